@@ -1,0 +1,27 @@
+"""What users bring: cases, waveforms, and the errors that they can cause."""
+
+from faultwave.case import Case, example_names, load_case
+from faultwave.elements import Claims, Fault, Line, Load, Open, Simulation, Source, Transformer
+from faultwave.errors import CaseError, FaultwaveError
+from faultwave.phasors import Phasors
+from faultwave.version import __version__
+from faultwave.waveforms import Waveforms
+
+__all__ = [
+    "Case",
+    "CaseError",
+    "Claims",
+    "Fault",
+    "FaultwaveError",
+    "Line",
+    "Load",
+    "Open",
+    "Phasors",
+    "Simulation",
+    "Source",
+    "Transformer",
+    "Waveforms",
+    "__version__",
+    "example_names",
+    "load_case",
+]

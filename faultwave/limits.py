@@ -1,0 +1,13 @@
+"""The sizes past which input is refused at once, before anything is allocated for it."""
+
+CASE_BYTES = 32 * 2**20
+BUSES = 50_000
+EVENTS = 200
+LINE_SECTIONS = 200
+SAMPLES = 20_000_000
+# Samples times channels, at eight bytes each: 4 GiB.
+VALUES = 2**29
+# The dense methods hold a few square matrices of this order.
+DENSE_STATES = 4_000
+# Counted in cycles of the system frequency.
+LATEST_EVENT = 36_000

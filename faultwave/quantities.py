@@ -1,0 +1,182 @@
+"""Quantities as engineers type them: "0.5+j12 %", "1.05 pu @ -30", "1∠−30° p.u.", "0,4 Ω/km"."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from faultwave.errors import FaultwaveError, listing
+
+
+class QuantityError(FaultwaveError):
+    """A quantity that cannot be read. The caller adds the file and the key."""
+
+
+class Kind(NamedTuple):
+    """What a key measures: the base units that it accepts, and the spellings to suggest."""
+
+    noun: str
+    units: tuple[str, ...]
+    examples: tuple[str, ...]
+
+
+IMPEDANCE = Kind("an impedance", ("ohm", "pu"), ("ohm", "pu"))
+CAPACITANCE = Kind("a capacitance", ("F", "S", "pu"), ("nF", "uS"))
+VOLTAGE = Kind("a voltage", ("V", "pu"), ("kV", "pu"))
+RATED_VOLTAGE = Kind("a voltage", ("V",), ("kV",))
+CURRENT = Kind("a current", ("A", "pu"), ("A", "pu"))
+POWER = Kind("a power", ("VA", "W", "var", "pu"), ("MVA",))
+RATING = Kind("an apparent power", ("VA",), ("MVA",))
+TIME = Kind("a time", ("s", "cycle"), ("ms", "cycles"))
+FREQUENCY = Kind("a frequency", ("Hz",), ("Hz",))
+LENGTH = Kind("a length", ("m",), ("km", "mile"))
+ANGLE = Kind("an angle", ("deg",), ("deg",))
+SHARE = Kind("a percentage", ("pu",), ("%",))
+
+
+class Quantity(NamedTuple):
+    """A value in a base unit, and how finely it was printed."""
+
+    value: complex
+    unit: str
+    per_metre: bool = False
+    polar: bool = False
+    # Half a unit in the last digit of the (real, imaginary) parts, or of (magnitude, angle in radians).
+    slack: tuple[float, float] = (0.0, 0.0)
+
+
+_SPELLINGS = {
+    "ohm": {"ohm": 1.0, "ohms": 1.0, "ω": 1.0},
+    "V": {"v": 1.0, "volt": 1.0, "volts": 1.0},
+    "A": {"a": 1.0, "amp": 1.0, "amps": 1.0, "ampere": 1.0, "amperes": 1.0},
+    "VA": {"va": 1.0},
+    "W": {"w": 1.0},
+    "var": {"var": 1.0, "vars": 1.0},
+    "F": {"f": 1.0},
+    "S": {"s": 1.0, "mho": 1.0},
+    "Hz": {"hz": 1.0},
+    "s": {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0},
+    "cycle": {"cycle": 1.0, "cycles": 1.0, "cyc": 1.0},
+    "m": {"m": 1.0, "mi": 1609.344, "mile": 1609.344, "miles": 1609.344, "ft": 0.3048, "feet": 0.3048},
+    "pu": {"pu": 1.0, "p.u.": 1.0, "p.u": 1.0, "perunit": 1.0, "per-unit": 1.0, "%": 0.01, "percent": 0.01},
+    "deg": {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "rad": 180 / math.pi},
+}
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
+_PREFIXES_OF = {
+    "ohm": "uμmkM", "V": "mk", "A": "mk", "VA": "kMG", "W": "kMG", "var": "kMG",
+    "F": "pnuμm", "S": "nuμm", "Hz": "k", "s": "nuμm", "m": "k",
+}  # fmt: skip
+_SMALLEST, _LARGEST = 1e-30, 1e15
+
+_NUMBER = r"(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?"
+_TERM = rf"(?:[jJiI]\s*\*?\s*-?{_NUMBER}|{_NUMBER}(?:\s*\*?\s*[jJiI](?![^\W\dΩ]))?)"
+_RECTANGULAR = re.compile(rf"\(?\s*([+-]?)\s*({_TERM})(?:\s*([+-])\s*({_TERM}))?\s*\)?\s*([^\d@]*)")
+_POLAR = re.compile(
+    rf"([+-]?\s*{_NUMBER})\s*([^\d@]*?)\s*@\s*([+-]?\s*{_NUMBER})\s*(°|deg(?:rees?)?|rad)?\s*([^\d@]*)", re.IGNORECASE
+)
+_SIGNS = str.maketrans({"−": "-", "–": "-", "‑": "-", "∠": "@", "<": "@", "º": "°", "˚": "°"})
+
+
+def parse(text: object, kind: Kind) -> Quantity:
+    if isinstance(text, bool) or not isinstance(text, str | int | float):
+        raise QuantityError(f'must be {kind.noun} in quotes, such as "1 {kind.examples[0]}".')
+    return _parse(str(text), kind)
+
+
+@lru_cache(maxsize=4096)
+def _parse(text: str, kind: Kind) -> Quantity:
+    plain = unicodedata.normalize("NFKC", text.translate(_SIGNS)).strip() if len(text) < 200 else ""
+    polar = _POLAR.fullmatch(plain) if "@" in plain else None
+    if polar and not (polar[2] and polar[5]):
+        (size, size_slack), (angle, angle_slack) = number(polar[1]), number(polar[3])
+        turn = 1.0 if (polar[4] or "").lower() == "rad" else math.pi / 180
+        value, slack, spelling = cmath.rect(size, angle * turn), (size_slack, angle_slack * turn), polar[2] or polar[5]
+    elif match := _RECTANGULAR.fullmatch(plain):
+        value, slack = _rectangular(text, [(match[1], match[2]), (match[3], match[4])])
+        spelling = match[5]
+    else:
+        raise QuantityError(
+            f'"{text[:60]}" cannot be read as {kind.noun}. Write a finite number and one unit, '
+            f'such as "1.5 {kind.examples[0]}".'
+        )
+    if not spelling:
+        if value == 0:
+            return Quantity(0j, kind.units[0])
+        raise QuantityError(
+            f'"{text}" has no unit. Write ' + " or ".join(f'"{text} {unit}"' for unit in kind.examples) + "."
+        )
+    top, _, bottom = spelling.partition("/")
+    unit, scale = _unit(text, top, kind)
+    if bottom:
+        if kind not in (IMPEDANCE, CAPACITANCE):
+            raise QuantityError(f'"{text}" is not {kind.noun}. Use {listing(kind.examples, joint="or")}.')
+        scale /= _unit(text, bottom, LENGTH)[1]
+    if value and not _SMALLEST <= abs(value) * scale <= _LARGEST:
+        raise QuantityError(f'"{text}" is out of range for {kind.noun}. Check its exponent.')
+    return Quantity(value * scale, unit, bool(bottom), bool(polar), (slack[0] * scale, slack[1] * (1 if polar else scale)))
+
+
+def _rectangular(text: str, terms: list[tuple[str, str | None]]) -> tuple[complex, tuple[float, float]]:
+    parts: dict[bool, tuple[float, float]] = {}
+    for sign, term in terms:
+        if term is None:
+            continue
+        digits = term.strip("jJiI* ")
+        imaginary = digits != term
+        if imaginary in parts:
+            raise QuantityError(f'"{text}" needs exactly one j. Write it as "3+j4" with its unit.')
+        size, slack = number(digits)
+        parts[imaginary] = (-size if sign == "-" else size, slack)
+    (real, real_slack), (imag, imag_slack) = parts.get(False, (0.0, 0.0)), parts.get(True, (0.0, 0.0))
+    return complex(real, imag), (real_slack, imag_slack)
+
+
+def number(text: str) -> tuple[float, float]:
+    """A real number with either decimal mark, and half a unit in its last digit."""
+    mantissa, _, exponent = text.translate(_SIGNS).replace(" ", "").lower().partition("e")
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", mantissa) and not exponent:
+        raise QuantityError(
+            f'"{text}" is ambiguous: the comma may mark thousands or decimals. '
+            f"Write {mantissa.replace(',', '')} or {mantissa.replace(',', '.')}."
+        )
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", mantissa) and not exponent:
+        mantissa = mantissa.replace(",", "")
+    elif re.fullmatch(r"[+-]?[1-9]\d{0,2}(\.\d{3})+,\d+", mantissa):
+        mantissa = mantissa.replace(".", "")
+    mantissa = mantissa.replace(",", ".")
+    try:
+        value = float(f"{mantissa}e{exponent or 0}")
+        slack = float(f"0.5e{int(exponent or 0) - len(mantissa.partition('.')[2])}")
+    except ValueError:
+        raise QuantityError(f'"{text}" is not a number. Write it as 1250.5 or 1.2505e3.') from None
+    if not math.isfinite(value + slack):
+        raise QuantityError(f'"{text}" is not a finite number. Check its exponent.')
+    return value, slack
+
+
+def _unit(text: str, spelling: str, kind: Kind) -> tuple[str, float]:
+    spelling = "".join(spelling.split())
+    for unit in kind.units:
+        if spelling.lower() in _SPELLINGS[unit]:
+            return unit, _SPELLINGS[unit][spelling.lower()]
+    for unit in kind.units:
+        prefix, rest, allowed = spelling[:1], spelling[1:], _PREFIXES_OF.get(unit, "")
+        if not prefix or rest.lower() not in _SPELLINGS[unit]:
+            continue
+        # Case is forgiven everywhere but in m and M, which lie nine decades apart. Nobody means megaseconds.
+        if prefix not in "mM" or unit == "s":
+            prefix = "G" if prefix in "gG" else prefix.lower()
+        elif prefix not in allowed or spelling in ("MOHM", "MOHMS"):
+            meant = {"VA": "MVA", "W": "MW", "var": "Mvar", "ohm": "mohm or Mohm"}.get(unit, f"m{unit}")
+            raise QuantityError(f'"{text}": m is milli and M is mega, and neither is guessed. Did you mean {meant}?')
+        if prefix in allowed:
+            return unit, _SPELLINGS[unit][rest.lower()] * _PREFIXES[prefix]
+    advice = ' If "O" stands for Ω, write ohm.' if spelling == "O" else ""
+    raise QuantityError(
+        f'"{text}": "{spelling}" is not a unit of {kind.noun.split(" ", 1)[1]}. '
+        f"Use {listing(kind.examples, joint='or')}.{advice}"
+    )

@@ -1,0 +1,90 @@
+"""From a case as written to a `System`, finding every problem on the way."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from faultwave import limits
+from faultwave import quantities as q
+from faultwave.elements import TABLES
+from faultwave.errors import CaseError
+from faultwave.resolve import layout
+from faultwave.resolve.claims import read_claims, read_settings
+from faultwave.resolve.entry import Context, Entry
+from faultwave.resolve.events import read_fault, read_open
+from faultwave.resolve.network import read_line, read_load, read_source
+from faultwave.resolve.tables import Problems
+from faultwave.resolve.transformers import read_transformer
+from faultwave.system import System
+
+if TYPE_CHECKING:
+    from faultwave.case import Case
+
+
+def resolve(case: Case, problems: Problems) -> System:
+    context = _context(case, problems)
+    layout.check_names(context, {table: list(getattr(case, table)) for table in TABLES if table != "claims"})
+    sources = [read_source(entry) for entry in context.entries("sources", case.sources)]
+    system = System(
+        case.origin,
+        context.frequency,
+        context.base_power,
+        context.buses,
+        sources=tuple(source for source, _ in sources),
+        lines=tuple(map(read_line, context.entries("lines", case.lines))),
+        transformers=tuple(map(read_transformer, context.entries("transformers", case.transformers))),
+        loads=tuple(map(read_load, context.entries("loads", case.loads))),
+        settings=read_settings(context.entry("simulation", case.simulation)),
+    )
+    lines = {line.name: system.terminals[line.name] for line in system.lines}
+    system = replace(
+        system,
+        faults=tuple(read_fault(entry, system, lines) for entry in context.entries("faults", case.faults)),
+        opens=tuple(read_open(entry, system, lines) for entry in context.entries("opens", case.opens)),
+    )
+    if sound := not problems:
+        layout.check_signals(context, system)
+        layout.check_ideal_loops(context, system)
+    claims = tuple(
+        claim
+        for entry in context.entries("claims", case.claims)
+        for claim in read_claims(entry, system if sound else None)
+    )
+    if problems:
+        raise CaseError(case.origin, problems)
+
+    angled = [source for source, has_angle in sources if has_angle]
+    angles = layout.no_load_angles(context, system, angled)
+    layout.warn_of_oddities(context, system, angled, angles)
+    turned = tuple(
+        source if has_angle else source._replace(emf=source.emf * cmath.rect(1, math.radians(angles[source.bus])))
+        for source, has_angle in sources
+    )
+    return replace(system, sources=turned, claims=claims, warnings=tuple(context.warnings))
+
+
+def _context(case: Case, problems: Problems) -> Context:
+    for key, count, limit in (
+        ("buses", len(case.buses), limits.BUSES),
+        ("faults", len(case.faults) + len(case.opens), limits.EVENTS),
+    ):
+        if count > limit:
+            raise CaseError(case.origin, [(key, f"{count:,} are more than the limit of {limit:,}. Split the study.")])
+    context = Context(problems)
+    top = Entry(context, "", {"frequency": case.frequency, "base_power": case.base_power})
+    if "frequency" not in top:
+        top.refuse("frequency", 'is missing. Add frequency = "50 Hz" or "60 Hz" at the top of the file.')
+    context.frequency = top.real("frequency", q.FREQUENCY, 50.0)
+    if not 1 <= context.frequency <= 1e4:
+        top.refuse("frequency", f'"{case.frequency}" is out of range. Give 1 Hz to 10 kHz.')
+    context.base_power = top.real("base_power", q.RATING, 1e8)
+    if not case.buses:
+        top.refuse("buses", 'there are none. Add a [buses] table with lines such as A = "138 kV".')
+    if not case.sources:
+        top.refuse("sources", "nothing drives the network. Add a [sources.NAME] table with bus and z1.")
+    buses = Entry(context, "buses", case.buses)
+    context.buses = {name: buses.real(name, q.RATED_VOLTAGE, 1e4) for name in case.buses}
+    return context

@@ -1,0 +1,109 @@
+"""Sources, lines and loads, from their tables to nameplate data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from faultwave import quantities as q
+from faultwave.arrays import Array, frozen
+from faultwave.resolve.entry import Entry
+from faultwave.system import Line, Load, Source
+
+_CONNECTIONS = {"YN": "YN", "Y": "Y", "D": "D", "Yg": "YN", "delta": "D", "Δ": "D"}
+
+
+def read_source(entry: Entry) -> tuple[Source, bool]:
+    """The source, and whether its emf came with an angle of its own."""
+    bus, nominal = entry.bus()
+    voltage = entry.real("rated_voltage", q.RATED_VOLTAGE, nominal)
+    base = voltage**2 / entry.real("rating", q.RATING, entry.context.base_power)
+    if "z1" not in entry:
+        entry.refuse("z1", 'is missing. Add it, such as z1 = "j0.2 pu"; "0 pu" makes an infinite bus.')
+    z1 = entry.impedance("z1", base)
+    given = entry.quantity("emf", q.VOLTAGE) or q.Quantity(1, "pu")
+    emf = given.value * (voltage if given.unit == "pu" else 1.0) / math.sqrt(3)
+    z2, z0 = entry.impedance("z2", base, z1), entry.impedance("z0", base, z1)
+    return Source(entry.name, bus, emf, z1, z2, z0, entry.neutral("neutral", base)), given.polar or emf.imag != 0
+
+
+def read_line(entry: Entry) -> Line:
+    (from_bus, voltage), (to_bus, far_voltage) = entry.bus("from"), entry.bus("to")
+    if entry.sound and from_bus == to_bus:
+        entry.refuse("to", f'both ends are on bus "{to_bus}". Name two different buses.')
+    elif entry.sound and not math.isclose(voltage, far_voltage, rel_tol=1e-9):
+        entry.refuse(
+            "to",
+            f'bus "{from_bus}" is at {voltage / 1e3:g} kV and bus "{to_bus}" at {far_voltage / 1e3:g} kV. '
+            "A line stays at one voltage level: use a transformer, or correct the buses.",
+        )
+    base = voltage**2 / entry.context.base_power
+    length = entry.real("length", q.LENGTH, 1.0) if "length" in entry else None
+    entry.exclusive("z_abc", ("z1", "z0"))
+    entry.exclusive("c_abc", ("c1", "c0"))
+    if "z1" not in entry and "z_abc" not in entry:
+        entry.refuse("z1", 'is missing. Add it, such as z1 = "0.4+j2 ohm", or give z_abc.')
+    z_abc = _matrix(entry, "z_abc", lambda cells, key: cells.impedance(key, base, length=length))
+    c_abc = _matrix(entry, "c_abc", lambda cells, key: cells.capacitance(key, base, length=length))
+    z1, c1 = entry.impedance("z1", base, length=length), entry.capacitance("c1", base, length=length)
+    z0, c0 = entry.impedance("z0", base, z1, length), entry.capacitance("c0", base, c1, length)
+    for key, value in (("c1", c1), ("c0", c0)):
+        if value < 0 and key in entry:
+            entry.refuse(key, "a capacitance cannot be negative. Give a shunt reactor as a load.")
+    if z_abc is not None:
+        z1, z0 = map(complex, _transposed(z_abc))
+    if c_abc is not None:
+        c1, c0 = (float(value.real) for value in _transposed(c_abc))
+        if np.linalg.eigvalsh(c_abc)[0] < -1e-9 * np.abs(c_abc).max():
+            entry.refuse("c_abc", "implies a negative capacitance. Give the nodal matrix, whose rows sum to 0 or more.")
+        elif c0 > c1 * (1 + 1e-9):
+            entry.warn("c_abc", "is positive off the diagonal, where a nodal capacitance matrix is negative.")
+    return Line(entry.name, from_bus, to_bus, z1, z0, c1, c0, z_abc, c_abc)
+
+
+def _transposed(matrix: Array) -> tuple[complex, complex]:
+    own, mutual = np.trace(matrix) / 3, (matrix.sum() - np.trace(matrix)) / 6
+    return own - mutual, own + 2 * mutual
+
+
+def _matrix(entry: Entry, key: str, read: Callable[[Entry, str], complex]) -> Array | None:
+    if key not in entry:
+        return None
+    rows = entry.values[key]
+    if not (isinstance(rows, tuple) and [len(row) if isinstance(row, tuple) else 0 for row in rows] == [3, 3, 3]):
+        entry.refuse(key, "must be a list of three rows, each a list of three values.")
+        return None
+    cells = entry.items(key, {f"[{i + 1}][{j + 1}]": rows[i][j] for i in range(3) for j in range(3)})
+    matrix = np.array([read(cells, name) for name in cells.values]).reshape(3, 3)
+    skew = np.abs(matrix - matrix.T)
+    if cells.sound and skew.max() > 1e-9 * np.abs(matrix).max():
+        i, j = divmod(int(skew.argmax()), 3)
+        entry.refuse(key, f"must be symmetric, but [{i + 1}][{j + 1}] differs from [{j + 1}][{i + 1}]. Correct one.")
+    return frozen((matrix + matrix.T) / 2)
+
+
+def read_load(entry: Entry) -> Load:
+    bus, voltage = entry.bus()
+    base = voltage**2 / entry.context.base_power
+    connection = entry.choice("connection", _CONNECTIONS, "YN")
+    entry.exclusive("z", ("power",))
+    if "power" in entry:
+        power = entry.power("power")
+        return Load(entry.name, bus, connection, arms_for(power, voltage, connection))
+    written = entry.values["z"]
+    if written is None:
+        entry.refuse("z", 'is missing. Give z = "100 ohm" or power = "10+j3 MVA".')
+    elif isinstance(written, tuple) and len(written) != 3:
+        entry.refuse("z", f"lists {len(written)} impedances. Give one, or three.")
+    cells = entry.items("z", {f"[{k + 1}]": z for k, z in enumerate(written)} if isinstance(written, tuple) else {"": written})
+    arms = tuple(cells.impedance(key, base, 1j) for key in cells.values)
+    if 0 in arms:
+        entry.refuse("z", "an arm of 0 is a short circuit. Give it as a fault.")
+    return Load(entry.name, bus, connection, arms * 3 if len(arms) == 1 else arms)
+
+
+def arms_for(power: complex, voltage: float, connection: str) -> tuple[complex, ...]:
+    """The three impedances that draw this power at this line-to-line voltage."""
+    return (voltage**2 / power.conjugate() * (3 if connection == "D" else 1),) * 3 if power else ()

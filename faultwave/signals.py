@@ -1,0 +1,53 @@
+"""Signals (three-phase, `I(F)`) and their channels (one component, `I(F).b`)."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from faultwave.errors import ChannelError, suggest
+
+PHASES = ("a", "b", "c")
+SEQUENCES = ("0", "1", "2")
+LINE_TO_LINE = ("ab", "bc", "ca")
+
+_TURN = cmath.rect(1, 2 * cmath.pi / 3)
+
+# Each component as a weighted sum of the phases.
+COMPONENTS: dict[str, tuple[complex, complex, complex]] = {
+    "a": (1, 0, 0),
+    "b": (0, 1, 0),
+    "c": (0, 0, 1),
+    "0": (1 / 3, 1 / 3, 1 / 3),
+    "1": (1 / 3, _TURN / 3, _TURN**2 / 3),
+    "2": (1 / 3, _TURN**2 / 3, _TURN / 3),
+    "n": (1, 1, 1),
+    "ab": (1, -1, 0),
+    "bc": (0, 1, -1),
+    "ca": (-1, 0, 1),
+}
+
+
+class Signal(NamedTuple):
+    name: str
+    unit: str  # V or A
+    base: float  # 1 pu, RMS
+
+
+def find_signal(name: str, signals: Mapping[str, Signal]) -> Signal:
+    if name not in signals:
+        raise ChannelError(f'there is no signal "{name}". {suggest(name, signals)}')
+    return signals[name]
+
+
+def split_channel(channel: str, signals: Mapping[str, Signal]) -> tuple[Signal, str]:
+    """The signal and the component that a channel's name stands for."""
+    channel = channel.strip()
+    if channel in signals:
+        raise ChannelError(f'"{channel}" is a three-phase signal. Name one component, such as "{channel}.a".')
+    name, dot, component = channel.rpartition(".")
+    signal = find_signal(name[:1].upper() + name[1:] if dot else channel, signals)
+    if component.lower() not in COMPONENTS:
+        raise ChannelError(f'"{channel}" has no component "{component}". Choose from {", ".join(COMPONENTS)}.')
+    return signal, component.lower()

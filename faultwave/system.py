@@ -1,0 +1,199 @@
+"""A checked case as plain nameplate data in volts, ohms, farads and seconds.
+
+This is all that the two solvers share. Each does its own per-unit conversion and builds its own network.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+from faultwave.arrays import Array
+from faultwave.quantities import Quantity
+from faultwave.signals import Signal
+
+# An impedance to ground, or None where the neutral is isolated or there is none.
+Neutral: TypeAlias = complex | None
+
+
+class Source(NamedTuple):
+    name: str
+    bus: str
+    emf: complex  # phase a to neutral, RMS
+    z1: complex
+    z2: complex
+    z0: complex
+    neutral: Neutral
+
+
+class Line(NamedTuple):
+    name: str
+    from_bus: str
+    to_bus: str
+    # Of an untransposed line, these four are the averages that transposing it would give.
+    z1: complex
+    z0: complex
+    c1: float
+    c0: float
+    z_abc: Array | None = None
+    c_abc: Array | None = None
+
+
+class Winding(NamedTuple):
+    bus: str
+    connection: str  # Y or D
+    clock: int
+    voltage: float
+    neutral: Neutral
+
+
+class Transformer(NamedTuple):
+    name: str
+    windings: tuple[Winding, ...]
+    # Short-circuit impedances, referred to the first winding.
+    z1: tuple[complex, ...]
+    z0: tuple[complex, ...]
+
+
+class Load(NamedTuple):
+    name: str
+    bus: str
+    connection: str  # YN, Y or D
+    arms: tuple[complex, ...]  # empty if it draws nothing
+
+
+class Place(NamedTuple):
+    """A bus; or a branch's side of a terminal (`branch` and `bus`); or a point inside a line (`branch` and `at`)."""
+
+    bus: str | None = None
+    branch: str | None = None
+    at: float | None = None
+
+    def __str__(self) -> str:
+        if self.branch is None:
+            return f"bus {self.bus}"
+        return f"{self.branch} at bus {self.bus}" if self.at is None else f"{100 * self.at:g} % along {self.branch}"
+
+
+class Timing(NamedTuple):
+    start: float
+    end: float | None
+    inception_angle: float | None  # degrees
+
+
+class Fault(NamedTuple):
+    name: str
+    place: Place
+    phases: str  # in cyclic order, without the g
+    legs: tuple[complex, ...]  # from each of those phases to the star point
+    ground: Neutral
+    timing: Timing
+    beyond_gap: bool = False
+
+    @property
+    def key(self) -> str:
+        return f"faults.{self.name}"
+
+    @property
+    def kind(self) -> str:
+        return self.phases + ("" if self.ground is None else "g")
+
+    def __str__(self) -> str:
+        return f"fault {self.name} ({'-'.join(self.kind)}, {self.place})"
+
+
+class Open(NamedTuple):
+    name: str
+    place: Place
+    phases: str
+    timing: Timing
+    # An open at fraction 1 lies at a terminal, but its voltage is counted from the line to the bus.
+    reverse: bool = False
+
+    @property
+    def key(self) -> str:
+        return f"opens.{self.name}"
+
+    def __str__(self) -> str:
+        return f"open {self.name} ({'-'.join(self.phases)}, {self.place})"
+
+
+Event: TypeAlias = Fault | Open
+
+
+class Claim(NamedTuple):
+    set: str
+    key: str  # as written, with the bars of a size-only claim
+    channel: str
+    text: str
+    quantity: Quantity
+    size_only: bool
+    stage: int
+    tolerance: float
+    erratum: bool
+
+
+class Settings(NamedTuple):
+    step: float | None = None
+    duration: float | None = None
+    method: str = "auto"
+    tolerance: float = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    origin: str
+    frequency: float
+    base_power: float
+    buses: dict[str, float]
+    sources: tuple[Source, ...] = ()
+    lines: tuple[Line, ...] = ()
+    transformers: tuple[Transformer, ...] = ()
+    loads: tuple[Load, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    opens: tuple[Open, ...] = ()
+    claims: tuple[Claim, ...] = ()
+    settings: Settings = Settings()  # noqa: RUF009 (a named tuple is immutable)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def omega(self) -> float:
+        return 2 * math.pi * self.frequency
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        return (*self.faults, *self.opens)
+
+    @cached_property
+    def terminals(self) -> dict[str, tuple[str, ...]]:
+        """The buses of each branch."""
+        lines = {line.name: (line.from_bus, line.to_bus) for line in self.lines}
+        return lines | {unit.name: tuple(winding.bus for winding in unit.windings) for unit in self.transformers}
+
+    def bus_near(self, place: Place) -> str:
+        """A bus at the place's voltage level: its own, or the from end of its line."""
+        return place.bus if place.bus is not None else self.terminals[str(place.branch)][0]
+
+    def signal_list(self) -> list[Signal]:
+        voltages = [(bus, bus) for bus in self.buses]
+        voltages += [(event.name, self.bus_near(event.place)) for event in self.events]
+        currents = [(fault.name, self.bus_near(fault.place)) for fault in self.faults]
+        currents += [(source.name, source.bus) for source in self.sources]
+        currents += [(f"{branch}@{bus}", bus) for branch, buses in self.terminals.items() for bus in buses]
+        currents += [(load.name, load.bus) for load in self.loads]
+        root3 = math.sqrt(3)
+        return [Signal(f"V({name})", "V", self.buses[bus] / root3) for name, bus in voltages] + [
+            Signal(f"I({name})", "A", self.base_power / root3 / self.buses[bus]) for name, bus in currents
+        ]
+
+    @cached_property
+    def signals(self) -> dict[str, Signal]:
+        return {signal.name: signal for signal in self.signal_list()}
+
+    def signals_at(self, event: Event) -> tuple[str, str]:
+        """The current and the voltage that tell an event's story."""
+        if isinstance(event, Fault):
+            return f"I({event.name})", f"V({event.name})"
+        return f"I({event.place.branch}@{self.bus_near(event.place)})", f"V({event.name})"

@@ -1,0 +1,94 @@
+"""Sampled waveforms, whether simulated here or read from someone else's file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+from faultwave.arrays import Array, frozen
+from faultwave.errors import ChannelError, suggest
+from faultwave.files import PathLike
+from faultwave.signals import COMPONENTS, PHASES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Channel(NamedTuple):
+    name: str
+    unit: str = ""
+    base: float | None = None  # 1 pu, RMS, where it is known
+
+
+class Switching(NamedTuple):
+    """The instant at which one pole of an event really closed or opened."""
+
+    time: float
+    event: str
+    phase: str
+    closed: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Waveforms:
+    """Instantaneous values: `waveforms["I(F).b"]` is one channel, sampled at `waveforms.time` seconds."""
+
+    time: Array
+    values: Array  # a column for each channel
+    channels: tuple[Channel, ...]
+    frequency: float | None = None
+    title: str = ""
+    switchings: tuple[Switching, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "time", frozen(self.time))
+        object.__setattr__(self, "values", frozen(self.values))
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {channel.name: column for column, channel in enumerate(self.channels)}
+
+    def _terms(self, name: str) -> list[tuple[int, float]]:
+        """The columns that make up a channel, with their weights."""
+        if name in self._columns:
+            return [(self._columns[name], 1.0)]
+        signal, _, component = name.rpartition(".")
+        if component in COMPONENTS and all(f"{signal}.{phase}" in self._columns for phase in PHASES):
+            if component in ("1", "2"):
+                raise ChannelError(f'"{name}" is a phasor and has no waveform. Name a phase, or .0, .n or .ab.')
+            weights = zip(PHASES, COMPONENTS[component], strict=True)
+            return [(self._columns[f"{signal}.{phase}"], weight.real) for phase, weight in weights if weight]
+        raise ChannelError(f'there is no channel "{name}". {suggest(name, self._columns)}')
+
+    def __getitem__(self, name: str) -> Array:
+        (column, weight), *others = self._terms(name)
+        return sum((w * self.values[:, c] for c, w in others), weight * self.values[:, column])
+
+    def channel(self, name: str) -> Channel:
+        return self.channels[self._terms(name)[0][0]]._replace(name=name)
+
+    def expand(self, name: str) -> list[str]:
+        """A signal's three phase channels, or a channel by itself."""
+        phases = [f"{name}.{phase}" for phase in PHASES]
+        return phases if all(phase in self._columns for phase in phases) else [self.channel(name).name]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A column for each channel, indexed by time. The frame shares the read-only samples; `.copy()` it to edit."""
+        import pandas as pd
+
+        names = [channel.name for channel in self.channels]
+        return pd.DataFrame(self.values, index=pd.Index(self.time, name="time"), columns=names, copy=False)
+
+    def save(self, path: PathLike) -> None:
+        """Write the waveforms; the file's ending picks the format."""
+        from faultwave.records import write_record
+
+        write_record(self, path)
+
+    def __repr__(self) -> str:
+        return f"<Waveforms {self.title!r}: {len(self.channels)} channels, {len(self.time)} samples>"
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().to_html(max_rows=10, max_cols=12)

@@ -1,0 +1,206 @@
+"""The three sequence networks of a healthy system, in per unit, built from nameplate rules."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from faultwave.arrays import Array
+from faultwave.errors import CaseError
+from faultwave.system import Event, Fault, Line, Load, Place, Source, System, Transformer, Winding
+
+_A = cmath.rect(1, 2 * math.pi / 3)
+TO_PHASES = np.array([[1, 1, 1], [1, _A**2, _A], [1, _A, _A**2]])
+TO_SEQUENCES = TO_PHASES.conj().T / 3
+
+# A weighted sum of unknowns. Node voltage 3 × point + sequence has that index; branch current k has index ~k.
+Terms = list[tuple[int, complex]]
+
+
+class Branch(NamedTuple):
+    """One sequence of one element. It draws weight × I from each node, and Σ conj(weight) V = Z I + emf."""
+
+    owner: str
+    nodes: Terms
+    z: complex
+    emf: complex
+
+
+def in_sequences(matrix: Array) -> Array:
+    return TO_SEQUENCES @ matrix @ TO_PHASES
+
+
+def earthing(neutral: complex) -> complex:
+    """A neutral carries all three zero-sequence currents."""
+    return 3 * neutral
+
+
+def shift(clock: int, sequence: int) -> complex:
+    """A winding's no-load voltage relative to the first winding's."""
+    if sequence == 0:
+        return -1 if clock % 4 == 2 else 1
+    return cmath.rect(1, math.radians(30 * clock) * (-1 if sequence == 1 else 1))
+
+
+class Network:
+    """Every place where an open may occur has a closed link; faults are absent."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.buses = {bus: point for point, bus in enumerate(system.buses)}
+        self.points = len(self.buses)
+        self.branches: list[Branch] = []
+        self.mutuals: list[tuple[int, int, complex]] = []
+        self.charging: list[tuple[int, Array]] = []  # a point and its 3 × 3 admittance to ground
+        self.signals: dict[str, list[Terms]] = {}
+        # The points on either side of a place (the same where nothing opens), and the link's branch in each sequence.
+        self.sides: dict[Place, tuple[int, int]] = {}
+        self.links: dict[Place, list[int]] = {}
+        self._places = {event.place for event in system.events}
+        self._gaps = {event.place for event in system.opens}
+        self._cuts: dict[str | None, set[float]] = defaultdict(set)
+        for place in self._places:
+            if place.at is not None:
+                self._cuts[place.branch].add(place.at)
+
+        for bus, point in self.buses.items():
+            self.signals[f"V({bus})"] = [[(3 * point + s, 1)] for s in range(3)]
+        for source in system.sources:
+            self._source(source)
+        for line in system.lines:
+            self._line(line)
+        for transformer in system.transformers:
+            self._transformer(transformer)
+        for load in system.loads:
+            self._load(load)
+        for fault in system.faults:
+            self.signals[f"V({fault.name})"] = [[(3 * self.point_of(fault) + s, 1)] for s in range(3)]
+        for event in system.opens:
+            near, far = self.sides[event.place][:: -1 if event.reverse else 1]
+            self.signals[f"V({event.name})"] = [[(3 * near + s, 1), (3 * far + s, -1)] for s in range(3)]
+
+    def ohms(self, bus: str) -> float:
+        return self.system.buses[bus] ** 2 / self.system.base_power
+
+    def point_of(self, event: Event) -> int:
+        if event.place.branch is None:
+            return self.buses[str(event.place.bus)]
+        on_branch_side = event.place.at is None or (isinstance(event, Fault) and event.beyond_gap)
+        return self.sides[event.place][on_branch_side]
+
+    def _point(self) -> int:
+        self.points += 1
+        return self.points - 1
+
+    def _branch(self, owner: str, nodes: Terms, z: complex, emf: complex = 0) -> int:
+        self.branches.append(Branch(owner, nodes, z, emf))
+        return len(self.branches) - 1
+
+    def _coupled(self, owner: str, nodes: Sequence[Terms], z: Array) -> list[int]:
+        rows = [self._branch(owner, terms, z[k, k]) for k, terms in enumerate(nodes)]
+        self.mutuals += [(i, j, z[m, n]) for m, i in enumerate(rows) for n, j in enumerate(rows) if i != j]
+        return rows
+
+    def _link(self, owner: str, place: Place, near: int) -> int:
+        far = self._point()
+        self.sides[place] = near, far
+        self.links[place] = [self._branch(owner, [(3 * near + s, 1), (3 * far + s, -1)], 0) for s in range(3)]
+        return far
+
+    def _terminal(self, owner: str, branch: str, bus: str) -> tuple[int, list[Terms]]:
+        """The point where a branch ends, and a list in which to gather the current that it draws there."""
+        place, drawn = Place(bus, branch), list[Terms](([], [], []))
+        if place not in self._places:
+            self.signals[f"I({branch}@{bus})"] = drawn
+            return self.buses[bus], drawn
+        point = self._link(owner, place, self.buses[bus])
+        self.signals[f"I({branch}@{bus})"] = [[(~link, 1)] for link in self.links[place]]
+        return point, drawn
+
+    def _source(self, source: Source) -> None:
+        base, point = self.ohms(source.bus), self.buses[source.bus]
+        emf = source.emf * math.sqrt(3) / self.system.buses[source.bus]
+        z0 = None if source.neutral is None else source.z0 + earthing(source.neutral)
+        self.signals[f"I({source.name})"] = [
+            [] if z is None else [(~self._branch(f"sources.{source.name}", [(3 * point + s, 1)], z / base, e), -1)]
+            for s, (z, e) in enumerate(((z0, 0j), (source.z1, emf), (source.z2, 0j)))
+        ]
+
+    def _line(self, line: Line) -> None:
+        owner, base = f"lines.{line.name}", self.ohms(line.from_bus)
+        y = None
+        if line.c1 or line.c0:
+            c = np.diag([line.c0, line.c1, line.c1]) if line.c_abc is None else in_sequences(line.c_abc)
+            y = 1j * self.system.omega * base * c
+        near, sent = self._terminal(owner, line.name, line.from_bus)
+        last, received = self._terminal(owner, line.name, line.to_bus)
+        for start, end in pairwise([0.0, *sorted(self._cuts[line.name]), 1.0]):
+            far = last if end == 1 else self._point()
+            share = end - start
+            nodes: list[Terms] = [[(3 * near + s, 1), (3 * far + s, -1)] for s in range(3)]
+            if line.z_abc is None:
+                impedances = zip(nodes, (line.z0, line.z1, line.z1), strict=True)
+                rows = [self._branch(owner, terms, z * share / base) for terms, z in impedances]
+            else:
+                rows = self._coupled(owner, nodes, in_sequences(line.z_abc) * share / base)
+            for point, sign, drawn, at_terminal in ((near, 1, sent, start == 0), (far, -1, received, end == 1)):
+                if y is not None:
+                    self.charging.append((point, y * share / 2))
+                for s in range(3) if at_terminal else ():
+                    drawn[s].append((~rows[s], sign))
+                    if y is not None:
+                        drawn[s] += [(3 * point + t, y[s, t] * share / 2) for t in range(3) if y[s, t]]
+            place = Place(None, line.name, end)
+            self.sides[place] = far, far
+            near = self._link(owner, place, far) if place in self._gaps else far
+
+    def _turns(self, winding: Winding) -> float:
+        return winding.voltage / self.system.buses[winding.bus]
+
+    def _transformer(self, unit: Transformer) -> None:
+        """One series impedance between two ideal transformers, on the base of the rated voltages."""
+        owner = f"transformers.{unit.name}"
+        ends = [self._terminal(owner, unit.name, winding.bus) for winding in unit.windings]
+        for s in range(3):
+            z = (unit.z1 if s else unit.z0)[0] * self.system.base_power / unit.windings[0].voltage ** 2
+            joined = []
+            for sign, winding, (point, drawn) in zip((1, -1), unit.windings, ends, strict=True):
+                if s == 0 and winding.connection == "D":
+                    continue  # a delta lets zero sequence circulate, but not leave
+                if s == 0:
+                    if winding.neutral is None:
+                        break
+                    z += earthing(winding.neutral) * self.system.base_power / winding.voltage**2
+                joined.append((3 * point + s, sign * shift(winding.clock, s) / self._turns(winding), drawn[s]))
+            else:
+                if joined:
+                    row = self._branch(owner, [(node, weight) for node, weight, _ in joined], z)
+                    for _, weight, terms in joined:
+                        terms.append((~row, weight))
+
+    def _load(self, load: Load) -> None:
+        owner, point = f"loads.{load.name}", self.buses[load.bus]
+        arms = [z / self.ohms(load.bus) for z in load.arms]
+        drawn = self.signals[f"I({load.name})"] = [[], [], []]
+        if not arms:
+            return
+        if load.connection == "D":
+            if abs(sum(arms)) < 1e-12 * abs(arms[0]):
+                advice = "the three arms resonate round the delta at the system frequency. Give them resistance."
+                raise CaseError(self.system.origin, [(f"{owner}.z", advice)])
+            arms = [arms[k] * arms[k - 1] / sum(arms) for k in range(3)]
+        # With no neutral there is no zero-sequence current, and the star point's voltage drops out.
+        first = 0 if load.connection == "YN" else 1
+        nodes: list[Terms] = [[(3 * point + s, 1)] for s in range(first, 3)]
+        if arms[0] == arms[1] == arms[2]:
+            rows = [self._branch(owner, terms, arms[0]) for terms in nodes]
+        else:
+            rows = self._coupled(owner, nodes, in_sequences(np.diag(arms))[first:, first:])
+        for s, row in enumerate(rows, first):
+            drawn[s].append((~row, 1))
