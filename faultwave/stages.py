@@ -53,7 +53,9 @@ def _start(system: System, event: Event, prefault: Callable[[Event], Sequence[co
         return start
     key = f"{event.key}.inception_angle"
     phases = dict(zip("abc", prefault(event), strict=True))
-    wave = phases[event.phases[0]] - (phases[event.phases[1]] if len(event.phases) == 2 else 0)
+    # A phase counts against the mean of the three, which is defined even where there is no path to ground.
+    against = phases[event.phases[1]] if len(event.phases) == 2 else sum(phases.values()) / 3
+    wave = phases[event.phases[0]] - against
     if abs(wave) < 1e-9:
         raise CaseError(system.origin, [(key, "there is no prefault voltage here to measure it on. Remove it.")])
     # Phasors are cosines, and the point on wave counts from the rising zero.

@@ -1,0 +1,67 @@
+"""The ODE advanced by its matrix exponential: no truncation error at any step."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import expm
+
+from emt.statespace import StateSpace
+from emt.topology import Topology, oscillator
+from faultwave.arrays import Array
+
+
+class Exact(StateSpace):
+    def __init__(self, topology: Topology) -> None:
+        super().__init__(topology)
+        self._norm = float(np.abs(self.matrix).sum(axis=0).max())
+        # For each step in use, the transposed transition matrices over 1, 2, 4, ... steps.
+        self._powers: dict[float, list[Array]] = {}
+
+    def _transition(self, span: float) -> Array:
+        return _retuned(expm(self.matrix.T * span), span)
+
+    def march(self, tau: float, state: Array, step: float, count: int) -> Array:
+        if step not in self._powers:
+            self._powers[step] = [self._transition(step)]
+        powers = self._powers[step]
+        states = np.empty((count, self.size))
+        states[0] = np.concatenate([state[:-2], oscillator(tau)]) @ powers[0]
+        # Each product advances a whole block of samples. Doubling the block costs as much as `size` samples do.
+        done, level = 1, 0
+        while done < count:
+            block = 1 << level
+            many = min(block, count - done)
+            np.matmul(states[done - block :][:many], powers[level], out=states[done : done + many])
+            done += many
+            if done < count and (level + 1 < len(powers) or (block < 256 and count - done > block * self.size / 8)):
+                level += 1
+                if level == len(powers):
+                    powers.append(_retuned(powers[-1] @ powers[-1], 2 * block * step))
+        return states
+
+    def leap(self, tau: float, state: Array, span: float) -> Array:
+        state = np.concatenate([state[:-2], oscillator(tau)])
+        pieces = math.ceil(self._norm * span / 2)
+        if pieces > self.size / 8:
+            halvings = max(0, math.ceil(math.log2(span / (2 * math.pi))))
+            transition = self._transition(span / 2**halvings)
+            for level in range(1, halvings + 1):
+                transition = _retuned(transition @ transition, span / 2 ** (halvings - level))
+            return state @ transition
+        # Over a short span, the exponential's series on the one vector is far cheaper than the matrix.
+        for _ in range(pieces):
+            term = state
+            for order in range(1, 25):
+                term = self.matrix @ term * (span / pieces / order)
+                state = state + term
+        return state
+
+
+def _retuned(transition: Array, span: float) -> Array:
+    """Restore the oscillator's own rotation, whose rounding would otherwise grow into a drift of phase."""
+    cosine, sine = oscillator(span)
+    transition[:, -2:] = 0
+    transition[-2:, -2:] = [[cosine, sine], [-sine, cosine]]
+    return transition

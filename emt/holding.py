@@ -1,0 +1,78 @@
+"""Each stage held: its circuit continued in time from the simulated state, for as long as the caller likes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from emt.circuit import Circuit
+from emt.methods import SAMPLES_PER_CYCLE, start_run
+from emt.run import Run
+from emt.simulation import channel_rows, waiting_poles
+from faultwave.arrays import Array
+from faultwave.system import Settings, System
+from faultwave.waveforms import Switching
+
+
+class Held:
+    """A stage with no end. Its samples begin at the stage's start, a whole number to the cycle."""
+
+    def __init__(self, run: Run, method: str, samples_per_cycle: int) -> None:
+        self._run = run
+        self._earlier = len(run.switchings)
+        self._system = run.circuit.system
+        self.stage = run.stages[run.number]
+        self.method = method
+        self.samples_per_cycle = samples_per_cycle
+        self.cycles = 0  # held so far
+
+    @property
+    def skips_freely(self) -> bool:
+        """Whether `skip` costs the same for any length."""
+        return self.method == "exact" and not self._run.waiting
+
+    @property
+    def waiting(self) -> str:
+        """The poles that have yet to find a current zero, in words; empty if none."""
+        return waiting_poles(self._run)
+
+    @property
+    def openings(self) -> tuple[Switching, ...]:
+        return self._run.switchings[self._earlier :]
+
+    @property
+    def tau(self) -> float:
+        """The sources' angle at the next sample."""
+        return self.stage.start * self._system.omega + 2 * math.pi * self.cycles
+
+    def skip(self, cycles: int) -> None:
+        self.cycles += cycles
+        self._run.pass_to(self.tau)
+
+    def advance(self, weights: Array, watched: Sequence[str]) -> tuple[Array, Array]:
+        """Go on for as many samples as there are weights: a whole number of cycles.
+
+        Returns the weighted sum of every channel's samples, and the samples themselves of the watched signals, both
+        in per unit. Summing before the signals are formed keeps this cheap when there are thousands.
+        """
+        rows, done = channel_rows(self._system, watched), 0
+        total = np.zeros((2, 3 * len(self._system.signals)))
+        parts, trace = np.array([weights.real, weights.imag]), np.empty((len(weights), len(rows)))
+        for stepper, states in self._run.sample(self.tau, 2 * math.pi / self.samples_per_cycle, len(weights)):
+            span = slice(done, done := done + len(states))
+            total += stepper.signals(parts[:, span] @ states, None)
+            if len(rows):
+                stepper.signals(states, rows, out=trace[span])
+        self.cycles += len(weights) // self.samples_per_cycle
+        return total[0] + 1j * total[1], trace
+
+
+def held_stages(system: System, settings: Settings) -> Iterator[Held]:
+    """Run the case, and branch off each stage as it begins."""
+    run, method = start_run(Circuit(system), settings)
+    for number in range(len(run.stages)):
+        if number:
+            run.begin_next_stage()
+        yield Held(run.fork(), method, SAMPLES_PER_CYCLE)

@@ -1,0 +1,98 @@
+"""Simulating a case from start to finish."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from emt.circuit import Circuit
+from emt.methods import SAMPLES_PER_CYCLE, few_threads, settings_for, start_run
+from emt.run import Run
+from faultwave import Case, CaseError, Waveforms, limits
+from faultwave.arrays import Array
+from faultwave.case import system_of
+from faultwave.errors import listing
+from faultwave.signals import PHASES, find_signal
+from faultwave.system import System
+from faultwave.waveforms import Channel
+
+
+def simulate(
+    case: Case,
+    *,
+    step: str | float | None = None,
+    duration: str | float | None = None,
+    method: str | None = None,
+    signals: Iterable[str] | None = None,
+) -> Waveforms:
+    """The instantaneous phase values, in volts and amperes, of every signal or of those named.
+
+    `step`, `duration` and `method` replace the case's own. A time is a quantity ("50 us") or a number of seconds.
+    """
+    system = system_of(case)
+    settings = settings_for(case, step=step, duration=duration, method=method)
+    names = list(system.signals if signals is None else dict.fromkeys([signals] if isinstance(signals, str) else signals))
+    rows = None if signals is None else channel_rows(system, names)
+    channels = channels_of(system, names)
+    interval = settings.step or 1 / (SAMPLES_PER_CYCLE * system.frequency)
+    with few_threads():
+        run, _ = start_run(Circuit(system), settings)
+        span = settings.duration or run.stages[-1].start + 6 / system.frequency
+        count = sample_count(system, span, interval, len(channels))
+        values = np.empty((count, len(channels)))
+        scale, done = np.array([channel.base for channel in channels]), 0
+        for stepper, states in run.sample(0, interval * system.omega, count):
+            stepper.signals(states, rows, scale, values[done : done + len(states)])
+            done += len(states)
+    return Waveforms(
+        np.arange(count) * interval,
+        values,
+        channels,
+        system.frequency,
+        case.title or case.name,
+        run.switchings,
+        (*case.warnings, *_unfinished(run, span)),
+    )
+
+
+def channels_of(system: System, names: Sequence[str]) -> tuple[Channel, ...]:
+    signals = [find_signal(name, system.signals) for name in names]
+    return tuple(Channel(f"{name}.{phase}", unit, base) for name, unit, base in signals for phase in PHASES)
+
+
+def channel_rows(system: System, names: Sequence[str]) -> Array:
+    """Where these signals' phases stand among all the circuit's channels."""
+    order = {name: k for k, name in enumerate(system.signals)}
+    return np.array([3 * order[find_signal(name, system.signals).name] + k for name in names for k in range(3)], int)
+
+
+def sample_count(system: System, duration: float, step: float, channels: int) -> int:
+    count = math.floor(duration / step * (1 + 1e-12) + 1e-9) + 1
+    if count < 2:
+        problem = f"{step:g} s is longer than the duration of {duration:g} s. Shorten the step."
+    elif count > limits.SAMPLES or count * channels > limits.VALUES:
+        problem = (
+            f"{step:g} s over a duration of {duration:g} s makes {count:.3g} samples of {channels:,} channels. "
+            f"The limits are {limits.SAMPLES:,} samples and {limits.VALUES * 8 // 2**30} GiB. "
+            "Lengthen the step, shorten the duration, or record fewer signals."
+        )
+    else:
+        return count
+    raise CaseError(system.origin, [("simulation.step", problem)])
+
+
+def waiting_poles(run: Run) -> str:
+    poles = [run.circuit.poles[index] for index in run.waiting]
+    return listing(f"pole {pole.phase} of {pole.events[0]}" for pole in poles)
+
+
+def _unfinished(run: Run, duration: float) -> list[str]:
+    warnings = []
+    if run.number < run.last:
+        start = run.stages[run.number + 1].start
+        warnings.append(f"simulation.duration: the run ends at {duration:g} s, before the event at {start:g} s.")
+    if run.waiting:
+        warnings.append(f"The run ends with {waiting_poles(run)} still waiting for a current zero.")
+    return warnings
