@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compare.transient import SETTLED, sliding_dft
+from compare.verdict import channel_errors
 from emt.holding import Held
 from faultwave.arrays import Array
-from faultwave.phasors import components
-from faultwave.signals import PHASES, SEQUENCES
-
-JUDGED = (*PHASES, *SEQUENCES)
 
 # Cycles in each window. Longer ones tell slow beats and aliased ringing from the fundamental.
 _WINDOWS = (8, 8, 8, 8, 16, 16, 32, 32, 64, 64, 128, 128)
@@ -42,12 +40,6 @@ def _window(cycles: int, samples_per_cycle: int) -> Array:
     return math.sqrt(2) * window / window.sum() * np.exp(-2j * math.pi * turns)
 
 
-def channel_errors(values: Array, reference: Array, floors: Array) -> Array:
-    """|values − reference| / max(|reference|, floor), for a, b, c, 0, 1 and 2 of each signal."""
-    sizes = np.maximum(np.abs(components(reference, JUDGED)), floors[:, None])
-    return np.abs(components(values - reference, JUDGED)) / sizes
-
-
 def read(held: Held, floors: Array, tolerance: float, watched: Sequence[str]) -> Reading:
     target = min(1e-6, 1e-3 * tolerance) if held.method == "exact" else min(1e-5, 1e-2 * tolerance)
     traces: list[Array] = []
@@ -67,4 +59,14 @@ def read(held: Held, floors: Array, tolerance: float, watched: Sequence[str]) ->
             if drift <= target or (number >= 5 and before / 2 < drift < tolerance / 30):
                 break
         previous = None if switching else phasors
-    return Reading(phasors, drift, held.cycles, np.concatenate(traces))
+    cycles = held.cycles
+    # A one-cycle DFT settles later than these windows do, and the report says when.
+    while not skipped and held.cycles < (192 if held.skips_freely else 32) and _still_moving(traces[-1], held):
+        traces.append(held.advance(np.zeros(16 * held.samples_per_cycle, complex), watched)[1])
+    return Reading(phasors, drift, cycles, np.concatenate(traces))
+
+
+def _still_moving(trace: Array, held: Held) -> bool:
+    estimates = sliding_dft(trace[-3 * held.samples_per_cycle :], held.samples_per_cycle)
+    sizes = np.repeat(np.abs(estimates[-1]).reshape(-1, 3).max(axis=1), 3)
+    return bool((np.abs(estimates - estimates[-1]).max(axis=0) > SETTLED * np.maximum(sizes, 1e-5)).any())

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
 from emt.stepper import Stepper
 from faultwave.arrays import Array
@@ -61,6 +60,8 @@ def _first_zero(samples: Array, step: float, current: Callable[[float, int], flo
     before, middle, after = sizes[:-2], sizes[1:-1], sizes[2:]
     dips = np.flatnonzero((middle <= before) & (middle <= after) & (middle <= before + after - 2 * middle))
     for k in dips[dips + 2 < last].tolist():
+        from scipy.optimize import minimize_scalar
+
         bounds, options = (0, 2 * step), {"xatol": 1e-9}
         dip = minimize_scalar(lambda delay, k=k: sign * current(delay, k), bounds=bounds, options=options)
         if dip.fun < -_TOUCH * crest:
@@ -71,6 +72,8 @@ def _first_zero(samples: Array, step: float, current: Callable[[float, int], flo
 
 
 def _root(current: Callable[[float, int], float], k: int, span: float) -> float:
+    from scipy.optimize import brentq  # slow to import, and most runs open nothing
+
     first, last = current(0, k), current(span, k)
     if first * last >= 0:  # the zero lies on a sample, to within rounding
         return 0.0 if abs(first) < abs(last) else span

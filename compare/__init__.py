@@ -1,0 +1,22 @@
+"""The verdict: phasors judged against waveforms and against the user's own numbers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from compare.validation import Validation, validate
+
+__all__ = ["Validation", "validate"]
+
+# The command line lives in this package, and `faultwave solve` must not wait for the simulator to load.
+_HOMES = {"Validation": "validation", "validate": "validation"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'compare' has no attribute {name!r}")
+        return getattr(import_module(f"compare.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

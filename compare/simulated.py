@@ -1,0 +1,107 @@
+"""The phasor solution judged against the time-domain run, stage by stage."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from compare.hold import Reading, read
+from compare.transient import describe
+from compare.verdict import FAIL, INCONCLUSIVE, PASS, JudgedStage, channel_errors, error_floors, worst_channel
+from emt.holding import Held, held_stages
+from emt.methods import few_threads
+from emt.simulation import channels_of, sample_count
+from faultwave import Phasors, Waveforms
+from faultwave.arrays import Array
+from faultwave.display import capital, limit, percent
+from faultwave.neighbourhood import lead_signals
+from faultwave.system import Settings, System
+from phasor.solution import SolvedStage
+
+
+def watched_signals(system: System) -> list[str]:
+    """Those whose waveforms are kept: the first events', and a source's current, which flows in every stage."""
+    return list(dict.fromkeys([*lead_signals(system)[:12], f"I({system.sources[0].name})"]))
+
+
+def judge_against_simulation(
+    system: System, settings: Settings, solved: Sequence[SolvedStage]
+) -> tuple[tuple[JudgedStage, ...], str]:
+    """The judged stages, and the name of the method that was used."""
+    floors, watched = error_floors(solved), watched_signals(system)
+    end = settings.duration or solved[-1].start + 6 / system.frequency
+    if settings.step:
+        sample_count(system, end, settings.step, 3 * len(watched))
+    stages, method = [], settings.method
+    with few_threads():
+        runs = held_stages(system, settings)
+        for number, stage in enumerate(solved):
+            held = next(runs, None)
+            if held is None or held.stage.events != stage.stage.events:
+                stages.append(_out_of_order(number, stage))
+                continue
+            reading, method = read(held, floors, settings.tolerance, watched), held.method
+            errors = channel_errors(reading.phasors, stage.per_unit, floors)
+            verdict, reason = _verdict(held, reading, errors, list(system.signals), settings.tolerance)
+            measured = Phasors(stage.signals, reading.phasors)
+            times = (
+                held.stage.start,
+                max((opening.time for opening in held.openings), default=held.stage.start),
+                held.stage.end if held.stage.end < math.inf or end <= held.stage.start else end,
+            )
+            floor_of = dict(zip(system.signals, floors.tolist(), strict=True))
+            transients = (
+                describe(
+                    system.signals[name],
+                    reading.trace[:, 3 * k : 3 * k + 3],
+                    measured.abc(name),
+                    floor_of[name],
+                    system.frequency,
+                    held.samples_per_cycle,
+                    times,
+                )
+                for k, name in enumerate(watched if number else ())
+            )
+            found = tuple(transient for transient in transients if transient)
+            trace = _trace(system, held, reading, watched)
+            stages.append(
+                JudgedStage(number, stage, measured, errors, verdict, reason, reading.drift, reading.cycles, found, trace)
+            )
+    return tuple(stages), method
+
+
+def _trace(system: System, held: Held, reading: Reading, watched: list[str]) -> Waveforms:
+    channels = channels_of(system, watched)
+    time = held.stage.start + np.arange(len(reading.trace)) / (system.frequency * held.samples_per_cycle)
+    values = reading.trace * [channel.base for channel in channels]
+    return Waveforms(time, values, channels, system.frequency, switchings=held.openings)
+
+
+def _verdict(held: Held, reading: Reading, errors: Array, names: list[str], tolerance: float) -> tuple[str, str]:
+    if held.waiting:
+        return INCONCLUSIVE, (
+            f"{capital(held.waiting)} found no current zero in {reading.cycles} cycles, so the circuit never became "
+            "the one that the phasors describe. An offset that nothing damps does this: give the network its "
+            "resistance, or move the event on the wave."
+        )
+    if not np.isfinite(errors).all():
+        return INCONCLUSIVE, "The simulation left the range of floating point. Check for extreme impedances."
+    worst, channel = float(errors.max()), worst_channel(errors, names)
+    if reading.drift > tolerance / 10 and not (reading.drift < 0.01 and worst > tolerance + 30 * reading.drift):
+        return INCONCLUSIVE, (
+            f"After {reading.cycles:,} cycles the DFT still moves by {percent(reading.drift)} from one window to the "
+            f"next, too much to judge to {limit(tolerance)}. Look for a barely damped oscillation near the system "
+            "frequency, or for impedances so far apart that rounding shows."
+        )
+    if worst > tolerance:
+        return FAIL, f"{channel} differs by {percent(worst)}, over the tolerance of {limit(tolerance)}."
+    return PASS, f"Every signal agrees within {limit(tolerance)}."
+
+
+def _out_of_order(number: int, stage: SolvedStage) -> JudgedStage:
+    unknown = np.full((len(stage.signals), 3), complex(math.nan))
+    reason = "The solvers order the events differently: their prefault voltages put an inception angle at different times."
+    errors = np.full((len(unknown), 6), math.nan)
+    return JudgedStage(number, stage, Phasors(stage.signals, unknown), errors, FAIL, reason, math.nan, 0)

@@ -1,0 +1,97 @@
+"""What a waveform does on its way to the steady state: peak, DC offset, and when a relay could trust its DFT."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from faultwave.arrays import Array
+from faultwave.display import NOISE
+from faultwave.signals import PHASES, Signal
+
+SETTLED = 0.01
+
+
+class Transient(NamedTuple):
+    """Of a signal's phase with the highest peak, in volts or amperes and in seconds from the stage's start."""
+
+    channel: str
+    unit: str
+    peak: float
+    peak_time: float
+    offset: float  # at the stage's start, or once its last pole has opened
+    time_constant: float | None  # None with no offset; infinite if it does not decay
+    settling_time: float | None  # until a one-cycle DFT stays within 1 %; None if not within `observed`
+    observed: float
+    reading: complex | None  # a one-cycle DFT at the stage's real end; None if the stage is shorter than that
+    reading_error: float | None
+
+
+def moving_mean(samples: Array, length: int) -> Array:
+    """The mean of each run of `length` samples, along the first axis."""
+    sums = np.cumsum(np.concatenate([np.zeros_like(samples[:1]), samples]), axis=0)
+    return (sums[length:] - sums[:-length]) / length
+
+
+def sliding_dft(samples: Array, per_cycle: int, first_angle: float = 0.0) -> Array:
+    """The one-cycle phasor of the window that begins at each sample."""
+    turning = np.exp(-1j * (first_angle + 2 * np.pi * (np.arange(len(samples)) % per_cycle) / per_cycle))
+    return math.sqrt(2) * moving_mean((samples.T * turning).T, per_cycle)
+
+
+def decaying_offset(samples: Array, per_cycle: int, least: float) -> tuple[float, float | None]:
+    """The offset at the first sample and its time constant in samples, from the mean over a sliding cycle."""
+    means = moving_mean(samples, per_cycle)
+    if abs(means[0]) < least:
+        return 0.0, None
+    faded = np.flatnonzero(means / means[0] < 0.3)
+    length = max(2, min(faded[0] if faded.size else len(means), 8 * per_cycle))
+    if means[length - 1] / means[0] <= 0:
+        return 0.0, None  # ringing, not an offset
+    # The mean of an exponential is the same exponential, so its logarithm is a straight line.
+    slope, start = np.polyfit(np.arange(length), np.log(means[:length] / means[0]), 1)
+    if -slope * per_cycle < 1e-6:
+        return float(means[0]), math.inf
+    mean_share = math.expm1(slope * per_cycle) / math.expm1(slope) / per_cycle
+    return float(means[0] * math.exp(start) / mean_share), -1 / slope
+
+
+def describe(
+    signal: Signal, trace: Array, final: Array, floor: float, frequency: float, per_cycle: int, times: tuple[float, ...]
+) -> Transient | None:
+    """`trace` holds the three phases from the stage's start, and `final` their held phasors, both per unit.
+
+    `times` are the stage's start, its last switching and its real end.
+    """
+    start, switched, end = times
+    step = 1 / (frequency * per_cycle)
+    real = trace[: max(1, math.ceil(min((end - start) / step - 1e-6, len(trace))))]
+    crests = np.abs(real).max(axis=0)
+    if crests.max() < NOISE:
+        return None
+    phase = int(np.argmax(crests >= crests.max() * (1 - 1e-4)))
+    samples, sizes = trace[:, phase], np.abs(real[:, phase])
+    # Of crests that are equal but for the sampling, the first.
+    near = int(np.argmax(sizes >= sizes.max() * (1 - 1e-4)))
+    instant = near + int(np.argmax(sizes[near : near + 4] >= sizes[near : near + 4].max() * (1 - 1e-9)))
+    estimates = sliding_dft(samples, per_cycle, 2 * math.pi * frequency * start)
+    errors = np.abs(estimates - final[phase]) / max(abs(final[phase]), floor)
+    outside = np.flatnonzero(errors > SETTLED)
+    settled = (outside[-1] + 1 if outside.size else 0) + per_cycle
+    after = min(math.ceil((switched - start) / step), len(samples) - 2 * per_cycle)
+    offset, constant = decaying_offset(samples[after:], per_cycle, 1e-4 * crests[phase])
+    last = len(real) - per_cycle
+    return Transient(
+        f"{signal.name}.{PHASES[phase]}",
+        signal.unit,
+        float(crests[phase]) * signal.base,
+        instant * step,
+        offset * signal.base,
+        None if constant is None else float(constant) * step,
+        float(settled) * step if settled <= len(samples) - per_cycle else None,
+        len(samples) * step,
+        complex(estimates[last]) * signal.base if last >= 0 else None,
+        float(errors[last]) if last >= 0 else None,
+    )

@@ -1,0 +1,133 @@
+"""Random networks and event sequences, meant to be awkward: zero impedances, floating parts, dead conductors."""
+
+import random
+
+from faultwave import Case
+
+KINDS = ["ag", "bg", "cg", "ab", "bc", "ca", "abg", "bcg", "cag", "abc", "abcg"]
+
+
+class Dice(random.Random):
+    """`decades` is the span of the impedances; `lossless` leaves out every resistance."""
+
+    def __init__(self, seed, decades=1.0, lossless=False):
+        super().__init__(seed)
+        self.decades, self.lossless = decades, lossless
+
+    def chance(self, share):
+        return self.random() < share
+
+    def size(self, typical):
+        return typical * 10 ** self.uniform(-self.decades / 2, self.decades / 2)
+
+    def z(self, typical, x=None):
+        x = x or self.size(typical)
+        return f"{0 if self.lossless else x * self.uniform(0.03, 0.6):.6g}+j{x:.6g} ohm"
+
+    def pair(self, typical):
+        x = self.size(typical)
+        return {"z1": self.z(0, x), "z0": self.z(0, x * self.uniform(0.5, 4))}
+
+    def neutral(self, base):
+        return self.choice(["solid", "solid", "isolated", self.z(0.1 * base), f"{self.size(base):.5g} ohm"])
+
+
+def _source(dice, bus, base):
+    x = dice.size(0.15 * base)
+    source = {"bus": bus, "z1": dice.z(0, x), "z0": dice.z(0, x * dice.uniform(0.3, 2)), "neutral": dice.neutral(base)}
+    if dice.chance(0.3):
+        source["z2"] = dice.z(0, x * dice.uniform(0.8, 1.3))
+    return source | {"emf": f"{dice.uniform(0.95, 1.1):.4f} pu" + dice.choice(["", f" @ {dice.uniform(-20, 20):.2f}"])}
+
+
+def _line(dice, one, other, base, charged):
+    line = {"from": one, "to": other}
+    if dice.chance(0.2):
+        x = dice.size(0.1 * base)
+        own, mutual = ([dice.z(0, x * dice.uniform(*span)) for _ in range(3)] for span in ((0.9, 1.1), (0.2, 0.4)))
+        mutual = ["j" + text.split("+j")[1] for text in mutual]
+        line["z_abc"] = [[own[i] if i == j else mutual[i + j - 1] for j in range(3)] for i in range(3)]
+    else:
+        line |= dice.pair(0.1 * base)
+    if charged and dice.chance(0.7):
+        c = dice.uniform(0.005, 0.05) / base / 350 * 1e9
+        if dice.chance(0.25):
+            mutual = [-c * dice.uniform(0.05, 0.25) for _ in range(3)]
+            line["c_abc"] = [[f"{c if i == j else mutual[i + j - 1]:.6g} nF" for j in range(3)] for i in range(3)]
+        else:
+            line |= {"c1": f"{c:.6g} nF", "c0": f"{c * dice.choice([0, 0.6, 0.6, 1]):.6g} nF"}
+    return line
+
+
+def _transformer(dice, hv, lv, volts, parity):
+    high = dice.choice(["Y", "YN", "YN", "D"])
+    low = dice.choice(["y", "yn", "yn"]) if (high == "D") == bool(parity % 2) else "d"
+    unit = {"hv": hv, "lv": lv, "group": f"{high}{low}{parity}", **dice.pair(0.1 * volts[hv] ** 2 / 100)}
+    if dice.chance(0.5):
+        unit["hv_voltage"] = f"{volts[hv] * dice.choice([0.95, 1.025, 1.05]):.5g} kV"
+    for side, letters, bus in (("hv", high, hv), ("lv", low, lv)):
+        if letters.upper() == "YN":
+            unit[f"{side}_neutral"] = dice.neutral(volts[bus] ** 2 / 100)
+    return unit
+
+
+def _load(dice, bus, base):
+    load = {"bus": bus, "connection": dice.choice(["YN", "Y", "D"])}
+    if dice.chance(0.5):
+        return load | {"power": f"{dice.uniform(2, 30):.3f}{dice.choice([0, 1, 1, -1]) * dice.uniform(1, 10):+.3f}j MVA"}
+    arms = [f"{dice.uniform(3, 20) * base:.5g}{dice.choice([0, 1, -1]) * dice.uniform(1, 4) * base:+.5g}j ohm" for _ in "abc"]
+    return load | {"z": arms}
+
+
+def _timing(dice):
+    start = dice.choice([20, 20, 31.7, 45, 70])
+    timing = {"start": f"{start} ms"}
+    return timing | ({"end": f"{start + dice.choice([25, 50, 83.3]):g} ms"} if dice.chance(0.35) else {})
+
+
+def _fault(dice, data, volts):
+    fault = {"phases": dice.choice(KINDS), **_timing(dice)}
+    if dice.chance(0.6):
+        bus = fault["bus"] = dice.choice(list(volts))
+    else:
+        fault |= {"line": dice.choice(list(data["lines"])), "at": dice.choice([0.0, 1.0, 0.3, 0.5, 0.85])}
+        fault["side"], bus = dice.choice(["from", "to"]), data["lines"][fault["line"]]["from"]
+    base = volts[bus] ** 2 / 100
+    if dice.chance(0.3):
+        fault["zf"] = f"{dice.size(0.05 * base):.5g} ohm"
+    elif dice.chance(0.4):
+        fault |= {f"z{phase}": dice.z(0.05 * base) for phase in fault["phases"] if dice.chance(0.7)}
+    return fault
+
+
+def _open(dice, data):
+    name, branch = dice.choice([*data["lines"].items(), *data["transformers"].items()])
+    places = [branch["hv"], branch["lv"]] if "hv" in branch else [branch["from"], branch["to"], 0.3, 0.5, 1.0]
+    return {"branch": name, "at": dice.choice(places), "phases": dice.choice(["a", "b", "c", "ab", "bc", "ca", "abc"])} | _timing(dice)
+
+
+def random_data(seed, decades=1.0, lossless=False):
+    dice = Dice(seed, decades, lossless)
+    high, low = [f"H{k}" for k in range(dice.randint(2, 4))], [f"M{k}" for k in range(dice.randint(1, 3))]
+    volts = dict.fromkeys(high, 132.0) | dict.fromkeys(low, 33.0)
+    base = {bus: voltage**2 / 100 for bus, voltage in volts.items()}
+    ends = [(dice.choice(level[:k]), level[k]) for level in (high, low) for k in range(1, len(level))]
+    ends += [tuple(dice.sample(high, 2)) for _ in range(dice.randint(0, 2))]
+    charged, clock = dice.chance(0.5), dice.randrange(12)
+    data = {
+        "frequency": dice.choice(["50 Hz", "60 Hz"]),
+        "buses": {bus: f"{voltage:g} kV" for bus, voltage in volts.items()},
+        "sources": {f"G{bus}": _source(dice, bus, base[bus]) for bus in ["H0", *dice.sample(list(volts), dice.randint(0, 2))]},
+        "lines": {f"L{k}": _line(dice, *pair, base[pair[0]], charged) for k, pair in enumerate(ends)},
+        "transformers": {
+            f"T{k}": _transformer(dice, dice.choice(high), dice.choice(low), volts, clock) for k in range(dice.randint(1, 2))
+        },
+        "loads": {f"P{bus}": _load(dice, bus, base[bus]) for bus in volts if not lossless and dice.chance(0.4)},
+    }
+    data["faults"] = {f"F{k}": _fault(dice, data, volts) for k in range(dice.randint(0, 3))}
+    data["opens"] = {f"O{k}": _open(dice, data) for k in range(dice.randint(0 if data["faults"] else 1, 2))}
+    return data
+
+
+def random_case(seed, decades=1.0, lossless=False):
+    return Case.from_dict(random_data(seed, decades, lossless))
