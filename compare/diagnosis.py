@@ -24,7 +24,15 @@ _FACTORS = {
     "prefix": (1000.0, "1000", "a prefix such as kilo is lost or added"),
 }
 # What each component becomes, and with what sign, when a and a² change places.
-_SWAPPED = {"1": ("2", 1), "2": ("1", 1), "b": ("c", 1), "c": ("b", 1), "ab": ("ca", -1), "bc": ("bc", -1), "ca": ("ab", -1)}
+_SWAPPED = {
+    "1": ("2", 1),
+    "2": ("1", 1),
+    "b": ("c", 1),
+    "c": ("b", 1),
+    "ab": ("ca", -1),
+    "bc": ("bc", -1),
+    "ca": ("ab", -1),
+}
 
 # A hint's code, the per-unit value that the slip would give, and a clause that describes it.
 Candidate = tuple[str, complex, str]

@@ -67,7 +67,9 @@ def judge_against_simulation(
             found = tuple(transient for transient in transients if transient)
             trace = _trace(system, held, reading, watched)
             stages.append(
-                JudgedStage(number, stage, measured, errors, verdict, reason, reading.drift, reading.cycles, found, trace)
+                JudgedStage(
+                    number, stage, measured, errors, verdict, reason, reading.drift, reading.cycles, found, trace
+                )
             )
     return tuple(stages), method
 
@@ -102,6 +104,8 @@ def _verdict(held: Held, reading: Reading, errors: Array, names: list[str], tole
 
 def _out_of_order(number: int, stage: SolvedStage) -> JudgedStage:
     unknown = np.full((len(stage.signals), 3), complex(math.nan))
-    reason = "The solvers order the events differently: their prefault voltages put an inception angle at different times."
+    reason = (
+        "The solvers order the events differently: their prefault voltages put an inception angle at different times."
+    )
     errors = np.full((len(unknown), 6), math.nan)
     return JudgedStage(number, stage, Phasors(stage.signals, unknown), errors, FAIL, reason, math.nan, 0)

@@ -55,7 +55,10 @@ def z0_as_z1(case: Case) -> Iterator[System]:
     sources = tuple(source._replace(z0=source.z1) for source in system.sources)
     yield replace(system, sources=sources)
     system = replace(
-        system, lines=lines, sources=sources, transformers=tuple(unit._replace(z0=unit.z1) for unit in system.transformers)
+        system,
+        lines=lines,
+        sources=sources,
+        transformers=tuple(unit._replace(z0=unit.z1) for unit in system.transformers),
     )
     yield system
     # The whole zero-sequence network taken for a copy of the positive one.
@@ -91,7 +94,9 @@ def shift_ignored(case: Case) -> Iterator[System]:
     angles = _angles(system)
     flat = replace(system, transformers=_rewound(system, lambda winding: winding._replace(clock=0)))
     for kept in dict.fromkeys([0.0, *(angles.get(system.bus_near(event.place), 0.0) for event in system.events[:1])]):
-        turned = (source._replace(emf=source.emf * cmath.rect(1, kept - angles[source.bus])) for source in system.sources)
+        turned = (
+            source._replace(emf=source.emf * cmath.rect(1, kept - angles[source.bus])) for source in system.sources
+        )
         yield replace(flat, sources=tuple(turned))
     yield flat
 

@@ -13,6 +13,9 @@ import emt
 import phasor
 from compare.claims import CheckedClaim, check_claims
 from compare.diagnosis import common_slips, diagnose
+from compare.report.content import Look, Report
+from compare.report.formats import parse_formats, write_formats
+from compare.report.validation_report import claim_pages, validation_report, verdict_pages
 from compare.results import as_frame, as_json
 from compare.simulated import judge_against_simulation, watched_signals
 from compare.verdict import FAIL, INCONCLUSIVE, PASS, JudgedStage, overall
@@ -25,6 +28,7 @@ from faultwave.files import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -65,7 +69,7 @@ class Validation:
         return (
             f"The phasor solution and the simulation agree within {limit(self.tolerance)} on all "
             f"{len(stage.signal_errors)} signals in {count(len(self.stages), 'stage')}; "
-            f"the worst error is {percent(stage.worst_error)}{where}."
+            f"the worst error is {percent(stage.worst_error).replace('<', 'below')}{where}."
         )
 
     def _claim_sentences(self) -> list[str]:
@@ -103,20 +107,27 @@ class Validation:
         """The simulated currents and voltages at the events."""
         return self.simulate(watched_signals(system_of(self.case)))
 
-    def plot(self, *channels: str, ax: Any = None, style: str = "default", per_unit: bool = False, path: PathLike | None = None) -> Figure:
+    def plot(
+        self,
+        *channels: str,
+        ax: Axes | None = None,
+        style: str = "default",
+        per_unit: bool = False,
+        path: PathLike | None = None,
+    ) -> Figure:
         """Waveforms with the phasor prediction laid over them; by default those at the first event."""
         from compare.figures.waves import overlay
         from faultwave.plotting.canvas import finish
 
-        return finish(overlay(self, channels, ax=ax, style=style, per_unit=per_unit), path)
+        return finish(overlay(self, channels, title=self.case.title, ax=ax, style=style, per_unit=per_unit), path)
 
     def write_report(
         self, folder: PathLike, formats: str | Iterable[str] = "html", *, style: str = "default", per_unit: bool = False
     ) -> list[Path]:
         """Write `report.html` (or pdf, md, csv, json) into a folder, and return the paths."""
-        from compare.report import write_report
-
-        return write_report(self, Path(folder), formats, style=style, per_unit=per_unit)
+        return write_formats(
+            validation_report(self, Look(style, per_unit)), Path(folder), "report", parse_formats(formats)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `faultwave validate --json` prints."""
@@ -130,9 +141,9 @@ class Validation:
         return f"<Validation: {self.verdict}. {self.summary}>"
 
     def _repr_html_(self) -> str:
-        from compare.report import notebook_summary
+        from compare.report.html import as_html
 
-        return notebook_summary(self)
+        return as_html(Report("", "", lambda: [*verdict_pages(self), *claim_pages(self)]), "notebook.html")
 
 
 def validate(case: Case, *, method: str | None = None, tolerance: str | None = None) -> Validation:

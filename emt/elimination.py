@@ -60,7 +60,7 @@ class Elimination:
 
     def reduce(self, form: Form) -> Form:
         solved = self.solved
-        return combine((value, solved[index] if index in solved else {index: 1.0}) for index, value in form.items())
+        return combine((value, solved.get(index, {index: 1.0})) for index, value in form.items())
 
     def impose(self, form: Form) -> int | None:
         """Require form = 0. Returns the variable that this fixes, or None if it fixes none."""

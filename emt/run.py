@@ -96,7 +96,7 @@ class Run:
         self._move(tau)
 
     def sample(self, first: float, step: float, count: int) -> Iterator[Block]:
-        """The states at `count` instants from `first` on, in blocks. One at a switching instant is the state after it."""
+        """The states at `count` instants from `first` on, in blocks. At a switching, it is the one after."""
         done, omega = 0, self.circuit.system.omega
         final = first + (count - 1) * step
         while done < count:

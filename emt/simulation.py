@@ -33,7 +33,9 @@ def simulate(
     """
     system = system_of(case)
     settings = settings_for(case, step=step, duration=duration, method=method)
-    names = list(system.signals if signals is None else dict.fromkeys([signals] if isinstance(signals, str) else signals))
+    names = list(
+        system.signals if signals is None else dict.fromkeys([signals] if isinstance(signals, str) else signals)
+    )
     rows = None if signals is None else channel_rows(system, names)
     channels = channels_of(system, names)
     interval = settings.step or 1 / (SAMPLES_PER_CYCLE * system.frequency)

@@ -108,7 +108,9 @@ class StateSpace:
     def leave(self, state: Array) -> Stored:
         return Stored(*(part @ state for part in self._stored))
 
-    def signals(self, states: Array, channels: Array | None, scale: Array | None = None, out: Array | None = None) -> Array:
+    def signals(
+        self, states: Array, channels: Array | None, scale: Array | None = None, out: Array | None = None
+    ) -> Array:
         outputs = self._outputs if channels is None else self._outputs[channels]
         return np.matmul(states, outputs.T if scale is None else outputs.T * scale, out=out)
 

@@ -37,7 +37,9 @@ class Stepper(Protocol):
     def leap(self, tau: float, state: Array, span: float) -> Array:
         """The state after a span of any length."""
 
-    def signals(self, states: Array, channels: Array | None, scale: Array | None = None, out: Array | None = None) -> Array:
+    def signals(
+        self, states: Array, channels: Array | None, scale: Array | None = None, out: Array | None = None
+    ) -> Array:
         """A row of these phase channels (None: all) for each state, each multiplied by its `scale`."""
 
     def branch_currents(self, states: Array, branches: list[int]) -> Array: ...

@@ -46,6 +46,9 @@ def add_transformer(
     across = [combine([(1, one), (-1, other)]) for one, other in zip(*coils, strict=True)]
     currents = net.coupled(f"transformers.{unit.name}", across, np.asarray(balanced(unit.z1[0], unit.z0[0]) / ohms))
     return [
-        [combine((form.get(node, 0.0), current) for form, current in zip(across, currents, strict=True)) for node in nodes]
+        [
+            combine((form.get(node, 0.0), current) for form, current in zip(across, currents, strict=True))
+            for node in nodes
+        ]
         for nodes in terminals
     ]

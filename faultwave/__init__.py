@@ -1,6 +1,7 @@
 """What users bring: cases, waveforms, and the errors that they can cause."""
 
 from faultwave.case import Case, example_names, load_case
+from faultwave.claims_table import add_claims
 from faultwave.elements import Claims, Fault, Line, Load, Open, Simulation, Source, Transformer
 from faultwave.errors import CaseError, FaultwaveError
 from faultwave.phasors import Phasors
@@ -22,6 +23,7 @@ __all__ = [
     "Transformer",
     "Waveforms",
     "__version__",
+    "add_claims",
     "example_names",
     "load_case",
 ]

@@ -39,7 +39,7 @@ def signals_by_distance(system: System) -> list[str]:
     for branch, buses in system.terminals.items():
         for bus in buses:
             at_bus[bus].append(f"I({branch}@{bus})")
-    for element in (*system.sources, *system.loads):
+    for element in system.at_one_bus:
         at_bus[element.bus].append(f"I({element.name})")
     nearby = [name for names in at_bus.values() for name in names]
     return list(dict.fromkeys([*lead_signals(system), *nearby, *system.signals]))

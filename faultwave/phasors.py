@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from faultwave.arrays import Array, frozen
+from faultwave.files import PathLike
 from faultwave.signals import COMPONENTS, Signal, find_signal, split_channel
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def components(abc: Array, names: Sequence[str] = tuple(COMPONENTS)) -> Array:
@@ -78,6 +81,21 @@ class Phasors:
             },
             index=pd.Index([f"{name}.{part}" for name in self.signals for part in COMPONENTS], name="channel"),
         )
+
+    def plot(
+        self,
+        signal: str,
+        *more: str,
+        ax: Axes | None = None,
+        style: str = "default",
+        per_unit: bool = False,
+        path: PathLike | None = None,
+    ) -> Figure:
+        """Draw a phasor diagram of each signal, and save the figure if a path is given."""
+        from faultwave.plotting.arrows import draw_phasors
+        from faultwave.plotting.canvas import finish
+
+        return finish(draw_phasors(self, [signal, *more], ax=ax, style=style, per_unit=per_unit), path)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {len(self.signals)} signals>"

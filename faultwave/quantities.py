@@ -117,7 +117,9 @@ def _parse(text: str, kind: Kind) -> Quantity:
         scale /= _unit(text, bottom, LENGTH)[1]
     if value and not _SMALLEST <= abs(value) * scale <= _LARGEST:
         raise QuantityError(f'"{text}" is out of range for {kind.noun}. Check its exponent.')
-    return Quantity(value * scale, unit, bool(bottom), bool(polar), (slack[0] * scale, slack[1] * (1 if polar else scale)))
+    return Quantity(
+        value * scale, unit, bool(bottom), bool(polar), (slack[0] * scale, slack[1] * (1 if polar else scale))
+    )
 
 
 def _rectangular(text: str, terms: list[tuple[str, str | None]]) -> tuple[complex, tuple[float, float]]:

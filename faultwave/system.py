@@ -166,6 +166,10 @@ class System:
     def events(self) -> tuple[Event, ...]:
         return (*self.faults, *self.opens)
 
+    @property
+    def at_one_bus(self) -> tuple[Source | Load, ...]:
+        return (*self.sources, *self.loads)
+
     @cached_property
     def terminals(self) -> dict[str, tuple[str, ...]]:
         """The buses of each branch."""

@@ -13,6 +13,8 @@ from faultwave.signals import COMPONENTS, PHASES
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Channel(NamedTuple):
@@ -80,6 +82,24 @@ class Waveforms:
 
         names = [channel.name for channel in self.channels]
         return pd.DataFrame(self.values, index=pd.Index(self.time, name="time"), columns=names, copy=False)
+
+    def plot(
+        self,
+        *names: str,
+        ax: Axes | None = None,
+        style: str = "default",
+        per_unit: bool = False,
+        path: PathLike | None = None,
+    ) -> Figure:
+        """Draw signals or channels (by default the first six channels), and save the figure if a path is given."""
+        from faultwave.plotting.canvas import finish
+        from faultwave.plotting.traces import curves_of, draw_curves
+
+        curves = curves_of(self, names or [channel.name for channel in self.channels[:6]])
+        figure = draw_curves(
+            curves, switchings=self.switchings, title=self.title, ax=ax, style=style, per_unit=per_unit
+        )
+        return finish(figure, path)
 
     def save(self, path: PathLike) -> None:
         """Write the waveforms; the file's ending picks the format."""

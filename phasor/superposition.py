@@ -65,7 +65,9 @@ class Solver:
             free, redundant = self._null_spaces(matrix, ports, on_effect, unknowns, right)
             causes = self._causes(ports, matrix, wanted, free, redundant, right)
             x += response @ causes
-            losses = [(port.events[0].key, self._swing(port, causes[3 * k : 3 * k + 3])) for k, port in enumerate(ports)]
+            losses = [
+                (port.events[0].key, self._swing(port, causes[3 * k : 3 * k + 3])) for k, port in enumerate(ports)
+            ]
             equations.refuse_resonance(x, equations.emfs, losses)
 
         columns = np.column_stack([x, response @ free])
@@ -156,5 +158,7 @@ class Solver:
         return Superposed(
             x.reshape(-1, 3),
             tuple(self.names[k] for k in np.flatnonzero(moved[: buses + events])),
-            tuple(fault.name for fault, shared in zip(self.system.faults, moved[fault_currents], strict=True) if shared),
+            tuple(
+                fault.name for fault, shared in zip(self.system.faults, moved[fault_currents], strict=True) if shared
+            ),
         )

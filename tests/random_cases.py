@@ -74,8 +74,13 @@ def _transformer(dice, hv, lv, volts, parity):
 def _load(dice, bus, base):
     load = {"bus": bus, "connection": dice.choice(["YN", "Y", "D"])}
     if dice.chance(0.5):
-        return load | {"power": f"{dice.uniform(2, 30):.3f}{dice.choice([0, 1, 1, -1]) * dice.uniform(1, 10):+.3f}j MVA"}
-    arms = [f"{dice.uniform(3, 20) * base:.5g}{dice.choice([0, 1, -1]) * dice.uniform(1, 4) * base:+.5g}j ohm" for _ in "abc"]
+        return load | {
+            "power": f"{dice.uniform(2, 30):.3f}{dice.choice([0, 1, 1, -1]) * dice.uniform(1, 10):+.3f}j MVA"
+        }
+    arms = [
+        f"{dice.uniform(3, 20) * base:.5g}{dice.choice([0, 1, -1]) * dice.uniform(1, 4) * base:+.5g}j ohm"
+        for _ in "abc"
+    ]
     return load | {"z": arms}
 
 
@@ -103,7 +108,11 @@ def _fault(dice, data, volts):
 def _open(dice, data):
     name, branch = dice.choice([*data["lines"].items(), *data["transformers"].items()])
     places = [branch["hv"], branch["lv"]] if "hv" in branch else [branch["from"], branch["to"], 0.3, 0.5, 1.0]
-    return {"branch": name, "at": dice.choice(places), "phases": dice.choice(["a", "b", "c", "ab", "bc", "ca", "abc"])} | _timing(dice)
+    return {
+        "branch": name,
+        "at": dice.choice(places),
+        "phases": dice.choice(["a", "b", "c", "ab", "bc", "ca", "abc"]),
+    } | _timing(dice)
 
 
 def random_data(seed, decades=1.0, lossless=False):
@@ -117,10 +126,13 @@ def random_data(seed, decades=1.0, lossless=False):
     data = {
         "frequency": dice.choice(["50 Hz", "60 Hz"]),
         "buses": {bus: f"{voltage:g} kV" for bus, voltage in volts.items()},
-        "sources": {f"G{bus}": _source(dice, bus, base[bus]) for bus in ["H0", *dice.sample(list(volts), dice.randint(0, 2))]},
+        "sources": {
+            f"G{bus}": _source(dice, bus, base[bus]) for bus in ["H0", *dice.sample(list(volts), dice.randint(0, 2))]
+        },
         "lines": {f"L{k}": _line(dice, *pair, base[pair[0]], charged) for k, pair in enumerate(ends)},
         "transformers": {
-            f"T{k}": _transformer(dice, dice.choice(high), dice.choice(low), volts, clock) for k in range(dice.randint(1, 2))
+            f"T{k}": _transformer(dice, dice.choice(high), dice.choice(low), volts, clock)
+            for k in range(dice.randint(1, 2))
         },
         "loads": {f"P{bus}": _load(dice, bus, base[bus]) for bus in volts if not lossless and dice.chance(0.4)},
     }

@@ -9,7 +9,7 @@ from typing import Any
 
 from faultwave import quantities as q
 from faultwave.errors import listing, suggest
-from faultwave.resolve.tables import Problems, clean_name, file_keys
+from faultwave.resolve.tables import Problems, clean_name, values_of
 
 
 @dataclass
@@ -25,8 +25,7 @@ class Context:
             yield self.entry(f"{table}.{name}", element, name)
 
     def entry(self, key: str, element: Any, name: str = "") -> Entry:
-        values = {written: getattr(element, attribute) for written, attribute in file_keys(type(element)).items()}
-        return Entry(self, key, values, name)
+        return Entry(self, key, values_of(element), name)
 
 
 @dataclass
@@ -90,8 +89,11 @@ class Entry:
             self.refuse(key, str(error))
             return default
         if not low <= value <= high:
-            self.refuse(key, f"{text} is out of range. Give a number from {low:g} " + (
-                f"to {high:g}." if high < math.inf else "up."))
+            self.refuse(
+                key,
+                f"{text} is out of range. Give a number from {low:g} "
+                + (f"to {high:g}." if high < math.inf else "up."),
+            )
             return default
         return value
 

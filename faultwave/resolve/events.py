@@ -22,7 +22,9 @@ _KINDS = {
 
 def parse_phases(written: object) -> tuple[str, bool] | None:
     """The phases in cyclic order and whether ground is involved, or None if the text names no such thing."""
-    text = re.sub(r"[\s,_/+–−-]", "", "".join(map(str, written)) if isinstance(written, tuple) else str(written)).lower()
+    text = re.sub(
+        r"[\s,_/+–−-]", "", "".join(map(str, written)) if isinstance(written, tuple) else str(written)
+    ).lower()
     text = _KINDS.get(text, text)
     match = re.fullmatch(r"([abc]{1,3})(g|e|n|gnd|ground|earth)?", text)
     if not match or len(set(match[1])) < len(match[1]):
@@ -72,10 +74,14 @@ def read_open(entry: Entry, network: System, lines: dict[str, tuple[str, ...]]) 
         entry.sound = False
     elif name in terminals:
         if branch in lines and isinstance(written, int) and written in (0, 1) and terminals[written] != name:
-            entry.refuse("at", f'{written} could be a bus or a fraction. Write "{written}" for the bus, or {written}.0.')
+            entry.refuse(
+                "at", f'{written} could be a bus or a fraction. Write "{written}" for the bus, or {written}.0.'
+            )
     elif branch in lines and name not in network.buses.keys() - {"0", "1"} and re.fullmatch(r"[\d.,e+-]+ ?%?", name):
         if isinstance(written, str) and name in network.buses:
-            entry.refuse("at", f'bus "{name}" is not an end of {branch}. Name an end, or drop the quotes for a fraction.')
+            entry.refuse(
+                "at", f'bus "{name}" is not an end of {branch}. Name an end, or drop the quotes for a fraction.'
+            )
         fraction = entry.number("at", 0.5, 0, 1)
         place, reverse = _along(branch, terminals, fraction), fraction == 1
     else:

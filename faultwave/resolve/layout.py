@@ -120,7 +120,9 @@ def warn_of_oddities(context: Context, system: System, angled: list[Source], ang
 
 
 def _warn_of_outliers(context: Context, system: System) -> None:
-    series = [(f"sources.{source.name}", (source.bus,), source.z1) for source in system.sources]
+    series: list[tuple[str, tuple[str, ...], complex]] = [
+        (f"sources.{source.name}", (source.bus,), source.z1) for source in system.sources
+    ]
     series += [(f"lines.{line.name}", system.terminals[line.name], line.z1) for line in system.lines]
     series += [(f"transformers.{unit.name}", system.terminals[unit.name], unit.z1[0]) for unit in system.transformers]
     sizes = {key: abs(z) / system.buses[buses[0]] ** 2 for key, buses, z in series if z}

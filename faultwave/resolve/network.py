@@ -97,7 +97,9 @@ def read_load(entry: Entry) -> Load:
         entry.refuse("z", 'is missing. Give z = "100 ohm" or power = "10+j3 MVA".')
     elif isinstance(written, tuple) and len(written) != 3:
         entry.refuse("z", f"lists {len(written)} impedances. Give one, or three.")
-    cells = entry.items("z", {f"[{k + 1}]": z for k, z in enumerate(written)} if isinstance(written, tuple) else {"": written})
+    cells = entry.items(
+        "z", {f"[{k + 1}]": z for k, z in enumerate(written)} if isinstance(written, tuple) else {"": written}
+    )
     arms = tuple(cells.impedance(key, base, 1j) for key in cells.values)
     if 0 in arms:
         entry.refuse("z", "an arm of 0 is a short circuit. Give it as a fault.")

@@ -14,6 +14,12 @@ from faultwave.errors import suggest
 Problems = list[tuple[str, str]]
 
 
+def values_of(element: object) -> dict[str, Any]:
+    """An element's values under the keys that the file uses."""
+    kind: type = type(element)
+    return {written: getattr(element, attribute) for written, attribute in file_keys(kind).items()}
+
+
 @cache
 def file_keys(kind: type) -> dict[str, str]:
     """The attribute behind each key of a table."""
@@ -56,12 +62,14 @@ def as_element(key: str, entry: object, kind: type, problems: Problems) -> Any:
     """An element of this kind with nothing mutable inside, or None if the entry is not a table at all."""
     known = file_keys(kind)
     if isinstance(entry, kind):
-        entry = {written: getattr(entry, attribute) for written, attribute in known.items()}
+        entry = values_of(entry)
     if not isinstance(entry, Mapping):
         heading = "[simulation]" if key == "simulation" else f"[{key.partition('.')[0]}.NAME]"
         problems.append((key, f"must be a table. Put its keys under a heading {heading}."))
         return None
-    problems += [(f"{key}.{name}", f"unknown key. {suggest(str(name), known, 20)}") for name in entry if name not in known]
+    problems += [
+        (f"{key}.{name}", f"unknown key. {suggest(str(name), known, 20)}") for name in entry if name not in known
+    ]
     problems += [
         (f"{key}.{name}", f"is missing. Add it: {meaning[0].lower()}{meaning[1:]}.")
         for name, meaning in required_keys(kind).items()
@@ -82,7 +90,7 @@ def _immutable(value: object) -> object:
 
 def as_written(value: object) -> Any:
     if is_dataclass(value):
-        value = {written: getattr(value, attribute) for written, attribute in file_keys(type(value)).items()}
+        value = values_of(value)
     if isinstance(value, Mapping):
         return {name: as_written(item) for name, item in value.items() if item is not None}
     return [as_written(item) for item in value] if isinstance(value, tuple) else value

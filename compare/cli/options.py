@@ -1,0 +1,74 @@
+"""Arguments and options that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from compare.cli.terminal import warn
+from faultwave import Case, FaultwaveError, example_names, load_case
+
+
+def _offering(words: Iterable[str]) -> Callable[[str], list[str]]:
+    def complete(incomplete: str) -> list[str]:
+        return [word for word in words if word.startswith(incomplete)]
+
+    return complete
+
+
+def complete_case(incomplete: str) -> list[str]:
+    """Examples, case files and folders."""
+    folder = incomplete[: incomplete.rfind("/") + 1]
+    paths = [
+        f"{folder}{path.name}{'/' * path.is_dir()}"
+        for path in Path(folder).glob("*")
+        if path.is_dir() or path.suffix == ".toml"
+    ]
+    return _offering([*example_names(), *paths])(incomplete)
+
+
+CaseName = Annotated[
+    str,
+    typer.Argument(metavar="CASE", help="A case file, or the name of a bundled example.", autocompletion=complete_case),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+PerUnit = Annotated[bool, typer.Option("--pu/--si", help="Show per unit, or volts and amperes.")]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        metavar="M",
+        help="auto, exact, ivp or trapezoidal.",
+        autocompletion=_offering(["auto", "exact", "ivp", "trapezoidal"]),
+    ),
+]
+Style = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="The figures' look: default, atp or pscad.",
+        autocompletion=_offering(["default", "atp", "pscad"]),
+    ),
+]
+Signals = Annotated[
+    list[str] | None,
+    typer.Option("--signal", "-s", metavar="NAME", help="Only this signal, such as 'I(F)'. May be repeated."),
+]
+
+
+def open_case(name: str) -> Case:
+    case = load_case(name)
+    warn(case.warnings, name)
+    return case
+
+
+def protect(output: Path, *inputs: str | Path | None) -> None:
+    """Refuse to write over an input, or over anything that looks like a case file."""
+    if not output.is_file():
+        return
+    if output.suffix.lower() == ".toml" or any(
+        name and Path(name).is_file() and output.samefile(name) for name in inputs
+    ):
+        raise FaultwaveError(f"{output}: is an input or a case file, and is never overwritten. Choose another name.")

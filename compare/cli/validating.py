@@ -1,0 +1,202 @@
+"""The commands that set the two solvers side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from compare.cli.options import CaseName, Json, Method, PerUnit, Style, complete_case, open_case, protect
+from compare.cli.terminal import EXIT_STATUS, complain, print_json, show, tell
+from compare.report.content import Banner, Block, Heading, Listing, Paragraph
+from faultwave import FaultwaveError, add_claims
+from faultwave.case import system_of
+from faultwave.display import milliseconds
+from faultwave.errors import suggest
+from faultwave.files import write_files
+from faultwave.neighbourhood import lead_signals
+
+if TYPE_CHECKING:
+    from compare.report.batch import Outcome
+    from compare.validation import Validation
+
+_KINDS = ("waveform", "dft", "phasors", "network")
+
+
+def validate(
+    cases: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CASE...", help="Case files, or names of bundled examples.", autocompletion=complete_case
+        ),
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The report's folder. [default: reports/NAME]")
+    ] = None,
+    formats: Annotated[str, typer.Option("--format", metavar="LIST", help="Any of html,pdf,md,csv,json.")] = "html",
+    method: Method = None,
+    tolerance: Annotated[
+        str | None, typer.Option(metavar="SHARE", help="The largest error that passes, such as 0.5%.")
+    ] = None,
+    claims: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="More claims, from a .csv or .xlsx table.")
+    ] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the result as JUnit XML.")] = None,
+    style: Style = "default",
+    per_unit: PerUnit = False,
+    json: Json = False,
+) -> None:
+    """Solve by phasors and in time, judge one by the other, and write the report."""
+    import compare
+    from compare.report import batch
+    from compare.report.formats import parse_formats
+
+    forms, several = parse_formats(formats), len(cases) > 1
+    writing = output is not None or not json
+    if style != "default":
+        from faultwave.plotting.styles import style_named
+
+        style_named(style)
+    inputs = [*cases, *(claims or ())]
+    if junit:
+        protect(junit, *inputs)
+    outcomes: list[Outcome] = []
+    results: list[dict[str, Any]] = []
+    for source, name in zip(cases, _folder_names(cases), strict=True):
+        try:
+            case = open_case(source)
+            for table in claims or ():
+                case = add_claims(case, table)
+            validation = compare.validate(case, method=method, tolerance=tolerance)
+            if not json:
+                show(
+                    [Banner(validation.verdict, f"{source}: {validation.summary}")]
+                    if several
+                    else _blocks(validation, per_unit)
+                )
+            if writing:
+                folder = output if output is not None and not several else (output or Path("reports")) / name
+                for form in forms:
+                    protect(folder / f"report.{form}", *inputs)
+                paths = validation.write_report(folder, forms, style=style, per_unit=per_unit)
+                if not several:
+                    _announce("Report", paths, json)
+        except FaultwaveError as error:
+            complain(error)
+            outcomes.append(
+                batch.Outcome(name, "", batch.ERROR, str(error), [batch.Check("case", batch.ERROR, str(error))])
+            )
+            results.append({"format": 1, "case": name, "verdict": batch.ERROR, "reason": str(error)})
+        else:
+            outcomes.append(_outcome(name, validation))
+            results.append(validation.to_dict() if json else {})
+    if several and not json:
+        show([Paragraph(f"\n{batch.tally(outcomes)}")])
+    if several and writing:
+        _announce("Index", batch.write_index(outcomes, output or Path("reports"), forms), json)
+    if junit:
+        write_files({junit: batch.as_junit(outcomes)})
+    verdict = batch.worst(outcomes)
+    if json and (several or verdict != batch.ERROR):
+        print_json({"format": 1, "verdict": verdict, "cases": results} if several else results[0])
+    raise typer.Exit(EXIT_STATUS[verdict])
+
+
+def _folder_names(cases: list[str]) -> list[str]:
+    """From the files' own names, never from anything inside them; two alike get a number."""
+    names: dict[str, str] = {}
+    for source in cases:
+        stem = Path(source).stem.strip(". ") or "case"
+        name = next(
+            name for k in range(1, len(cases) + 1) if (name := f"{stem}-{k}" if k > 1 else stem).lower() not in names
+        )
+        names[name.lower()] = name
+    return list(names.values())
+
+
+def _announce(noun: str, paths: list[Path], json: bool) -> None:
+    lines = "\n".join(f"{noun}: {path}" for path in paths)
+    if json:
+        tell(lines)
+    else:
+        show([Listing(f"\n{lines}")])
+
+
+def _outcome(name: str, validation: Validation) -> Outcome:
+    from compare.report.batch import Check, Outcome
+
+    checks = [Check(f"stage {stage.number}", stage.verdict, stage.reason) for stage in validation.stages]
+    checks += [
+        Check(
+            f"claim {claim.claim.set}: {claim.channel}",
+            "fail" if claim.fails else claim.verdict,
+            f"Claimed {claim.claim.text}; solved {claim.solved_text}. {claim.explanation}",
+        )
+        for claim in validation.claims
+    ]
+    return Outcome(name, validation.case.title, validation.verdict, validation.summary, checks)
+
+
+def _blocks(validation: Validation, per_unit: bool) -> Iterator[Block]:
+    from compare.report.tables import leading, side_by_side, transient_table
+    from compare.report.validation_report import claim_pages, verdict_pages
+
+    yield from verdict_pages(validation)
+    stages = [stage for stage in validation.stages if stage.phasor.events or stage.verdict != "pass"][:8]
+    for stage in stages:
+        yield Heading(f"Stage {stage.number} from {milliseconds(stage.start)}: {stage.phasor.stage.description}")
+        yield from map(Paragraph, ([stage.reason] if stage.verdict != "pass" else []) + list(stage.phasor.notes))
+        if signals := leading(validation, stage, 2):
+            yield side_by_side(stage, signals, validation.tolerance, per_unit, "EMT")
+    if any(stage.transients for stage in stages):
+        yield transient_table(stages, per_unit, most=4)._replace(caption="On the way there")
+    yield from claim_pages(validation)
+
+
+def plot(
+    case: CaseName,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
+    channels: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[CHANNEL]...",
+            help="Signals or channels, such as 'I(F)' or 'V(3).ab'. By default, those at the first event.",
+        ),
+    ] = None,
+    kind: Annotated[
+        str, typer.Option(metavar="NAME", help="waveform, dft (sliding magnitudes), phasors or network.")
+    ] = "waveform",
+    stage: Annotated[int, typer.Option(metavar="N", help="The stage of a phasor diagram.")] = 1,
+    style: Style = "default",
+    per_unit: PerUnit = False,
+    method: Method = None,
+) -> None:
+    """Draw one figure: by default the waveforms, with the phasor prediction over them."""
+    import compare
+    from compare.figures.one_line import one_line_diagram
+    from compare.figures.waves import convergence, overlay
+    from faultwave.plotting.arrows import draw_phasors
+    from faultwave.plotting.canvas import figure_format, finish
+
+    figure_format(output)
+    protect(output, case)
+    if kind not in _KINDS:
+        raise FaultwaveError(f'--kind: there is no kind "{kind}". {suggest(kind, _KINDS)}')
+    loaded = open_case(case)
+    if kind == "network":
+        figure = one_line_diagram(system_of(loaded))
+    elif kind == "phasors":
+        stages = compare.validate(loaded, method=method).stages
+        if not 0 <= stage < len(stages):
+            raise FaultwaveError(f"--stage: there is no stage {stage}. Choose from 0 to {len(stages) - 1}.")
+        signals = channels or lead_signals(system_of(loaded))[:2]
+        figure = draw_phasors(stages[stage].phasor, signals, measured=stages[stage].emt, style=style, per_unit=per_unit)
+    else:
+        draw = overlay if kind == "waveform" else convergence
+        figure = draw(
+            compare.validate(loaded, method=method), channels or (), title=loaded.title, style=style, per_unit=per_unit
+        )
+    finish(figure, output)
+    tell(f"Wrote {output}")

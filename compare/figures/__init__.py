@@ -1,0 +1,1 @@
+"""Figures that set the phasor solution beside waveforms, and drawings of the network."""

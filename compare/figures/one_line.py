@@ -1,0 +1,190 @@
+"""The one-line diagram, laid out so that nothing can overlap.
+
+Each bus has a column, each branch a level track from the main line upwards, and each source, load and fault a row
+below. A radial feeder therefore looks as it does in a book, and a mesh gains a track for each long way round.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from compare.figures.symbols import Sheet
+from faultwave.neighbourhood import buses_by_distance
+from faultwave.plotting.styles import ALARM, FONT, GREY, INK
+from faultwave.system import Event, Fault, System, Transformer
+
+MOST_BUSES = 10
+_MOST_BRANCHES = 18
+_MOST_ROWS = 5
+_TRACK, _ROW = 0.62, 0.27
+
+
+class Span(NamedTuple):
+    name: str
+    columns: tuple[int, ...]  # of its terminals, in the element's own order
+    track: int
+
+
+def shown_buses(system: System) -> list[str]:
+    """The buses nearest the events, in the order that makes the branches shortest."""
+    nearest = list(buses_by_distance(system))[:MOST_BUSES]
+    links = [[bus for bus in buses if bus in nearest] for buses in system.terminals.values()]
+    links = [buses for buses in links if len(buses) > 1]
+    order = [bus for bus in system.buses if bus in nearest]
+
+    def length(candidate: list[str]) -> int:
+        column = {bus: k for k, bus in enumerate(candidate)}
+        return sum(max(column[bus] for bus in buses) - min(column[bus] for bus in buses) for buses in links)
+
+    while True:
+        options = [order]
+        for i in range(len(order)):
+            rest = order[:i] + order[i + 1 :]
+            options += [[*rest[:j], order[i], *rest[j:]] for j in range(len(order))]
+            options += [order[:j] + order[j : i + 1][::-1] + order[i + 1 :] for j in range(i)]
+        if (best := min(options, key=length)) is order:
+            break
+        order = best
+    first = system.sources[0].bus
+    return order[::-1] if first in order and order.index(first) > (len(order) - 1) / 2 else order
+
+
+def _spans(system: System, column: dict[str, int]) -> list[Span]:
+    eventful = {event.place.branch for event in system.events}
+    inside = [name for name, buses in system.terminals.items() if all(bus in column for bus in buses)]
+    inside = sorted(inside, key=lambda name: name not in eventful)[:_MOST_BRANCHES]
+    ends = {name: tuple(column[bus] for bus in system.terminals[name]) for name in inside}
+    taken: set[tuple[int, int]] = set()
+    spans = []
+    for name in sorted(inside, key=lambda name: max(ends[name]) - min(ends[name])):
+        cells = range(min(ends[name]), max(ends[name]))
+        # A branch passes over a bus above that bus's own branches, so that it crosses as few bars as it can.
+        lowest = max((track + 1 for track, cell in taken if cell in cells), default=0) if len(cells) > 1 else 0
+        track = max(lowest, len(cells) > 1)
+        while any((track, cell) in taken for cell in cells):
+            track += 1
+        taken |= {(track, cell) for cell in cells}
+        spans.append(Span(name, ends[name], track))
+    return spans
+
+
+def _short(name: str, most: int) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def _tag(event: Event, most: int = 7) -> str:
+    return f"{_short(event.name, most)}: {event.kind if isinstance(event, Fault) else event.phases}"
+
+
+def _rows(system: System, buses: list[str], spans: list[Span]) -> dict[str, list[tuple[str, str]]]:
+    """What hangs from each bus: the kind of symbol, and its label."""
+    rows: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for fault in system.faults:
+        if fault.place.branch is None:
+            rows[str(fault.place.bus)].append(("fault", _tag(fault)))
+    for kind, elements in (("source", system.sources), ("load", system.loads)):
+        for element in elements:
+            rows[element.bus].append((kind, _short(element.name, 9)))
+    drawn = {span.name for span in spans}
+    for bus in buses:
+        others = sum(bus in ends for name, ends in system.terminals.items() if name not in drawn)
+        if len(rows[bus]) + bool(others) > _MOST_ROWS:
+            others += len(rows[bus]) - _MOST_ROWS + 1
+            del rows[bus][_MOST_ROWS - 1 :]
+        if others:
+            rows[bus].append(("more", f"{others} more"))
+    return {bus: rows[bus] for bus in buses}
+
+
+def one_line_diagram(system: System) -> Figure:
+    buses = shown_buses(system)
+    spans = _spans(system, {bus: k for k, bus in enumerate(buses)})
+    rows = _rows(system, buses, spans)
+    # The first and the last bus have room for a source at the side, where a book would draw it.
+    beside = {}
+    for bus, side in ((buses[0], -1), (buses[-1], 1)):
+        if bus not in beside and (source := next((row for row in rows[bus] if row[0] == "source"), None)):
+            rows[bus].remove(source)
+            beside[bus] = side, source[1]
+    highest = max((span.track for span in spans), default=0)
+    deepest = max(map(len, rows.values()))
+    inches = max(1.0, min(1.35, 7.2 / (len(buses) + 0.7)))
+    sheet = Sheet(-0.75, len(buses) - 0.05, -0.5 - _ROW * deepest, highest * _TRACK + 0.5, inches)
+    for x, bus in enumerate(buses):
+        top = max((span.track for span in spans if x in span.columns), default=0) * _TRACK + 0.12
+        bottom = -0.16 - (_ROW * len(rows[bus]) + 0.16 if rows[bus] else 0)
+        sheet.wire((x, bottom), (x, top), width=3.2)
+        sheet.text(x, top + 0.13, _short(bus, 11), va="bottom", fontweight="bold")
+        sheet.text(x, top + 0.02, f"{system.buses[bus] / 1e3:g} kV", va="bottom", colour=GREY, size=FONT - 1.5)
+        for k, (kind, label) in enumerate(rows[bus]):
+            _hanging(sheet, x, -0.24 - _ROW * (k + 0.8), kind, label)
+        if bus in beside:
+            side, label = beside[bus]
+            sheet.wire((x, 0), (x + side * 0.42, 0))
+            sheet.source(x + side * 0.42, 0, 0.12)
+            sheet.text(x + side * 0.42, -0.15, label, va="top")
+    transformers = {unit.name: unit for unit in system.transformers}
+    for span in spans:
+        _branch(sheet, system, span, transformers.get(span.name))
+    return sheet.figure
+
+
+def _hanging(sheet: Sheet, x: float, y: float, kind: str, label: str) -> None:
+    colour = {"fault": ALARM, "more": GREY}.get(kind, INK)
+    sheet.wire((x, y), (x + 0.19, y), colour=colour, linestyle=":" if kind == "more" else "-")
+    if kind == "source":
+        sheet.source(x + 0.2, y, 0.09)
+    elif kind == "load":
+        sheet.shape([(x + 0.16, y - 0.05), (x + 0.16, y + 0.05), (x + 0.29, y)])
+    elif kind == "fault":
+        sheet.bolt(x + 0.19, y + 0.1, 0.24)
+    sheet.text(x + 0.32, y, label, ha="left", size=FONT - 1, colour=colour)
+
+
+def group_name(unit: Transformer) -> str:
+    letters = [winding.connection + "N" * (winding.neutral is not None) for winding in unit.windings]
+    return letters[0] + "".join(
+        f"{name.lower()}{winding.clock}" for name, winding in zip(letters[1:], unit.windings[1:], strict=True)
+    )
+
+
+def _branch(sheet: Sheet, system: System, span: Span, unit: Transformer | None) -> None:
+    y, left, right = span.track * _TRACK, min(span.columns), max(span.columns)
+    # A white edge shows that the branch passes over the bars between its ends.
+    if right - left > 1:
+        sheet.wire((left + 0.3, y), (right - 0.3, y), colour="white", width=5, zorder=2.2)
+    sheet.wire((left, y), (right, y), zorder=2.4)
+    for column in span.columns:
+        sheet.dot(column, y, 5)
+    middle = left + 0.5
+    if unit:
+        offsets = (
+            [(-0.06, 0.0), (0.06, 0.0)] if len(unit.windings) == 2 else [(-0.06, 0.03), (0.06, 0.03), (0.0, -0.06)]
+        )
+        for filled in (True, False):
+            for dx, dy in offsets:
+                sheet.circle(middle + dx, y + dy, 0.095, filled)
+    events = [event for event in system.events if event.place.branch == span.name]
+    above = 0.14 if unit or any(not isinstance(event, Fault) for event in events) else 0.03
+    sheet.text(middle, y + above, _short(span.name, 7), va="bottom", size=FONT - 0.5)
+    for event in events:
+        if event.place.at is None:
+            column = span.columns[system.terminals[span.name].index(str(event.place.bus))]
+            x = column + (-0.17 if column == right else 0.17)
+        else:
+            start, end = span.columns
+            x = start + (end - start) * min(max(event.place.at, 0.25 / (right - left)), 1 - 0.25 / (right - left))
+            x += 0.15 * (abs(x - round(x)) < 0.1)
+        if isinstance(event, Fault):
+            sheet.bolt(x, y + 0.1, 0.23)
+        else:
+            sheet.gap(x, y, 0.15)
+    notes = [(group_name(unit), GREY)] if unit else []
+    notes += [(_tag(event), ALARM) for event in events]
+    if len(notes) > 2:
+        notes[1:] = [(f"{len(notes) - 1} {'events' if unit else 'more'}", ALARM)]
+    for k, (note, colour) in enumerate(notes):
+        sheet.text(middle, y - 0.15 - 0.11 * k, note, va="top", colour=colour, size=FONT - 1)

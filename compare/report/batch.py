@@ -1,0 +1,86 @@
+"""Several cases at once: an index page, and JUnit XML for a CI server."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+from compare.report.content import Banner, Block, Cell, Link, Report, Status, Table
+from compare.report.formats import write_formats
+from faultwave.display import count
+from faultwave.errors import listing
+
+ERROR = "error"
+
+
+class Check(NamedTuple):
+    """A stage or a claim."""
+
+    name: str
+    verdict: str
+    reason: str
+
+
+class Outcome(NamedTuple):
+    name: str  # also its folder
+    title: str
+    verdict: str  # or ERROR, if the case could not be used
+    reason: str
+    checks: Sequence[Check]
+
+
+def worst(outcomes: Sequence[Outcome]) -> str:
+    return max((outcome.verdict for outcome in outcomes), key=["pass", "inconclusive", "fail", ERROR].index)
+
+
+def tally(outcomes: Sequence[Outcome]) -> str:
+    counts = Counter(outcome.verdict for outcome in outcomes)
+    words = {"pass": "passed", "fail": "failed", "inconclusive": "inconclusive", ERROR: "unusable"}
+    return f"{count(len(outcomes), 'case')}: {listing(f'{counts[key]} {word}' for key, word in words.items() if counts[key])}."
+
+
+def _index(outcomes: Sequence[Outcome], form: str) -> Report:
+    rows: list[Sequence[Cell]] = [
+        [name if verdict == ERROR else Link(name, f"{name}/report.{form}"), title, Status(verdict, verdict), reason]
+        for name, title, verdict, reason, _ in outcomes
+    ]
+    header = ["Case", "Title", "Verdict", "Reason"]
+    blocks: list[Block] = [Banner(worst(outcomes), tally(outcomes)), Table(header, "llll", rows)]
+    return Report("Validation reports", "Symmetrical components against the time domain", lambda: blocks)
+
+
+def write_index(outcomes: Sequence[Outcome], folder: Path, formats: Sequence[str]) -> list[Path]:
+    """An index in Markdown for Markdown reports, and in HTML for any other kind."""
+    others = sorted((form for form in formats if form != "md"), key=lambda form: form != "html")
+    paths = write_formats(_index(outcomes, others[0]), folder, "index", ["html"]) if others else []
+    return paths + (write_formats(_index(outcomes, "md"), folder, "index", ["md"]) if "md" in formats else [])
+
+
+def as_junit(outcomes: Sequence[Outcome]) -> bytes:
+    """A suite for each case, and a test for each stage and claim. What is inconclusive counts as an error."""
+
+    def clean(text: str) -> str:
+        return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "?", text)
+
+    tags = {"fail": "failure", "inconclusive": "error", ERROR: "error", "erratum": "skipped"}
+    root = ElementTree.Element("testsuites", name="faultwave")
+    for outcome in outcomes:
+        suite = ElementTree.SubElement(root, "testsuite", name=clean(outcome.name))
+        for name, verdict, reason in outcome.checks:
+            test = ElementTree.SubElement(suite, "testcase", classname=clean(outcome.name), name=clean(name))
+            if verdict in tags:
+                ElementTree.SubElement(test, tags[verdict], type=verdict, message=clean(reason)).text = clean(reason)
+    for parent in (root, *root):
+        for attribute, tag in (
+            ("tests", "testcase"),
+            ("failures", "failure"),
+            ("errors", "error"),
+            ("skipped", "skipped"),
+        ):
+            parent.set(attribute, str(len(list(parent.iter(tag)))))
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)

@@ -1,0 +1,104 @@
+"""What a report is made of. Every string is plain text; each format does its own escaping."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Heading(NamedTuple):
+    text: str
+    level: int = 2
+
+
+class Paragraph(NamedTuple):
+    text: str
+
+
+class Banner(NamedTuple):
+    verdict: str
+    text: str
+
+
+class Bullets(NamedTuple):
+    items: Sequence[str]
+
+
+class Listing(NamedTuple):
+    text: str
+    language: str = ""
+    folded: bool = False  # too long to print: shown only where the reader can unfold it
+
+
+class Link(NamedTuple):
+    text: str
+    target: str  # a relative path
+
+
+class Status(NamedTuple):
+    """A cell that is shown in the colour of a verdict."""
+
+    text: str
+    verdict: str
+
+
+Cell: TypeAlias = str | Link | Status
+
+
+class Table(NamedTuple):
+    """A row with a single cell heads the rows below it."""
+
+    header: Sequence[str]
+    align: str  # l or r for each column
+    rows: Sequence[Sequence[Cell]]
+    caption: str = ""
+
+
+@dataclass
+class Picture:
+    name: str  # of its file: ours, never the user's
+    caption: str
+    draw: Callable[[], Figure]
+
+    @cached_property
+    def figure(self) -> Figure:
+        return self.draw()
+
+    @cached_property
+    def svg(self) -> bytes:
+        from faultwave.plotting.canvas import render
+
+        return render(self.figure, "svg")
+
+
+Block: TypeAlias = Heading | Paragraph | Banner | Bullets | Listing | Table | Picture
+
+
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else cell.text
+
+
+class Look(NamedTuple):
+    style: str = "default"
+    per_unit: bool = False
+
+
+@dataclass
+class Report:
+    """The pages, and behind them every figure in full: as rows for CSV and as a tree for JSON."""
+
+    title: str
+    subtitle: str
+    pages: Callable[[], list[Block]]
+    rows: Callable[[], Sequence[Sequence[Any]]] = list
+    data: Callable[[], dict[str, Any]] = dict
+    signed: bool = field(default=False, kw_only=True)  # whether it ends with lines to sign on
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return self.pages()

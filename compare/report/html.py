@@ -1,0 +1,34 @@
+"""A report as one HTML file that needs nothing else."""
+
+from __future__ import annotations
+
+import base64
+from functools import cache
+from urllib.parse import quote
+
+import jinja2
+
+from compare.report.content import Heading, Report
+
+
+@cache
+def templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("compare", "templates"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters |= {
+        "kind": lambda block: type(block).__name__,
+        # As an image, an SVG cannot run a script or clash with another's identifiers.
+        "image": lambda svg: "data:image/svg+xml;base64," + base64.b64encode(svg).decode(),
+        "path": quote,
+    }
+    return environment
+
+
+def as_html(report: Report, template: str = "report.html") -> str:
+    sections = [block.text for block in report.blocks if isinstance(block, Heading) and block.level == 2]
+    return templates().get_template(template).render(report=report, sections=sections)

@@ -1,0 +1,205 @@
+"""A report as an A4 PDF."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import textwrap
+from functools import cache
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import escape
+
+import matplotlib
+from reportlab import platypus
+from reportlab.lib.pagesizes import A4
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfbase.cidfonts import UnicodeCIDFont
+from reportlab.pdfbase.ttfonts import TTFont
+
+from compare.report.content import (
+    Banner,
+    Block,
+    Bullets,
+    Cell,
+    Heading,
+    Listing,
+    Paragraph,
+    Picture,
+    Report,
+    Status,
+    Table,
+    text_of,
+)
+from faultwave.plotting.canvas import WIDTH, render
+
+_MARGIN = 48
+_WIDTH = A4[0] - 2 * _MARGIN - 12
+_INK = {"pass": "#14682f", "fail": "#b2182b", "error": "#b2182b", "inconclusive": "#855b00"}
+_WASH = {"pass": "#edf7ef", "fail": "#fcefef", "error": "#fcefef", "inconclusive": "#fdf6e3"}
+_GREY = "#59636e"
+_SANS, _BOLD, _MONO = "DejaVuSans", "DejaVuSans-Bold", "DejaVuSansMono"
+# Fonts that PDF readers bring themselves, for the scripts that DejaVu lacks.
+_CHINESE, _JAPANESE, _KOREAN = "STSong-Light", "HeiseiKakuGo-W5", "HYGothic-Medium"
+
+
+@cache
+def _letters() -> frozenset[int]:
+    """Register the fonts, which come with matplotlib, and return the characters that they have."""
+    for name in (_SANS, _BOLD, _MONO):
+        pdfmetrics.registerFont(TTFont(name, Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf")))
+    for name in (_CHINESE, _JAPANESE, _KOREAN):
+        pdfmetrics.registerFont(UnicodeCIDFont(name))
+    return frozenset(pdfmetrics.getFont(_SANS).face.charToGlyph)
+
+
+def _font_for(letter: str) -> str:
+    code = ord(letter)
+    if code in _letters() or not 0x2E80 <= code <= 0xFFFF:
+        return ""
+    if 0xAC00 <= code <= 0xD7AF:
+        return _KOREAN
+    return _CHINESE if letter.encode("gb2312", "ignore") else _JAPANESE
+
+
+def _markup(text: str) -> str:
+    runs = ((font, escape("".join(run))) for font, run in itertools.groupby(text, _font_for))
+    return "".join(f'<font name="{font}">{run}</font>' if font else run for font, run in runs)
+
+
+def _text(text: str, size: float = 9, font: str = _SANS, bullet: str | None = None, **more: Any) -> Any:
+    style = ParagraphStyle("", fontName=font, fontSize=size, leading=1.35 * size, bulletFontName=_SANS, **more)
+    return platypus.Paragraph(_markup(text), style, bulletText=bullet)
+
+
+def _widths(table: Table, size: float) -> list[float]:
+    """Columns as wide as their contents; where that is too much, the widest ones wrap."""
+    rows = [row for row in table.rows if len(row) > 1]
+    wanted = [
+        8
+        + max(
+            *(pdfmetrics.stringWidth(word, _BOLD, size) for word in (name.split() or [""])),
+            *(
+                pdfmetrics.stringWidth(text_of(row[k]), _SANS if isinstance(row[k], str) else _BOLD, size)
+                for row in rows
+            ),
+            0,
+        )
+        for k, name in enumerate(table.header)
+    ]
+    cap = max(wanted)
+    while sum(min(width, cap) for width in wanted) > _WIDTH:
+        cap -= 1
+    widths = [min(width, cap) for width in wanted]
+    return [width + (_WIDTH - sum(widths)) / len(widths) for width in widths]
+
+
+def _table(table: Table) -> list[Any]:
+    size = 7.5
+
+    def cell(value: Cell, side: str, bold: bool = False) -> Any:
+        colour = _INK[value.verdict] if isinstance(value, Status) else "black"
+        font = _BOLD if bold or isinstance(value, Status) else _SANS
+        return _text(text_of(value), size, font, alignment=2 * (side == "r"), textColor=colour)
+
+    rows = [[cell(name, side, bold=True) for name, side in zip(table.header, table.align, strict=True)]]
+    style: list[tuple[Any, ...]] = [
+        ("LINEBELOW", (0, 1), (-1, -1), 0.3, "#d5d9dd"),
+        ("LINEBELOW", (0, 0), (-1, 0), 0.9, _GREY),
+        ("VALIGN", (0, 0), (-1, -1), "TOP"),
+        ("VALIGN", (0, 0), (-1, 0), "BOTTOM"),
+        *(
+            (f"{side}PADDING", (0, 0), (-1, -1), pad)
+            for side, pad in (("LEFT", 3), ("RIGHT", 3), ("TOP", 1), ("BOTTOM", 2))
+        ),
+    ]
+    for k, row in enumerate(table.rows, 1):
+        rows.append([cell(value, side, len(row) == 1) for value, side in zip(row, table.align, strict=False)])
+        if len(row) == 1:
+            rows[-1] = [cell(row[0], "l", bold=True), *[""] * (len(table.header) - 1)]
+            style += [
+                ("SPAN", (0, k), (-1, k)),
+                ("BACKGROUND", (0, k), (-1, k), "#f1f4f7"),
+                ("NOSPLIT", (0, k), (-1, min(k + 1, len(table.rows)))),
+            ]
+    caption = (
+        [platypus.CondPageBreak(70), _text(table.caption, 8, _BOLD, spaceBefore=6, spaceAfter=1)]
+        if table.caption
+        else []
+    )
+    return [
+        *caption,
+        platypus.Table(rows, _widths(table, size), repeatRows=1, style=style, spaceBefore=3, spaceAfter=9),
+    ]
+
+
+def _picture(picture: Picture) -> Any:
+    width, height = picture.figure.get_size_inches()
+    scale = min(_WIDTH / max(width, WIDTH), 560 / height)
+    image = platypus.Image(io.BytesIO(render(picture.figure, "png", dpi=220)), width * scale, height * scale)
+    return platypus.KeepTogether([image, _text(picture.caption, 7.5, textColor=_GREY, spaceBefore=2, spaceAfter=9)])
+
+
+def _flowables(block: Block) -> list[Any]:
+    match block:
+        case Heading(text, 2):
+            rule = platypus.HRFlowable(width="100%", thickness=1.2, color="#004488", spaceAfter=6)
+            return [platypus.CondPageBreak(150), _text(text, 12.5, _BOLD, spaceBefore=14, spaceAfter=1), rule]
+        case Heading(text):
+            return [platypus.CondPageBreak(110), _text(text, 9.5, _BOLD, spaceBefore=9, spaceAfter=4)]
+        case Paragraph(text):
+            return [_text(text, spaceAfter=6)]
+        case Banner(verdict, text):
+            content = [_text(verdict.upper(), 12, _BOLD, textColor=_INK[verdict]), _text(text, 9.5, spaceBefore=2)]
+            style = [
+                ("BACKGROUND", (0, 0), (0, 0), _WASH[verdict]),
+                ("LINEBEFORE", (0, 0), (0, 0), 4, _INK[verdict]),
+                ("LEFTPADDING", (0, 0), (0, 0), 11),
+                ("BOTTOMPADDING", (0, 0), (0, 0), 8),
+            ]
+            return [platypus.Table([[content]], [_WIDTH], style=style, spaceBefore=8, spaceAfter=10)]
+        case Bullets(items):
+            return [_text(item, bullet="•", leftIndent=12, spaceAfter=3) for item in items]
+        case Listing(text, _, folded):
+            lines = [
+                part
+                for line in text.rstrip().split("\n")
+                for part in textwrap.wrap(line, 112, drop_whitespace=False) or [""]
+            ]
+            code = ParagraphStyle("", fontName=_MONO, fontSize=7, leading=8.6, spaceAfter=8, leftIndent=6)
+            return [] if folded else [platypus.XPreformatted(_markup("\n".join(lines)), code)]
+        case Picture():
+            return [_picture(block)]
+        case Table():
+            return _table(block)
+
+
+def as_pdf(report: Report) -> bytes:
+    _letters()
+
+    def footer(canvas: Any, document: Any) -> None:
+        title = _text(textwrap.shorten(report.title, 90, placeholder="…"), 7, textColor=_GREY)
+        title.wrapOn(canvas, _WIDTH - 50, 20)
+        title.drawOn(canvas, _MARGIN + 6, 26)
+        canvas.setFont(_SANS, 7)
+        canvas.setFillColor(_GREY)
+        canvas.drawRightString(A4[0] - _MARGIN - 6, 28.5, f"Page {document.page}")
+
+    story = [_text(report.title, 16, _BOLD), _text(report.subtitle, 8.5, textColor=_GREY, spaceBefore=2)]
+    story += [flowable for block in report.blocks for flowable in _flowables(block)]
+    if report.signed:
+        names = [_text(name, 8, textColor=_GREY) for name in ("Checked by", "", "Date", "", "Signature")]
+        rules = [("LINEABOVE", (k, 0), (k, 0), 0.6, _GREY) for k in (0, 2, 4)]
+        story.append(
+            platypus.Table(
+                [names], [_WIDTH * share for share in (0.3, 0.05, 0.3, 0.05, 0.3)], style=rules, spaceBefore=44
+            )
+        )
+    buffer = io.BytesIO()
+    margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
+    document = platypus.SimpleDocTemplate(
+        buffer, pagesize=A4, title=report.title, author="", creator="faultwave", invariant=True, **margins
+    )
+    document.build(story, onFirstPage=footer, onLaterPages=footer)
+    return buffer.getvalue()

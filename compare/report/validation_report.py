@@ -1,0 +1,59 @@
+"""The validation report, in reading order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from compare.report.content import Banner, Block, Bullets, Heading, Look, Report
+from compare.report.tables import claim_table, diagnoses, stage_table
+from compare.results import COLUMNS, rows
+from faultwave.case import system_of
+
+if TYPE_CHECKING:
+    from compare.validation import Validation
+
+
+def verdict_pages(validation: Validation) -> Iterator[Block]:
+    yield Banner(validation.verdict, validation.summary)
+    yield stage_table(validation)
+
+
+def claim_pages(validation: Validation) -> Iterator[Block]:
+    if validation.claims:
+        yield Heading("Claims", 3)
+        if explained := diagnoses(sorted(validation.claims, key=lambda claim: not claim.fails)):
+            yield Bullets(explained[:30])
+        yield claim_table(validation.claims[:300])
+
+
+def _pages(validation: Validation, look: Look) -> list[Block]:
+    # These draw, and the formats that hold only numbers should not wait for matplotlib.
+    from compare.report.method_pages import method_pages
+    from compare.report.result_pages import appendix, stage_pages, waveform_pages
+    from compare.report.system_pages import system_pages
+    from compare.report.working import working_pages
+
+    return [
+        *verdict_pages(validation),
+        *([Bullets([f"Warning: {warning}" for warning in validation.warnings[:3]])] if validation.warnings else []),
+        *claim_pages(validation),
+        *system_pages(system_of(validation.case)),
+        *working_pages(validation.solution, look),
+        *stage_pages(validation, look),
+        *waveform_pages(validation, look),
+        *method_pages(validation),
+        *appendix(validation, look),
+    ]
+
+
+def validation_report(validation: Validation, look: Look) -> Report:
+    case = validation.case
+    return Report(
+        case.title or case.name,
+        f"Validation of {case.name}: symmetrical components against the time domain",
+        lambda: _pages(validation, look),
+        lambda: [COLUMNS, *rows(validation)],
+        lambda: validation.to_dict() | {"case_file": case.to_toml()},
+        signed=True,
+    )

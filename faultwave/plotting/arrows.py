@@ -1,0 +1,88 @@
+"""Phasor diagrams."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from faultwave.display import NOISE, Scale
+from faultwave.errors import FaultwaveError
+from faultwave.phasors import Phasors
+from faultwave.plotting.canvas import WIDTH, figure_of, literal, new_figure
+from faultwave.plotting.styles import FONT, GREY, INK, Style, style_named
+from faultwave.signals import PHASES, find_signal
+
+_RING: dict[str, Any] = {"marker": "o", "markersize": 7, "fillstyle": "none", "markeredgewidth": 0.9, "linestyle": ""}
+
+
+def draw_phasors(
+    phasors: Phasors,
+    signals: Sequence[str],
+    *,
+    measured: Phasors | None = None,
+    measured_as: str = "EMT",
+    ax: Axes | None = None,
+    style: str = "default",
+    per_unit: bool = False,
+) -> Figure:
+    """A diagram for each signal: arrows for `phasors`, and rings where `measured` lies."""
+    look = style_named(style)
+    if ax is not None and len(signals) > 1:
+        raise FaultwaveError("one Axes holds one signal's phasor diagram. Name one signal.")
+    if ax is None:
+        columns = len(signals) if len(signals) <= 4 else 3
+        rows, side = math.ceil(len(signals) / columns), min(2.5, WIDTH / columns)
+        figure = new_figure(rows * (side + 0.1) + 0.3, WIDTH if columns > 1 else 4)
+        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(signals))]
+    else:
+        figure, axes = figure_of(ax), [ax]
+    for panel, signal in zip(axes, signals, strict=True):
+        _diagram(panel, phasors, measured, signal, look, per_unit)
+    handles = [Line2D([], [], color=look.colour(k), linewidth=1.6) for k in range(3)]
+    labels = [f"phase {phase}" for phase in PHASES]
+    if measured is not None:
+        handles, labels = [*handles, Line2D([], [], color=INK, **_RING)], [*labels, measured_as]
+    if ax is None:
+        figure.legend(handles, labels, loc="outside lower center", ncols=4, fontsize=FONT, frameon=False)
+    else:
+        ax.legend(handles, labels, fontsize=FONT, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _diagram(ax: Axes, phasors: Phasors, measured: Phasors | None, signal: str, style: Style, per_unit: bool) -> None:
+    values = phasors.abc(signal)
+    rings = np.full(3, math.nan) if measured is None else measured.abc(signal)
+    largest = float(np.nanmax(np.abs([values, rings])))
+    scale = Scale.of(find_signal(signal, phasors.signals), largest, per_unit)
+    reach = 1.18 * scale.per_pu * (largest if largest > NOISE else 1)
+    ax.axhline(0, color=GREY, linewidth=0.5)
+    ax.axvline(0, color=GREY, linewidth=0.5)
+    for k, (value, ring) in enumerate(zip(values * scale.per_pu, rings * scale.per_pu, strict=True)):
+        if abs(value) > 0.03 * reach:
+            # Later phases are thinner, so that equal phasors stay visible on top of each other.
+            arrow = {
+                "arrowstyle": "-|>",
+                "color": style.colour(k),
+                "linewidth": 2.2 - 0.5 * k,
+                "shrinkA": 0,
+                "shrinkB": 0,
+            }
+            ax.annotate("", (value.real, value.imag), (0, 0), arrowprops=arrow | {"mutation_scale": 10})
+        else:
+            ax.plot(value.real, value.imag, marker="o", markersize=5 - k, color=style.colour(k))
+        if np.isfinite(ring):
+            ax.plot(ring.real, ring.imag, color=INK, zorder=4, **_RING)
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(4, symmetric=True, steps=[1, 2, 5, 10]))
+    style.dress(ax)
+    ax.set_xlabel(f"Real ({scale.unit})", fontsize=FONT, color=INK)
+    ax.set_ylabel(f"Imaginary ({scale.unit})", fontsize=FONT, color=INK)
+    ax.set_title(literal(signal, 20), fontsize=FONT + 1, color=INK)

@@ -1,0 +1,146 @@
+"""Curves against time, in panels that share the time axis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from faultwave.arrays import Array
+from faultwave.display import NOISE, prefixed
+from faultwave.errors import FaultwaveError
+from faultwave.plotting.canvas import figure_of, literal, new_figure
+from faultwave.plotting.styles import FONT, GREY, INK, Style, style_named
+from faultwave.waveforms import Channel, Switching, Waveforms
+
+MOST_PANELS = 12
+_QUANTITIES = {"V": "Voltage", "A": "Current"}
+_COLOURS = {"a": 0, "b": 1, "c": 2, "ab": 0, "bc": 1, "ca": 2, "1": 0, "2": 1, "0": 2, "n": 3}
+_SECONDARY: dict[str, dict[str, Any]] = {
+    "phasor": {"linewidth": 0.8, "linestyle": (0, (3, 2))},
+    "simulation": {"linewidth": 2.6, "alpha": 0.3},
+}
+
+
+class Curve(NamedTuple):
+    channel: Channel
+    time: Array
+    values: Array
+    role: str = ""  # empty for the channel itself; else a key of _SECONDARY, drawn in the channel's colour
+    group: str = ""  # its panel, if not that of its signal
+
+
+def thin(time: Array, values: Array, buckets: int = 1200) -> tuple[Array, Array]:
+    """Few enough points to draw, keeping the highest and the lowest of every stretch."""
+    length = len(values) // buckets
+    if length < 4:
+        return time, values
+    whole = len(values) // length * length
+    stretches = values[:whole].reshape(-1, length)
+    missing, starts = np.isnan(stretches), np.arange(0, whole, length)
+    lowest, highest = np.where(missing, np.inf, stretches).argmin(1), np.where(missing, -np.inf, stretches).argmax(1)
+    gaps = (starts + missing.argmax(1))[missing.any(1)]
+    kept = np.unique(np.concatenate([[0], starts + lowest, starts + highest, gaps, np.arange(whole - 1, len(values))]))
+    return time[kept], values[kept]
+
+
+def curves_of(waveforms: Waveforms, names: Iterable[str]) -> list[Curve]:
+    channels = dict.fromkeys(channel for name in names for channel in waveforms.expand(name))
+    return [Curve(waveforms.channel(channel), waveforms.time, waveforms[channel]) for channel in channels]
+
+
+def _panels(curves: Sequence[Curve], style: Style, single: bool) -> list[list[Curve]]:
+    panels: dict[tuple[str, str], list[Curve]] = {}
+    for curve in curves:
+        signal, _, component = curve.channel.name.rpartition(".")
+        own = curve.group or (signal if component in _COLOURS else curve.channel.name * (style.name == "pscad"))
+        shared = single or (style.name == "atp" and not curve.group)
+        panels.setdefault((curve.channel.unit, "" if shared else own), []).append(curve)
+    if len(panels) > MOST_PANELS:
+        raise FaultwaveError(f"{len(panels)} panels are more than the {MOST_PANELS} that fit a figure. Name fewer.")
+    return list(panels.values())
+
+
+def draw_curves(
+    curves: Sequence[Curve],
+    *,
+    switchings: Sequence[Switching] = (),
+    title: str = "",
+    ax: Axes | None = None,
+    style: str = "default",
+    per_unit: bool = False,
+    prefix: str = "",
+) -> Figure:
+    """`prefix` goes before each axis's quantity, as in "RMS"."""
+    look = style_named(style)
+    if per_unit:
+        curves = [_in_per_unit(curve) for curve in curves] if ax else curves
+    panels = _panels(curves, look, single=ax is not None)
+    if ax is None:
+        figure = new_figure(0.75 + (2.2 if style == "atp" else 1.65) * len(panels) + 0.6 * (len(panels) == 1))
+        figure.set_facecolor(look.background)
+        axes = list(figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0])
+        if title:
+            figure.suptitle(literal(title, 85), fontsize=FONT + 2, color=INK)
+    elif len(panels) > 1:
+        raise FaultwaveError("these channels differ in unit and cannot share one Axes. Plot them apart, or per unit.")
+    else:
+        figure, axes = figure_of(ax), [ax]
+    first, last = min(curve.time[0] for curve in curves), max(curve.time[-1] for curve in curves)
+    per_second, time_unit = (1e3, "ms") if last - first < 5 else (1.0, "s")
+    instants = sorted({round(switching.time, 9) for switching in switchings if first <= switching.time <= last})
+    for panel, members in zip(axes, panels, strict=True):
+        handles, labels = _draw_panel(panel, members, look, per_second, per_unit, prefix)
+        marks = [panel.axvline(time * per_second, color=GREY, linewidth=0.7, linestyle=":") for time in instants]
+        if panel is axes[0]:
+            for role in dict.fromkeys(curve.role for curve in curves if curve.role):
+                handles.append(Line2D([], [], color=INK, **_SECONDARY[role]))
+                labels.append(role)
+            handles, labels = handles + marks[:1], labels + ["switching"] * bool(marks)
+        look.legend(panel, handles, labels)
+        if last > first:
+            panel.set_xlim(first * per_second, last * per_second)
+        if panel is axes[-1] or style == "atp":
+            look.label_x(panel, "Time", time_unit)
+            panel.tick_params(labelbottom=True)
+    return figure
+
+
+def _in_per_unit(curve: Curve) -> Curve:
+    name, _, base = curve.channel[:3]
+    if base is None:
+        raise FaultwaveError(f'"{name}" has no per-unit base, since it comes from a record. Plot it in its own unit.')
+    return curve._replace(channel=Channel(name, "pu", 1.0), values=curve.values / base)
+
+
+def _draw_panel(
+    ax: Axes, curves: Sequence[Curve], style: Style, per_second: float, per_unit: bool, prefix: str
+) -> tuple[list[Any], list[str]]:
+    quantity = _QUANTITIES.get(curves[0].channel.unit, "Value")
+    curves = [_in_per_unit(curve) for curve in curves] if per_unit else curves
+    unit, base = curves[0].channel.unit, curves[0].channel.base
+    largest = max(float(np.abs(np.nan_to_num(curve.values)).max()) for curve in curves)
+    silent = base is not None and largest < NOISE * base
+    divisor, unit = prefixed(largest, unit) if unit in _QUANTITIES and not silent else (1.0, unit)
+    names = list(dict.fromkeys(curve.channel.name for curve in curves))
+    colours = [_COLOURS.get(name.rpartition(".")[2], -1) for name in names]
+    if -1 in colours or len(set(colours)) < len(colours):
+        colours = list(range(len(names)))
+    handles = {}
+    for curve in curves:
+        time, values = thin(curve.time, curve.values * (not silent))
+        colour = style.colour(colours[names.index(curve.channel.name)])
+        (line,) = ax.plot(
+            time * per_second, values / divisor, color=colour, **_SECONDARY.get(curve.role, {"linewidth": 1.1})
+        )
+        if not curve.role or curve.channel.name not in handles:
+            handles[curve.channel.name] = line
+    if silent:
+        ax.set_ylim(-1, 1)
+    ax.ticklabel_format(useOffset=False)
+    style.dress(ax, f"{prefix} {quantity.lower()}" if prefix else quantity, unit)
+    return list(handles.values()), list(handles)
