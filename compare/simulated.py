@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from compare.hold import Reading, read
-from compare.transient import describe
+from compare.transient import Transient, describe
 from compare.verdict import FAIL, INCONCLUSIVE, PASS, JudgedStage, channel_errors, error_floors, worst_channel
 from emt.holding import Held, held_stages
 from emt.methods import few_threads
@@ -46,25 +46,7 @@ def judge_against_simulation(
             errors = channel_errors(reading.phasors, stage.per_unit, floors)
             verdict, reason = _verdict(held, reading, errors, list(system.signals), settings.tolerance)
             measured = Phasors(stage.signals, reading.phasors)
-            times = (
-                held.stage.start,
-                max((opening.time for opening in held.openings), default=held.stage.start),
-                held.stage.end if held.stage.end < math.inf or end <= held.stage.start else end,
-            )
-            floor_of = dict(zip(system.signals, floors.tolist(), strict=True))
-            transients = (
-                describe(
-                    system.signals[name],
-                    reading.trace[:, 3 * k : 3 * k + 3],
-                    measured.abc(name),
-                    floor_of[name],
-                    system.frequency,
-                    held.samples_per_cycle,
-                    times,
-                )
-                for k, name in enumerate(watched if number else ())
-            )
-            found = tuple(transient for transient in transients if transient)
+            found = _transients(system, held, reading, solved[max(number - 1, 0)], floors, end) if number else ()
             trace = _trace(system, held, reading, watched)
             stages.append(
                 JudgedStage(
@@ -72,6 +54,31 @@ def judge_against_simulation(
                 )
             )
     return tuple(stages), method
+
+
+def _transients(
+    system: System, held: Held, reading: Reading, before: SolvedStage, floors: Array, end: float
+) -> tuple[Transient, ...]:
+    """Of the events that are in force or have just ended, and of the first source. `end` is the run's."""
+    watched, stage = watched_signals(system), held.stage
+    own = {name for event in (*stage.events, *before.stage.events) for name in system.signals_at(event)}
+    switched = max((opening.time for opening in held.openings), default=stage.start)
+    times = stage.start, switched, stage.end if stage.end < math.inf or end <= stage.start else end
+    rows = {name: row for row, name in enumerate(system.signals)}
+    found = (
+        describe(
+            system.signals[name],
+            reading.trace[:, 3 * k : 3 * k + 3],
+            reading.phasors[rows[name]],
+            floors[rows[name]],
+            system.frequency,
+            held.samples_per_cycle,
+            times,
+        )
+        for k, name in enumerate(watched)
+        if name in own or name == f"I({system.sources[0].name})"
+    )
+    return tuple(transient for transient in found if transient)
 
 
 def _trace(system: System, held: Held, reading: Reading, watched: list[str]) -> Waveforms:

@@ -21,7 +21,8 @@ class Ivp(StateSpace):
         rates = np.linalg.eigvals(self.matrix)
         if -rates.real.min() > 200 + 20 * np.abs(rates.imag).max():
             return {"method": "LSODA", "jac": lambda tau, state: self.matrix, "rtol": 1e-11, "atol": 1e-13}
-        return {"method": "DOP853", "rtol": 1e-10, "atol": 1e-12}
+        # Left to itself it outgrows a fast mode that is at rest, and the samples between its steps suffer.
+        return {"method": "DOP853", "rtol": 1e-10, "atol": 1e-12, "max_step": 3 / np.abs(rates).max()}
 
     def slope(self, tau: float, state: Array) -> Array:
         return self.matrix @ state

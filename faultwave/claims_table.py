@@ -157,7 +157,7 @@ def _settle_decimal_commas(records: list[tuple[int, dict[str, str]]], origin: st
     if any(re.fullmatch(r"[-−]?(0,\d+|\d+,(\d{1,2}|\d{4,}))", record[column]) for _, record, column in cells):
         for line, record, column in cells:
             if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", record[column]):
-                advice = f'"{record[column]}" is ambiguous in a table with decimal commas. Remove the point, or make it a comma.'
+                advice = f'"{record[column]}" is ambiguous among decimal commas. Drop the point, or make it a comma.'
                 raise CaseError(origin, [(f"row {line}", advice)])
             if "." not in record[column]:
                 record[column] = record[column].replace(",", ".")

@@ -54,6 +54,7 @@ def polar(value: complex, decimals: int = 4, unit: str = "") -> str:
 
 def rectangular(value: complex, digits: int = 4, scale: float = 0.0) -> str:
     """So many figures of the larger part, or of `scale` if that is larger still."""
+    value = complex(value)
     if not cmath.isfinite(value):
         return "∞"
     if abs(value) < 1e-12:

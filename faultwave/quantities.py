@@ -73,7 +73,7 @@ _PREFIXES_OF = {
 _SMALLEST, _LARGEST = 1e-30, 1e15
 
 _NUMBER = r"(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?"
-_TERM = rf"(?:[jJiI]\s*\*?\s*-?{_NUMBER}|{_NUMBER}(?:\s*\*?\s*[jJiI](?![^\W\dΩ]))?)"
+_TERM = rf"(?:[jJiI]\s*\*?\s*-?{_NUMBER}|{_NUMBER}(?:\s*\*?\s*[jJiI])?)"
 _RECTANGULAR = re.compile(rf"\(?\s*([+-]?)\s*({_TERM})(?:\s*([+-])\s*({_TERM}))?\s*\)?\s*([^\d@]*)")
 _POLAR = re.compile(
     rf"([+-]?\s*{_NUMBER})\s*([^\d@]*?)\s*@\s*([+-]?\s*{_NUMBER})\s*(°|deg(?:rees?)?|rad)?\s*([^\d@]*)", re.IGNORECASE

@@ -168,7 +168,7 @@ def _branch(sheet: Sheet, system: System, span: Span, unit: Transformer | None) 
             for dx, dy in offsets:
                 sheet.circle(middle + dx, y + dy, 0.095, filled)
     events = [event for event in system.events if event.place.branch == span.name]
-    above = 0.14 if unit or any(not isinstance(event, Fault) for event in events) else 0.03
+    above = 0.14 if unit or events else 0.03
     sheet.text(middle, y + above, _short(span.name, 7), va="bottom", size=FONT - 0.5)
     for event in events:
         if event.place.at is None:

@@ -40,7 +40,8 @@ def worst(outcomes: Sequence[Outcome]) -> str:
 def tally(outcomes: Sequence[Outcome]) -> str:
     counts = Counter(outcome.verdict for outcome in outcomes)
     words = {"pass": "passed", "fail": "failed", "inconclusive": "inconclusive", ERROR: "unusable"}
-    return f"{count(len(outcomes), 'case')}: {listing(f'{counts[key]} {word}' for key, word in words.items() if counts[key])}."
+    parts = listing(f"{counts[key]} {word}" for key, word in words.items() if counts[key])
+    return f"{count(len(outcomes), 'case')}: {parts}."
 
 
 def _index(outcomes: Sequence[Outcome], form: str) -> Report:

@@ -78,6 +78,7 @@ def _widths(table: Table, size: float) -> list[float]:
     rows = [row for row in table.rows if len(row) > 1]
     wanted = [
         8
+        + 8 * (table.align[k - 1 : k + 1] == "rl")
         + max(
             *(pdfmetrics.stringWidth(word, _BOLD, size) for word in (name.split() or [""])),
             *(
@@ -113,6 +114,9 @@ def _table(table: Table) -> list[Any]:
             (f"{side}PADDING", (0, 0), (-1, -1), pad)
             for side, pad in (("LEFT", 3), ("RIGHT", 3), ("TOP", 1), ("BOTTOM", 2))
         ),
+    ]
+    style += [
+        ("LEFTPADDING", (k, 0), (k, -1), 11) for k in range(len(table.align)) if table.align[k - 1 : k + 1] == "rl"
     ]
     for k, row in enumerate(table.rows, 1):
         rows.append([cell(value, side, len(row) == 1) for value, side in zip(row, table.align, strict=False)])

@@ -13,7 +13,7 @@ from compare.report.tables import leading, scale_of, side_by_side, transient_tab
 from compare.report.working import MOST_STAGES
 from compare.verdict import JudgedStage
 from faultwave.case import system_of
-from faultwave.display import NOISE, amount, capital, count, figures, milliseconds, percent
+from faultwave.display import NOISE, amount, capital, count, figures, fixed, milliseconds, percent
 from faultwave.neighbourhood import lead_signals, signals_by_distance
 from faultwave.plotting.arrows import draw_phasors
 from faultwave.system import Fault
@@ -110,7 +110,7 @@ def _peak_factors(validation: Validation) -> Iterator[Block]:
                 if steady > NOISE * stage.phasor.signals[f"I({event.name})"].base:
                     ratio = max(seen.z1.real, 0) / seen.z1.imag if seen.z1.imag > 1e-9 * abs(seen.z1) else math.inf
                     kappa, reached = 1.02 + 0.98 * math.exp(-3 * ratio), found[0].peak / (math.sqrt(2) * steady)
-                    shown = "∞" if ratio == math.inf else f"{ratio:.3f}"
+                    shown = "∞" if ratio == math.inf else fixed(ratio, 3)
                     rows.append(
                         [
                             found[0].channel,
@@ -128,7 +128,7 @@ def _peak_factors(validation: Validation) -> Iterator[Block]:
             "lrrrrr",
             rows,
             "For information: the first peak against the IEC 60909 factor κ = 1.02 + 0.98 e^(−3R/X), which assumes "
-            "the worst point on the wave",
+            "the worst point on the wave and, here, no fault impedance",
         )
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from compare.report.content import Cell, Status, Table
 from faultwave import Phasors
 from faultwave.case import system_of
-from faultwave.display import Scale, amount, capital, figures, milliseconds, percent, polar, rectangular
+from faultwave.display import NOISE, Scale, amount, capital, figures, milliseconds, percent, polar, rectangular
 from faultwave.neighbourhood import signals_by_distance
 from faultwave.phasors import components
 from faultwave.signals import LINE_TO_LINE, PHASES, SEQUENCES
@@ -38,6 +38,7 @@ def leading(validation: Validation, stage: JudgedStage, most: int) -> list[str]:
     # A bus with a fault on it would only repeat the fault's voltage.
     at_events |= {f"V({event.place.bus})" for event in stage.phasor.stage.events if event.place.branch is None}
     nearby = [name for name in signals_by_distance(system) if name not in at_events]
+    nearby = [name for name in nearby[:100] if abs(stage.phasor.abc(name)).max() > NOISE]
     first = [name for name in dict.fromkeys([*own, *failing[:2]]) if name in errors]
     return [name for name in dict.fromkeys([*first, *nearby, *errors]) if name in errors][: max(most, len(first))]
 
@@ -49,7 +50,7 @@ def stage_table(validation: Validation) -> Table:
             milliseconds(stage.start),
             capital(stage.phasor.stage.description),
             percent(stage.worst_error),
-            stage.worst_channel if stage.worst_error >= 1e-7 else "",
+            stage.worst_channel if stage.worst_error >= NOISE else "",
             Status(stage.verdict, stage.verdict),
         ]
         for stage in validation.stages
@@ -150,7 +151,7 @@ def transient_table(stages: Sequence[JudgedStage], per_unit: bool, most: int = 6
         "After",
         "DC offset",
         "Time constant",
-        "DFT within 1 % after",
+        "DFT within 1\u00a0% after",
         "DFT error at stage end",
     ]
     return Table(header, "lrrrrrr", rows)

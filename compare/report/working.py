@@ -7,14 +7,14 @@ from functools import partial
 
 from compare.classical import Connection, classical_connection, turned
 from compare.figures.connection import connection_diagram
-from compare.report.content import Block, Cell, Heading, Look, Paragraph, Picture, Table
+from compare.report.content import Block, Bullets, Cell, Heading, Look, Paragraph, Picture, Table
 from compare.report.tables import scale_of, thevenin_table, value_table
 from faultwave.case import system_of
 from faultwave.display import polar, rectangular
 from faultwave.neighbourhood import signals_by_distance
 from faultwave.phasors import components
 from faultwave.signals import PHASES, SEQUENCES
-from faultwave.system import Fault
+from faultwave.system import Event, Fault
 from phasor import Solution
 
 MOST_STAGES = 8
@@ -70,7 +70,7 @@ def _classical(connection: Connection, number: int) -> Iterator[Block]:
     if connection.in_each:
         text += " Z is the impedance in each faulted phase."
     if connection.reference != "a":
-        text += f" Sequence values in this connection are referred to phase {connection.reference}, about which it is symmetrical."
+        text += f" It is symmetrical about phase {connection.reference}, so the sequences here refer to that phase."
     yield Paragraph(text)
     caption = "The sequence networks as this event connects them, in per unit."
     yield Picture(f"connection-{number}", caption, partial(connection_diagram, connection))
@@ -84,6 +84,20 @@ def _classical(connection: Connection, number: int) -> Iterator[Block]:
     yield Table(header, "llrr"[: len(header)], rows)
 
 
+def _conditions(event: Event) -> list[str]:
+    if not isinstance(event, Fault):
+        return [f"I{phase} = 0" if phase in event.phases else f"V{phase} = 0" for phase in PHASES]
+    sides = [
+        f"V{phase} − Z{phase} I{phase}" if z else f"V{phase}" for phase, z in zip(event.phases, event.legs, strict=True)
+    ]
+    total = " + ".join(f"I{phase}" for phase in event.phases)
+    if event.ground is None:
+        joined = [" = ".join(sides), f"{total} = 0"]
+    else:
+        joined = [" = ".join([*sides, f"Zg ({total})" if event.ground else "0"])]
+    return joined + [f"I{phase} = 0" for phase in PHASES if phase not in event.phases]
+
+
 def _ports(solution: Solution, number: int) -> Iterator[Block]:
     events = solution.stages[number].stage.events
     ports, matrix, prefault = solution.port_matrix(number)
@@ -93,6 +107,7 @@ def _ports(solution: Solution, number: int) -> Iterator[Block]:
         "current I and sees a voltage V; an open inserts a voltage V and passes a current I. Each effect is its "
         "prefault value less the matrix below times the causes, and each port adds three conditions on its phases."
     )
+    yield Bullets([f"{event.name}: {', '.join(_conditions(event))}." for event in events[:12]])
     if len(ports) > _MOST_PORTS:
         yield Paragraph(
             f"With {len(ports)} ports the matrix is too wide to print; Solution.port_matrix({number}) returns it."

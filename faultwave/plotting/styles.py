@@ -38,18 +38,16 @@ class Style(NamedTuple):
     def label(self, quantity: str, unit: str) -> str:
         if self.name == "atp" and unit:
             return f"[{literal(unit)}]"
-        return literal(quantity, 24) + (f" ({literal(unit)})" if unit else "")
+        return literal(quantity, 40) + (f" ({literal(unit)})" if unit else "")
 
     def label_x(self, ax: Axes, quantity: str, unit: str) -> None:
         ax.set_xlabel(self.label(quantity, unit), fontsize=FONT + 0.5, color=INK)
 
     def legend(self, ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         """Outside the axes, where it can hide no curve."""
-        longest = min(max(map(len, labels), default=1), 40)
-        columns = max(
-            1,
-            min(len(labels), int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 15 / (longest + 6))),
-        )
+        room = 15 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi  # in letters
+        lengths = [min(len(label), 40) + 6 for label in labels]
+        columns = max(1, len(labels) if sum(lengths) <= 1.1 * room else int(room / max(lengths)))
         below = self.name == "atp"
         ax.legend(
             handles,
