@@ -4,12 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from compare.records.analysis import Analysis, analyze
     from compare.validation import Validation, validate
 
-__all__ = ["Validation", "validate"]
+__all__ = ["Analysis", "Validation", "analyze", "validate"]
 
 # The command line lives in this package, and `faultwave solve` must not wait for the simulator to load.
-_HOMES = {"Validation": "validation", "validate": "validation"}
+_HOMES = {
+    "Analysis": "records.analysis",
+    "analyze": "records.analysis",
+    "Validation": "validation",
+    "validate": "validation",
+}
 
 if not TYPE_CHECKING:
 

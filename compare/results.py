@@ -10,9 +10,10 @@ import numpy as np
 
 from compare.claims import CheckedClaim
 from compare.transient import Transient
-from compare.verdict import JUDGED, JudgedStage
+from compare.verdict import JudgedStage
 from faultwave.display import NOISE
-from faultwave.phasors import components, pair
+from faultwave.phasors import pair
+from faultwave.signals import COMPONENTS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +40,7 @@ def as_json(validation: Validation) -> dict[str, Any]:
         "stages": [_stage(stage) for stage in validation.stages],
         "claims": [_claim(claim) for claim in validation.claims],
         "warnings": list(validation.warnings),
+        **({"record": validation.record.to_dict()} if validation.record else {}),
     }
 
 
@@ -94,7 +96,7 @@ def rows(validation: Validation) -> Iterator[tuple[Any, ...]]:
     """`COLUMNS` for each judged channel. A phasor of no size has NaN for its angle."""
     for stage in validation.stages:
         bases = np.array([signal.base for signal in stage.phasor.signals.values()])[:, None]
-        sides = [components(side.per_unit, JUDGED) for side in (stage.phasor, stage.emt)]
+        sides = [side.parts[:, : stage.errors.shape[1]] for side in (stage.phasor, stage.emt)]
         columns = [
             part
             for side in sides
@@ -102,7 +104,7 @@ def rows(validation: Validation) -> Iterator[tuple[Any, ...]]:
         ]
         table = np.stack([*columns, stage.errors], axis=-1).tolist()
         for (name, unit, base), block in zip(stage.phasor.signals.values(), table, strict=True):
-            for component, values in zip(JUDGED, block, strict=True):
+            for component, values in zip(COMPONENTS, block, strict=False):
                 if not math.isnan(values[-1]):
                     yield stage.number, f"{name}.{component}", unit, base, *values
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from compare.hold import Reading, read
 from compare.transient import Transient, describe
-from compare.verdict import FAIL, INCONCLUSIVE, PASS, JudgedStage, channel_errors, error_floors, worst_channel
+from compare.verdict import FAIL, INCONCLUSIVE, PASS, JudgedStage, channel_errors, error_floors, excess
 from emt.holding import Held, held_stages
 from emt.methods import few_threads
 from emt.simulation import channels_of, sample_count
@@ -97,7 +97,7 @@ def _verdict(held: Held, reading: Reading, errors: Array, names: list[str], tole
         )
     if not np.isfinite(errors).all():
         return INCONCLUSIVE, "The simulation left the range of floating point. Check for extreme impedances."
-    worst, channel = float(errors.max()), worst_channel(errors, names)
+    worst = float(errors.max())
     if reading.drift > tolerance / 10 and not (reading.drift < 0.01 and worst > tolerance + 30 * reading.drift):
         return INCONCLUSIVE, (
             f"After {reading.cycles:,} cycles the DFT still moves by {percent(reading.drift)} from one window to the "
@@ -105,7 +105,7 @@ def _verdict(held: Held, reading: Reading, errors: Array, names: list[str], tole
             "frequency, or for impedances so far apart that rounding shows."
         )
     if worst > tolerance:
-        return FAIL, f"{channel} differs by {percent(worst)}, over the tolerance of {limit(tolerance)}."
+        return FAIL, excess(errors, names, tolerance)
     return PASS, f"Every signal agrees within {limit(tolerance)}."
 
 

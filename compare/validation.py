@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import emt
 import phasor
 from compare.claims import CheckedClaim, check_claims
 from compare.diagnosis import common_slips, diagnose
+from compare.records.judging import RecordMatch, judge_against_record
+from compare.records.mapping import map_channels
 from compare.report.content import Look, Report
 from compare.report.formats import parse_formats, write_formats
 from compare.report.validation_report import claim_pages, validation_report, verdict_pages
@@ -20,7 +21,8 @@ from compare.results import as_frame, as_json
 from compare.simulated import judge_against_simulation, watched_signals
 from compare.verdict import FAIL, INCONCLUSIVE, PASS, JudgedStage, overall
 from emt.methods import SAMPLES_PER_CYCLE, settings_for
-from faultwave import Case, Waveforms
+from emt.simulation import simulate_system
+from faultwave import Case, FaultwaveError, Waveforms, read_record
 from faultwave.case import system_of
 from faultwave.display import NOISE, count, limit, percent
 from faultwave.errors import listing
@@ -42,17 +44,29 @@ class Validation:
     claims: tuple[CheckedClaim, ...]
     method: str
     tolerance: float
+    record: RecordMatch | None = None  # where the phasors were judged against a record, and not the simulation
 
     @property
     def verdict(self) -> str:
         """ "pass", "fail" or "inconclusive"."""
-        return overall([*(stage.verdict for stage in self.stages), *(FAIL for claim in self.claims if claim.fails)])
+        return overall([*(stage.verdict for stage in self._judged), *(FAIL for claim in self.claims if claim.fails)])
+
+    @property
+    def _judged(self) -> list[JudgedStage]:
+        """A record need not reach every stage, but it must reach some event."""
+        covered = [stage for stage in self.stages if stage.covered]
+        return covered if any(stage.number for stage in covered) else list(self.stages)
+
+    @property
+    def other(self) -> str:
+        """What the phasors are judged against, as a column's heading."""
+        return "Record" if self.record else "EMT"
 
     @property
     def worst_stage(self) -> JudgedStage:
         """The stage that decides the verdict."""
         rank = {PASS: 0, INCONCLUSIVE: 1, FAIL: 2}
-        return max(self.stages, key=lambda stage: (rank[stage.verdict], max(stage.signal_errors.values(), default=0)))
+        return max(self._judged, key=lambda stage: (rank[stage.verdict], max(stage.signal_errors.values(), default=0)))
 
     @property
     def summary(self) -> str:
@@ -60,15 +74,18 @@ class Validation:
         return " ".join([self._agreement(), *self._claim_sentences()])
 
     def _agreement(self) -> str:
-        stage = self.worst_stage
+        stage, other = self.worst_stage, "record" if self.record else "simulation"
         if stage.verdict == FAIL:
-            return f"The phasor solution and the simulation disagree in stage {stage.number}. {stage.reason}"
+            return f"The phasor solution and the {other} disagree in stage {stage.number}. {stage.reason}"
         if stage.verdict == INCONCLUSIVE:
             return f"Stage {stage.number} cannot be judged. {stage.reason}"
+        extent = f"all {len(stage.signal_errors)} signals"
+        if self.record:
+            extent = count(len(self.record.mappings), "channel")
         where = f", in {stage.worst_channel} of stage {stage.number}" if stage.worst_error >= NOISE else ""
         return (
-            f"The phasor solution and the simulation agree within {limit(self.tolerance)} on all "
-            f"{len(stage.signal_errors)} signals in {count(len(self.stages), 'stage')}; "
+            f"The phasor solution and the {other} agree within {limit(self.tolerance)} on "
+            f"{extent} in {count(len(self._judged), 'stage')}; "
             f"the worst error is {percent(stage.worst_error).replace('<', 'below')}{where}."
         )
 
@@ -90,7 +107,7 @@ class Validation:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.case.warnings
+        return (*self.case.warnings, *(self.record.warnings if self.record else ()))
 
     def simulate(self, signals: Iterable[str]) -> Waveforms:
         """These signals through every stage, a whole number of samples to the cycle."""
@@ -100,12 +117,15 @@ class Validation:
         duration = duration if duration > last else last + 6 / system.frequency
         per_cycle = min(SAMPLES_PER_CYCLE, max(16, math.floor(4e5 / (duration * system.frequency))))
         step = 1 / (per_cycle * system.frequency)
-        return emt.simulate(self.case, step=step, duration=duration, method=self.method, signals=signals)
+        settings = system.settings._replace(step=step, duration=duration, method=self.method)
+        return simulate_system(
+            self.record.as_recorded(system, self.stages) if self.record else system, settings, signals
+        )
 
     @cached_property
     def waveforms(self) -> Waveforms:
         """The simulated currents and voltages at the events."""
-        return self.simulate(watched_signals(system_of(self.case)))
+        return self.simulate(self.record.signals[:12] if self.record else watched_signals(system_of(self.case)))
 
     def plot(
         self,
@@ -146,14 +166,30 @@ class Validation:
         return as_html(Report("", "", lambda: [*verdict_pages(self), *claim_pages(self)]), "notebook.html")
 
 
-def validate(case: Case, *, method: str | None = None, tolerance: str | None = None) -> Validation:
+def validate(
+    case: Case,
+    *,
+    method: str | None = None,
+    tolerance: str | None = None,
+    record: Waveforms | PathLike | None = None,
+    channels: Mapping[str, str] | None = None,
+) -> Validation:
     """Judge a case's phasor solution against its time-domain run, and its claims against the solution.
 
-    `method` and `tolerance` (such as "0.5 %") replace the case's own.
+    `method` and `tolerance` (such as "0.5 %") replace the case's own. With a `record`, that takes the run's place;
+    `channels` then says which of its channels is which, as in {"I(F).b": "#8"}.
     """
     system = system_of(case)
     settings = settings_for(case, method=method, tolerance=tolerance)
+    if channels and record is None:
+        raise FaultwaveError("a channel map needs a record to map. Give the record too.")
     solution = phasor.solve(case)
     claims = diagnose(case, solution.stages, check_claims(system, solution.stages))
-    stages, used = judge_against_simulation(system, settings, solution.stages)
-    return Validation(case, solution, stages, claims, used, settings.tolerance)
+    if record is None:
+        stages, used = judge_against_simulation(system, settings, solution.stages)
+        return Validation(case, solution, stages, claims, used, settings.tolerance)
+    waveforms = record if isinstance(record, Waveforms) else read_record(record)
+    allowed = settings.tolerance if tolerance else settings.record_tolerance
+    mappings = map_channels(system, waveforms, [case.record.channels or {}, channels or {}])
+    stages, match = judge_against_record(system, solution.stages, waveforms, mappings, allowed)
+    return Validation(case, solution, stages, claims, settings.method, allowed, match)

@@ -12,8 +12,9 @@ import numpy as np
 from compare.transient import Transient
 from faultwave import Phasors, Waveforms
 from faultwave.arrays import Array
+from faultwave.display import limit, percent
 from faultwave.phasors import components
-from faultwave.signals import PHASES, SEQUENCES
+from faultwave.signals import COMPONENTS, PHASES, SEQUENCES
 from phasor.solution import SolvedStage
 
 JUDGED = (*PHASES, *SEQUENCES)
@@ -42,13 +43,18 @@ class JudgedStage:
     number: int
     phasor: SolvedStage
     emt: Phasors
-    errors: Array  # a row of a, b, c, 0, 1, 2 for each signal
+    errors: Array  # a row for each signal, with the components in their usual order as far as any is judged
     verdict: str
     reason: str
     uncertainty: float
     cycles: float  # for how long it was held, or measured
     transients: tuple[Transient, ...] = ()
     trace: Waveforms | None = None  # the lead signals, held
+
+    @property
+    def covered(self) -> bool:
+        """False for a stage that a record does not reach."""
+        return bool(self.signal_errors) or self.verdict == FAIL
 
     @property
     def start(self) -> float:
@@ -73,5 +79,10 @@ class JudgedStage:
 
 
 def worst_channel(errors: Array, signals: Sequence[str]) -> str:
-    row, column = divmod(int(np.nan_to_num(errors, nan=-1).argmax()), len(JUDGED))
-    return f"{signals[row]}.{JUDGED[column]}"
+    row, column = divmod(int(np.nan_to_num(errors, nan=-1).argmax()), errors.shape[1])
+    return f"{signals[row]}.{list(COMPONENTS)[column]}"
+
+
+def excess(errors: Array, signals: Sequence[str], tolerance: float) -> str:
+    worst = percent(np.nanmax(errors))
+    return f"{worst_channel(errors, signals)} differs by {worst}, over the tolerance of {limit(tolerance)}."

@@ -26,8 +26,9 @@ class Pole(NamedTuple):
 
 
 class Circuit:
-    def __init__(self, system: System) -> None:
-        self.system = system
+    def __init__(self, system: System, *, metered: bool = False) -> None:
+        """`metered` puts a link at every terminal, so that each current is a branch's, with no capacitor's to add."""
+        self.system, self._metered = system, metered
         self.net = net = Netlist()
         self.buses = {bus: net.three_nodes() for bus in system.buses}
         self.poles: dict[int, Pole] = {}
@@ -103,7 +104,7 @@ class Circuit:
 
     def _terminal(self, branch: str, bus: str) -> Nodes:
         place = Place(bus, branch)
-        if all(event.place != place for event in self._events_on[branch]):
+        if not self._metered and all(event.place != place for event in self._events_on[branch]):
             return self.buses[bus]
         nodes, currents = self._switch(place, self.buses[bus])
         self._ammeter(f"{branch}@{bus}", currents)

@@ -15,7 +15,7 @@ from faultwave.arrays import Array
 from faultwave.case import system_of
 from faultwave.errors import listing
 from faultwave.signals import PHASES, find_signal
-from faultwave.system import System
+from faultwave.system import Settings, System
 from faultwave.waveforms import Channel
 
 
@@ -31,8 +31,11 @@ def simulate(
 
     `step`, `duration` and `method` replace the case's own. A time is a quantity ("50 us") or a number of seconds.
     """
-    system = system_of(case)
     settings = settings_for(case, step=step, duration=duration, method=method)
+    return simulate_system(system_of(case), settings, signals, case.title or case.name)
+
+
+def simulate_system(system: System, settings: Settings, signals: Iterable[str] | None, title: str = "") -> Waveforms:
     names = list(
         system.signals if signals is None else dict.fromkeys([signals] if isinstance(signals, str) else signals)
     )
@@ -53,9 +56,9 @@ def simulate(
         values,
         channels,
         system.frequency,
-        case.title or case.name,
+        title,
         run.switchings,
-        (*case.warnings, *_unfinished(run, span)),
+        (*system.warnings, *_unfinished(run, span)),
     )
 
 

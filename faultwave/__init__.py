@@ -2,9 +2,10 @@
 
 from faultwave.case import Case, example_names, load_case
 from faultwave.claims_table import add_claims
-from faultwave.elements import Claims, Fault, Line, Load, Open, Simulation, Source, Transformer
+from faultwave.elements import Claims, Fault, Line, Load, Open, Record, Simulation, Source, Transformer
 from faultwave.errors import CaseError, FaultwaveError
 from faultwave.phasors import Phasors
+from faultwave.records import read_record
 from faultwave.version import __version__
 from faultwave.waveforms import Waveforms
 
@@ -18,6 +19,7 @@ __all__ = [
     "Load",
     "Open",
     "Phasors",
+    "Record",
     "Simulation",
     "Source",
     "Transformer",
@@ -26,4 +28,5 @@ __all__ = [
     "add_claims",
     "example_names",
     "load_case",
+    "read_record",
 ]

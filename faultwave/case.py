@@ -10,7 +10,19 @@ from typing import Any, Self
 
 from faultwave import limits
 from faultwave.arrays import Table
-from faultwave.elements import TABLES, Claims, Fault, Line, Load, Open, Simulation, Source, Transformer
+from faultwave.elements import (
+    SINGLE_TABLES,
+    TABLES,
+    Claims,
+    Fault,
+    Line,
+    Load,
+    Open,
+    Record,
+    Simulation,
+    Source,
+    Transformer,
+)
 from faultwave.errors import CaseError, FaultwaveError, suggest
 from faultwave.files import PathLike, decode, read_bytes, write_files
 from faultwave.resolve import resolve
@@ -41,6 +53,7 @@ class Case:
     opens: Mapping[str, Open] = field(default_factory=Table)
     simulation: Simulation = field(default_factory=Simulation)
     claims: Mapping[str, Claims] = field(default_factory=Table)
+    record: Record = field(default_factory=Record)
     # The file or example that it came from, for messages and for the report's folder.
     origin: str = field(default="", compare=False)
     _system: System = field(init=False, compare=False)
@@ -57,7 +70,8 @@ class Case:
             entries = as_table(table, getattr(self, table), problems).items()
             elements = ((name, as_element(f"{table}.{name}", entry, kind, problems)) for name, entry in entries)
             checked[table] = Table((name, element) for name, element in elements if element is not None)
-        checked["simulation"] = as_element("simulation", self.simulation, Simulation, problems) or Simulation()
+        for table, kind in SINGLE_TABLES.items():
+            checked[table] = as_element(table, getattr(self, table), kind, problems) or kind()
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         object.__setattr__(self, "_system", resolve(self, problems))

@@ -30,7 +30,7 @@ def figures(value: float, digits: int = 4) -> str:
 def prefixed(size: float, unit: str) -> tuple[float, str]:
     """The divisor and the unit in which a value of this size reads well."""
     power = min(max(math.floor(math.log10(size * (1 + 1e-9)) / 3), -1), 1 + (unit in ("VA", "W"))) if size else 0
-    return 1000.0**power, _PREFIXES[power] + unit
+    return (1000.0**power, _PREFIXES[power] + unit) if unit not in ("", "pu") else (1.0, unit)
 
 
 def amount(value: float, unit: str, digits: int = 4) -> str:

@@ -129,6 +129,16 @@ class Claims:
     errata: Sequence[str] | None = key("Channels that are known misprints", "none")
 
 
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """How someone else's waveforms are set against the case."""
+
+    channels: Mapping[str, str] | None = key(
+        'Case channel = record channel, by name or as "#N", with an optional sign and scale: "-1000*Ia"', "by name"
+    )
+    tolerance: str | None = key("Largest error against a record that passes, above 0 and below 100 %", "1 %")
+
+
 TABLES: dict[str, type] = {
     "sources": Source,
     "lines": Line,
@@ -138,3 +148,4 @@ TABLES: dict[str, type] = {
     "opens": Open,
     "claims": Claims,
 }
+SINGLE_TABLES: dict[str, type] = {"simulation": Simulation, "record": Record}

@@ -28,6 +28,10 @@ class CaseError(FaultwaveError):
         return CaseError, (self.origin, self.problems)
 
 
+class RecordError(FaultwaveError):
+    """A waveform file that cannot be read."""
+
+
 class ChannelError(FaultwaveError, KeyError):
     """A signal or channel that the result does not have."""
 

@@ -11,3 +11,5 @@ VALUES = 2**29
 DENSE_STATES = 4_000
 # Counted in cycles of the system frequency.
 LATEST_EVENT = 36_000
+RECORD_BYTES = 2 * 2**30
+CHANNELS = 200_000

@@ -50,14 +50,19 @@ class Phasors:
 
     def pu(self, channel: str) -> complex:
         signal, component = split_channel(channel, self.signals)
-        return complex(components(self.abc(signal.name), [component])[0])
+        return complex(self.parts[self._rows[signal.name], list(COMPONENTS).index(component)])
+
+    @cached_property
+    def parts(self) -> Array:
+        """A row of all the `COMPONENTS` for each signal, per unit."""
+        return frozen(components(self.per_unit))
 
     def abc(self, signal: str) -> Array:
         """A signal's phases a, b and c in per unit."""
         return self.per_unit[self._rows[find_signal(signal, self.signals).name]]
 
     def _si(self) -> Array:
-        return components(self.per_unit) * np.array([signal.base for signal in self.signals.values()])[:, None]
+        return self.parts * np.array([signal.base for signal in self.signals.values()])[:, None]
 
     def pairs(self) -> dict[str, dict[str, list[float]]]:
         """Every known channel as [re, im] in volts or amperes, by signal."""
@@ -70,7 +75,7 @@ class Phasors:
         """A row for each channel: magnitude in `unit`, magnitude in per unit, angle in degrees, and complex value."""
         import pandas as pd
 
-        values, sizes = self._si().ravel(), np.abs(components(self.per_unit)).ravel()
+        values, sizes = self._si().ravel(), np.abs(self.parts).ravel()
         return pd.DataFrame(
             {
                 "magnitude": np.abs(values),

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from faultwave.errors import ChannelError, suggest
@@ -51,3 +53,10 @@ def split_channel(channel: str, signals: Mapping[str, Signal]) -> tuple[Signal, 
     if component.lower() not in COMPONENTS:
         raise ChannelError(f'"{channel}" has no component "{component}". Choose from {", ".join(COMPONENTS)}.')
     return signal, component.lower()
+
+
+def plain_names(signals: Iterable[str]) -> dict[str, str]:
+    """For each signal a name of its own in lower-case ASCII, such as i_l_2, for programs that allow no more."""
+    plain = {name: "_".join(re.findall("[a-z0-9]+", name.lower()))[:40] for name in signals}
+    counts = Counter(plain.values())
+    return {name: text if counts[text] == 1 else f"{text}__{k}" for k, (name, text) in enumerate(plain.items(), 1)}

@@ -140,6 +140,7 @@ class Settings(NamedTuple):
     duration: float | None = None
     method: str = "auto"
     tolerance: float = 1e-3
+    record_tolerance: float = 0.01
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,6 +22,10 @@ class Channel(NamedTuple):
     name: str
     unit: str = ""
     base: float | None = None  # 1 pu, RMS, where it is known
+    # What a recorder's file says of it: its phase, how many seconds late it is sampled, and primary over stored.
+    phase: str = ""
+    skew: float = 0.0
+    ratio: float = 1.0
 
 
 class Switching(NamedTuple):
@@ -43,6 +48,12 @@ class Waveforms:
     title: str = ""
     switchings: tuple[Switching, ...] = ()
     warnings: tuple[str, ...] = ()
+    # Of a record: its file and format, the clock time of its first sample, and when it was triggered.
+    origin: str = ""
+    format: str = ""
+    began: datetime | None = None
+    trigger: float | None = None
+    status_channels: int = 0  # how many it has; they are not read
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time", frozen(self.time))
@@ -50,19 +61,24 @@ class Waveforms:
 
     @cached_property
     def _columns(self) -> dict[str, int]:
-        return {channel.name: column for column, channel in enumerate(self.channels)}
+        # A record may repeat a name. The first has it; "#N" reaches any.
+        return {channel.name: column for column, channel in reversed(list(enumerate(self.channels)))}
 
     def _terms(self, name: str) -> list[tuple[int, float]]:
         """The columns that make up a channel, with their weights."""
         if name in self._columns:
             return [(self._columns[name], 1.0)]
+        if name[:1] == "#" and name[1:].isdecimal() and 1 <= int(name[1:]) <= len(self.channels):
+            return [(int(name[1:]) - 1, 1.0)]
         signal, _, component = name.rpartition(".")
         if component in COMPONENTS and all(f"{signal}.{phase}" in self._columns for phase in PHASES):
             if component in ("1", "2"):
                 raise ChannelError(f'"{name}" is a phasor and has no waveform. Name a phase, or .0, .n or .ab.')
             weights = zip(PHASES, COMPONENTS[component], strict=True)
             return [(self._columns[f"{signal}.{phase}"], weight.real) for phase, weight in weights if weight]
-        raise ChannelError(f'there is no channel "{name}". {suggest(name, self._columns)}')
+        raise ChannelError(
+            f'there is no channel "{name}". {suggest(name, (channel.name for channel in self.channels))}'
+        )
 
     def __getitem__(self, name: str) -> Array:
         (column, weight), *others = self._terms(name)
@@ -101,11 +117,11 @@ class Waveforms:
         )
         return finish(figure, path)
 
-    def save(self, path: PathLike) -> None:
-        """Write the waveforms; the file's ending picks the format."""
+    def save(self, path: PathLike, *, comtrade: str = "2013") -> None:
+        """Write .csv, .cfg (with its .dat) or .cff. `comtrade` is "2013" (float), "1999-binary" or "1999-ascii"."""
         from faultwave.records import write_record
 
-        write_record(self, path)
+        write_record(self, path, comtrade)
 
     def __repr__(self) -> str:
         return f"<Waveforms {self.title!r}: {len(self.channels)} channels, {len(self.time)} samples>"

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from compare.cli import solving, validating
+from compare.cli import recording, solving, validating
 from compare.cli.terminal import UNUSABLE, complain, prepare_streams
 from faultwave import FaultwaveError, __version__
 
@@ -19,7 +19,16 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 pass, 1 fail, 2 unusable input, 3 inconclusive. Try: faultwave validate one-phase-open",
 )
-for command in (validating.validate, solving.solve, solving.simulate, validating.plot, solving.examples):
+for command in (
+    validating.validate,
+    solving.solve,
+    solving.simulate,
+    validating.plot,
+    recording.analyze,
+    recording.convert,
+    recording.export,
+    solving.examples,
+):
     app.command()(command)
 
 

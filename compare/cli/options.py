@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from compare.cli.terminal import warn
+from compare.cli.terminal import show, tell, warn
+from compare.report.content import Listing
 from faultwave import Case, FaultwaveError, example_names, load_case
 
 
@@ -52,6 +53,9 @@ Style = Annotated[
         autocompletion=_offering(["default", "atp", "pscad"]),
     ),
 ]
+Formats = Annotated[str, typer.Option("--format", metavar="LIST", help="Any of html,pdf,md,csv,json.")]
+Comtrade = Annotated[str, typer.Option(metavar="KIND", help="For a .cfg: 2013 (float), 1999-binary or 1999-ascii.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The record's code page, if the guess is wrong.")]
 Signals = Annotated[
     list[str] | None,
     typer.Option("--signal", "-s", metavar="NAME", help="Only this signal, such as 'I(F)'. May be repeated."),
@@ -72,3 +76,22 @@ def protect(output: Path, *inputs: str | Path | None) -> None:
         name and Path(name).is_file() and output.samefile(name) for name in inputs
     ):
         raise FaultwaveError(f"{output}: is an input or a case file, and is never overwritten. Choose another name.")
+
+
+def protect_waveforms(output: Path, comtrade: str, *inputs: str | Path) -> None:
+    """Check a waveform file's name before any work is done for it."""
+    from faultwave.records import check_output
+    from faultwave.records.comtrade_writer import data_path
+
+    protect(output, *inputs)
+    check_output(output, comtrade)
+    if output.suffix.lower() == ".cfg":
+        protect(data_path(output), *inputs)
+
+
+def announce(noun: str, paths: list[Path], json: bool) -> None:
+    lines = "\n".join(f"{noun}: {path}" for path in paths)
+    if json:
+        tell(lines)
+    else:
+        show([Listing(f"\n{lines}")])

@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from compare.cli.options import CaseName, Json, Method, PerUnit, Signals, complete_case, open_case, protect
+from compare.cli.options import (
+    CaseName,
+    Comtrade,
+    Json,
+    Method,
+    PerUnit,
+    Signals,
+    complete_case,
+    open_case,
+    protect_waveforms,
+)
 from compare.cli.terminal import print_file, print_json, show, tell, warn
 from compare.report.content import Block, Bullets, Heading, Paragraph, Table
 from compare.report.tables import thevenin_table, value_table
@@ -92,15 +102,16 @@ def simulate(
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Length of the run, such as 0.2s.")] = None,
     method: Method = None,
     signals: Signals = None,
+    comtrade: Comtrade = "2013",
 ) -> None:
     """Simulate a case in time, and write its waveforms."""
     import emt
 
-    protect(output, case)
+    protect_waveforms(output, comtrade, case)
     loaded = open_case(case)
     waveforms = emt.simulate(loaded, step=step, duration=duration, method=method, signals=signals or None)
     warn((warning for warning in waveforms.warnings if warning not in loaded.warnings), case)
-    waveforms.save(output)
+    waveforms.save(output, comtrade=comtrade)
     tell(f"Wrote {len(waveforms.time):,} samples of {len(waveforms.channels):,} channels to {output}")
 
 

@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from compare.cli.options import CaseName, Json, Method, PerUnit, Style, complete_case, open_case, protect
-from compare.cli.terminal import EXIT_STATUS, complain, print_json, show, tell
-from compare.report.content import Banner, Block, Heading, Listing, Paragraph
-from faultwave import FaultwaveError, add_claims
+from compare.cli.options import (
+    CaseName,
+    Encoding,
+    Formats,
+    Json,
+    Method,
+    PerUnit,
+    Style,
+    announce,
+    complete_case,
+    open_case,
+    protect,
+)
+from compare.cli.terminal import EXIT_STATUS, complain, print_json, show, tell, warn
+from compare.report.content import Banner, Block, Heading, Paragraph
+from faultwave import FaultwaveError, add_claims, read_record
 from faultwave.case import system_of
 from faultwave.display import milliseconds
 from faultwave.errors import suggest
@@ -35,7 +48,7 @@ def validate(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="The report's folder. [default: reports/NAME]")
     ] = None,
-    formats: Annotated[str, typer.Option("--format", metavar="LIST", help="Any of html,pdf,md,csv,json.")] = "html",
+    formats: Formats = "html",
     method: Method = None,
     tolerance: Annotated[
         str | None, typer.Option(metavar="SHARE", help="The largest error that passes, such as 0.5%.")
@@ -44,6 +57,16 @@ def validate(
         list[Path] | None, typer.Option(metavar="FILE", help="More claims, from a .csv or .xlsx table.")
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the result as JUnit XML.")] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Judge against these waveforms, not the simulation.")
+    ] = None,
+    maps: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--map", metavar="CHANNEL=SOURCE", help="Such as 'I(F).b=#8' or 'I(F).b=-1000*Ib'. May be repeated."
+        ),
+    ] = None,
+    encoding: Encoding = None,
     style: Style = "default",
     per_unit: PerUnit = False,
     json: Json = False,
@@ -59,7 +82,8 @@ def validate(
         from faultwave.plotting.styles import style_named
 
         style_named(style)
-    inputs = [*cases, *(claims or ())]
+    inputs = [*cases, *(claims or ()), record]
+    waveforms, channels = record and read_record(record, encoding=encoding), dict(map(_split_map, maps or ()))
     if junit:
         protect(junit, *inputs)
     outcomes: list[Outcome] = []
@@ -69,7 +93,8 @@ def validate(
             case = open_case(source)
             for table in claims or ():
                 case = add_claims(case, table)
-            validation = compare.validate(case, method=method, tolerance=tolerance)
+            validation = compare.validate(case, method=method, tolerance=tolerance, record=waveforms, channels=channels)
+            warn((warning for warning in validation.warnings if warning not in case.warnings), str(record or source))
             if not json:
                 show(
                     [Banner(validation.verdict, f"{source}: {validation.summary}")]
@@ -82,7 +107,7 @@ def validate(
                     protect(folder / f"report.{form}", *inputs)
                 paths = validation.write_report(folder, forms, style=style, per_unit=per_unit)
                 if not several:
-                    _announce("Report", paths, json)
+                    announce("Report", paths, json)
         except FaultwaveError as error:
             complain(error)
             outcomes.append(
@@ -95,13 +120,20 @@ def validate(
     if several and not json:
         show([Paragraph(f"\n{batch.tally(outcomes)}")])
     if several and writing:
-        _announce("Index", batch.write_index(outcomes, output or Path("reports"), forms), json)
+        announce("Index", batch.write_index(outcomes, output or Path("reports"), forms), json)
     if junit:
         write_files({junit: batch.as_junit(outcomes)})
     verdict = batch.worst(outcomes)
     if json and (several or verdict != batch.ERROR):
         print_json({"format": 1, "verdict": verdict, "cases": results} if several else results[0])
     raise typer.Exit(EXIT_STATUS[verdict])
+
+
+def _split_map(text: str) -> tuple[str, str]:
+    match = re.fullmatch(r"(.+?\)(?:\.\w+)?)\s*=(.+)", text)
+    if not match:
+        raise FaultwaveError(f"--map: \"{text}\" is not CHANNEL=SOURCE. Write it as in --map 'I(F).b=#8'.")
+    return match[1], match[2]
 
 
 def _folder_names(cases: list[str]) -> list[str]:
@@ -116,18 +148,12 @@ def _folder_names(cases: list[str]) -> list[str]:
     return list(names.values())
 
 
-def _announce(noun: str, paths: list[Path], json: bool) -> None:
-    lines = "\n".join(f"{noun}: {path}" for path in paths)
-    if json:
-        tell(lines)
-    else:
-        show([Listing(f"\n{lines}")])
-
-
 def _outcome(name: str, validation: Validation) -> Outcome:
     from compare.report.batch import Check, Outcome
 
-    checks = [Check(f"stage {stage.number}", stage.verdict, stage.reason) for stage in validation.stages]
+    checks = [
+        Check(f"stage {stage.number}", stage.verdict, stage.reason) for stage in validation.stages if stage.covered
+    ]
     checks += [
         Check(
             f"claim {claim.claim.set}: {claim.channel}",
@@ -144,12 +170,12 @@ def _blocks(validation: Validation, per_unit: bool) -> Iterator[Block]:
     from compare.report.validation_report import claim_pages, verdict_pages
 
     yield from verdict_pages(validation)
-    stages = [stage for stage in validation.stages if stage.phasor.events or stage.verdict != "pass"][:8]
+    stages = [stage for stage in validation.stages if stage.covered and (stage.number or stage.verdict != "pass")][:8]
     for stage in stages:
         yield Heading(f"Stage {stage.number} from {milliseconds(stage.start)}: {stage.phasor.stage.description}")
         yield from map(Paragraph, ([stage.reason] if stage.verdict != "pass" else []) + list(stage.phasor.notes))
-        if signals := leading(validation, stage, 2):
-            yield side_by_side(stage, signals, validation.tolerance, per_unit, "EMT")
+        if signals := leading(validation, stage, 4 if validation.record else 2):
+            yield side_by_side(stage, signals, validation.tolerance, per_unit, validation.other)
     if any(stage.transients for stage in stages):
         yield transient_table(stages, per_unit, most=4)._replace(caption="On the way there")
     yield from claim_pages(validation)

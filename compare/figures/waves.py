@@ -33,9 +33,11 @@ def _channels(validation: Validation, names: Sequence[str], parts: Sequence[str]
     """Each name as signal and component; a whole signal stands for these parts of it."""
     system = system_of(validation.case)
     found: list[tuple[str, str]] = []
-    for name in names or lead_signals(system)[:2]:
+    mappings = validation.record.mappings if validation.record else ()
+    for name in names or (validation.record.signals if validation.record else lead_signals(system))[:2]:
         if name in system.signals:
-            found += [(name, part) for part in parts]
+            mapped = [mapping.component for mapping in mappings if mapping.signal.name == name]
+            found += [(name, part) for part in mapped or parts]
         else:
             signal, component = split_channel(name, system.signals)
             found.append((signal.name, component))
@@ -56,7 +58,9 @@ def _predicted(validation: Validation, channel: Channel, time: Array, rms: bool)
     for stage in validation.solution.stages:
         own = time[(time >= stage.start - 1e-12) & (time <= stage.stage.end + 1e-12)]
         own = own[[0, -1]] if rms and len(own) else own
-        phasor = stage[channel.name]
+        phasor = stage[channel.name] * np.exp(
+            -1j * math.radians(validation.record.rotation if validation.record else 0)
+        )
         wave = np.full(len(own), abs(phasor)) if rms else math.sqrt(2) * (phasor * np.exp(1j * omega * own)).real
         times += [own, own[-1:]]
         values += [wave, np.full(len(own[-1:]), math.nan)]
@@ -73,6 +77,19 @@ def _magnitudes(validation: Validation, waveforms: Waveforms, signal: str, part:
     group = f"{signal} {part in SEQUENCES}"
     curves = [Curve(channel, time[per_cycle - 1 :], sizes)] if len(sizes) else []
     return [curve._replace(group=group) for curve in (*curves, _predicted(validation, channel, time, rms=True))]
+
+
+def _recorded(validation: Validation, channel: Channel, end: float) -> list[Curve]:
+    """The record's own samples of this channel, if it has it, on the case's clock."""
+    if not (match := validation.record):
+        return []
+    time = match.waveforms.time - match.time_shift
+    shown = (time >= 0) & (time <= end)
+    return [
+        Curve(channel, time[shown], match.waveforms.values[shown, found.column] * found.factor)
+        for found in match.mappings
+        if found.channel == channel.name and shown.any()
+    ]
 
 
 def overlay(
@@ -93,7 +110,11 @@ def overlay(
             curves += _magnitudes(validation, waveforms, signal, part)
         else:
             channel = waveforms.channel(f"{signal}.{part}")
-            curves.append(Curve(channel, waveforms.time, waveforms[channel.name]))
+            recorded = _recorded(validation, channel, waveforms.time[-1])
+            curves += [
+                Curve(channel, waveforms.time, waveforms[channel.name], "simulation" * bool(recorded)),
+                *recorded,
+            ]
             curves.append(_predicted(validation, channel, waveforms.time, rms=False))
     return draw_curves(curves, switchings=waveforms.switchings, title=title, ax=ax, style=style, per_unit=per_unit)
 

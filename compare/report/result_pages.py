@@ -30,18 +30,26 @@ def stage_pages(validation: Validation, look: Look) -> Iterator[Block]:
     for stage in (stage for stage in validation.stages if stage.number in shown):
         yield Heading(f"Stage {stage.number} from {milliseconds(stage.start)}: {stage.phasor.stage.description}", 3)
         held = f" Held for {count(round(stage.cycles), 'cycle')}." if stage.trace else ""
-        yield Paragraph(f"{capital(stage.verdict)}. {stage.reason}{held}")
+        yield Paragraph(f"{capital(stage.verdict)}. {stage.reason}{held}" if stage.covered else stage.reason)
         if stage.phasor.notes:
             yield Bullets(stage.phasor.notes)
         signals = leading(validation, stage, 4 if stage.phasor.events else 2)
         if not signals:
             continue
-        yield side_by_side(stage, signals, validation.tolerance, look.per_unit, "EMT")
+        yield side_by_side(stage, signals, validation.tolerance, look.per_unit, validation.other)
         drawn = [name for name in signals if abs(stage.phasor.abc(name)).max() > NOISE][:3] or signals[:1]
         yield Picture(
             f"phasors-{stage.number}",
             f"Stage {stage.number}: the arrows are the phasor solution, and the rings the DFT of the waveform.",
-            partial(draw_phasors, stage.phasor, drawn, measured=stage.emt, style=look.style, per_unit=look.per_unit),
+            partial(
+                draw_phasors,
+                stage.phasor,
+                drawn,
+                measured=stage.emt,
+                measured_as=validation.other,
+                style=look.style,
+                per_unit=look.per_unit,
+            ),
         )
     if len(shown) < len(validation.stages):
         yield Paragraph("The later stages are judged in the first table, and their values are in the CSV and JSON.")
@@ -50,6 +58,17 @@ def stage_pages(validation: Validation, look: Look) -> Iterator[Block]:
 def waveform_pages(validation: Validation, look: Look) -> Iterator[Block]:
     system = system_of(validation.case)
     yield Heading("Waveforms")
+    if validation.record:
+        for k in range(0, min(len(validation.record.signals), 6), 2):
+            signals = validation.record.signals[k : k + 2]
+            yield Picture(
+                f"waveforms-{k // 2 + 1}",
+                f"{' and '.join(signals)}. Thin: the record, on the case's clock. Broad and pale: our simulation "
+                "at the "
+                "record's point on the wave. Dashed: the phasor solution.",
+                partial(overlay, validation, signals, style=look.style, per_unit=look.per_unit),
+            )
+        return
     pairs = [list(system.signals_at(event)) for event in system.events[:4]] or [lead_signals(system)]
     for k, signals in enumerate(pairs, 1):
         yield Picture(

@@ -12,7 +12,7 @@ from faultwave.case import system_of
 from faultwave.display import NOISE, Scale, amount, capital, figures, milliseconds, percent, polar, rectangular
 from faultwave.neighbourhood import signals_by_distance
 from faultwave.phasors import components
-from faultwave.signals import LINE_TO_LINE, PHASES, SEQUENCES
+from faultwave.signals import COMPONENTS, LINE_TO_LINE, PHASES, SEQUENCES
 from faultwave.system import Fault, System
 
 if TYPE_CHECKING:
@@ -51,11 +51,14 @@ def stage_table(validation: Validation) -> Table:
             capital(stage.phasor.stage.description),
             percent(stage.worst_error),
             stage.worst_channel if stage.worst_error >= NOISE else "",
-            Status(stage.verdict, stage.verdict),
+            percent(stage.uncertainty) if validation.record and stage.covered else "",
+            Status(stage.verdict, stage.verdict) if stage.covered else "not in the record",
         ]
         for stage in validation.stages
     ]
-    return without_empty_columns(Table(["Stage", "From", "In force", "Worst error", "In", "Verdict"], "rrlrll", rows))
+    return without_empty_columns(
+        Table(["Stage", "From", "In force", "Worst error", "In", "Uncertainty", "Verdict"], "rrlrlrl", rows)
+    )
 
 
 def without_empty_columns(table: Table) -> Table:
@@ -100,12 +103,11 @@ def side_by_side(stage: JudgedStage, signals: Sequence[str], tolerance: float, p
     """Phasor and measured values of each signal's phases and sequences."""
     rows: list[Sequence[Cell]] = []
     order = {name: row for row, name in enumerate(stage.phasor.signals)}
-    parts = (*PHASES, *SEQUENCES)
     for signal in signals:
         scale = scale_of(stage.phasor, signal, per_unit)
-        solved, measured = (components(side.abc(signal), parts).tolist() for side in (stage.phasor, stage.emt))
+        solved, measured = (side.parts[order[signal]].tolist() for side in (stage.phasor, stage.emt))
         rows.append([signal])
-        for part, one, two, error in zip(parts, solved, measured, stage.errors[order[signal]], strict=True):
+        for part, one, two, error in zip(COMPONENTS, solved, measured, stage.errors[order[signal]], strict=False):
             if not math.isnan(error):
                 shown: Cell = Status(percent(error), "fail") if error > tolerance else percent(error)
                 rows.append([part, scale.size(one), scale.angle(one), scale.size(two), scale.angle(two), shown])

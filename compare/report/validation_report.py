@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from compare.report.content import Banner, Block, Bullets, Heading, Look, Report
+from compare.report.content import Banner, Block, Bullets, Heading, Look, Paragraph, Report, Table
 from compare.report.tables import claim_table, diagnoses, stage_table
 from compare.results import COLUMNS, rows
 from faultwave.case import system_of
@@ -17,6 +18,18 @@ if TYPE_CHECKING:
 def verdict_pages(validation: Validation) -> Iterator[Block]:
     yield Banner(validation.verdict, validation.summary)
     yield stage_table(validation)
+    if match := validation.record:
+        yield Paragraph(match.alignment)
+        mapped = [
+            [found.channel, f"#{found.column + 1} {found.source}", f"{found.factor:.6g}"] for found in match.mappings
+        ]
+        more = f": the first 12 of {len(mapped)}" * (len(mapped) > 12)
+        yield Table(
+            ["Channel", "In the record", "Scale"],
+            "llr",
+            mapped[:12],
+            f"Channels of {Path(match.waveforms.origin).name or 'the record'}{more}",
+        )
 
 
 def claim_pages(validation: Validation) -> Iterator[Block]:
@@ -51,7 +64,8 @@ def validation_report(validation: Validation, look: Look) -> Report:
     case = validation.case
     return Report(
         case.title or case.name,
-        f"Validation of {case.name}: symmetrical components against the time domain",
+        f"Validation of {case.name}: symmetrical components against "
+        f"{'a record' if validation.record else 'the time domain'}",
         lambda: _pages(validation, look),
         lambda: [COLUMNS, *rows(validation)],
         lambda: validation.to_dict() | {"case_file": case.to_toml()},

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from faultwave.files import replacing
-from faultwave.waveforms import Waveforms
+from faultwave.records.units import unit_from_name
+from faultwave.waveforms import Channel, Waveforms
 
 
 def spreadsheet_text(text: str) -> str:
@@ -16,8 +17,13 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") else text
 
 
+def _heading(channel: Channel) -> str:
+    """The name, and the unit too unless the name says it."""
+    return channel.name if channel.unit in ("", unit_from_name(channel.name)) else f"{channel.name} [{channel.unit}]"
+
+
 def write_csv(waveforms: Waveforms, path: Path) -> None:
-    names = [spreadsheet_text(channel.name) for channel in waveforms.channels]
+    names = [spreadsheet_text(_heading(channel)) for channel in waveforms.channels]
     row = "%.15g" + ",%.10g" * len(names) + "\n"
     block = max(1, 200_000 // (len(names) + 1))
     with replacing(path) as (draft,), draft.open("w", encoding="utf-8", newline="") as file:

@@ -12,7 +12,7 @@ from faultwave import quantities as q
 from faultwave.elements import TABLES
 from faultwave.errors import CaseError
 from faultwave.resolve import layout
-from faultwave.resolve.claims import read_claims, read_settings
+from faultwave.resolve.claims import read_claims, read_record_table, read_settings
 from faultwave.resolve.entry import Context, Entry
 from faultwave.resolve.events import read_fault, read_open
 from faultwave.resolve.network import read_line, read_load, read_source
@@ -37,7 +37,9 @@ def resolve(case: Case, problems: Problems) -> System:
         lines=tuple(map(read_line, context.entries("lines", case.lines))),
         transformers=tuple(map(read_transformer, context.entries("transformers", case.transformers))),
         loads=tuple(map(read_load, context.entries("loads", case.loads))),
-        settings=read_settings(context.entry("simulation", case.simulation)),
+        settings=read_settings(context.entry("simulation", case.simulation))._replace(
+            record_tolerance=read_record_table(context.entry("record", case.record))
+        ),
     )
     lines = {line.name: system.terminals[line.name] for line in system.lines}
     system = replace(

@@ -64,7 +64,7 @@ def as_element(key: str, entry: object, kind: type, problems: Problems) -> Any:
     if isinstance(entry, kind):
         entry = values_of(entry)
     if not isinstance(entry, Mapping):
-        heading = "[simulation]" if key == "simulation" else f"[{key.partition('.')[0]}.NAME]"
+        heading = f"[{key}]" if "." not in key else f"[{key.partition('.')[0]}.NAME]"
         problems.append((key, f"must be a table. Put its keys under a heading {heading}."))
         return None
     problems += [

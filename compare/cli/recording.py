@@ -1,0 +1,110 @@
+"""The commands that read or make other programs' files."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from compare.cli.options import (
+    CaseName,
+    Comtrade,
+    Encoding,
+    Formats,
+    Json,
+    Style,
+    announce,
+    open_case,
+    protect,
+    protect_waveforms,
+)
+from compare.cli.terminal import print_json, show, tell, warn
+from compare.report.content import Paragraph
+from faultwave import FaultwaveError, read_record
+from faultwave.display import count
+from faultwave.files import write_files
+
+RecordFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="COMTRADE, ATP .pl4, PSCAD .inf, SPICE .raw, .mat or CSV.")
+]
+
+
+def analyze(
+    file: RecordFile,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The report's folder. [default: reports/NAME]")
+    ] = None,
+    formats: Formats = "html",
+    style: Style = "default",
+    encoding: Encoding = None,
+    json: Json = False,
+) -> None:
+    """Find the frequency, the fault and the phasors in a record, with no case."""
+    import compare
+    from compare.report.analysis_report import phasor_table
+    from compare.report.formats import parse_formats
+
+    forms = parse_formats(formats)
+    analysis = compare.analyze(read_record(file, encoding=encoding))
+    warn(analysis.warnings, str(file))
+    if not json:
+        show([Paragraph(analysis.summary), *([phasor_table(analysis.sets[:8])] if analysis.sets else [])])
+    if output is not None or not json:
+        folder = output or Path("reports", file.stem.strip(". ") or "record")
+        for form in forms:
+            protect(folder / f"analysis.{form}", file)
+        announce("Report", analysis.write_report(folder, forms, style=style), json)
+    if json:
+        print_json(analysis.to_dict())
+
+
+def convert(
+    file: RecordFile,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="A .csv, .cfg or .cff file.")],
+    as_stored: Annotated[
+        bool, typer.Option("--as-stored", help="Keep the file's own units and secondary values.")
+    ] = False,
+    comtrade: Comtrade = "2013",
+    encoding: Encoding = None,
+) -> None:
+    """Convert waveforms to CSV or COMTRADE, in primary volts and amperes."""
+    protect_waveforms(
+        output,
+        comtrade,
+        file,
+        *(
+            other
+            for other in file.parent.glob("*")
+            if other.stem == file.stem
+            and other.suffix.lower() in (".cfg", ".dat")
+            and file.suffix.lower() in (".cfg", ".dat")
+        ),
+    )
+    record = read_record(file, as_stored=as_stored, encoding=encoding)
+    notes = list(record.warnings)
+    if record.status_channels:
+        notes.append(f"Only analog channels are converted: {count(record.status_channels, 'status channel')} left out.")
+    if output.suffix.lower() == ".csv" and any(channel.skew for channel in record.channels):
+        notes.append("CSV cannot hold the channels' skews, so they are left out.")
+    if output.suffix.lower() != ".csv" and record.time[0]:
+        notes.append(f"COMTRADE counts time from its first sample, which was at {record.time[0]:g} s.")
+    warn(notes, str(file))
+    record.save(output, comtrade=comtrade)
+    tell(f"Wrote {count(len(record.time), 'sample')} of {count(len(record.channels), 'channel')} to {output}")
+
+
+def export(
+    case: CaseName,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.cir", help="The netlist to write.")],
+) -> None:
+    """Write a netlist that ngspice runs as it stands, for a third opinion."""
+    from emt.spice import LIMITS, netlist
+
+    if output.suffix.lower() not in (".cir", ".net", ".sp", ".spice"):
+        raise FaultwaveError(f"{output}: the one format is a SPICE netlist. Name a .cir file.")
+    protect(output, case)
+    write_files({output: netlist(open_case(case), output.stem)})
+    tell(f"Wrote {output}. Run it with: ngspice -b {output}\nWhat the netlist cannot express:")
+    for limit in LIMITS:
+        tell(f"- {limit}")

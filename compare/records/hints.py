@@ -1,0 +1,74 @@
+"""Which slip in wiring or scaling would explain a record's channel that differs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from compare.diagnosis import value_slips
+from compare.records.mapping import ChannelMap
+from faultwave import Phasors
+from faultwave.arrays import Array
+from faultwave.errors import listing
+from faultwave.signals import PHASES
+
+_ADVICE = {
+    "sign": "reversed, as by a CT's polarity or the direction of measuring; a minus sign in the map turns it round",
+    "wrong-phase": "carrying another phase's waveform: phases are swapped, or the rotation is ACB",
+    "sqrt3": "off by √3, as when line and phase values are mixed up",
+    "sqrt2": "off by √2, as when a source's crest is given for its RMS value",
+    "factor-3": "off by 3, as when I0 and 3 I0 are mixed up",
+    "prefix": "off by 1000, as when kV or kA are taken for V or A; a scale in the map corrects it",
+    "shift-30": "30° off, as across a star-delta transformer",
+}
+
+
+def _explanations(stage: Phasors, found: ChannelMap) -> Iterator[tuple[str, complex]]:
+    yield from ((code, value) for code, value, _ in value_slips(stage, found.channel) if code in _ADVICE)
+    if found.component in PHASES:
+        # With every channel moved on by a phase, the common rotation has taken up 120° of it.
+        for turn in (1, -1):
+            other = PHASES[(PHASES.index(found.component) + turn) % 3]
+            yield "wrong-phase", stage.pu(f"{found.signal.name}.{other}") * np.exp(2j * math.pi / 3 * turn)
+
+
+def wiring_hints(
+    stages: Sequence[Phasors], mappings: Sequence[ChannelMap], measured: Array, allowed: Array
+) -> dict[str, tuple[str, ...]]:
+    """For each channel that differs, the slips that explain it in every stage. Arrays are stage × channel, per unit."""
+    hints = {}
+    for k, found in enumerate(mappings):
+        seen = [
+            (stage, value, limit)
+            for stage, value, limit in zip(stages, measured[:, k], allowed[:, k], strict=True)
+            if value == value
+        ]
+        if all(abs(value - stage.pu(found.channel)) <= limit for stage, value, limit in seen):
+            continue
+        fits = [
+            [
+                (
+                    code,
+                    abs(value - other) <= max(limit, 0.03 * abs(other))
+                    and not (abs(other) < limit and code == "prefix" and stage is seen[-1][0]),
+                )
+                for code, other in _explanations(stage, found)
+            ]
+            for stage, value, limit in seen
+        ]
+        hints[found.channel] = tuple(
+            dict.fromkeys(row[0][0] for row in zip(*fits, strict=True) if all(fit for _, fit in row))
+        )
+    return hints
+
+
+def hint_sentences(hints: dict[str, tuple[str, ...]]) -> list[str]:
+    sentences = []
+    for code, advice in _ADVICE.items():
+        if channels := [channel for channel, codes in hints.items() if codes[:1] == (code,)]:
+            sentences.append(
+                f"In the record, {listing(channels, 4)} {'looks' if len(channels) == 1 else 'look'} {advice}."
+            )
+    return sentences

@@ -1,0 +1,136 @@
+"""A case as a netlist that ngspice runs as it stands."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import re
+from collections.abc import Iterator
+
+from emt.circuit import Circuit
+from emt.elimination import Form
+from emt.methods import few_threads, start_run
+from emt.run import Run
+from faultwave import Case, __version__
+from faultwave.case import system_of
+from faultwave.signals import PHASES, plain_names
+
+LIMITS = (
+    "SPICE has no switch that waits for a current zero, so each pole opens at the instant that faultwave found.",
+    "Switches are 1e-6 pu closed and 1e9 pu open, and every bus leaks through 1e9 pu so that none floats.",
+    "SPICE cannot start in the AC steady state, so the initial currents and voltages are faultwave's.",
+    "The wiring is that of faultwave's simulator, so ngspice checks the integration but not how windings are modelled.",
+)
+_STEPS_PER_CYCLE = 1000
+
+
+def _comment(text: str) -> str:
+    """One line that stays a comment: ngspice runs what follows "*#", and joins a line that ends in backslashes."""
+    return "* " + re.sub(r"[^\w .,:;()@%/+=<>|-]", "?", text)
+
+
+def _sum(terms: Form, read: str, scale: float = 1.0) -> str:
+    return "".join(f"{value * scale:+.15g}*{read.format(index)}" for index, value in terms.items()) or "0"
+
+
+def netlist(case: Case, raw_name: str) -> str:
+    """`raw_name` is the file, without its ending, that a plain `ngspice -b` is to write."""
+    system = system_of(case)
+    circuit = Circuit(system, metered=True)
+    with few_threads():
+        run, _ = start_run(circuit, system.settings._replace(method="auto"))
+        voltages, _, currents = run.stepper.leave(run.state)
+        initially = run.closed
+        duration = system.settings.duration or run.stages[-1].start + 12 / system.frequency
+        timeline = _switching_times(run, duration)
+    omega, step = system.omega, 1 / (_STEPS_PER_CYCLE * system.frequency)
+    raw = re.sub(r"[^a-z0-9_-]", "_", raw_name.lower()) + ".raw"
+    lines = [
+        _comment(case.title or case.name),
+        _comment(
+            f"Written by faultwave {__version__}. Run: ngspice -b FILE, then: faultwave validate CASE --record {raw}"
+        ),
+        _comment(
+            f"The circuit is in per unit on {system.base_power / 1e6:g} MVA. The v_ and i_ nodes read volts and "
+            "amperes."
+        ),
+        *map(_comment, LIMITS),
+        ".model pole sw vt=0.5 ron=1e-6 roff=1e9",
+    ]
+    owner = ""
+    for k, branch in enumerate(circuit.net.branches):
+        if owner != (owner := branch.owner):
+            lines += ["", _comment(owner)]
+        lines += _branch(circuit, k, float(currents[k]))
+        if k in circuit.poles:
+            closed, points = k in initially, [f"0 {int(k in initially)}"]
+            for time in timeline.get(k, ()):
+                time = max(time, step / 500)
+                points.append(
+                    f"{time - step / 1000:.12g} {int(closed)} {time + step / 1000:.12g} {int(closed := not closed)}"
+                )
+            lines.append(f"Vc{k} c{k} 0 PWL({' '.join(points)})")
+    lines += ["", _comment("Mutual inductances, capacitances and leaks")]
+    own, coupling, capacitance = circuit.inductance.diagonal(), circuit.inductance.tocoo(), circuit.capacitance.tocoo()
+    for i, j, value in zip(coupling.row, coupling.col, coupling.data, strict=True):
+        if i < j:
+            lines.append(f"K{i}_{j} L{i} L{j} {value / math.sqrt(own[i] * own[j]):.15g}")
+    to_ground = circuit.capacitance.sum(axis=1)
+    for i, j, value in zip(capacitance.row, capacitance.col, capacitance.data, strict=True):
+        if i < j:
+            lines.append(f"C{i}_{j} n{i} n{j} {-value / omega:.15g} ic={voltages[i] - voltages[j]:.15g}")
+        elif i == j and abs(to_ground[i]) > 1e-12 * value:
+            lines.append(f"C{i} n{i} 0 {to_ground[i] / omega:.15g} ic={voltages[i]:.15g}")
+    buses = 3 * len(system.buses)
+    lines += [f"Rleak{node} n{node} 0 {'1e9' if node < buses else '1e13'}" for node in range(circuit.net.nodes)]
+    saved = []
+    for name, plain in plain_names(system.signals).items():
+        lines += ["", _comment(name)]
+        for phase, probe in zip(PHASES, circuit.probes[name], strict=True):
+            form, read = (probe.voltage, "v(n{})") if name[0] == "V" else (probe.current, "i(V{})")
+            lines.append(f"B{plain}_{phase} {plain}_{phase} 0 V={_sum(form, read, system.signals[name].base)}")
+        saved.append(f".save {' '.join(f'v({plain}_{phase})' for phase in PHASES)}")
+    # Gear's method, because the trapezoidal rule chatters after an inductor's current is cut.
+    options = [
+        ".options method=gear maxord=2 reltol=1e-4 vntol=1e-3 abstol=1e-7 trtol=50 pivrel=0.1",
+        f".tran {step:.9g} {duration:.9g} 0 {step:.9g} uic",
+    ]
+    control = [".control", "if $?rawfile eq 0", "run", f"write {raw}", "quit", "end", ".endc", ".end", ""]
+    return "\n".join([*lines, "", *saved, *options, *control])
+
+
+def _switching_times(run: Run, duration: float) -> dict[int, list[float]]:
+    omega, stages = run.circuit.system.omega, run.stages
+    while run.number < run.last and stages[run.number + 1].start < duration:
+        run.begin_next_stage()
+    run.pass_to(duration * omega)
+    times: dict[int, list[float]] = {}
+    for time, event, phase, _ in run.switchings:
+        pole = next(k for k, pole in run.circuit.poles.items() if pole.phase == phase and event in pole.events)
+        times.setdefault(pole, []).append(time)
+    return times
+
+
+def _branch(circuit: Circuit, k: int, current: float) -> Iterator[str]:
+    """A chain that begins with an ammeter. It joins two nodes or, where turns ratios enter, controlled sources."""
+    across, emf = circuit.net.branches[k].across, circuit.net.branches[k].emf
+    ends = {value: f"n{node}" for node, value in across.items()}
+    first, last = ends.get(1.0, "0"), ends.get(-1.0, "0")
+    if not across or len(ends) < len(across) or set(ends) - {1.0, -1.0}:
+        first, last = f"w{k}", "0"
+        yield f"Bw{k} w{k} 0 V={_sum(across, 'v(n{})')}"
+        yield from (f"F{k}_{node} n{node} 0 V{k} {value:.15g}" for node, value in across.items())
+    row = circuit.resistance[[k]]
+    drops = dict(zip(row.indices.tolist(), row.data.tolist(), strict=True))
+    # The ammeter doubles as the emf, which SPICE counts against the current and as a sine.
+    crest, angle = math.sqrt(2) * abs(emf), math.degrees(cmath.phase(emf)) - 90
+    wave = f"SIN(0 {crest:.15g} {circuit.system.frequency:.15g} 0 0 {angle:.15g})"
+    chain = [("V", wave if emf else "0")]
+    chain += [("S", f"c{k} 0 pole")] * (k in circuit.poles)
+    chain += [("R", f"{drops.pop(k):.15g}")] if drops.get(k, 0) > 1e-12 else []
+    chain += [("Bm", f"V={_sum(drops, 'i(V{})')}")] * bool(drops)
+    if inductance := circuit.inductance[k, k]:
+        chain.append(("L", f"{inductance / circuit.system.omega:.15g} ic={current:.15g}"))
+    nodes = [first, *(f"m{k}_{place}" for place in range(1, len(chain))), last]
+    for place, (kind, value) in enumerate(chain):
+        yield f"{kind}{k} {nodes[place]} {nodes[place + 1]} {value}"
