@@ -12,7 +12,7 @@ from compare.claims import CheckedClaim, agrees
 from compare.slips import SLIPS
 from faultwave import Case, CaseError, Phasors
 from faultwave.case import system_of
-from faultwave.display import degrees
+from faultwave.display import NOISE, degrees
 from faultwave.signals import LINE_TO_LINE, PHASES
 from faultwave.system import System
 from phasor.solution import solve_stages
@@ -83,7 +83,10 @@ def diagnose(case: Case, stages: Sequence[Phasors], checked: Sequence[CheckedCla
     if all(result.agrees for result in checked):
         return tuple(map(_stale_erratum, checked))
     models = list(_model_slips(case, len(stages)))
-    return tuple(_stale_erratum(result) if result.agrees else _explain(result, stages, models) for result in checked)
+    return tuple(
+        _stale_erratum(result) if result.agrees else _explain(system_of(case), result, stages, models)
+        for result in checked
+    )
 
 
 def _stale_erratum(result: CheckedClaim) -> CheckedClaim:
@@ -92,21 +95,31 @@ def _stale_erratum(result: CheckedClaim) -> CheckedClaim:
 
 
 def _explain(
-    result: CheckedClaim, stages: Sequence[Phasors], models: list[tuple[str, Sequence[Phasors], str]]
+    system: System, result: CheckedClaim, stages: Sequence[Phasors], models: list[tuple[str, Sequence[Phasors], str]]
 ) -> CheckedClaim:
     claim = result.claim
     candidates = list(value_slips(stages[claim.stage], claim.channel))
     candidates += [(code, slipped[claim.stage].pu(claim.channel), why) for code, slipped, why in models]
-    if result.signal.unit == "A":
+    elsewhere = [k for k, stage in enumerate(stages) if agrees(claim, result.signal, stage.pu(claim.channel))]
+    if result.signal.unit == "A" and 0 not in elsewhere:
         change = result.solved - stages[0].pu(claim.channel)
         candidates.append(("prefault-ignored", change, "the prefault current was not added to the change"))
     reasons: dict[str, str] = {}
     for code, value, why in candidates:
         if agrees(claim, result.signal, value):
             reasons.setdefault(code, why)
-    sentences = []
+    sentences = [f"It is the value of stage {k}; if that is meant, give the set stage = {k}." for k in elsewhere[:1]]
     if not claim.size_only and agrees(claim, result.signal, result.solved, size_only=True):
         sentences.append(f"The size is right; only the angle is off, by {degrees(result.claimed / result.solved, 1)}.")
+        if not claim.quantity.polar and not claim.quantity.value.imag and claim.quantity.value.real > 0:
+            sentences.append(f'To claim the size alone, write "|{claim.channel}|".')
+        for name in [f"V({event.name})" for event in system.faults if abs(stages[0].pu(f"V({event.name}).a")) > NOISE][
+            :1
+        ]:
+            if agrees(claim, result.signal, result.solved * cmath.rect(1, -cmath.phase(stages[0].pu(f"{name}.a")))):
+                sentences.append(f"It agrees if angles are counted from the prefault {name}.a, and not from the emfs.")
+    if reasons and max(claim.quantity.slack[: 1 if claim.quantity.polar else 2]) > 0.1 * abs(claim.quantity.value) > 0:
+        sentences.append("With so few digits, a slip can fit by chance.")
     if reasons:
         sentences.append(f"Likely slip: {'; or '.join(reasons.values())}.")
     return replace(result, hints=tuple(reasons), explanation=" ".join(sentences) or "No classic slip explains it.")

@@ -75,6 +75,13 @@ def prefault_ignored(case: Case) -> Iterator[System]:
     angles, first = _angles(system), system.sources[0]
     unloaded = tuple(load._replace(arms=()) for load in system.loads)
     uncharged = tuple(line._replace(c1=0.0, c0=0.0, c_abc=None) for line in system.lines)
+    flat = [
+        source.emf * cmath.rect(math.sqrt(3) / system.buses[source.bus], -angles[source.bus])
+        for source in system.sources
+    ]
+    if unloaded == system.loads and all(abs(abs(emf) - 1) + abs(emf - flat[0]) < 1e-9 for emf in flat):
+        yield replace(system, lines=uncharged)  # it is flat already, and turning it is no slip of this kind
+        return
     at_event = [-angles.get(system.bus_near(event.place), 0.0) for event in system.events[:1]]
     for turn in dict.fromkeys([0.0, *at_event, cmath.phase(first.emf)]):
         sources = tuple(

@@ -12,6 +12,8 @@ from faultwave.display import NOISE
 from faultwave.signals import PHASES, Signal
 
 SETTLED = 0.01
+# The share of a cycle in which a line's capacitance empties into a fault.
+DISCHARGE = 1 / 20
 
 
 class Transient(NamedTuple):
@@ -21,6 +23,8 @@ class Transient(NamedTuple):
     unit: str
     peak: float
     peak_time: float
+    discharge: float | None  # a higher spike in the first instants, from the lines' capacitance
+    rings: bool  # whether there is an oscillation besides the offset
     offset: float  # at the stage's start, or once its last pole has opened
     time_constant: float | None  # None with no offset; infinite if it does not decay
     settling_time: float | None  # until a one-cycle DFT stays within 1 %; None if not within `observed`
@@ -43,19 +47,33 @@ def sliding_dft(samples: Array, per_cycle: int, first_angle: float = 0.0) -> Arr
 
 def decaying_offset(samples: Array, per_cycle: int, least: float) -> tuple[float, float | None]:
     """The offset at the first sample and its time constant in samples, from the mean over a sliding cycle."""
-    means = moving_mean(samples, per_cycle)
+    skipped = round(DISCHARGE * per_cycle)
+    means = moving_mean(samples[skipped:], per_cycle)
     if abs(means[0]) < least:
         return 0.0, None
-    faded = np.flatnonzero(means / means[0] < 0.3)
+    shares = means / means[0]
+    faded = np.flatnonzero(shares < 0.3)
     length = max(2, min(faded[0] if faded.size else len(means), 8 * per_cycle))
-    if means[length - 1] / means[0] <= 0:
-        return 0.0, None  # ringing, not an offset
+    if shares[length - 1] <= 0:
+        return 0.0, None
     # The mean of an exponential is the same exponential, so its logarithm is a straight line.
-    slope, start = np.polyfit(np.arange(length), np.log(means[:length] / means[0]), 1)
+    slope, start = np.polyfit(np.arange(length), np.log(shares[:length]), 1)
+    checked = shares[: length + per_cycle]
+    misfit = np.abs(checked - np.exp(start + min(slope, 0) * np.arange(len(checked)))).max()
+    if misfit > 0.25 or -slope * skipped > 2:
+        return 0.0, None  # ringing, not an offset
     if -slope * per_cycle < 1e-6:
         return float(means[0]), math.inf
     mean_share = math.expm1(slope * per_cycle) / math.expm1(slope) / per_cycle
-    return float(means[0] * math.exp(start) / mean_share), -1 / slope
+    return float(means[0] * math.exp(start - slope * skipped) / mean_share), -1 / slope
+
+
+def without_discharge(samples: Array, per_cycle: int) -> Array:
+    """The samples, with the first instants blanked if they hold a spike well above all that follows."""
+    skipped = round(DISCHARGE * per_cycle)
+    if len(samples) > skipped and np.abs(samples[:skipped]).max() > 1.2 * np.abs(samples[skipped:]).max() > NOISE:
+        return np.concatenate([np.zeros_like(samples[:skipped]), samples[skipped:]])
+    return samples
 
 
 def describe(
@@ -68,6 +86,8 @@ def describe(
     start, switched, end = times
     step = 1 / (frequency * per_cycle)
     real = trace[: max(1, math.ceil(min((end - start) / step - 1e-6, len(trace))))]
+    spike = float(np.abs(real).max())
+    real = without_discharge(real, per_cycle) if signal.unit == "A" else real
     crests = np.abs(real).max(axis=0)
     if crests.max() < NOISE:
         return None
@@ -83,11 +103,19 @@ def describe(
     after = min(math.ceil((switched - start) / step), len(samples) - 2 * per_cycle)
     offset, constant = decaying_offset(samples[after:], per_cycle, 1e-4 * crests[phase])
     last = len(real) - per_cycle
+    since = np.arange(round(DISCHARGE * per_cycle), 2 * per_cycle)
+    steady = (
+        math.sqrt(2) * (final[phase] * np.exp(2j * math.pi * (frequency * start + (after + since) / per_cycle))).real
+    )
+    rest = samples[after + since] - steady - offset * np.exp(-since / (constant or 1))
+    turns = np.count_nonzero(np.diff(np.sign(rest[np.abs(rest) > 0.03 * crests[phase]])))
     return Transient(
         f"{signal.name}.{PHASES[phase]}",
         signal.unit,
         float(crests[phase]) * signal.base,
         instant * step,
+        spike * signal.base if spike > crests.max() else None,
+        bool(turns >= 2),
         offset * signal.base,
         None if constant is None else float(constant) * step,
         float(settled) * step if settled <= len(samples) - per_cycle else None,

@@ -71,7 +71,9 @@ class Validation:
     @property
     def summary(self) -> str:
         """The verdict's reason, in a few sentences."""
-        return " ".join([self._agreement(), *self._claim_sentences()])
+        sentences = [self._agreement(), " ".join(self._claim_sentences())]
+        claims_decide = self.verdict == FAIL != self.worst_stage.verdict
+        return " ".join(sentences[:: -1 if claims_decide else 1]).strip()
 
     def _agreement(self) -> str:
         stage, other = self.worst_stage, "record" if self.record else "simulation"
@@ -90,7 +92,10 @@ class Validation:
         )
 
     def _claim_sentences(self) -> list[str]:
-        differing = [claim.channel for claim in self.claims if claim.verdict == "differs"]
+        several = len({claim.claim.set for claim in self.claims}) > 1
+        differing = [
+            claim.channel + f" ({claim.claim.set})" * several for claim in self.claims if claim.verdict == "differs"
+        ]
         stale = [claim.channel for claim in self.claims if claim.agrees and claim.fails]
         errata = sum(claim.verdict == "erratum" for claim in self.claims)
         sentences = []
@@ -170,13 +175,13 @@ def validate(
     case: Case,
     *,
     method: str | None = None,
-    tolerance: str | None = None,
+    tolerance: str | float | None = None,
     record: Waveforms | PathLike | None = None,
     channels: Mapping[str, str] | None = None,
 ) -> Validation:
     """Judge a case's phasor solution against its time-domain run, and its claims against the solution.
 
-    `method` and `tolerance` (such as "0.5 %") replace the case's own. With a `record`, that takes the run's place;
+    `method` and `tolerance` ("0.5 %", or 0.005) replace the case's own. With a `record`, that takes the run's place;
     `channels` then says which of its channels is which, as in {"I(F).b": "#8"}.
     """
     system = system_of(case)

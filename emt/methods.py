@@ -21,10 +21,13 @@ SAMPLES_PER_CYCLE = 400
 
 
 def settings_for(case: Case, **given: str | float | None) -> Settings:
-    """The case's settings, with any that are given instead; a plain number is seconds."""
+    """The case's settings, with any that are given instead; a plain number is seconds, or a share."""
     system = system_of(case)
     context = Context([], system.frequency)
-    values = {key: value if value is None or isinstance(value, str) else f"{value} s" for key, value in given.items()}
+    values = {
+        key: value if value is None or isinstance(value, str) else f"{value} {'pu' if key == 'tolerance' else 's'}"
+        for key, value in given.items()
+    }
     entry = Entry(context, "", values)
     settings = read_settings(entry)
     if context.problems:

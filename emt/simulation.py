@@ -58,7 +58,7 @@ def simulate_system(system: System, settings: Settings, signals: Iterable[str] |
         system.frequency,
         title,
         run.switchings,
-        (*system.warnings, *_unfinished(run, span)),
+        (*system.warnings, *_unfinished(run, span), *_coarse(system, interval)),
     )
 
 
@@ -101,3 +101,8 @@ def _unfinished(run: Run, duration: float) -> list[str]:
     if run.waiting:
         warnings.append(f"The run ends with {waiting_poles(run)} still waiting for a current zero.")
     return warnings
+
+
+def _coarse(system: System, step: float) -> list[str]:
+    per_cycle = 1 / (step * system.frequency)
+    return [f"simulation.step: {per_cycle:.2g} samples a cycle are too few to show the waveform."] * (per_cycle < 7.99)

@@ -17,7 +17,7 @@ from faultwave.signals import PHASES, plain_names
 
 LIMITS = (
     "SPICE has no switch that waits for a current zero, so each pole opens at the instant that faultwave found.",
-    "Switches are 1e-6 pu closed and 1e9 pu open, and every bus leaks through 1e9 pu so that none floats.",
+    "Switches are 1e-6 pu closed and 1e15 pu open, and every bus leaks through 1e9 pu so that none floats.",
     "SPICE cannot start in the AC steady state, so the initial currents and voltages are faultwave's.",
     "The wiring is that of faultwave's simulator, so ngspice checks the integration but not how windings are modelled.",
 )
@@ -55,7 +55,7 @@ def netlist(case: Case, raw_name: str) -> str:
             "amperes."
         ),
         *map(_comment, LIMITS),
-        ".model pole sw vt=0.5 ron=1e-6 roff=1e9",
+        ".model pole sw vt=0.5 ron=1e-6 roff=1e15",
     ]
     owner = ""
     for k, branch in enumerate(circuit.net.branches):
@@ -82,7 +82,7 @@ def netlist(case: Case, raw_name: str) -> str:
         elif i == j and abs(to_ground[i]) > 1e-12 * value:
             lines.append(f"C{i} n{i} 0 {to_ground[i] / omega:.15g} ic={voltages[i]:.15g}")
     buses = 3 * len(system.buses)
-    lines += [f"Rleak{node} n{node} 0 {'1e9' if node < buses else '1e13'}" for node in range(circuit.net.nodes)]
+    lines += [f"Rleak{node} n{node} 0 {'1e9' if node < buses else '1e15'}" for node in range(circuit.net.nodes)]
     saved = []
     for name, plain in plain_names(system.signals).items():
         lines += ["", _comment(name)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
@@ -110,6 +111,8 @@ class Case:
             data = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             advice = 'Quantities and names with odd characters go in straight quotes, as in z1 = "j0.2 pu".'
+            if "twice" in str(error) or "overwrite" in str(error):
+                advice = "A name or a key is given twice. Rename or remove one."
             raise CaseError(origin, [("", f"not valid TOML: {error}. {advice}")]) from None
         return cls.from_dict(data, origin)
 
@@ -163,7 +166,7 @@ def load_case(source: PathLike) -> Case:
     if name in example_names() and (is_folder or not exists):
         return Case.from_toml(example_text(name), name)
     if not exists:
-        nearest = suggest(name, example_names())
+        nearest = suggest(name, [*example_names(), *map(str, islice(path.parent.glob("*.toml"), 200))])
         advice = nearest if nearest.endswith("?") else "Check the path, or list the examples with `faultwave examples`."
         raise FaultwaveError(f"{name}: there is no such file or example. {advice}")
     return Case.from_toml(decode(read_bytes(path, limits.CASE_BYTES)), name)

@@ -167,7 +167,10 @@ def _claim(record: dict[str, str]) -> tuple[str, str]:
     channel, magnitude, unit = record["channel"].lstrip("'"), record["magnitude"], record["unit"]
     angle = record.get("angle", "")
     if not channel or not magnitude:
-        raise QuantityError(f"has no {'magnitude' if channel else 'channel'}. Fill it in, or delete the row.")
+        raise QuantityError(
+            f"has no {'magnitude' if channel else 'channel'}. Fill it in (a formula needs saving with its "
+            "result), or delete the row."
+        )
     magnitude = re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", magnitude)
     text = magnitude if unit and magnitude.endswith(unit) else f"{magnitude} {unit}".strip()
     if angle not in ("", "-", "—") and not channel.startswith("|"):

@@ -47,7 +47,9 @@ def degrees(value: complex, decimals: int = 2) -> str:
     return f"{fixed(180.0 if angle == -180 else angle, decimals)}°"
 
 
-def polar(value: complex, decimals: int = 4, unit: str = "") -> str:
+def polar(value: complex, decimals: int | None = None, unit: str = "") -> str:
+    if decimals is None:
+        decimals = max(4, _decimals(abs(value), 3)) if abs(value) > NOISE else 4
     size, suffix = fixed(abs(value), decimals), f" {unit}" if unit else ""
     return f"{size}{suffix} ∠ {degrees(value)}" if float(size) else "0"
 
@@ -82,6 +84,11 @@ def limit(share: float) -> str:
 
 def count(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def shortened(text: str, most: int) -> str:
+    """Cut in the middle, since names differ at their ends."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"
 
 
 def capital(text: str) -> str:

@@ -206,3 +206,10 @@ def test_a_bad_table_names_the_row(tmp_path, rows, message):
     (tmp_path / "t.csv").write_text(f"channel,magnitude,angle,unit\n{rows}\n")
     with pytest.raises(FaultwaveError, match=message):
         add_claims(case(), tmp_path / "t.csv")
+
+
+def test_a_claim_for_another_stage_or_without_its_bars_is_told_so():
+    before = phasor.solve(Case.from_dict(SYSTEM)).stages[0].pu("I(P).b")
+    early, bare = claiming({"I(P).b": before, "I(F).b": f"{abs(SOLVED.pu('I(F).b')):.4f} pu"})
+    assert "value of stage 0" in early.explanation
+    assert 'write "|I(F).b|"' in bare.explanation

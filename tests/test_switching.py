@@ -146,3 +146,31 @@ def test_kirchhoffs_current_law_holds_at_every_bus_in_both_solvers(seed):
             for result in (waves, *solution.stages):
                 total = sum(sign * result[f"{name}.{phase}"] for name, sign in signs.items())
                 assert np.abs(total).max() < 1e-9 * 100e6 / (math.sqrt(3) * system.buses[bus])
+
+
+def test_a_capacitors_discharge_is_told_apart_from_the_peak_and_the_offset():
+    bolted, resistive = (
+        validated(
+            lines={"L": {"c1": "10 nF"}},
+            sources={"G": {"z2": None}},
+            faults={"F": {"bus": "B", "phases": "ag", "zf": zf}},
+        )
+        .stages[1]
+        .transients[0]
+        for zf in ("0", "0.001 ohm")
+    )
+    assert (resistive.peak, resistive.offset, resistive.time_constant) == pytest.approx(
+        (bolted.peak, bolted.offset, bolted.time_constant), rel=1e-2
+    )
+    assert bolted.discharge is None
+    assert resistive.discharge > 1000 * resistive.peak
+
+
+def test_ringing_is_not_taken_for_an_offset():
+    validation = validated(
+        lines={"L": {"c1": "900 nF"}},
+        sources={"G": {"neutral": "isolated"}},
+        faults={"F": {"bus": "B", "phases": "ag"}},
+    )
+    voltage = validation.stages[1].transients[1]
+    assert (voltage.channel[:4], voltage.rings, voltage.time_constant) == ("V(F)", True, None)

@@ -48,13 +48,16 @@ def analyze(
     forms = parse_formats(formats)
     analysis = compare.analyze(read_record(file, encoding=encoding))
     warn(analysis.warnings, str(file))
-    if not json:
-        show([Paragraph(analysis.summary), *([phasor_table(analysis.sets[:8])] if analysis.sets else [])])
+    paths = []
     if output is not None or not json:
         folder = output or Path("reports", file.stem.strip(". ") or "record")
         for form in forms:
             protect(folder / f"analysis.{form}", file)
-        announce("Report", analysis.write_report(folder, forms, style=style), json)
+        paths = analysis.write_report(folder, forms, style=style)
+    if not json:
+        show([Paragraph(analysis.summary), *([phasor_table(analysis.sets[:8])] if analysis.sets else [])])
+    if paths:
+        announce("Report", paths, json)
     if json:
         print_json(analysis.to_dict())
 

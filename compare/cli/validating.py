@@ -95,19 +95,20 @@ def validate(
                 case = add_claims(case, table)
             validation = compare.validate(case, method=method, tolerance=tolerance, record=waveforms, channels=channels)
             warn((warning for warning in validation.warnings if warning not in case.warnings), str(record or source))
+            paths = []
+            if writing:
+                folder = output if output is not None and not several else (output or Path("reports")) / name
+                for form in forms:
+                    protect(folder / f"report.{form}", *inputs)
+                paths = validation.write_report(folder, forms, style=style, per_unit=per_unit)
             if not json:
                 show(
                     [Banner(validation.verdict, f"{source}: {validation.summary}")]
                     if several
                     else _blocks(validation, per_unit)
                 )
-            if writing:
-                folder = output if output is not None and not several else (output or Path("reports")) / name
-                for form in forms:
-                    protect(folder / f"report.{form}", *inputs)
-                paths = validation.write_report(folder, forms, style=style, per_unit=per_unit)
-                if not several:
-                    announce("Report", paths, json)
+            if paths and not several:
+                announce("Report", paths, json)
         except FaultwaveError as error:
             complain(error)
             outcomes.append(

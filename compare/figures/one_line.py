@@ -6,12 +6,14 @@ below. A radial feeder therefore looks as it does in a book, and a mesh gains a 
 
 from __future__ import annotations
 
+import textwrap
 from collections import defaultdict
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from compare.figures.symbols import Sheet
+from faultwave.display import shortened
 from faultwave.neighbourhood import buses_by_distance
 from faultwave.plotting.styles import ALARM, FONT, GREY, INK
 from faultwave.system import Event, Fault, System, Transformer
@@ -71,23 +73,19 @@ def _spans(system: System, column: dict[str, int]) -> list[Span]:
     return spans
 
 
-def _short(name: str, most: int) -> str:
-    return name if len(name) <= most else name[: most - 1] + "…"
+def _tag(event: Event, most: int) -> str:
+    return f"{shortened(event.name, most)}: {event.kind if isinstance(event, Fault) else event.phases}"
 
 
-def _tag(event: Event, most: int = 7) -> str:
-    return f"{_short(event.name, most)}: {event.kind if isinstance(event, Fault) else event.phases}"
-
-
-def _rows(system: System, buses: list[str], spans: list[Span]) -> dict[str, list[tuple[str, str]]]:
+def _rows(system: System, buses: list[str], spans: list[Span], letters: int) -> dict[str, list[tuple[str, str]]]:
     """What hangs from each bus: the kind of symbol, and its label."""
     rows: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for fault in system.faults:
         if fault.place.branch is None:
-            rows[str(fault.place.bus)].append(("fault", _tag(fault)))
+            rows[str(fault.place.bus)].append(("fault", _tag(fault, letters - 9)))
     for kind, elements in (("source", system.sources), ("load", system.loads)):
         for element in elements:
-            rows[element.bus].append((kind, _short(element.name, 9)))
+            rows[element.bus].append((kind, shortened(element.name, letters - 6)))
     drawn = {span.name for span in spans}
     for bus in buses:
         others = sum(bus in ends for name, ends in system.terminals.items() if name not in drawn)
@@ -102,7 +100,13 @@ def _rows(system: System, buses: list[str], spans: list[Span]) -> dict[str, list
 def one_line_diagram(system: System) -> Figure:
     buses = shown_buses(system)
     spans = _spans(system, {bus: k for k, bus in enumerate(buses)})
-    rows = _rows(system, buses, spans)
+    # A few buses with long names spread out over the page.
+    longest = max(
+        len(name) for name in (*buses, *(span.name for span in spans), *(event.name for event in system.events))
+    )
+    pitch = max(1.0, min(6.0 / (len(buses) + 0.7), (longest + 8) / 15))
+    letters = int(15 * pitch)  # that fit between two buses
+    rows = _rows(system, buses, spans, letters)
     # The first and the last bus have room for a source at the side, where a book would draw it.
     beside = {}
     for bus, side in ((buses[0], -1), (buses[-1], 1)):
@@ -111,24 +115,25 @@ def one_line_diagram(system: System) -> Figure:
             beside[bus] = side, source[1]
     highest = max((span.track for span in spans), default=0)
     deepest = max(map(len, rows.values()))
-    inches = max(1.0, min(1.35, 7.2 / (len(buses) + 0.7)))
-    sheet = Sheet(-0.75, len(buses) - 0.05, -0.5 - _ROW * deepest, highest * _TRACK + 0.5, inches)
-    for x, bus in enumerate(buses):
-        top = max((span.track for span in spans if x in span.columns), default=0) * _TRACK + 0.12
+    inches = max(1.0, min(1.35, 7.2 / (pitch * (len(buses) + 0.7))))
+    sheet = Sheet(-0.75 * pitch, pitch * (len(buses) - 0.05), -0.5 - _ROW * deepest, highest * _TRACK + 0.5, inches)
+    for column, bus in enumerate(buses):
+        x = pitch * column
+        top = max((span.track for span in spans if column in span.columns), default=0) * _TRACK + 0.12
         bottom = -0.16 - (_ROW * len(rows[bus]) + 0.16 if rows[bus] else 0)
         sheet.wire((x, bottom), (x, top), width=3.2)
-        sheet.text(x, top + 0.13, _short(bus, 11), va="bottom", fontweight="bold")
+        sheet.text(x, top + 0.13, shortened(bus, letters - 4), va="bottom", fontweight="bold")
         sheet.text(x, top + 0.02, f"{system.buses[bus] / 1e3:g} kV", va="bottom", colour=GREY, size=FONT - 1.5)
         for k, (kind, label) in enumerate(rows[bus]):
             _hanging(sheet, x, -0.24 - _ROW * (k + 0.8), kind, label)
         if bus in beside:
             side, label = beside[bus]
-            sheet.wire((x, 0), (x + side * 0.42, 0))
-            sheet.source(x + side * 0.42, 0, 0.12)
-            sheet.text(x + side * 0.42, -0.15, label, va="top")
+            sheet.wire((x, 0), (x + side * 0.42 * pitch, 0))
+            sheet.source(x + side * 0.42 * pitch, 0, 0.12)
+            sheet.text(x + side * 0.42 * pitch, -0.15, label, va="top")
     transformers = {unit.name: unit for unit in system.transformers}
     for span in spans:
-        _branch(sheet, system, span, transformers.get(span.name))
+        _branch(sheet, system, span, transformers.get(span.name), pitch)
     return sheet.figure
 
 
@@ -151,15 +156,16 @@ def group_name(unit: Transformer) -> str:
     )
 
 
-def _branch(sheet: Sheet, system: System, span: Span, unit: Transformer | None) -> None:
-    y, left, right = span.track * _TRACK, min(span.columns), max(span.columns)
+def _branch(sheet: Sheet, system: System, span: Span, unit: Transformer | None, pitch: float) -> None:
+    y, left, right = span.track * _TRACK, pitch * min(span.columns), pitch * max(span.columns)
+    ends, letters = [pitch * column for column in span.columns], int(15 * pitch)
     # A white edge shows that the branch passes over the bars between its ends.
-    if right - left > 1:
+    if right - left > 1.5 * pitch:
         sheet.wire((left + 0.3, y), (right - 0.3, y), colour="white", width=5, zorder=2.2)
     sheet.wire((left, y), (right, y), zorder=2.4)
-    for column in span.columns:
-        sheet.dot(column, y, 5)
-    middle = left + 0.5
+    for end in ends:
+        sheet.dot(end, y, 5)
+    middle = left + pitch / 2
     if unit:
         offsets = (
             [(-0.06, 0.0), (0.06, 0.0)] if len(unit.windings) == 2 else [(-0.06, 0.03), (0.06, 0.03), (0.0, -0.06)]
@@ -169,22 +175,22 @@ def _branch(sheet: Sheet, system: System, span: Span, unit: Transformer | None) 
                 sheet.circle(middle + dx, y + dy, 0.095, filled)
     events = [event for event in system.events if event.place.branch == span.name]
     above = 0.14 if unit or events else 0.03
-    sheet.text(middle, y + above, _short(span.name, 7), va="bottom", size=FONT - 0.5)
+    sheet.text(middle, y + above, shortened(span.name, letters - 7), va="bottom", size=FONT - 0.5)
     for event in events:
         if event.place.at is None:
-            column = span.columns[system.terminals[span.name].index(str(event.place.bus))]
-            x = column + (-0.17 if column == right else 0.17)
+            end = ends[system.terminals[span.name].index(str(event.place.bus))]
+            x = end + (-1 if end == right else 1) * (0.33 if isinstance(event, Fault) else 0.17)
         else:
-            start, end = span.columns
-            x = start + (end - start) * min(max(event.place.at, 0.25 / (right - left)), 1 - 0.25 / (right - left))
-            x += 0.15 * (abs(x - round(x)) < 0.1)
+            start, end = ends
+            x = start + (end - start) * min(max(event.place.at, 0.36 / (right - left)), 1 - 0.36 / (right - left))
+            x += 0.15 * (abs(x - pitch * round(x / pitch)) < 0.1)
         if isinstance(event, Fault):
             sheet.bolt(x, y + 0.1, 0.23)
         else:
             sheet.gap(x, y, 0.15)
     notes = [(group_name(unit), GREY)] if unit else []
-    notes += [(_tag(event), ALARM) for event in events]
-    if len(notes) > 2:
-        notes[1:] = [(f"{len(notes) - 1} {'events' if unit else 'more'}", ALARM)]
+    room = 2 - len(notes)
+    tags = ", ".join(_tag(event, max(6, letters * room // len(events) - 8)).replace(" ", "\u00a0") for event in events)
+    notes += [(line, ALARM) for line in textwrap.wrap(tags, letters + 2, max_lines=room, placeholder=" …")]
     for k, (note, colour) in enumerate(notes):
         sheet.text(middle, y - 0.15 - 0.11 * k, note, va="top", colour=colour, size=FONT - 1)

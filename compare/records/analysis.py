@@ -36,7 +36,7 @@ _MOST_SETS = 40
 class FoundFault(NamedTuple):
     phases: str
     inception: float
-    end: float | None  # roughly, and on the early side; None if it outlasts the record
+    end: float | None  # of its steady part, roughly; None if it outlasts the record
 
 
 class MeasuredSet(NamedTuple):

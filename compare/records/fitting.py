@@ -64,10 +64,16 @@ def fit(angles: Array, values: Array, order: int, taper: bool = False) -> Estima
         design = np.hstack([steady, _offset_terms(elapsed, _RATES[[rate]], order)[0] * root]) if order else steady
         inverse, chosen = np.linalg.pinv(design, rcond=1e-11), best == rate
         amounts = inverse @ target[:, chosen]
-        noise = np.sqrt(((target[:, chosen] - design @ amounts) ** 2).sum(axis=0) / max(count - design.shape[1] - 1, 1))
+        residual = target[:, chosen] - design @ amounts
+        noise = np.sqrt((residual**2).sum(axis=0) / max(count - design.shape[1] - 1, 1))
+        if taper and coarsest < math.pi / 7:
+            # Fast ringing makes a large residual but hardly touches a tapered fit: only noise nearby counts.
+            probes = np.exp(-1j * np.outer(np.arange(1.5, 7), angles)) * root.T / np.linalg.norm(root)
+            noise = np.minimum(noise, 3 * np.sqrt((np.abs(probes @ residual) ** 2).mean(axis=0)))
         phasors[chosen] = (amounts[0] - 1j * amounts[1]) / math.sqrt(2)
         spreads[chosen] = noise * np.linalg.norm(inverse[:2] * root.T) / math.sqrt(2)
-    return Estimate(phasors, 2 * spreads)
+    # Three standard deviations, not two, because the caller keeps the surest of several fits.
+    return Estimate(phasors, 3 * spreads)
 
 
 def _checked_fit(angles: Array, values: Array, order: int, taper: bool) -> Estimate:
@@ -79,10 +85,9 @@ def _checked_fit(angles: Array, values: Array, order: int, taper: bool) -> Estim
     for kept in (angles <= angles[-1] - cut, angles >= angles[0] + cut):
         if kept.sum() > 3 + order:
             moved = np.maximum(moved, np.abs(fit(angles[kept], values[kept], order, taper).phasors - whole.phasors))
-    # Ringing makes a large residual but hardly touches a tapered fit; the movement then tells the truth.
-    return Estimate(
-        whole.phasors, np.maximum(moved, np.minimum(whole.uncertainties, 3 * moved) if taper else whole.uncertainties)
-    )
+    # Under two cycles, a slow transient hides in the fitted terms, and what is left over understates it.
+    blindness = max(1.0, 4 * math.pi / span) ** 4
+    return Estimate(whole.phasors, blindness * np.maximum(moved, whole.uncertainties))
 
 
 def estimate(time: Array, values: Array, frequency: float, start: float, end: float) -> Estimate:
@@ -93,12 +98,10 @@ def estimate(time: Array, values: Array, frequency: float, start: float, end: fl
     """
     phasors, uncertainties = np.full(values.shape[1], complex(math.nan)), np.full(values.shape[1], math.inf)
     cycles = (end - start) * frequency
-    trims = {(0.0, 0.0), (0.3, 0.0), (0.3, 0.3), (0.8, 0.0), (1.3, 0.0), (1.3, 0.5)}
-    windows = {
-        (max(late, cycles - early - _LONGEST), early)
-        for late, early in trims
-        if cycles - late - early >= 1.5 or not late
-    }
+    trims = {(late, early) for late in (0.0, 0.3) for early in (0.0, 0.2, 0.45)}
+    trims |= {(0.8, 0.2), (1.3, 0.0), (1.3, 0.5), (cycles / 2, 0.0), (max(cycles - 2.2, 0.0), 0.0)}
+    trims = {(late, early) for late, early in trims if cycles - late - early >= 1.5 or not late}
+    windows = {(max(late, cycles - early - _LONGEST), early) for late, early in trims}
     for late, early in sorted(windows):
         inside = np.flatnonzero((time > start + late / frequency) & (time < end - early / frequency))
         inside = inside[:: max(1, int(len(inside) / (_MOST_PER_CYCLE * max(cycles - late - early, 1))))]

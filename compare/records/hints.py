@@ -47,20 +47,16 @@ def wiring_hints(
         ]
         if all(abs(value - stage.pu(found.channel)) <= limit for stage, value, limit in seen):
             continue
-        fits = [
-            [
-                (
-                    code,
-                    abs(value - other) <= max(limit, 0.03 * abs(other))
-                    and not (abs(other) < limit and code == "prefix" and stage is seen[-1][0]),
-                )
-                for code, other in _explanations(stage, found)
-            ]
-            for stage, value, limit in seen
-        ]
-        hints[found.channel] = tuple(
-            dict.fromkeys(row[0][0] for row in zip(*fits, strict=True) if all(fit for _, fit in row))
-        )
+        values, limits = np.array([value for _, value, _ in seen]), np.array([limit for *_, limit in seen])
+        solved = max(abs(stage.pu(found.channel)) for stage, *_ in seen)
+        codes = []
+        for slipped in zip(*(_explanations(stage, found) for stage, *_ in seen), strict=True):
+            others = np.array([value for _, value in slipped])
+            # The allowance shrinks with the slip, or a dead channel would pass for one in kA.
+            shrink = min(1.0, np.abs(others).max() / solved) if solved else 1.0
+            if (np.abs(values - others) <= np.maximum(shrink * limits, 0.03 * np.abs(others))).all():
+                codes.append(slipped[0][0])
+        hints[found.channel] = tuple(dict.fromkeys(codes))
     return hints
 
 

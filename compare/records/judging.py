@@ -118,20 +118,15 @@ def judge_against_record(
     )
     live = floors > 1e-5 if (floors > 1e-5).any() else floors > 0
     scaled, wanted = (values / crests)[:, live], (expected / (150 * floors))[:, live]
-    frequency = _frequency(system, record, scaled)
+    _check_frequency(system, record, scaled)
+    frequency = system.frequency
     shift = time_shift(time, scaled, frequency, stages, wanted)
     if shift is None and np.abs(wanted - wanted[0]).max() > 0.05:
         warnings.append("No event shows in the mapped channels, so the case's own times are used.")
     windows = stage_windows(time, scaled, frequency, stages, wanted, shift or 0.0)
 
     references = np.abs(expected[0]) > floors / 10
-    if (first := windows[0]) and references.any():
-        before = (time >= max(first.start, first.end - 12 / frequency)) & (time <= first.end)
-        refined = (
-            refine_frequency(time[before], values[before][:, references], frequency) if before.sum() > 8 else frequency
-        )
-        # A simulator runs at the stated frequency, and measuring it can only add noise.
-        frequency = system.frequency if abs(refined / system.frequency - 1) < 3e-5 else refined
+    frequency, frequency_doubt = _prefault_frequency(time, values[:, references], frequency, windows[0])
     measured, doubts = np.full(expected.shape, complex(math.nan)), np.full(expected.shape, math.nan)
     for k, window in enumerate(windows):
         if window:
@@ -141,7 +136,12 @@ def judge_against_record(
     measured *= np.exp(-2j * math.pi * frequency * np.array([record.channels[found.column].skew for found in mappings]))
     turn, turn_doubt = _rotation(mappings, expected[0], measured[0], doubts[0], references)
     measured *= cmath.rect(1, turn or 0.0)
-    doubts[1:] = np.hypot(doubts[1:], turn_doubt * np.abs(measured[1:]))
+    doubts = np.hypot(doubts, turn_doubt * np.abs(measured))
+
+    for k, window in enumerate(windows):
+        if k and window and windows[0]:  # a doubtful frequency turns a later stage against the prefault one
+            apart = (window.start + window.end) / 2 - windows[0].end
+            doubts[k] = np.hypot(doubts[k], 2 * math.pi * frequency_doubt * apart * np.abs(measured[k]))
 
     hints = wiring_hints(
         solved, mappings, measured, 3 * doubts + max(tolerance, 0.02) * np.maximum(np.abs(expected), floors)
@@ -172,10 +172,27 @@ def judge_against_record(
     return judged, match
 
 
-def _frequency(system: System, record: Waveforms, scaled: Array) -> float:
+def _prefault_frequency(time: Array, values: Array, nominal: float, window: Window | None) -> tuple[float, float]:
+    """The frequency before the events and its uncertainty; the nominal one unless it is measurably otherwise."""
+    if window is None or not values.size:
+        return nominal, 0.0
+    start = max(window.start, window.end - 12 / nominal)
+    before = (time >= start) & (time <= window.end)
+    if before.sum() <= 8:
+        return nominal, 0.0
+    frequency = refine_frequency(time[before], values[before], nominal)
+    if abs(frequency / nominal - 1) < 3e-5:
+        return nominal, 0.0
+    phasors, doubts = estimate(time[before], values[before], frequency, start, window.end)
+    angle = np.fmin.reduce(doubts / np.maximum(np.abs(phasors), 1e-300), initial=math.inf)
+    doubt = float(angle) * math.sqrt(12) / (2 * math.pi * (window.end - start))
+    return (frequency, doubt) if abs(frequency - nominal) > doubt else (nominal, 0.0)
+
+
+def _check_frequency(system: System, record: Waveforms, scaled: Array) -> None:
     rough = rough_frequency(record.time, scaled)
     if rough is None:
-        return system.frequency
+        return
     cycles = (record.time[-1] - record.time[0]) * rough
     if abs(rough / system.frequency - 1) > max(0.08, 0.5 / cycles):
         # Ringing can be the strongest line, but only a steady oscillation agrees with its own phase advance.
@@ -185,7 +202,6 @@ def _frequency(system: System, record: Waveforms, scaled: Array) -> float:
                 f"{record.origin or 'the record'}: its waveforms are at {refined:.1f} Hz, but the case is at "
                 f"{system.frequency:g} Hz. Correct the case's frequency, or the unit of the record's time."
             )
-    return system.frequency
 
 
 def _rotation(
@@ -242,7 +258,12 @@ def _judge(
     undecided = np.where((doubt > tolerance) | (errors > tolerance), doubt, math.nan)
     if not np.isnan(failing).all():
         verdict = FAIL
-        reason = f"{excess(failing, names, tolerance)} {advice}"
+        if (np.abs(stage.parts) < sizes).flat[np.nanargmax(failing)]:
+            share = percent(np.nanmax(failing) / 100)
+            advice += (
+                f" That channel is near zero, and is judged on 1 % of its signal; it is off by {share} of the whole."
+            )
+        reason = f"{excess(failing, names, tolerance)} {advice.strip()}"
     elif not np.isnan(undecided).all():
         verdict = INCONCLUSIVE
         reason = (

@@ -183,7 +183,7 @@ class Track(NamedTuple):
         return self.phasors[min(int(np.searchsorted(self.time, instant)), len(self.time) - 1)]
 
     def leaves(self, instant: float, step: float) -> float | None:
-        """An instant safely before the level of the window at `instant` is left by a quarter of `step`."""
+        """About when the level of the window at `instant` is left by a quarter of `step`."""
         later = self.time >= instant
         if not later.any():
             return None
@@ -196,4 +196,4 @@ class Track(NamedTuple):
             )
         )
         moved = np.flatnonzero(np.linalg.norm(phasors - turn[:, None] * level, axis=1) > step / 4)
-        return float(self.time[later][moved[0]]) + 0.45 * self.period if moved.size else None
+        return float(self.time[later][moved[0]]) + 0.85 * self.period if moved.size else None

@@ -51,7 +51,7 @@ def stage_windows(
     for k, stage in enumerate(stages):
         start, end = (stage.start + shift + 0.04 * period if k else -math.inf), stage.end + shift - 0.02 * period
         if left > start + period:
-            start = left + 0.5 * period
+            start = left + 0.1 * period
         overlaps = [min(end, time[part.stop - 1]) - max(start, time[part.start]) for part in parts]
         if not overlaps or max(overlaps) <= 0:
             windows.append(None)

@@ -89,10 +89,14 @@ def _widths(table: Table, size: float) -> list[float]:
         )
         for k, name in enumerate(table.header)
     ]
-    cap = max(wanted)
-    while sum(min(width, cap) for width in wanted) > _WIDTH:
-        cap -= 1
-    widths = [min(width, cap) for width in wanted]
+    widths = wanted
+    for sides, least in (("l", 45), ("lr", 10)):  # words wrap before numbers do
+        cap = max(widths)
+        while sum(widths) > _WIDTH and cap > least:
+            cap -= 1
+            widths = [
+                min(width, cap) if side in sides else width for width, side in zip(widths, table.align, strict=True)
+            ]
     return [width + (_WIDTH - sum(widths)) / len(widths) for width in widths]
 
 
@@ -125,7 +129,11 @@ def _table(table: Table) -> list[Any]:
             style += [
                 ("SPAN", (0, k), (-1, k)),
                 ("BACKGROUND", (0, k), (-1, k), "#f1f4f7"),
-                ("NOSPLIT", (0, k), (-1, min(k + 1, len(table.rows)))),
+                (
+                    "NOSPLIT",
+                    (0, k),
+                    (-1, k + len(list(itertools.takewhile(lambda row: len(row) > 1, table.rows[k : k + 6])))),
+                ),
             ]
     caption = (
         [platypus.CondPageBreak(70), _text(table.caption, 8, _BOLD, spaceBefore=6, spaceAfter=1)]

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from compare.figures.waves import convergence, error_decay, overlay
 from compare.report.content import Block, Bullets, Cell, Heading, Look, Paragraph, Picture, Status, Table
 from compare.report.tables import leading, scale_of, side_by_side, transient_table
 from compare.report.working import MOST_STAGES
+from compare.transient import without_discharge
 from compare.verdict import JudgedStage
 from faultwave.case import system_of
 from faultwave.display import NOISE, amount, capital, count, figures, fixed, milliseconds, percent
@@ -117,30 +119,30 @@ def _followed(validation: Validation, stage: JudgedStage) -> str:
     return next((name for name in (*own, *watched) if abs(stage.phasor.abc(name)).max() > NOISE), watched[0])
 
 
+def _peak_factor(validation: Validation, stage: JudgedStage, fault: Fault) -> list[list[Cell]]:
+    """The prospective peak: that of the held stage's first cycle, even if the fault is cleared sooner."""
+    signal, z1, trace = f"I({fault.name})", validation.solution.thevenin[fault.name].z1, stage.trace
+    if trace is None or not 0 < abs(z1) < math.inf or all(found.channel[:-2] != signal for found in stage.transients):
+        return []
+    per_cycle = round(1 / (system_of(validation.case).frequency * (trace.time[1] - trace.time[0])))
+    peaks = {name: abs(without_discharge(trace[name][:per_cycle], per_cycle)).max() for name in trace.expand(signal)}
+    channel = next(name for name, peak in peaks.items() if peak >= max(peaks.values()) * (1 - 1e-6))
+    if abs(stage.phasor.pu(channel)) < NOISE:
+        return []
+    steady, ratio = abs(stage.phasor[channel]), max(z1.real, 0) / z1.imag if z1.imag > 1e-9 * abs(z1) else math.inf
+    reached, kappa = peaks[channel] / (math.sqrt(2) * steady), 1.02 + 0.98 * math.exp(-3 * ratio)
+    shown = "∞" if ratio == math.inf else fixed(ratio, 3)
+    return [[channel, amount(steady, "A"), amount(peaks[channel], "A"), figures(reached), shown, figures(kappa)]]
+
+
 def _peak_factors(validation: Validation) -> Iterator[Block]:
-    rows: list[Sequence[Cell]] = []
-    begun: set[str] = set()
-    for stage in validation.stages:
-        for event in stage.phasor.stage.events:
-            found = [transient for transient in stage.transients if transient.channel[:-2] == f"I({event.name})"]
-            seen = validation.solution.thevenin[event.name]
-            if isinstance(event, Fault) and event.name not in begun and found and 0 < abs(seen.z1) < math.inf:
-                steady = abs(stage.phasor[found[0].channel])
-                if steady > NOISE * stage.phasor.signals[f"I({event.name})"].base:
-                    ratio = max(seen.z1.real, 0) / seen.z1.imag if seen.z1.imag > 1e-9 * abs(seen.z1) else math.inf
-                    kappa, reached = 1.02 + 0.98 * math.exp(-3 * ratio), found[0].peak / (math.sqrt(2) * steady)
-                    shown = "∞" if ratio == math.inf else fixed(ratio, 3)
-                    rows.append(
-                        [
-                            found[0].channel,
-                            amount(steady, "A"),
-                            amount(found[0].peak, "A"),
-                            figures(reached),
-                            shown,
-                            figures(kappa),
-                        ]
-                    )
-            begun.add(event.name)
+    rows = [
+        row
+        for before, stage in pairwise(validation.stages)
+        for event in stage.phasor.stage.events
+        if isinstance(event, Fault) and event not in before.phasor.stage.events
+        for row in _peak_factor(validation, stage, event)
+    ]
     if rows:
         yield Table(
             ["Channel", "RMS", "Peak", "Peak / (√2 RMS)", "R1/X1", "κ"],

@@ -85,14 +85,17 @@ def claim_table(claims: Sequence[CheckedClaim]) -> Table:
                 checked.solved_text,
                 percent(checked.difference),
                 Status(checked.verdict, tone),
+                "within its rounding" * (checked.agrees and checked.difference > checked.claim.tolerance),
             ]
         )
-    return Table(["Channel", "Claimed", "Solved", "Difference", "Verdict"], "lrrrl", rows)
+    return without_empty_columns(Table(["Channel", "Claimed", "Solved", "Difference", "Verdict", ""], "lrrrll", rows))
 
 
 def diagnoses(claims: Sequence[CheckedClaim]) -> list[str]:
+    several = len({checked.claim.set for checked in claims}) > 1
     return [
-        f"{checked.channel} = {checked.claim.text}: {checked.explanation}"
+        f"{checked.claim.set}: " * several
+        + f"{checked.channel} = {checked.claim.text}: {checked.explanation}"
         + (f" [{', '.join(checked.hints)}]" if checked.hints else "")
         for checked in claims
         if checked.explanation
@@ -155,8 +158,9 @@ def transient_table(stages: Sequence[JudgedStage], per_unit: bool, most: int = 6
         "Time constant",
         "DFT within 1\u00a0% after",
         "DFT error at stage end",
+        "Also",
     ]
-    return Table(header, "lrrrrrr", rows)
+    return without_empty_columns(Table(header, "lrrrrrrl", rows))
 
 
 def _transient_row(transient: Transient, base: float | None) -> list[Cell]:
@@ -172,4 +176,8 @@ def _transient_row(transient: Transient, base: float | None) -> list[Cell]:
         "" if constant is None else "no decay" if constant == math.inf else amount(constant, "s", 3),
         f"> {amount(transient.observed, 's', 3)}" if settling is None else amount(settling, "s", 3),
         "too short" if transient.reading_error is None else percent(transient.reading_error),
+        ", ".join(
+            ["ringing"] * transient.rings
+            + ([f"discharge of {size(transient.discharge)}"] if transient.discharge else [])
+        ),
     ]

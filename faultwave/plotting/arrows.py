@@ -81,8 +81,8 @@ def _diagram(ax: Axes, phasors: Phasors, measured: Phasors | None, signal: str, 
             ax.plot(ring.real, ring.imag, color=INK, zorder=4, **_RING)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(4, symmetric=True, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(3, symmetric=True, steps=[1, 2, 5, 10]))
     style.dress(ax)
     ax.set_xlabel(f"Real ({scale.unit})", fontsize=FONT, color=INK)
     ax.set_ylabel(f"Imaginary ({scale.unit})", fontsize=FONT, color=INK)
-    ax.set_title(literal(signal, 20), fontsize=FONT + 1, color=INK)
+    ax.set_title(literal(signal, 24), fontsize=FONT + 1, color=INK)

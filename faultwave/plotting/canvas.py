@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from faultwave.display import shortened
 from faultwave.errors import FaultwaveError
 from faultwave.files import PathLike, write_files
 
@@ -47,7 +48,7 @@ def figure_of(ax: Axes) -> Figure:
 
 def literal(text: str, most: int = 70) -> str:
     """Text that matplotlib will not read as mathematics, cut to a length that fits."""
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+    return shortened(text, most).replace("$", r"\$")
 
 
 @cache

@@ -46,13 +46,13 @@ class Style(NamedTuple):
     def legend(self, ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         """Outside the axes, where it can hide no curve."""
         room = 15 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi  # in letters
-        lengths = [min(len(label), 40) + 6 for label in labels]
+        lengths = [min(len(label), 30) + 6 for label in labels]
         columns = max(1, len(labels) if sum(lengths) <= 1.1 * room else int(room / max(lengths)))
         below = self.name == "atp"
         ax.legend(
             handles,
             # A label that begins with an underscore would be left out.
-            [" " * label.startswith("_") + literal(label, 40) for label in labels],
+            [" " * label.startswith("_") + literal(label, 30) for label in labels],
             loc="upper left" if below else "lower left",
             bbox_to_anchor=(0, 0 if below else 1),
             borderaxespad=3.6 if below else 0.2,

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from faultwave.arrays import Array
-from faultwave.display import NOISE, prefixed
+from faultwave.display import NOISE, figures, prefixed
 from faultwave.errors import FaultwaveError
 from faultwave.plotting.canvas import figure_of, literal, new_figure
 from faultwave.plotting.styles import FONT, GREY, INK, Style, style_named
@@ -117,6 +117,14 @@ def _in_per_unit(curve: Curve) -> Curve:
     return curve._replace(channel=Channel(name, "pu", 1.0), values=curve.values / base)
 
 
+def _lasting_crest(values: Array) -> float:
+    """The largest size that is kept up for five samples."""
+    sizes = np.abs(np.nan_to_num(values))
+    return float(
+        np.minimum.reduce([sizes[k : len(sizes) - 4 + k] for k in range(5)]).max() if len(sizes) > 500 else sizes.max()
+    )
+
+
 def _draw_panel(
     ax: Axes, curves: Sequence[Curve], style: Style, per_second: float, per_unit: bool, prefix: str
 ) -> tuple[list[Any], list[str]]:
@@ -125,6 +133,9 @@ def _draw_panel(
     unit, base = curves[0].channel.unit, curves[0].channel.base
     largest = max(float(np.abs(np.nan_to_num(curve.values)).max()) for curve in curves)
     silent = base is not None and largest < NOISE * base
+    # A capacitor's discharge can last a sample and dwarf the rest. It is drawn, but does not set the scale.
+    lasting = max(_lasting_crest(curve.values) for curve in curves)
+    spike, largest = largest, lasting if largest > 2.5 * lasting > 0 else largest
     divisor, unit = prefixed(largest, unit) if unit in _QUANTITIES and not silent else (1.0, unit)
     names = list(dict.fromkeys(curve.channel.name for curve in curves))
     colours = [_COLOURS.get(name.rpartition(".")[2], -1) for name in names]
@@ -141,6 +152,10 @@ def _draw_panel(
             handles[curve.channel.name] = line
     if silent:
         ax.set_ylim(-1, 1)
+    elif spike > largest:
+        ax.set_ylim(-1.3 * largest / divisor, 1.3 * largest / divisor)
+        note = f"A spike reaches {figures(spike / divisor, 3)} {literal(unit)}, off the scale"
+        ax.text(0.995, 0.98, note, transform=ax.transAxes, ha="right", va="top", fontsize=FONT - 1, color=GREY)
     ax.ticklabel_format(useOffset=False)
     style.dress(ax, f"{prefix} {quantity.lower()}" if prefix else quantity, unit)
     return list(handles.values()), list(handles)

@@ -148,7 +148,8 @@ def _table(lines: list[str], start: int, separator: str, above: Rows, path: Path
     for k, (line, cells) in enumerate(rows):
         if len(cells) < width:
             raise RecordError(
-                f"{path}: line {line} has {len(cells)} of {width} columns, so it is cut short. Complete or delete it."
+                f"{path}: line {line} has {len(cells)} of {width} columns, so it is cut short. Complete or delete "
+                "it. With decimal commas, use semicolons between the columns."
             )
         table[k] = [_value(cell, comma, line, path) for cell in cells[:width]]
     return table, tuple(notes[:3])

@@ -89,4 +89,8 @@ def _context(case: Case, problems: Problems) -> Context:
         top.refuse("sources", "nothing drives the network. Add a [sources.NAME] table with bus and z1.")
     buses = Entry(context, "buses", case.buses)
     context.buses = {name: buses.real(name, q.RATED_VOLTAGE, 1e4) for name in case.buses}
+    for name, voltage in context.buses.items():
+        if not 0.1 <= voltage <= 1e7:
+            buses.refuse(name, f'"{case.buses[name]}" is outside 0.1 V to 10,000 kV. Check its unit.')
+            context.buses[name] = 1e4
     return context

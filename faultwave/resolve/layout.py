@@ -113,10 +113,24 @@ def warn_of_oddities(context: Context, system: System, angled: list[Source], ang
                 f"{round((angles[source.bus] + 180) % 360 - 180)}°. Was a transformer's shift left out?"
             )
     for source in system.sources:
+        if source not in angled and _apart(12 * angles[source.bus], 0) > 0.01:
+            context.warnings.append(
+                f"sources.{source.name}.emf: has no angle, so it takes its bus's no-load angle of "
+                f'{(angles[source.bus] + 180) % 360 - 180:.4g}° and exchanges no power. Write "@ 0" if you meant 0°.'
+            )
         size = abs(source.emf) * math.sqrt(3) / system.buses[source.bus]
         if size and not 0.6 <= size <= 1.7:
             context.warnings.append(f"sources.{source.name}.emf: is {size:.3g} pu. An emf is given line to line.")
     _warn_of_outliers(context, system)
+    for event in system.events:
+        start = event.timing.start
+        others = [
+            time for other in system.events if other is not event for time in other.timing[:2] if time is not None
+        ]
+        if event.timing.inception_angle is not None and any(0 < time - start < 1 / system.frequency for time in others):
+            context.warnings.append(
+                f"{event.key}.inception_angle: may delay it past the next event, and so renumber the stages."
+            )
 
 
 def _warn_of_outliers(context: Context, system: System) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
@@ -67,15 +68,21 @@ def as_element(key: str, entry: object, kind: type, problems: Problems) -> Any:
         heading = f"[{key}]" if "." not in key else f"[{key.partition('.')[0]}.NAME]"
         problems.append((key, f"must be a table. Put its keys under a heading {heading}."))
         return None
-    problems += [
-        (f"{key}.{name}", f"unknown key. {suggest(str(name), known, 20)}") for name in entry if name not in known
-    ]
+    problems += [(f"{key}.{name}", f"unknown key. {_advice(str(name), known)}") for name in entry if name not in known]
     problems += [
         (f"{key}.{name}", f"is missing. Add it: {meaning[0].lower()}{meaning[1:]}.")
         for name, meaning in required_keys(kind).items()
         if entry.get(name) is None
     ]
     return kind(**{attribute: _immutable(entry.get(written)) for written, attribute in known.items()})
+
+
+def _advice(name: str, known: Mapping[str, str]) -> str:
+    if name in ("frequency", "base_power", "title", "format"):
+        return "It belongs at the top of the file, above the first table."
+    # Short keys are too short for a spelling check: x1 and r1 mean z1, and zo means z0.
+    meant = re.sub("^[rx]", "z", name.lower()).replace("o", "0")
+    return f'Did you mean "{meant}"?' if len(name) == 2 and meant in known else suggest(name, known, 20)
 
 
 def _immutable(value: object) -> object:

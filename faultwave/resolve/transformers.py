@@ -34,6 +34,8 @@ def read_transformer(entry: Entry) -> Transformer:
         entry.warn("hv", "is at a lower voltage than lv, so the group's capitals describe the low-voltage winding.")
     base = windings[0].voltage ** 2 / rating
     z1 = entry.impedance("z1", base)
+    if entry.sound:
+        _warn_of_slips(entry, z1 / base, min(winding.voltage for winding in windings))
     return Transformer(entry.name, tuple(windings), (z1,), (entry.impedance("z0", base, z1),))
 
 
@@ -51,3 +53,13 @@ def _group(entry: Entry) -> list[tuple[str, int]]:
         what = "has no clock number" if match[3] is None else f"cannot have clock {match[3]}"
         entry.refuse("group", f'"{written}" {what}. These windings give {listing(map(str, possible), joint="or")}.')
     return [(match[1], 0), (match[2], int(match[3] or 0))]
+
+
+def _warn_of_slips(entry: Entry, z1: complex, lowest_voltage: float) -> None:
+    written = entry.values["z1"]
+    if z1.real and not z1.imag:
+        entry.warn("z1", f'"{written}" is a pure resistance. A leakage reactance needs its j.')
+    elif "rating" in entry and abs(z1) > 1:
+        entry.warn("z1", f'"{written}" is over 100 % on the rating. Is it per cent, written as per unit?')
+    elif "rating" not in entry and lowest_voltage < 1e3 and entry.context.base_power > 1e7 and abs(z1) < 0.3:
+        entry.warn("z1", f'"{written}" is on the base power, which is large for a low-voltage unit. Give its rating.')
