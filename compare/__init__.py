@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from compare.records.analysis import Analysis, analyze
     from compare.validation import Validation, validate
+    from compare.verification import verify
 
-__all__ = ["Analysis", "Validation", "analyze", "validate"]
+__all__ = ["Analysis", "Validation", "analyze", "validate", "verify"]
 
 # The command line lives in this package, and `faultwave solve` must not wait for the simulator to load.
 _HOMES = {
+    "verify": "verification",
     "Analysis": "records.analysis",
     "analyze": "records.analysis",
     "Validation": "validation",

@@ -11,11 +11,11 @@ from compare.hold import Reading, read
 from compare.transient import Transient, describe
 from compare.verdict import FAIL, INCONCLUSIVE, PASS, JudgedStage, channel_errors, error_floors, excess
 from emt.holding import Held, held_stages
-from emt.methods import few_threads
+from emt.methods import few_threads, samples_for
 from emt.simulation import channels_of, sample_count
 from faultwave import Phasors, Waveforms
 from faultwave.arrays import Array
-from faultwave.display import capital, limit, percent
+from faultwave.display import amount, capital, limit, percent
 from faultwave.neighbourhood import lead_signals
 from faultwave.system import Settings, System
 from phasor.solution import SolvedStage
@@ -30,13 +30,46 @@ def judge_against_simulation(
     system: System, settings: Settings, solved: Sequence[SolvedStage]
 ) -> tuple[tuple[JudgedStage, ...], str]:
     """The judged stages, and the name of the method that was used."""
+    stages, method = _judge(system, settings, solved, 1)
+    worst = max(stage.worst_error for stage in stages)
+    # Near a resonance the rule's error is magnified further. If the step was ours to choose, that is ours to mend.
+    if (
+        method == "trapezoidal"
+        and not _step_is_given(settings)
+        and settings.tolerance < worst < 30 * settings.tolerance
+    ):
+        return _judge(system, settings, solved, math.ceil(math.sqrt(2 * worst / settings.tolerance)))
+    return stages, method
+
+
+def _step_is_given(settings: Settings) -> bool:
+    return settings.method == "trapezoidal" and settings.step is not None
+
+
+def _blame_step(system: System, settings: Settings, held: Held, worst: float) -> str:
+    stretch = (2 * math.pi / held.samples_per_cycle) ** 2 / 12
+    if not _step_is_given(settings) or worst > 300 * stretch:
+        return ""
+    step, enough = (
+        amount(1 / (system.frequency * count), "s", 3)
+        for count in (held.samples_per_cycle, samples_for(settings.tolerance))
+    )
+    return (
+        f" The likely cause is the step of {step}, at which the trapezoidal rule makes every reactance "
+        f'{percent(stretch)} too large. Set simulation.step to {enough} or less, or use the method "auto".'
+    )
+
+
+def _judge(
+    system: System, settings: Settings, solved: Sequence[SolvedStage], finer: int
+) -> tuple[tuple[JudgedStage, ...], str]:
     floors, watched = error_floors(solved), watched_signals(system)
     end = settings.duration or solved[-1].start + 6 / system.frequency
     if settings.step:
         sample_count(system, end, settings.step, 3 * len(watched))
     stages, method = [], settings.method
     with few_threads():
-        runs = held_stages(system, settings)
+        runs = held_stages(system, settings, finer)
         for number, stage in enumerate(solved):
             held = next(runs, None)
             if held is None or held.stage.events != stage.stage.events:
@@ -45,6 +78,7 @@ def judge_against_simulation(
             reading, method = read(held, floors, settings.tolerance, watched), held.method
             errors = channel_errors(reading.phasors, stage.per_unit, floors)
             verdict, reason = _verdict(held, reading, errors, list(system.signals), settings.tolerance)
+            reason += _blame_step(system, settings, held, float(errors.max())) if verdict == FAIL else ""
             measured = Phasors(stage.signals, reading.phasors)
             found = _transients(system, held, reading, solved[max(number - 1, 0)], floors, end) if number else ()
             trace = _trace(system, held, reading, watched)

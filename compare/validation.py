@@ -122,7 +122,9 @@ class Validation:
         duration = duration if duration > last else last + 6 / system.frequency
         per_cycle = min(SAMPLES_PER_CYCLE, max(16, math.floor(4e5 / (duration * system.frequency))))
         step = 1 / (per_cycle * system.frequency)
-        settings = system.settings._replace(step=step, duration=duration, method=self.method)
+        settings = system.settings._replace(
+            step=step, duration=duration, method=self.method if self.method != "trapezoidal" else "auto"
+        )
         return simulate_system(
             self.record.as_recorded(system, self.stages) if self.record else system, settings, signals
         )

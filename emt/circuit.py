@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from emt.elimination import Form, as_rows, combine
 from emt.netlist import Netlist, Probe, balanced, between
 from emt.sources import add_source
-from emt.windings import add_transformer
+from emt.windings import add_earthing, add_transformer
 from faultwave.errors import CaseError
-from faultwave.system import Event, Fault, Line, Load, Place, System
+from faultwave.system import Coupling, Event, Fault, Line, Load, Place, Shunt, System
 
 Nodes = list[int]
 
@@ -37,6 +36,7 @@ class Circuit:
         self._events_on: dict[str | None, list[Event]] = defaultdict(list)
         for event in system.events:
             self._events_on[event.place.branch].append(event)
+        self._conductors: dict[str, list[list[Form]]] = defaultdict(list)  # each line's currents, section by section
         self._build()
         if net.problems:
             raise CaseError(system.origin, net.problems.items())
@@ -62,6 +62,13 @@ class Circuit:
                 self._ammeter(f"{unit.name}@{winding.bus}", drawn)
         for load in system.loads:
             self._load(load)
+        for shunt in system.shunts:
+            self._shunt(shunt)
+        for earthing in system.earthings:
+            self._ammeter(earthing.name, add_earthing(self.net, system, earthing, self.buses[earthing.bus]))
+        for coupling in system.couplings:
+            self._coupling(coupling)
+        self.net.check_couplings()
         for fault in system.faults:
             self._fault(fault)
         for event in system.opens:
@@ -118,10 +125,11 @@ class Circuit:
             c = (balanced(line.c1, line.c0) if line.c_abc is None else line.c_abc) * ohms * self.system.omega
         near, last = self._terminal(line.name, line.from_bus), self._terminal(line.name, line.to_bus)
         inside = [event for event in self._events_on[line.name] if event.place.at is not None]
-        for start, end in pairwise(sorted({0.0, 1.0, *(event.place.at or 0.0 for event in inside)})):
+        for start, end in self.system.sections(line):
             far = last if end == 1 else self.net.three_nodes()
             across = [between(*pair) for pair in zip(near, far, strict=True)]
             currents = self.net.coupled(f"lines.{line.name}", across, z * (end - start))
+            self._conductors[line.name].append(currents)
             for nodes, bus, sign, at_end in ((near, line.from_bus, 1, start == 0), (far, line.to_bus, -1, end == 1)):
                 slopes: list[Form] = [{}, {}, {}]
                 if c is not None:
@@ -151,6 +159,28 @@ class Circuit:
         if load.connection == "D":
             drawn = [combine([(1, drawn[k]), (-1, drawn[k - 1])]) for k in range(3)]
         self._ammeter(load.name, drawn)
+
+    def _shunt(self, shunt: Shunt) -> None:
+        """An unearthed star, beside a path that draws the same current from all three phases."""
+        owner, nodes, ohms = f"shunts.{shunt.name}", self.buses[shunt.bus], self.ohms(shunt.bus)
+        drawn: list[Form] = [{}, {}, {}]
+        if shunt.z1 is not None:
+            star = self.net.node()
+            drawn = [{self.net.arm(owner, between(node, star), shunt.z1 / ohms): 1.0} for node in nodes]
+        if shunt.z0 is not None:
+            common = self.net.arm(owner, dict.fromkeys(nodes, 1.0), 3 * shunt.z0 / ohms)
+            drawn = [current | {common: 1.0} for current in drawn]
+        self._ammeter(shunt.name, drawn)
+
+    def _coupling(self, coupling: Coupling) -> None:
+        """Every conductor of one line is coupled alike to every conductor of the other."""
+        volts = [self.system.buses[self.system.terminals[name][0]] for name in coupling.lines]
+        mutual = coupling.z0m / 3 * self.system.base_power / (volts[0] * volts[1]) * (-1 if coupling.opposed else 1)
+        one, other = (
+            [combine((1, current) for current in three) for three in self._conductors[name]] for name in coupling.lines
+        )
+        for i, j, share in self.system.side_by_side(coupling):
+            self.net.couple(f"couplings.{coupling.name}", one[i], other[j], mutual * share)
 
     def _fault(self, fault: Fault) -> None:
         nodes, ohms = self.nodes_at(fault), self.ohms(self.system.bus_near(fault.place))

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from emt.circuit import Circuit
-from emt.methods import SAMPLES_PER_CYCLE, start_run
+from emt.methods import SAMPLES_PER_CYCLE, choose_method, samples_for, start_run
 from emt.run import Run
 from emt.simulation import channel_rows, waiting_poles
 from faultwave.arrays import Array
@@ -69,10 +69,16 @@ class Held:
         return total[0] + 1j * total[1], trace
 
 
-def held_stages(system: System, settings: Settings) -> Iterator[Held]:
-    """Run the case, and branch off each stage as it begins."""
-    run, method = start_run(Circuit(system), settings)
+def held_stages(system: System, settings: Settings, finer: int = 1) -> Iterator[Held]:
+    """Run the case, and branch off each stage as it begins. `finer` divides a step that is chosen here."""
+    circuit = Circuit(system)
+    method, samples = choose_method(circuit, settings.method, holding=True), SAMPLES_PER_CYCLE
+    if method == "trapezoidal":
+        samples = samples_for(settings.tolerance) * finer
+        if settings.step and settings.method == method:
+            samples = max(3, round(1 / (settings.step * system.frequency)))
+    run = start_run(circuit, method, 2 * math.pi / samples)
     for number in range(len(run.stages)):
         if number:
             run.begin_next_stage()
-        yield Held(run.fork(), method, SAMPLES_PER_CYCLE)
+        yield Held(run.fork(), method, samples)

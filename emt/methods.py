@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from emt.circuit import Circuit
 from emt.exact import Exact
+from emt.netlist import INDUCTIVE
 from emt.run import Run
+from emt.trapezoidal import Trapezoidal
 from faultwave import Case, FaultwaveError
 from faultwave.case import system_of
 from faultwave.resolve.claims import read_settings
@@ -18,6 +22,8 @@ from faultwave.resolve.entry import Context, Entry
 from faultwave.system import Settings
 
 SAMPLES_PER_CYCLE = 400
+_FINEST = 20_000
+_MOST_STATES, _MOST_HELD_STATES = 600, 1000
 
 
 def settings_for(case: Case, **given: str | float | None) -> Settings:
@@ -35,13 +41,30 @@ def settings_for(case: Case, **given: str | float | None) -> Settings:
     return system.settings._replace(**{key: getattr(settings, key) for key in values if key in entry})
 
 
-def start_run(circuit: Circuit, settings: Settings) -> tuple[Run, str]:
-    """A run at time 0, and the name of the method that it uses."""
-    if settings.method == "ivp":
+def choose_method(circuit: Circuit, method: str, holding: bool = False) -> str:
+    """Dense matrices win while the states are few. Holding a stage favours them longer, for they can skip ahead."""
+    if method != "auto":
+        return method
+    net = circuit.net
+    inductors = sum(branch.kind == INDUCTIVE for branch in net.branches)
+    states = inductors + 2 * int(np.count_nonzero(circuit.capacitance.diagonal())) - net.nodes
+    return "exact" if max(states, net.nodes) <= (_MOST_HELD_STATES if holding else _MOST_STATES) else "trapezoidal"
+
+
+def samples_for(tolerance: float) -> int:
+    """Trapezoidal steps a cycle. The rule is off by (ωh)²/12, and a channel at its floor magnifies that 100-fold."""
+    return min(max(SAMPLES_PER_CYCLE, 100 * math.ceil(2 * math.pi / math.sqrt(12 * tolerance / 200) / 100)), _FINEST)
+
+
+def start_run(circuit: Circuit, method: str, step: float) -> Run:
+    """A run at time 0. `step` is in radians, and matters to the trapezoidal rule alone."""
+    if method == "ivp":
         from emt.ivp import Ivp
 
-        return Run(circuit, Ivp), "ivp"
-    return Run(circuit, Exact), "exact"
+        return Run(circuit, Ivp)
+    if method == "trapezoidal":
+        return Run(circuit, lambda topology: Trapezoidal(topology, step))
+    return Run(circuit, Exact)
 
 
 @cache

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from emt.elimination import Form, combine
 from faultwave.arrays import Array
@@ -54,6 +55,7 @@ class Netlist:
         self.branches: list[Branch] = []
         self.charged: list[Form] = []  # the node voltages, or sums of them, that capacitors hold
         self.problems: dict[str, str] = {}
+        self._coupled: dict[int, str] = {}  # branches that are coupled to another element's, and by what
         self._blocks: dict[str, list[tuple[Sequence[int], Sequence[int], Array]]] = {"R": [], "L": [], "C": []}
 
     def node(self) -> int:
@@ -136,6 +138,27 @@ class Netlist:
         self._blocks["R"].append((indices, indices, r))
         self._blocks["L"].append((indices, indices, inductance))
         return currents
+
+    def couple(self, owner: str, one: Form, other: Form, z: complex) -> None:
+        """A mutual impedance between two sums of branch currents."""
+        if any(self.branches[k].kind != INDUCTIVE for k in (*one, *other)):
+            self.problems.setdefault(owner, "couples a line that has no zero-sequence reactance. Give it some.")
+        block = z * np.outer(list(one.values()), list(other.values()))
+        for which, part in (("R", block.real), ("L", block.imag)):
+            self._blocks[which] += [(list(one), list(other), part), (list(other), list(one), part.T)]
+        self._coupled |= dict.fromkeys((*one, *other), owner)
+
+    def check_couplings(self) -> None:
+        indices = np.array(list(self._coupled), int)
+        for which, what in (("R", "resistance"), ("L", "inductance")) if self._coupled else ():
+            matrix = self.matrix(which)[indices][:, indices]
+            count, groups = connected_components(matrix != 0, directed=False)
+            for members in (np.flatnonzero(groups == group) for group in range(count)):
+                sizes = np.linalg.eigvalsh(matrix[members][:, members].toarray())
+                if sizes[0] < _NEGLIGIBLE * sizes[-1] * (1 if which == "L" else -1):
+                    self.refuse(
+                        self._coupled[int(indices[members[0]])], what, "A mutual value must be below the lines' own."
+                    )
 
     def emf_matrix(self) -> Array:
         emfs = math.sqrt(2) * np.array([branch.emf for branch in self.branches], complex)

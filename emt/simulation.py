@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from emt.circuit import Circuit
-from emt.methods import SAMPLES_PER_CYCLE, few_threads, settings_for, start_run
+from emt.methods import SAMPLES_PER_CYCLE, choose_method, few_threads, settings_for, start_run
 from emt.run import Run
 from faultwave import Case, CaseError, Waveforms, limits
 from faultwave.arrays import Array
@@ -43,7 +43,10 @@ def simulate_system(system: System, settings: Settings, signals: Iterable[str] |
     channels = channels_of(system, names)
     interval = settings.step or 1 / (SAMPLES_PER_CYCLE * system.frequency)
     with few_threads():
-        run, _ = start_run(Circuit(system), settings)
+        circuit = Circuit(system)
+        # Left to choose, the trapezoidal rule takes several steps to a coarse sample.
+        parts = math.ceil(300 * interval * system.frequency) if settings.method == "auto" else 1
+        run = start_run(circuit, choose_method(circuit, settings.method), interval * system.omega / parts)
         span = settings.duration or run.stages[-1].start + 6 / system.frequency
         count = sample_count(system, span, interval, len(channels))
         values = np.empty((count, len(channels)))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from emt.circuit import Circuit
 from emt.elimination import Form
-from emt.methods import few_threads, start_run
+from emt.methods import choose_method, few_threads, start_run
 from emt.run import Run
 from faultwave import Case, __version__
 from faultwave.case import system_of
@@ -38,7 +38,7 @@ def netlist(case: Case, raw_name: str) -> str:
     system = system_of(case)
     circuit = Circuit(system, metered=True)
     with few_threads():
-        run, _ = start_run(circuit, system.settings._replace(method="auto"))
+        run = start_run(circuit, choose_method(circuit, "auto", holding=True), 2 * math.pi / _STEPS_PER_CYCLE)
         voltages, _, currents = run.stepper.leave(run.state)
         initially = run.closed
         duration = system.settings.duration or run.stages[-1].start + 12 / system.frequency

@@ -124,15 +124,19 @@ class Topology:
         spare = np.eye(len(first)) - first @ moves
         return moves, first + _pseudoinverse(moves @ spare) @ (np.eye(count) - moves @ first)
 
-    def signals(self, voltages: Array, slopes: Array, currents: Array) -> Array:
-        """Every phase channel, from the node voltages, their slopes and the completed branch currents."""
+    def signals(self, voltages: Array, slopes: Array, currents: Array, channels: Array | None = None) -> Array:
+        """These phase channels (None: all), from the node voltages, their slopes and the completed branch currents."""
         circuit = self.circuit
-        values = circuit.probe_voltage @ voltages + circuit.probe_current @ currents
-        if circuit.probe_slope.nnz:
-            values += circuit.probe_slope @ slopes
+        probes = [circuit.probe_voltage, circuit.probe_slope, circuit.probe_current]
+        voltage, slope, current = probes if channels is None else (probe[channels] for probe in probes)
+        values = voltage @ voltages + current @ currents
+        if slope.nnz:
+            values += slope @ slopes
         if self._levelling:
             moves, amounts = self._levelling
-            values[: len(moves)] -= moves @ (amounts @ values[: len(moves)])
+            shifts = moves @ (amounts @ (circuit.probe_voltage[: len(moves)] @ voltages))
+            rows = np.arange(len(values)) if channels is None else channels
+            values[rows < len(moves)] -= shifts[rows[rows < len(moves)]]
         return values
 
     def cutsets(self) -> list[Form]:

@@ -4,47 +4,63 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from emt.elimination import Form, combine
+from emt.elimination import Elimination, Form, combine
 from emt.netlist import Netlist, balanced, between
-from faultwave.system import System, Transformer, Winding
+from faultwave.arrays import Array
+from faultwave.system import Earthing, System, Transformer, Winding
 
 # How a winding's coils are connected, by its hour on the clock face: the terminal at which the coil on the first limb
-# starts (the others follow in order), and which way it is wound. A delta's coil ends on the next terminal.
-_STAR = {0: (0, 1), 2: (1, -1), 4: (2, 1), 6: (0, -1), 8: (1, 1), 10: (2, -1)}
-_DELTA = {1: (0, 1), 3: (1, -1), 5: (2, 1), 7: (0, -1), 9: (1, 1), 11: (2, -1)}
+# starts (the others follow in order), and which way it is wound. A delta's coil ends on the next terminal; a zigzag's
+# goes on, reversed, on the next limb.
+_WIRING = {
+    "Y": {0: (0, 1), 2: (1, -1), 4: (2, 1), 6: (0, -1), 8: (1, 1), 10: (2, -1)},
+    "D": {1: (0, 1), 3: (1, -1), 5: (2, 1), 7: (0, -1), 9: (1, 1), 11: (2, -1)},
+    "Z": {11: (0, 1), 1: (1, -1), 3: (2, 1), 5: (0, -1), 7: (1, 1), 9: (2, -1)},
+}
+_ZIGZAG = (np.eye(3) - np.roll(np.eye(3), 1, axis=1)) / math.sqrt(3)
 
 
-def _coils(net: Netlist, system: System, unit: Transformer, winding: Winding, nodes: Sequence[int]) -> list[Form]:
-    """The voltage across the winding's coil on each limb, per unit of the coil's rating."""
-    hour = (winding.clock + (unit.windings[0].connection == "D")) % 12
+class Coils(NamedTuple):
+    across: list[Form]  # each coil's voltage, per unit of its rating
+    turns: Array  # of each coil on each limb
+    leakage: Array
+
+
+def _wound(
+    net: Netlist, system: System, owner: str, winding: Winding, hour: int, nodes: Sequence[int], leakage: Array
+) -> Coils:
+    first, sense = _WIRING[winding.connection][hour % 12]
     per_rated = system.buses[winding.bus] / winding.voltage
     if winding.connection == "D":
-        first, sense = _DELTA[hour]
         ends: list[int | None] = [nodes[(k + 1) % 3] for k in range(3)]
         per_rated /= math.sqrt(3)
     else:
-        first, sense = _STAR[hour]
         neutral = None if winding.neutral == 0 else net.node()
         if neutral is not None and winding.neutral is not None:
-            ohms = system.buses[winding.bus] ** 2 / system.base_power
-            net.arm(f"transformers.{unit.name}", {neutral: 1.0}, winding.neutral / ohms)
+            net.arm(owner, {neutral: 1.0}, winding.neutral * system.base_power / system.buses[winding.bus] ** 2)
         ends = [neutral] * 3
     starts = [(first + limb) % 3 for limb in range(3)]
-    return [combine([(sense * per_rated, between(nodes[k], ends[k]))]) for k in starts]
+    across = [combine([(sense * per_rated, between(nodes[k], ends[k]))]) for k in starts]
+    return Coils(across, _ZIGZAG if winding.connection == "Z" else np.eye(3), leakage)
 
 
-def add_transformer(
-    net: Netlist, system: System, unit: Transformer, terminals: Sequence[Sequence[int]]
+def _on_one_core(
+    net: Netlist, owner: str, windings: Sequence[Coils], terminals: Sequence[Sequence[int]]
 ) -> list[list[Form]]:
-    """Add the windings, and return the current that each draws from each of its terminals."""
-    coils = [_coils(net, system, unit, winding, nodes) for winding, nodes in zip(unit.windings, terminals, strict=True)]
-    ohms = unit.windings[0].voltage ** 2 / system.base_power
-    # The coils on a limb balance each other's ampere-turns, so one current flows in both.
-    across = [combine([(1, one), (-1, other)]) for one, other in zip(*coils, strict=True)]
-    currents = net.coupled(f"transformers.{unit.name}", across, np.asarray(balanced(unit.z1[0], unit.z0[0]) / ohms))
+    """The ampere-turns on each limb sum to nothing, and each pattern of coil currents that does so is a branch."""
+    turns = np.vstack([coils.turns for coils in windings])
+    balance = Elimination(len(turns), cost=range(len(turns)))
+    balance.impose_all({k: value for k, value in enumerate(limb) if value} for limb in turns.T.tolist())
+    patterns = balance.basis().toarray().T
+    voltages = [form for coils in windings for form in coils.across]
+    across = [combine(zip(pattern, voltages, strict=True)) for pattern in patterns.tolist()]
+    parts = np.split(patterns, len(windings), axis=1)
+    leakage = np.sum([part @ coils.leakage @ part.T for part, coils in zip(parts, windings, strict=True)], axis=0)
+    currents = net.coupled(owner, across, leakage)
     return [
         [
             combine((form.get(node, 0.0), current) for form, current in zip(across, currents, strict=True))
@@ -52,3 +68,35 @@ def add_transformer(
         ]
         for nodes in terminals
     ]
+
+
+def _own_leakages(pairs: Sequence[complex]) -> list[complex]:
+    """A short-circuit test measures two windings' leakages in series."""
+    if len(pairs) == 1:
+        return [pairs[0] / 2, pairs[0] / 2]
+    return np.linalg.solve([[1, 1, 0], [1, 0, 1], [0, 1, 1]], pairs).tolist()
+
+
+def add_transformer(
+    net: Netlist, system: System, unit: Transformer, terminals: Sequence[Sequence[int]]
+) -> list[list[Form]]:
+    """Add the windings, and return the current that each draws from each of its terminals."""
+    owner, ohms = f"transformers.{unit.name}", unit.windings[0].voltage ** 2 / system.base_power
+    first_hour = int(unit.windings[0].connection != "Y")
+    windings = []
+    for winding, nodes, z1, z0 in zip(
+        unit.windings, terminals, _own_leakages(unit.z1), _own_leakages(unit.z0), strict=True
+    ):
+        # A zigzag's zero-sequence test involves its own two halves and no other winding.
+        leakage = balanced(z1, unit.z0[0] if winding.connection == "Z" else z0) / ohms
+        windings.append(_wound(net, system, owner, winding, first_hour + winding.clock, nodes, leakage))
+    if unit.magnetising:
+        windings.append(Coils([{}, {}, {}], np.eye(3), balanced(*unit.magnetising) / ohms))
+    return _on_one_core(net, owner, windings, terminals)
+
+
+def add_earthing(net: Netlist, system: System, unit: Earthing, nodes: Sequence[int]) -> list[Form]:
+    owner, voltage = f"earthing_transformers.{unit.name}", system.buses[unit.bus]
+    winding = Winding(unit.bus, "Z", 0, voltage, unit.neutral)
+    coils = _wound(net, system, owner, winding, 1, nodes, np.eye(3) * (unit.z0 * system.base_power / voltage**2))
+    return _on_one_core(net, owner, [coils], [nodes])[0]

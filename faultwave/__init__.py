@@ -2,8 +2,22 @@
 
 from faultwave.case import Case, example_names, load_case
 from faultwave.claims_table import add_claims
-from faultwave.elements import Claims, Fault, Line, Load, Open, Record, Simulation, Source, Transformer
+from faultwave.elements import (
+    Claims,
+    Coupling,
+    EarthingTransformer,
+    Fault,
+    Line,
+    Load,
+    Open,
+    Record,
+    Shunt,
+    Simulation,
+    Source,
+    Transformer,
+)
 from faultwave.errors import CaseError, FaultwaveError
+from faultwave.networks import import_case
 from faultwave.phasors import Phasors
 from faultwave.records import read_record
 from faultwave.version import __version__
@@ -13,6 +27,8 @@ __all__ = [
     "Case",
     "CaseError",
     "Claims",
+    "Coupling",
+    "EarthingTransformer",
     "Fault",
     "FaultwaveError",
     "Line",
@@ -20,6 +36,7 @@ __all__ = [
     "Open",
     "Phasors",
     "Record",
+    "Shunt",
     "Simulation",
     "Source",
     "Transformer",
@@ -27,6 +44,7 @@ __all__ = [
     "__version__",
     "add_claims",
     "example_names",
+    "import_case",
     "load_case",
     "read_record",
 ]

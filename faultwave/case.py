@@ -15,11 +15,14 @@ from faultwave.elements import (
     SINGLE_TABLES,
     TABLES,
     Claims,
+    Coupling,
+    EarthingTransformer,
     Fault,
     Line,
     Load,
     Open,
     Record,
+    Shunt,
     Simulation,
     Source,
     Transformer,
@@ -48,8 +51,11 @@ class Case:
     buses: Mapping[str, str]
     sources: Mapping[str, Source] = field(default_factory=Table)
     lines: Mapping[str, Line] = field(default_factory=Table)
+    couplings: Mapping[str, Coupling] = field(default_factory=Table)
     transformers: Mapping[str, Transformer] = field(default_factory=Table)
+    earthing_transformers: Mapping[str, EarthingTransformer] = field(default_factory=Table)
     loads: Mapping[str, Load] = field(default_factory=Table)
+    shunts: Mapping[str, Shunt] = field(default_factory=Table)
     faults: Mapping[str, Fault] = field(default_factory=Table)
     opens: Mapping[str, Open] = field(default_factory=Table)
     simulation: Simulation = field(default_factory=Simulation)

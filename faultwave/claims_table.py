@@ -17,6 +17,7 @@ from faultwave.elements import Claims
 from faultwave.errors import CaseError, FaultwaveError
 from faultwave.files import PathLike, decode, read_bytes
 from faultwave.quantities import QuantityError, number
+from faultwave.resolve.tables import unused_name
 
 _COLUMNS = {
     "channel": ("channel", "signal", "quantity", "name"),
@@ -59,9 +60,7 @@ def add_claims(case: Case, path: PathLike) -> Case:
         if group not in names:
             taken = {*case.claims, *names.values()}
             stem = " ".join(Path(path).stem.split())[:80] or "table"
-            names[group] = next(
-                name for k in range(1, len(taken) + 2) if (name := f"{stem} {k}" if k > 1 else stem) not in taken
-            )
+            names[group] = unused_name(stem, taken, " ")
         values = sets.setdefault(group, {})
         try:
             key, text = _claim(record)

@@ -24,13 +24,19 @@ class Source:
     """A balanced emf behind an impedance: a generator, a motor or a grid."""
 
     bus: str = key("Name of its bus")
-    z1: str | None = key("Positive-sequence impedance; 0 makes an infinite bus", "required")
+    z1: str | None = key("Positive-sequence impedance; 0 makes an infinite bus", "required without short_circuit_power")
     z2: str | None = key("Negative-sequence impedance", "z1")
     z0: str | None = key("Zero-sequence impedance, without the neutral's", "z1")
     neutral: str | None = key(_NEUTRAL, '"solid"')
     rating: str | None = key(_RATING, "base_power")
     rated_voltage: str | None = key("Line-to-line voltage that per-unit values refer to, above 0", "the bus's")
     emf: str | None = key("Line-to-line RMS voltage, with the angle of phase a to neutral", "1 pu at the no-load angle")
+    short_circuit_power: str | None = key("A grid's three-phase fault level, above 0: |z1| = V² / this", "none")
+    x_over_r: float | str | None = key("X/R that goes with short_circuit_power, 0 or more", "10")
+    z0_over_z1: float | str | None = key("z0 as a multiple of z1, 0 or more; not with z0", "1")
+    control: str | None = key('"slack", "pv" or "pq": a load flow then finds the emf', "none")
+    voltage: str | None = key("Terminal voltage that a slack (with its angle) or pv source holds", "1 pu")
+    power: str | None = key("Power that a pv (in watts) or pq source delivers", "0")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +54,15 @@ class Line:
         "Symmetric 3 × 3 nodal capacitance (negative off the diagonal), in place of c1 and c0", "none"
     )
     length: str | None = key("Length, above 0; values may then be per km or mile", "none")
+    sections: int | None = key("Number of equal π sections, 1 to 200", "1")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coupling:
+    """Zero-sequence coupling of two lines, side by side from their from ends, or from a bus that they share."""
+
+    lines: Sequence[str] = key("Names of the two lines")
+    z0m: str = key("Zero-sequence mutual impedance; per length, it goes by the first line's")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +71,7 @@ class Transformer:
 
     hv: str = key("Name of the high-voltage bus")
     lv: str = key("Name of the low-voltage bus")
-    group: str = key('Vector group, such as "YNd1"; the LV side lags by clock × 30°')
+    group: str = key('Vector group, such as "YNd1", "Dzn0" or "YNyn0d11"; the LV side lags by clock × 30°')
     z1: str = key("Short-circuit impedance between HV and LV; ohms are referred to the HV side")
     z0: str | None = key("The same in zero sequence, without the neutrals'", "z1")
     rating: str | None = key(_RATING, "base_power")
@@ -64,6 +79,37 @@ class Transformer:
     lv_voltage: str | None = key("Rated line-to-line voltage at the tap in use, above 0", "the bus's")
     hv_neutral: str | None = key(f"{_NEUTRAL}; the group needs an N", '"solid"')
     lv_neutral: str | None = key(f"{_NEUTRAL}; the group needs an n", '"solid"')
+    tv: str | None = key("Name of the third winding's bus", "none")
+    tv_voltage: str | None = key("Rated line-to-line voltage of the third winding, above 0", "the bus's")
+    tv_neutral: str | None = key(f"{_NEUTRAL}; the group needs an n", '"solid"')
+    z1_hv_tv: str | None = key("Short-circuit impedance from HV to the third winding, on z1's base", "required with tv")
+    z1_lv_tv: str | None = key("Short-circuit impedance from LV to the third winding, on z1's base", "required with tv")
+    z0_hv_tv: str | None = key("The same in zero sequence", "z1_hv_tv")
+    z0_lv_tv: str | None = key("The same in zero sequence", "z1_lv_tv")
+    no_load_current: str | None = key("Magnetising current as a share of the rated one, 0 or more", "0")
+    no_load_loss: str | None = key("Iron loss in watts, 0 or more", "0")
+    zm1: str | None = key("Magnetising impedance, not 0, in place of the two no-load values", "none")
+    zm0: str | None = key("Zero-sequence magnetising impedance, not 0; low in a three-limb core", "zm1")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EarthingTransformer:
+    """A zigzag winding that gives a network a neutral."""
+
+    bus: str = key("Name of its bus")
+    z0: str = key("Zero-sequence impedance of each phase, without the neutral's")
+    neutral: str | None = key(_NEUTRAL, '"solid"')
+    rating: str | None = key(_RATING, "base_power")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shunt:
+    """A reactor or a capacitor bank with a zero-sequence impedance of its own."""
+
+    bus: str = key("Name of its bus")
+    z1: str | None = key('Positive-sequence impedance to ground, not 0, or "isolated"', "required without power")
+    power: str | None = key("Three-phase power drawn at nominal voltage; negative var is a capacitor", "none")
+    z0: str | None = key('Zero-sequence impedance to ground, not 0, or "isolated"', "z1")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +122,7 @@ class Load:
         "Impedance of one arm, or a list of three (a, b, c or ab, bc, ca), not 0", "required without power"
     )
     power: str | None = key("Three-phase power drawn at nominal voltage; negative var is a capacitor", "none")
+    control: str | None = key('"pq": it draws its power at the load flow\'s voltage, not the nominal', "none")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,8 +189,11 @@ class Record:
 TABLES: dict[str, type] = {
     "sources": Source,
     "lines": Line,
+    "couplings": Coupling,
     "transformers": Transformer,
+    "earthing_transformers": EarthingTransformer,
     "loads": Load,
+    "shunts": Shunt,
     "faults": Fault,
     "opens": Open,
     "claims": Claims,

@@ -6,8 +6,10 @@ This is all that the two solvers share. Each does its own per-unit conversion an
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, product
 from typing import NamedTuple, TypeAlias
 
 from faultwave.arrays import Array
@@ -28,6 +30,13 @@ class Source(NamedTuple):
     neutral: Neutral
 
 
+class Setpoint(NamedTuple):
+    """What a load flow holds a source or a load to. Until it has run, the source's `emf` is its terminal voltage."""
+
+    control: str  # slack, pv or pq
+    power: complex
+
+
 class Line(NamedTuple):
     name: str
     from_bus: str
@@ -39,11 +48,19 @@ class Line(NamedTuple):
     c0: float
     z_abc: Array | None = None
     c_abc: Array | None = None
+    sections: int = 1
+
+
+class Coupling(NamedTuple):
+    name: str
+    lines: tuple[str, str]
+    z0m: complex
+    opposed: bool  # whether the second line's from end lies beside the first's to end
 
 
 class Winding(NamedTuple):
     bus: str
-    connection: str  # Y or D
+    connection: str  # Y, D or Z
     clock: int
     voltage: float
     neutral: Neutral
@@ -52,9 +69,24 @@ class Winding(NamedTuple):
 class Transformer(NamedTuple):
     name: str
     windings: tuple[Winding, ...]
-    # Short-circuit impedances, referred to the first winding.
+    # Short-circuit impedances, referred to the first winding: of windings 1-2 and, with a third, 1-3 and 2-3.
     z1: tuple[complex, ...]
     z0: tuple[complex, ...]
+    magnetising: tuple[complex, complex] | None = None  # positive and zero sequence
+
+
+class Earthing(NamedTuple):
+    name: str
+    bus: str
+    z0: complex
+    neutral: Neutral
+
+
+class Shunt(NamedTuple):
+    name: str
+    bus: str
+    z1: complex | None
+    z0: complex | None
 
 
 class Load(NamedTuple):
@@ -153,6 +185,9 @@ class System:
     lines: tuple[Line, ...] = ()
     transformers: tuple[Transformer, ...] = ()
     loads: tuple[Load, ...] = ()
+    couplings: tuple[Coupling, ...] = ()
+    earthings: tuple[Earthing, ...] = ()
+    shunts: tuple[Shunt, ...] = ()
     faults: tuple[Fault, ...] = ()
     opens: tuple[Open, ...] = ()
     claims: tuple[Claim, ...] = ()
@@ -168,14 +203,35 @@ class System:
         return (*self.faults, *self.opens)
 
     @property
-    def at_one_bus(self) -> tuple[Source | Load, ...]:
-        return (*self.sources, *self.loads)
+    def at_one_bus(self) -> tuple[Source | Load | Shunt | Earthing, ...]:
+        return (*self.sources, *self.loads, *self.shunts, *self.earthings)
 
     @cached_property
     def terminals(self) -> dict[str, tuple[str, ...]]:
         """The buses of each branch."""
         lines = {line.name: (line.from_bus, line.to_bus) for line in self.lines}
         return lines | {unit.name: tuple(winding.bus for winding in unit.windings) for unit in self.transformers}
+
+    @cached_property
+    def _fractions(self) -> dict[str | None, set[float]]:
+        fractions: dict[str | None, set[float]] = {}
+        for event in self.events:
+            if event.place.at is not None:
+                fractions.setdefault(event.place.branch, set()).add(event.place.at)
+        return fractions
+
+    def sections(self, line: Line) -> list[tuple[float, float]]:
+        """Where each of a line's π sections begins and ends: its own, cut again at every event."""
+        even = (round(k / line.sections, 9) for k in range(line.sections + 1))
+        return list(pairwise(sorted({*even, *self._fractions.get(line.name, ())})))
+
+    def side_by_side(self, coupling: Coupling) -> Iterator[tuple[int, int, float]]:
+        """The sections of two coupled lines that share a stretch, and its share of the whole."""
+        one, other = (self.sections(next(line for line in self.lines if line.name == name)) for name in coupling.lines)
+        other = [(1 - end, 1 - start) for start, end in other] if coupling.opposed else other
+        for (i, first), (j, second) in product(enumerate(one), enumerate(other)):
+            if (share := min(first[1], second[1]) - max(first[0], second[0])) > 1e-12:
+                yield i, j, share
 
     def bus_near(self, place: Place) -> str:
         """A bus at the place's voltage level: its own, or the from end of its line."""
@@ -187,7 +243,7 @@ class System:
         currents = [(fault.name, self.bus_near(fault.place)) for fault in self.faults]
         currents += [(source.name, source.bus) for source in self.sources]
         currents += [(f"{branch}@{bus}", bus) for branch, buses in self.terminals.items() for bus in buses]
-        currents += [(load.name, load.bus) for load in self.loads]
+        currents += [(element.name, element.bus) for element in self.at_one_bus[len(self.sources) :]]
         root3 = math.sqrt(3)
         return [Signal(f"V({name})", "V", self.buses[bus] / root3) for name, bus in voltages] + [
             Signal(f"I({name})", "A", self.base_power / root3 / self.buses[bus]) for name, bus in currents
@@ -202,3 +258,8 @@ class System:
         if isinstance(event, Fault):
             return f"I({event.name})", f"V({event.name})"
         return f"I({event.place.branch}@{self.bus_near(event.place)})", f"V({event.name})"
+
+
+def arms_for(power: complex, voltage: float, connection: str) -> tuple[complex, ...]:
+    """The three impedances that draw this power at this line-to-line voltage."""
+    return (voltage**2 / power.conjugate() * (3 if connection == "D" else 1),) * 3 if power else ()

@@ -4,16 +4,27 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.errors import CaseError
-from faultwave.system import Event, Fault, Line, Load, Place, Source, System, Transformer, Winding
+from faultwave.system import (
+    Coupling,
+    Earthing,
+    Event,
+    Fault,
+    Line,
+    Load,
+    Place,
+    Shunt,
+    Source,
+    System,
+    Transformer,
+    Winding,
+)
 
 _A = cmath.rect(1, 2 * math.pi / 3)
 TO_PHASES = np.array([[1, 1, 1], [1, _A**2, _A], [1, _A, _A**2]])
@@ -44,7 +55,7 @@ def earthing(neutral: complex) -> complex:
 def shift(clock: int, sequence: int) -> complex:
     """A winding's no-load voltage relative to the first winding's."""
     if sequence == 0:
-        return -1 if clock % 4 == 2 else 1
+        return -1 if clock % 4 >= 2 else 1  # stars two hours apart are wound in opposite senses
     return cmath.rect(1, math.radians(30 * clock) * (-1 if sequence == 1 else 1))
 
 
@@ -64,10 +75,7 @@ class Network:
         self.links: dict[Place, list[int]] = {}
         self._places = {event.place for event in system.events}
         self._gaps = {event.place for event in system.opens}
-        self._cuts: dict[str | None, set[float]] = defaultdict(set)
-        for place in self._places:
-            if place.at is not None:
-                self._cuts[place.branch].add(place.at)
+        self._zero_branches: dict[str, list[int]] = {}  # of each line, section by section
 
         for bus, point in self.buses.items():
             self.signals[f"V({bus})"] = [[(3 * point + s, 1)] for s in range(3)]
@@ -79,6 +87,13 @@ class Network:
             self._transformer(transformer)
         for load in system.loads:
             self._load(load)
+        for shunt in system.shunts:
+            self._to_ground("shunts", shunt, (shunt.z0, shunt.z1, shunt.z1))
+        for unit in system.earthings:
+            z0 = None if unit.neutral is None else unit.z0 + earthing(unit.neutral)
+            self._to_ground("earthing_transformers", unit, (z0, None, None))
+        for coupling in system.couplings:
+            self._coupling(coupling)
         for fault in system.faults:
             self.signals[f"V({fault.name})"] = [[(3 * self.point_of(fault) + s, 1)] for s in range(3)]
         for event in system.opens:
@@ -140,7 +155,7 @@ class Network:
             y = 1j * self.system.omega * base * c
         near, sent = self._terminal(owner, line.name, line.from_bus)
         last, received = self._terminal(owner, line.name, line.to_bus)
-        for start, end in pairwise([0.0, *sorted(self._cuts[line.name]), 1.0]):
+        for start, end in self.system.sections(line):
             far = last if end == 1 else self._point()
             share = end - start
             nodes: list[Terms] = [[(3 * near + s, 1), (3 * far + s, -1)] for s in range(3)]
@@ -149,6 +164,7 @@ class Network:
                 rows = [self._branch(owner, terms, z * share / base) for terms, z in impedances]
             else:
                 rows = self._coupled(owner, nodes, in_sequences(line.z_abc) * share / base)
+            self._zero_branches.setdefault(line.name, []).append(rows[0])
             for point, sign, drawn, at_terminal in ((near, 1, sent, start == 0), (far, -1, received, end == 1)):
                 if y is not None:
                     self.charging.append((point, y * share / 2))
@@ -164,25 +180,46 @@ class Network:
         return winding.voltage / self.system.buses[winding.bus]
 
     def _transformer(self, unit: Transformer) -> None:
-        """One series impedance between two ideal transformers, on the base of the rated voltages."""
-        owner = f"transformers.{unit.name}"
+        """A star of leakage impedances behind ideal transformers, on the base of the rated voltages."""
+        owner, star = f"transformers.{unit.name}", self._point()
+        base = unit.windings[0].voltage ** 2 / self.system.base_power
         ends = [self._terminal(owner, unit.name, winding.bus) for winding in unit.windings]
         for s in range(3):
-            z = (unit.z1 if s else unit.z0)[0] * self.system.base_power / unit.windings[0].voltage ** 2
-            joined = []
-            for sign, winding, (point, drawn) in zip((1, -1), unit.windings, ends, strict=True):
+            pairs = [z / base for z in (unit.z1 if s else unit.z0)]
+            legs = [pairs[0] / 2] * 2 if len(pairs) == 1 else [sum(pairs) / 2 - z for z in reversed(pairs)]
+            centre: Terms = [(3 * star + s, -1)]
+            if unit.magnetising:
+                self._branch(owner, centre, unit.magnetising[s == 0] / base)
+            for z, winding, (point, drawn) in zip(legs, unit.windings, ends, strict=True):
                 if s == 0 and winding.connection == "D":
-                    continue  # a delta lets zero sequence circulate, but not leave
+                    self._branch(owner, centre, z)  # a delta lets zero sequence circulate, but not leave
+                    continue
+                # A zigzag's zero-sequence ampere-turns cancel on each limb, so it needs no other winding.
+                alone = s == 0 and winding.connection == "Z"
                 if s == 0:
                     if winding.neutral is None:
-                        break
-                    z += earthing(winding.neutral) * self.system.base_power / winding.voltage**2
-                joined.append((3 * point + s, sign * shift(winding.clock, s) / self._turns(winding), drawn[s]))
-            else:
-                if joined:
-                    row = self._branch(owner, [(node, weight) for node, weight, _ in joined], z)
-                    for _, weight, terms in joined:
-                        terms.append((~row, weight))
+                        continue
+                    z = (pairs[0] if alone else z) + earthing(
+                        winding.neutral
+                    ) * self.system.base_power / winding.voltage**2
+                weight = shift(winding.clock, s) / self._turns(winding)
+                drawn[s].append(
+                    (~self._branch(owner, [(3 * point + s, weight), *([] if alone else centre)], z), weight)
+                )
+
+    def _to_ground(self, table: str, element: Shunt | Earthing, impedances: Sequence[complex | None]) -> None:
+        owner, point, base = f"{table}.{element.name}", self.buses[element.bus], self.ohms(element.bus)
+        self.signals[f"I({element.name})"] = [
+            [] if z is None else [(~self._branch(owner, [(3 * point + s, 1)], z / base), 1)]
+            for s, z in enumerate(impedances)
+        ]
+
+    def _coupling(self, coupling: Coupling) -> None:
+        base = math.sqrt(math.prod(self.ohms(self.system.terminals[name][0]) for name in coupling.lines))
+        one, other = (self._zero_branches[name] for name in coupling.lines)
+        for i, j, share in self.system.side_by_side(coupling):
+            z = coupling.z0m * share / base * (-1 if coupling.opposed else 1)
+            self.mutuals += [(one[i], other[j], z), (other[j], one[i], z)]
 
     def _load(self, load: Load) -> None:
         owner, point = f"loads.{load.name}", self.buses[load.bus]

@@ -141,5 +141,57 @@ def random_data(seed, decades=1.0, lossless=False):
     return data
 
 
+def with_extras(data, seed):
+    """The same network with the rarer elements added: zigzag and third windings, shunts, couplings and sections."""
+    dice = Dice(seed)
+    data["buses"] |= {"X": "11 kV", "Y": "0.4 kV", "Z": "33 kV"}
+    hv, other = dice.choice(["Y", "YN", "D", "ZN", "Z"]), dice.choice(["zn", "z"])
+    lv = dice.choice(["yn", "d", "zn"]) if hv[0] == "Z" else other
+    clock = 2 * dice.randrange(6) + ((hv[0] == "Y") != (lv[0] == "y"))
+    data["transformers"]["TZ"] = {
+        "hv": "X",
+        "lv": "Y",
+        "group": f"{hv}{lv}{clock}",
+        "rating": "2 MVA",
+        "z1": "1+j6 %",
+        "z0": "0.4+j0.9 %",
+    }
+    letters = [dice.choice(["YN", "Y", "D"]), dice.choice(["yn", "y", "d"]), dice.choice(["yn", "d", "d"])]
+    group = letters[0] + "".join(
+        f"{name}{2 * dice.randrange(6) + ((letters[0] == 'D') != (name == 'd'))}" for name in letters[1:]
+    )
+    data["transformers"]["T3"] = {
+        "hv": "H1", "lv": "Z", "tv": "X", "group": group, "tv_voltage": "11.5 kV", "rating": "60 MVA",
+        "z1": "0.4+j11 %", "z1_hv_tv": "0.6+j29 %", "z1_lv_tv": "0.5+j16 %", "z0_hv_tv": "0.7+j24 %",
+    }  # fmt: skip
+    for unit in data["transformers"].values():
+        if dice.chance(0.4):
+            unit |= {"no_load_current": "0.8 %", "no_load_loss": "2 kW"} | (
+                {"zm0": "0.2+j0.9 pu"} if dice.chance(0.5) else {}
+            )
+    buses = list(data["buses"])
+    data["earthing_transformers"] = {
+        "E": {"bus": dice.choice(buses), "z0": "0.1+j0.8 pu", "neutral": dice.choice(["solid", "2 pu"])}
+    }
+    values = ["isolated", "0.3-j21 pu", "0.5+j14 pu", "-j33 pu"]
+    data["shunts"] = {
+        f"S{k}": {"bus": dice.choice(buses), "z1": dice.choice(values), "z0": dice.choice(values)} for k in range(2)
+    }
+    ends = dice.sample(["H0", "H1"], 2)
+    for name, (one, other) in (("KA", ("H0", "H1")), ("KB", ends)):
+        data["lines"][name] = {
+            "from": one,
+            "to": other,
+            "z1": "2+j17 ohm",
+            "z0": "9+j55 ohm",
+            "c1": "300 nF",
+            "sections": dice.randint(1, 4),
+        }
+    data["couplings"] = {"K": {"lines": ["KA", "KB"], "z0m": "6+j31 ohm"}}
+    data["faults"]["FK"] = {"line": "KB", "at": dice.choice([0.25, 0.6]), "phases": dice.choice(KINDS), "zf": "2 ohm"}
+    data["faults"]["FX"] = {"bus": dice.choice(["X", "Y", "Z"]), "phases": dice.choice(KINDS), "start": "35 ms"}
+    return data
+
+
 def random_case(seed, decades=1.0, lossless=False):
     return Case.from_dict(random_data(seed, decades, lossless))

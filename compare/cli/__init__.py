@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from compare.cli import recording, solving, validating
+from compare.cli import networks, recording, solving, validating
 from compare.cli.terminal import UNUSABLE, complain, prepare_streams
 from faultwave import FaultwaveError, __version__
 
@@ -27,9 +27,11 @@ for command in (
     recording.analyze,
     recording.convert,
     recording.export,
+    networks.import_,
+    networks.sweep,
     solving.examples,
 ):
-    app.command()(command)
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 def _version(wanted: bool) -> None:

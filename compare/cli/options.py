@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from compare.cli.terminal import show, tell, warn
 from compare.report.content import Listing
 from faultwave import Case, FaultwaveError, example_names, load_case
+from faultwave.elements import TABLES
+from faultwave.resolve.tables import unused_name
 
 
 def _offering(words: Iterable[str]) -> Callable[[str], list[str]]:
@@ -56,16 +58,50 @@ Style = Annotated[
 Formats = Annotated[str, typer.Option("--format", metavar="LIST", help="Any of html,pdf,md,csv,json.")]
 Comtrade = Annotated[str, typer.Option(metavar="KIND", help="For a .cfg: 2013 (float), 1999-binary or 1999-ascii.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The record's code page, if the guess is wrong.")]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fault", metavar="BUS:PHASES[:ZF]", help="This fault, in place of the case's events. May be repeated."
+    ),
+]
 Signals = Annotated[
     list[str] | None,
     typer.Option("--signal", "-s", metavar="NAME", help="Only this signal, such as 'I(F)'. May be repeated."),
 ]
 
 
-def open_case(name: str) -> Case:
+def open_case(name: str, faults: list[str] | None = None) -> Case:
     case = load_case(name)
+    if faults:
+        if case.faults or case.opens or case.claims:
+            warn(["--fault takes the place of the case's own events and claims."], name)
+        taken = {
+            *case.buses,
+            *(
+                element
+                for table in TABLES
+                if table not in ("faults", "opens", "claims")
+                for element in getattr(case, table)
+            ),
+        }
+        added: dict[str, Any] = {}
+        for text in faults:
+            added[unused_name("F", {*taken, *added})] = _fault(case, text)
+        case = case.replace(faults=added, opens={}, claims={})
     warn(case.warnings, name)
     return case
+
+
+def _fault(case: Case, text: str) -> dict[str, str]:
+    """BUS:PHASES[:ZF], or LINE@FRACTION in place of the bus. A name may hold colons of its own."""
+    parts = text.split(":")
+    if len(parts) < 2:
+        raise FaultwaveError(f'--fault: "{text}" is not BUS:PHASES[:ZF]. Write it as in 3:ag, 3:bc:5ohm or L1@0.4:ag.')
+    tail = 1 if len(parts) == 2 or ":".join(parts[:-1]) in case.buses else 2
+    place = ":".join(parts[:-tail])
+    line, _, at = place.rpartition("@")
+    where = {"line": line, "at": at} if line and place not in case.buses else {"bus": place}
+    return where | dict(zip(("phases", "zf"), parts[-tail:], strict=False))
 
 
 def protect(output: Path, *inputs: str | Path | None) -> None:

@@ -11,6 +11,7 @@ from compare.cli.options import (
     CaseName,
     Comtrade,
     Encoding,
+    Faults,
     Formats,
     Json,
     Style,
@@ -100,6 +101,7 @@ def convert(
 def export(
     case: CaseName,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.cir", help="The netlist to write.")],
+    faults: Faults = None,
 ) -> None:
     """Write a netlist that ngspice runs as it stands, for a third opinion."""
     from emt.spice import LIMITS, netlist
@@ -107,7 +109,7 @@ def export(
     if output.suffix.lower() not in (".cir", ".net", ".sp", ".spice"):
         raise FaultwaveError(f"{output}: the one format is a SPICE netlist. Name a .cir file.")
     protect(output, case)
-    write_files({output: netlist(open_case(case), output.stem)})
+    write_files({output: netlist(open_case(case, faults), output.stem)})
     tell(f"Wrote {output}. Run it with: ngspice -b {output}\nWhat the netlist cannot express:")
     for limit in LIMITS:
         tell(f"- {limit}")

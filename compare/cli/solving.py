@@ -12,6 +12,7 @@ import typer
 from compare.cli.options import (
     CaseName,
     Comtrade,
+    Faults,
     Json,
     Method,
     PerUnit,
@@ -42,11 +43,12 @@ def solve(
     signals: Signals = None,
     everything: Annotated[bool, typer.Option("--all", help="Every signal, however large the network.")] = False,
     zbus: Annotated[bool, typer.Option("--zbus", help="Also the bus impedance matrices.")] = False,
+    faults: Faults = None,
 ) -> None:
     """Solve a case by symmetrical components."""
     import phasor
 
-    solution = phasor.solve(open_case(case))
+    solution = phasor.solve(open_case(case, faults))
     system = system_of(solution.case)
     chosen = [find_signal(name, system.signals).name for name in signals or ()]
     if json:
@@ -103,12 +105,13 @@ def simulate(
     method: Method = None,
     signals: Signals = None,
     comtrade: Comtrade = "2013",
+    faults: Faults = None,
 ) -> None:
     """Simulate a case in time, and write its waveforms."""
     import emt
 
     protect_waveforms(output, comtrade, case)
-    loaded = open_case(case)
+    loaded = open_case(case, faults)
     waveforms = emt.simulate(loaded, step=step, duration=duration, method=method, signals=signals or None)
     warn((warning for warning in waveforms.warnings if warning not in loaded.warnings), case)
     waveforms.save(output, comtrade=comtrade)

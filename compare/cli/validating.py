@@ -12,6 +12,7 @@ import typer
 from compare.cli.options import (
     CaseName,
     Encoding,
+    Faults,
     Formats,
     Json,
     Method,
@@ -70,6 +71,7 @@ def validate(
     style: Style = "default",
     per_unit: PerUnit = False,
     json: Json = False,
+    faults: Faults = None,
 ) -> None:
     """Solve by phasors and in time, judge one by the other, and write the report."""
     import compare
@@ -90,7 +92,7 @@ def validate(
     results: list[dict[str, Any]] = []
     for source, name in zip(cases, _folder_names(cases), strict=True):
         try:
-            case = open_case(source)
+            case = open_case(source, faults)
             for table in claims or ():
                 case = add_claims(case, table)
             validation = compare.validate(case, method=method, tolerance=tolerance, record=waveforms, channels=channels)
@@ -199,6 +201,7 @@ def plot(
     style: Style = "default",
     per_unit: PerUnit = False,
     method: Method = None,
+    faults: Faults = None,
 ) -> None:
     """Draw one figure: by default the waveforms, with the phasor prediction over them."""
     import compare
@@ -211,7 +214,7 @@ def plot(
     protect(output, case)
     if kind not in _KINDS:
         raise FaultwaveError(f'--kind: there is no kind "{kind}". {suggest(kind, _KINDS)}')
-    loaded = open_case(case)
+    loaded = open_case(case, faults)
     if kind == "network":
         figure = one_line_diagram(system_of(loaded))
     elif kind == "phasors":

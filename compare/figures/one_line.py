@@ -16,7 +16,7 @@ from compare.figures.symbols import Sheet
 from faultwave.display import shortened
 from faultwave.neighbourhood import buses_by_distance
 from faultwave.plotting.styles import ALARM, FONT, GREY, INK
-from faultwave.system import Event, Fault, System, Transformer
+from faultwave.system import Event, Fault, Load, Source, System, Transformer
 
 MOST_BUSES = 10
 _MOST_BRANCHES = 18
@@ -83,9 +83,9 @@ def _rows(system: System, buses: list[str], spans: list[Span], letters: int) -> 
     for fault in system.faults:
         if fault.place.branch is None:
             rows[str(fault.place.bus)].append(("fault", _tag(fault, letters - 9)))
-    for kind, elements in (("source", system.sources), ("load", system.loads)):
-        for element in elements:
-            rows[element.bus].append((kind, shortened(element.name, letters - 6)))
+    for element in system.at_one_bus:
+        kind = {Source: "source", Load: "load"}.get(type(element), "shunt")
+        rows[element.bus].append((kind, shortened(element.name, letters - 6)))
     drawn = {span.name for span in spans}
     for bus in buses:
         others = sum(bus in ends for name, ends in system.terminals.items() if name not in drawn)
@@ -144,6 +144,9 @@ def _hanging(sheet: Sheet, x: float, y: float, kind: str, label: str) -> None:
         sheet.source(x + 0.2, y, 0.09)
     elif kind == "load":
         sheet.shape([(x + 0.16, y - 0.05), (x + 0.16, y + 0.05), (x + 0.29, y)])
+    elif kind == "shunt":
+        for k, half in enumerate((0.075, 0.05, 0.025)):
+            sheet.wire((x + 0.19 + 0.035 * k, y - half), (x + 0.19 + 0.035 * k, y + half))
     elif kind == "fault":
         sheet.bolt(x + 0.19, y + 0.1, 0.24)
     sheet.text(x + 0.32, y, label, ha="left", size=FONT - 1, colour=colour)

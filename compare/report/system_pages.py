@@ -27,7 +27,9 @@ def system_pages(system: System) -> Iterator[Block]:
             ("source", system.sources),
             ("line", system.lines),
             ("transformer", system.transformers),
+            ("earthing transformer", system.earthings),
             ("load", system.loads),
+            ("shunt", system.shunts),
         )
         if elements
     ]
@@ -113,7 +115,10 @@ class _Data:
                         *line[:3],
                         *(pu(z, line.from_bus) for z in (line.z1, line.z0)),
                         *(rectangular(c * 1e9) if line.c1 or line.c0 else "" for c in (line.c1, line.c0)),
-                        "" if line.z_abc is None and line.c_abc is None else "untransposed; averages shown",
+                        "; ".join(
+                            ["untransposed, averages shown"] * (line.z_abc is not None or line.c_abc is not None)
+                            + [f"{line.sections} sections"] * (line.sections > 1)
+                        ),
                     ],
                 )
                 for line in system.lines
@@ -121,8 +126,8 @@ class _Data:
         )
         yield from self.table(
             "Transformers",
-            ["Name", "Buses", "Group", "Rated (kV)", "Z1 at HV", "Z0 at HV", "Neutrals"],
-            "lllrrrr",
+            ["Name", "Buses", "Group", "Rated (kV)", "Z1 at HV", "Z0 at HV", "Neutrals", "Zm1 / Zm0"],
+            "lllllllr",
             [
                 (
                     unit.windings[0].bus,
@@ -135,6 +140,7 @@ class _Data:
                         " / ".join(
                             self.neutral(w.neutral, w.bus) if w.connection != "D" else "—" for w in unit.windings
                         ),
+                        " / ".join(pu(z, unit.windings[0].bus) for z in unit.magnetising or ()),
                     ],
                 )
                 for unit in system.transformers
@@ -158,6 +164,22 @@ class _Data:
                 for name, bus, connection, arms in (load[:4] for load in system.loads)
             ],
         )
+
+        earthed: list[tuple[str, list[Cell]]] = [
+            (bus, [name, bus, *(self.neutral(z, bus) for z in (z1, z0)), ""]) for name, bus, z1, z0 in system.shunts
+        ]
+        earthed += [
+            (bus, [name, bus, "", pu(z0, bus), self.neutral(neutral, bus)])
+            for name, bus, z0, neutral in system.earthings
+        ]
+        yield from self.table(
+            "Shunts and earthing transformers", ["Name", "Bus", "Z1", "Z0", "Neutral"], "llrrr", earthed
+        )
+        coupled: list[tuple[str, list[Cell]]] = [
+            (bus := system.terminals[lines[0]][0], [name, " and ".join(lines), pu(z0m, bus)])
+            for name, lines, z0m, _ in system.couplings
+        ]
+        yield from self.table("Couplings", ["Name", "Lines", "Z0m"], "llr", coupled)
 
     def drawn(self, bus: str, connection: str, arms: tuple[complex, ...]) -> str:
         if len(set(arms)) != 1:

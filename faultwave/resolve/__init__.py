@@ -15,10 +15,10 @@ from faultwave.resolve import layout
 from faultwave.resolve.claims import read_claims, read_record_table, read_settings
 from faultwave.resolve.entry import Context, Entry
 from faultwave.resolve.events import read_fault, read_open
-from faultwave.resolve.network import read_line, read_load, read_source
+from faultwave.resolve.network import read_coupling, read_line, read_load, read_shunt, read_source
 from faultwave.resolve.tables import Problems
-from faultwave.resolve.transformers import read_transformer
-from faultwave.system import System
+from faultwave.resolve.transformers import read_earthing, read_transformer
+from faultwave.system import Setpoint, System
 
 if TYPE_CHECKING:
     from faultwave.case import Case
@@ -28,15 +28,18 @@ def resolve(case: Case, problems: Problems) -> System:
     context = _context(case, problems)
     layout.check_names(context, {table: list(getattr(case, table)) for table in TABLES if table != "claims"})
     sources = [read_source(entry) for entry in context.entries("sources", case.sources)]
+    line_entries = {entry.name: entry for entry in context.entries("lines", case.lines)}
     system = System(
         case.origin,
         context.frequency,
         context.base_power,
         context.buses,
-        sources=tuple(source for source, _ in sources),
-        lines=tuple(map(read_line, context.entries("lines", case.lines))),
+        sources=tuple(source for source, *_ in sources),
+        lines=tuple(map(read_line, line_entries.values())),
         transformers=tuple(map(read_transformer, context.entries("transformers", case.transformers))),
         loads=tuple(map(read_load, context.entries("loads", case.loads))),
+        earthings=tuple(map(read_earthing, context.entries("earthing_transformers", case.earthing_transformers))),
+        shunts=tuple(map(read_shunt, context.entries("shunts", case.shunts))),
         settings=read_settings(context.entry("simulation", case.simulation))._replace(
             record_tolerance=read_record_table(context.entry("record", case.record))
         ),
@@ -44,9 +47,16 @@ def resolve(case: Case, problems: Problems) -> System:
     lines = {line.name: system.terminals[line.name] for line in system.lines}
     system = replace(
         system,
+        couplings=tuple(
+            read_coupling(entry, system, line_entries) for entry in context.entries("couplings", case.couplings)
+        ),
         faults=tuple(read_fault(entry, system, lines) for entry in context.entries("faults", case.faults)),
         opens=tuple(read_open(entry, system, lines) for entry in context.entries("opens", case.opens)),
     )
+    setpoints = {source.name: setpoint for source, _, setpoint in sources if setpoint}
+    for entry in context.entries("loads", {name: load for name, load in case.loads.items() if load.control}):
+        if entry.choice("control", ("pq",), "") and not problems:
+            setpoints[entry.name] = Setpoint("pq", entry.power("power"))
     if sound := not problems:
         layout.check_signals(context, system)
         layout.check_ideal_loops(context, system)
@@ -58,14 +68,19 @@ def resolve(case: Case, problems: Problems) -> System:
     if problems:
         raise CaseError(case.origin, problems)
 
-    angled = [source for source, has_angle in sources if has_angle]
+    angled = [source for source, has_angle, _ in sources if has_angle]
     angles = layout.no_load_angles(context, system, angled)
-    layout.warn_of_oddities(context, system, angled, angles)
+    layout.warn_of_oddities(context, system, angled, angles, setpoints)
     turned = tuple(
         source if has_angle else source._replace(emf=source.emf * cmath.rect(1, math.radians(angles[source.bus])))
-        for source, has_angle in sources
+        for source, has_angle, _ in sources
     )
-    return replace(system, sources=turned, claims=claims, warnings=tuple(context.warnings))
+    system = replace(system, sources=turned, claims=claims, warnings=tuple(context.warnings))
+    if setpoints:
+        from faultwave.loadflow import with_load_flow  # it needs scipy, and most cases have none
+
+        return with_load_flow(system, setpoints, angles)
+    return system
 
 
 def _context(case: Case, problems: Problems) -> Context:

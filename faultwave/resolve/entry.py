@@ -54,6 +54,10 @@ class Entry:
         if key in self and (clashing := [other for other in others if other in self]):
             self.refuse(key, f"cannot be given with {listing(clashing)}{why}. Keep one or the other.")
 
+    def needs(self, key: str, other: str) -> None:
+        if key in self and other not in self:
+            self.refuse(key, f"means nothing without {other}. Add that, or remove this.")
+
     def items(self, key: str, values: Mapping[str, Any]) -> Entry:
         """An entry for the items of a list or sub-table."""
         return Entry(self.context, self.key, {f"{key}{label}": value for label, value in values.items()})

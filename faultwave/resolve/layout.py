@@ -6,7 +6,8 @@ import cmath
 import math
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from dataclasses import replace
 
 from faultwave.errors import listing
 from faultwave.resolve.entry import Context
@@ -54,13 +55,22 @@ def _ideal_links(system: System, sequence: str) -> Iterator[tuple[str, str | Non
     for source in system.sources:
         if getattr(source, sequence) == 0 and (not zero or source.neutral == 0):
             yield f"sources.{source.name}", source.bus, None
+    for earthing in system.earthings if zero else ():
+        if earthing.z0 == 0 and earthing.neutral == 0:
+            yield f"earthing_transformers.{earthing.name}", earthing.bus, None
     for line in system.lines:
         if (line.z0 if zero else line.z1) == 0:
             yield f"lines.{line.name}", line.from_bus, line.to_bus
     for unit in system.transformers:
         if len(unit.windings) == 2 and (unit.z0 if zero else unit.z1)[0] == 0:
             hv, lv = (None if zero and winding.connection == "D" else winding.bus for winding in unit.windings)
-            if not zero or all(winding.neutral == 0 or winding.connection == "D" for winding in unit.windings):
+            if zero and any(winding.connection == "Z" for winding in unit.windings):
+                yield from (
+                    (f"transformers.{unit.name}", w.bus, None)
+                    for w in unit.windings
+                    if w.connection == "Z" and w.neutral == 0
+                )
+            elif not zero or all(winding.neutral == 0 or winding.connection == "D" for winding in unit.windings):
                 yield f"transformers.{unit.name}", hv, lv
 
 
@@ -102,7 +112,9 @@ def _apart(one: float, other: float) -> float:
     return abs((one - other + 180) % 360 - 180)
 
 
-def warn_of_oddities(context: Context, system: System, angled: list[Source], angles: dict[str, float]) -> None:
+def warn_of_oddities(
+    context: Context, system: System, angled: list[Source], angles: dict[str, float], controlled: Container[str]
+) -> None:
     if dead := [bus for bus in system.buses if bus not in angles]:
         context.warnings.append(f"buses: no source reaches {listing(dead)}.")
     for source in angled:
@@ -113,7 +125,7 @@ def warn_of_oddities(context: Context, system: System, angled: list[Source], ang
                 f"{round((angles[source.bus] + 180) % 360 - 180)}°. Was a transformer's shift left out?"
             )
     for source in system.sources:
-        if source not in angled and _apart(12 * angles[source.bus], 0) > 0.01:
+        if source not in angled and source.name not in controlled and _apart(12 * angles[source.bus], 0) > 0.01:
             context.warnings.append(
                 f"sources.{source.name}.emf: has no angle, so it takes its bus's no-load angle of "
                 f'{(angles[source.bus] + 180) % 360 - 180:.4g}° and exchanges no power. Write "@ 0" if you meant 0°.'
@@ -121,7 +133,9 @@ def warn_of_oddities(context: Context, system: System, angled: list[Source], ang
         size = abs(source.emf) * math.sqrt(3) / system.buses[source.bus]
         if size and not 0.6 <= size <= 1.7:
             context.warnings.append(f"sources.{source.name}.emf: is {size:.3g} pu. An emf is given line to line.")
-    _warn_of_outliers(context, system)
+    _warn_of_outliers(
+        context, replace(system, sources=tuple(one for one in system.sources if one.name not in controlled))
+    )
     for event in system.events:
         start = event.timing.start
         others = [

@@ -2,31 +2,52 @@
 
 from __future__ import annotations
 
+import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from faultwave import limits
 from faultwave import quantities as q
 from faultwave.arrays import Array, frozen
 from faultwave.resolve.entry import Entry
-from faultwave.system import Line, Load, Source
+from faultwave.system import Coupling, Line, Load, Setpoint, Shunt, Source, System, arms_for
 
 _CONNECTIONS = {"YN": "YN", "Y": "Y", "D": "D", "Yg": "YN", "delta": "D", "Δ": "D"}
 
 
-def read_source(entry: Entry) -> tuple[Source, bool]:
-    """The source, and whether its emf came with an angle of its own."""
+def read_source(entry: Entry) -> tuple[Source, bool, Setpoint | None]:
+    """The source, whether it came with an angle of its own, and what a load flow is to hold it to."""
     bus, nominal = entry.bus()
     voltage = entry.real("rated_voltage", q.RATED_VOLTAGE, nominal)
     base = voltage**2 / entry.real("rating", q.RATING, entry.context.base_power)
-    if "z1" not in entry:
-        entry.refuse("z1", 'is missing. Add it, such as z1 = "j0.2 pu"; "0 pu" makes an infinite bus.')
-    z1 = entry.impedance("z1", base)
-    given = entry.quantity("emf", q.VOLTAGE) or q.Quantity(1, "pu")
-    emf = given.value * (voltage if given.unit == "pu" else 1.0) / math.sqrt(3)
-    z2, z0 = entry.impedance("z2", base, z1), entry.impedance("z0", base, z1)
-    return Source(entry.name, bus, emf, z1, z2, z0, entry.neutral("neutral", base)), given.polar or emf.imag != 0
+    entry.exclusive("short_circuit_power", ("z1",))
+    entry.exclusive("z0_over_z1", ("z0",))
+    entry.needs("x_over_r", "short_circuit_power")
+    if "short_circuit_power" in entry:
+        angle = math.atan(entry.number("x_over_r", 10, 0))
+        z1 = cmath.rect(voltage**2 / entry.real("short_circuit_power", q.RATING, 1e9), angle)
+    else:
+        if "z1" not in entry:
+            entry.refuse("z1", 'is missing. Add z1 = "j0.2 pu" ("0 pu" makes an infinite bus), or short_circuit_power.')
+        z1 = entry.impedance("z1", base)
+    z2, z0 = entry.impedance("z2", base, z1), entry.impedance("z0", base, z1 * entry.number("z0_over_z1", 1, 0))
+    control = entry.choice("control", ("slack", "pv", "pq"), "")
+    entry.exclusive("control", ("emf",), ", which the load flow finds")
+    for key, controls in (("voltage", ("slack", "pv")), ("power", ("pv", "pq"))):
+        if key in entry and control not in controls and entry.sound:
+            entry.refuse(key, f'needs control = "{controls[0]}" or "{controls[1]}". Add that, or give the emf instead.')
+    given = entry.quantity("voltage" if control else "emf", q.VOLTAGE) or q.Quantity(1, "pu")
+    emf = given.value * (1.0 if given.unit != "pu" else nominal if control else voltage) / math.sqrt(3)
+    angled, power = given.polar or emf.imag != 0, entry.power("power")
+    if control == "pv" and (angled or power.imag):
+        key = "voltage" if angled else "power"
+        entry.refuse(key, 'a pv source sets the watts and the size of its voltage only. Drop the rest, or use "pq".')
+    if control and not emf:
+        entry.refuse("voltage", "must be above 0.")
+    source = Source(entry.name, bus, emf, z1, z2, z0, entry.neutral("neutral", base))
+    return source, angled, Setpoint(control, power) if control else None
 
 
 def read_line(entry: Entry) -> Line:
@@ -60,7 +81,25 @@ def read_line(entry: Entry) -> Line:
             entry.refuse("c_abc", "implies a negative capacitance. Give the nodal matrix, whose rows sum to 0 or more.")
         elif c0 > c1 * (1 + 1e-9):
             entry.warn("c_abc", "is positive off the diagonal, where a nodal capacitance matrix is negative.")
-    return Line(entry.name, from_bus, to_bus, z1, z0, c1, c0, z_abc, c_abc)
+    return Line(
+        entry.name, from_bus, to_bus, z1, z0, c1, c0, z_abc, c_abc, entry.whole("sections", 1, 1, limits.LINE_SECTIONS)
+    )
+
+
+def read_coupling(entry: Entry, system: System, lines: Mapping[str, Entry]) -> Coupling:
+    written = entry.values["lines"]
+    if not isinstance(written, tuple) or len(written) != 2 or written[0] == written[1]:
+        if written is not None:
+            entry.refuse("lines", 'must name two different lines, as in ["L1", "L2"].')
+        return Coupling(entry.name, ("", ""), 0j, False)
+    names = entry.items("lines", {"[1]": written[0], "[2]": written[1]})
+    one, other = (names.reference(key, "line", lines) for key in names.values)
+    if not (names.sound and lines[one].sound and lines[other].sound):
+        return Coupling(entry.name, (one, other), 0j, False)
+    first, second = system.terminals[one], system.terminals[other]
+    base = system.buses[first[0]] * system.buses[second[0]] / system.base_power
+    z0m = entry.impedance("z0m", base, length=lines[one].real("length", q.LENGTH, 0.0) or None)
+    return Coupling(entry.name, (one, other), z0m, first[0] == second[1] or first[1] == second[0])
 
 
 def _transposed(matrix: Array) -> tuple[complex, complex]:
@@ -89,6 +128,7 @@ def read_load(entry: Entry) -> Load:
     base = voltage**2 / entry.context.base_power
     connection = entry.choice("connection", _CONNECTIONS, "YN")
     entry.exclusive("z", ("power",))
+    entry.needs("control", "power")
     if "power" in entry:
         power = entry.power("power")
         return Load(entry.name, bus, connection, arms_for(power, voltage, connection))
@@ -106,6 +146,15 @@ def read_load(entry: Entry) -> Load:
     return Load(entry.name, bus, connection, arms * 3 if len(arms) == 1 else arms)
 
 
-def arms_for(power: complex, voltage: float, connection: str) -> tuple[complex, ...]:
-    """The three impedances that draw this power at this line-to-line voltage."""
-    return (voltage**2 / power.conjugate() * (3 if connection == "D" else 1),) * 3 if power else ()
+def read_shunt(entry: Entry) -> Shunt:
+    bus, voltage = entry.bus()
+    base = voltage**2 / entry.context.base_power
+    entry.exclusive("z1", ("power",))
+    if "z1" not in entry and "power" not in entry:
+        entry.refuse("z1", 'is missing. Give z1 = "j500 ohm" or power = "-20 Mvar".')
+    z1 = entry.neutral("z1", base) if "z1" in entry else next(iter(arms_for(entry.power("power"), voltage, "YN")), None)
+    z0 = entry.neutral("z0", base) if "z0" in entry else z1
+    for key, z in (("z1", z1), ("z0", z0)):
+        if z == 0 and entry.sound:
+            entry.refuse(key, "a shunt of 0 is a short circuit. Give it as a fault, or as an earthing transformer.")
+    return Shunt(entry.name, bus, z1, z0)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any
@@ -40,6 +41,11 @@ def required_keys(kind: type) -> dict[str, str]:
 def clean_name(name: object) -> str:
     """Names compare equal however an editor composed their accents."""
     return unicodedata.normalize("NFC", str(name)).strip()
+
+
+def unused_name(stem: str, taken: Container[str], joint: str = "") -> str:
+    """The stem itself or, if that is taken, the stem with the lowest number from 2 that is not."""
+    return next(name for k in itertools.count(1) if (name := f"{stem}{joint}{k}" if k > 1 else stem) not in taken)
 
 
 def as_table(key: str, table: object, problems: Problems) -> dict[str, Any]:

@@ -1,0 +1,108 @@
+"""A mesh built in each peer. Building is never timed, on either side."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from faultwave import Case
+from faultwave.case import system_of
+
+
+def dpsim_run(case: Case) -> tuple[Callable[[], None], Callable[[], float]]:
+    """A function that runs DPsim's EMT solver with no logging, and one that then reads the fault's phase a voltage."""
+    import dpsimpy
+
+    system, off, parts = system_of(case), dpsimpy.LogLevel.off, dpsimpy.emt.ph3
+    omega, ground = system.omega, dpsimpy.emt.SimNode.gnd
+    nodes: dict[str, Any] = {}
+    components: list[Any] = []
+
+    def node(name: str) -> Any:
+        return nodes.setdefault(name, None) or nodes.__setitem__(name, dpsimpy.emt.SimNode(name, dpsimpy.PhaseType.ABC)) or nodes[name]
+
+    def add(kind: Any, name: str, ends: list[Any], *parameters: Any) -> Any:
+        component = kind(name, off)
+        component.set_parameters(*parameters)
+        component.connect(ends)
+        components.append(component)
+        return component
+
+    def matrix(positive: complex, zero: complex) -> Any:
+        return positive * np.eye(3) + (zero - positive) / 3
+
+    def series(name: str, one: Any, other: Any, z: Any) -> None:
+        add(parts.Resistor, f"{name}_r", [one, node(f"{name}_m")], z.real)
+        add(parts.Inductor, f"{name}_l", [node(f"{name}_m"), other], z.imag / omega)
+
+    for source in system.sources:
+        emfs = [[source.emf * math.sqrt(3) * cmath.rect(1, -2 * math.pi * k / 3)] for k in range(3)]
+        add(parts.VoltageSource, source.name, [ground, node(f"{source.name}_e")], np.array(emfs), system.frequency)
+        series(source.name, node(f"{source.name}_e"), node(source.bus), matrix(source.z1, source.z0))
+    for line in system.lines:
+        series(line.name, node(line.from_bus), node(line.to_bus), matrix(line.z1, line.z0))
+        for bus in (line.from_bus, line.to_bus) if line.c1 else ():
+            add(parts.Capacitor, f"{line.name}_{bus}", [node(bus), ground], matrix(line.c1, line.c0) / 2)
+    for load in system.loads:
+        series(load.name, node(load.bus), ground, load.arms[0] * np.eye(3))
+    (fault,) = system.faults
+    closed = np.diag([fault.legs[0].real, 1e12, 1e12])
+    switch = add(parts.Switch, "fault", [node(str(fault.place.bus)), ground], 1e12 * np.eye(3), closed, False)
+
+    simulation = dpsimpy.Simulation("mesh", off)
+    simulation.set_system(dpsimpy.SystemTopology(system.frequency, list(nodes.values()), components))
+    simulation.set_domain(dpsimpy.Domain.EMT)
+    simulation.set_time_step(system.settings.step)
+    simulation.set_final_time(system.settings.duration)
+    simulation.do_init_from_nodes_and_terminals(False)
+    simulation.add_event(dpsimpy.event.SwitchEvent3Ph(fault.timing.start, switch, True))
+    return simulation.run, lambda: float(nodes[str(fault.place.bus)].attr("v").get()[0, 0])
+
+
+def pandapower_net(case: Case) -> Any:
+    """Sources and lines only: its short circuit leaves loads out."""
+    import pandapower as pp
+
+    system = system_of(case)
+    net = pp.create_empty_network(f_hz=system.frequency)
+    index = dict(zip(system.buses, pp.create_buses(net, len(system.buses), [volts / 1e3 for volts in system.buses.values()]), strict=True))
+    for source in system.sources:
+        level, ratio = 1.1 * system.buses[source.bus] ** 2 / abs(source.z1) / 1e6, source.z1.real / source.z1.imag
+        pp.create_ext_grid(net, index[source.bus], s_sc_max_mva=level, rx_max=ratio, x0x_max=1, r0x0_max=ratio)
+    z1, z0 = (np.array([getattr(line, key) for line in system.lines]) for key in ("z1", "z0"))
+    ends = ([index[line[k]] for line in system.lines] for k in (1, 2))
+    pp.create_lines_from_parameters(net, *ends, 1.0, z1.real, z1.imag, 0.0, 1.0, r0_ohm_per_km=z0.real, x0_ohm_per_km=z0.imag, c0_nf_per_km=0.0)
+    return net
+
+
+def power_grid_model_sweep(case: Case, buses: int) -> Callable[[], Any]:
+    """Bolted three-phase faults at the first so many buses, as one batch. Returns the currents."""
+    import power_grid_model as pgm
+
+    system = system_of(case)
+    index = {bus: k for k, bus in enumerate(system.buses)}
+    data, first = {}, 0
+
+    def table(name: str, count: int, **columns: Any) -> None:
+        nonlocal first
+        data[name] = rows = pgm.initialize_array("input", name, count)
+        for column, values in (columns | {"id": np.arange(first, first + count)}).items():
+            rows[column] = values
+        first += count
+
+    z1, z0 = (np.array([getattr(line, key) for line in system.lines]) for key in ("z1", "z0"))
+    zs = np.array([source.z1 for source in system.sources])
+    table("node", len(index), u_rated=list(system.buses.values()))
+    ends = {key: [index[line[k]] for line in system.lines] for k, key in ((1, "from_node"), (2, "to_node"))}
+    table("line", len(z1), **ends, from_status=1, to_status=1, r1=z1.real, x1=z1.imag, r0=z0.real, x0=z0.imag, c1=0, c0=0, tan1=0, tan0=0)
+    volts = np.array([system.buses[source.bus] for source in system.sources])
+    table("source", len(zs), node=[index[source.bus] for source in system.sources], status=1, u_ref=1, sk=volts**2 / abs(zs), rx_ratio=zs.real / zs.imag)
+    table("fault", 1, status=1, fault_type=0, fault_object=0)
+    update = pgm.initialize_array("update", "fault", (buses, 1))
+    update["id"], update["fault_object"] = first - 1, np.arange(buses)[:, None]
+    model = pgm.PowerGridModel(data, system.frequency)
+    return lambda: model.calculate_short_circuit(update_data={"fault": update}, output_component_types=["fault"])["fault"]["i_f"][:, 0, 0]
