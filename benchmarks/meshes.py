@@ -15,19 +15,33 @@ from faultwave import Case
 def mesh(size: int, capacitance: bool = False) -> Case:
     dice = random.Random(size)
     ends = [(k, (k + 1) % size) for k in range(size)]
-    ends += [(one := dice.randrange(size), (one + dice.randint(2, min(size - 2, 12))) % size) for _ in range(size * 2 // 5)]
+    ends += [
+        (one := dice.randrange(size), (one + dice.randint(2, min(size - 2, 12))) % size) for _ in range(size * 2 // 5)
+    ]
     lines = {}
     for k, (one, other) in enumerate(ends):
         x = dice.uniform(4, 16)
-        lines[f"L{k}"] = {"from": f"B{one}", "to": f"B{other}", "z1": f"{x / 6:.3f}+j{x:.3f} ohm", "z0": f"{0.7 * x:.3f}+j{3 * x:.3f} ohm"}
+        lines[f"L{k}"] = {
+            "from": f"B{one}",
+            "to": f"B{other}",
+            "z1": f"{x / 6:.3f}+j{x:.3f} ohm",
+            "z0": f"{0.7 * x:.3f}+j{3 * x:.3f} ohm",
+        }
         lines[f"L{k}"] |= {"c1": f"{22 * x:.1f} nF", "c0": f"{14 * x:.1f} nF"} if capacitance else {}
     data: dict[str, Any] = {
         "title": f"{size}-bus mesh",
         "frequency": "60 Hz",
         "buses": {f"B{k}": "138 kV" for k in range(size)},
-        "sources": {f"G{k}": {"bus": f"B{k}", "emf": f"1.03 pu @ {dice.uniform(-2, 2):.1f}", "z1": "1+j12 ohm"} for k in range(0, size, 10)},
+        "sources": {
+            f"G{k}": {"bus": f"B{k}", "emf": f"1.03 pu @ {dice.uniform(-2, 2):.1f}", "z1": "1+j12 ohm"}
+            for k in range(0, size, 10)
+        },
         "lines": lines,
-        "loads": {f"P{k}": {"bus": f"B{k}", "power": f"{dice.uniform(5, 20):.1f}+j{dice.uniform(2, 6):.1f} MVA"} for k in range(size) if k % 10},
+        "loads": {
+            f"P{k}": {"bus": f"B{k}", "power": f"{dice.uniform(5, 20):.1f}+j{dice.uniform(2, 6):.1f} MVA"}
+            for k in range(size)
+            if k % 10
+        },
         "faults": {"F": {"bus": f"B{size // 2 + 1}", "phases": "ag", "zf": "1 ohm"}},
         "simulation": {"step": "50 us", "duration": "500 ms"},
     }

@@ -23,7 +23,11 @@ def dpsim_run(case: Case) -> tuple[Callable[[], None], Callable[[], float]]:
     components: list[Any] = []
 
     def node(name: str) -> Any:
-        return nodes.setdefault(name, None) or nodes.__setitem__(name, dpsimpy.emt.SimNode(name, dpsimpy.PhaseType.ABC)) or nodes[name]
+        return (
+            nodes.setdefault(name, None)
+            or nodes.__setitem__(name, dpsimpy.emt.SimNode(name, dpsimpy.PhaseType.ABC))
+            or nodes[name]
+        )
 
     def add(kind: Any, name: str, ends: list[Any], *parameters: Any) -> Any:
         component = kind(name, off)
@@ -69,13 +73,21 @@ def pandapower_net(case: Case) -> Any:
 
     system = system_of(case)
     net = pp.create_empty_network(f_hz=system.frequency)
-    index = dict(zip(system.buses, pp.create_buses(net, len(system.buses), [volts / 1e3 for volts in system.buses.values()]), strict=True))
+    index = dict(
+        zip(
+            system.buses,
+            pp.create_buses(net, len(system.buses), [volts / 1e3 for volts in system.buses.values()]),
+            strict=True,
+        )
+    )
     for source in system.sources:
         level, ratio = 1.1 * system.buses[source.bus] ** 2 / abs(source.z1) / 1e6, source.z1.real / source.z1.imag
         pp.create_ext_grid(net, index[source.bus], s_sc_max_mva=level, rx_max=ratio, x0x_max=1, r0x0_max=ratio)
     z1, z0 = (np.array([getattr(line, key) for line in system.lines]) for key in ("z1", "z0"))
     ends = ([index[line[k]] for line in system.lines] for k in (1, 2))
-    pp.create_lines_from_parameters(net, *ends, 1.0, z1.real, z1.imag, 0.0, 1.0, r0_ohm_per_km=z0.real, x0_ohm_per_km=z0.imag, c0_nf_per_km=0.0)
+    pp.create_lines_from_parameters(
+        net, *ends, 1.0, z1.real, z1.imag, 0.0, 1.0, r0_ohm_per_km=z0.real, x0_ohm_per_km=z0.imag, c0_nf_per_km=0.0
+    )
     return net
 
 
@@ -98,11 +110,35 @@ def power_grid_model_sweep(case: Case, buses: int) -> Callable[[], Any]:
     zs = np.array([source.z1 for source in system.sources])
     table("node", len(index), u_rated=list(system.buses.values()))
     ends = {key: [index[line[k]] for line in system.lines] for k, key in ((1, "from_node"), (2, "to_node"))}
-    table("line", len(z1), **ends, from_status=1, to_status=1, r1=z1.real, x1=z1.imag, r0=z0.real, x0=z0.imag, c1=0, c0=0, tan1=0, tan0=0)
+    table(
+        "line",
+        len(z1),
+        **ends,
+        from_status=1,
+        to_status=1,
+        r1=z1.real,
+        x1=z1.imag,
+        r0=z0.real,
+        x0=z0.imag,
+        c1=0,
+        c0=0,
+        tan1=0,
+        tan0=0,
+    )
     volts = np.array([system.buses[source.bus] for source in system.sources])
-    table("source", len(zs), node=[index[source.bus] for source in system.sources], status=1, u_ref=1, sk=volts**2 / abs(zs), rx_ratio=zs.real / zs.imag)
+    table(
+        "source",
+        len(zs),
+        node=[index[source.bus] for source in system.sources],
+        status=1,
+        u_ref=1,
+        sk=volts**2 / abs(zs),
+        rx_ratio=zs.real / zs.imag,
+    )
     table("fault", 1, status=1, fault_type=0, fault_object=0)
     update = pgm.initialize_array("update", "fault", (buses, 1))
     update["id"], update["fault_object"] = first - 1, np.arange(buses)[:, None]
     model = pgm.PowerGridModel(data, system.frequency)
-    return lambda: model.calculate_short_circuit(update_data={"fault": update}, output_component_types=["fault"])["fault"]["i_f"][:, 0, 0]
+    return lambda: model.calculate_short_circuit(update_data={"fault": update}, output_component_types=["fault"])[
+        "fault"
+    ]["i_f"][:, 0, 0]

@@ -75,22 +75,39 @@ def sweep(meshes: Meshes) -> None:
 
     theirs, currents = timed(lambda: list(three_kinds()), 2)
     # Their conventions: no load, and 1.1 pu everywhere.
-    flat = case.replace(loads={}, sources={name: replace(source, emf="1.1 pu") for name, source in case.sources.items()})
+    flat = case.replace(
+        loads={}, sources={name: replace(source, emf="1.1 pu") for name, source in case.sources.items()}
+    )
     table = phasor.sweep(flat, "ag,bc,abcg").to_frame()
     largest = table[["ia", "ib"]].max(axis=1).to_numpy().reshape(-1, 3).T
     row("sweep, 4 kinds at 3,000 buses", ours, "pandapower, 3", theirs, np.abs(largest / currents - 1).max(), 1e-6)
     theirs, currents = timed(peers.power_grid_model_sweep(case, 3000), 1)
-    row("sweep, 4 kinds at 3,000 buses", ours, "power-grid-model, 1", theirs, np.abs(largest[2] / currents - 1).max(), 1e-6)
+    row(
+        "sweep, 4 kinds at 3,000 buses",
+        ours,
+        "power-grid-model, 1",
+        theirs,
+        np.abs(largest[2] / currents - 1).max(),
+        1e-6,
+    )
 
 
 def validate(meshes: Meshes) -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         meshes(300, True).save("mesh.toml")
         # Started from a small process, since a child's peak memory counts its parent's.
-        watcher = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
-        seconds, peak = timed(lambda: subprocess.check_output([sys.executable, "-c", watcher, COMMAND, "validate", "mesh.toml"]), 1)
+        watcher = (
+            "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
+            "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+        )
+        seconds, peak = timed(
+            lambda: subprocess.check_output([sys.executable, "-c", watcher, COMMAND, "validate", "mesh.toml"]), 1
+        )
         size = Path("reports/mesh/report.html").stat().st_size
-    print(f"validate, 300 buses with capacitance: passes in {seconds:.1f} s and {int(peak) / 2**10:.0f} MiB; report {size / 1e6:.2f} MB")
+    print(
+        f"validate, 300 buses with capacitance: passes in {seconds:.1f} s and {int(peak) / 2**10:.0f} MiB; report "
+        f"{size / 1e6:.2f} MB"
+    )
 
 
 def scaling(meshes: Meshes) -> None:
@@ -112,7 +129,10 @@ def scaling(meshes: Meshes) -> None:
         for size in (10, 30) if charged else (10, 30, 300):
             small, large = cost(size, charged, 0.5), cost(10 * size, charged, 0.5)
             seconds, memory = large / small
-            print(f"simulate, {size} to {10 * size} buses{kind}: {seconds:.1f} x the time ({large[0]:.2f} s), {memory:.1f} x the memory")
+            print(
+                f"simulate, {size} to {10 * size} buses{kind}: {seconds:.1f} x the time ({large[0]:.2f} s), "
+                f"{memory:.1f} x the memory"
+            )
         seconds, memory = cost(30, charged, 5) / cost(30, charged, 0.5)
         print(f"simulate, 30 buses{kind}, 0.5 s to 5 s: {seconds:.1f} x the time, {memory:.1f} x the memory")
     small, large = (timed(lambda case=meshes(size): phasor.sweep(case))[0] for size in (300, 3000))  # noqa: B008
@@ -122,7 +142,10 @@ def scaling(meshes: Meshes) -> None:
 def start(meshes: Meshes) -> None:
     commands = [COMMAND, "solve", "line-to-line"], [sys.executable, "-c", "import scipy.sparse.linalg"]
     ours, theirs = (timed(lambda command=command: subprocess.check_output(command), 9)[0] for command in commands)
-    print(f"faultwave solve line-to-line: {ours:.3f} s, {ours / theirs:.2f} x importing scipy.sparse.linalg ({theirs:.3f} s)")
+    print(
+        f"faultwave solve line-to-line: {ours:.3f} s, {ours / theirs:.2f} x importing scipy.sparse.linalg "
+        f"({theirs:.3f} s)"
+    )
 
 
 def comtrade(meshes: Meshes) -> None:
@@ -133,7 +156,10 @@ def comtrade(meshes: Meshes) -> None:
         path = f"{folder}/million.cfg"
         waves.save(path, comtrade="1999-binary")
         ours, record = timed(lambda: faultwave.read_record(path))
-        theirs, peer = min((timed(lambda arrays=arrays: comtrade.load(path, use_numpy_arrays=arrays), 1) for arrays in (False, True)), key=lambda run: run[0])
+        theirs, peer = min(
+            (timed(lambda arrays=arrays: comtrade.load(path, use_numpy_arrays=arrays), 1) for arrays in (False, True)),
+            key=lambda run: run[0],
+        )
     apart = np.abs(np.transpose(peer.analog) - record.values).max() / np.abs(record.values).max()
     row(f"read {len(record.time):,} rows of binary COMTRADE", ours, "comtrade", theirs, apart, 1e-6)
 

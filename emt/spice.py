@@ -18,8 +18,9 @@ from faultwave.signals import PHASES, plain_names
 LIMITS = (
     "SPICE has no switch that waits for a current zero, so each pole opens at the instant that faultwave found.",
     "Switches are 1e-6 pu closed and 1e15 pu open, and every bus leaks through 1e9 pu so that none floats.",
-    "SPICE cannot start in the AC steady state, so the initial currents and voltages are faultwave's.",
-    "The wiring is that of faultwave's simulator, so ngspice checks the integration but not how windings are modelled.",
+    "SPICE cannot start in the AC steady state, so the initial currents and voltages come from faultwave.",
+    "The wiring is that of the faultwave simulator, so ngspice checks the integration but not how windings are "
+    "modelled.",
 )
 _STEPS_PER_CYCLE = 1000
 

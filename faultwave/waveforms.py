@@ -84,8 +84,11 @@ class Waveforms:
         (column, weight), *others = self._terms(name)
         return sum((w * self.values[:, c] for c, w in others), weight * self.values[:, column])
 
+    def column(self, name: str) -> int:
+        return self._terms(name)[0][0]
+
     def channel(self, name: str) -> Channel:
-        return self.channels[self._terms(name)[0][0]]._replace(name=name)
+        return self.channels[self.column(name)]._replace(name=name)
 
     def expand(self, name: str) -> list[str]:
         """A signal's three phase channels, or a channel by itself."""

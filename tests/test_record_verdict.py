@@ -256,3 +256,64 @@ def test_the_ge_relays_own_positive_sequence_is_matched(end):
     assert voltage == pytest.approx(record["#17"][steady].mean(), rel=0.005)
     # The relay stores its own current in steps of 5.86 A, 2.5 % of the load, and rounds down.
     assert 0 <= current - record["#11"][steady].mean() < 5.86
+
+
+def test_sets_with_no_unit_are_told_apart_by_what_they_do():
+    record = relay(study(start="87 ms", end="140 ms"))
+    unnamed = replace(record, channels=tuple(Channel(f"out:{k}") for k in range(1, 7)))
+    assert compare.analyze(unnamed).fault[:2] == ("bg", pytest.approx(0.087, abs=0.001))
+
+
+def test_a_burst_of_current_on_an_idle_line_is_a_fault():
+    burst = emt.simulate(study("abc", start="100 ms", end="150 ms"), duration=0.3, signals=["I(F)"])
+    assert compare.analyze(burst).fault[:2] == ("abc", pytest.approx(0.1, abs=0.001))
+
+
+def test_a_fault_that_is_under_way_when_the_record_begins():
+    record = relay(study(angle=-90, start="2 ms", end="90 ms"))
+    analysis = compare.analyze(record)
+    assert (analysis.fault.phases, "not known" in analysis.warnings[-1]) == ("bg", True)
+    validation = compare.validate(study(), record=record, channels=MAP)
+    assert (validation.verdict, "turned by 90.0°" in validation.summary) == ("inconclusive", True)
+
+
+def test_a_fault_that_spreads_is_said_to():
+    first = study("ag", start="60 ms")
+    record = relay(
+        first.replace(faults={**first.faults, "N": {"line": "L", "at": 0.6, "phases": "bg", "start": "110 ms"}})
+    )
+    analysis = compare.analyze(record)
+    assert (analysis.fault.phases, "spreads to a-b-g" in analysis.warnings[-1]) == ("ag", True)
+    assert "leaves stage 1" in compare.validate(first, record=record, channels=MAP).warnings[0]
+
+
+@pytest.mark.parametrize("phases", ["bcg", "abc"])
+def test_a_reversed_ct_is_noticed_and_does_not_change_the_faults_name(phases):
+    analysis = compare.analyze(relay(study(phases), scales=[1, 1, 1, 1, -1, 1]))
+    assert (analysis.fault.phases, "IB looks reversed" in analysis.warnings[-1]) == (phases, True)
+
+
+@pytest.mark.parametrize("zf", ["10 ohm", "2 kohm", "9 kohm"])
+def test_an_earth_fault_on_an_isolated_network_is_named_by_the_neutrals_shift(zf):
+    network = case(
+        sources={"G": {"neutral": "isolated"}},
+        lines={"L": {"c1": "400 nF"}},
+        faults={"F": {"bus": "B", "phases": "bg", "zf": zf}},
+    )
+    assert compare.analyze(relay(network, step="100 us")).fault.phases == "bg"
+
+
+def test_missing_and_clipped_samples_are_reported_and_hide_no_fault():
+    record = relay(study(start="100 ms"), step="200 us")
+    values = record.values.copy()
+    values[250:340, 0], values[:, 4] = np.nan, values[:, 4].clip(-800, 800)
+    analysis = compare.analyze(replace(record, values=values))
+    assert analysis.fault.phases == "bg"
+    assert ["missing in VA" in analysis.warnings[-2], "IB are flat" in analysis.warnings[-1]] == [True, True]
+
+
+def test_nothing_passes_for_want_of_anything_to_compare():
+    record = emt.simulate(study(), signals=["I(F)"])
+    idle = replace(record, values=record.values[:, :1], channels=record.channels[:1])
+    assert compare.validate(study(), record=idle).verdict == "inconclusive"
+    assert compare.validate(study(end="100 ms"), record=relay(study()), channels=MAP).verdict == "fail"

@@ -150,9 +150,13 @@ def _verified(result: Sweep, rows: str, scheduler: str | None, method: str | Non
         task = bar.add_task("Verifying")
         try:
             table = verify(
-                result, rows, executor=executor, method=method, checkpoint=checkpoint,
+                result,
+                rows,
+                executor=executor,
+                method=method,
+                checkpoint=checkpoint,
                 progress=lambda done, total: bar.update(task, completed=done, total=total),
-            )  # fmt: skip
+            )
         except KeyboardInterrupt:
             tell("Interrupted." + " The same command carries on from here." * bool(checkpoint))
             raise

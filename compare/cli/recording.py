@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -25,10 +26,23 @@ from compare.report.content import Paragraph
 from faultwave import FaultwaveError, read_record
 from faultwave.display import count
 from faultwave.files import write_files
+from faultwave.quantities import number
 
 RecordFile = Annotated[
     Path, typer.Argument(metavar="FILE", help="COMTRADE, ATP .pl4, PSCAD .inf, SPICE .raw, .mat or CSV.")
 ]
+
+Ratios = Annotated[
+    list[str] | None,
+    typer.Option("--ratio", metavar="CHANNEL=N", help="A channel's true primary/stored ratio. May be repeated."),
+]
+
+
+def _ratios(texts: list[str] | None) -> dict[str, float]:
+    pairs = [text.rpartition("=") for text in texts or ()]
+    if not all(name for name, _, _ in pairs):
+        raise FaultwaveError("--ratio: write it as CHANNEL=N, as in --ratio IA=2000 or --ratio '#1=-2000'.")
+    return {name: number(ratio)[0] for name, _, ratio in pairs}
 
 
 def analyze(
@@ -39,6 +53,7 @@ def analyze(
     formats: Formats = "html",
     style: Style = "default",
     encoding: Encoding = None,
+    ratios: Ratios = None,
     json: Json = False,
 ) -> None:
     """Find the frequency, the fault and the phasors in a record, with no case."""
@@ -47,7 +62,7 @@ def analyze(
     from compare.report.formats import parse_formats
 
     forms = parse_formats(formats)
-    analysis = compare.analyze(read_record(file, encoding=encoding))
+    analysis = compare.analyze(read_record(file, encoding=encoding, ratios=_ratios(ratios)))
     warn(analysis.warnings, str(file))
     paths = []
     if output is not None or not json:
@@ -71,6 +86,7 @@ def convert(
     ] = False,
     comtrade: Comtrade = "2013",
     encoding: Encoding = None,
+    ratios: Ratios = None,
 ) -> None:
     """Convert waveforms to CSV or COMTRADE, in primary volts and amperes."""
     protect_waveforms(
@@ -85,7 +101,7 @@ def convert(
             and file.suffix.lower() in (".cfg", ".dat")
         ),
     )
-    record = read_record(file, as_stored=as_stored, encoding=encoding)
+    record = read_record(file, as_stored=as_stored, encoding=encoding, ratios=_ratios(ratios))
     notes = list(record.warnings)
     if record.status_channels:
         notes.append(f"Only analog channels are converted: {count(record.status_channels, 'status channel')} left out.")
@@ -93,6 +109,10 @@ def convert(
         notes.append("CSV cannot hold the channels' skews, so they are left out.")
     if output.suffix.lower() != ".csv" and record.time[0]:
         notes.append(f"COMTRADE counts time from its first sample, which was at {record.time[0]:g} s.")
+    if output.suffix.lower() != ".csv" and not record.frequency:
+        from compare.records.timing import nominal_frequency
+
+        record = replace(record, frequency=nominal_frequency(record.time, record.values[:, :24]))
     warn(notes, str(file))
     record.save(output, comtrade=comtrade)
     tell(f"Wrote {count(len(record.time), 'sample')} of {count(len(record.channels), 'channel')} to {output}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.phasors import components
-from faultwave.signals import LINE_TO_LINE, PHASES
+from faultwave.signals import LINE_TO_LINE, PHASES, SEQUENCES
 
 
 class Change(NamedTuple):
@@ -26,6 +26,17 @@ def _between_phases(change: Change) -> Array:
     return np.abs(components(change.step, LINE_TO_LINE))
 
 
+def reversed_phase(steady: Array) -> int | None:
+    """The phase that would have to be turned round to make a healthy set balanced, as a reversed CT's would."""
+
+    def unbalance(phasors: Array) -> float:
+        sizes = np.abs(components(phasors, SEQUENCES))
+        return float(1 - sizes[1:].max() / sizes.sum()) if sizes.sum() > 0 else 0.0
+
+    flipped = [unbalance(steady * (1 - 2 * np.eye(3)[k])) for k in range(3)]
+    return int(np.argmin(flipped)) if unbalance(steady) > 0.4 and min(flipped) < 0.15 else None
+
+
 def faulted_phases(current: Change | None, voltage: Change | None) -> str | None:
     """From the changes in the phase-to-phase quantities, which load flow and zero sequence do not disturb.
 
@@ -40,11 +51,15 @@ def faulted_phases(current: Change | None, voltage: Change | None) -> str | None
     rise = 0.0
     if current:
         rise = (np.abs(current.after) - np.abs(current.before)).max() / max(np.abs(current.before).max(), 1e-300)
-    # A fault raises a current or, where little feeds it, pulls a voltage down. Opening a breaker does neither.
-    if rise < 0.3 and not (dip > 0.1 and (current is None or rise > -0.01 or shifted > 0.1)):
+    if voltage and shifted > 0.05 and _between_phases(voltage).max() < 0.1 * abs(voltage.step.mean()):
+        # An isolated network: only the neutral moves, against the faulted phase and, through a resistance, behind it.
+        pull = -voltage.step.mean() * np.exp(1j * np.pi / 4)
+        return PHASES[int((voltage.before.conj() * pull).real.argmax())] + "g"
+    # A fault raises a current or, where little feeds it, pulls a voltage down. Opening a breaker does neither, and
+    # a blown VT fuse leaves a load current as it was.
+    unmoved = current is not None and np.abs(current.step).max() < 0.02 * np.abs(current.before).max()
+    if rise < 0.3 and (unmoved or not (dip > 0.1 and (current is None or rise > -0.01 or shifted > 0.1))):
         return None
-    if voltage and shifted > 0.15 and _between_phases(voltage).max() < 0.1 * abs(voltage.step.mean()):
-        return PHASES[int(np.abs(voltage.after).argmin())] + "g"  # an isolated network: only the neutral moves
     telling = (
         current
         if current

@@ -40,7 +40,7 @@ def fit(angles: Array, values: Array, order: int, taper: bool = False) -> Estima
     cycles, coarsest = elapsed[-1] / (2 * math.pi), float(np.quantile(steps, 0.9))
     harmonics = (
         range(1, max(1, min(7, int(0.8 * math.pi / coarsest), int((count - 3 * order - 4) / 3))) + 1)
-        if cycles > 1.2 or not order
+        if cycles > (1.2 if order else 0.9)
         else [1]
     )
     # Each sample stands for its share of the time, so that a simulator's crowded steps do not count for more.
@@ -76,7 +76,7 @@ def fit(angles: Array, values: Array, order: int, taper: bool = False) -> Estima
     return Estimate(phasors, 3 * spreads)
 
 
-def _checked_fit(angles: Array, values: Array, order: int, taper: bool) -> Estimate:
+def _checked_fit(angles: Array, values: Array, order: int, taper: bool, steady: bool) -> Estimate:
     """A fit whose uncertainty also counts how far it moves when either end of the window is left off."""
     whole = fit(angles, values, order, taper)
     span = angles[-1] - angles[0]
@@ -86,15 +86,17 @@ def _checked_fit(angles: Array, values: Array, order: int, taper: bool) -> Estim
         if kept.sum() > 3 + order:
             moved = np.maximum(moved, np.abs(fit(angles[kept], values[kept], order, taper).phasors - whole.phasors))
     # Under two cycles, a slow transient hides in the fitted terms, and what is left over understates it.
-    blindness = max(1.0, 4 * math.pi / span) ** 4
+    blindness = 1.0 if steady else max(1.0, 4 * math.pi / span) ** 4
     return Estimate(whole.phasors, blindness * np.maximum(moved, whole.uncertainties))
 
 
-def estimate(time: Array, values: Array, frequency: float, start: float, end: float) -> Estimate:
+def estimate(
+    time: Array, values: Array, frequency: float, start: float, end: float, *, steady: bool = False
+) -> Estimate:
     """The best estimate that the samples strictly between two instants allow.
 
     The start of a stage rings and its end is uncertain, so several windows and offset models are tried, and each
-    channel keeps the one that it is surest of.
+    channel keeps the one that it is surest of. A `steady` stretch has no transient, so half a cycle of it will do.
     """
     phasors, uncertainties = np.full(values.shape[1], complex(math.nan)), np.full(values.shape[1], math.inf)
     cycles = (end - start) * frequency
@@ -115,12 +117,18 @@ def estimate(time: Array, values: Array, frequency: float, start: float, end: fl
             rows = inside[known[:, columns].all(axis=1)]
             length = (time[rows[-1]] - time[rows[0]]) * frequency * len(rows) / (len(rows) - 1) if len(rows) > 4 else 0
             length = float(length)
-            if length < SHORTEST or not len(columns):
+            if length < (0.45 if steady else SHORTEST) or not len(columns):
                 continue
-            models = [(0, False)] + [(1, False)] * (len(rows) > 8) + [(2, False)] * (length > 1.2 and len(rows) > 12)
+            models = (
+                [(0, False)]
+                + [(1, False)] * (len(rows) > 8 and length >= SHORTEST)
+                + [(2, False)] * (length > 1.2 and len(rows) > 12)
+            )
             models += [(3, False), (2, True), (3, True)] * (length > 2 and len(rows) > 24)
             for order, taper in models:
-                found = _checked_fit(2 * math.pi * frequency * time[rows], values[np.ix_(rows, columns)], order, taper)
+                found = _checked_fit(
+                    2 * math.pi * frequency * time[rows], values[np.ix_(rows, columns)], order, taper, steady
+                )
                 better = found.uncertainties < uncertainties[columns]
                 phasors[columns[better]], uncertainties[columns[better]] = (
                     found.phasors[better],

@@ -16,7 +16,7 @@ from faultwave.signals import PHASES
 
 _ADVICE = {
     "sign": "reversed, as by a CT's polarity or the direction of measuring; a minus sign in the map turns it round",
-    "wrong-phase": "carrying another phase's waveform: phases are swapped, or the rotation is ACB",
+    "wrong-phase": "like another phase: phases are swapped, the rotation is ACB, or the fault is on another phase",
     "sqrt3": "off by √3, as when line and phase values are mixed up",
     "sqrt2": "off by √2, as when a source's crest is given for its RMS value",
     "factor-3": "off by 3, as when I0 and 3 I0 are mixed up",
@@ -57,7 +57,18 @@ def wiring_hints(
             if (np.abs(values - others) <= np.maximum(shrink * limits, 0.03 * np.abs(others))).all():
                 codes.append(slipped[0][0])
         hints[found.channel] = tuple(dict.fromkeys(codes))
+    if len(mappings) > 1 and not all(hints.values()):
+        # One phase can look like another by chance; a true swap explains every channel that differs.
+        return {channel: tuple(code for code in codes if code != "wrong-phase") for channel, codes in hints.items()}
     return hints
+
+
+def common_turn(expected: Array, measured: Array, allowed: Array) -> float | None:
+    """The angle in degrees by which every channel is off, if that is all that is wrong."""
+    known = np.isfinite(measured)
+    angle = np.angle(np.vdot(measured[known], expected[known]))
+    as_is, turned = ((np.abs(measured * turn - expected) <= allowed)[known].all() for turn in (1, np.exp(1j * angle)))
+    return math.degrees(angle) if turned and not as_is else None
 
 
 def hint_sentences(hints: dict[str, tuple[str, ...]]) -> list[str]:

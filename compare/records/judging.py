@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from compare.records.fitting import estimate
-from compare.records.hints import hint_sentences, wiring_hints
+from compare.records.hints import common_turn, hint_sentences, wiring_hints
 from compare.records.mapping import ChannelMap
+from compare.records.quality import flaws
 from compare.records.timing import refine_frequency, rough_frequency
-from compare.records.windows import Window, stage_windows, time_shift
+from compare.records.windows import Window, begins_faulted, stage_windows, time_shift
 from compare.verdict import FAIL, INCONCLUSIVE, PASS, JudgedStage, error_floors, excess, worst_channel
 from faultwave import FaultwaveError, Phasors, Waveforms
 from faultwave.arrays import Array
-from faultwave.display import fixed, limit, milliseconds, percent
+from faultwave.display import NOISE, fixed, limit, milliseconds, percent
 from faultwave.phasors import components
 from faultwave.signals import COMPONENTS, PHASES
 from faultwave.system import System
@@ -121,9 +122,25 @@ def judge_against_record(
     _check_frequency(system, record, scaled)
     frequency = system.frequency
     shift = time_shift(time, scaled, frequency, stages, wanted)
+    late = stages[1].start + (shift or 0.0) > time[0] + 1.2 / frequency if len(stages) > 1 else False
+    if blind := late and begins_faulted(time, values, frequency, expected):
+        shift = float(time[0]) + 0.6 / frequency - stages[1].start
+        warnings.append(
+            "The first event comes before the record does, or within its first cycle, so its time is not known."
+        )
+    if np.abs(wanted - wanted[0]).max() < 1e-3 and len(stages) > 1:
+        warnings.append("No mapped channel changes with the events, so the record says little about them.")
     if shift is None and np.abs(wanted - wanted[0]).max() > 0.05:
         warnings.append("No event shows in the mapped channels, so the case's own times are used.")
     windows = stage_windows(time, scaled, frequency, stages, wanted, shift or 0.0)
+
+    windows[0] = None if blind else windows[0]
+    for k, window in enumerate(windows):
+        if window and window.cut:
+            warnings.append(
+                f"The record leaves stage {k} at about {milliseconds(round(window.end, 3))}, sooner than the case "
+                "does. What it does next is not judged."
+            )
 
     references = np.abs(expected[0]) > floors / 10
     frequency, frequency_doubt = _prefault_frequency(time, values[:, references], frequency, windows[0])
@@ -131,7 +148,7 @@ def judge_against_record(
     for k, window in enumerate(windows):
         if window:
             measured[k], doubts[k] = estimate(
-                time[window.part], values[window.part], frequency, window.start, window.end
+                time[window.part], values[window.part], frequency, window.start, window.end, steady=not k
             )
     measured *= np.exp(-2j * math.pi * frequency * np.array([record.channels[found.column].skew for found in mappings]))
     turn, turn_doubt = _rotation(mappings, expected[0], measured[0], doubts[0], references)
@@ -147,6 +164,20 @@ def judge_against_record(
         solved, mappings, measured, 3 * doubts + max(tolerance, 0.02) * np.maximum(np.abs(expected), floors)
     )
     advice = " ".join(hint_sentences(hints))
+    if turn is None and (
+        angle := common_turn(
+            expected, measured, np.maximum(tolerance, 0.02) * np.maximum(np.abs(expected), floors) + doubts
+        )
+    ):
+        advice = (
+            f"Every channel would agree if turned by {fixed(angle, 1)}°, as with sine sources or another time zero. "
+            "Map a channel that is live before the events, such as a voltage, or turn the case's emfs."
+        )
+        # A prefault reference is mapped, but too little of it was recorded to use.
+        doubts += np.abs(measured) * references.any()
+    if not np.abs(expected).max() > NOISE and not np.nanmax(np.abs(measured), initial=0) > 1e-5:
+        measured[1:] = math.nan
+        warnings.append("Every mapped channel is zero throughout, in the case and in the record. Map one that is live.")
     judged = tuple(
         _judge(
             k,
@@ -165,6 +196,7 @@ def judge_against_record(
         warnings.append(f"The record holds less than a steady cycle of stage {', '.join(missed)}, which is not judged.")
     if record.format == "pscad" and any(not record.channels[found.column].unit for found in mappings):
         warnings.append("PSCAD channels with no unit and no scale in the map are taken to be in kV and kA.")
+    warnings += flaws(record, [found.column for found in mappings], frequency)
     rotation = (math.degrees((turn or 0.0) - 2 * math.pi * frequency * (shift or 0.0)) + 180) % 360 - 180
     match = RecordMatch(
         record, mappings, frequency, shift or 0.0, rotation, turn is not None, windows, hints, tuple(warnings)
@@ -255,21 +287,22 @@ def _judge(
         return JudgedStage(number, stage, phasors, errors, INCONCLUSIVE, reason, math.nan, 0)
     # A channel fails only by more than the record's own doubt; where that doubt is large, by far more.
     failing = np.where(errors > tolerance + np.where(doubt > tolerance, 3, 1) * doubt, errors, math.nan)
-    undecided = np.where((doubt > tolerance) | (errors > tolerance), doubt, math.nan)
+    mapped = np.zeros(known.shape, bool)
+    mapped[places] = True
+    undecided = np.where((mapped & (doubt > tolerance)) | (errors > tolerance), doubt, math.nan)
+    small = " That channel is near zero, and is judged on 1 % of its signal."
     if not np.isnan(failing).all():
         verdict = FAIL
         if (np.abs(stage.parts) < sizes).flat[np.nanargmax(failing)]:
-            share = percent(np.nanmax(failing) / 100)
-            advice += (
-                f" That channel is near zero, and is judged on 1 % of its signal; it is off by {share} of the whole."
-            )
+            advice += f"{small} It is off by {percent(np.nanmax(failing) / 100)} of the whole."
         reason = f"{excess(failing, names, tolerance)} {advice.strip()}"
     elif not np.isnan(undecided).all():
         verdict = INCONCLUSIVE
         reason = (
             f"The record gives {worst_channel(undecided, names)} only to within {percent(np.nanmax(undecided))} in "
-            f"{cycles:.1f} cycles, which cannot decide a tolerance of {limit(tolerance)}. Use a longer or cleaner "
-            "record, leave that channel out, or allow more."
+            f"{cycles:.1f} cycles, which cannot decide a tolerance of {limit(tolerance)}."
+            f"{small * bool((np.abs(stage.parts) < sizes).flat[np.nanargmax(undecided)])} "
+            f"{advice or 'Use a longer or cleaner record, map fewer channels, or allow more.'}"
         )
     else:
         verdict, reason = PASS, f"Every mapped channel agrees within {limit(tolerance)}."

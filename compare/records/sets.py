@@ -66,7 +66,9 @@ def three_phase_sets(channels: Sequence[Channel]) -> list[Trio]:
                     and len(set(units[k : k + 3])) == 1
                 ):
                     take(range(k, k + 3), False)
-    if not found and all(channel.name.startswith("#") for channel in channels) and len(channels) % 3 == 0:
-        for k in range(0, len(channels), 3):
+    # Three in a row under one heading, or the numbered columns of one matrix, with nothing else to tell them apart.
+    stems = [re.sub(r"(:|^#)\d+$", "", channel.name) for channel in channels]
+    for k in range(len(channels) - 2):
+        if len(set(stems[k : k + 3])) == len(set(units[k : k + 3])) == 1:
             take(range(k, k + 3), False)
     return sorted(found)

@@ -51,21 +51,32 @@ def _scaled(values: Array) -> Array:
 
 def rough_frequency(time: Array, values: Array) -> float | None:
     """The first clear line in the spectrum, between 12 and 1000 Hz. Early, since a dead line rings at its own."""
-    values, first = _scaled(values), 0
-    for _ in range(200):
-        if len(time) - first < 8:
-            break
-        steps = np.diff(time[first:])
-        gaps = np.flatnonzero((steps < 0) | (steps > 0.008))
-        last = first + 1 + (gaps[0] if gaps.size else len(steps))
-        last = first + max(1, int(np.searchsorted(time[first:last], time[first] + 0.3)))
-        if last - first >= 8 and (found := _clear_line(time[first:last], values[first:last])):
-            return found
-        first = last
+    values = _scaled(values)
+    steps = np.diff(time)
+    breaks = np.append(np.flatnonzero((steps < 0) | (steps > 0.008)) + 1, len(time))
+    # Short windows serve where the AC comes in bursts, as a fault's current does on an idle line.
+    for span in (0.3, 0.1, 0.05):
+        first = 0
+        for _ in range(300):
+            if len(time) - first < 8:
+                break
+            last = int(breaks[np.searchsorted(breaks, first, "right")])
+            last = first + max(1, int(np.searchsorted(time[first:last], time[first] + span)))
+            if last - first >= 8 and (found := _clear_line(time[first:last], values[first:last], span < 0.3)):
+                return found
+            first = last if span == 0.3 else (first + last + 1) // 2
     return None
 
 
-def _clear_line(time: Array, values: Array) -> float | None:
+def nominal_frequency(time: Array, values: Array) -> float | None:
+    """The system frequency that the measured one stands for."""
+    if (rough := rough_frequency(time, values)) is None:
+        return None
+    measured = refine_frequency(time, values, rough)
+    return next((usual for usual in (50.0, 60.0) if abs(measured / usual - 1) < 0.04), round(measured, 1))
+
+
+def _clear_line(time: Array, values: Array, strict: bool) -> float | None:
     span, count = time[-1] - time[0], min(len(time), 2048)
     if span < 1e-3:
         return None
@@ -82,7 +93,8 @@ def _clear_line(time: Array, values: Array) -> float | None:
     votes = power / power.sum(axis=0)
     peak = int(votes.sum(axis=1).argmax())
     share = votes[np.abs(frequencies - frequencies[peak]) < 1.5 / span].sum(axis=0)
-    return float(frequencies[peak]) if peak and frequencies[peak] <= 1000 and share.max() > 0.7 else None
+    clear = np.average(share, weights=power.sum(axis=0)) > 0.9 if strict else share.max() > 0.7
+    return float(frequencies[peak]) if peak and frequencies[peak] <= 1000 and clear else None
 
 
 def refine_frequency(time: Array, values: Array, frequency: float) -> float:
@@ -125,9 +137,10 @@ def onsets(time: Array, values: Array, frequency: float) -> list[Onset]:
 
 def _unrepeated(time: Array, values: Array, delay: float, sign: int) -> tuple[Array, Array]:
     later = time >= time[0] + delay
-    return time[later], np.abs(np.nan_to_num(values[later] + sign * sampled(time, values, time[later] - delay))).max(
-        axis=1, initial=0
-    )
+    change = values[later] + sign * sampled(time, values, time[later] - delay)
+    if np.isnan(values).any():
+        change[sampled(time, np.isnan(values), time[later] - delay) > 0] = 0
+    return time[later], np.abs(np.nan_to_num(change)).max(axis=1, initial=0)
 
 
 def _disturbed_early(time: Array, values: Array, frequency: float) -> bool:

@@ -18,6 +18,7 @@ class Window(NamedTuple):
     part: slice
     start: float
     end: float
+    cut: bool = False  # whether the record changes well before the case does
 
 
 def time_shift(time: Array, values: Array, frequency: float, stages: Sequence[Stage], expected: Array) -> float | None:
@@ -28,6 +29,14 @@ def time_shift(time: Array, values: Array, frequency: float, stages: Sequence[St
     steps = np.abs(np.diff(expected, axis=0)).max(axis=1, initial=0)
     showing = np.flatnonzero(steps > 0.01)
     found = onsets(time, values, frequency)
+    # A record may begin dead, and its energising is no event.
+    alive = 0.2 * np.abs(expected[0]).max()
+    before = [values[(time > onset.time - 1 / frequency) & (time <= onset.time)] for onset in found]
+    found = [
+        onset
+        for onset, lead_in in zip(found, before, strict=True)
+        if np.abs(np.nan_to_num(lead_in)).max(initial=0) >= alive
+    ]
     if not showing.size or not found:
         return None
     stage = stages[showing[0] + 1]
@@ -37,6 +46,23 @@ def time_shift(time: Array, values: Array, frequency: float, stages: Sequence[St
     closing = any(isinstance(event, Fault) and event not in stages[showing[0]].events for event in stage.events)
     step = float(np.diff(time)[min(int(np.searchsorted(time, first)), len(time) - 2)])
     return 0.0 if -1.5 * step <= first - stage.start <= (0.05 if closing else 0.7) / frequency else first - stage.start
+
+
+def begins_faulted(time: Array, values: Array, frequency: float, expected: Array) -> bool:
+    """Whether the record's first cycles have the sizes of stage 1, and not of stage 0. Both are per unit."""
+    early = time <= time[0] + 1.7 / frequency
+    track = Track.along(time[early], values[early], frequency)
+    if len(expected) < 2 or not len(track.time):
+        return False
+    scale = np.maximum(np.abs(expected[:2]).max(axis=0), 0.05 * np.abs(expected[:2]).max())
+    prefault, faulted = (
+        np.linalg.norm((np.abs(track.phasors[-1]) - np.abs(stage)) / (scale + 1e-12)) for stage in expected[:2]
+    )
+    return bool(
+        faulted < 0.3 * prefault
+        and prefault > 0.3
+        and np.abs(track.phasors[-1]).max() > 0.3 * np.abs(expected[1]).max()
+    )
 
 
 def stage_windows(
@@ -64,7 +90,7 @@ def stage_windows(
         )
         part, track = parts[which], tracks[which]
         start, end = max(start, time[part.start] - 1e-9), min(end, time[part.stop - 1] + 1e-9)
-        left = -math.inf
+        left, planned = -math.inf, end
         if k and len(track.time):
             before = stages[k - 1].events
             opening = any(isinstance(e, Fault) != (e in stage.events) for e in {*before} ^ {*stage.events})
@@ -73,10 +99,8 @@ def stage_windows(
             if leaving is not None:
                 end = min(end, leaving)
             if k + 1 < len(stages) and steps[k] > 0.1 and settled + period < end + period:
-                left = track.leaves(settled, max(steps[k - 1], steps[k])) or (
-                    math.inf if which == len(parts) - 1 else -math.inf
-                )
+                left = track.leaves(settled, max(steps[k - 1], steps[k])) or -math.inf
                 # Only a level that is still this stage's, well after the case has moved on, puts the next stage off.
                 left = left if left > stage.end + shift + 1.5 * period else -math.inf
-        windows.append(Window(part, start, end))
+        windows.append(Window(part, start, end, end < planned - period))
     return windows

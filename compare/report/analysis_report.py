@@ -12,7 +12,8 @@ from faultwave.display import Scale, count, milliseconds
 from faultwave.signals import PHASES, SEQUENCES, Signal
 
 if TYPE_CHECKING:
-    from compare.records.analysis import Analysis, MeasuredSet
+    from compare.records.analysis import Analysis
+    from compare.records.study import MeasuredSet
 
 
 def phasor_table(sets: Sequence[MeasuredSet]) -> Table:

@@ -165,7 +165,7 @@ class Draft:
             )
 
     def group(self, name: str, letters: list[str] | None, shifts: list[float]) -> str:
-        """A vector group from winding letters such as ["YN", "d"], if known, and each lower winding's lag in degrees."""
+        """A vector group from winding letters such as ["YN", "d"], if known, and each other winding's lag."""
         clocks = [round(shift / 30) % 12 for shift in shifts]
         if any(abs(shift - 30 * round(shift / 30)) > 1e-6 for shift in shifts):
             self.note("Phase shifts are rounded to a whole clock hour, which changes the load flow", name)

@@ -67,12 +67,23 @@ class _Reader:
 
     def read(self) -> None:
         readers: tuple[tuple[str, str, Callable[[str, Row], None]], ...] = (
-            ("ext_grid", "Grid", self.grid), ("gen", "G", self.generator), ("sgen", "SG", self.static),
-            ("line", "L", self.line), ("switch", "Switch", self.switch), ("impedance", "Z", self.impedance),
-            ("trafo", "T", self.transformer), ("trafo3w", "TT", self.three_winding), ("load", "P", self.load),
-            ("storage", "Storage", self.load), ("asymmetric_load", "PA", self.unequal), ("asymmetric_sgen", "SGA", self.unequal),
-            ("motor", "M", self.motor), ("shunt", "S", self.shunt), ("ward", "W", self.ward), ("xward", "XW", self.ward),
-        )  # fmt: skip
+            ("ext_grid", "Grid", self.grid),
+            ("gen", "G", self.generator),
+            ("sgen", "SG", self.static),
+            ("line", "L", self.line),
+            ("switch", "Switch", self.switch),
+            ("impedance", "Z", self.impedance),
+            ("trafo", "T", self.transformer),
+            ("trafo3w", "TT", self.three_winding),
+            ("load", "P", self.load),
+            ("storage", "Storage", self.load),
+            ("asymmetric_load", "PA", self.unequal),
+            ("asymmetric_sgen", "SGA", self.unequal),
+            ("motor", "M", self.motor),
+            ("shunt", "S", self.shunt),
+            ("ward", "W", self.ward),
+            ("xward", "XW", self.ward),
+        )
         for table, prefix, add in readers:
             for name, row in self._in_service(table, prefix):
                 add(name, row)
@@ -85,7 +96,7 @@ class _Reader:
         rows = _rows(self.net, table)
         for index, name in _names(rows, prefix).items():
             self.draft.reading = f"{table} {index}"
-            row = rows[index] | {"index": index, "table": table}
+            row: Row = rows[index] | {"index": index, "table": table}
             ends = [key for key in ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus") if key in row]
             kind = {"line": "l", "trafo": "t", "trafo3w": "t3"}.get(table)
             off = [key for key in ends if (kind, index, row[key]) in self.open]
@@ -128,10 +139,17 @@ class _Reader:
                 name,
             )
         self.draft.add(
-            "sources", name, bus=row["bus"], control="slack" if slack else "pv", voltage=quantity(row["vm_pu"], "pu"),
-            power=None if slack else quantity(power, "MW"), rating=quantity(rating, "MVA"),
-            rated_voltage=quantity(rated, "kV"), z1=quantity(z1, "pu"), neutral="isolated",
-        )  # fmt: skip
+            "sources",
+            name,
+            bus=row["bus"],
+            control="slack" if slack else "pv",
+            voltage=quantity(row["vm_pu"], "pu"),
+            power=None if slack else quantity(power, "MW"),
+            rating=quantity(rating, "MVA"),
+            rated_voltage=quantity(rated, "kV"),
+            z1=quantity(z1, "pu"),
+            neutral="isolated",
+        )
         self.draft.note("Generators are taken to be unearthed, and their reactive limits are not enforced")
 
     def static(self, name: str, row: Row) -> None:
@@ -224,9 +242,16 @@ class _Reader:
             keys["hv_neutral" if "N" in keys["group"] else "lv_neutral"] = quantity(neutral, "ohm")
         self.draft.check_passive(name, z1)
         self.draft.add(
-            "transformers", name, hv=row["hv_bus"], lv=row["lv_bus"], **keys, z1=quantity(z1, "%"), z0=z0 and quantity(z0, "%"),
-            hv_voltage=self._rated(name, row, "hv"), lv_voltage=self._rated(name, row, "lv"),
-        )  # fmt: skip
+            "transformers",
+            name,
+            hv=row["hv_bus"],
+            lv=row["lv_bus"],
+            **keys,
+            z1=quantity(z1, "%"),
+            z0=z0 and quantity(z0, "%"),
+            hv_voltage=self._rated(name, row, "hv"),
+            lv_voltage=self._rated(name, row, "lv"),
+        )
 
     def three_winding(self, name: str, row: Row) -> None:
         rating = row["sn_hv_mva"]
@@ -249,7 +274,7 @@ class _Reader:
 
     def load(self, name: str, row: Row) -> None:
         power = complex(row["p_mw"], row["q_mvar"]) * row.get("scaling", 1)
-        shares = [row.get(f"const_z_{part}_percent", row.get("const_z_percent", 0)) / 100 for part in "pq"]
+        shares = [(row.get(f"const_z_{part}_percent") or row.get("const_z_percent", 0)) / 100 for part in "pq"]
         fixed = complex(power.real * shares[0], power.imag * shares[1])
         if any(value for key, value in row.items() if key.startswith("const_i")):
             self.draft.note("A constant-current share is taken as constant power", name)
@@ -271,10 +296,16 @@ class _Reader:
             return
         rating = row["pn_mech_mw"] * 100 / row["efficiency_n_percent"] / row["cos_phi_n"]
         self.draft.add(
-            "sources", name, bus=row["bus"], control="pq", power=quantity(-power, "MVA"), rating=quantity(rating, "MVA"),
+            "sources",
+            name,
+            bus=row["bus"],
+            control="pq",
+            power=quantity(-power, "MVA"),
+            rating=quantity(rating, "MVA"),
             rated_voltage=quantity(row.get("vn_kv") or self.draft.buses[row["bus"]], "kV"),
-            z1=quantity(cmath.rect(1 / row["lrc_pu"], math.atan2(1, row["rx"])), "pu"), neutral="isolated",
-        )  # fmt: skip
+            z1=quantity(cmath.rect(1 / row["lrc_pu"], math.atan2(1, row["rx"])), "pu"),
+            neutral="isolated",
+        )
 
     def shunt(self, name: str, row: Row) -> None:
         y = (

@@ -34,10 +34,20 @@ class _Reader:
     def read(self, data: dict[str, list[Any]], attributes: dict[str, list[str]]) -> None:
         draft = self.draft
         readers: dict[str, Callable[[str, Row], None]] = {
-            "node": self.node, "source": self.source, "line": self.line, "asym_line": self.unequal_line, "link": self.link,
-            "transformer": self.transformer, "three_winding_transformer": self.three_winding, "shunt": self.shunt,
-            "sym_load": self.load, "asym_load": self.load, "sym_gen": self.load, "asym_gen": self.load, "fault": self.fault,
-        }  # fmt: skip
+            "node": self.node,
+            "source": self.source,
+            "line": self.line,
+            "asym_line": self.unequal_line,
+            "link": self.link,
+            "transformer": self.transformer,
+            "three_winding_transformer": self.three_winding,
+            "shunt": self.shunt,
+            "sym_load": self.load,
+            "asym_load": self.load,
+            "sym_gen": self.load,
+            "asym_gen": self.load,
+            "fault": self.fault,
+        }
         for table, add in readers.items():
             for cells in data.get(table, ()):
                 row = cells if isinstance(cells, dict) else dict(zip(attributes[table], cells, strict=True))
@@ -131,7 +141,7 @@ class _Reader:
     def _tap(self, row: Row) -> tuple[int, int]:
         nominal = row.get("tap_nom", 0)
         low, high = sorted((row["tap_min"], row["tap_max"]))
-        return min(max(row.get("tap_pos", nominal), low), high), nominal
+        return min(max(int(row["tap_pos"] if "tap_pos" in row else nominal), int(low)), int(high)), nominal
 
     def _windings(self, name: str, row: Row, ends: list[str], clocks: list[int], order: list[int]) -> Row:
         """The keys of the windings, from the highest voltage down. `clocks` are each winding's lag on the first."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -49,7 +50,7 @@ def draw_levels(columns: Mapping[str, Array], title: str, style: str) -> Figure:
         for k, kind in enumerate(kinds):
             for j in range(min(grid.shape[2], len(_DASHES))):
                 y = -np.sort(-grid[:, k, j]) if many and not along else grid[:, k, j]
-                marks = (
+                marks: dict[str, Any] = (
                     {} if many else {"marker": _MARKERS[k % 7], "markersize": 4.5, "fillstyle": "none" if j else "full"}
                 )
                 handles += ax.plot(

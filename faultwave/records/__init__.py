@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -31,10 +32,13 @@ _REFUSED = {
 }
 
 
-def read_record(path: PathLike, *, as_stored: bool = False, encoding: str | None = None) -> Waveforms:
+def read_record(
+    path: PathLike, *, as_stored: bool = False, encoding: str | None = None, ratios: Mapping[str, float] | None = None
+) -> Waveforms:
     """Read COMTRADE, ATP .pl4, PSCAD .inf, SPICE .raw, MATLAB .mat or delimited text.
 
     Values come as primary volts and amperes unless `as_stored`. `encoding` replaces the guess at a text's code page.
+    `ratios` replaces the primary-over-stored ratio of the channels that it names, where the file has it wrong.
     """
     source = Path(path)
     try:
@@ -56,6 +60,11 @@ def read_record(path: PathLike, *, as_stored: bool = False, encoding: str | None
         if not np.isfinite(record.time).all():
             raise RecordError(f"{source}: has a time that is not a number, so it is damaged. Export it again.")
         record = replace(record, origin=str(source), title=record.title or source.stem)
+        channels = list(record.channels)
+        for name, ratio in (ratios or {}).items():
+            column = record.column(name)
+            channels[column] = channels[column]._replace(ratio=ratio)
+        record = replace(record, channels=tuple(channels))
         record = record if as_stored else _primary(record)
         if not np.isfinite(record.values.sum()):
             record = replace(record, values=np.where(np.isfinite(record.values), record.values, np.nan))

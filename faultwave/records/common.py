@@ -74,7 +74,7 @@ def _code_page(data: bytes) -> str:
     if all(len(run) % 2 == 0 for run in runs) and min(high, default=0) >= 0xA1 and common >= 0.8 * len(leads):
         return "gbk"
     # Western accents come in ones and twos; Cyrillic comes in words, or as the units В, кВ, А and кА.
-    if max(map(len, runs), default=0) <= 3 and not re.search(rb",\s*\xea?[\xc0\xc2]\s*,", data):
+    if max(map(len, runs), default=0) <= 3 and not re.search(rb",\s*[\xea\xaa]?[\xc0\xc2\x80\x82]\s*,", data):
         return "cp1252"
     return "cp866" if sum(byte < 0xB0 for byte in high) > 0.4 * len(high) else "cp1251"
 

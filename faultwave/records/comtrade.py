@@ -30,18 +30,23 @@ def read(path: Path, encoding: str | None) -> Waveforms:
                 f"{path}: its data file {path.with_suffix('.dat').name} is missing. Put it in the same folder."
             )
         data, data_path = contents(found), found
-    stamps, values = (_ascii if config.kind == "ASCII" else _binary)(data, config, data_path)
+    stamps, values, rows = (_ascii if config.kind == "ASCII" else _binary)(data, config, data_path)
     values *= [analog.gain for analog in config.analogs]
     values += [analog.offset for analog in config.analogs]
     time = _time(stamps, config, data_path)
     trigger = (config.triggered - config.began).total_seconds() if config.began and config.triggered else None
+    warnings = [] if config.began else ["The record's date is impossible, and is ignored."]
+    if rows > 1.02 * config.samples + 20:  # a row or two of padding is usual
+        warnings.append(
+            f"The data holds {rows:,} rows, but only the {config.samples:,} that the .cfg declares are read."
+        )
     return Waveforms(
         time,
         values,
         tuple(analog.channel for analog in config.analogs),
         config.frequency,
         config.station,
-        warnings=() if config.began else ("The record's date is impossible, and is ignored.",),
+        warnings=tuple(warnings),
         format="comtrade",
         began=config.began,
         trigger=trigger if trigger is not None and len(time) and 0 <= trigger <= time[-1] else None,
@@ -61,7 +66,7 @@ def _sections(path: Path) -> tuple[bytes, bytes]:
     raise damaged(path, "lacks the CFG and DAT sections of a .cff file")
 
 
-def _binary(data: bytes, config: Config, path: Path) -> tuple[Array, Array]:
+def _binary(data: bytes, config: Config, path: Path) -> tuple[Array, Array, int]:
     row = np.dtype(
         [
             ("number", "<u4"),
@@ -80,14 +85,15 @@ def _binary(data: bytes, config: Config, path: Path) -> tuple[Array, Array]:
     values = rows["analog"].astype(float)
     if config.kind in _MISSING and values.size and rows["analog"].min() == _MISSING[config.kind]:
         values[values == _MISSING[config.kind]] = np.nan
-    return rows["stamp"], values
+    return rows["stamp"], values, len(data) // row.itemsize
 
 
-def _ascii(data: bytes, config: Config, path: Path) -> tuple[Array, Array]:
+def _ascii(data: bytes, config: Config, path: Path) -> tuple[Array, Array, int]:
     lines = [line for line in decode(data).replace("\x1a", "").split("\n") if line.strip()]
     if len(lines) < config.samples:
         raise cut_short(path, len(lines), config.samples)
     check_size(path, config.samples, len(config.analogs))
+    found = len(lines)
     lines, width = lines[: config.samples], 2 + len(config.analogs)
     if (
         lines
@@ -109,7 +115,7 @@ def _ascii(data: bytes, config: Config, path: Path) -> tuple[Array, Array]:
     # Some writers use the code for a missing value as their full scale.
     reserved = np.array([analog.highest < _MISSING_TEXT for analog in config.analogs], bool)
     values[(values == _MISSING_TEXT) & reserved] = np.nan
-    return table[:, 0], values
+    return table[:, 0], values, found
 
 
 def _stamped(stamps: Array, tick: float) -> Array | None:

@@ -125,6 +125,8 @@ def _alone(lines: _Lines, what: str) -> str:
 
 def _analog(lines: _Lines, k: int) -> Analog:
     fields = lines.fields(f"analog channel {k}")
+    if len(fields) > 13 and fields[-1].upper() in ("P", "S"):  # commas in the name
+        fields[1:-11] = [",".join(fields[1:-11])]
     if len(fields) < 10 or any(fields[13:]):
         raise lines.error(f"analog channel {k} has {len(fields)} fields, where COMTRADE has 10 or 13")
     _, name, phase, _, unit, gain, offset, skew, _, highest, primary, secondary, level = [*fields, "", "", ""][:13]

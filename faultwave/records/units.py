@@ -50,6 +50,7 @@ _OTHERS = {
 def to_si(unit: str) -> tuple[str, float]:
     """V, A or s and the factor to it; any other unit as it is."""
     plain = unicodedata.normalize("NFKC", unit).strip()
+    plain = re.sub(r"(?<=[AV])[ _(]*(rms|sec|pri|prim)\.?\)?$", "", plain)
     for cut in (0, 1):
         for base, spellings in _BASES.items():
             if plain[:cut] in _PREFIXES and plain[cut:].lower() in spellings:
@@ -66,6 +67,8 @@ def unit_from_name(name: str) -> str:
     lower = name.lower()
     if "volt" in lower or "current" in lower:
         return "V" if "volt" in lower else "A"
-    start = re.match(r"3?([VUI]|[vui](?=[A-Z\W\d_]|[a-z]{1,2}(?![a-z])|$))(?![a-z]{3})", name)
+    start = re.search(r"(?<![A-Za-z])([VUIvui])_?(?:abc|ABC)", name) or re.match(
+        r"3?([VUI]|[vui](?=[A-Z\W\d_]|[a-z]{1,2}(?![a-z])|$))(?![a-z]{3})", name
+    )
     found = start or re.search(r"(?<![A-Za-z])3?([VUI])(?:[ABCNRSTabcn]|L?\d)(?![a-z])", name)
     return "" if not found else "A" if found[1] in "iI" else "V"
