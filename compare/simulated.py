@@ -33,22 +33,14 @@ def judge_against_simulation(
     stages, method = _judge(system, settings, solved, 1)
     worst = max(stage.worst_error for stage in stages)
     # Near a resonance the rule's error is magnified further. If the step was ours to choose, that is ours to mend.
-    if (
-        method == "trapezoidal"
-        and not _step_is_given(settings)
-        and settings.tolerance < worst < 30 * settings.tolerance
-    ):
+    if settings.method == "trapezoidal" and not settings.step and settings.tolerance < worst < 30 * settings.tolerance:
         return _judge(system, settings, solved, math.ceil(math.sqrt(2 * worst / settings.tolerance)))
     return stages, method
 
 
-def _step_is_given(settings: Settings) -> bool:
-    return settings.method == "trapezoidal" and settings.step is not None
-
-
 def _blame_step(system: System, settings: Settings, held: Held, worst: float) -> str:
     stretch = (2 * math.pi / held.samples_per_cycle) ** 2 / 12
-    if not _step_is_given(settings) or worst > 300 * stretch:
+    if settings.method != "trapezoidal" or not settings.step or worst > 300 * stretch:
         return ""
     step, enough = (
         amount(1 / (system.frequency * count), "s", 3)

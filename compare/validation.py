@@ -44,6 +44,7 @@ class Validation:
     claims: tuple[CheckedClaim, ...]
     method: str
     tolerance: float
+    asked: str  # the method as it was asked for, which may be "auto"
     record: RecordMatch | None = None  # where the phasors were judged against a record, and not the simulation
 
     @property
@@ -122,9 +123,7 @@ class Validation:
         duration = duration if duration > last else last + 6 / system.frequency
         per_cycle = min(SAMPLES_PER_CYCLE, max(16, math.floor(4e5 / (duration * system.frequency))))
         step = 1 / (per_cycle * system.frequency)
-        settings = system.settings._replace(
-            step=step, duration=duration, method=self.method if self.method != "trapezoidal" else "auto"
-        )
+        settings = system.settings._replace(step=step, duration=duration, method=self.asked)
         return simulate_system(
             self.record.as_recorded(system, self.stages) if self.record else system, settings, signals
         )
@@ -194,9 +193,9 @@ def validate(
     claims = diagnose(case, solution.stages, check_claims(system, solution.stages))
     if record is None:
         stages, used = judge_against_simulation(system, settings, solution.stages)
-        return Validation(case, solution, stages, claims, used, settings.tolerance)
+        return Validation(case, solution, stages, claims, used, settings.tolerance, settings.method)
     waveforms = record if isinstance(record, Waveforms) else read_record(record)
     allowed = settings.tolerance if tolerance else settings.record_tolerance
     mappings = map_channels(system, waveforms, [case.record.channels or {}, channels or {}])
     stages, match = judge_against_record(system, solution.stages, waveforms, mappings, allowed)
-    return Validation(case, solution, stages, claims, settings.method, allowed, match)
+    return Validation(case, solution, stages, claims, settings.method, allowed, settings.method, match)

@@ -6,14 +6,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from emt.elimination import Form, as_rows, combine
+from emt.elimination import Form, combine
+from emt.matrices import as_rows
 from emt.netlist import Netlist, Probe, balanced, between
 from emt.sources import add_source
 from emt.windings import add_earthing, add_transformer
+from faultwave.arrays import building
 from faultwave.errors import CaseError
 from faultwave.system import Coupling, Event, Fault, Line, Load, Place, Shunt, System
 
 Nodes = list[int]
+_MOST_DENSE = 220
 
 
 class Pole(NamedTuple):
@@ -37,16 +40,18 @@ class Circuit:
         for event in system.events:
             self._events_on[event.place.branch].append(event)
         self._conductors: dict[str, list[list[Form]]] = defaultdict(list)  # each line's currents, section by section
-        self._build()
+        with building():
+            self._build()
         if net.problems:
             raise CaseError(system.origin, net.problems.items())
-        self.resistance, self.inductance, self.capacitance = (net.matrix(which) for which in "RLC")
+        self.dense = len(net.branches) + net.nodes <= _MOST_DENSE
+        self.resistance, self.inductance, self.capacitance = (net.matrix(which, self.dense) for which in "RLC")
         self.emfs = net.emf_matrix()
-        self.across = as_rows([branch.across for branch in net.branches], net.nodes)
+        self.across = as_rows([branch.across for branch in net.branches], net.nodes, self.dense)
         probes = [probe for name in system.signals for probe in self.probes[name]]
-        self.probe_voltage = as_rows([probe.voltage for probe in probes], net.nodes)
-        self.probe_slope = as_rows([probe.slope for probe in probes], net.nodes)
-        self.probe_current = as_rows([probe.current for probe in probes], len(net.branches))
+        self.probe_voltage = as_rows([probe.voltage for probe in probes], net.nodes, self.dense)
+        self.probe_slope = as_rows([probe.slope for probe in probes], net.nodes, self.dense)
+        self.probe_current = as_rows([probe.current for probe in probes], len(net.branches), self.dense)
 
     def _build(self) -> None:
         system = self.system
@@ -128,7 +133,9 @@ class Circuit:
         for start, end in self.system.sections(line):
             far = last if end == 1 else self.net.three_nodes()
             across = [between(*pair) for pair in zip(near, far, strict=True)]
-            currents = self.net.coupled(f"lines.{line.name}", across, z * (end - start))
+            least = min(line.z1.real, line.z0.real), min(line.z1.imag, line.z0.imag)
+            known = (least[0] * (end - start) / ohms, least[1] * (end - start) / ohms) if line.z_abc is None else None
+            currents = self.net.coupled(f"lines.{line.name}", across, z * (end - start), least=known)
             self._conductors[line.name].append(currents)
             for nodes, bus, sign, at_end in ((near, line.from_bus, 1, start == 0), (far, line.to_bus, -1, end == 1)):
                 slopes: list[Form] = [{}, {}, {}]

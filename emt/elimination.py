@@ -10,7 +10,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+
+from emt.matrices import as_rows
 
 # A weighted sum of variables.
 Form = dict[int, float]
@@ -20,20 +21,16 @@ _ZERO = 1e-10
 
 def combine(terms: Iterable[tuple[float, Form]]) -> Form:
     total: Form = {}
-    largest = 0.0
     for weight, form in terms:
         for index, value in form.items():
-            total[index] = total.get(index, 0.0) + weight * value
-            largest = max(largest, abs(weight * value))
-    return {index: value for index, value in total.items() if abs(value) > _ZERO * largest}
-
-
-def as_rows(forms: Sequence[Form], width: int) -> Any:
-    starts = np.zeros(len(forms) + 1, np.int32)
-    np.cumsum([len(form) for form in forms], out=starts[1:])
-    indices = np.array([index for form in forms for index in form], np.int32)
-    values = np.array([value for form in forms for value in form.values()], float)
-    return sparse.csr_array((values, indices, starts), (len(forms), width))
+            value *= weight
+            if index in total:
+                value += (earlier := total.pop(index))
+                if abs(value) <= _ZERO * abs(earlier):
+                    continue
+            if value:
+                total[index] = value
+    return total
 
 
 class Snapshot(NamedTuple):
@@ -42,11 +39,11 @@ class Snapshot(NamedTuple):
     free: list[int]
     expressions: list[Form]
 
-    def columns(self, variables: Sequence[int]) -> Any:
+    def columns(self, variables: Sequence[int], dense: bool) -> Any:
         """How every variable moves with each of these free ones."""
         place = {variable: k for k, variable in enumerate(variables)}
         rows = [{place[index]: value for index, value in form.items() if index in place} for form in self.expressions]
-        return as_rows(rows, len(variables))
+        return as_rows(rows, len(variables), dense)
 
 
 class Elimination:
@@ -60,19 +57,21 @@ class Elimination:
 
     def reduce(self, form: Form) -> Form:
         solved = self.solved
-        return combine((value, solved.get(index, {index: 1.0})) for index, value in form.items())
+        if solved.keys().isdisjoint(form):
+            return dict(form)
+        return combine([(value, solved.get(index, {index: 1.0})) for index, value in form.items()])
 
     def impose(self, form: Form) -> int | None:
         """Require form = 0. Returns the variable that this fixes, or None if it fixes none."""
         row = self.reduce(form)
-        sizes = {index: abs(value) for index, value in row.items() if index < self.count}
+        sizes = [(abs(value), index) for index, value in row.items() if index < self.count]
         if not sizes:
             return None
-        least, cost, users = 0.2 * max(sizes.values()), self.cost, self._users
-        pivot = min(
-            (index for index, size in sizes.items() if size >= least),
-            key=lambda index: (cost[index] if cost else 0, len(users[index]), -index),
-        )
+        # Of the variables that are safe to solve for, the cheapest; and then the one that changes the fewest others.
+        least, cost, users = 0.2 * max(sizes)[0], self.cost, self._users
+        pivot = -min(
+            [(cost[index] if cost else 0, len(users[index]), -index) for size, index in sizes if size >= least]
+        )[2]
         scale = -1 / row.pop(pivot)
         expression = {index: value * scale for index, value in row.items()}
         for user in users.pop(pivot):
@@ -106,14 +105,20 @@ class Elimination:
         free = [index for index in range(self.count) if index not in solved]
         return Snapshot(free, [dict(solved[index]) if index in solved else {index: 1.0} for index in range(self.count)])
 
-    def basis(self) -> Any:
+    def basis(self, dense: bool = True) -> Any:
         """Columns that span everything which meets the constraints so far."""
         snapshot = self.snapshot()
-        return snapshot.columns(snapshot.free)
+        return snapshot.columns(snapshot.free, dense)
 
 
 def forms_of(matrix: Any) -> list[Form]:
-    """A sparse product's rows, less the entries that are only rounding."""
+    """A product's rows, less the entries that are only rounding."""
+    if isinstance(matrix, np.ndarray):
+        forms: list[Form] = [{} for _ in matrix]
+        rows, columns = np.nonzero(np.abs(matrix) > _ZERO)
+        for row, column, value in zip(rows.tolist(), columns.tolist(), matrix[rows, columns].tolist(), strict=True):
+            forms[row][column] = value
+        return forms
     matrix = matrix.tocsr()
     starts, indices, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
     return [

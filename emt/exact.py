@@ -7,14 +7,14 @@ import math
 import numpy as np
 from scipy.linalg import expm
 
-from emt.statespace import StateSpace
-from emt.topology import Topology, oscillator
+from emt.ode import Ode, OdeStepper
+from emt.topology import oscillator
 from faultwave.arrays import Array
 
 
-class Exact(StateSpace):
-    def __init__(self, topology: Topology) -> None:
-        super().__init__(topology)
+class Exact(OdeStepper):
+    def __init__(self, ode: Ode) -> None:
+        super().__init__(ode)
         self._norm = float(np.abs(self.matrix).sum(axis=0).max())
         # For each step in use, the transposed transition matrices over 1, 2, 4, ... steps.
         self._powers: dict[float, list[Array]] = {}

@@ -73,11 +73,10 @@ def held_stages(system: System, settings: Settings, finer: int = 1) -> Iterator[
     """Run the case, and branch off each stage as it begins. `finer` divides a step that is chosen here."""
     circuit = Circuit(system)
     method, samples = choose_method(circuit, settings.method, holding=True), SAMPLES_PER_CYCLE
-    if method == "trapezoidal":
-        samples = samples_for(settings.tolerance) * finer
-        if settings.step and settings.method == method:
-            samples = max(3, round(1 / (settings.step * system.frequency)))
-    run = start_run(circuit, method, 2 * math.pi / samples)
+    if settings.method == "trapezoidal":
+        given = settings.step and max(3, round(1 / (settings.step * system.frequency)))
+        samples = int(given or samples_for(settings.tolerance) * finer)
+    run = start_run(circuit, method, 2 * math.pi / samples, tuned=settings.method == "auto")
     for number in range(len(run.stages)):
         if number:
             run.begin_next_stage()

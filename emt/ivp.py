@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from emt.statespace import StateSpace
+from emt.ode import OdeStepper
 from emt.topology import oscillator
 from faultwave.arrays import Array
 from faultwave.errors import CaseError
 
 
-class Ivp(StateSpace):
+class Ivp(OdeStepper):
     @cached_property
     def _options(self) -> dict[str, Any]:
         """An explicit method follows ringing cheaply, but crawls where something decays much faster than it rings."""
@@ -33,7 +33,7 @@ class Ivp(StateSpace):
         result = solve_ivp(self.slope, (0, times[-1]), start, t_eval=times, **self._options)
         if not result.success:
             advice = f'solve_ivp gave up ({result.message}). Use the method "exact".'
-            raise CaseError(self.topology.circuit.system.origin, [("simulation.method", advice)])
+            raise CaseError(self.ode.topology.circuit.system.origin, [("simulation.method", advice)])
         return result.y.T
 
     def leap(self, tau: float, state: Array, span: float) -> Array:

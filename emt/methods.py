@@ -12,8 +12,10 @@ from threadpoolctl import ThreadpoolController
 
 from emt.circuit import Circuit
 from emt.exact import Exact
+from emt.krylov import Krylov
 from emt.netlist import INDUCTIVE
 from emt.run import Run
+from emt.statespace import StateSpace
 from emt.trapezoidal import Trapezoidal
 from faultwave import Case, FaultwaveError
 from faultwave.case import system_of
@@ -23,6 +25,7 @@ from faultwave.system import Settings
 
 SAMPLES_PER_CYCLE = 400
 _FINEST = 20_000
+_MOST_CAPACITORS = 12
 _MOST_STATES, _MOST_HELD_STATES = 600, 1000
 
 
@@ -41,10 +44,16 @@ def settings_for(case: Case, **given: str | float | None) -> Settings:
     return system.settings._replace(**{key: getattr(settings, key) for key in values if key in entry})
 
 
+def _suits_krylov(circuit: Circuit) -> bool:
+    return not circuit.dense and int(np.count_nonzero(circuit.capacitance.diagonal())) <= _MOST_CAPACITORS
+
+
 def choose_method(circuit: Circuit, method: str, holding: bool = False) -> str:
     """Dense matrices win while the states are few. Holding a stage favours them longer, for they can skip ahead."""
     if method != "auto":
         return method
+    if _suits_krylov(circuit):
+        return "exact"
     net = circuit.net
     inductors = sum(branch.kind == INDUCTIVE for branch in net.branches)
     states = inductors + 2 * int(np.count_nonzero(circuit.capacitance.diagonal())) - net.nodes
@@ -56,15 +65,17 @@ def samples_for(tolerance: float) -> int:
     return min(max(SAMPLES_PER_CYCLE, 100 * math.ceil(2 * math.pi / math.sqrt(12 * tolerance / 200) / 100)), _FINEST)
 
 
-def start_run(circuit: Circuit, method: str, step: float) -> Run:
-    """A run at time 0. `step` is in radians, and matters to the trapezoidal rule alone."""
+def start_run(circuit: Circuit, method: str, step: float, tuned: bool) -> Run:
+    """A run at time 0. `step`, in radians, and `tuned` matter to the trapezoidal rule alone."""
     if method == "ivp":
         from emt.ivp import Ivp
 
-        return Run(circuit, Ivp)
+        return Run(circuit, lambda topology: StateSpace(topology, Ivp))
     if method == "trapezoidal":
-        return Run(circuit, lambda topology: Trapezoidal(topology, step))
-    return Run(circuit, Exact)
+        return Run(circuit, lambda topology: Trapezoidal(topology, step, tuned))
+    if circuit.dense:
+        return Run(circuit, lambda topology: StateSpace(topology, Exact))
+    return Run(circuit, lambda topology: Krylov(topology, rings=not _suits_krylov(circuit)))
 
 
 @cache

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from emt.elimination import Form, combine
+from emt.matrices import from_entries
 from faultwave.arrays import Array
 
 IDEAL, RESISTIVE, INDUCTIVE = range(3)
@@ -56,7 +56,11 @@ class Netlist:
         self.charged: list[Form] = []  # the node voltages, or sums of them, that capacitors hold
         self.problems: dict[str, str] = {}
         self._coupled: dict[int, str] = {}  # branches that are coupled to another element's, and by what
-        self._blocks: dict[str, list[tuple[Sequence[int], Sequence[int], Array]]] = {"R": [], "L": [], "C": []}
+        self._blocks: dict[str, list[tuple[Sequence[int], Sequence[int], Sequence[float]]]] = {
+            "R": [],
+            "L": [],
+            "C": [],
+        }
 
     def node(self) -> int:
         self.nodes += 1
@@ -66,14 +70,13 @@ class Netlist:
         self.nodes += 3
         return list(range(self.nodes - 3, self.nodes))
 
-    def matrix(self, which: str) -> Any:
+    def matrix(self, which: str, dense: bool = False) -> Any:
         size = self.nodes if which == "C" else len(self.branches)
         blocks = self._blocks[which]
-        rows = np.array([i for own, other, _ in blocks for i in own for _ in other], np.int32)
-        columns = np.array([j for own, other, _ in blocks for _ in own for j in other], np.int32)
-        values = np.concatenate([np.zeros(0), *(block.ravel() for _, _, block in blocks)])
-        kept = values != 0
-        return sparse.csr_array((values[kept], (rows[kept], columns[kept])), (size, size))
+        rows = [i for own, other, _ in blocks for i in own for _ in other]
+        columns = [j for own, other, _ in blocks for _ in own for j in other]
+        values = [value for _, _, block in blocks for value in block]
+        return from_entries(rows, columns, values, (size, size), dense)
 
     def refuse(self, owner: str, what: str, advice: str = "") -> None:
         advice = advice or "Check the signs."
@@ -90,7 +93,7 @@ class Netlist:
         self.branches.append(Branch(owner, across, INDUCTIVE if inductive else RESISTIVE if z else IDEAL, 0j))
         for which, value in (("R", z.real), ("L", z.imag * inductive)):
             if value:
-                self._blocks[which].append(((index,), (index,), np.array(value)))
+                self._blocks[which].append(((index,), (index,), (value,)))
         return index
 
     def arm(self, owner: str, across: Form, z: complex) -> int:
@@ -103,24 +106,36 @@ class Netlist:
         return self.single(owner, across | {plate: -1.0}, z.real)
 
     def capacitors(self, nodes: Sequence[int], c: Array) -> None:
-        self._blocks["C"].append((nodes, nodes, c))
+        self._blocks["C"].append((nodes, nodes, c.ravel().tolist()))
         sizes, directions = np.linalg.eigh(c)
         held = sizes > _NEGLIGIBLE * sizes[-1]
         if held.all():
             self.charged += [{node: 1.0} for node in nodes]
         else:
-            self.charged += [dict(zip(nodes, column, strict=True)) for column in directions.T[held].tolist()]
+            self.charged += [
+                {node: share for node, share in zip(nodes, column, strict=True) if abs(share) > 1e-12}
+                for column in directions.T[held].tolist()
+            ]
 
-    def coupled(self, owner: str, across: Sequence[Form], z: Array, emfs: Sequence[complex] = ()) -> list[Form]:
+    def coupled(
+        self,
+        owner: str,
+        across: Sequence[Form],
+        z: Array,
+        emfs: Sequence[complex] = (),
+        least: tuple[float, float] | None = None,
+    ) -> list[Form]:
         """Branches with the matrix z = R + jL. Returns each one's current.
+
+        `least` gives the smallest eigenvalues of R and L, where the caller knows them.
 
         Where L is singular (a source with no zero-sequence impedance, say) the branches are recombined, so that each
         new one is plainly inductive, resistive or ideal.
         """
         r, inductance, first, count = z.real, z.imag, len(self.branches), len(across)
         emfs = emfs or (0j,) * count
-        margin = _NEGLIGIBLE * np.abs(z).max()
-        least_r, least_l = np.linalg.eigvalsh(np.array([r + r.T, 2 * inductance]))[:, 0] / 2
+        margin = _NEGLIGIBLE * max(map(abs, z.ravel().tolist()))
+        least_r, least_l = least or np.linalg.eigvalsh(np.array([r + r.T, 2 * inductance]))[:, 0] / 2
         if min(least_r, least_l) < -margin:
             self.refuse(owner, "resistance" if least_r < -margin else "inductance")
         kinds = [INDUCTIVE] * count
@@ -135,8 +150,8 @@ class Netlist:
             currents = [{first + k: value for k, value in enumerate(row) if value} for row in basis.tolist()]
         self.branches += [Branch(owner, *parts) for parts in zip(across, kinds, emfs, strict=True)]
         indices = range(first, first + count)
-        self._blocks["R"].append((indices, indices, r))
-        self._blocks["L"].append((indices, indices, inductance))
+        self._blocks["R"].append((indices, indices, r.ravel().tolist()))
+        self._blocks["L"].append((indices, indices, inductance.ravel().tolist()))
         return currents
 
     def couple(self, owner: str, one: Form, other: Form, z: complex) -> None:
@@ -145,7 +160,10 @@ class Netlist:
             self.problems.setdefault(owner, "couples a line that has no zero-sequence reactance. Give it some.")
         block = z * np.outer(list(one.values()), list(other.values()))
         for which, part in (("R", block.real), ("L", block.imag)):
-            self._blocks[which] += [(list(one), list(other), part), (list(other), list(one), part.T)]
+            self._blocks[which] += [
+                (list(one), list(other), part.ravel().tolist()),
+                (list(other), list(one), part.T.ravel().tolist()),
+            ]
         self._coupled |= dict.fromkeys((*one, *other), owner)
 
     def check_couplings(self) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
 from emt.circuit import Circuit
-from emt.stepper import Stepper
+from emt.stepper import Method, Stepper
 from emt.topology import Topology
 from emt.zeros import next_zero
 from faultwave.arrays import Array
@@ -25,14 +25,13 @@ Block = tuple[Stepper, Array]
 class Run:
     """One trajectory, starting from the healthy circuit's own steady state. Time is in radians."""
 
-    def __init__(self, circuit: Circuit, method: Callable[[Topology], Stepper]) -> None:
+    def __init__(self, circuit: Circuit, method: Callable[[Topology], Method]) -> None:
         self.circuit = circuit
         self._method = method
-        self._steppers: dict[frozenset[int], Stepper] = {}
+        self._prepared: dict[frozenset[int], Method] = {}
         self.tau = 0.0
         self.closed = self.wanted = circuit.closed_poles(())
-        self.stepper = self._stepper_for(self.closed)
-        self.state = self.stepper.steady()
+        self.stepper, self.state = self._prepare(self.closed).steady()
         self.switchings: tuple[Switching, ...] = ()
         self.stages = schedule(circuit.system, self._prefault)
         self.number = 0  # of the stage in force
@@ -56,12 +55,12 @@ class Run:
         fork.last = self.number
         return fork
 
-    def _stepper_for(self, closed: frozenset[int]) -> Stepper:
-        stepper = self._steppers.pop(closed, None) or self._method(Topology(self.circuit, closed))
-        self._steppers[closed] = stepper
-        if len(self._steppers) > 6:
-            del self._steppers[next(iter(self._steppers))]
-        return stepper
+    def _prepare(self, closed: frozenset[int]) -> Method:
+        method = self._prepared.pop(closed, None) or self._method(Topology(self.circuit, closed))
+        self._prepared[closed] = method
+        if len(self._prepared) > 6:
+            del self._prepared[next(iter(self._prepared))]
+        return method
 
     def _switch(self, closed: frozenset[int]) -> None:
         stage, before = self.stages[self.number], self.stages[max(self.number - 1, 0)]
@@ -71,8 +70,8 @@ class Run:
             time = self.tau / self.circuit.system.omega
             self.switchings += (Switching(time, (recent or pole.events)[0], pole.phase, index in closed),)
         stored = self.stepper.leave(self.state)
-        self.closed, self.stepper = closed, self._stepper_for(closed)
-        self.state = self.stepper.enter(self.tau, stored)
+        self.closed = closed
+        self.stepper, self.state = self._prepare(closed).enter(self.tau, stored)
 
     def begin_next_stage(self) -> Stage:
         """Go to the next stage's start and give its commands."""

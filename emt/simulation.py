@@ -46,7 +46,9 @@ def simulate_system(system: System, settings: Settings, signals: Iterable[str] |
         circuit = Circuit(system)
         # Left to choose, the trapezoidal rule takes several steps to a coarse sample.
         parts = math.ceil(300 * interval * system.frequency) if settings.method == "auto" else 1
-        run = start_run(circuit, choose_method(circuit, settings.method), interval * system.omega / parts)
+        run = start_run(
+            circuit, choose_method(circuit, settings.method), interval * system.omega / parts, settings.method == "auto"
+        )
         span = settings.duration or run.stages[-1].start + 6 / system.frequency
         count = sample_count(system, span, interval, len(channels))
         values = np.empty((count, len(channels)))

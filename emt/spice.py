@@ -7,6 +7,8 @@ import math
 import re
 from collections.abc import Iterator
 
+from scipy import sparse
+
 from emt.circuit import Circuit
 from emt.elimination import Form
 from emt.methods import choose_method, few_threads, start_run
@@ -39,7 +41,9 @@ def netlist(case: Case, raw_name: str) -> str:
     system = system_of(case)
     circuit = Circuit(system, metered=True)
     with few_threads():
-        run = start_run(circuit, choose_method(circuit, "auto", holding=True), 2 * math.pi / _STEPS_PER_CYCLE)
+        run = start_run(
+            circuit, choose_method(circuit, "auto", holding=True), 2 * math.pi / _STEPS_PER_CYCLE, tuned=True
+        )
         voltages, _, currents = run.stepper.leave(run.state)
         initially = run.closed
         duration = system.settings.duration or run.stages[-1].start + 12 / system.frequency
@@ -72,7 +76,11 @@ def netlist(case: Case, raw_name: str) -> str:
                 )
             lines.append(f"Vc{k} c{k} 0 PWL({' '.join(points)})")
     lines += ["", _comment("Mutual inductances, capacitances and leaks")]
-    own, coupling, capacitance = circuit.inductance.diagonal(), circuit.inductance.tocoo(), circuit.capacitance.tocoo()
+    own, coupling, capacitance = (
+        circuit.inductance.diagonal(),
+        sparse.coo_array(circuit.inductance),
+        sparse.coo_array(circuit.capacitance),
+    )
     for i, j, value in zip(coupling.row, coupling.col, coupling.data, strict=True):
         if i < j:
             lines.append(f"K{i}_{j} L{i} L{j} {value / math.sqrt(own[i] * own[j]):.15g}")
@@ -121,7 +129,7 @@ def _branch(circuit: Circuit, k: int, current: float) -> Iterator[str]:
         first, last = f"w{k}", "0"
         yield f"Bw{k} w{k} 0 V={_sum(across, 'v(n{})')}"
         yield from (f"F{k}_{node} n{node} 0 V{k} {value:.15g}" for node, value in across.items())
-    row = circuit.resistance[[k]]
+    row = sparse.csr_array(circuit.resistance[[k]])
     drops = dict(zip(row.indices.tolist(), row.data.tolist(), strict=True))
     # The ammeter doubles as the emf, which SPICE counts against the current and as a sine.
     crest, angle = math.sqrt(2) * abs(emf), math.degrees(cmath.phase(emf)) - 90

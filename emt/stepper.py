@@ -16,18 +16,12 @@ class Stored(NamedTuple):
 
 
 class Stepper(Protocol):
-    """A state is a vector of the method's own. It includes the sources' phase, and the signals are linear in it."""
+    """A state is a vector of the stepper's own. It includes the sources' phase, and the signals are linear in it."""
 
     # The spacing at which to look for a current zero.
     search_step: float
     # The most samples to ask of `march` at once.
     chunk: int
-
-    def steady(self) -> Array:
-        """The state at time 0 that repeats itself every cycle."""
-
-    def enter(self, tau: float, stored: Stored) -> Array:
-        """The state just after switching."""
 
     def leave(self, state: Array) -> Stored: ...
 
@@ -43,3 +37,13 @@ class Stepper(Protocol):
         """A row of these phase channels (None: all) for each state, each multiplied by its `scale`."""
 
     def branch_currents(self, states: Array, branches: list[int]) -> Array: ...
+
+
+class Method(Protocol):
+    """Gives a state, and the stepper that can carry it on."""
+
+    def steady(self) -> tuple[Stepper, Array]:
+        """At time 0, in the state that repeats itself every cycle."""
+
+    def enter(self, tau: float, stored: Stored) -> tuple[Stepper, Array]:
+        """Just after switching."""

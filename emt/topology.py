@@ -6,16 +6,14 @@ resistors decide, those that only inductors touch, and those that nothing touche
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from emt.circuit import Circuit
 from emt.elimination import Elimination, Form, forms_of
+from emt.matrices import factor, from_entries, full
 from emt.netlist import IDEAL, INDUCTIVE, RESISTIVE
 from faultwave.arrays import Array
 from faultwave.errors import CaseError, listing
@@ -26,11 +24,6 @@ SPIN = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 def oscillator(tau: float) -> Array:
     return np.array([np.cos(tau), np.sin(tau)])
-
-
-def factor(matrix: Any) -> Callable[[Array], Array]:
-    """The solver of a sparse square system, which may be empty."""
-    return splu(sparse.csc_array(matrix)).solve if matrix.shape[0] else lambda right: right
 
 
 class Topology:
@@ -54,24 +47,26 @@ class Topology:
 
         # v = forced u + held w_c + decided w_r + cut w_l + floating w_f
         tied = voltages.snapshot()
-        self.forced: Array = tied.columns([net.nodes, net.nodes + 1]).toarray()
-        self.held = tied.columns(voltages.impose_all(net.charged))
+        self.forced: Array = tied.columns([net.nodes, net.nodes + 1], dense=True)
+        self.held = tied.columns(voltages.impose_all(net.charged), circuit.dense)
         self.decided = self._touched(voltages, self.resistive)
         self.cut = self._touched(voltages, self.inductive)
-        self._floating = voltages.basis() if len(voltages.solved) < net.nodes else None
+        self._floating = voltages.basis(circuit.dense) if len(voltages.solved) < net.nodes else None
 
     def _touched(self, voltages: Elimination, branches: list[int]) -> Any:
         """The directions, among those still free, that these branches have a voltage across."""
         if not branches:
-            return sparse.csr_array((voltages.count, 0))
+            return from_entries([], [], [], (voltages.count, 0), self.circuit.dense)
         before = voltages.snapshot()
-        return before.columns(voltages.impose_all(self.circuit.net.branches[k].across for k in branches))
+        return before.columns(
+            voltages.impose_all(self.circuit.net.branches[k].across for k in branches), self.circuit.dense
+        )
 
     def _loops(self, branches: list[int]) -> Array:
         """The currents that can circulate in these ideal branches alone."""
         currents = Elimination(len(branches))
         currents.impose_all(forms_of(self.circuit.across[branches].T))
-        return currents.basis().toarray()
+        return currents.basis()
 
     def _short_of_infinite_bus(self, last: int) -> CaseError:
         branches = [*self._tree, last]
@@ -115,8 +110,8 @@ class Topology:
             return None
         system = self.circuit.system
         buses, count = 3 * len(system.buses), 3 * (len(system.buses) + len(system.events))
-        moves = (self.circuit.probe_voltage[:count] @ self._floating).tocsc()
-        moves = moves[:, np.flatnonzero(abs(moves).sum(axis=0) > 1e-9)].toarray()
+        moves = self.circuit.probe_voltage[:count] @ self._floating
+        moves = full(moves[:, np.flatnonzero(abs(moves).sum(axis=0) > 1e-9)])
         if not moves.size:
             return None
         first = _pseudoinverse(moves[:buses])
@@ -130,7 +125,7 @@ class Topology:
         probes = [circuit.probe_voltage, circuit.probe_slope, circuit.probe_current]
         voltage, slope, current = probes if channels is None else (probe[channels] for probe in probes)
         values = voltage @ voltages + current @ currents
-        if slope.nnz:
+        if circuit.net.charged:
             values += slope @ slopes
         if self._levelling:
             moves, amounts = self._levelling
@@ -148,3 +143,11 @@ def _pseudoinverse(matrix: Array) -> Array:
     left, sizes, transposed = np.linalg.svd(matrix, full_matrices=False)
     kept = sizes > 1e-9
     return transposed[kept].T / sizes[kept] @ left[:, kept].T
+
+
+def no_steady_state(topology: Topology) -> CaseError:
+    advice = (
+        "an undamped resonance at the system frequency leaves no steady state to start from. "
+        "Give its elements resistance; the phasor solver names them."
+    )
+    return CaseError(topology.circuit.system.origin, [("", advice)])

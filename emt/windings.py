@@ -55,7 +55,7 @@ def _on_one_core(
     turns = np.vstack([coils.turns for coils in windings])
     balance = Elimination(len(turns), cost=range(len(turns)))
     balance.impose_all({k: value for k, value in enumerate(limb) if value} for limb in turns.T.tolist())
-    patterns = balance.basis().toarray().T
+    patterns = balance.basis().T
     voltages = [form for coils in windings for form in coils.across]
     across = [combine(zip(pattern, voltages, strict=True)) for pattern in patterns.tolist()]
     parts = np.split(patterns, len(windings), axis=1)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeAlias, TypeVar
 
 from numpy.typing import NDArray
@@ -37,3 +39,15 @@ class Table(Mapping[str, T]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+@contextmanager
+def building() -> Iterator[None]:
+    """Pause the cycle collector, which would otherwise take half the time of making a large network's small objects."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()

@@ -32,15 +32,24 @@ def driving_points(equations: Equations) -> Array:
     sequence = np.zeros(nodal.shape[0], int)
     sequence[merged[live]] = live % 3
     coupled = (sequence[entries.row] != sequence[entries.col]).any()
-    pairs = [(s, t) for s in range(3) for t in range(3) if coupled or s == t]
-    one, other = (np.concatenate([3 * np.arange(buses) + pair[k] for pair in pairs]) for k in range(2))
-    asked = (merged[one] >= 0) & (merged[other] >= 0)
-    one, other = one[asked], other[asked]
-    blocks = np.zeros((buses, 3, 3), complex)
-    blocks[one // 3, one % 3, other % 3] = (
-        inverse_entries(nodal, merged[one], merged[other]) * factors[one] * factors[other].conj()
-    )
-    return blocks
+    if coupled:
+        one, other = (np.add.outer(3 * np.arange(buses), part.ravel()).ravel() for part in np.indices((3, 3)))
+        asked = (merged[one] >= 0) & (merged[other] >= 0)
+        one, other, blocks = one[asked], other[asked], np.zeros((buses, 3, 3), complex)
+        blocks[one // 3, one % 3, other % 3] = (
+            inverse_entries(nodal, merged[one], merged[other]) * factors[one] * factors[other].conj()
+        )
+        return blocks
+    nodal, diagonal = sparse.csr_array(nodal), np.zeros(nodal.shape[0] + 1, complex)  # the last is the reference's
+    members = [np.flatnonzero(sequence == s) for s in range(3)]
+    networks = [nodal[nodes][:, nodes] for nodes in members]
+    for s, (nodes, network) in enumerate(zip(members, networks, strict=True)):
+        # Unless a machine makes them differ, the negative network is the positive one transposed.
+        if s == 2 and network.shape == networks[1].shape and not (network != networks[1].T).nnz:
+            diagonal[nodes] = diagonal[members[1]]
+        else:
+            diagonal[nodes] = inverse_entries(network, np.arange(len(nodes)), np.arange(len(nodes)))
+    return (diagonal[merged] * np.abs(factors) ** 2)[: 3 * buses].reshape(-1, 3, 1) * np.eye(3)
 
 
 def _merge(ties: Any, nodes: int) -> tuple[Array, Array]:

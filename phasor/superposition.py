@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from faultwave.arrays import Array
+from faultwave.arrays import Array, building
 from faultwave.errors import CaseError, listing
 from faultwave.system import Event, System
 from phasor.equations import Equations
@@ -29,13 +29,20 @@ class Superposed(NamedTuple):
 class Solver:
     def __init__(self, system: System) -> None:
         self.system = system
-        self.network = Network(system)
-        self.equations = Equations(self.network)
-        self.names = list(system.signals)
-        self.outputs = self.equations.rows(
+        with building():
+            self.network = Network(system)
+            self.equations = Equations(self.network)
+        self.island_of = {node: k for k, island in enumerate(self.equations.islands) for node in island}
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.system.signals)
+
+    @cached_property
+    def outputs(self) -> Any:
+        return self.equations.rows(
             [terms for name in self.names for terms in self.network.signals.get(name, ([], [], []))]
         )
-        self.island_of = {node: k for k, island in enumerate(self.equations.islands) for node in island}
 
     @cached_property
     def prefault(self) -> Array:

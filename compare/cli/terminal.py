@@ -5,16 +5,19 @@ from __future__ import annotations
 import codecs
 import io
 import json
+import os
 import re
+import shutil
 import sys
+import textwrap
 import unicodedata
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from itertools import zip_longest
+from typing import Any
 
-from compare.report.content import Banner, Block, Bullets, Cell, Heading, Listing, Paragraph, Status, Table, text_of
+import typer
 
-if TYPE_CHECKING:
-    from rich.console import Console
+from compare.report.content import Banner, Block, Bullets, Heading, Listing, Paragraph, Status, Table, text_of
 
 UNUSABLE = 2
 EXIT_STATUS = {"pass": 0, "fail": 1, "error": UNUSABLE, "inconclusive": 3}
@@ -83,26 +86,41 @@ def print_file(text: str) -> None:
         sys.stdout.buffer.write(text.encode())
 
 
-def show(blocks: Iterable[Block]) -> None:
-    from rich.console import Console
-    from rich.text import Text
+def _styled(text: str, style: str) -> str:
+    if not style or os.environ.get("NO_COLOR"):
+        return text
+    return typer.style(text, bold=True) if style == "bold" else typer.style(text, fg=style)
 
-    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 118)
+
+def show(blocks: Iterable[Block]) -> None:
+    """Laid out here, since loading a table library would cost `solve` a tenth of its time."""
+    columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else 118
+    lines: list[str] = []
     for block in blocks:
         match block:
             case Heading(text):
-                console.print(f"\n{_printable(text)}", style="bold")
+                lines += ["", *(_styled(line, "bold") for line in _wrap(_printable(text), columns))]
             case Banner(verdict, text):
-                console.print(Text.assemble((verdict.upper(), f"bold {_COLOURS[verdict]}"), "  ", _printable(text)))
+                first, *rest = _wrap(f"{verdict.upper()}  {_printable(text)}", columns)
+                lines += [_styled(verdict.upper(), _COLOURS[verdict]) + first[len(verdict) :], *rest]
             case Paragraph(text):
-                console.print(_printable(text))
+                lines += [line for part in _printable(text).split("\n") for line in _wrap(part, columns)]
             case Listing(text):
-                console.print(_printable(text), soft_wrap=True)
+                lines.append(_printable(text))
             case Bullets(items):
-                for item in items:
-                    console.print(_printable(f"• {item}"))
+                lines += [line for item in items for line in _wrap(_printable(f"• {item}"), columns, "  ")]
             case Table():
-                _table(console, block)
+                lines += _table(block, columns)
+    # Where this is not a terminal, echo takes the colours out again.
+    typer.echo("\n".join(lines), file=sys.stdout)
+
+
+def _wrap(text: str, width: int, indent: str = "") -> list[str]:
+    return (
+        textwrap.wrap(text, max(width, 4), subsequent_indent=indent, break_on_hyphens=False)
+        if len(text) > width
+        else [text]
+    )
 
 
 def _width(text: str) -> int:
@@ -113,51 +131,31 @@ def _width(text: str) -> int:
     )
 
 
-def _table(console: Console, table: Table) -> None:
-    """Laid out here because rich's tables have no rows that span, and take a millisecond a cell."""
-    from rich.text import Text
-
+def _table(table: Table, columns: int) -> list[str]:
     rows = [[_printable(text_of(cell)) for cell in row] for row in table.rows]
     header = list(map(_printable, table.header))
     widths = [
-        max([0, *(_width(row[k]) for row in rows if len(row) > 1), *map(_width, name.split())])
+        max([0, *(_width(row[k]) for row in rows if len(row) > 1), *map(_width, name.split(" "))])
         for k, name in enumerate(header)
     ]
-    if sum(max(width, _width(name)) + 2 for width, name in zip(widths, header, strict=True)) <= console.width:
+    if sum(max(width, _width(name)) + 2 for width, name in zip(widths, header, strict=True)) <= columns:
         widths = [max(width, _width(name)) for width, name in zip(widths, header, strict=True)]
     # In a narrow terminal the widest column of words wraps; numbers never do.
-    if (excess := sum(widths) + 2 * len(widths) - 2 - console.width) > 0 and "l" in table.align:
+    if (excess := sum(widths) + 2 * len(widths) - 2 - columns) > 0 and "l" in table.align:
         widest = max((k for k, side in enumerate(table.align) if side == "l"), key=widths.__getitem__)
         widths[widest] = max(widths[widest] - excess, min(widths[widest], 16))
 
-    def lines(cells: list[str], styles: list[str], from_bottom: bool = False) -> list[Text]:
-        wrapped = [
-            [cell] if _width(cell) <= width else [part.plain.rstrip() for part in Text(cell).wrap(console, width)]
-            for cell, width in zip(cells, widths, strict=True)
-        ]
-        height = max(map(len, wrapped))
-        wrapped = [
-            [""] * (height - len(parts)) + parts if from_bottom else parts + [""] * (height - len(parts))
-            for parts in wrapped
-        ]
-        result = []
-        for parts in zip(*wrapped, strict=True):
-            line = Text()
+    def laid_out(cells: list[str], styles: list[str]) -> Iterator[str]:
+        for parts in zip_longest(*map(_wrap, cells, widths), fillvalue=""):
+            line = ""
             for part, width, side, style in zip(parts, widths, table.align, styles, strict=True):
                 padding = " " * (width - _width(part))
-                line.append(f"{padding}{part}  " if side == "r" else f"{part}{padding}  ", style)
-            line.rstrip()
-            result.append(line)
-        return result
+                line += f"{padding}{_styled(part, style)}  " if side == "r" else f"{_styled(part, style)}{padding}  "
+            yield line.rstrip()
 
-    def style_of(cell: Cell) -> str:
-        return _COLOURS[cell.verdict] if isinstance(cell, Status) else ""
-
-    printed = [Text(), *([Text(_printable(table.caption), "bold")] if table.caption else [])]
-    printed += [
-        *lines(header, ["dim"] * len(header), True),
-        Text(_printable("─") * (sum(widths) + 2 * len(widths) - 2), "dim"),
-    ]
+    lines = ["", *([_styled(_printable(table.caption), "bold")] if table.caption else [])]
+    lines += [*laid_out(header, [""] * len(header)), _printable("─") * (sum(widths) + 2 * len(widths) - 2)]
     for cells, row in zip(rows, table.rows, strict=True):
-        printed += [Text(cells[0], "bold")] if len(row) == 1 else lines(cells, list(map(style_of, row)))
-    console.print(Text("\n").join(printed), soft_wrap=True)
+        styles = [_COLOURS[cell.verdict] if isinstance(cell, Status) else "" for cell in row]
+        lines += [_styled(cells[0], "bold")] if len(row) == 1 else laid_out(cells, styles)
+    return lines

@@ -46,7 +46,9 @@ def read_network(path: PathLike, frequency: str | None, study: str | None) -> Dr
         raise
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:
         trouble = (
-            f"lacks, or refers to a missing, {error}" if isinstance(error, KeyError) else f"has unusable data ({error})"
+            f"needs {error.args[0]}, which is missing"
+            if isinstance(error, KeyError)
+            else f"has unusable data ({error})"
         )
         raise FaultwaveError(
             f"{origin}: {draft.reading} {trouble}. Mend it in the program that wrote the file."

@@ -139,9 +139,10 @@ class _Reader:
         return float(row[key] + share * (row.get(f"{key}_{end}", row[key]) - row[key]))
 
     def _tap(self, row: Row) -> tuple[int, int]:
-        nominal = row.get("tap_nom", 0)
+        nominal: int = row.get("tap_nom", 0)
         low, high = sorted((row["tap_min"], row["tap_max"]))
-        return min(max(int(row["tap_pos"] if "tap_pos" in row else nominal), int(low)), int(high)), nominal
+        position: int = row.get("tap_pos", nominal)
+        return min(max(position, low), high), nominal
 
     def _windings(self, name: str, row: Row, ends: list[str], clocks: list[int], order: list[int]) -> Row:
         """The keys of the windings, from the highest voltage down. `clocks` are each winding's lag on the first."""

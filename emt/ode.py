@@ -1,0 +1,40 @@
+"""A linear ODE dx/dτ = A x whose last two states are the sources' oscillator, and how to read the circuit from it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from emt.stepper import Stored
+from emt.topology import Topology
+from faultwave.arrays import Array
+
+
+class Ode:
+    def __init__(self, topology: Topology, matrix: Array, stored: Stored) -> None:
+        """`stored` has a column for each state."""
+        self.topology, self.matrix, self.stored = topology, matrix, stored
+        self.outputs = topology.signals(*stored)
+
+
+class OdeStepper:
+    """All of the `Stepper` contract but the stepping."""
+
+    search_step = 2 * math.pi / 1024
+    chunk = 1024  # so that a block of samples stays in the cache
+
+    def __init__(self, ode: Ode) -> None:
+        self.ode, self.matrix, self.size = ode, ode.matrix, len(ode.matrix)
+
+    def leave(self, state: Array) -> Stored:
+        return Stored(*(part @ state for part in self.ode.stored))
+
+    def signals(
+        self, states: Array, channels: Array | None, scale: Array | None = None, out: Array | None = None
+    ) -> Array:
+        outputs = self.ode.outputs if channels is None else self.ode.outputs[channels]
+        return np.matmul(states, outputs.T if scale is None else outputs.T * scale, out=out)
+
+    def branch_currents(self, states: Array, branches: list[int]) -> Array:
+        return states @ self.ode.stored.currents[branches].T
