@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.transient import SETTLED, sliding_dft
+from compare.estimators import sliding_dft
+from compare.transient import SETTLED
 from compare.verdict import channel_errors
 from emt.holding import Held
 from faultwave.arrays import Array

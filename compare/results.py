@@ -36,6 +36,7 @@ def as_json(validation: Validation) -> dict[str, Any]:
         "verdict": validation.verdict,
         "reason": validation.summary,
         "method": validation.method,
+        "estimator": validation.estimator.name,
         "tolerance": validation.tolerance,
         "stages": [_stage(stage) for stage in validation.stages],
         "claims": [_claim(claim) for claim in validation.claims],

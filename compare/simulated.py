@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from compare.estimators import FULL_CYCLE, Estimator
 from compare.hold import Reading, read
 from compare.transient import Transient, describe
 from compare.verdict import FAIL, INCONCLUSIVE, PASS, JudgedStage, channel_errors, error_floors, excess
@@ -27,14 +28,14 @@ def watched_signals(system: System) -> list[str]:
 
 
 def judge_against_simulation(
-    system: System, settings: Settings, solved: Sequence[SolvedStage]
+    system: System, settings: Settings, solved: Sequence[SolvedStage], estimator: Estimator = FULL_CYCLE
 ) -> tuple[tuple[JudgedStage, ...], str]:
     """The judged stages, and the name of the method that was used."""
-    stages, method = _judge(system, settings, solved, 1)
+    stages, method = _judge(system, settings, solved, estimator, 1)
     worst = max(stage.worst_error for stage in stages)
     # Near a resonance the rule's error is magnified further. If the step was ours to choose, that is ours to mend.
     if settings.method == "trapezoidal" and not settings.step and settings.tolerance < worst < 30 * settings.tolerance:
-        return _judge(system, settings, solved, math.ceil(math.sqrt(2 * worst / settings.tolerance)))
+        return _judge(system, settings, solved, estimator, math.ceil(math.sqrt(2 * worst / settings.tolerance)))
     return stages, method
 
 
@@ -53,7 +54,7 @@ def _blame_step(system: System, settings: Settings, held: Held, worst: float) ->
 
 
 def _judge(
-    system: System, settings: Settings, solved: Sequence[SolvedStage], finer: int
+    system: System, settings: Settings, solved: Sequence[SolvedStage], estimator: Estimator, finer: int
 ) -> tuple[tuple[JudgedStage, ...], str]:
     floors, watched = error_floors(solved), watched_signals(system)
     end = settings.duration or solved[-1].start + 6 / system.frequency
@@ -72,7 +73,9 @@ def _judge(
             verdict, reason = _verdict(held, reading, errors, list(system.signals), settings.tolerance)
             reason += _blame_step(system, settings, held, float(errors.max())) if verdict == FAIL else ""
             measured = Phasors(stage.signals, reading.phasors)
-            found = _transients(system, held, reading, solved[max(number - 1, 0)], floors, end) if number else ()
+            found = (
+                _transients(system, held, reading, solved[max(number - 1, 0)], floors, end, estimator) if number else ()
+            )
             trace = _trace(system, held, reading, watched)
             stages.append(
                 JudgedStage(
@@ -83,7 +86,7 @@ def _judge(
 
 
 def _transients(
-    system: System, held: Held, reading: Reading, before: SolvedStage, floors: Array, end: float
+    system: System, held: Held, reading: Reading, before: SolvedStage, floors: Array, end: float, estimator: Estimator
 ) -> tuple[Transient, ...]:
     """Of the events that are in force or have just ended, and of the first source. `end` is the run's."""
     watched, stage = watched_signals(system), held.stage
@@ -100,6 +103,7 @@ def _transients(
             system.frequency,
             held.samples_per_cycle,
             times,
+            estimator,
         )
         for k, name in enumerate(watched)
         if name in own or name == f"I({system.sources[0].name})"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compare.estimators import Estimator, moving_mean
 from faultwave.arrays import Array
 from faultwave.display import NOISE
 from faultwave.signals import PHASES, Signal
@@ -27,22 +28,10 @@ class Transient(NamedTuple):
     rings: bool  # whether there is an oscillation besides the offset
     offset: float  # at the stage's start, or once its last pole has opened
     time_constant: float | None  # None with no offset; infinite if it does not decay
-    settling_time: float | None  # until a one-cycle DFT stays within 1 %; None if not within `observed`
+    settling_time: float | None  # until the estimator stays within 1 %; None if not within `observed`
     observed: float
-    reading: complex | None  # a one-cycle DFT at the stage's real end; None if the stage is shorter than that
+    reading: complex | None  # the estimator's at the stage's real end; None if the stage is shorter than its window
     reading_error: float | None
-
-
-def moving_mean(samples: Array, length: int) -> Array:
-    """The mean of each run of `length` samples, along the first axis."""
-    sums = np.cumsum(np.concatenate([np.zeros_like(samples[:1]), samples]), axis=0)
-    return (sums[length:] - sums[:-length]) / length
-
-
-def sliding_dft(samples: Array, per_cycle: int, first_angle: float = 0.0) -> Array:
-    """The one-cycle phasor of the window that begins at each sample."""
-    turning = np.exp(-1j * (first_angle + 2 * np.pi * (np.arange(len(samples)) % per_cycle) / per_cycle))
-    return math.sqrt(2) * moving_mean((samples.T * turning).T, per_cycle)
 
 
 def decaying_offset(samples: Array, per_cycle: int, least: float) -> tuple[float, float | None]:
@@ -64,8 +53,12 @@ def decaying_offset(samples: Array, per_cycle: int, least: float) -> tuple[float
         return 0.0, None  # ringing, not an offset
     if -slope * per_cycle < 1e-6:
         return float(means[0]), math.inf
-    mean_share = math.expm1(slope * per_cycle) / math.expm1(slope) / per_cycle
-    return float(means[0] * math.exp(start - slope * skipped) / mean_share), -1 / slope
+    # Several loops decay at several rates, so the way back to the first sample goes by the rate at first.
+    early = min(length, per_cycle // 4 + 1) - 1
+    first = math.log(shares[early]) / early
+    first = first if 3 * slope < first < slope / 3 else slope
+    mean_share = math.expm1(first * per_cycle) / math.expm1(first) / per_cycle
+    return float(means[0] * math.exp(-first * skipped) / mean_share), float(-1 / slope)
 
 
 def without_discharge(samples: Array, per_cycle: int) -> Array:
@@ -77,7 +70,14 @@ def without_discharge(samples: Array, per_cycle: int) -> Array:
 
 
 def describe(
-    signal: Signal, trace: Array, final: Array, floor: float, frequency: float, per_cycle: int, times: tuple[float, ...]
+    signal: Signal,
+    trace: Array,
+    final: Array,
+    floor: float,
+    frequency: float,
+    per_cycle: int,
+    times: tuple[float, ...],
+    estimator: Estimator,
 ) -> Transient | None:
     """`trace` holds the three phases from the stage's start, and `final` their held phasors, both per unit.
 
@@ -96,13 +96,14 @@ def describe(
     # Of crests that are equal but for the sampling, the first.
     near = int(np.argmax(sizes >= sizes.max() * (1 - 1e-4)))
     instant = near + int(np.argmax(sizes[near : near + 4] >= sizes[near : near + 4].max() * (1 - 1e-9)))
-    estimates = sliding_dft(samples, per_cycle, 2 * math.pi * frequency * start)
+    estimates = estimator.track(samples, per_cycle, 2 * math.pi * frequency * start)
+    window = len(samples) - len(estimates) + 1
     errors = np.abs(estimates - final[phase]) / max(abs(final[phase]), floor)
     outside = np.flatnonzero(errors > SETTLED)
-    settled = (outside[-1] + 1 if outside.size else 0) + per_cycle
+    settled = (outside[-1] + 1 if outside.size else 0) + window
     after = min(math.ceil((switched - start) / step), len(samples) - 2 * per_cycle)
     offset, constant = decaying_offset(samples[after:], per_cycle, 1e-4 * crests[phase])
-    last = len(real) - per_cycle
+    last = len(real) - window
     since = np.arange(round(DISCHARGE * per_cycle), 2 * per_cycle)
     steady = (
         math.sqrt(2) * (final[phase] * np.exp(2j * math.pi * (frequency * start + (after + since) / per_cycle))).real

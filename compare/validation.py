@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import phasor
 from compare.claims import CheckedClaim, check_claims
 from compare.diagnosis import common_slips, diagnose
+from compare.estimators import Estimator, estimator_named
 from compare.records.judging import RecordMatch, judge_against_record
 from compare.records.mapping import map_channels
 from compare.report.content import Look, Report
@@ -45,6 +46,7 @@ class Validation:
     method: str
     tolerance: float
     asked: str  # the method as it was asked for, which may be "auto"
+    estimator: Estimator  # for the figures of what a relay would read; never for the verdict
     record: RecordMatch | None = None  # where the phasors were judged against a record, and not the simulation
 
     @property
@@ -179,23 +181,26 @@ def validate(
     tolerance: str | float | None = None,
     record: Waveforms | PathLike | None = None,
     channels: Mapping[str, str] | None = None,
+    estimator: str = "full-cycle",
 ) -> Validation:
     """Judge a case's phasor solution against its time-domain run, and its claims against the solution.
 
     `method` and `tolerance` ("0.5 %", or 0.005) replace the case's own. With a `record`, that takes the run's place;
-    `channels` then says which of its channels is which, as in {"I(F).b": "#8"}.
+    `channels` then says which of its channels is which, as in {"I(F).b": "#8"}. `estimator` is the relay filter whose
+    settling is reported: "full-cycle", "half-cycle", "cosine", "mimic" or "offset-rejecting".
     """
     system = system_of(case)
     settings = settings_for(case, method=method, tolerance=tolerance)
+    relay = estimator_named(estimator)
     if channels and record is None:
         raise FaultwaveError("a channel map needs a record to map. Give the record too.")
     solution = phasor.solve(case)
     claims = diagnose(case, solution.stages, check_claims(system, solution.stages))
     if record is None:
-        stages, used = judge_against_simulation(system, settings, solution.stages)
-        return Validation(case, solution, stages, claims, used, settings.tolerance, settings.method)
+        stages, used = judge_against_simulation(system, settings, solution.stages, relay)
+        return Validation(case, solution, stages, claims, used, settings.tolerance, settings.method, relay)
     waveforms = record if isinstance(record, Waveforms) else read_record(record)
     allowed = settings.tolerance if tolerance else settings.record_tolerance
     mappings = map_channels(system, waveforms, [case.record.channels or {}, channels or {}])
     stages, match = judge_against_record(system, solution.stages, waveforms, mappings, allowed)
-    return Validation(case, solution, stages, claims, settings.method, allowed, settings.method, match)
+    return Validation(case, solution, stages, claims, settings.method, allowed, settings.method, relay, match)

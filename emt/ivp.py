@@ -28,9 +28,11 @@ class Ivp(OdeStepper):
         return self.matrix @ state
 
     def march(self, tau: float, state: Array, step: float, count: int) -> Array:
-        times = step * np.arange(1, count + 1)
+        times = tau + step * np.arange(1, count + 1)
+        if times[-1] <= tau:
+            return np.tile(state, (count, 1))
         start = np.concatenate([state[:-2], oscillator(tau)])
-        result = solve_ivp(self.slope, (0, times[-1]), start, t_eval=times, **self._options)
+        result = solve_ivp(self.slope, (tau, times[-1]), start, t_eval=times, **self._options)
         if not result.success:
             advice = f'solve_ivp gave up ({result.message}). Use the method "exact".'
             raise CaseError(self.ode.topology.circuit.system.origin, [("simulation.method", advice)])

@@ -15,7 +15,7 @@ class Ode:
     def __init__(self, topology: Topology, matrix: Array, stored: Stored) -> None:
         """`stored` has a column for each state."""
         self.topology, self.matrix, self.stored = topology, matrix, stored
-        self.outputs = topology.signals(*stored)
+        self.outputs = topology.signals(*stored[:3])
 
 
 class OdeStepper:
@@ -28,7 +28,7 @@ class OdeStepper:
         self.ode, self.matrix, self.size = ode, ode.matrix, len(ode.matrix)
 
     def leave(self, state: Array) -> Stored:
-        return Stored(*(part @ state for part in self.ode.stored))
+        return Stored(*(part @ state for part in self.ode.stored[:3]))
 
     def signals(
         self, states: Array, channels: Array | None, scale: Array | None = None, out: Array | None = None

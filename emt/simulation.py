@@ -26,12 +26,14 @@ def simulate(
     duration: str | float | None = None,
     method: str | None = None,
     signals: Iterable[str] | None = None,
+    model: str | None = None,
 ) -> Waveforms:
     """The instantaneous phase values, in volts and amperes, of every signal or of those named.
 
     `step`, `duration` and `method` replace the case's own. A time is a quantity ("50 us") or a number of seconds.
+    `model` is "constant-emf" (the default) or "park", which gives machines their rotors and uses `solve_ivp`.
     """
-    settings = settings_for(case, step=step, duration=duration, method=method)
+    settings = settings_for(case, step=step, duration=duration, method=method, model=model)
     return simulate_system(system_of(case), settings, signals, case.title or case.name)
 
 
@@ -43,12 +45,7 @@ def simulate_system(system: System, settings: Settings, signals: Iterable[str] |
     channels = channels_of(system, names)
     interval = settings.step or 1 / (SAMPLES_PER_CYCLE * system.frequency)
     with few_threads():
-        circuit = Circuit(system)
-        # Left to choose, the trapezoidal rule takes several steps to a coarse sample.
-        parts = math.ceil(300 * interval * system.frequency) if settings.method == "auto" else 1
-        run = start_run(
-            circuit, choose_method(circuit, settings.method), interval * system.omega / parts, settings.method == "auto"
-        )
+        run = _start(system, settings, interval)
         span = settings.duration or run.stages[-1].start + 6 / system.frequency
         count = sample_count(system, span, interval, len(channels))
         values = np.empty((count, len(channels)))
@@ -65,6 +62,20 @@ def simulate_system(system: System, settings: Settings, signals: Iterable[str] |
         run.switchings,
         (*system.warnings, *_unfinished(run, span), *_coarse(system, interval)),
     )
+
+
+def _start(system: System, settings: Settings, interval: float) -> Run:
+    if settings.model == "park":
+        from emt.park import Park, stator_circuit
+
+        if not any(source.machine for source in system.sources):
+            advice = "the Park model needs a machine. Give a source xd and its other constants, or add a motor."
+            raise CaseError(system.origin, [("sources", advice)])
+        return Run(circuit := stator_circuit(system), Park(circuit))
+    circuit, auto = Circuit(system), settings.method == "auto"
+    # Left to choose, the trapezoidal rule takes several steps to a coarse sample.
+    parts = math.ceil(300 * interval * system.frequency) if auto else 1
+    return start_run(circuit, choose_method(circuit, settings.method), interval * system.omega / parts, tuned=auto)
 
 
 def channels_of(system: System, names: Sequence[str]) -> tuple[Channel, ...]:

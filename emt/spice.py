@@ -44,7 +44,7 @@ def netlist(case: Case, raw_name: str) -> str:
         run = start_run(
             circuit, choose_method(circuit, "auto", holding=True), 2 * math.pi / _STEPS_PER_CYCLE, tuned=True
         )
-        voltages, _, currents = run.stepper.leave(run.state)
+        voltages, _, currents, _ = run.stepper.leave(run.state)
         initially = run.closed
         duration = system.settings.duration or run.stages[-1].start + 12 / system.frequency
         timeline = _switching_times(run, duration)

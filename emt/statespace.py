@@ -20,9 +20,11 @@ from faultwave.errors import CaseError
 
 
 class StateSpace:
-    def __init__(self, topology: Topology, stepper: Callable[[Ode], Stepper]) -> None:
+    def __init__(self, topology: Topology, stepper: Callable[[Ode], Stepper], inputs: Array | None = None) -> None:
+        """Each column of `inputs` is a pattern of branch emfs. Its size is a state that only the caller changes."""
         self.topology = topology
         circuit = topology.circuit
+        self._emfs = circuit.emfs if inputs is None else np.hstack([inputs, circuit.emfs])
         inductive, held, cut = topology.inductive, topology.held, topology.cut
         inductance = circuit.inductance[inductive]
         own = circuit.inductance.diagonal()[inductive]
@@ -31,7 +33,9 @@ class StateSpace:
         kirchhoff.impose_all(topology.cutsets())
         loops = kirchhoff.basis(circuit.dense)
         capacitors, meshes = held.shape[1], loops.shape[1]
-        self.size = size = capacitors + meshes + 2
+        self.size = size = capacitors + meshes + self._emfs.shape[1]
+        self._free = capacitors + meshes
+        in_loops = slice(capacitors, self._free)
         if size > limits.DENSE_STATES:
             advice = (
                 f'{size:,} states are over the limit of {limits.DENSE_STATES:,} for this method. Use "trapezoidal".'
@@ -42,7 +46,7 @@ class StateSpace:
         voltages = np.zeros((circuit.net.nodes, size))
         voltages[:, :capacitors], voltages[:, -2:] = full(held), topology.forced
         currents = np.zeros((len(circuit.net.branches), size))
-        currents[inductive, capacitors:-2] = full(loops)
+        currents[inductive, in_loops] = full(loops)
         if topology.resistive:
             self._add_resistors(voltages, currents)
         drive = self._drive(inductive, voltages, currents)
@@ -50,8 +54,8 @@ class StateSpace:
         self.matrix = matrix = np.zeros((size, size))
         matrix[-2:, -2:] = SPIN
         self._flux = loops.T @ inductance
-        self._per_flux = factor(self._flux @ currents[:, capacitors:-2])
-        matrix[capacitors:-2] = self._per_flux(loops.T @ drive)
+        self._per_flux = factor(self._flux @ currents[:, in_loops])
+        matrix[in_loops] = self._per_flux(loops.T @ drive)
         slopes = np.zeros_like(voltages)
         slopes[:, -2:] = topology.forced @ SPIN
         self._charge = held.T @ circuit.capacitance
@@ -65,15 +69,16 @@ class StateSpace:
             weighted = across.T @ from_entries(
                 range(len(own)), range(len(own)), 1 / own, (len(own), len(own)), circuit.dense
             )
-            left_over = self._flux[:, inductive].T @ matrix[capacitors:-2] - drive
+            left_over = self._flux[:, inductive].T @ matrix[in_loops] - drive
             voltages += cut @ factor(weighted @ across)(weighted @ left_over)
-        self.stepper = stepper(Ode(topology, matrix, Stored(voltages, slopes, topology.complete(slopes, currents))))
+        self.ode = Ode(topology, matrix, Stored(voltages, slopes, topology.complete(slopes, currents)))
+        self.stepper = stepper(self.ode)
 
     def _drive(self, branches: list[int], voltages: Array, currents: Array) -> Array:
         """Aᵀv + E u − R i of these branches, as far as it is known."""
         circuit = self.topology.circuit
         drive = circuit.across[branches] @ voltages - circuit.resistance[branches] @ currents
-        drive[:, -2:] += circuit.emfs[branches]
+        drive[:, self._free :] += self._emfs[branches]
         return drive
 
     def _add_resistors(self, voltages: Array, currents: Array) -> None:
@@ -87,7 +92,7 @@ class StateSpace:
         voltages += decided @ solution[len(resistive) :]
 
     def steady(self) -> tuple[Stepper, Array]:
-        free = self.size - 2
+        free = self._free
         drive = self.matrix[:free, -2] - 1j * self.matrix[:free, -1]
         try:
             state = np.linalg.solve(1j * np.eye(free) - self.matrix[:free, :free], drive)
@@ -95,9 +100,16 @@ class StateSpace:
             state = np.full(free, np.inf)
         if not np.abs(state).max(initial=0) < 1e13:
             raise no_steady_state(self.topology)
-        return self.stepper, np.concatenate([state.real, oscillator(0)])
+        return self.stepper, np.concatenate([state.real, np.zeros(self.size - free - 2), oscillator(0)])
 
     def enter(self, tau: float, stored: Stored) -> tuple[Stepper, Array]:
         u = oscillator(tau)
         charge = self._charge @ (stored.voltages - self.topology.forced @ u)
-        return self.stepper, np.concatenate([self._per_charge(charge), self._per_flux(self._flux @ stored.currents), u])
+        return self.stepper, np.concatenate(
+            [
+                self._per_charge(charge),
+                self._per_flux(self._flux @ stored.currents),
+                np.zeros(self.size - self._free - 2),
+                u,
+            ]
+        )

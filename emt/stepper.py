@@ -13,6 +13,7 @@ class Stored(NamedTuple):
     voltages: Array
     slopes: Array
     currents: Array
+    rotors: Array | None = None  # the fluxes of the machines, where the Park model is run
 
 
 class Stepper(Protocol):

@@ -42,7 +42,7 @@ class Trapezoidal:
         return self, np.append(self.nodal.enter(tau, stored), 0.0)
 
     def leave(self, state: Array) -> Stored:
-        return Stored(*(part[:, 0] for part in self.nodal.stored(state[:, None])))
+        return Stored(*(part[:, 0] for part in self.nodal.stored(state[:, None])[:3]))
 
     def _steps(self, tau: float, state: Array, step: float, states: Array, every: int) -> None:
         """Fill `states` with every so-manyth state."""
@@ -91,7 +91,7 @@ class Trapezoidal:
     def signals(
         self, states: Array, channels: Array | None, scale: Array | None = None, out: Array | None = None
     ) -> Array:
-        values = self.nodal.topology.signals(*self.nodal.stored(np.ascontiguousarray(states.T)), channels)
+        values = self.nodal.topology.signals(*self.nodal.stored(np.ascontiguousarray(states.T))[:3], channels)
         return np.multiply(values.T, 1.0 if scale is None else scale, out=out)
 
     def branch_currents(self, states: Array, branches: list[int]) -> Array:

@@ -20,6 +20,7 @@ from faultwave.elements import (
     Fault,
     Line,
     Load,
+    Motor,
     Open,
     Record,
     Shunt,
@@ -50,6 +51,7 @@ class Case:
     base_power: str = "100 MVA"
     buses: Mapping[str, str]
     sources: Mapping[str, Source] = field(default_factory=Table)
+    motors: Mapping[str, Motor] = field(default_factory=Table)
     lines: Mapping[str, Line] = field(default_factory=Table)
     couplings: Mapping[str, Coupling] = field(default_factory=Table)
     transformers: Mapping[str, Transformer] = field(default_factory=Table)

@@ -24,8 +24,10 @@ class Source:
     """A balanced emf behind an impedance: a generator, a motor or a grid."""
 
     bus: str = key("Name of its bus")
-    z1: str | None = key("Positive-sequence impedance; 0 makes an infinite bus", "required without short_circuit_power")
-    z2: str | None = key("Negative-sequence impedance", "z1")
+    z1: str | None = key(
+        "Positive-sequence impedance; 0 makes an infinite bus", "required without short_circuit_power or xd"
+    )
+    z2: str | None = key("Negative-sequence impedance", "z1; for a machine, ra + j(X″d + X″q)/2")
     z0: str | None = key("Zero-sequence impedance, without the neutral's", "z1")
     neutral: str | None = key(_NEUTRAL, '"solid"')
     rating: str | None = key(_RATING, "base_power")
@@ -37,6 +39,34 @@ class Source:
     control: str | None = key('"slack", "pv" or "pq": a load flow then finds the emf', "none")
     voltage: str | None = key("Terminal voltage that a slack (with its angle) or pv source holds", "1 pu")
     power: str | None = key("Power that a pv (in watts) or pq source delivers", "0")
+    xd: str | None = key("Synchronous d-axis reactance; with the next four it makes a machine, in place of z1", "none")
+    xd_transient: str | None = key("X′d, above 0 and at most xd", "required with xd")
+    xd_subtransient: str | None = key("X″d, above 0 and at most X′d", "required with xd")
+    td_transient: str | None = key("Short-circuit time constant T′d, above 0", "required with xd")
+    td_subtransient: str | None = key("Short-circuit time constant T″d, above 0", "required with xd")
+    xq: str | None = key("Synchronous q-axis reactance, above 0", "xd")
+    xq_transient: str | None = key("X′q, at most xq", "xq")
+    xq_subtransient: str | None = key("X″q, at most X′q", "xd_subtransient")
+    tq_transient: str | None = key("Short-circuit time constant T′q, above 0", "td_transient")
+    tq_subtransient: str | None = key("Short-circuit time constant T″q, above 0", "td_subtransient")
+    td0_transient: str | None = key("Open-circuit time constant, in place of td_transient", "none")
+    td0_subtransient: str | None = key("Open-circuit time constant, in place of td_subtransient", "none")
+    tq0_transient: str | None = key("Open-circuit time constant, in place of tq_transient", "none")
+    tq0_subtransient: str | None = key("Open-circuit time constant, in place of tq_subtransient", "none")
+    ra: str | None = key("Armature resistance, 0 or more", "0")
+    ta: str | None = key("Armature time constant, above 0, in place of ra", "none")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Motor:
+    """An induction motor, which feeds a fault for a few cycles. Its neutral is isolated."""
+
+    bus: str = key("Name of its bus")
+    power: str = key("Watts and vars that it draws before the events")
+    rating: str | None = key(_RATING, "the size of power")
+    locked_rotor_current: float | str | None = key("As a multiple of the rated current, 1 to 100, at X/R = 10", "6")
+    z1: str | None = key("Stator resistance and transient reactance, in place of locked_rotor_current", "none")
+    time_constant: str | None = key("In which its contribution dies away, above 0", "30 ms")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -188,6 +218,7 @@ class Record:
 
 TABLES: dict[str, type] = {
     "sources": Source,
+    "motors": Motor,
     "lines": Line,
     "couplings": Coupling,
     "transformers": Transformer,

@@ -52,10 +52,7 @@ def _start(system: System, event: Event, prefault: Callable[[Event], Sequence[co
     if angle is None:
         return start
     key = f"{event.key}.inception_angle"
-    phases = dict(zip("abc", prefault(event), strict=True))
-    # A phase counts against the mean of the three, which is defined even where there is no path to ground.
-    against = phases[event.phases[1]] if len(event.phases) == 2 else sum(phases.values()) / 3
-    wave = phases[event.phases[0]] - against
+    wave = reference_wave(event, prefault(event))
     if abs(wave) < 1e-9:
         raise CaseError(system.origin, [(key, "there is no prefault voltage here to measure it on. Remove it.")])
     # Phasors are cosines, and the point on wave counts from the rising zero.
@@ -65,3 +62,11 @@ def _start(system: System, event: Event, prefault: Callable[[Event], Sequence[co
     if end is not None and end <= start + SIMULTANEOUS / system.frequency:
         raise CaseError(system.origin, [(key, f"delays the start to {start * 1e3:.2f} ms, past the end. End later.")])
     return start
+
+
+def reference_wave(event: Event, voltages: Sequence[complex]) -> complex:
+    """The voltage on which an event's point on wave is counted: between its two phases, or else of its first."""
+    phases = dict(zip("abc", voltages, strict=True))
+    # A phase counts against the mean of the three, which is defined even where there is no path to ground.
+    against = phases[event.phases[1]] if len(event.phases) == 2 else sum(phases.values()) / 3
+    return phases[event.phases[0]] - against

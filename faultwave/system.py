@@ -6,8 +6,8 @@ This is all that the two solvers share. Each does its own per-unit conversion an
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise, product
 from typing import NamedTuple, TypeAlias
@@ -20,6 +20,20 @@ from faultwave.signals import Signal
 Neutral: TypeAlias = complex | None
 
 
+class Axis(NamedTuple):
+    reactances: tuple[float, float, float]  # synchronous, transient, subtransient
+    times: tuple[float, float]  # short-circuit: transient, subtransient
+
+
+class Machine(NamedTuple):
+    d: Axis
+    q: Axis
+
+
+class Motor(NamedTuple):
+    time_constant: float
+
+
 class Source(NamedTuple):
     name: str
     bus: str
@@ -28,6 +42,7 @@ class Source(NamedTuple):
     z2: complex
     z0: complex
     neutral: Neutral
+    machine: Machine | Motor | None = None
 
 
 class Setpoint(NamedTuple):
@@ -173,6 +188,7 @@ class Settings(NamedTuple):
     method: str = "auto"
     tolerance: float = 1e-3
     record_tolerance: float = 0.01
+    model: str = "constant-emf"
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,6 +248,17 @@ class System:
         for (i, first), (j, second) in product(enumerate(one), enumerate(other)):
             if (share := min(first[1], second[1]) - max(first[0], second[0])) > 1e-12:
                 yield i, j, share
+
+    def retimed(self, times: Mapping[str, tuple[float, float | None]], turn: complex = 1) -> System:
+        """With only the events that are named, at these starts and ends, and with every emf multiplied by `turn`."""
+        return replace(
+            self,
+            sources=tuple(source._replace(emf=source.emf * turn) for source in self.sources),
+            faults=tuple(
+                one._replace(timing=Timing(*times[one.name], None)) for one in self.faults if one.name in times
+            ),
+            opens=tuple(one._replace(timing=Timing(*times[one.name], None)) for one in self.opens if one.name in times),
+        )
 
     def bus_near(self, place: Place) -> str:
         """A bus at the place's voltage level: its own, or the from end of its line."""

@@ -16,6 +16,7 @@ from faultwave.phasors import pair
 from faultwave.stages import Stage, schedule
 from faultwave.system import Event, System
 from phasor.network import TO_PHASES
+from phasor.periods import check_period, in_period
 from phasor.superposition import Solver
 from phasor.thevenin import PortMatrix, Thevenin, bus_impedances, port_matrix, thevenin
 
@@ -58,13 +59,16 @@ class Solution:
 
     case: Case
     stages: tuple[SolvedStage, ...]
+    period: str
+    _system: System
 
     @cached_property
     def _solver(self) -> Solver:
-        return Solver(system_of(self.case))
+        return Solver(self._system)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"case": self.case, "stages": self.stages}  # the factors cannot be pickled, and are cheap to remake
+        # The factors cannot be pickled, and are cheap to remake.
+        return {name: value for name, value in self.__dict__.items() if name != "_solver"}
 
     @cached_property
     def thevenin(self) -> Mapping[str, Thevenin]:
@@ -94,6 +98,7 @@ class Solution:
         result: dict[str, Any] = {
             "format": 1,
             "title": self.case.title,
+            "period": self.period,
             "stages": [_stage_json(stage) for stage in self.stages],
             "thevenin": {
                 name: {"unit": "ohm", "base": seen.base}
@@ -147,9 +152,15 @@ def solve_stages(system: System) -> tuple[Solver, tuple[SolvedStage, ...]]:
     return solver, tuple(stages)
 
 
-def solve(case: Case) -> Solution:
-    """Solve every stage of a case by symmetrical components."""
+def solve(case: Case, *, period: str = "subtransient") -> Solution:
+    """Solve every stage of a case by symmetrical components.
+
+    In the "transient" or "synchronous" `period`, each machine stands behind that reactance, and motors are loads.
+    """
+    check_period(period)
     solver, stages = solve_stages(system_of(case))
-    solution = Solution(case, stages)
+    if period != "subtransient":
+        solver, stages = solve_stages(in_period(solver.system, stages[0], period))
+    solution = Solution(case, stages, period, solver.system)
     solution.__dict__["_solver"] = solver
     return solution

@@ -41,7 +41,7 @@ def test_the_report_comes_in_reading_order(validation):
         "system", "working", "side", "Waveforms", "assumptions", "signals",
     ]  # fmt: skip
     names = [block.name for block in blocks if isinstance(block, Picture)]
-    assert names == ["one-line", "connection-1", "phasors-0", "phasors-1", "waveforms-1", "dft", "error"]
+    assert names == ["one-line", "connection-1", "phasors-0", "phasors-1", "waveforms-1", "dft", "error", "filters"]
 
 
 def test_reports_are_the_same_bytes_each_time_and_leave_matplotlib_alone(validation, tmp_path):
@@ -49,7 +49,7 @@ def test_reports_are_the_same_bytes_each_time_and_leave_matplotlib_alone(validat
     for folder in ("one", "two"):
         validation.write_report(tmp_path / folder, "md,csv,json")
     files = [path.relative_to(tmp_path / "one") for path in (tmp_path / "one").rglob("*.*")]
-    assert len(files) == 10
+    assert len(files) == 11
     assert all((tmp_path / "one" / name).read_bytes() == (tmp_path / "two" / name).read_bytes() for name in files)
     assert dict(matplotlib.rcParams) == before
     text = (tmp_path / "one/report.md").read_text()

@@ -29,6 +29,7 @@ for command in (
     recording.export,
     networks.import_,
     networks.sweep,
+    validating.teach,
     solving.examples,
 ):
     app.command(command.__name__.rstrip("_"))(command)

@@ -58,6 +58,9 @@ Style = Annotated[
 Formats = Annotated[str, typer.Option("--format", metavar="LIST", help="Any of html,pdf,md,csv,json.")]
 Comtrade = Annotated[str, typer.Option(metavar="KIND", help="For a .cfg: 2013 (float), 1999-binary or 1999-ascii.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The record's code page, if the guess is wrong.")]
+Filter = Annotated[
+    str, typer.Option("--estimator", metavar="NAME", help="full-cycle, half-cycle, cosine, mimic or offset-rejecting.")
+]
 Faults = Annotated[
     list[str] | None,
     typer.Option(

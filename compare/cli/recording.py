@@ -13,6 +13,7 @@ from compare.cli.options import (
     Comtrade,
     Encoding,
     Faults,
+    Filter,
     Formats,
     Json,
     Style,
@@ -54,6 +55,7 @@ def analyze(
     style: Style = "default",
     encoding: Encoding = None,
     ratios: Ratios = None,
+    estimator: Filter = "offset-rejecting",
     json: Json = False,
 ) -> None:
     """Find the frequency, the fault and the phasors in a record, with no case."""
@@ -62,7 +64,7 @@ def analyze(
     from compare.report.formats import parse_formats
 
     forms = parse_formats(formats)
-    analysis = compare.analyze(read_record(file, encoding=encoding, ratios=_ratios(ratios)))
+    analysis = compare.analyze(read_record(file, encoding=encoding, ratios=_ratios(ratios)), estimator=estimator)
     warn(analysis.warnings, str(file))
     paths = []
     if output is not None or not json:

@@ -43,12 +43,15 @@ def solve(
     signals: Signals = None,
     everything: Annotated[bool, typer.Option("--all", help="Every signal, however large the network.")] = False,
     zbus: Annotated[bool, typer.Option("--zbus", help="Also the bus impedance matrices.")] = False,
+    period: Annotated[
+        str, typer.Option(metavar="NAME", help="For machines: subtransient, transient or synchronous.")
+    ] = "subtransient",
     faults: Faults = None,
 ) -> None:
     """Solve a case by symmetrical components."""
     import phasor
 
-    solution = phasor.solve(open_case(case, faults))
+    solution = phasor.solve(open_case(case, faults), period=period)
     system = system_of(solution.case)
     chosen = [find_signal(name, system.signals).name for name in signals or ()]
     if json:
@@ -104,6 +107,9 @@ def simulate(
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Length of the run, such as 0.2s.")] = None,
     method: Method = None,
     signals: Signals = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For machines: constant-emf (the default) or park.")
+    ] = None,
     comtrade: Comtrade = "2013",
     faults: Faults = None,
 ) -> None:
@@ -112,7 +118,7 @@ def simulate(
 
     protect_waveforms(output, comtrade, case)
     loaded = open_case(case, faults)
-    waveforms = emt.simulate(loaded, step=step, duration=duration, method=method, signals=signals or None)
+    waveforms = emt.simulate(loaded, step=step, duration=duration, method=method, signals=signals or None, model=model)
     warn((warning for warning in waveforms.warnings if warning not in loaded.warnings), case)
     waveforms.save(output, comtrade=comtrade)
     tell(f"Wrote {len(waveforms.time):,} samples of {len(waveforms.channels):,} channels to {output}")

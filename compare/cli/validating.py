@@ -13,6 +13,7 @@ from compare.cli.options import (
     CaseName,
     Encoding,
     Faults,
+    Filter,
     Formats,
     Json,
     Method,
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
     from compare.report.batch import Outcome
     from compare.validation import Validation
 
-_KINDS = ("waveform", "dft", "phasors", "network")
+_KINDS = ("waveform", "dft", "phasors", "network", "estimators", "decrement")
 
 
 def validate(
@@ -71,6 +72,7 @@ def validate(
     style: Style = "default",
     per_unit: PerUnit = False,
     json: Json = False,
+    estimator: Filter = "full-cycle",
     faults: Faults = None,
 ) -> None:
     """Solve by phasors and in time, judge one by the other, and write the report."""
@@ -95,7 +97,9 @@ def validate(
             case = open_case(source, faults)
             for table in claims or ():
                 case = add_claims(case, table)
-            validation = compare.validate(case, method=method, tolerance=tolerance, record=waveforms, channels=channels)
+            validation = compare.validate(
+                case, method=method, tolerance=tolerance, record=waveforms, channels=channels, estimator=estimator
+            )
             warn((warning for warning in validation.warnings if warning not in case.warnings), str(record or source))
             paths = []
             if writing:
@@ -180,7 +184,9 @@ def _blocks(validation: Validation, per_unit: bool) -> Iterator[Block]:
         if signals := leading(validation, stage, 4 if validation.record else 2):
             yield side_by_side(stage, signals, validation.tolerance, per_unit, validation.other)
     if any(stage.transients for stage in stages):
-        yield transient_table(stages, per_unit, most=4)._replace(caption="On the way there")
+        yield transient_table(stages, per_unit, most=4)._replace(
+            caption=f"On the way there, with the {validation.estimator.title}"
+        )
     yield from claim_pages(validation)
 
 
@@ -195,17 +201,23 @@ def plot(
         ),
     ] = None,
     kind: Annotated[
-        str, typer.Option(metavar="NAME", help="waveform, dft (sliding magnitudes), phasors or network.")
+        str,
+        typer.Option(
+            metavar="NAME", help="waveform, dft (sliding magnitudes), phasors, network, estimators or decrement."
+        ),
     ] = "waveform",
     stage: Annotated[int, typer.Option(metavar="N", help="The stage of a phasor diagram.")] = 1,
     style: Style = "default",
     per_unit: PerUnit = False,
     method: Method = None,
+    estimator: Filter = "full-cycle",
     faults: Faults = None,
 ) -> None:
     """Draw one figure: by default the waveforms, with the phasor prediction over them."""
     import compare
+    from compare.decrement import measure_decrement
     from compare.figures.one_line import one_line_diagram
+    from compare.figures.studies import compare_filters, decrement_figure
     from compare.figures.waves import convergence, overlay
     from faultwave.plotting.arrows import draw_phasors
     from faultwave.plotting.canvas import figure_format, finish
@@ -217,6 +229,14 @@ def plot(
     loaded = open_case(case, faults)
     if kind == "network":
         figure = one_line_diagram(system_of(loaded))
+    elif kind == "estimators":
+        figure = compare_filters(compare.validate(loaded, method=method), style=style)
+    elif kind == "decrement":
+        if (decrement := measure_decrement(loaded)) is None:
+            raise FaultwaveError(
+                f"{case}: a decrement needs a machine, an event and at most 60 buses. Give a source xd."
+            )
+        figure = decrement_figure(decrement, style=style)
     elif kind == "phasors":
         stages = compare.validate(loaded, method=method).stages
         if not 0 <= stage < len(stages):
@@ -226,7 +246,28 @@ def plot(
     else:
         draw = overlay if kind == "waveform" else convergence
         figure = draw(
-            compare.validate(loaded, method=method), channels or (), title=loaded.title, style=style, per_unit=per_unit
+            compare.validate(loaded, method=method, estimator=estimator),
+            channels or (),
+            title=loaded.title,
+            style=style,
+            per_unit=per_unit,
         )
     finish(figure, output)
     tell(f"Wrote {output}")
+
+
+def teach(
+    case: CaseName,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.html", help="The page. [default: reports/NAME/lesson.html]"),
+    ] = None,
+    faults: Faults = None,
+) -> None:
+    """Write an interactive lesson on this case's transient: one HTML page that works offline."""
+    import compare
+
+    loaded = open_case(case, faults)
+    output = output or Path("reports", loaded.name, "lesson.html")
+    protect(output, case)
+    announce("Lesson", [compare.write_lesson(loaded, output)], json=False)

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from compare.transient import SETTLED, sliding_dft
+from compare.transient import SETTLED
 from compare.verdict import JudgedStage, error_floors
 from faultwave import Waveforms
 from faultwave.arrays import Array
@@ -68,14 +68,14 @@ def _predicted(validation: Validation, channel: Channel, time: Array, rms: bool)
 
 
 def _magnitudes(validation: Validation, waveforms: Waveforms, signal: str, part: str) -> list[Curve]:
-    """A one-cycle DFT's magnitude, drawn at the end of its window, and the levels that the phasors predict."""
+    """The estimator's magnitude, drawn at the end of its window, and the levels that the phasors predict."""
     time = waveforms.time
     per_cycle = round(1 / (system_of(validation.case).frequency * (time[1] - time[0])))
     phases = np.column_stack([waveforms[f"{signal}.{phase}"] for phase in PHASES])
     channel = waveforms.channel(f"{signal}.a")._replace(name=f"{signal}.{part}")
-    sizes = np.abs(components(sliding_dft(phases, per_cycle), [part])[:, 0])
+    sizes = np.abs(components(validation.estimator.track(phases, per_cycle), [part])[:, 0])
     group = f"{signal} {part in SEQUENCES}"
-    curves = [Curve(channel, time[per_cycle - 1 :], sizes)] if len(sizes) else []
+    curves = [Curve(channel, time[len(time) - len(sizes) :], sizes)] if len(sizes) else []
     return [curve._replace(group=group) for curve in (*curves, _predicted(validation, channel, time, rms=True))]
 
 
@@ -131,15 +131,17 @@ def convergence(
 
 
 def _held_errors(validation: Validation, stage: JudgedStage, signal: str) -> tuple[Array, Array]:
-    """Cycles from the stage's start, and the worst phase's error in a one-cycle DFT that ends then."""
+    """Cycles from the stage's start, and the worst phase's error in an estimate that ends then."""
     assert stage.trace is not None
     system, time = system_of(validation.case), stage.trace.time
     per_cycle = round(1 / (system.frequency * (time[1] - time[0])))
     phases = np.column_stack([stage.trace[f"{signal}.{phase}"] for phase in PHASES]) / system.signals[signal].base
     floor = error_floors(validation.solution.stages)[list(system.signals).index(signal)]
     wanted = stage.phasor.abc(signal)
-    errors = np.abs(sliding_dft(phases, per_cycle, system.omega * time[0]) - wanted) / np.maximum(np.abs(wanted), floor)
-    return 1 + np.arange(len(errors)) / per_cycle, errors.max(axis=1)
+    errors = np.abs(validation.estimator.track(phases, per_cycle, system.omega * time[0]) - wanted) / np.maximum(
+        np.abs(wanted), floor
+    )
+    return np.arange(len(time) - len(errors) + 1, len(time) + 1) / per_cycle, errors.max(axis=1)
 
 
 def error_decay(validation: Validation, shown: Sequence[tuple[JudgedStage, str]], *, style: str = "default") -> Figure:

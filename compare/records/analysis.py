@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from compare.estimators import ESTIMATORS, Estimator, estimator_named
 from compare.records.quality import flaws
 from compare.records.sets import three_phase_sets
 from compare.records.study import FoundFault, MeasuredSet, Study, alternates
@@ -38,6 +39,7 @@ class Analysis:
     fault: FoundFault | None
     sets: tuple[MeasuredSet, ...]
     warnings: tuple[str, ...]
+    estimator: Estimator = ESTIMATORS["offset-rejecting"]
 
     @property
     def summary(self) -> str:
@@ -56,6 +58,7 @@ class Analysis:
         return {
             "format": 1,
             "frequency": self.frequency,
+            "estimator": self.estimator.name,
             "rotation": self.rotation,
             "fault": self.fault._asdict() if self.fault else None,
             "sets": [
@@ -102,8 +105,12 @@ class Analysis:
         return f"<Analysis: {self.summary}>"
 
 
-def analyze(record: Waveforms | PathLike) -> Analysis:
-    """Find the three-phase sets, the frequency, the rotation and the fault in a record."""
+def analyze(record: Waveforms | PathLike, *, estimator: str = "offset-rejecting") -> Analysis:
+    """Find the three-phase sets, the frequency, the rotation and the fault in a record.
+
+    With another `estimator`, the phasors are what that relay filter reads late in each state.
+    """
+    relay = estimator_named(estimator)
     record = record if isinstance(record, Waveforms) else read_record(record)
     warnings = list(record.warnings)
     trios = three_phase_sets(record.channels)
@@ -134,7 +141,7 @@ def analyze(record: Waveforms | PathLike) -> Analysis:
         return Analysis(record, frequency, None, None, (), tuple(warnings))
     study = Study(record, trios, frequency)
     fault, states, first = study.find()
-    rotation, sets = study.measured_sets(states, first)
+    rotation, sets = study.measured_sets(states, first, None if estimator == "offset-rejecting" else relay)
     return Analysis(
         record,
         study.frequency,
@@ -142,4 +149,5 @@ def analyze(record: Waveforms | PathLike) -> Analysis:
         fault,
         sets,
         (*warnings, *study.warnings, *flaws(record, study.columns, frequency)),
+        relay,
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -68,15 +68,7 @@ class RecordMatch:
         """The system with its events at the record's point on the wave."""
         turn = cmath.rect(1, -math.radians(self.rotation))
         began = {event.name: stage.start for stage in reversed(stages) for event in stage.phasor.stage.events}
-        timings = {
-            event.name: event.timing._replace(start=began[event.name], inception_angle=None) for event in system.events
-        }
-        return replace(
-            system,
-            sources=tuple(source._replace(emf=source.emf * turn) for source in system.sources),
-            faults=tuple(event._replace(timing=timings[event.name]) for event in system.faults),
-            opens=tuple(event._replace(timing=timings[event.name]) for event in system.opens),
-        )
+        return system.retimed({event.name: (began[event.name], event.timing.end) for event in system.events}, turn)
 
     def to_dict(self) -> dict[str, Any]:
         return {

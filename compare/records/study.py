@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compare.estimators import Estimator, moving_mean, sliding_dft
 from compare.records.classifying import Change, faulted_phases, reversed_phase
-from compare.records.fitting import Estimate, estimate
+from compare.records.fitting import estimate
 from compare.records.sets import Trio
 from compare.records.timing import GRID, Track, on_grid, onsets, refine_frequency, stretches
-from compare.transient import moving_mean, sliding_dft
 from faultwave import Waveforms
 from faultwave.arrays import Array
 from faultwave.display import milliseconds
@@ -21,7 +21,18 @@ from faultwave.errors import listing
 from faultwave.phasors import components
 from faultwave.signals import PHASES, SEQUENCES
 
-States = dict[str, Estimate]
+
+class State(NamedTuple):
+    """Each set's phasors a, b, c with their uncertainty, and the stretch that they come from."""
+
+    phasors: Array
+    uncertainties: Array
+    part: slice
+    start: float
+    end: float
+
+
+States = dict[str, State]
 
 
 class FoundFault(NamedTuple):
@@ -81,16 +92,35 @@ class Study:
     def _crests(values: Array) -> Array:
         return np.fmax.reduce(np.abs(values), axis=0, initial=0.0).reshape(-1, 3).max(axis=1)
 
-    def _measure(self, part: slice, start: float, end: float, steady: bool = False) -> Estimate:
+    def _measure(self, part: slice, start: float, end: float, steady: bool = False) -> State:
         phasors, doubts = estimate(self.time[part], self.values[part], self.frequency, start, end, steady=steady)
+        return self._by_set(phasors, doubts, part, start, end)
+
+    def _filtered(self, state: State, estimator: Estimator) -> State:
+        """What a relay's filter reads just before the state ends; its uncertainty is how much it still moves."""
+        from scipy.interpolate import CubicSpline
+
+        time, values = self.time[state.part], np.nan_to_num(self.values[state.part])
+        end = state.end - 0.45 / self.frequency * (state.end - state.start > 2 / self.frequency)
+        grid = end - np.arange(min(int((end - state.start) * self.frequency * GRID), 2 * GRID), -1, -1) / (
+            self.frequency * GRID
+        )
+        near = (np.diff(time, prepend=-math.inf) > 0) & (np.abs(time - grid.mean()) < 2 / self.frequency)
+        readings = estimator.track(
+            CubicSpline(time[near], values[near])(grid), GRID, 2 * math.pi * self.frequency * grid[0]
+        )
+        readings = readings[-GRID // 2 :] if len(readings) else np.full((1, values.shape[1]), complex(math.nan))
+        return self._by_set(readings[-1], np.abs(readings - readings[-1]).max(axis=0), *state[2:])
+
+    def _by_set(self, phasors: Array, doubts: Array, part: slice, start: float, end: float) -> State:
         skews = np.array([self.record.channels[k].skew for k in self.columns])
         phasors = (phasors * np.exp(-2j * math.pi * self.frequency * skews)).reshape(-1, 3)
         for row, trio in zip(phasors, self.trios, strict=True):
             if trio.line_to_line:
                 row[:] = (row - np.roll(row, 1)) / 3
-        return Estimate(phasors, doubts.reshape(-1, 3).max(axis=1))
+        return State(phasors, doubts.reshape(-1, 3).max(axis=1), part, start, end)
 
-    def _classify(self, healthy: Estimate, other: Estimate) -> tuple[str | None, list[int]]:
+    def _classify(self, healthy: State, other: State) -> tuple[str | None, list[int]]:
         """The faulted phases, if `other` is a fault, by the current and the voltage that change most."""
         steps = np.abs(other.phasors - healthy.phasors).max(axis=1)
         changes: list[Change | None] = []
@@ -110,7 +140,7 @@ class Study:
             changes.append(Change(healthy.phasors[k] * signs, other.phasors[k] * signs))
         return (faulted_phases(*changes) if leads else None), leads
 
-    def _after(self, part: slice, track: Track, start: float) -> tuple[Estimate, float | None]:
+    def _after(self, part: slice, track: Track, start: float) -> tuple[State, float | None]:
         """The state that begins at this instant, and about when it is left."""
         period = 1 / self.frequency
         step = np.linalg.norm(track.at(start + 0.4 * period) - track.at(start - 1.1 * period))
@@ -118,7 +148,7 @@ class Study:
         last = min(end or math.inf, self.time[part.stop - 1], start + 6 * period)
         return self._measure(part, start + 0.08 * period, last), end
 
-    def _before(self, part: slice, start: float, end: float) -> Estimate:
+    def _before(self, part: slice, start: float, end: float) -> State:
         period = 1 / self.frequency
         lead_in = (self.time >= max(start, end - 12 * period)) & (self.time <= end)
         if lead_in.sum() > 8 and np.ptp(self.time[lead_in]) > 2 * period:
@@ -153,7 +183,7 @@ class Study:
                 )
         return self._under_way() or self._steady(instants)
 
-    def _warn_if_it_evolves(self, part: slice, track: Track, healthy: Estimate, phases: str, end: float | None) -> None:
+    def _warn_if_it_evolves(self, part: slice, track: Track, healthy: State, phases: str, end: float | None) -> None:
         if end is not None:
             later = self._after(part, track, end + 0.1 / self.frequency)[0]
             other, leads = self._classify(healthy, later)
@@ -198,7 +228,9 @@ class Study:
             )
         return None, {"steady": self._measure(part, start, end)}, []
 
-    def measured_sets(self, states: States, first: list[int]) -> tuple[str | None, tuple[MeasuredSet, ...]]:
+    def measured_sets(
+        self, states: States, first: list[int], estimator: Estimator | None
+    ) -> tuple[str | None, tuple[MeasuredSet, ...]]:
         """The rotation, which the first of the states shows, and each set's phasors in it."""
         sequences = (
             np.nan_to_num(np.abs(components(next(iter(states.values())).phasors, ("1", "2")))) / self.scales[:, None]
@@ -207,6 +239,7 @@ class Study:
         forward, backward = sequences[voltages if voltages.any() else slice(None)].sum(axis=0)
         rotation = "abc" if forward > 2.1 * backward else "acb" if backward > 2.1 * forward else None
         order = [0, 2, 1] if rotation == "acb" else [0, 1, 2]
+        states = {name: self._filtered(state, estimator) for name, state in states.items()} if estimator else states
         sets = []
         for k in dict.fromkeys([*first, *range(len(self.trios))]):
             trio, phasors, doubts = self.trios[k], {}, {}

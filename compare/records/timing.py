@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.transient import sliding_dft
+from compare.estimators import sliding_dft
 from faultwave.arrays import Array
 
 GRID = 64  # samples a cycle, for finding changes only; phasors are fitted to the true samples

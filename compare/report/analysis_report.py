@@ -51,10 +51,7 @@ def _pages(analysis: Analysis, look: Look) -> Iterator[Block]:
         return
     yield Heading("Phasors")
     swapped = " The rotation is ACB, so b and c change places in the sequences." * (analysis.rotation == "acb")
-    yield Paragraph(
-        "RMS values, cosine-referenced at the record's time 0, fitted by least squares together with a decaying offset "
-        f"and harmonics.{swapped}"
-    )
+    yield Paragraph(f"RMS values by the {analysis.estimator.title}, cosine-referenced at the record's time 0.{swapped}")
     yield phasor_table(analysis.sets)
     yield Picture("phasors", "The phasors of the first sets.", partial(measured_phasors, analysis, look.style))
     yield Picture(

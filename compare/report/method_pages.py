@@ -89,7 +89,7 @@ def method_pages(validation: Validation) -> Iterator[Block]:
 def _command(validation: Validation) -> list[str]:
     words = ["faultwave", "validate", "case.toml", "--tolerance", f"{100 * validation.tolerance:g}%"]
     if not (match := validation.record):
-        return [*words, "--method", validation.asked]
+        return [*words, "--method", validation.asked, "--estimator", validation.estimator.name]
     words += ["--record", Path(match.waveforms.origin).name or "RECORD"]
     for found in match.mappings:
         words += ["--map", f"{found.channel}={found.written}"] if found.written else []

@@ -94,18 +94,21 @@ def waveform_pages(validation: Validation, look: Look) -> Iterator[Block]:
     if not stages:
         return
     caption = "The transient in each signal's phase with the highest peak. Times count from the stage's start"
+    caption += f", and the filter is the {validation.estimator.title}"
     yield transient_table(stages, look.per_unit)._replace(caption=caption)
     yield from _peak_factors(validation)
     followed = [(stage, _followed(validation, stage)) for stage in stages[:6]]
     yield Picture(
         "dft",
-        f"A one-cycle DFT sliding along {followed[0][1]}, as a relay would run it: phases above, sequences below. "
+        f"The {validation.estimator.title} sliding along {followed[0][1]}, as a relay would run it: phases above, "
+        "sequences below. "
         "Dashed: the phasor solution.",
         partial(convergence, validation, [followed[0][1]], style=look.style, per_unit=look.per_unit),
     )
     yield Picture(
         "error",
-        "How far a one-cycle DFT is from the phasor solution, in the worst phase. Dashed: the stage is held past "
+        f"How far the {validation.estimator.title} is from the phasor solution, in the worst phase. Dashed: the "
+        "stage is held past "
         "its real end.",
         partial(error_decay, validation, followed, style=look.style),
     )

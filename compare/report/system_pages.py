@@ -12,7 +12,7 @@ from compare.report.tables import without_empty_columns
 from faultwave.display import amount, count, milliseconds, polar, rectangular
 from faultwave.errors import listing
 from faultwave.neighbourhood import buses_by_distance
-from faultwave.system import Event, Fault, Neutral, System
+from faultwave.system import Event, Fault, Machine, Neutral, System
 
 _MOST_ROWS = 20
 T = TypeVar("T")
@@ -104,6 +104,14 @@ class _Data:
                 for name, bus, emf, z1, z2, z0, neutral in (source[:7] for source in system.sources)
             ],
         )
+        rotors: list[tuple[str, list[Cell]]] = []
+        for name, bus, *_, machine in system.sources:
+            if isinstance(machine, Machine):
+                for letter, (reactances, times) in zip("dq", machine, strict=True):
+                    rotors.append((bus, [name, letter, *(pu(x, bus) for x in reactances), *map(milliseconds, times)]))
+            elif machine:
+                rotors.append((bus, [name, "induction motor", "", "", "", milliseconds(machine.time_constant), ""]))
+        yield from self.table("Machines", ["Name", "Axis", "X", "X′", "X″", "T′", "T″"], "llrrrrr", rotors)
         yield from self.table(
             "Lines",
             ["Name", "From", "To", "Z1", "Z0", "C1 (nF)", "C0 (nF)", "Note"],

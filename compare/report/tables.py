@@ -156,8 +156,8 @@ def transient_table(stages: Sequence[JudgedStage], per_unit: bool, most: int = 6
         "After",
         "DC offset",
         "Time constant",
-        "DFT within 1\u00a0% after",
-        "DFT error at stage end",
+        "Filter within 1\u00a0% after",
+        "Its error at stage end",
         "Also",
     ]
     return without_empty_columns(Table(header, "lrrrrrrl", rows))

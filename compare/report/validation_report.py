@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from compare.report.content import Banner, Block, Bullets, Heading, Look, Paragraph, Report, Table
+from compare.report.content import Banner, Block, Bullets, Heading, Look, Paragraph, Picture, Report, Table
 from compare.report.tables import claim_table, diagnoses, stage_table
 from compare.results import COLUMNS, rows
 from faultwave.case import system_of
@@ -44,10 +44,11 @@ def _pages(validation: Validation, look: Look) -> list[Block]:
     # These draw, and the formats that hold only numbers should not wait for matplotlib.
     from compare.report.method_pages import method_pages
     from compare.report.result_pages import appendix, stage_pages, waveform_pages
+    from compare.report.study_pages import filter_pages, machine_pages
     from compare.report.system_pages import system_pages
     from compare.report.working import working_pages
 
-    return [
+    blocks = [
         *verdict_pages(validation),
         *([Bullets([f"Warning: {warning}" for warning in validation.warnings[:3]])] if validation.warnings else []),
         *claim_pages(validation),
@@ -55,9 +56,16 @@ def _pages(validation: Validation, look: Look) -> list[Block]:
         *working_pages(validation.solution, look),
         *stage_pages(validation, look),
         *waveform_pages(validation, look),
+        *filter_pages(validation, look),
+        *machine_pages(validation, look),
         *method_pages(validation),
         *appendix(validation, look),
     ]
+    if any(source.machine for source in system_of(validation.case).sources):
+        for block in blocks:
+            if isinstance(block, Picture) and block.name not in ("one-line", "decrement"):
+                block.caption = f"Constant-emf model. {block.caption}"
+    return blocks
 
 
 def validation_report(validation: Validation, look: Look) -> Report:

@@ -15,6 +15,7 @@ from faultwave.resolve import layout
 from faultwave.resolve.claims import read_claims, read_record_table, read_settings
 from faultwave.resolve.entry import Context, Entry
 from faultwave.resolve.events import read_fault, read_open
+from faultwave.resolve.machines import read_motor
 from faultwave.resolve.network import read_coupling, read_line, read_load, read_shunt, read_source
 from faultwave.resolve.tables import Problems
 from faultwave.resolve.transformers import read_earthing, read_transformer
@@ -28,6 +29,7 @@ def resolve(case: Case, problems: Problems) -> System:
     context = _context(case, problems)
     layout.check_names(context, {table: list(getattr(case, table)) for table in TABLES if table != "claims"})
     sources = [read_source(entry) for entry in context.entries("sources", case.sources)]
+    sources += map(read_motor, context.entries("motors", case.motors))
     line_entries = {entry.name: entry for entry in context.entries("lines", case.lines)}
     system = System(
         case.origin,

@@ -17,7 +17,13 @@ METHODS = ("auto", "exact", "ivp", "trapezoidal")
 
 def read_settings(entry: Entry) -> Settings:
     step, duration = (entry.real(key, q.TIME, 0.0) or None for key in ("step", "duration"))
-    return Settings(step, duration, entry.choice("method", METHODS, "auto"), read_tolerance(entry, 1e-3))
+    return Settings(
+        step,
+        duration,
+        entry.choice("method", METHODS, "auto"),
+        read_tolerance(entry, 1e-3),
+        model=entry.choice("model", ("constant-emf", "park"), "constant-emf"),
+    )
 
 
 def read_record_table(entry: Entry) -> float:

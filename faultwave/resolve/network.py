@@ -12,6 +12,7 @@ from faultwave import limits
 from faultwave import quantities as q
 from faultwave.arrays import Array, frozen
 from faultwave.resolve.entry import Entry
+from faultwave.resolve.machines import MACHINE_KEYS, read_machine
 from faultwave.system import Coupling, Line, Load, Setpoint, Shunt, Source, System, arms_for
 
 _CONNECTIONS = {"YN": "YN", "Y": "Y", "D": "D", "Yg": "YN", "delta": "D", "Δ": "D"}
@@ -25,14 +26,20 @@ def read_source(entry: Entry) -> tuple[Source, bool, Setpoint | None]:
     entry.exclusive("short_circuit_power", ("z1",))
     entry.exclusive("z0_over_z1", ("z0",))
     entry.needs("x_over_r", "short_circuit_power")
-    if "short_circuit_power" in entry:
+    machine, usual_z2 = None, None
+    if any(key in entry for key in MACHINE_KEYS):
+        machine, z1, usual_z2 = read_machine(entry, base)
+    elif "short_circuit_power" in entry:
         angle = math.atan(entry.number("x_over_r", 10, 0))
         z1 = cmath.rect(voltage**2 / entry.real("short_circuit_power", q.RATING, 1e9), angle)
     else:
         if "z1" not in entry:
             entry.refuse("z1", 'is missing. Add z1 = "j0.2 pu" ("0 pu" makes an infinite bus), or short_circuit_power.')
         z1 = entry.impedance("z1", base)
-    z2, z0 = entry.impedance("z2", base, z1), entry.impedance("z0", base, z1 * entry.number("z0_over_z1", 1, 0))
+    z2, z0 = (
+        entry.impedance("z2", base, usual_z2 or z1),
+        entry.impedance("z0", base, z1 * entry.number("z0_over_z1", 1, 0)),
+    )
     control = entry.choice("control", ("slack", "pv", "pq"), "")
     entry.exclusive("control", ("emf",), ", which the load flow finds")
     for key, controls in (("voltage", ("slack", "pv")), ("power", ("pv", "pq"))):
@@ -46,7 +53,7 @@ def read_source(entry: Entry) -> tuple[Source, bool, Setpoint | None]:
         entry.refuse(key, 'a pv source sets the watts and the size of its voltage only. Drop the rest, or use "pq".')
     if control and not emf:
         entry.refuse("voltage", "must be above 0.")
-    source = Source(entry.name, bus, emf, z1, z2, z0, entry.neutral("neutral", base))
+    source = Source(entry.name, bus, emf, z1, z2, z0, entry.neutral("neutral", base), machine)
     return source, angled, Setpoint(control, power) if control else None
 
 

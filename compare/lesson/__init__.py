@@ -1,0 +1,32 @@
+"""An interactive lesson on one case: why the phasor answer is right, and when it is not yet right."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from compare.lesson import sections
+from compare.lesson.subject import Subject
+from compare.report.html import templates
+from faultwave import Case, FaultwaveError
+from faultwave.files import PathLike, write_files
+
+
+def write_lesson(case: Case, path: PathLike) -> Path:
+    """Write the lesson on a case's first events as one HTML page that needs no server and no network."""
+    from plotly.offline import get_plotlyjs
+
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise FaultwaveError(f"{path}: the lesson is an HTML page. Name a .html file.")
+    subject = Subject(case)
+    data = {
+        "case": sections.facts(subject),
+        "split": sections.split(subject),
+        "wave": sections.point_on_wave(subject),
+        "dft": sections.windows(subject),
+        "sequences": sections.sequences(subject),
+        "clearing": sections.clearing(subject),
+        "machine": sections.machine(subject),
+    }
+    page = templates().get_template("lesson.html").render(data=data, plotly=get_plotlyjs())
+    write_files({Path(path): page})
+    return Path(path)

@@ -1,0 +1,267 @@
+"""The data behind each section of the lesson. The page only looks these up and draws them; it solves nothing."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from typing import Any
+
+import numpy as np
+
+from compare.decrement import PER_CYCLE as DECREMENT_PER_CYCLE
+from compare.decrement import measure_decrement
+from compare.estimators import ESTIMATORS, moving_mean
+from compare.lesson.subject import CYCLES, PER_CYCLE, Subject, Trial
+from compare.transient import SETTLED, without_discharge
+from faultwave.arrays import Array
+from faultwave.display import NOISE, Scale, amount, figures, fixed, percent, prefixed
+from faultwave.phasors import pair
+from faultwave.signals import PHASES, SEQUENCES
+
+Data = dict[str, Any]
+_EVERY = 4  # of the simulated samples, those that are drawn
+_RATIOS = (1, 2, 5, 10, 20, 50)
+_SLIDER_CYCLES = 5
+
+
+def _listed(values: Array) -> list[float]:
+    """Rounded to what a screen can show, which keeps the page small."""
+    largest = float(np.abs(values).max(initial=0))
+    return (np.round(values, 3 - math.floor(math.log10(largest)) if largest > 1e-9 else 0) + 0.0).tolist()
+
+
+def _drawn(wave: Array) -> Array:
+    return np.concatenate([wave[:PER_CYCLE], without_discharge(wave[PER_CYCLE:], PER_CYCLE)])[::_EVERY]
+
+
+def _decay(subject: Subject, constant: float | None) -> str:
+    return (
+        "none"
+        if constant is None
+        else "never decays"
+        if math.isinf(constant)
+        else amount(constant * subject.period, "s", 3)
+    )
+
+
+def facts(subject: Subject) -> Data:
+    z1, phasor = (
+        subject.validation.solution.thevenin[subject.event.name].z1,
+        subject.stage[subject.channel] / subject.divisor,
+    )
+    (offset, constant), judged = subject.own.offset(), subject.validation.stages[1]
+    crest = math.sqrt(2) * abs(phasor)
+    ratio = (
+        "undefined"
+        if not cmath.isfinite(z1) or not z1
+        else "∞"
+        if z1.real < 1e-9 * abs(z1)
+        else figures(z1.imag / z1.real, 3)
+    )
+    return {
+        "title": subject.case.title or subject.case.name,
+        "events": subject.stage.stage.description,
+        "later": len(subject.validation.stages) > 2,
+        "event": subject.event.name,
+        "fault": subject.is_fault,
+        "channel": subject.channel,
+        "noun": "current" if subject.channel[0] == "I" else "voltage",
+        "unit": subject.unit,
+        "frequency": f"{subject.system.frequency:g}",
+        "period": 1e3 * subject.period,
+        "per_cycle": PER_CYCLE // _EVERY,
+        "rms": figures(abs(phasor)),
+        "crest": figures(crest),
+        "peak": figures(subject.own.peak),
+        "factor": fixed(subject.own.peak / crest, 2),
+        "offset": figures(abs(offset)) if constant else None,
+        "offset_share": fixed(100 * abs(offset) / crest, 0),
+        "decay": _decay(subject, constant),
+        "lossless": constant == math.inf,
+        "x_over_r": ratio,
+        "angle": round(subject.own_angle) % 360,
+        "verdict": judged.verdict,
+        "error": percent(judged.worst_error).replace("<", "less than"),
+    }
+
+
+def split(subject: Subject) -> Data:
+    trial = subject.own
+    (offset, constant), since = trial.offset(), (np.arange(len(trial.wave)) - trial.settled) / PER_CYCLE
+    decaying = offset * np.exp(-np.maximum(since, 0) / (constant or 1))
+    wave, steady = _drawn(trial.wave), trial.steady[::_EVERY]
+    after = np.abs(without_discharge(trial.wave[PER_CYCLE:], PER_CYCLE))
+    at = PER_CYCLE + int(np.argmax(after >= after.max() * (1 - 1e-4)))
+    first = math.ceil(trial.settled / _EVERY)
+    return {
+        "wave": _listed(wave),
+        "steady": _listed(steady),
+        "natural": _listed(wave - steady),
+        "envelope": {
+            "first": first,
+            "offset": _listed(decaying[::_EVERY][first:]),
+            "crest": float(np.abs(trial.steady[PER_CYCLE:]).max()),
+        },
+        "peak": [1e3 * subject.period * (at / PER_CYCLE - 1), float(trial.wave[at])],
+    }
+
+
+def point_on_wave(subject: Subject) -> Data:
+    """Half a turn of the wave, from the angle that gives the least offset, for the case's own X/R and for others."""
+    linear = all(event in subject.system.faults for event in subject.events)
+    rising, cresting = (subject.trial(subject.system, subject.turn_for(angle)) for angle in (0, 90))
+    means = [moving_mean(trial.wave[PER_CYCLE + PER_CYCLE // 20 :], PER_CYCLE)[0] for trial in (rising, cresting)]
+    quiet = round(math.degrees(math.atan2(-means[0], means[1])) % 180, 1) if linear else 0.0
+    # A large network gets a coarser slider where every position needs a run of its own.
+    angles = quiet + np.arange(0, 181, 5 if linear else 15 if len(subject.system.buses) <= 30 else 45)
+    rows: list[Data] = []
+    for ratio in (None, *_RATIOS):
+        system = subject.system if ratio is None else subject.with_x_over_r(ratio)
+        phasors = subject.phasors(system)
+        if linear:
+            # Closing a switch is linear in the sources, so two runs a quarter turn apart give every angle exactly.
+            zero, quarter = (np.array(subject.trial(system, subject.turn_for(angle), phasors)[:2]) for angle in (0, 90))
+            mixed = (math.cos(angle) * zero + math.sin(angle) * quarter for angle in np.radians(angles))
+            trials = [Trial(wave, steady, PER_CYCLE) for wave, steady in mixed]
+        else:
+            trials = [subject.trial(system, subject.turn_for(angle), phasors) for angle in angles]
+        crest = math.sqrt(2) * abs(phasors[1])
+        rows.append(
+            {
+                "label": "as in the case" if ratio is None else str(ratio),
+                "crest": crest,
+                "waves": [
+                    _listed(_drawn(trial.wave)[: (_SLIDER_CYCLES + 1) * PER_CYCLE // _EVERY + 1]) for trial in trials
+                ],
+                "peaks": [trial.peak for trial in trials],
+                "peak_texts": [figures(trial.peak) for trial in trials],
+                "offsets": [fixed(100 * abs(trial.offset()[0]) / crest, 0) for trial in trials],
+                "decay": _decay(subject, max(trials, key=lambda trial: abs(trial.offset()[0])).offset()[1]),
+            }
+        )
+    own, worst = (
+        rows[0],
+        int(np.argmax([float(share) for share in rows[0]["offsets"]]) if not linear else len(angles) // 2),
+    )
+    return {
+        "angles": [f"{angle % 360:.1f}".removesuffix(".0") for angle in angles],
+        "positions": angles.tolist(),
+        "rows": rows,
+        "least": 0 if linear else int(np.argmin([float(share) for share in own["offsets"]])),
+        "most": worst,
+        "highest": figures(max(own["peaks"])),
+    }
+
+
+def windows(subject: Subject) -> Data:
+    """Each filter's estimate for the window that ends at each drawn sample from the event on."""
+    trial, scale = (
+        subject.own,
+        Scale(
+            1.0, subject.unit, max(0, 3 - math.floor(math.log10(abs(subject.stage[subject.channel]) / subject.divisor)))
+        ),
+    )
+    # The cycle before the event is steady, so a second like it comes before that.
+    samples = np.concatenate(
+        [trial.wave[:PER_CYCLE], trial.wave[:PER_CYCLE], without_discharge(trial.wave[PER_CYCLE:], PER_CYCLE)]
+    )
+    answer = subject.stage[subject.channel] / subject.divisor
+    filters = []
+    for estimator in ESTIMATORS.values():
+        readings = estimator.track(samples, PER_CYCLE, cmath.phase(subject.own_turn))
+        length = len(samples) - len(readings) + 1
+        readings = readings[-CYCLES * PER_CYCLE - 1 :: _EVERY]
+        errors = np.abs(readings / answer - 1)
+        outside = np.flatnonzero(errors > SETTLED)
+        settled = (outside[-1] + 1 if outside.size else 0) * _EVERY / PER_CYCLE
+        filters.append(
+            {
+                "title": estimator.title,
+                "cycles": length / PER_CYCLE,
+                "re": _listed(readings.real),
+                "im": _listed(readings.imag),
+                "readings": [scale.polar(reading) for reading in readings],
+                "errors": [fixed(100 * error, 2) for error in errors],
+                "settles": f"{fixed(settled, 1)} cycles" if settled < CYCLES - 0.5 else f"more than {CYCLES} cycles",
+            }
+        )
+    return {"answer": pair(answer), "answer_text": scale.polar(answer), "filters": filters}
+
+
+def sequences(subject: Subject) -> list[Data]:
+    found = []
+    for signal in dict.fromkeys(name for name in (subject.signal, *subject.currents[:4], subject.voltage) if name):
+        stage, largest = subject.stage, float(abs(subject.stage.abc(signal)).max())
+        if largest > NOISE:
+            scale = Scale.of(stage.signals[signal], largest)
+            values = {part: stage.pu(f"{signal}.{part}") for part in (*SEQUENCES, *PHASES)}
+            found.append(
+                {
+                    "signal": signal,
+                    "unit": scale.unit,
+                    "phasors": {part: pair(values[part] * scale.per_pu) for part in SEQUENCES},
+                    "texts": {part: scale.polar(value) for part, value in values.items()},
+                }
+            )
+    return found
+
+
+def clearing(subject: Subject) -> Data:
+    """The command to open, moved through a cycle: a fault's end, or an open's start."""
+    signal = subject.system.signals_at(subject.event)[0]
+    commands = (4 if subject.is_fault else 1) + np.arange(12) / 12
+    runs = [
+        subject.run(
+            subject.system, subject.own_turn, [signal], *((1, command) if subject.is_fault else (command, None))
+        )
+        for command in commands.tolist()
+    ]
+    first = int(commands[0] - 1) * PER_CYCLE
+    shown = slice(first, first + 7 * PER_CYCLE // 2, _EVERY // 2)
+    largest = max(float(np.abs(waves.values[shown]).max()) for waves in runs)
+    idle = largest < NOISE * subject.stage.signals[signal].base
+    divisor, unit = (1.0, "A") if idle else prefixed(largest, "A")
+    trials = []
+    for command, waves in zip(commands * subject.period, runs, strict=True):
+        opened = {one.phase: one.time for one in waves.switchings if one.event == subject.event.name and not one.closed}
+        trials.append(
+            {
+                "command": 1e3 * (command - subject.period),
+                "waves": [_listed(column / divisor * (not idle)) for column in waves.values[shown].T],
+                "poles": [
+                    {
+                        "phase": phase,
+                        "at": 1e3 * (opened[phase] - subject.period),
+                        "text": f"{fixed(1e3 * (opened[phase] - command), 2)} ms later",
+                    }
+                    if phase in opened
+                    else {"phase": phase, "at": None, "text": "never: its current does not reach zero"}
+                    for phase in subject.event.phases
+                ],
+            }
+        )
+    time = 1e3 * (runs[0].time[shown] - subject.period)
+    return {"signal": signal, "unit": unit, "idle": bool(idle), "time": np.round(time, 3).tolist(), "trials": trials}
+
+
+def machine(subject: Subject) -> Data | None:
+    if (found := measure_decrement(subject.case)) is None:
+        return None
+    divisor, unit = prefixed(found.levels["subtransient"], "A")
+    every, early = max(1, len(found.time) // 500), found.wave[: 8 * DECREMENT_PER_CYCLE]
+    return {
+        "channel": found.channel,
+        "unit": unit,
+        "time": np.round(found.time[::every], 4).tolist(),
+        **{
+            name: _listed(np.abs(getattr(found, name))[::every] / divisor)
+            for name in ("fundamental", "offset", "second_harmonic")
+        },
+        "levels": [
+            {"period": period, "value": level / divisor, "text": figures(level / divisor)}
+            for period, level in found.levels.items()
+        ],
+        "second": fixed(100 * found.second_harmonic[0] / max(found.fundamental[0], 1e-12), 1),
+        "wave": _listed(early / divisor),
+        "step": 1e3 * subject.period / DECREMENT_PER_CYCLE,
+    }

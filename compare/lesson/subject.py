@@ -1,0 +1,146 @@
+"""What a lesson is about: the first events of a case, held, and the one channel that shows them best."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from compare.transient import DISCHARGE, decaying_offset, without_discharge
+from compare.validation import validate
+from emt.simulation import simulate_system
+from faultwave import Case, CaseError, Waveforms
+from faultwave.arrays import Array
+from faultwave.case import system_of
+from faultwave.display import NOISE, prefixed
+from faultwave.stages import reference_wave
+from faultwave.system import Settings, System
+from phasor.solution import solve_stages
+
+PER_CYCLE = 240
+CYCLES = 8  # after the event; one more comes before it
+
+
+class Trial(NamedTuple):
+    """One run of the lesson's channel, from a cycle before the event, in the lesson's unit."""
+
+    wave: Array
+    steady: Array  # what the phasors of the moment predict
+    settled: int  # the sample from which no more poles switch
+
+    @property
+    def peak(self) -> float:
+        return float(np.abs(without_discharge(self.wave[PER_CYCLE:], PER_CYCLE)).max())
+
+    def offset(self) -> tuple[float, float | None]:
+        """At the last switching, with its time constant in cycles."""
+        first = min(self.settled, len(self.wave) - 3 * PER_CYCLE)
+        size, constant = decaying_offset(self.wave[first:], PER_CYCLE, 1e-4 * np.abs(self.steady).max())
+        return size, constant and constant / PER_CYCLE
+
+
+class Subject:
+    def __init__(self, case: Case) -> None:
+        self.case, self.system = case, system_of(case)
+        if not self.system.events:
+            raise CaseError(
+                case.origin, [("faults", "a lesson needs an event. Add a fault or an open, or give --fault.")]
+            )
+        self.validation = validate(case.replace(claims={}))
+        self.before, self.stage = self.validation.solution.stages[:2]
+        self.events = self.stage.stage.events
+        self.period = 1 / self.system.frequency
+        self.currents = [self.system.signals_at(event)[0] for event in self.events]
+        voltages = [f"V({self.system.bus_near(event.place)})" for event in self.events]
+        candidates = [*self.currents, *voltages, *self.system.signals]
+        self.signal = (
+            next((name for name in candidates if abs(self.stage.abc(name)).max() > NOISE), None) or self._nothing()
+        )
+        self.voltage = next((name for name in voltages if abs(self.stage.abc(name)).max() > NOISE), None)
+        self.event = self.events[self.currents.index(self.signal) if self.signal in self.currents else 0]
+        # Every trial puts the event one cycle in, and turns the emfs so that it falls at the wanted point on the wave.
+        self.own_turn = cmath.rect(1, self.system.omega * self.stage.start)
+        self._reference = reference_wave(
+            self.event, self.before.abc(f"V({self.event.name})" if self.is_fault else voltages[0]).tolist()
+        )
+        self.own_angle = (math.degrees(cmath.phase(self._reference * self.own_turn)) + 90) % 360
+        waves, sizes = self.run(self.system, self.own_turn, [self.signal]), np.abs(self.stage.abc(self.signal))
+        peaks = np.abs(waves.values[round(PER_CYCLE * (1 + DISCHARGE)) :]).max(axis=0) * (sizes > 0.5 * sizes.max())
+        self.channel = waves.channels[int(np.argmax(peaks >= peaks.max() * (1 - 1e-6)))].name
+        self.divisor, self.unit = prefixed(abs(self.stage[self.channel]), self.stage.signals[self.signal].unit)
+        self.own = self.trial(self.system, self.own_turn)
+
+    def _nothing(self) -> str:
+        raise CaseError(
+            self.case.origin, [("faults", "the events leave every signal at zero, so there is nothing to show.")]
+        )
+
+    @property
+    def is_fault(self) -> bool:
+        return self.event in self.system.faults
+
+    def turn_for(self, angle: float) -> complex:
+        """The factor on the emfs that puts the event at this point on the voltage wave, in degrees."""
+        return cmath.rect(1, math.radians(angle - 90) - cmath.phase(self._reference))
+
+    def run(
+        self, system: System, turn: complex, signals: Sequence[str], start: float = 1, end: float | None = None
+    ) -> Waveforms:
+        """`start` and `end` are in cycles. Only the lesson's own event ends."""
+        times = {
+            event.name: (start * self.period, end and end * self.period if event is self.event else None)
+            for event in self.events
+        }
+        settings = Settings(self.period / PER_CYCLE, (CYCLES + 1) * self.period)
+        return simulate_system(system.retimed(times, turn), settings, signals)
+
+    def phasors(self, system: System) -> tuple[complex, complex]:
+        """The channel before and after the events, in the lesson's unit."""
+        held = system.retimed({event.name: (self.period, None) for event in self.events})
+        before, after = (stage[self.channel] / self.divisor for stage in solve_stages(held)[1])
+        return before, after
+
+    def trial(self, system: System, turn: complex, phasors: tuple[complex, complex] | None = None) -> Trial:
+        waves = self.run(system, turn, [self.signal])
+        sample = np.arange(len(waves.time))
+        steady = (
+            np.where(sample < PER_CYCLE, *(phasors or self.phasors(system)))
+            * turn
+            * np.exp(2j * np.pi * sample / PER_CYCLE)
+        )
+        last = max((switching.time for switching in waves.switchings), default=self.period)
+        return Trial(
+            waves[self.channel] / self.divisor,
+            math.sqrt(2) * steady.real,
+            math.ceil(last / self.period * PER_CYCLE - 1e-6),
+        )
+
+    def with_x_over_r(self, ratio: float) -> System:
+        """The network with every source, line and transformer at this X/R. Loads and faults stay as they are."""
+
+        def at(z: complex) -> complex:
+            return complex(z.imag / ratio, z.imag) if z.imag > 0 else z
+
+        system = self.system
+        return replace(
+            system,
+            sources=tuple(one._replace(z1=at(one.z1), z2=at(one.z2), z0=at(one.z0)) for one in system.sources),
+            lines=tuple(
+                one._replace(
+                    z1=at(one.z1),
+                    z0=at(one.z0),
+                    z_abc=one.z_abc
+                    if one.z_abc is None or not one.z_abc.imag.any()
+                    else one.z_abc.imag * (1 / ratio + 1j),
+                )
+                for one in system.lines
+            ),
+            transformers=tuple(
+                one._replace(z1=tuple(map(at, one.z1)), z0=tuple(map(at, one.z0))) for one in system.transformers
+            ),
+            couplings=tuple(one._replace(z0m=at(one.z0m)) for one in system.couplings),
+        )

@@ -1,0 +1,198 @@
+"""The lesson, worked in a real browser and checked against the library."""
+
+import cmath
+import json
+import math
+import os
+import shutil
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import case
+
+import compare
+import emt
+import faultwave
+import phasor
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+DRIVER = shutil.which("chromedriver")
+FEEDER = case(
+    sources={"G": {"z2": None}}, faults={"F": {"bus": "B", "phases": "ag", "zf": "0.4 ohm", "start": "20 ms"}}
+)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (CHROMIUM and DRIVER):
+        pytest.skip("Chromium and its driver are not installed")
+    webdriver = pytest.importorskip("selenium.webdriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = CHROMIUM
+    flags = [
+        "headless=new",
+        "disable-gpu",
+        "disable-quic",
+        "no-first-run",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        "disable-dev-shm-usage",
+        "window-size=1200,900",
+    ]
+    for flag in flags + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as driver:
+        yield driver
+
+
+class Page:
+    def __init__(self, browser, path):
+        self.browser, self.address = browser, path.as_uri()
+        browser.get("about:blank")
+        browser.get_log("performance")
+        browser.get(self.address)
+
+    def __getitem__(self, name):
+        return self.browser.find_element("id", name)
+
+    def number(self, name, word=0):
+        return float(self[name].text.split()[word].replace("−", "-").rstrip("°"))
+
+    def phasor(self, name):
+        return 0 if self[name].text == "0" else cmath.rect(self.number(name), math.radians(self.number(name, 3)))
+
+    def press(self, name, key, times=1):
+        from selenium.webdriver import Keys
+
+        self[name].send_keys(getattr(Keys, key) * times)
+
+    def curves(self, name):
+        return len(self[name].find_elements("css selector", ".scatterlayer .trace"))
+
+    def assert_quiet(self):
+        assert [entry for entry in self.browser.get_log("browser") if entry["level"] in ("SEVERE", "WARNING")] == []
+        events = (json.loads(entry["message"])["message"] for entry in self.browser.get_log("performance"))
+        requests = {
+            event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"
+        }
+        assert {url for url in requests if not url.startswith(("data:", "chrome"))} == {self.address}
+
+
+@pytest.fixture
+def page(browser, tmp_path):
+    page = Page(browser, compare.write_lesson(FEEDER, tmp_path / "lesson.html"))
+    yield page
+    page.assert_quiet()
+
+
+def peak_at(network, angle):
+    moved = network.replace(faults={"F": replace(network.faults["F"], inception_angle=angle)})
+    return np.abs(emt.simulate(moved)["I(F).a"]).max()
+
+
+def test_the_split_and_the_sliders_show_the_librarys_numbers(page):
+    found = compare.validate(FEEDER).stages[1].transients[0]
+    assert (page.number("peak"), page.number("decay")) == pytest.approx(
+        (found.peak, found.time_constant * 1e3), rel=5e-3
+    )
+    for name, left in (("wave", 4), ("steady", 3), ("natural", 2), ("envelope", 0)):
+        page.press(f"show-{name}", "SPACE")
+        assert page.curves("split") == left
+    page.press("least", "ENTER")
+    assert page.number("angle-offset") == 0
+    page.press("angle", "ARROW_RIGHT", 7)
+    assert page.number("angle-peak") == pytest.approx(peak_at(FEEDER, page.number("angle-text")), rel=1e-3)
+    page["most"].click()
+    assert page.number("angle-offset") == 100
+    page.press("ratio", "END")
+    stiff = {name: f"{x / 50}+j{x} pu" for name, x in (("z1", 0.17), ("z0", 0.07), ("l1", 0.23), ("l0", 0.61))}
+    network = FEEDER.replace(
+        sources={"G": replace(FEEDER.sources["G"], z1=stiff["z1"], z0=stiff["z0"])},
+        lines={"L": replace(FEEDER.lines["L"], z1=stiff["l1"], z0=stiff["l0"])},
+    )
+    assert (page.number("ratio-text"), page.number("angle-peak")) == pytest.approx(
+        (50, peak_at(network, page.number("angle-text"))), rel=1e-3
+    )
+
+
+def test_the_window_moves_by_key_by_drag_and_by_play(page):
+    from selenium.webdriver import ActionChains
+
+    waves = emt.simulate(FEEDER, step=1 / 14400, duration=0.2)
+    page.press("window", "ARROW_RIGHT", 15)
+    last = 288 + round(240 * page.number("window-text"))
+    inside = slice(last - 239, last + 1)
+    wanted = math.sqrt(2) * np.mean(waves["I(F).a"][inside] * np.exp(-120j * np.pi * waves.time[inside]))
+    assert (page.number("window-text"), page.phasor("reading")) == pytest.approx((1.5, wanted), rel=1e-3)
+    page.press("filter", "END")
+    assert page.number("reading-error") < 0.1
+    before = page["dft-plane"].text
+    page.press("zoom", "SPACE")
+    assert page["dft-plane"].text != before
+    ActionChains(page.browser).scroll_to_element(page["reading"]).drag_and_drop_by_offset(
+        page["dft-wave"], 120, 0
+    ).perform()
+    dragged = page.number("window-text")
+    assert 5 < dragged < 6.5
+    page.press("play", "ENTER")
+    deadline = time.monotonic() + 20
+    while page.number("window-text") == dragged and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert page.number("window-text") > dragged
+
+
+def test_the_sequences_add_up_and_the_poles_wait(page):
+    stage = phasor.solve(FEEDER).stages[1]
+    page.press("signal", "END")
+    assert page.phasor("sum-b") == pytest.approx(stage["V(B).b"] / 1e3, rel=1e-3)
+    for part in "20":
+        page.press(f"sequence-{part}", "SPACE")
+    assert page.phasor("sum-b") == pytest.approx(stage["V(B).1"] / 1e3 * cmath.rect(1, -2 * math.pi / 3), rel=1e-3)
+    page.press("sequence-1", "SPACE")
+    assert page["sum-a"].text == "0"
+    page.press("command", "ARROW_RIGHT", 5)
+    end = 0.02 + page.number("command-text") / 1e3
+    opening = emt.simulate(FEEDER.replace(faults={"F": replace(FEEDER.faults["F"], end=f"{end} s")})).switchings[-1]
+    assert page.number("pole-a") == pytest.approx(1e3 * (opening.time - end), abs=0.02)
+    question = page.browser.find_element("tag name", "details")
+    assert "√2" not in question.text
+    question.find_element("tag name", "summary").send_keys(" ")
+    assert "√2" in question.text
+
+
+@pytest.mark.parametrize("name", ["one-phase-open", "simultaneous-faults", "ungrounded-earth-fault", "glover-7-2"])
+def test_other_kinds_of_case_draw_every_figure_on_a_phone(browser, tmp_path, name):
+    path = compare.write_lesson(faultwave.load_case(name), tmp_path / "lesson.html")
+    browser.execute_cdp_cmd(
+        "Emulation.setDeviceMetricsOverride", {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": True}
+    )
+    try:
+        page = Page(browser, path)
+        plots = [plot.get_attribute("id") for plot in browser.find_elements("class name", "plot")]
+        assert (len(plots), all(map(page.curves, plots))) == (8 + 2 * (name == "glover-7-2"), True)
+        assert browser.execute_script("return document.documentElement.scrollWidth") <= 375
+        page.assert_quiet()
+    finally:
+        browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def test_names_stay_text_in_the_lesson(browser, tmp_path):
+    name = "</script><img src=x onerror=document.title=1><b>F"
+    page = Page(
+        browser,
+        compare.write_lesson(FEEDER.replace(title=name, faults={name: FEEDER.faults["F"]}), tmp_path / "l.html"),
+    )
+    assert (browser.title, f"I({name}).a" in page["split"].get_attribute("textContent")) == (f"Lesson: {name}", True)
+    page.assert_quiet()
+
+
+def test_the_command_writes_the_page_and_needs_an_event(cli):
+    FEEDER.replace(faults={}).save("c.toml")
+    assert "needs an event" in cli("teach", "c.toml").err
+    assert cli("teach", "c.toml", "--fault", "A:bc").status == 0
+    assert "fault F (b-c, bus A)" in Path("reports/c/lesson.html").read_text(encoding="utf-8")
