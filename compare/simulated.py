@@ -58,8 +58,7 @@ def _judge(
 ) -> tuple[tuple[JudgedStage, ...], str]:
     floors, watched = error_floors(solved), watched_signals(system)
     end = settings.duration or solved[-1].start + 6 / system.frequency
-    if settings.step:
-        sample_count(system, end, settings.step, 3 * len(watched))
+    sample_count(system, end, settings.step or 1 / (16 * system.frequency), 3 * len(watched))
     stages, method = [], settings.method
     with few_threads():
         runs = held_stages(system, settings, finer)

@@ -11,6 +11,7 @@ from emt.circuit import Circuit
 from emt.methods import SAMPLES_PER_CYCLE, choose_method, samples_for, start_run
 from emt.run import Run
 from emt.simulation import channel_rows, waiting_poles
+from faultwave import CaseError, limits
 from faultwave.arrays import Array
 from faultwave.system import Settings, System
 from faultwave.waveforms import Switching
@@ -76,6 +77,9 @@ def held_stages(system: System, settings: Settings, finer: int = 1) -> Iterator[
     if settings.method == "trapezoidal":
         given = settings.step and max(3, round(1 / (settings.step * system.frequency)))
         samples = int(given or samples_for(settings.tolerance) * finer)
+        if given and samples > limits.STEPS_PER_CYCLE:
+            advice = f"makes {samples:,} steps a cycle, over the limit of {limits.STEPS_PER_CYCLE:,} for a verdict. Lengthen it."
+            raise CaseError(system.origin, [("simulation.step", advice)])
     run = start_run(circuit, method, 2 * math.pi / samples, tuned=settings.method == "auto")
     for number in range(len(run.stages)):
         if number:

@@ -90,6 +90,7 @@ def channel_rows(system: System, names: Sequence[str]) -> Array:
 
 
 def sample_count(system: System, duration: float, step: float, channels: int) -> int:
+    key = "duration" if duration * system.frequency > limits.LATEST_EVENT else "step"
     count = math.floor(duration / step * (1 + 1e-12) + 1e-9) + 1
     if count < 2:
         problem = f"{step:g} s is longer than the duration of {duration:g} s. Shorten the step."
@@ -101,7 +102,7 @@ def sample_count(system: System, duration: float, step: float, channels: int) ->
         )
     else:
         return count
-    raise CaseError(system.origin, [("simulation.step", problem)])
+    raise CaseError(system.origin, [(f"simulation.{key}", problem)])
 
 
 def waiting_poles(run: Run) -> str:

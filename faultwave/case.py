@@ -35,6 +35,7 @@ from faultwave.resolve.tables import as_element, as_table, as_written
 from faultwave.system import System
 
 FORMAT = 1
+_TYPOGRAPHY = str.maketrans("\u00a0\u202f\u3000“”„", '   """', "\u200b")
 _EXAMPLES = Path(__file__).parent / "examples"
 
 
@@ -116,7 +117,11 @@ class Case:
     @classmethod
     def from_toml(cls, text: str, origin: str = "") -> Self:
         try:
-            data = tomllib.loads(text)
+            try:
+                data = tomllib.loads(text)
+            except ValueError:
+                # Text pasted from a word processor or a web page has their spaces and quotes.
+                data = tomllib.loads(text.translate(_TYPOGRAPHY))
         except (ValueError, RecursionError) as error:
             advice = 'Quantities and names with odd characters go in straight quotes, as in z1 = "j0.2 pu".'
             if "twice" in str(error) or "overwrite" in str(error):

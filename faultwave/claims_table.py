@@ -144,7 +144,7 @@ def _records(rows: list[Row], origin: str) -> Iterator[tuple[int, dict[str, str]
             record["angle_unit"] = units.get("angle", "")
             if record.get("tolerance", "")[-1:].isdigit():
                 record["tolerance"] += f" {units['tolerance']}".rstrip()
-            if record["magnitude"] or "(" in record["channel"]:  # anything else is a note
+            if re.search(r"\d", record["magnitude"]) or "(" in record["channel"]:  # else a note, or a row of units
                 yield line, record
 
 

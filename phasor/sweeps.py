@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from faultwave import Case, FaultwaveError
+from faultwave import Case, FaultwaveError, limits
 from faultwave.arrays import Array, Table, frozen
 from faultwave.case import system_of
 from faultwave.errors import suggest
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 KINDS = ("ag", "bc", "bcg", "abcg")
-_MOST_ROWS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,9 +83,9 @@ def sweep(
     kinds = [kind for kind in (phases.split(",") if isinstance(phases, str) else phases) if kind.strip()]
     impedances = [zf] if isinstance(zf, str) else list(zf)
     places = _places(system, buses, line, at)
-    if not 0 < len(places) * len(kinds) * len(impedances) <= _MOST_ROWS:
+    if not 0 < len(places) * len(kinds) * len(impedances) <= limits.SWEEP_ROWS:
         raise FaultwaveError(
-            f"a sweep needs from 1 to {_MOST_ROWS:,} rows, as places × phases × zf. Give more, or fewer."
+            f"a sweep needs from 1 to {limits.SWEEP_ROWS:,} rows, as places × phases × zf. Give more, or fewer."
         )
     near = [system.bus_near(place) for place in places]
     volts = np.array([system.buses[bus] for bus in near])

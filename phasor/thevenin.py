@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from faultwave import CaseError, limits
 from faultwave.arrays import Array
 from faultwave.system import Event
 from phasor.ports import ports_of
@@ -64,6 +65,9 @@ def thevenin(solver: Solver, event: Event) -> Thevenin:
 
 def bus_impedances(solver: Solver, sequence: int) -> Array:
     nodes = [3 * point + sequence for point in solver.network.buses.values()]
+    if len(nodes) > limits.ZBUS_BUSES:
+        advice = f"{len(nodes):,} are over the limit of {limits.ZBUS_BUSES:,} for a whole matrix. A sweep gives its diagonal."
+        raise CaseError(solver.system.origin, [("buses", advice)])
     matrix = np.empty((len(nodes), len(nodes)), complex)
     for first in range(0, len(nodes), 128):
         block = nodes[first : first + 128]

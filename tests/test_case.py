@@ -1,8 +1,11 @@
 """Reading a case: quantities as people type them, and every problem by its key."""
 
 import cmath
+import json
 import math
+import tomllib
 
+import jsonschema
 import pytest
 from helpers import case, feeder, problems
 
@@ -201,3 +204,16 @@ def test_saving_never_overwrites_unasked(tmp_path):
     with pytest.raises(faultwave.FaultwaveError, match="already exists"):
         case(title="other").save(tmp_path / "c.toml")
     assert faultwave.load_case(tmp_path / "c.toml") == case()
+
+
+def test_a_case_pasted_from_a_word_processor_is_read():
+    text = example_text("line-to-line")
+    assert Case.from_toml(text.replace('= "', "=\u00a0“").replace('"\n', "”\n")) == Case.from_toml(text)
+
+
+def test_the_schema_accepts_every_example_and_refuses_a_wrong_key(cli):
+    schema = json.loads(cli("schema").out)
+    for name in faultwave.example_names():
+        jsonschema.validate(tomllib.loads(example_text(name)), schema)
+    with pytest.raises(jsonschema.ValidationError, match="zo"):
+        jsonschema.validate(feeder(lines={"L": {"zo": "1 ohm"}}), schema)

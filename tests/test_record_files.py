@@ -1,6 +1,7 @@
 """Reading and writing waveform files. The tests make their own, and read real ones where those are at hand."""
 
 import json
+import os
 import struct
 from dataclasses import replace
 from pathlib import Path
@@ -211,6 +212,7 @@ def test_pscad_spreads_its_channels_over_files(tmp_path):
         'sep=,\n"time","Va","Ia"\n"0","1,500.5","-2"\n"0.001","3","4.25"\nEnd of data\n',
         "# time Va Ia\n 0.0  0.15005D+04  -2\n 1e-3   3  4.25\n",
         ",time_us,Va,Ia\n0,0,1500.5,−2\n1,1000,3,4.25\n",
+        "Remark,time,Va,Ia\nfirst,0,1500.5,-2\n,0.001,3,4.25\n",
         "time\tVa\ttime\tIa\n0\t1500,5\t0\t-2\n0,001\t3\t0,001\t4,25\n",
     ],
 )
@@ -229,6 +231,8 @@ def test_delimited_text_as_people_save_it(tmp_path, text, encoding):
         ("w.csv", "time,Ia\n0,1,5\n0,001,2,5\n", "decimal commas"),
         ("w.csv", "time,Ia,Ib\n0,1,2\n0.1,1,2\n0.2,1", "line 4 .* cut short"),
         ("w.csv", "time,Ia\n0,1\n0.1,#DIV/0!\n0.2,1\n", "line 3: .* not a number"),
+        ("w.csv", "time,Ia,Ib\n#REF!,1.5,2\n0.1,1,2\n0.2,1,2\n", "line 2: .* not a number"),
+        ("w.csv", "time,Ia\nabout 0,1.5\n0.1,1\n0.2,1\n", "line 2 mixes words and numbers"),
         ("w.csv", "frequency,Z\n1,2\n2,3\n", "frequency scan"),
         ("w.csv", "n,Ia\n1,2\n2,3\n3,4\n", "counts rows"),
         ("w.csv", "", "no rows of numbers"),
@@ -275,7 +279,7 @@ SPLICES = st.one_of(
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=40 * int(os.environ.get("FAULTWAVE_EXAMPLES", "12")))
 @given(
     st.integers(0, 99),
     st.lists(st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 4, 30, 10**6]), SPLICES), min_size=1, max_size=3),

@@ -31,6 +31,7 @@ for command in (
     networks.sweep,
     validating.teach,
     solving.examples,
+    solving.schema,
 ):
     app.command(command.__name__.rstrip("_"))(command)
 

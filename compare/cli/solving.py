@@ -140,3 +140,10 @@ def examples(
         else:
             advice = "\nRun one: faultwave validate NAME\nStart from one: faultwave examples NAME > mine.toml"
             show([Table(["Example", "Title"], "ll", list(titles.items())), Paragraph(advice)])
+
+
+def schema() -> None:
+    """Print the case file's JSON Schema, for an editor to complete and check keys."""
+    from faultwave.schema import case_schema
+
+    print_json(case_schema(), indent=2)

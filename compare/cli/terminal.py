@@ -73,8 +73,8 @@ def complain(error: object) -> None:
         tell(f"error: and {len(lines) - _MOST_PROBLEMS:,} more.")
 
 
-def print_json(data: Any) -> None:
-    print(json.dumps(data, allow_nan=False))
+def print_json(data: Any, indent: int | None = None) -> None:
+    print(json.dumps(data, allow_nan=False, indent=indent))
 
 
 def print_file(text: str) -> None:

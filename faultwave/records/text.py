@@ -36,7 +36,7 @@ def read(path: Path, encoding: str | None) -> Waveforms:
     table, warnings = _table(lines, top[first][0] - 1, separator, top[:first], path)
     headings = _headings(top[:first], table.shape[1], separator, lines, path)
     # Spreadsheets leave empty columns about.
-    kept = [k for k, (name, _) in enumerate(headings) if name or not np.isnan(table[:, k]).all()]
+    kept = [k for k in range(len(headings)) if not np.isnan(table[:, k]).all() or (headings[k][0] and not warnings)]
     clocks = [k for k in kept if _TIMES.fullmatch(headings[k][0]) or re.match(r"time\b", headings[k][0], re.IGNORECASE)]
     clock = (clocks or kept or [0])[0]
     if re.match(r"freq|f$", headings[clock][0], re.IGNORECASE) or headings[clock][1].lower() == "hz":
@@ -45,14 +45,12 @@ def read(path: Path, encoding: str | None) -> Waveforms:
     unit, factor = to_si(headings[clock][1] or "s")
     if unit != "s":
         raise RecordError(f'{path}: the time column is in "{unit}". Put time first, in s, ms or us.')
-    if (
-        np.isnan(time).any()
-        or (len(time) > 1 and np.mean(np.diff(time) < 0) > 0.01)
-        or (len(time) > 1 and time[-1] <= time[0])
-    ):
+    if not np.isfinite(time).all():
         raise RecordError(
-            f"{path}: column {clock + 1} should be time, but has gaps or does not rise. Sort the rows by time."
+            f"{path}: sample {np.argmin(np.isfinite(time)) + 1} has no time. Fill it in, or delete the row."
         )
+    if (len(time) > 1 and np.mean(np.diff(time) < 0) > 0.01) or (len(time) > 1 and time[-1] <= time[0]):
+        raise RecordError(f"{path}: column {clock + 1} should be time, but does not rise. Sort the rows by time.")
     if not clocks and not headings[clock][1] and len(time) > 2 and np.array_equal(time - time[0], counting):
         raise RecordError(f'{path}: the first column counts rows. Add a column of seconds headed "time".')
     # ngspice's wrdata repeats the time before every signal, and pandas puts a row number first.
@@ -67,8 +65,10 @@ def read(path: Path, encoding: str | None) -> Waveforms:
 
 
 def _is_data(cells: list[str]) -> bool:
+    """Mostly numbers, so that a row with a bad cell is not taken for the heading."""
     filled = [cell for cell in cells if cell.lower() not in _MISSING]
-    return len(filled) >= 2 and all(_NUMBER.fullmatch(cell) for cell in filled)
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
+    return numbers >= 2 and 2 * numbers > len(filled) and not _TIMES.fullmatch(split_heading(filled[0])[0])
 
 
 def _first_data_row(rows: Rows, path: Path) -> int:
@@ -103,6 +103,10 @@ def _headings(above: Rows, width: int, separator: str, lines: list[str], path: P
     if not rows or sum(map(bool, rows[-1])) < 2:
         return [("", "")] * width
     names = rows[-1]
+    if any(re.fullmatch(r"[+−-]?\d*[.,]\d+(e.*)?", name, re.IGNORECASE) for name in names):
+        raise RecordError(
+            f"{path}: line {above[-1][0]} mixes words and numbers. Make it a heading, or a row of numbers."
+        )
     if any(names[width:]) or (len(names) < width and separator != BLANKS and len(names) + 1 < width):
         raise RecordError(
             f"{path}: the heading names {len(names)} columns, but the rows have {width}. "
@@ -118,6 +122,7 @@ def _is_bracketed_unit(cell: str) -> bool:
 
 
 def _name_and_unit(heading: str, unit: str) -> tuple[str, str]:
+    heading = heading.replace("（", "(").replace("）", ")")
     heading = heading[1:] if re.match(r"'\s*[=+@-]", heading) else heading
     name, inside = split_heading(heading)
     if not inside and (suffix := re.fullmatch(r"(.+)[_/ ](k[VA]|[muµμ]s)|(?i:(t|time)[_/ ](s))", heading)):
@@ -137,39 +142,47 @@ def _table(lines: list[str], start: int, separator: str, above: Rows, path: Path
         pass
     headings = [cells for _, cells in above]
     rows = [(start + line, cells) for line, cells in split_rows(lines[start:], separator, str(path))]
-    rows = [(line, cells) for line, cells in rows if cells not in headings and cells[0][:1] not in ("#", "%")]
+    # Repeated headings and comments go, but not a spreadsheet's #REF!.
+    rows = [
+        (line, cells)
+        for line, cells in rows
+        if cells not in headings and not re.match(r"[#%](?![A-Z/0]+[!?]?$)", cells[0])
+    ]
     notes = []
     while rows and not _NUMBER.match(next(cell for cell in rows[-1][1] if cell)):
         notes.append(f"Line {rows.pop()[0]} is not a sample, and is left out.")
     width = max(k + 1 for _, cells in rows for k, cell in enumerate(cells) if cell)
     width = max(width, min(len(cells) for _, cells in rows))
-    comma = _decimal_comma(rows, path)
-    table = np.empty((len(rows), width))
-    for k, (line, cells) in enumerate(rows):
+    for line, cells in rows:
         if len(cells) < width:
-            raise RecordError(
-                f"{path}: line {line} has {len(cells)} of {width} columns, so it is cut short. Complete or delete "
-                "it. With decimal commas, use semicolons between the columns."
-            )
-        table[k] = [_value(cell, comma, line, path) for cell in cells[:width]]
-    return table, tuple(notes[:3])
+            advice = "Complete or delete it. With decimal commas, use semicolons between the columns."
+            raise RecordError(f"{path}: line {line} has {len(cells)} of {width} columns, so it is cut short. {advice}")
+    columns = [[(line, cells[k]) for line, cells in rows] for k in range(width)]
+    table = np.full((len(rows), width), np.nan)
+    usual = _decimal_comma([cell for column in columns for _, cell in column])
+    for k, column in enumerate(columns):
+        cells = [cell for _, cell in column]
+        if not any(map(_NUMBER.fullmatch, cells)) and not all(cell.lower() in _MISSING for cell in cells):
+            notes.append(f"Column {k + 1} holds text, and is left out.")
+            continue
+        comma = _decimal_comma(cells) if usual is None else usual
+        if comma is None:
+            line, cell = next(item for item in column if "," in item[1])
+            advice = "its comma may mark thousands or decimals. Save the numbers with one decimal mark and no grouping."
+            raise RecordError(f'{path}: line {line}: "{cell}" is ambiguous: {advice}')
+        table[:, k] = [_value(cell, comma, line, path) for line, cell in column]
+    return table, tuple(notes[:5])
 
 
-def _decimal_comma(rows: Rows, path: Path) -> bool:
-    """Whether the comma is the decimal mark, from the cells that leave no doubt."""
-    cells = "\n".join(cell for _, row in rows for cell in row)
+def _decimal_comma(texts: list[str]) -> bool | None:
+    """Whether the comma is the decimal mark, from the numbers that leave no doubt; None if they disagree or all do."""
+    cells = "\n".join(text for text in texts if text[-1:].isdigit())
     if "," not in cells:
         return False
     grouped = r"^[+−-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+(\{1}\d*)?$"
     doubtful = {mark: re.compile(grouped.format(mark, other), re.MULTILINE) for mark, other in (",.", ".,")}
     certain = {mark: mark in pattern.sub("", cells) for mark, pattern in doubtful.items()}
-    if certain[","] == certain["."]:
-        line, cell = next((line, cell) for line, row in rows for cell in row if "," in cell)
-        raise RecordError(
-            f'{path}: line {line}: "{cell}" is ambiguous: its comma may mark thousands or decimals. Save the '
-            "numbers with one decimal mark and no grouping."
-        )
-    return certain[","]
+    return None if certain[","] == certain["."] else certain[","]
 
 
 def _value(cell: str, comma: bool, line: int, path: Path) -> float:

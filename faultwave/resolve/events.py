@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 from faultwave import limits
 from faultwave import quantities as q
@@ -25,6 +26,7 @@ def parse_phases(written: object) -> tuple[str, bool] | None:
     text = re.sub(
         r"[\s,_/+–−-]", "", "".join(map(str, written)) if isinstance(written, tuple) else str(written)
     ).lower()
+    text = unicodedata.normalize("NFKC", text)
     text = _KINDS.get(text, text)
     match = re.fullmatch(r"([abc]{1,3})(g|e|n|gnd|ground|earth)?", text)
     if not match or len(set(match[1])) < len(match[1]):
