@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test reports
+.PHONY: demo test reports wheel
 
 demo: .venv/installed
 	$(BIN)/faultwave validate one-phase-open
@@ -25,5 +25,15 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]"
 	touch $@ .venv/installed
+
+# A wheel, installed into a new environment, must run from an empty folder.
+wheel: | $(BIN)/python
+	rm -rf dist
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && $(PYTHON) -m venv --without-pip "$$scratch/venv" \
+		&& $(BIN)/python -m pip --python "$$scratch/venv" install --quiet --no-compile dist/*.whl \
+		&& mkdir "$$scratch/empty" && cd "$$scratch/empty" \
+		&& ../venv/bin/faultwave validate one-phase-open --format html,pdf >output.txt && head -n 1 output.txt \
+		&& ../venv/bin/faultwave teach one-phase-open

@@ -78,7 +78,7 @@ def held_stages(system: System, settings: Settings, finer: int = 1) -> Iterator[
         given = settings.step and max(3, round(1 / (settings.step * system.frequency)))
         samples = int(given or samples_for(settings.tolerance) * finer)
         if given and samples > limits.STEPS_PER_CYCLE:
-            advice = f"makes {samples:,} steps a cycle, over the limit of {limits.STEPS_PER_CYCLE:,} for a verdict. Lengthen it."
+            advice = f"makes {samples:,} steps a cycle, over the limit of {limits.STEPS_PER_CYCLE:,}. Lengthen it."
             raise CaseError(system.origin, [("simulation.step", advice)])
     run = start_run(circuit, method, 2 * math.pi / samples, tuned=settings.method == "auto")
     for number in range(len(run.stages)):

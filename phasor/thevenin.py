@@ -66,7 +66,7 @@ def thevenin(solver: Solver, event: Event) -> Thevenin:
 def bus_impedances(solver: Solver, sequence: int) -> Array:
     nodes = [3 * point + sequence for point in solver.network.buses.values()]
     if len(nodes) > limits.ZBUS_BUSES:
-        advice = f"{len(nodes):,} are over the limit of {limits.ZBUS_BUSES:,} for a whole matrix. A sweep gives its diagonal."
+        advice = f"{len(nodes):,} are over the limit of {limits.ZBUS_BUSES:,} for Zbus. Use a sweep."
         raise CaseError(solver.system.origin, [("buses", advice)])
     matrix = np.empty((len(nodes), len(nodes)), complex)
     for first in range(0, len(nodes), 128):
