@@ -71,6 +71,10 @@ def _start(system: System, settings: Settings, interval: float) -> Run:
         if not any(source.machine for source in system.sources):
             advice = "the Park model needs a machine. Give a source xd and its other constants, or add a motor."
             raise CaseError(system.origin, [("sources", advice)])
+        if settings.method not in ("auto", "ivp"):
+            raise CaseError(
+                system.origin, [("simulation.method", 'the Park model runs by "ivp" only. Choose that, or "auto".')]
+            )
         return Run(circuit := stator_circuit(system), Park(circuit))
     circuit, auto = Circuit(system), settings.method == "auto"
     # Left to choose, the trapezoidal rule takes several steps to a coarse sample.

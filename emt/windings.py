@@ -92,7 +92,18 @@ def add_transformer(
         windings.append(_wound(net, system, owner, winding, first_hour + winding.clock, nodes, leakage))
     if unit.magnetising:
         windings.append(Coils([{}, {}, {}], np.eye(3), balanced(*unit.magnetising) / ohms))
-    return _on_one_core(net, owner, windings, terminals)
+    drawn = _on_one_core(net, owner, windings, terminals)
+    if (
+        owner in net.problems
+        and len(unit.windings) == 3
+        and min(min(z.real, z.imag) for z in (*unit.z1, *unit.z0)) >= 0
+    ):
+        net.problems[owner] = (
+            "no real windings have these three impedances: the square roots of their resistances, and of their "
+            "reactances, "
+            "must each make a triangle. Check that all are on one rating, or lower the largest."
+        )
+    return drawn
 
 
 def add_earthing(net: Netlist, system: System, unit: Earthing, nodes: Sequence[int]) -> list[Form]:

@@ -150,3 +150,27 @@ def test_every_power_grid_model_scenario_is_met_within_its_own_tolerance(folder,
                 )
             checked += 1
     assert checked >= 2
+
+
+@pytest.mark.parametrize(("group", "shift"), [("Yyn", 0), ("Dyn", 150), ("YNyn", 0)])
+def test_an_earth_fault_behind_a_transformer_is_near_pandapowers(group, shift, tmp_path):
+    pp = pytest.importorskip("pandapower")
+    with warnings.catch_warnings(action="ignore"):
+        net = pp.create_empty_network()
+        high, low = pp.create_buses(net, 2, [20, 0.4])
+        pp.create_ext_grid(net, high, s_sc_max_mva=300, rx_max=0.1, x0x_max=1, r0x0_max=0.1)
+        zero = {
+            "vk0_percent": 6,
+            "vkr0_percent": 1,
+            "mag0_percent": 100 if group == "Yyn" else 1e6,
+            "mag0_rx": 0,
+            "si0_hv_partial": 0.5,
+        }
+        pp.create_transformer_from_parameters(
+            net, high, low, 0.63, 20, 0.4, 1, 6, 0, 0, shift, vector_group=group, **zero
+        )
+        pp.to_json(net, tmp_path / "n.json")
+        pytest.importorskip("pandapower.shortcircuit").calc_sc(net, fault="1ph")
+    ours = phasor.sweep(faultwave.import_case(tmp_path / "n.json")[0], "ag").columns["ia"][1]
+    # Its voltage factor of 1.1 and its transformer correction are not ours.
+    assert ours == pytest.approx(net.res_bus_sc.ikss_ka[low] * 1e3 / 1.1, rel=0.02)

@@ -17,6 +17,8 @@ import compare
 import emt
 import faultwave
 import phasor
+from compare.lesson import sections
+from compare.lesson.subject import Subject
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 DRIVER = shutil.which("chromedriver")
@@ -173,7 +175,7 @@ def test_other_kinds_of_case_draw_every_figure_on_a_phone(browser, tmp_path, nam
     )
     try:
         page = Page(browser, path)
-        plots = [plot.get_attribute("id") for plot in browser.find_elements("class name", "plot")]
+        plots = [plot.get_attribute("id") for plot in browser.find_elements("css selector", "div.plot")]
         assert (len(plots), all(map(page.curves, plots))) == (8 + 2 * (name == "glover-7-2"), True)
         assert browser.execute_script("return document.documentElement.scrollWidth") <= 375
         page.assert_quiet()
@@ -196,3 +198,14 @@ def test_the_command_writes_the_page_and_needs_an_event(cli):
     assert "needs an event" in cli("teach", "c.toml").err
     assert cli("teach", "c.toml", "--fault", "A:bc").status == 0
     assert "fault F (b-c, bus A)" in Path("reports/c/lesson.html").read_text(encoding="utf-8")
+
+
+def test_a_lesson_follows_what_changes_and_claims_no_offset_where_there_is_none():
+    radial = case(
+        sources={"G": {"z0": "j0.2 pu", "z1": "j0.2 pu", "z2": None, "neutral": None}},
+        lines={"L": {"z0": None}},
+        loads={"P": {"bus": "B", "z": "2 pu"}},
+    )
+    assert Subject(radial.replace(opens={"O": {"branch": "L", "at": "A", "phases": "a"}})).channel == "V(O).a"
+    resistive = FEEDER.replace(faults={"F": {"bus": "B", "phases": "ag", "zf": "9 kohm"}})
+    assert not sections.point_on_wave(Subject(resistive))["any_offset"]

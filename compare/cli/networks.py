@@ -110,6 +110,8 @@ def sweep(
         result.plot(style=style, path=output.with_suffix(".png"))
     checkpoint = output and output.with_name(output.name + ".progress")
     if verify:
+        if output is not None and not output.exists():  # so that an interrupted run still leaves the currents
+            write_files({output: as_csv([list(columns), *zip(*columns.values(), strict=True)])})
         columns |= _verified(result, verify, scheduler, method, checkpoint)
     verdicts = {verdict for verdict in columns.get("verdict", ()) if verdict}
     verdict = "fail" if "fail" in verdicts else "inconclusive" if verdicts - {"pass"} else "pass"
@@ -141,8 +143,9 @@ def _verified(result: Sweep, rows: str, scheduler: str | None, method: str | Non
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from compare.verification import RowVerdict, all_cores, verify
+    from compare.verification import RowVerdict, all_cores, chosen_rows, verify
 
+    chosen_rows(result, rows)
     with (
         all_cores(scheduler) as executor,
         Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar,

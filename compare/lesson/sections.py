@@ -17,6 +17,7 @@ from faultwave.arrays import Array
 from faultwave.display import NOISE, Scale, amount, figures, fixed, percent, prefixed
 from faultwave.phasors import pair
 from faultwave.signals import PHASES, SEQUENCES
+from faultwave.system import Machine
 
 Data = dict[str, Any]
 _EVERY = 4  # of the simulated samples, those that are drawn
@@ -77,6 +78,7 @@ def facts(subject: Subject) -> Data:
         "offset": figures(abs(offset)) if constant else None,
         "offset_share": fixed(100 * abs(offset) / crest, 0),
         "decay": _decay(subject, constant),
+        "rings": bool(subject.own.peak > 1.1 * (max(crest, np.abs(subject.own.steady).max()) + abs(offset))),
         "lossless": constant == math.inf,
         "x_over_r": ratio,
         "angle": round(subject.own_angle) % 360,
@@ -111,7 +113,11 @@ def point_on_wave(subject: Subject) -> Data:
     linear = all(event in subject.system.faults for event in subject.events)
     rising, cresting = (subject.trial(subject.system, subject.turn_for(angle)) for angle in (0, 90))
     means = [moving_mean(trial.wave[PER_CYCLE + PER_CYCLE // 20 :], PER_CYCLE)[0] for trial in (rising, cresting)]
-    quiet = round(math.degrees(math.atan2(-means[0], means[1])) % 180, 1) if linear else 0.0
+    quiet = (
+        round(math.degrees(math.atan2(-means[0], means[1])) % 180, 1)
+        if linear and np.hypot(*means) > 1e-3 * np.abs(rising.steady).max()
+        else 0.0
+    )
     # A large network gets a coarser slider where every position needs a run of its own.
     angles = quiet + np.arange(0, 181, 5 if linear else 15 if len(subject.system.buses) <= 30 else 45)
     rows: list[Data] = []
@@ -149,7 +155,9 @@ def point_on_wave(subject: Subject) -> Data:
         "rows": rows,
         "least": 0 if linear else int(np.argmin([float(share) for share in own["offsets"]])),
         "most": worst,
-        "highest": figures(max(own["peaks"])),
+        "highest": figures(max(*own["peaks"], subject.own.peak)),
+        "any_offset": max(map(float, own["offsets"])) >= 2,
+        "any_decay": all(max(map(float, row["offsets"])) >= 2 and row["decay"] != "none" for row in rows[1:]),
     }
 
 
@@ -247,6 +255,7 @@ def clearing(subject: Subject) -> Data:
 def machine(subject: Subject) -> Data | None:
     if (found := measure_decrement(subject.case)) is None:
         return None
+    rotors = [source.machine for source in subject.system.sources if isinstance(source.machine, Machine)]
     divisor, unit = prefixed(found.levels["subtransient"], "A")
     every, early = max(1, len(found.time) // 500), found.wave[: 8 * DECREMENT_PER_CYCLE]
     return {
@@ -261,6 +270,8 @@ def machine(subject: Subject) -> Data | None:
             {"period": period, "value": level / divisor, "text": figures(level / divisor)}
             for period, level in found.levels.items()
         ],
+        "generators": bool(rotors),
+        "salient": any(rotor.d.reactances[2] != rotor.q.reactances[2] for rotor in rotors),
         "second": fixed(100 * found.second_harmonic[0] / max(found.fundamental[0], 1e-12), 1),
         "wave": _listed(early / divisor),
         "step": 1e3 * subject.period / DECREMENT_PER_CYCLE,

@@ -56,10 +56,10 @@ class Subject:
         self.period = 1 / self.system.frequency
         self.currents = [self.system.signals_at(event)[0] for event in self.events]
         voltages = [f"V({self.system.bus_near(event.place)})" for event in self.events]
-        candidates = [*self.currents, *voltages, *self.system.signals]
-        self.signal = (
-            next((name for name in candidates if abs(self.stage.abc(name)).max() > NOISE), None) or self._nothing()
-        )
+        candidates = [*self.currents, *(f"V({event.name})" for event in self.events), *voltages, *self.system.signals]
+        changing = (name for name in candidates if self._changes(name).max() > 0.02 * abs(self.stage.abc(name)).max())
+        live = (name for name in candidates if abs(self.stage.abc(name)).max() > NOISE)
+        self.signal = next(changing, None) or next(live, None) or self._nothing()
         self.voltage = next((name for name in voltages if abs(self.stage.abc(name)).max() > NOISE), None)
         self.event = self.events[self.currents.index(self.signal) if self.signal in self.currents else 0]
         # Every trial puts the event one cycle in, and turns the emfs so that it falls at the wanted point on the wave.
@@ -68,11 +68,19 @@ class Subject:
             self.event, self.before.abc(f"V({self.event.name})" if self.is_fault else voltages[0]).tolist()
         )
         self.own_angle = (math.degrees(cmath.phase(self._reference * self.own_turn)) + 90) % 360
-        waves, sizes = self.run(self.system, self.own_turn, [self.signal]), np.abs(self.stage.abc(self.signal))
+        waves, sizes = self.run(self.system, self.own_turn, [self.signal]), self._changes(self.signal)
+        sizes = sizes if sizes.max() > NOISE else np.abs(self.stage.abc(self.signal))
         peaks = np.abs(waves.values[round(PER_CYCLE * (1 + DISCHARGE)) :]).max(axis=0) * (sizes > 0.5 * sizes.max())
         self.channel = waves.channels[int(np.argmax(peaks >= peaks.max() * (1 - 1e-6)))].name
-        self.divisor, self.unit = prefixed(abs(self.stage[self.channel]), self.stage.signals[self.signal].unit)
+        self.divisor, self.unit = prefixed(
+            max(abs(self.stage[self.channel]), peaks.max() / 5), self.stage.signals[self.signal].unit
+        )
         self.own = self.trial(self.system, self.own_turn)
+
+    def _changes(self, signal: str) -> Array:
+        """How far each phase's phasor moves, if it ends as something that a relay could measure."""
+        after = self.stage.abc(signal)
+        return np.abs(after - self.before.abc(signal)) * (np.abs(after) > max(NOISE, 0.05 * np.abs(after).max()))
 
     def _nothing(self) -> str:
         raise CaseError(

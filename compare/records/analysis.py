@@ -48,7 +48,9 @@ class Analysis:
         found = "No fault was found."
         if self.fault:
             phases, start, end = self.fault
-            lasting = f" and stays steady for about {(end - start) * self.frequency:.1f} cycles" if end else ""
+            lasting = (
+                f"; it has cleared or changed about {(end - start) * self.frequency:.1f} cycles later" if end else ""
+            )
             found = f"Fault {'-'.join(phases)} begins at {milliseconds(start)}{lasting}."
         rotation = f" and the rotation {self.rotation.upper()}" if self.rotation else ""
         return f"{found} The frequency is {self.frequency:.3f} Hz{rotation}."

@@ -136,19 +136,35 @@ class Draft:
         if any(z.real < 0 or z.imag < 0 for z in impedances):
             self.note("With a negative resistance or reactance, which `solve` takes but the simulator refuses", name)
 
+    def check_three_windings(self, name: str, keys: dict[str, Any]) -> None:
+        """Real windings' impedances, like the squares of a triangle's sides, cannot be too far apart."""
+        pairs = [quantities.parse(keys[f"z1{pair}"], quantities.IMPEDANCE).value for pair in ("", "_hv_tv", "_lv_tv")]
+        for parts in ([z.real for z in pairs], [z.imag for z in pairs]):
+            sides = sorted(math.sqrt(abs(part)) for part in parts)
+            if sides[2] > sides[0] + sides[1]:
+                self.note(
+                    "No real windings have these three impedances, so `solve` takes them but the simulator refuses",
+                    name,
+                )
+
     def injection(
         self, name: str, bus: str, power: complex, rating: float | None = None, multiple: float = 1.0
     ) -> None:
         """Generation at a set power, in MVA, that feeds a fault with `multiple` times its rated current."""
         if power or rating:
+            # A fault at its terminals draws the prefault current and 1/z1 besides.
+            load = power / (rating or abs(power))
+            more = max(math.sqrt(max(multiple**2 - load.real**2, 0)) - load.imag, 0.2)
             keys = {
                 "rating": quantity(rating or abs(power), "MVA"),
-                "z1": quantity(1j / multiple, "pu"),
+                "z1": quantity(1j / more, "pu"),
                 "neutral": "isolated",
             }
             name = self.add("sources", name, bus=bus, control="pq", power=quantity(power, "MVA"), **keys)
             self.note(
-                "Static generation becomes an unearthed emf that feeds a fault with about its rated current", name
+                "Static generation becomes an unearthed emf that feeds a fault with about its rated current, or "
+                "k times it",
+                name,
             )
 
     def load(self, name: str, bus: str, power: complex, connection: str = "D", constant_power: bool = True) -> None:

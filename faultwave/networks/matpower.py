@@ -36,6 +36,9 @@ def _parse(text: str, draft: Draft) -> dict[str, Matrix]:
         if name in ("bus", "gen", "branch"):
             rows = (row.replace(",", " ").split() for row in re.split("[;\n]", body))
             matrices[name] = [list(map(_number, row)) for row in rows if row]
+            needed = {"bus": 10, "gen": 9, "branch": 11}[name]
+            if short := [k for k, row in enumerate(matrices[name], 1) if len(row) < needed]:
+                raise ValueError(f"row {short[0]} has fewer than {needed} columns")
         elif name == "dcline":
             draft.note("DC lines are left out, which changes the load flow")
     draft.reading = "the file"

@@ -218,9 +218,12 @@ class _Reader:
 
     def _windings(self, name: str, row: Row, shifts: list[float], rating: float, count: int = 1) -> Row:
         letters = re.findall("[yz]n?|d", str(row.get("vector_group", "")).lower())
-        group = self.draft.group(
-            name, [letters[0].upper(), *letters[1:]] if len(letters) == len(shifts) + 1 else None, shifts
-        )
+        known = len(letters) == len(shifts) + 1
+        clocks = re.findall(r"\d+", str(row.get("vector_group", "")))
+        if known and not any(shifts) and len(clocks) == len(shifts) and any(map(int, clocks)):
+            shifts = [30.0 * int(clock) for clock in clocks]
+            self.draft.note("No shift is given, so the vector group's own clock is taken", name)
+        group = self.draft.group(name, [letters[0].upper(), *letters[1:]] if known else None, shifts)
         loss = row.get("pfe_kw", 0) * count
         current = max(abs(row.get("i0_percent", 0)), loss / rating / 10)
         keys = {"group": group, "rating": quantity(rating, "MVA")}
@@ -235,8 +238,14 @@ class _Reader:
         z0 = leakage(row["vk0_percent"], row.get("vkr0_percent", 0)) if row.get("vk0_percent") else None
         if z0 is None:
             self.draft.note("No zero-sequence data for these transformers, so z0 = z1 is assumed", name)
+        elif row.get("mag0_percent") and re.fullmatch(r"(Yyn|YNy)\d+", keys["group"]):
+            # With one star unearthed, this is the only path. pandapower puts all of z0 in series with it, and we half.
+            zm0 = cmath.rect(abs(z0) * row["mag0_percent"] / 100, math.atan2(1, row.get("mag0_rx", 0)))
+            keys |= {"zm0": quantity(zm0 + z0 / 2, "%")} | ({} if "no_load_current" in keys else {"zm1": "j1e9 pu"})
         elif row.get("mag0_percent"):
-            self.draft.note("The zero-sequence magnetising impedance is left out; zm0 would give one", name)
+            self.draft.note(
+                "The zero-sequence magnetising impedance is left out, as another winding carries that current", name
+            )
         neutral = complex(row.get("rn_ohm", 0), row.get("xn_ohm", 0))
         if neutral and "n" in keys["group"].lower():
             keys["hv_neutral" if "N" in keys["group"] else "lv_neutral"] = quantity(neutral, "ohm")
@@ -264,6 +273,7 @@ class _Reader:
                     keys[sequence + pair] = quantity(
                         scale * leakage(row[f"vk{mark}_{side}_percent"], row.get(f"vkr{mark}_{side}_percent", 0)), "%"
                     )
+        self.draft.check_three_windings(name, keys)
         if "z0" not in keys:
             self.draft.note("No zero-sequence data for these transformers, so z0 = z1 is assumed", name)
         voltages = {
@@ -322,7 +332,11 @@ class _Reader:
             name, row["bus"], complex(row["pz_mw"], -row["qz_mvar"]) / self.draft.buses[row["bus"]] ** 2, 0j
         )
         if row["table"] == "xward":
-            inner, z = self.draft.stub(name, row["bus"]), complex(row["r_ohm"], row["x_ohm"])
+            inner, z = f"{name} inside", complex(row["r_ohm"], row["x_ohm"])
+            self.draft.buses[inner] = self.draft.buses[row["bus"]]
+            self.draft.note(
+                "An extended ward's emf becomes an infinite bus of its own, which no real fault can reach", inner
+            )
             self.draft.series(name, row["bus"], inner, z, z)
             self.draft.add(
                 "sources",

@@ -193,6 +193,7 @@ class _Reader:
                 / rating,
                 "pu",
             )
+        self.draft.check_three_windings(name, keys)
         if current := max(row.get("i0", 0), row.get("p0", 0) / row["sn_1"]):
             keys |= {"no_load_current": quantity(current, "pu"), "no_load_loss": quantity(row.get("p0", 0), "W")}
         self.draft.add("transformers", name, **keys, rating=quantity(row["sn_1"] / 1e6, "MVA"))
