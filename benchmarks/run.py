@@ -53,11 +53,15 @@ def row(work: str, ours: float, peer: str, theirs: float, apart: float, allowed:
 def dpsim(meshes: Meshes) -> None:
     for size, charged in ((10, False), (30, False), (100, False), (30, True)):
         case = meshes(size, charged)
-        ours, frame = timed(lambda case=case: emt.simulate(case).to_frame(), 5)
-        runs = [peers.dpsim_run(case) for _ in range(3 if size < 100 else 1)]
-        theirs = min(timed(run, 1)[0] for run, _ in runs)
+        ours = theirs = np.inf
+        # By turns, so that a busy spell of the machine slows both sides.
+        for _ in range(9 if size < 100 else 3):
+            run, last_voltage = peers.dpsim_run(case)
+            theirs = min(theirs, timed(run, 1)[0])
+            seconds, frame = timed(lambda case=case: emt.simulate(case).to_frame(), 1)
+            ours = min(ours, seconds)
         voltage = frame["V(F).a"].to_numpy()
-        apart = abs(runs[0][1]() - voltage[-1]) / np.abs(voltage[-400:]).max()
+        apart = abs(last_voltage() - voltage[-1]) / np.abs(voltage[-400:]).max()
         row(f"simulate, {size} buses" + " with capacitance" * charged, ours, "DPsim", theirs, apart, 1e-3)
 
 
@@ -117,7 +121,7 @@ def scaling(meshes: Meshes) -> None:
         def work() -> Any:
             return emt.simulate(case, duration=duration).to_frame()
 
-        seconds = timed(work, 3 if size < 300 else 1)[0]
+        seconds = timed(work, 5 if size < 1000 else 2)[0]
         tracemalloc.start()
         work()
         peak = tracemalloc.get_traced_memory()[1]

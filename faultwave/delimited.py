@@ -6,6 +6,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from faultwave.errors import FaultwaveError
 
@@ -31,10 +32,16 @@ def split_rows(lines: Iterable[str], separator: str, origin: str) -> Iterator[tu
     """Each row that holds something, trimmed, with its line number."""
     if separator == BLANKS:
         lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    # A quote that never closes would take in every later row unnoticed, and takes in this marker too.
+    end, last = "\0end", 0
+    reader = csv.reader(chain(lines, [end]), delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
+            if row == [end] and reader.line_num == last + 1:
+                return
+            if row and row[-1].endswith(end):
+                raise FaultwaveError(f'{origin}: line {last + 1} opens a quote (") that never closes. Remove it.')
+            cells, last = [cell.strip() for cell in row], reader.line_num
             if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:

@@ -213,6 +213,7 @@ def test_pscad_spreads_its_channels_over_files(tmp_path):
         "# time Va Ia\n 0.0  0.15005D+04  -2\n 1e-3   3  4.25\n",
         ",time_us,Va,Ia\n0,0,1500.5,−2\n1,1000,3,4.25\n",
         "Remark,time,Va,Ia\nfirst,0,1500.5,-2\n,0.001,3,4.25\n",
+        'Remark,time,Va,Ia\nfirst,0,1500.5,-2\n"two\nlines",0.001,3,4.25\nEnd\n',
         "time\tVa\ttime\tIa\n0\t1500,5\t0\t-2\n0,001\t3\t0,001\t4,25\n",
     ],
 )
@@ -233,6 +234,8 @@ def test_delimited_text_as_people_save_it(tmp_path, text, encoding):
         ("w.csv", "time,Ia\n0,1\n0.1,#DIV/0!\n0.2,1\n", "line 3: .* not a number"),
         ("w.csv", "time,Ia,Ib\n#REF!,1.5,2\n0.1,1,2\n0.2,1,2\n", "line 2: .* not a number"),
         ("w.csv", "time,Ia\nabout 0,1.5\n0.1,1\n0.2,1\n", "line 2 mixes words and numbers"),
+        ("w.csv", 'time,Ia,note\n0,1,\n0.1,1,"trip\n0.2,1,\n', "line 3 opens a quote"),
+        ("w.csv", "note,time,Ia\n#a,0,1\n#b,0.1,1\n", "no samples outside its comments"),
         ("w.csv", "frequency,Z\n1,2\n2,3\n", "frequency scan"),
         ("w.csv", "n,Ia\n1,2\n2,3\n3,4\n", "counts rows"),
         ("w.csv", "", "no rows of numbers"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -28,10 +29,10 @@ def read(path: Path, encoding: str | None) -> Waveforms:
         raise RecordError(f"{path}: is binary, and its ending names no format that is read. {advice}")
     lines = text.split("\n")
     separator = separator_of(lines[:_SAMPLE])
-    top = list(split_rows(lines[:_SAMPLE], separator, str(path)))
+    top = list(islice(split_rows(lines, separator, str(path)), _SAMPLE))
     if separator == "," and not any(_is_data(cells) for _, cells in top):
         separator = BLANKS  # the commas were decimal marks
-        top = list(split_rows(lines[:_SAMPLE], separator, str(path)))
+        top = list(islice(split_rows(lines, separator, str(path)), _SAMPLE))
     first = _first_data_row(top, path)
     table, warnings = _table(lines, top[first][0] - 1, separator, top[:first], path)
     headings = _headings(top[:first], table.shape[1], separator, lines, path)
@@ -141,7 +142,7 @@ def _table(lines: list[str], start: int, separator: str, above: Rows, path: Path
     except ValueError:
         pass
     headings = [cells for _, cells in above]
-    rows = [(start + line, cells) for line, cells in split_rows(lines[start:], separator, str(path))]
+    rows = [(line, cells) for line, cells in split_rows(lines, separator, str(path)) if line > start]
     # Repeated headings and comments go, but not a spreadsheet's #REF!.
     rows = [
         (line, cells)
@@ -149,8 +150,12 @@ def _table(lines: list[str], start: int, separator: str, above: Rows, path: Path
         if cells not in headings and not re.match(r"[#%](?![A-Z/0]+[!?]?$)", cells[0])
     ]
     notes = []
-    while rows and not _NUMBER.match(next(cell for cell in rows[-1][1] if cell)):
+    # Footers begin with words where the samples do not.
+    lead = next((k for _, cells in rows for k, cell in enumerate(cells) if _NUMBER.match(cell)), 0)
+    while rows and not _NUMBER.match(next((cell for cell in rows[-1][1][lead:] if cell), "")):
         notes.append(f"Line {rows.pop()[0]} is not a sample, and is left out.")
+    if not rows:
+        raise RecordError(f"{path}: has no samples outside its comments. Remove the # or % before the rows.")
     width = max(k + 1 for _, cells in rows for k, cell in enumerate(cells) if cell)
     width = max(width, min(len(cells) for _, cells in rows))
     for line, cells in rows:
