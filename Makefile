@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Installing with --no-compile pays only if the modules that are used get cached.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test reports wheel
 
