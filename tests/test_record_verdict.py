@@ -208,7 +208,7 @@ def test_maps_come_from_the_case_and_the_command_with_scale_and_sign(cli):
 def test_ngspice_runs_the_netlist_and_agrees(cli, name):
     assert cli("export", name, "-o", "x.cir").status == 0
     subprocess.run(["ngspice", "-b", "x.cir"], check=True, capture_output=True, timeout=120)
-    result = json.loads(cli("validate", name, "--record", "x.raw", "--json").out)
+    result = json.loads(cli("validate", name, "--record", "x.raw", "--json", "--format", "json").out)
     assert result["verdict"] == "pass", result["reason"]
     assert len(result["stages"][-1]["signals"]) == len(
         compare.validate(faultwave.load_case(name)).stages[0].signal_errors
