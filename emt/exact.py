@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import expm
+from scipy.linalg import expm, qr
 
 from emt.ode import Ode, OdeStepper
 from emt.topology import oscillator
 from faultwave.arrays import Array
+
+_ROUNDING = 1e-15
 
 
 class Exact(OdeStepper):
@@ -40,6 +42,26 @@ class Exact(OdeStepper):
                 if level == len(powers):
                     powers.append(_retuned(powers[-1] @ powers[-1], 2 * block * step))
         return states
+
+    def carry_on(self, states: Array, step: float, channels: Array | None, scale: Array, out: Array) -> Array:
+        """Fill `out` with the signals that follow a whole chunk of marched states, and return the last state.
+
+        Every later chunk is this one times a power of one matrix, in which the fast modes have sunk below rounding.
+        So its rank is low, and the signals come from a few columns, with no more states to work out.
+        """
+        powers, chunk = self._powers[step], self.chunk
+        while 1 << (len(powers) - 1) < chunk:
+            powers.append(_retuned(powers[-1] @ powers[-1], (1 << len(powers)) * step))
+        carry = powers[-1]
+        basis, triangle, _ = qr(carry, pivoting=True, check_finite=False)
+        sizes = np.abs(triangle.diagonal())
+        basis = basis[:, : np.count_nonzero(sizes > _ROUNDING * sizes[0])]
+        few, spread = states @ basis, basis.T
+        reading = (self.ode.outputs if channels is None else self.ode.outputs[channels]).T * scale
+        for first in range(0, len(out), chunk):
+            spread = spread @ carry
+            np.matmul(few[: len(out) - first], spread @ reading, out=out[first : first + chunk])
+        return few[(len(out) - 1) % chunk] @ spread
 
     def leap(self, tau: float, state: Array, span: float) -> Array:
         state = np.concatenate([state[:-2], oscillator(tau)])

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
 from emt.circuit import Circuit
+from emt.exact import Exact
 from emt.stepper import Method, Stepper
 from emt.topology import Topology
 from emt.zeros import next_zero
@@ -96,6 +97,24 @@ class Run:
 
     def sample(self, first: float, step: float, count: int) -> Iterator[Block]:
         """The states at `count` instants from `first` on, in blocks. At a switching, it is the one after."""
+        for start, many in self._spans(first, step, count):
+            yield from self._steps(start, step, many)
+
+    def record(self, step: float, channels: Array | None, scale: Array, out: Array) -> None:
+        """Fill `out` with these channels (None: all), a row for each step from time 0."""
+        for start, many in self._spans(0, step, len(out)):
+            rest, out = out[:many], out[many:]
+            for stepper, states in self._steps(start, step, many):
+                stepper.signals(states, channels, scale, rest[: len(states)])
+                rest = rest[len(states) :]
+                # The short cut costs about as much as 24 samples for each state.
+                if isinstance(stepper, Exact) and len(states) == stepper.chunk and len(rest) > 24 * stepper.size:
+                    self.state = stepper.carry_on(states, step, channels, scale, rest)
+                    self.tau = start + (many - 1) * step
+                    break
+
+    def _spans(self, first: float, step: float, count: int) -> Iterator[tuple[float, int]]:
+        """The first instant and the number of samples between switchings. The caller steps through each in turn."""
         done, omega = 0, self.circuit.system.omega
         final = first + (count - 1) * step
         while done < count:
@@ -104,7 +123,7 @@ class Run:
             zero = next_zero(self.stepper, self.tau, self.state, self.waiting, horizon) if self.waiting else None
             change = self.tau + zero.delay if zero else command
             until = count if change > final + _INSTANT else math.ceil((change - _INSTANT - first) / step)
-            yield from self._steps(first + done * step, step, until - done)
+            yield first + done * step, max(until - done, 0)
             done = max(done, until)
             if done < count:
                 self._move(change)

@@ -49,10 +49,7 @@ def simulate_system(system: System, settings: Settings, signals: Iterable[str] |
         span = settings.duration or run.stages[-1].start + 6 / system.frequency
         count = sample_count(system, span, interval, len(channels))
         values = np.empty((count, len(channels)))
-        scale, done = np.array([channel.base for channel in channels]), 0
-        for stepper, states in run.sample(0, interval * system.omega, count):
-            stepper.signals(states, rows, scale, values[done : done + len(states)])
-            done += len(states)
+        run.record(interval * system.omega, rows, np.array([channel.base for channel in channels]), values)
     return Waveforms(
         np.arange(count) * interval,
         values,

@@ -10,6 +10,7 @@ from random_cases import random_case
 import compare
 import emt
 import phasor
+from emt.exact import Exact
 from faultwave.case import system_of
 
 LOAD = {"P": {"bus": "B", "power": "21+j8 MVA"}}
@@ -174,3 +175,14 @@ def test_ringing_is_not_taken_for_an_offset():
     )
     voltage = validation.stages[1].transients[1]
     assert (voltage.channel[:4], voltage.rings, voltage.time_constant) == ("V(F)", True, None)
+
+
+@pytest.mark.parametrize(("seed", "lossless"), [(0, False), (1, False), (2, False), (3, True)])
+def test_carrying_a_chunk_on_gives_the_waveforms_of_marching_every_state(seed, lossless, monkeypatch):
+    network, carry_on, used = random_case(seed, lossless=lossless), Exact.carry_on, []
+    monkeypatch.setattr(Exact, "carry_on", lambda *arguments: used.append(True) or carry_on(*arguments))
+    quick = emt.simulate(network, step=5e-6, duration=0.3)
+    monkeypatch.setattr(Exact, "chunk", 10**6)
+    plain = emt.simulate(network, step=5e-6, duration=0.3)
+    assert len(used) > 1
+    assert np.abs((quick.values - plain.values) / [channel.base for channel in plain.channels]).max() < 1e-8
