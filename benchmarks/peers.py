@@ -23,11 +23,9 @@ def dpsim_run(case: Case) -> tuple[Callable[[], None], Callable[[], float]]:
     components: list[Any] = []
 
     def node(name: str) -> Any:
-        return (
-            nodes.setdefault(name, None)
-            or nodes.__setitem__(name, dpsimpy.emt.SimNode(name, dpsimpy.PhaseType.ABC))
-            or nodes[name]
-        )
+        if name not in nodes:
+            nodes[name] = dpsimpy.emt.SimNode(name, dpsimpy.PhaseType.ABC)
+        return nodes[name]
 
     def add(kind: Any, name: str, ends: list[Any], *parameters: Any) -> Any:
         component = kind(name, off)

@@ -24,23 +24,27 @@ class Exact(OdeStepper):
     def _transition(self, span: float) -> Array:
         return _retuned(expm(self.matrix.T * span), span)
 
-    def march(self, tau: float, state: Array, step: float, count: int) -> Array:
+    def _power(self, step: float, level: int) -> Array:
+        """The transition over 2 ** level steps."""
         if step not in self._powers:
             self._powers[step] = [self._transition(step)]
         powers = self._powers[step]
+        while len(powers) <= level:
+            powers.append(_retuned(powers[-1] @ powers[-1], (1 << len(powers)) * step))
+        return powers[level]
+
+    def march(self, tau: float, state: Array, step: float, count: int) -> Array:
         states = np.empty((count, self.size))
-        states[0] = np.concatenate([state[:-2], oscillator(tau)]) @ powers[0]
+        states[0] = np.concatenate([state[:-2], oscillator(tau)]) @ self._power(step, 0)
         # Each product advances a whole block of samples. Doubling the block costs as much as `size` samples do.
         done, level = 1, 0
         while done < count:
             block = 1 << level
             many = min(block, count - done)
-            np.matmul(states[done - block :][:many], powers[level], out=states[done : done + many])
+            np.matmul(states[done - block :][:many], self._power(step, level), out=states[done : done + many])
             done += many
-            if done < count and (level + 1 < len(powers) or (block < 256 and count - done > block * self.size / 8)):
+            if level + 1 < len(self._powers[step]) or (block < 256 and count - done > block * self.size / 8):
                 level += 1
-                if level == len(powers):
-                    powers.append(_retuned(powers[-1] @ powers[-1], 2 * block * step))
         return states
 
     def carry_on(self, states: Array, step: float, channels: Array | None, scale: Array, out: Array) -> Array:
@@ -49,15 +53,13 @@ class Exact(OdeStepper):
         Every later chunk is this one times a power of one matrix, in which the fast modes have sunk below rounding.
         So its rank is low, and the signals come from a few columns, with no more states to work out.
         """
-        powers, chunk = self._powers[step], self.chunk
-        while 1 << (len(powers) - 1) < chunk:
-            powers.append(_retuned(powers[-1] @ powers[-1], (1 << len(powers)) * step))
-        carry = powers[-1]
+        chunk = self.chunk
+        carry = self._power(step, chunk.bit_length() - 1)
         basis, triangle, _ = qr(carry, pivoting=True, check_finite=False)
         sizes = np.abs(triangle.diagonal())
         basis = basis[:, : np.count_nonzero(sizes > _ROUNDING * sizes[0])]
         few, spread = states @ basis, basis.T
-        reading = (self.ode.outputs if channels is None else self.ode.outputs[channels]).T * scale
+        reading = self._reading(channels, scale)
         for first in range(0, len(out), chunk):
             spread = spread @ carry
             np.matmul(few[: len(out) - first], spread @ reading, out=out[first : first + chunk])

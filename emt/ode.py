@@ -22,7 +22,7 @@ class OdeStepper:
     """All of the `Stepper` contract but the stepping."""
 
     search_step = 2 * math.pi / 1024
-    chunk = 1024  # so that a block of samples stays in the cache
+    chunk = 1024  # a power of two, small enough that a block of samples stays in the cache
 
     def __init__(self, ode: Ode) -> None:
         self.ode, self.matrix, self.size = ode, ode.matrix, len(ode.matrix)
@@ -30,11 +30,15 @@ class OdeStepper:
     def leave(self, state: Array) -> Stored:
         return Stored(*(part @ state for part in self.ode.stored[:3]))
 
+    def _reading(self, channels: Array | None, scale: Array | None) -> Array:
+        """What turns a row of states into a row of these channels."""
+        outputs = self.ode.outputs if channels is None else self.ode.outputs[channels]
+        return outputs.T if scale is None else outputs.T * scale
+
     def signals(
         self, states: Array, channels: Array | None, scale: Array | None = None, out: Array | None = None
     ) -> Array:
-        outputs = self.ode.outputs if channels is None else self.ode.outputs[channels]
-        return np.matmul(states, outputs.T if scale is None else outputs.T * scale, out=out)
+        return np.matmul(states, self._reading(channels, scale), out=out)
 
     def branch_currents(self, states: Array, branches: list[int]) -> Array:
         return states @ self.ode.stored.currents[branches].T

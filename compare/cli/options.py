@@ -55,6 +55,9 @@ Style = Annotated[
         autocompletion=_offering(["default", "atp", "pscad"]),
     ),
 ]
+Folder = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="DIR", help="The report's folder. [default: reports/NAME]")
+]
 Formats = Annotated[str, typer.Option("--format", metavar="LIST", help="Any of html,pdf,md,csv,json.")]
 Comtrade = Annotated[str, typer.Option(metavar="KIND", help="For a .cfg: 2013 (float), 1999-binary or 1999-ascii.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The record's code page, if the guess is wrong.")]

@@ -14,6 +14,7 @@ from compare.cli.options import (
     Encoding,
     Faults,
     Filter,
+    Folder,
     Formats,
     Json,
     Style,
@@ -28,6 +29,7 @@ from faultwave import FaultwaveError, read_record
 from faultwave.display import count
 from faultwave.files import write_files
 from faultwave.quantities import number
+from faultwave.records.common import beside
 
 RecordFile = Annotated[
     Path, typer.Argument(metavar="FILE", help="COMTRADE, ATP .pl4, PSCAD .inf, SPICE .raw, .mat or CSV.")
@@ -48,9 +50,7 @@ def _ratios(texts: list[str] | None) -> dict[str, float]:
 
 def analyze(
     file: RecordFile,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The report's folder. [default: reports/NAME]")
-    ] = None,
+    output: Folder = None,
     formats: Formats = "html",
     style: Style = "default",
     encoding: Encoding = None,
@@ -91,18 +91,9 @@ def convert(
     ratios: Ratios = None,
 ) -> None:
     """Convert waveforms to CSV or COMTRADE, in primary volts and amperes."""
-    protect_waveforms(
-        output,
-        comtrade,
-        file,
-        *(
-            other
-            for other in file.parent.glob("*")
-            if other.stem == file.stem
-            and other.suffix.lower() in (".cfg", ".dat")
-            and file.suffix.lower() in (".cfg", ".dat")
-        ),
-    )
+    pair = (".cfg", ".dat")
+    partners = [beside(file, ending) for ending in pair] if file.suffix.lower() in pair else []
+    protect_waveforms(output, comtrade, file, *filter(None, partners))
     record = read_record(file, as_stored=as_stored, encoding=encoding, ratios=_ratios(ratios))
     notes = list(record.warnings)
     if record.status_channels:

@@ -14,6 +14,7 @@ from compare.cli.options import (
     Encoding,
     Faults,
     Filter,
+    Folder,
     Formats,
     Json,
     Method,
@@ -47,9 +48,7 @@ def validate(
             metavar="CASE...", help="Case files, or names of bundled examples.", autocompletion=complete_case
         ),
     ],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="The report's folder. [default: reports/NAME]")
-    ] = None,
+    output: Folder = None,
     formats: Formats = "html",
     method: Method = None,
     tolerance: Annotated[
