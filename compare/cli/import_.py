@@ -8,6 +8,7 @@ import typer
 from compare.cli.terminal import show, warn
 from compare.report.content import Bullets, Paragraph
 from faultwave import Case, CaseError, FaultwaveError
+from faultwave.importers.solution import Check, Solution
 from faultwave.text.display import count
 from faultwave.text.files import write_files
 
@@ -27,7 +28,7 @@ def import_(
         typer.Option(metavar="NAME", help="For power-grid-model: maximum (the default), minimum or load-flow."),
     ] = None,
 ) -> None:
-    """Write a case file from another program's network, listing what had to be assumed."""
+    """Write a case file from another program's network, list what had to be assumed, and check it."""
     from faultwave.importers.networks import read_network
 
     if output.exists():
@@ -38,8 +39,23 @@ def import_(
     buses = count(len(draft.buses), "bus", "buses")
     show([Paragraph(f"Wrote {output}: {buses}. Assumed or left out:"), Bullets(draft.notes())])
     try:
-        warn(Case.from_toml(text, str(output)).warnings, str(output))
+        case = Case.from_toml(text, str(output))
     except CaseError as error:
         raise FaultwaveError(
             f"{error}\n{output}: is written, but needs the changes above before it will run."
         ) from None
+    warn(case.warnings, str(output))
+    if draft.solution is None:
+        show([Paragraph("Not checked: the file comes with no solution to compare with.")])
+    elif (check := _checked(case, draft.solution)).small:
+        show([Paragraph(check.text)])
+    else:
+        warn([check.text], str(output))
+
+
+def _checked(case: Case, solution: Solution) -> Check:
+    """The written case is solved as any other is, so the check takes in all that lies between the two programs."""
+    import phasor
+
+    stage = phasor.solve(case).stages[-1 if solution.faulted else 0]
+    return solution.check(lambda bus, phase: stage.pu(f"V({bus}).{phase}"))

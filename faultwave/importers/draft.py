@@ -15,6 +15,8 @@ from faultwave.arrays import Groups
 from faultwave.case.tables import TABLES
 from faultwave.case.written import unused_name
 from faultwave.errors import FaultwaveError, listing
+from faultwave.importers.fields import Row, UnusableError
+from faultwave.importers.solution import Solution
 from faultwave.text import quantities
 
 Given = complex | None  # None where the file has no value
@@ -23,7 +25,7 @@ Given = complex | None  # None where the file has no value
 def quantity(value: complex, unit: str) -> str:
     value = complex(value)
     if not cmath.isfinite(value):
-        raise ValueError("a value is not a finite number")
+        raise UnusableError("a value is not a finite number")
     real, imag = f"{value.real + 0.0:.12g}", f"{'-' if value.imag < 0 else '+'}j{abs(value.imag):.12g}"
     return f"{real if not value.imag else imag.lstrip('+') if not value.real else real + imag} {unit}"
 
@@ -41,7 +43,7 @@ def filled(row: dict[str, Any]) -> dict[str, Any]:
 def leakage(size: float, resistance: float) -> complex:
     """A short-circuit impedance from its size and its real part."""
     if abs(resistance) > abs(size) * (1 + 1e-9):
-        raise ValueError("its resistance is above its impedance")
+        raise UnusableError("its resistance is above its impedance")
     return complex(resistance, math.copysign(math.sqrt(max(size**2 - resistance**2, 0)), size))
 
 
@@ -53,6 +55,8 @@ class Draft:
         self.buses: dict[str, float] = {}  # kV
         self.tables: dict[str, dict[str, dict[str, Any]]] = {table: {} for table in TABLES}
         self.reading = "the file"  # for the message, should its data turn out unusable
+        self.row: Row | None = None  # likewise
+        self.solution: Solution | None = None  # the other program's, if there is one
         self._notes: dict[str, list[str]] = defaultdict(list)
         self._names: set[str] = set()
         self._tied = Groups()
@@ -178,7 +182,7 @@ class Draft:
     def drop_dead(self) -> None:
         """Leave out the parts that no slack source reaches, as the other programs do."""
         neighbours: dict[str, set[str]] = defaultdict(set)
-        for element in (*self.tables["lines"].values(), *self.tables["transformers"].values()):
+        for element in (element for elements in self.tables.values() for element in elements.values()):
             for bus in _buses_of(element):
                 neighbours[bus] |= _buses_of(element)
         sources = self.tables["sources"].values()
@@ -194,6 +198,9 @@ class Draft:
             del self.buses[bus]
         for table, elements in self.tables.items():
             self.tables[table] = {name: element for name, element in elements.items() if _buses_of(element) <= live}
+        if self.solution:
+            voltages = {bus: phases for bus, phases in self.solution.voltages.items() if bus in live and phases}
+            self.solution = self.solution._replace(voltages=voltages) if voltages else None
 
     def to_toml(self) -> str:
         self.drop_dead()
@@ -212,4 +219,5 @@ class Draft:
 
 
 def _buses_of(element: dict[str, Any]) -> set[str]:
-    return {element[key] for key in ("bus", "from", "to", "hv", "lv", "tv") if key in element}
+    keys = ("bus", "from", "to", "hv", "lv", "tv", "hv_return", "lv_return", "tv_return")
+    return {element[key] for key in keys if key in element}
