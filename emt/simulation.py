@@ -19,7 +19,7 @@ from faultwave.arguments import checked, listed
 from faultwave.arrays import building
 from faultwave.case.case import system_of
 from faultwave.model.samples import Channel
-from faultwave.model.signals import PHASES, find_signal
+from faultwave.model.signals import find_signal
 from faultwave.model.stages import Stage
 from faultwave.model.system import Settings, System
 from faultwave.text.display import amount
@@ -121,7 +121,7 @@ class Simulation:
         channels = channels_of(system, names)
         span = self.settings.duration or run.stages[-1].start + 6 / system.frequency
         values = np.empty((sample_count(system, span, self.interval, len(channels)), len(channels)))
-        rows = None if signals is None else run.circuit.channel_rows(names)
+        rows = None if signals is None and system.three_phase else run.circuit.present_rows(names)
         bases = np.array([channel.base for channel in channels])
         h = self.interval * system.omega
         run.record(h, rows, bases, values)
@@ -162,7 +162,7 @@ class Simulation:
 
 def channels_of(system: System, names: Sequence[str]) -> tuple[Channel, ...]:
     signals = [find_signal(name, system.signals) for name in names]
-    return tuple(Channel(f"{name}.{phase}", unit, base) for name, unit, base in signals for phase in PHASES)
+    return tuple(Channel(f"{name}.{phase}", unit, base) for name, unit, base, phases in signals for phase in phases)
 
 
 def sample_count(system: System, duration: float, step: float, channels: int) -> int:

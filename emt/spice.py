@@ -90,15 +90,17 @@ def netlist(case: Case, raw_name: str) -> str:
             lines.append(f"C{i}_{j} n{i} n{j} {-value / omega:.15g} ic={voltages[i] - voltages[j]:.15g}")
         elif i == j and abs(to_ground[i]) > 1e-12 * value:
             lines.append(f"C{i} n{i} 0 {to_ground[i] / omega:.15g} ic={voltages[i]:.15g}")
-    buses = 3 * len(system.buses)
+    buses = sum(map(len, circuit.buses.values()))
     lines += [f"Rleak{node} n{node} 0 {'1e9' if node < buses else '1e15'}" for node in range(circuit.net.nodes)]
     saved = []
     for name, plain in plain_names(system.signals).items():
         lines += ["", _comment(name)]
-        for phase, probe in zip(PHASES, circuit.probes[name], strict=True):
+        phases = system.signals[name].phases
+        for phase in phases:
+            probe = circuit.probes[name][PHASES.index(phase)]
             form, read = (probe.voltage, "v(n{})") if name[0] == "V" else (probe.current, "i(V{})")
             lines.append(f"B{plain}_{phase} {plain}_{phase} 0 V={_sum(form, read, system.signals[name].base)}")
-        saved.append(f".save {' '.join(f'v({plain}_{phase})' for phase in PHASES)}")
+        saved.append(f".save {' '.join(f'v({plain}_{phase})' for phase in phases)}")
     # Gear's method, because the trapezoidal rule chatters after an inductor's current is cut.
     options = [
         ".options method=gear maxord=2 reltol=1e-4 vntol=1e-3 abstol=1e-7 trtol=50 pivrel=0.1",

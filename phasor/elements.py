@@ -6,6 +6,7 @@ Element      Positive and negative sequence              Zero sequence
 Source       E behind Z1; Z2                             Z0 + 3 Zn, or open
 Line         nominal π of Z1 and C1                      nominal π of Z0 and C0, and Z0m to its neighbour
 Transformer  leakage star, shifted by ∓30° × clock       by winding: see `add_transformer`
+Series R-X   Z                                           Z
 Load         its star equivalent                         only with an earthed neutral
 ===========  ==========================================  ================================================
 
@@ -13,7 +14,7 @@ To add an element, write one function `add_…(network, element)` and give it a 
 
 1. turn ohms into per unit, with `network.Z_base`;
 2. add its branches, from `network.buses[bus]`, or from `network.add_terminal` if it joins buses. What is not balanced
-   gives `network.add_coupled` a full matrix, from `in_sequences`;
+   gives `network.add_coupled` a full matrix, from `in_sequences`. What lacks a phase goes in `conductors`;
 3. add the current that it draws to its meter.
 """
 
@@ -28,8 +29,9 @@ from faultwave.errors import CaseError
 from faultwave.model import elements as data
 from faultwave.model.events import Place
 from faultwave.model.system import System
+from phasor import conductors
 from phasor.fortescue import A, in_sequences
-from phasor.sequence_networks import Meter, Network, Point, Weights, between
+from phasor.sequence_networks import Meter, Network, Point, Weights, between, on_conductor
 
 
 def build_network(system: System) -> Network:
@@ -37,7 +39,10 @@ def build_network(system: System) -> Network:
     models: dict[type, Callable[[Network, Any], None]] = {
         data.SourceData: add_source,
         data.LineData: add_line,
+        data.SeriesCapacitorData: add_series,
+        data.SeriesReactorData: add_series,
         data.TransformerData: add_transformer,
+        data.SinglePhaseData: conductors.add_single_phase_transformer,
         data.LoadData: add_load,
         data.ShuntData: add_shunt,
         data.EarthingData: add_earthing_transformer,
@@ -55,11 +60,14 @@ def earthing(Zn: complex) -> complex:
     return 3 * Zn
 
 
-def shift(clock: int, sequence: int) -> complex:
-    """A winding's no-load voltage relative to the first winding's: it lags in sequence 1, and leads in sequence 2."""
+def shift(clock: int, sequence: int, degrees: float = 0.0) -> complex:
+    """A winding's no-load voltage relative to the first winding's: it lags in sequence 1, and leads in sequence 2.
+
+    A phase shifter adds its `degrees` to the clock's, and leaves the zero sequence alone.
+    """
     if sequence == 0:
         return -1 if clock % 4 >= 2 else 1  # stars two hours apart are wound in opposite senses
-    return cmath.rect(1, math.radians(30 * clock) * (-1 if sequence == 1 else 1))
+    return cmath.rect(1, math.radians(30 * clock + degrees) * (-1 if sequence == 1 else 1))
 
 
 def turns(network: Network, winding: data.Winding) -> float:
@@ -82,32 +90,57 @@ def add_line(network: Network, line: data.LineData) -> None:
     """A nominal π for each section: its share of Z in series, and half its share of Y = jωC at either end.
 
     Transposed, Z_012 = diag(Z0, Z1, Z1). Otherwise Z_012 = A⁻¹ Z_abc A is full, and couples the three networks.
+    A line that lacks a phase, or changes their names, has a branch for each wire, with Z_abc itself.
     """
     owner, Z_base = line.key, network.Z_base(line.from_bus)
-    Y = None
-    if line.c1 or line.c0:
-        C = np.diag([line.c0, line.c1, line.c1]) if line.c_abc is None else in_sequences(line.c_abc)
-        Y = 1j * network.system.omega * Z_base * C
     near, sent = network.add_terminal(owner, line.name, line.from_bus)
     last, received = network.add_terminal(owner, line.name, line.to_bus)
     for start, end in network.system.sections(line):
-        far, share = last if end == 1 else network.add_point(), end - start
-        if line.z_abc is None:
+        far, share = last if end == 1 else network.add_point(line.phases), end - start
+        far_phases = line.to_phases if end == 1 else line.phases
+        if not line.three_phase:
+            assert line.z_abc is not None
+            wires = conductors.wires(near, line.phases, far, far_phases)
+            branches = network.add_coupled(owner, wires, line.z_abc * (share / Z_base))
+        elif line.z_abc is None:
             series = zip(between(near, far), (line.z0, line.z1, line.z1), strict=True)
             branches = [network.add_branch(owner, weights, Z * share / Z_base) for weights, Z in series]
         else:
             branches = network.add_coupled(owner, between(near, far), in_sequences(line.z_abc) * share / Z_base)
-        network.zero_branches[line.name].append(branches[0])
-        for point, sign, meter, at_terminal in ((near, 1, sent, start == 0), (far, -1, received, end == 1)):
-            if Y is not None:
-                network.charging.append((point, Y * share / 2))
-            if at_terminal:
+        network.line_branches[line.name].append(branches)
+        sides = (
+            (near, line.phases, 1, sent if start == 0 else Meter()),
+            (far, far_phases, -1, received if end == 1 else Meter()),
+        )
+        for point, phases, sign, meter in sides:
+            if line.three_phase:
                 meter.add_currents(branches, sign)
-            if at_terminal and Y is not None:
-                meter.voltages += [(s, point[t], y * share / 2) for (s, t), y in np.ndenumerate(Y) if y]
+            else:
+                for phase, branch in zip(phases, branches, strict=True):
+                    meter.add_conductor(phase, branch, sign)
+            if line.c1 or line.c0:
+                C = np.diag([line.c0, line.c1, line.c1]) if line.c_abc is None else in_sequences(line.c_abc, phases)
+                Y = 1j * network.system.omega * Z_base * C * share / 2
+                network.charging.append((point, Y))
+                meter.voltages += [(s, point[t], y) for s, row in enumerate(Y.tolist()) for t, y in enumerate(row) if y]
         place = Place(None, line.name, end)
         network.sides[place] = far, far
         near = network.add_link(owner, place, far) if place in network.open_places else far
+
+
+def add_series(network: Network, element: data.SeriesData) -> None:
+    """Z in each sequence, which is R − j / ωC for a capacitor; or in each wire, if it lacks a phase."""
+    owner, Z = element.key, element.z / network.Z_base(element.from_bus)
+    (near, sent), (far, received) = (network.add_terminal(owner, element.name, bus) for bus in element.buses)
+    if element.three_phase:
+        branches = [network.add_branch(owner, weights, Z) for weights in between(near, far)]
+        sent.add_currents(branches)
+        received.add_currents(branches, -1)
+        return
+    for phase, weights in zip(element.phases, conductors.wires(near, element.phases, far, element.phases), strict=True):
+        wire = network.add_branch(owner, weights, Z)
+        sent.add_conductor(phase, wire)
+        received.add_conductor(phase, wire, -1)
 
 
 def add_transformer(network: Network, unit: data.TransformerData) -> None:
@@ -135,7 +168,7 @@ def add_transformer(network: Network, unit: data.TransformerData) -> None:
             _add_tapped_star(network, unit, legs, terminals[:2], star[0])
             sides = sides[2:]
         for leg, winding, (point, meter) in sides:
-            ratio = shift(winding.clock, s) / turns(network, winding)
+            ratio = shift(winding.clock, s, winding.shift) / turns(network, winding)
             to_bus = [(point[s], ratio)]
             if s != 0:
                 meter.currents.append((s, network.add_branch(owner, to_bus + to_star, leg), ratio))
@@ -201,6 +234,9 @@ def add_load(network: Network, load: data.LoadData) -> None:
     arms = [Z / network.Z_base(load.bus) for Z in load.arms]
     if not arms:
         return
+    if not load.three_phase:
+        conductors.add_arms(network, load, owner)
+        return
     if load.connection == "D":
         if abs(sum(arms)) < 1e-12 * abs(arms[0]):
             advice = "the three arms resonate round the delta at the system frequency. Give them resistance."
@@ -211,14 +247,18 @@ def add_load(network: Network, load: data.LoadData) -> None:
         meter.currents += [(s, network.add_branch(owner, [(point[s], 1)], arms[0]), 1) for s in sequences]
         return
     nodes = point if load.connection == "YN" else (network.add_node(0), point[1], point[2])
-    for Z, weights in zip(arms, (A.conj() / math.sqrt(3)).tolist(), strict=True):
-        arm = network.add_branch(owner, list(zip(nodes, weights, strict=True)), Z)
-        meter.currents += [(s, arm, weights[s]) for s in sequences]
+    for Z, phase in zip(arms, "abc", strict=True):
+        weights = on_conductor(nodes, phase)
+        arm = network.add_branch(owner, weights, Z)
+        meter.currents += [(s, arm, weights[s][1]) for s in sequences]
 
 
 def add_shunt(network: Network, shunt: data.ShuntData) -> None:
     """Z0, Z1 and Z2 = Z1 from the bus to the reference."""
-    _to_reference(network, shunt, (shunt.z0, shunt.z1, shunt.z1))
+    if shunt.three_phase:
+        _to_reference(network, shunt, (shunt.z0, shunt.z1, shunt.z1))
+    else:
+        conductors.add_arms(network, shunt.as_load(), shunt.key)
 
 
 def add_earthing_transformer(network: Network, unit: data.EarthingData) -> None:
@@ -228,12 +268,24 @@ def add_earthing_transformer(network: Network, unit: data.EarthingData) -> None:
 
 
 def add_coupling(network: Network, coupling: data.CouplingData) -> None:
-    """Z0m between the zero-sequence branches of two lines, shared among the sections that run side by side."""
+    """Z0m between the zero-sequence branches of two lines, shared among the sections that run side by side.
+
+    In general the wires' currents are W I, with W = A for a line's sequences and √3 for its wires' own branches. The
+    mutual impedances Z_abc of the wires then become W₁ᴴ Z_abc W₂ / 3. Z0m alone is Z0m / 3 between every two wires.
+    """
     Z_base = math.sqrt(math.prod(network.Z_base(network.system.terminals[name][0]) for name in coupling.lines))
-    one, other = (network.zero_branches[name] for name in coupling.lines)
+    lines = [network.system.branches[name] for name in coupling.lines]
+    W1, W2 = (A if one.three_phase else math.sqrt(3) * np.eye(len(one.phases_at(one.buses[0]))) for one in lines)
+    Z_abc = np.full((len(W1), len(W2)), coupling.z0m / 3) if coupling.z_abc is None else coupling.z_abc
+    one, other = (network.line_branches[name] for name in coupling.lines)
     for i, j, share in network.system.side_by_side(coupling):
-        Z0m = coupling.z0m * share / Z_base * (-1 if coupling.opposed else 1)
-        network.mutuals += [(one[i], other[j], Z0m), (other[j], one[i], Z0m)]
+        scale = share / Z_base * (-1 if coupling.opposed else 1) / 3
+        for rows, columns, Z in (
+            (one[i], other[j], W1.conj().T @ Z_abc @ W2),
+            (other[j], one[i], W2.conj().T @ Z_abc.T @ W1),
+        ):
+            kept = np.abs(Z) > 1e-14 * np.abs(Z).max()
+            network.mutuals += [(rows[m], columns[n], Z[m, n] * scale) for m, n in np.argwhere(kept)]
 
 
 def _to_reference(network: Network, element: data.AtOneBus, Z_012: Sequence[complex | None]) -> None:

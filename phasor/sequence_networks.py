@@ -7,11 +7,15 @@ each sequence network. A *branch* is one sequence of one element. It draws a cur
 
 The weights w are 1 and −1 for a series impedance, a lone 1 for one to the reference, and complex where an ideal
 transformer lies between. Mutual impedances join branches: of two lines, or of the sequences of an unbalanced line.
-Only the arm of an unbalanced load is a branch on three nodes, one of each sequence.
+
+A single conductor has V_k = A_k V_012, so a branch on it is weighted by conj(A_k) / √3 on all three nodes of its
+point, and carries I_k / √3. Such branches are the arms of unbalanced loads, the wires of a lateral, and the coils of a
+single-phase transformer. Where a point lacks a phase, that conductor is held at 0 V by a branch that carries nothing.
 
 Faults are absent. Wherever a conductor may open there is a closed *link*, three branches of no impedance.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,9 +25,12 @@ import numpy as np
 from faultwave.arrays import Array
 from faultwave.model.events import Event, FaultData, Place
 from faultwave.model.system import System
+from phasor.fortescue import A
 
 Point = tuple[int, ...]  # its nodes, so that point[s] is the one in sequence s
 Weights = list[tuple[int, complex]]  # (node, w)
+
+_CONDUCTORS = dict(zip("abc", (A.conj() / math.sqrt(3)).tolist(), strict=True))
 
 
 class Branch(NamedTuple):
@@ -48,6 +55,15 @@ class Meter:
     def add_currents(self, branches: Sequence[int], weight: complex = 1) -> None:
         self.currents += [(s, branch, weight) for s, branch in enumerate(branches)]
 
+    def add_conductor(self, phase: str, branch: int, weight: complex = 1) -> None:
+        """The current of a branch on one conductor."""
+        self.currents += [(s, branch, w * weight) for s, w in enumerate(_CONDUCTORS[phase])]
+
+
+def on_conductor(point: Point, phase: str, weight: complex = 1) -> Weights:
+    """The weights of a branch that draws its current from one phase of a point."""
+    return [(node, w * weight) for node, w in zip(point, _CONDUCTORS[phase], strict=True)]
+
 
 def between(near: Point, far: Point) -> list[Weights]:
     """The weights of three series branches, whose currents flow from `near` to `far`."""
@@ -60,15 +76,15 @@ class Network:
     def __init__(self, system: System) -> None:
         self.system = system
         self.sequence_of: list[int] = []  # each node's
-        self.buses = {bus: self.add_point() for bus in system.buses}
-        self.bus_nodes = np.array(list(self.buses.values()))  # (buses, 3)
         self.branches: list[Branch] = []
+        self.buses = {bus: self.add_point(system.phases_of(bus)) for bus in system.buses}
+        self.bus_nodes = np.array(list(self.buses.values()))  # (buses, 3)
         self.mutuals: list[tuple[int, int, complex]] = []  # (branch, branch, Z)
         self.charging: list[tuple[Point, Array]] = []  # Y_012 (3, 3) from a point to the reference
         self.meters: dict[str, Meter] = defaultdict(Meter)  # by signal
         self.sides: dict[Place, tuple[Point, Point]] = {}  # before and after a place; the same where nothing opens
         self.links: dict[Place, list[int]] = {}  # a link's branch in each sequence
-        self.zero_branches: dict[str, list[int]] = defaultdict(list)  # of each line, section by section
+        self.line_branches: dict[str, list[list[int]]] = defaultdict(list)  # of each line, section by section
         self.event_places = {event.place for event in system.events}
         self.open_places = {event.place for event in system.opens}
 
@@ -88,9 +104,13 @@ class Network:
         self.sequence_of.append(sequence)
         return len(self.sequence_of) - 1
 
-    def add_point(self) -> Point:
-        """Add a node to each sequence network."""
-        return self.add_node(0), self.add_node(1), self.add_node(2)
+    def add_point(self, phases: str = "abc") -> Point:
+        """Add a node to each sequence network. Nothing else touches an absent phase, so any impedance holds it at 0."""
+        point = self.add_node(0), self.add_node(1), self.add_node(2)
+        for phase in "abc" if len(phases) < 3 else "":
+            if phase not in phases:
+                self.add_branch("", on_conductor(point, phase), 1)
+        return point
 
     def add_branch(self, owner: str, weights: Weights, Z: complex, E: complex = 0) -> int:
         """Add a branch, and return its number."""
@@ -99,8 +119,9 @@ class Network:
 
     def add_coupled(self, owner: str, weights: Sequence[Weights], Z: Array) -> list[int]:
         """Add n branches with a full impedance matrix Z (n, n), and return their numbers."""
-        branches = [self.add_branch(owner, own, Z[k, k]) for k, own in enumerate(weights)]
-        self.mutuals += [(i, j, Z[m, n]) for m, i in enumerate(branches) for n, j in enumerate(branches) if i != j]
+        rows = Z.tolist()
+        branches = [self.add_branch(owner, own, rows[k][k]) for k, own in enumerate(weights)]
+        self.mutuals += [(i, j, rows[m][n]) for m, i in enumerate(branches) for n, j in enumerate(branches) if i != j]
         return branches
 
     def add_link(self, owner: str, place: Place, near: Point) -> Point:

@@ -12,19 +12,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from faultwave import Case, FaultwaveError, Phasors
 from faultwave.arguments import checked
 from faultwave.arrays import FrozenDict
 from faultwave.case.case import system_of
 from faultwave.errors import listing, suggest
 from faultwave.model.events import Event
+from faultwave.model.signals import PHASES
 from faultwave.model.stages import Stage, schedule
 from faultwave.model.system import System
-from faultwave.results.phasors import pair
+from faultwave.results.phasors import pair, present
 from phasor.fortescue import A
 from phasor.periods import PERIODS, in_period
 from phasor.superposition import Solver
-from phasor.thevenin import PortMatrix, Thevenin, bus_impedances, port_matrix, thevenin
+from phasor.thevenin import PortMatrix, Thevenin, bus_impedances, port_matrix, thevenin, thevenin_in_phases
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -179,7 +182,7 @@ class Solution:
         -------
         pandas.DataFrame
             Complex impedances in per unit, with a row and a column for each bus. They are infinite among buses that
-            have no path to the reference.
+            have no path to the reference, and NaN at a bus that lacks a phase.
 
         Examples
         --------
@@ -229,7 +232,8 @@ class Solution:
         -------
         dict
             `format`, `title`, `period`, `stages` (RMS volts and amperes), `thevenin` (ohms, unlike the attribute) and
-            `warnings`. A complex number is [real, imaginary], and an infinite impedance is None.
+            `warnings`. A complex number is [real, imaginary], and None is an infinite impedance or a value that
+            needs a missing phase. A fault at such a place has `phases` and `z_abc` under `thevenin`.
 
         Examples
         --------
@@ -249,6 +253,7 @@ class Solution:
                     {"unit": "pu", "base": 1.0} if system_of(self.case).per_unit else {"unit": "ohm", "base": seen.base}
                 )
                 | {key: _finite(z, seen.base) for key, z in (("z0", seen.z0), ("z1", seen.z1), ("z2", seen.z2))}
+                | self._in_phases(name)
                 for name, seen in self.thevenin.items()
             },
             "warnings": list(self.case.warnings),
@@ -259,6 +264,14 @@ class Solution:
                 str(s): [[_finite(z, 1) for z in row] for row in bus_impedances(self._solver, s)] for s in range(3)
             }
         return result
+
+    def _in_phases(self, name: str) -> dict[str, Any]:
+        """For a fault where a phase is missing, the Thevenin impedances of the conductors that are there."""
+        fault = next((fault for fault in self._system.faults if fault.name == name), None)
+        if fault is None or len(phases := self._system.phases_at(fault.place)) == len(PHASES):
+            return {}
+        Z_abc, base = thevenin_in_phases(self._solver, fault).tolist(), self.thevenin[name].base
+        return {"phases": phases, "z_abc": [[_finite(z, base) for z in row] for row in Z_abc]}
 
     def __repr__(self) -> str:
         return f"<Solution of {self.case.title or self.case.name!r}: {len(self.stages)} stages>"
@@ -289,6 +302,7 @@ def solve_stages(system: System) -> tuple[Solver, tuple[SolvedStage, ...]]:
     """The solver of a system, and each of its stages in order of time."""
     solver = Solver(system)
     signals = FrozenDict(system.signals)
+    there = present(signals.values(), PHASES)
 
     def prefault_V_abc(event: Event) -> list[complex]:
         return (A @ solver.tableau.prefault[list(solver.network.point_of(event))]).tolist()
@@ -296,7 +310,7 @@ def solve_stages(system: System) -> tuple[Solver, tuple[SolvedStage, ...]]:
     stages = []
     for stage in schedule(system, prefault_V_abc):
         sequences, undetermined, sharing = solver.solve_stage(stage.events)
-        stages.append(SolvedStage(signals, sequences @ A.T, stage, undetermined, sharing))
+        stages.append(SolvedStage(signals, np.where(there, sequences @ A.T, 0), stage, undetermined, sharing))
     return solver, tuple(stages)
 
 

@@ -9,6 +9,7 @@ network is then the healthy one again, and it is linear. So::
 For one fault at bus k, the second line is the textbook's V_j = V_f − Z_jk I_f.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -24,6 +25,7 @@ from phasor.degenerate.no_solution import refuse_resonant_network, refuse_resona
 from phasor.degenerate.twin import is_regular, solve_singular, twin_of
 from phasor.elements import build_network
 from phasor.fault_ports import Port, by_fault, conditions_of, port_equation, ports_of, thevenin_equivalent
+from phasor.fortescue import keeping
 from phasor.tableau import Tableau, tableau_of
 
 
@@ -71,7 +73,18 @@ class Solver:
         signals = (self._meters @ x).reshape(len(names), 3, -1)
         for fault, I_012 in by_fault(ports, I_f):
             signals[names.index(f"I({fault.name})")] = I_012
+        for phases, rows in self._lacking.items():
+            signals[rows] = keeping(phases) @ signals[rows]
         return signals
+
+    @cached_property
+    def _lacking(self) -> dict[str, list[int]]:
+        """The signals that lack a phase, by the phases that they have. A link passes on the bus's other voltages."""
+        rows = defaultdict(list)
+        for k, signal in enumerate(self.system.signals.values()):
+            if len(signal.phases) < 3:
+                rows[signal.phases].append(k)
+        return rows
 
     @cached_property
     def _meters(self) -> Any:

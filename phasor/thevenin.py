@@ -10,15 +10,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from faultwave import CaseError, limits
 from faultwave.arrays import Array
-from faultwave.model.events import Event
+from faultwave.model.events import Event, FaultData
 from phasor.degenerate.least_norm import ZERO
 from phasor.fault_ports import ports_of, rows_of, thevenin_equivalent
+from phasor.fortescue import keeping, rows_for
 from phasor.superposition import Solver
 
 INFINITE = complex(math.inf, 0)
+UNDEFINED = complex(math.nan, math.nan)
 
 
 class Thevenin(NamedTuple):
@@ -27,8 +30,8 @@ class Thevenin(NamedTuple):
     Attributes
     ----------
     z0, z1, z2 : complex
-        The sequence impedances in per unit, infinite where there is no path. Their twins in `Solution.to_dict` and in
-        the JSON are in ohms: ``z1 * base``.
+        The sequence impedances in per unit, infinite where there is no path, and NaN where a phase is missing. Their
+        twins in `Solution.to_dict` and in the JSON are in ohms: ``z1 * base``.
     prefault : tuple of complex
         Sequences 0, 1, 2 of the voltage at a fault, or of the current through an open's conductors, in per unit.
     base : float
@@ -78,6 +81,11 @@ def port_matrix(solver: Solver, events: Sequence[Event]) -> PortMatrix:
     """
     ports = ports_of(solver.tableau, events)
     Z_th, V_f, _ = thevenin_equivalent(solver.tableau, ports)
+    if not solver.system.three_phase:
+        there = block_diag(
+            *(keeping(solver.system.phases_at(port.fault.place) if port.fault else "abc") for port in ports)
+        )
+        Z_th, V_f = (there @ Z_th @ there, there @ V_f) if ports else (Z_th, V_f)
     Z_th[solver.islands.together(rows_of(ports))] = math.nan
     at_gap = np.array([not port.fault for port in ports for _ in port.rows])
     if at_gap.any():
@@ -94,7 +102,15 @@ def thevenin(solver: Solver, event: Event) -> Thevenin:
     if event in solver.system.opens:
         own = [1 / Y if Y else INFINITE for Y in own]
     Z0, Z1, Z2 = (INFINITE if cmath.isnan(Z) else Z for Z in own)
+    if len(solver.system.phases_at(event.place)) < 3:
+        Z0 = Z1 = Z2 = UNDEFINED
     return Thevenin(Z0, Z1, Z2, tuple(prefault.tolist()), solver.network.Z_base(solver.system.bus_near(event.place)))
+
+
+def thevenin_in_phases(solver: Solver, fault: FaultData) -> Array:
+    """Z_th (n, n) of the n conductors at a fault, in per unit. NaN if they have no path to the reference."""
+    rows = rows_for(solver.system.phases_at(fault.place))
+    return rows @ port_matrix(solver, [fault]).matrix @ rows.conj().T / 3
 
 
 def bus_impedances(solver: Solver, sequence: int) -> Array:
@@ -110,4 +126,6 @@ def bus_impedances(solver: Solver, sequence: int) -> Array:
         injections[block, range(len(block))] = 1
         Z_bus[:, first : first + 128] = solver.tableau.solve(injections)[nodes]
     Z_bus[solver.islands.together(nodes)] = INFINITE
+    lacking = np.array([len(solver.system.phases_of(bus)) < 3 for bus in solver.system.buses])
+    Z_bus[lacking] = Z_bus[:, lacking] = UNDEFINED
     return Z_bus

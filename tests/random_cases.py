@@ -212,5 +212,106 @@ def _add_autotransformer(dice, data):
     data["faults"]["FA"] = {"bus": "AL", "phases": dice.choice(KINDS), "zf": "3 ohm", "start": "35 ms"}
 
 
+def _lateral(dice, one, other, phases, base, charged):
+    written = "".join(dice.sample(phases, len(phases)))
+    line = _line(dice, one, other, base, charged) | {"phases": written}
+    for key in ("z_abc", "c_abc"):
+        if key in line:
+            line[key] = [row[: len(phases)] for row in line[key][: len(phases)]]
+    if dice.chance(0.12):
+        line = {"from": one, "to": other, "phases": written, "z1": "0 ohm"}
+    return line | ({"to_phases": "".join(dice.sample("abc", len(phases)))} if dice.chance(0.15) else {})
+
+
+def _units(dice, data, bus, phases):
+    """A service transformer, or a bank of two or three, on a new bus. Returns its name and its phases."""
+    low = f"S{len(data['buses'])}"
+    coils = [*phases, *(pair for pair in ("ab", "bc", "ca") if set(pair) <= set(phases))]
+    if dice.chance(0.4):
+        data["buses"][low], pairs = "120/240 V", [(dice.choice(coils), dice.choice(["agb", "agb", "a", "ab"]))]
+    else:
+        count = dice.randint(min(2, len(phases)), len(phases))
+        hv = dice.choice([phases, ["ab", "bc", "ca"]] if len(phases) == 3 else [phases])
+        data["buses"][low], pairs = (
+            "4.16 kV",
+            list(zip(hv[:count], dice.choice(["abc", ["ab", "bc", "ca"]]), strict=False)),
+        )
+    floating = len(pairs) == 3 and len(pairs[0][0]) == 1 and dice.chance(0.5)
+    if floating:
+        data["buses"][f"{low}n"] = data["buses"][bus]
+    for k, (hv, lv) in enumerate(pairs):
+        unit = {"hv": bus, "hv_phases": hv, "lv": low, "lv_phases": lv, "rating": "1.7 MVA"}
+        unit["z"] = f"{dice.uniform(0.5, 2):.3f}+j{dice.uniform(2, 6):.3f} %"
+        unit |= {"no_load_current": "0.7 %", "no_load_loss": "3 kW"} if dice.chance(0.3) else {}
+        data["single_phase_transformers"][f"U{low}{k}"] = unit | ({"hv_return": f"{low}n"} if floating else {})
+    return low, "".join(sorted(set("".join(lv for _, lv in pairs)) - {"g"}))
+
+
+def random_feeder(seed):
+    """Laterals of one and two phases, single-phase units, series elements and a phase shifter, with events on them."""
+    dice = Dice(seed)
+    base, charged, there = 12.47**2 / 10, dice.chance(0.4), {"A": "abc", "B": "abc"}
+    data = {"frequency": "60 Hz", "base_power": "10 MVA", "buses": {"A": "12.47 kV", "B": "12.47 kV"}}
+    tables = "lines loads shunts series_capacitors series_reactors single_phase_transformers faults opens"
+    data |= {"sources": {"G": _source(dice, "A", base)}} | {table: {} for table in tables.split()}
+    data["sources"]["G"].pop("z2", None)
+    shifter = {"hv": "A", "lv": "B", "group": dice.choice(["YNyn0", "Dyn1", "Dd0"]), "z1": "0.7+j6 %"}
+    data["transformers"] = {"T": shifter | {"shift": dice.choice([0, 7.3, -41.9])}}
+    if dice.chance(0.3):
+        data["lines"]["Tie"] = _lateral(dice, "A", "B", dice.choice(["a", "bc", "abc"]), base, charged) | {
+            "z1": "9+j11 ohm"
+        }
+        data["lines"]["Tie"].pop("z_abc", None)
+    for k in range(dice.randint(2, 5)):
+        parent, bus = dice.choice(list(there)), f"N{k}"
+        phases = "".join(sorted(dice.sample(there[parent], dice.randint(1, len(there[parent])))))
+        phases = there[parent] if dice.chance(0.4) else phases
+        if data["buses"][parent] == "12.47 kV" and dice.chance(0.35):
+            bus, phases = _units(dice, data, parent, there[parent])
+        elif dice.chance(0.2):
+            data["buses"][bus] = data["buses"][parent]
+            element = {"from": parent, "to": bus, "phases": phases, "x": "0.013 pu", "r": "0.004 pu"}
+            data[dice.choice(["series_capacitors", "series_reactors"])][f"X{k}"] = element
+        else:
+            data["buses"][bus] = data["buses"][parent]
+            ohms = {"12.47 kV": base, "4.16 kV": 1.7, "120/240 V": 0.02}[data["buses"][bus]]
+            line = data["lines"][f"L{k}"] = _lateral(dice, parent, bus, phases, ohms, charged)
+            phases = "".join(sorted(line.get("to_phases", phases)))
+        there[bus] = phases
+
+    def some(phases):
+        return "".join(dice.sample(phases, dice.randint(1, len(phases))))
+
+    for bus, phases in there.items():
+        if dice.chance(0.4):
+            own = some(phases)
+            load = {"bus": bus, "phases": own, "power": f"{dice.uniform(0.1, 1):.3f}+0.2j MVA"}
+            data["loads"][f"P{bus}"] = load | {"connection": dice.choice(["YN", "Y", "D"]) if own[1:] else "YN"}
+        if dice.chance(0.12):
+            data["shunts"][f"C{bus}"] = {"bus": bus, "phases": some(phases), "z1": "0.4-j31 pu"}
+    ends = [
+        (name, branch[side], branch.get(f"{side}_phases", branch.get("phases", "abc")).replace("g", ""))
+        for table in ("lines", "series_capacitors", "series_reactors", "single_phase_transformers", "transformers")
+        for name, branch in data[table].items()
+        for side in ("from", "to", "hv", "lv")
+        if side in branch
+    ]
+    ends += [(name, 0.4, line["phases"]) for name, line in data["lines"].items()]
+    for k in range(dice.randint(0, 2)):
+        bus = dice.choice(list(there))
+        place, phases = {"bus": bus}, there[bus]
+        if data["lines"] and dice.chance(0.3):
+            name = dice.choice(list(data["lines"]))
+            place = {"line": name, "at": dice.choice([0.0, 0.4]), "side": dice.choice(["from", "to"])}
+            phases = data["lines"][name]["phases"]
+        phases = some(phases)
+        kind = phases + ("g" if len(phases) == 1 or dice.chance(0.5) else "")
+        data["faults"][f"F{k}"] = place | {"phases": kind, "zf": dice.choice(["0 pu", "0.07 pu"])} | _timing(dice)
+    for k in range(dice.randint(0 if data["faults"] else 1, 2)):
+        name, at, phases = dice.choice(ends)
+        data["opens"][f"O{k}"] = {"branch": name, "at": at, "phases": some(phases)} | _timing(dice)
+    return data
+
+
 def random_case(seed, decades=1.0, lossless=False):
     return Case.from_dict(random_data(seed, decades, lossless))

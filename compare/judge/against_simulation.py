@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from compare.judge.settling import Reading, read
-from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, channel_errors, error_floors, excess
+from compare.judge.stage import FAIL, INCONCLUSIVE, JUDGED, PASS, JudgedStage, channel_errors, error_floors, excess
 from emt.algebra.matrices import few_threads
 from emt.driver.held import HeldStage, held_stages
 from emt.driver.setup import Setup
@@ -18,6 +18,7 @@ from emt.settings import SAMPLES_PER_CYCLE
 from faultwave import CaseError, Phasors, limits
 from faultwave.arrays import Array
 from faultwave.model.system import Settings, System
+from faultwave.results.phasors import present
 from faultwave.text.display import amount, capital, limit, percent
 from phasor.solution import SolvedStage
 
@@ -68,6 +69,7 @@ def judge_against_simulation(
 
 def _judge(setup: Setup, settings: Settings, solved: Sequence[SolvedStage]) -> tuple[JudgedStage, ...]:
     system, floors, stages = setup.circuit.system, error_floors(solved), []
+    absent = ~present(system.signals.values(), JUDGED)
     runs = held_stages(setup, round(2 * math.pi / setup.h))
     for number, stage in enumerate(solved):
         held = next(runs, None)
@@ -76,8 +78,10 @@ def _judge(setup: Setup, settings: Settings, solved: Sequence[SolvedStage]) -> t
             continue
         reading = read(held, floors, settings.tolerance)
         errors = channel_errors(reading.phasors, stage.per_unit, floors)
+        errors[absent] = 0
         verdict, reason = _verdict(held, reading, errors, list(system.signals), settings.tolerance)
         reason += _blame_step(system, settings, held, float(errors.max())) if verdict == FAIL else ""
+        errors[absent] = math.nan
         measured = Phasors(stage.signals, reading.phasors)
         stages.append(JudgedStage(number, stage, measured, errors, verdict, reason, reading.drift, reading.cycles))
     return tuple(stages)

@@ -18,7 +18,9 @@ from emt.simulation import channels_of
 from faultwave import Waveforms
 from faultwave.arrays import Array
 from faultwave.model.neighbourhood import lead_signals
+from faultwave.model.signals import PHASES
 from faultwave.model.system import System
+from faultwave.results.phasors import present
 from faultwave.text.display import percent
 
 
@@ -48,19 +50,20 @@ def with_transients(
     """The stages with their traces and transients, and a note on any rotor's effect. `end` is the run's, in seconds."""
     system, traced, gaps = setup.circuit.system, list(stages), []
     watched = watched_signals(system)
-    channels, bases = channels_of(system, watched), np.repeat([system.signals[name].base for name in watched], 3)
+    channels, there = channels_of(system, watched), present((system.signals[name] for name in watched), PHASES).ravel()
+    bases = np.array([channel.base for channel in channels])
     floors = dict(zip(system.signals, error_floors([stage.phasor for stage in stages]), strict=True))
     for stage, held in zip(stages, held_stages(setup, per_cycle), strict=False):
         if not stage.number or held.stage.events != stage.phasor.stage.events:
             continue
         trace, (start, stop, events) = _trace(held, watched), held.stage
-        final = np.array([stage.emt.abc(name) for name in watched])
+        final = np.array([stage.emt.filled(name) for name in watched])
         if setup.rotors:
             # A rotor settles on a fundamental of its own.
             window = dft_window(8, per_cycle) * np.exp(-1j * held.tau)
             solved, final = final, (window @ trace[-len(window) :]).reshape(final.shape)
             sizes = [[100 * floors[name]] for name in watched]
-            shares = (np.abs(final - solved) / sizes).ravel()
+            shares = (np.abs(final - solved) / sizes).ravel()[there]
             gaps.append((float(shares.max()), channels[int(shares.argmax())].name, stage.number))
         # The events that are in force or have just ended, and the first source.
         own = {
@@ -84,7 +87,9 @@ def with_transients(
             if name in own or name == f"I({system.sources[0].name})"
         ]
         time = start + np.arange(len(trace)) / (system.frequency * per_cycle)
-        waves = Waveforms(time, trace * bases, channels, system.frequency, switchings=held.openings)
+        waves = Waveforms(
+            time, trace[:, there] * bases, channels, system.frequency, switchings=held.openings, method=held.method.name
+        )
         traced[stage.number] = replace(stage, transients=tuple(filter(None, found)), trace=waves)
     return tuple(traced), [_gap_in_words(*max(gaps))] if gaps else []
 

@@ -120,7 +120,7 @@ def rows(findings: Findings) -> Iterator[tuple[Any, ...]]:
             for part in (np.abs(side) * bases, np.where(np.abs(side) > NOISE, np.angle(side, deg=True), math.nan))
         ]
         table = np.stack([*columns, stage.errors], axis=-1).tolist()
-        for (name, unit, base), block in zip(stage.phasor.signals.values(), table, strict=True):
+        for (name, unit, base, _), block in zip(stage.phasor.signals.values(), table, strict=True):
             for component, values in zip(COMPONENTS, block, strict=False):
                 if not math.isnan(values[-1]):
                     yield stage.number, f"{name}.{component}", unit, base, *values

@@ -42,13 +42,16 @@ def smoothed(samples: Array, h: float) -> Array:
     return samples
 
 
-def _crests(run: Run, h: float, recorded: Array) -> Array:
+def _crests(run: Run, h: float, rows: Array | None, recorded: Array) -> Array:
     """Each channel's signal's, leaving out the instants in which a capacitor discharges."""
     lasting = np.ones((len(recorded), 1), bool)
     for stretch in run.stretches[1:]:
         lasting[_first_sample(stretch.tau, h) :][: round(math.pi / 10 / h)] = False
     crests = np.maximum(recorded.max(axis=0, where=lasting, initial=0), -recorded.min(axis=0, where=lasting, initial=0))
-    return np.repeat(crests.reshape(-1, len(PHASES)).max(axis=1), len(PHASES))
+    signal_of = (np.arange(len(crests)) if rows is None else rows) // len(PHASES)
+    largest = np.zeros(signal_of.max() + 1)
+    np.maximum.at(largest, signal_of, crests)
+    return largest[signal_of]
 
 
 def _first_sample(tau: float, h: float) -> int:
@@ -68,7 +71,7 @@ def repeat(
     run: Run, h: float, rows: Array | None, scale: Array, recorded: Array, cycles: float = math.inf
 ) -> list[Repeated]:
     """`recorded` is what `Run.record` gave for these arguments. Only the first `cycles` of a stretch are repeated."""
-    crests, found = np.maximum(_crests(run, h, recorded), _LEAST_CREST * scale), []
+    crests, found = np.maximum(_crests(run, h, rows, recorded), _LEAST_CREST * scale), []
     for stretch, following in zip(run.stretches, (*run.stretches[1:], None), strict=True):
         stepper, tau, state = stretch.stepper, stretch.tau, stretch.state
         first, end = _first_sample(tau, h), _first_sample(following.tau, h) if following else len(recorded)

@@ -73,7 +73,7 @@ class _Checker:
 
     def _at_node(self, shares: Array, tau: float) -> Miss:
         k = int(np.argmax(np.abs(shares)))
-        buses = (f"bus {bus}" for bus, nodes in self.circuit.buses.items() if k in nodes)
+        buses = (f"bus {bus}" for bus, nodes in self.circuit.buses.items() if k in nodes.values())
         owners = (branch.owner for branch in self.circuit.net.branches if k in branch.incidence)
         return Miss(float(abs(shares[k])), next(buses, "") or next(owners, ""), tau)
 

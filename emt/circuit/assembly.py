@@ -2,30 +2,31 @@
 
 Nothing here knows of symmetrical components but `balanced`, which reads a nameplate's z1 and z0 as self and mutual
 impedances. A line is nominal π sections; a fault is a star of switched legs; an open is a switch in each conductor.
+A phase that is missing has no node, and its channel reads 0.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from emt.algebra.elimination import Form, combine
 from emt.algebra.matrices import as_rows
-from emt.circuit.netlist import Netlist, Probe, balanced, between
+from emt.circuit.netlist import Netlist, Nodes, Probe, balanced, between
 from emt.circuit.sources import add_source
-from emt.circuit.windings import add_earthing, add_transformer
+from emt.circuit.windings import add_earthing, add_single_phase, add_transformer
 from faultwave.arrays import Array, building
 from faultwave.errors import CaseError
-from faultwave.model.elements import CouplingData, LineData, LoadData, ShuntData
+from faultwave.model.elements import CouplingData, LineData, LoadData, SeriesData, ShuntData, arm_names
 from faultwave.model.events import Event, FaultData, Place
-from faultwave.model.signals import PHASES
+from faultwave.model.signals import ABC, PHASES
 from faultwave.model.system import System
 
-Nodes = list[int]
 _MOST_DENSE = 220
+_NOTHING = Probe({}, {}, {})
 
 
 class Pole(NamedTuple):
@@ -44,7 +45,7 @@ class Circuit:
         """`metered` puts a link at every terminal, so that each current is a branch's, with no capacitor's to add."""
         self.system, self._metered = system, metered
         self.net = net = Netlist()
-        self.buses = {bus: net.three_nodes() for bus in system.buses}
+        self.buses = {bus: net.nodes_for(system.phases_of(bus)) for bus in system.buses}
         self.poles: dict[int, Pole] = {}
         self.probes: dict[str, list[Probe]] = {}
         self._sides: dict[Place, tuple[Nodes, Nodes]] = {}
@@ -70,19 +71,26 @@ class Circuit:
         for bus, nodes in self.buses.items():
             self._voltmeter(bus, nodes)
         for source in system.sources:
-            self._ammeter(source.name, add_source(self.net, system, source, self.buses[source.bus]))
+            self._ammeter(source.name, ABC, add_source(self.net, system, source, [*self.buses[source.bus].values()]))
         for line in system.lines:
             self._line(line)
+        for element in system.series:
+            self._series(element)
         for unit in system.transformers:
-            terminals = [self._terminal(unit.name, winding.bus) for winding in unit.windings]
-            for winding, drawn in zip(unit.windings, add_transformer(self.net, system, unit, terminals), strict=True):
-                self._ammeter(f"{unit.name}@{winding.bus}", drawn)
+            terminals = [[*self._terminal(unit.name, bus).values()] for bus in unit.buses]
+            for bus, drawn in zip(unit.buses, add_transformer(self.net, system, unit, terminals), strict=True):
+                self._ammeter(f"{unit.name}@{bus}", ABC, drawn)
+        for single in system.single_phase:
+            ends = {bus: self._terminal(single.name, bus) for bus in single.buses}
+            for bus, drawn in zip(single.buses, add_single_phase(self.net, system, single, ends), strict=True):
+                self._ammeter(f"{single.name}@{bus}", single.phases_at(bus), drawn)
         for load in system.loads:
-            self._load(load)
+            self._load(load, load.key)
         for shunt in system.shunts:
             self._shunt(shunt)
         for earthing in system.earthings:
-            self._ammeter(earthing.name, add_earthing(self.net, system, earthing, self.buses[earthing.bus]))
+            drawn = add_earthing(self.net, system, earthing, [*self.buses[earthing.bus].values()])
+            self._ammeter(earthing.name, ABC, drawn)
         for coupling in system.couplings:
             self._coupling(coupling)
         self.net.check_couplings()
@@ -108,35 +116,43 @@ class Circuit:
         first = {name: len(PHASES) * k for k, name in enumerate(self.system.signals)}
         return np.array([first[name] + k for name in signals for k in range(len(PHASES))], int)
 
+    def present_rows(self, signals: Sequence[str]) -> Array:
+        """The same, less the phases that a signal lacks."""
+        there = [phase in self.system.signals[name].phases for name in signals for phase in PHASES]
+        return self.channel_rows(signals)[there]
+
     def ohms(self, bus: str) -> float:
         return self.system.buses[bus] ** 2 / self.system.base_power
 
-    def _voltmeter(self, name: str, nodes: Nodes, against: Sequence[int | None] = (None, None, None)) -> None:
-        self.probes[f"V({name})"] = [Probe(between(*pair), {}, {}) for pair in zip(nodes, against, strict=True)]
+    def _voltmeter(self, name: str, nodes: Nodes, against: Mapping[str, int] | None = None) -> None:
+        forms = {phase: between(node, against[phase] if against else None) for phase, node in nodes.items()}
+        self.probes[f"V({name})"] = [Probe(forms.get(phase, {}), {}, {}) for phase in PHASES]
 
-    def _ammeter(self, name: str, currents: Sequence[Form], slopes: Sequence[Form] = ({}, {}, {})) -> None:
+    def _ammeter(self, name: str, phases: str, currents: Sequence[Form], slopes: Sequence[Form] = ({}, {}, {})) -> None:
+        read = {
+            phase: Probe({}, slope, current) for phase, slope, current in zip(phases, slopes, currents, strict=False)
+        }
         # Where a terminal has a switch, that has measured the current already, with any fault behind it.
-        probes = [Probe({}, slope, current) for slope, current in zip(slopes, currents, strict=True)]
-        self.probes.setdefault(f"I({name})", probes)
+        self.probes.setdefault(f"I({name})", [read.get(phase, _NOTHING) for phase in PHASES])
 
     def _switch(self, place: Place, near: Nodes) -> tuple[Nodes, list[Form]]:
-        far = self.net.three_nodes()
+        far = self.net.nodes_for("".join(near))
         self._sides[place] = near, far
         opens = [event for event in self.system.opens if event.place == place]
         currents: list[Form] = []
-        for phase, one, other in zip(PHASES, near, far, strict=True):
-            branch = self.net.single(str(place), between(one, other), 0j)
+        for phase in near:
+            branch = self.net.single(str(place), between(near[phase], far[phase]), 0j)
             currents.append({branch: 1.0})
             if names := tuple(event.name for event in opens if phase in event.phases):
                 self.poles[branch] = Pole(phase, names, True)
         return far, currents
 
     def _terminal(self, branch: str, bus: str) -> Nodes:
-        place = Place(bus, branch)
-        if not self._metered and all(event.place != place for event in self._events_on[branch]):
-            return self.buses[bus]
-        nodes, currents = self._switch(place, self.buses[bus])
-        self._ammeter(f"{branch}@{bus}", currents)
+        place, phases = Place(bus, branch), self.system.branches[branch].phases_at(bus)
+        nodes = {phase: self.buses[bus][phase] for phase in phases}
+        if self._metered or any(event.place == place for event in self._events_on[branch]):
+            nodes, currents = self._switch(place, nodes)
+            self._ammeter(f"{branch}@{bus}", phases, currents)
         return nodes
 
     def _line(self, line: LineData) -> None:
@@ -146,47 +162,55 @@ class Circuit:
         if line.c1 or line.c0:
             c = (balanced(line.c1, line.c0) if line.c_abc is None else line.c_abc) * ohms * self.system.omega
         near, last = self._terminal(line.name, line.from_bus), self._terminal(line.name, line.to_bus)
+        last = {phase: last[renamed] for phase, renamed in zip(line.phases, line.to_phases, strict=True)}
         inside = [event for event in self._events_on[line.name] if event.place.at is not None]
         for start, end in self.system.sections(line):
-            far = last if end == 1 else self.net.three_nodes()
-            incidence = [between(*pair) for pair in zip(near, far, strict=True)]
+            far = last if end == 1 else self.net.nodes_for(line.phases)
+            incidence = [between(near[phase], far[phase]) for phase in line.phases]
             least = min(line.z1.real, line.z0.real), min(line.z1.imag, line.z0.imag)
             known = (least[0] * (end - start) / ohms, least[1] * (end - start) / ohms) if line.z_abc is None else None
-            currents = self.net.coupled(f"lines.{line.name}", incidence, z * (end - start), least=known)
+            currents = self.net.coupled(line.key, incidence, z * (end - start), least=known)
             self._conductors[line.name].append(currents)
-            for nodes, bus, sign, at_end in ((near, line.from_bus, 1, start == 0), (far, line.to_bus, -1, end == 1)):
+            for nodes, bus, phases, sign, at_end in (
+                (near, line.from_bus, line.phases, 1, start == 0),
+                (far, line.to_bus, line.to_phases, -1, end == 1),
+            ):
                 slopes: list[Form] = [{}, {}, {}]
                 if c is not None:
                     half = c * (end - start) / 2
-                    self.net.capacitors(nodes, half)
-                    slopes = [dict(zip(nodes, row, strict=True)) for row in half.tolist()]
+                    self.net.capacitors([*nodes.values()], half)
+                    slopes = [dict(zip(nodes.values(), row, strict=True)) for row in half.tolist()]
                 if at_end:
                     drawn = [{k: sign * value for k, value in current.items()} for current in currents]
-                    self._ammeter(f"{line.name}@{bus}", drawn, slopes)
+                    self._ammeter(f"{line.name}@{bus}", phases, drawn, slopes)
             place = Place(None, line.name, end)
             self._sides[place] = far, far
             broken = any(event.place == place and not isinstance(event, FaultData) for event in inside)
             near = self._switch(place, far)[0] if broken else far
 
-    def _load(self, load: LoadData) -> None:
+    def _series(self, element: SeriesData) -> None:
+        near, far = (self._terminal(element.name, bus) for bus in element.buses)
+        z = element.z / self.ohms(element.from_bus)
+        arms = [self.net.arm(element.key, between(near[phase], far[phase]), z) for phase in element.phases]
+        for bus, sign in zip(element.buses, (1.0, -1.0), strict=True):
+            self._ammeter(f"{element.name}@{bus}", element.phases, [{arm: sign} for arm in arms])
+
+    def _load(self, load: LoadData, owner: str) -> None:
         nodes, ohms = self.buses[load.bus], self.ohms(load.bus)
-        if not load.arms:
-            self._ammeter(load.name, [{}, {}, {}])
-            return
-        star = self.net.node() if load.connection == "Y" else None
-        ends = [*nodes[1:], nodes[0]] if load.connection == "D" else [star] * 3
-        arms = [
-            self.net.arm(f"loads.{load.name}", between(node, end), z / ohms)
-            for node, end, z in zip(nodes, ends, load.arms, strict=True)
-        ]
-        drawn: list[Form] = [{arm: 1.0} for arm in arms]
-        if load.connection == "D":
-            drawn = [combine([(1, drawn[k]), (-1, drawn[k - 1])]) for k in range(3)]
-        self._ammeter(load.name, drawn)
+        star = self.net.node() if load.connection == "Y" and load.arms else None
+        drawn: dict[str, Form] = {phase: {} for phase in load.phases}
+        for ends, z in zip(arm_names(load.connection, load.phases), load.arms, strict=False):
+            arm = self.net.arm(owner, between(nodes[ends[0]], nodes[ends[1]] if ends[1:] else star), z / ohms)
+            for phase, sign in zip(ends, (1.0, -1.0), strict=False):
+                drawn[phase][arm] = sign
+        self._ammeter(load.name, load.phases, [*drawn.values()])
 
     def _shunt(self, shunt: ShuntData) -> None:
         """An unearthed star, beside a path that draws the same current from all three phases."""
-        owner, nodes, ohms = f"shunts.{shunt.name}", self.buses[shunt.bus], self.ohms(shunt.bus)
+        if not shunt.three_phase:
+            self._load(shunt.as_load(), shunt.key)
+            return
+        owner, nodes, ohms = shunt.key, self.buses[shunt.bus].values(), self.ohms(shunt.bus)
         drawn: list[Form] = [{}, {}, {}]
         if shunt.z1 is not None:
             star = self.net.node()
@@ -194,28 +218,30 @@ class Circuit:
         if shunt.z0 is not None:
             common = self.net.arm(owner, dict.fromkeys(nodes, 1.0), 3 * shunt.z0 / ohms)
             drawn = [current | {common: 1.0} for current in drawn]
-        self._ammeter(shunt.name, drawn)
+        self._ammeter(shunt.name, ABC, drawn)
 
     def _coupling(self, coupling: CouplingData) -> None:
-        """Every conductor of one line is coupled alike to every conductor of the other."""
+        """With z0m, every conductor of one line is coupled alike to every conductor of the other."""
         volts = [self.system.buses[self.system.terminals[name][0]] for name in coupling.lines]
-        mutual = coupling.z0m / 3 * self.system.base_power / (volts[0] * volts[1]) * (-1 if coupling.opposed else 1)
-        one, other = (
-            [combine((1, current) for current in three) for three in self._conductors[name]] for name in coupling.lines
-        )
+        per_ohm = self.system.base_power / (volts[0] * volts[1]) * (-1 if coupling.opposed else 1)
+        one, other = (self._conductors[name] for name in coupling.lines)
         for i, j, share in self.system.side_by_side(coupling):
-            self.net.couple(f"couplings.{coupling.name}", one[i], other[j], mutual * share)
+            if coupling.z_abc is None:
+                sums = (combine((1, current) for current in currents) for currents in (one[i], other[j]))
+                self.net.couple(coupling.key, next(sums), next(sums), coupling.z0m / 3 * per_ohm * share)
+            else:
+                for (m, n), z in np.ndenumerate(coupling.z_abc):
+                    self.net.couple(coupling.key, one[i][m], other[j][n], z * per_ohm * share)
 
     def _fault(self, fault: FaultData) -> None:
         nodes, ohms = self.nodes_at(fault), self.ohms(self.system.bus_near(fault.place))
         star = None if fault.ground == 0 else self.net.node()
         if star is not None and fault.ground is not None:
             self.net.single(fault.key, {star: 1.0}, fault.ground / ohms)
-        currents: list[Form] = [{}, {}, {}]
+        currents: list[Form] = []
         for phase, z in zip(fault.phases, fault.legs, strict=True):
-            k = PHASES.index(phase)
-            leg = self.net.single(fault.key, between(nodes[k], star), z / ohms)
+            leg = self.net.single(fault.key, between(nodes[phase], star), z / ohms)
             self.poles[leg] = Pole(phase, (fault.name,), False)
-            currents[k] = {leg: 1.0}
+            currents.append({leg: 1.0})
         self._voltmeter(fault.name, nodes)
-        self._ammeter(fault.name, currents)
+        self._ammeter(fault.name, fault.phases, currents)

@@ -23,6 +23,7 @@ from emt.algebra.matrices import from_entries
 from faultwave.arrays import Array
 
 IDEAL, RESISTIVE, INDUCTIVE = range(3)
+Nodes = dict[str, int]  # by phase, in the order a, b, c
 
 # Within one element, a part this much smaller than the rest is rounding.
 _NEGLIGIBLE = 1e-11
@@ -71,9 +72,8 @@ class Netlist:
         self.nodes += 1
         return self.nodes - 1
 
-    def three_nodes(self) -> list[int]:
-        self.nodes += 3
-        return list(range(self.nodes - 3, self.nodes))
+    def nodes_for(self, phases: str) -> Nodes:
+        return {phase: self.node() for phase in phases}
 
     def matrix(self, which: str, dense: bool = False) -> Any:
         size = self.nodes if which == "C" else len(self.branches)

@@ -1,4 +1,4 @@
-"""Transformers as coils on the three limbs of an ideal core.
+"""Transformers as coils on the limbs of an ideal core: three, or one for a single-phase unit.
 
     v_coil = n e_limb + (r + l d/dτ) i_coil        each coil, with its own leakage
     Σ n i_coil = 0                                 each limb (Ampère's law: the ampere-turns balance)
@@ -10,17 +10,17 @@ behaviour come from the wiring alone.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from emt.algebra.elimination import Elimination, Form, combine
-from emt.circuit.netlist import Netlist, balanced, between
-from emt.circuit.sources import AXES
+from emt.circuit.netlist import Netlist, Nodes, balanced, between
+from emt.circuit.sources import AXES, QUARTER_TURN
 from faultwave.arrays import Array
-from faultwave.model.elements import EarthingData, TransformerData, Winding
+from faultwave.model.elements import EarthingData, SinglePhaseData, TransformerData, Winding
 from faultwave.model.system import System
 
 # How a winding's coils are connected, by its hour on the clock face: the terminal at which the coil on the first limb
@@ -62,7 +62,14 @@ def _wound(
         ends = [_star_point(net, system, owner, winding)] * 3
     starts = [(first + limb) % 3 for limb in range(3)]
     incidence = [combine([(sense * per_rated, between(nodes[k], ends[k]))]) for k in starts]
-    return Coils(incidence, _ZIGZAG if winding.connection == "Z" else np.eye(3), leakage)
+    turns = _ZIGZAG if winding.connection == "Z" else np.eye(3)
+    return Coils(incidence, turns @ _shifting(winding.shift) if winding.shift else turns, leakage)
+
+
+def _shifting(degrees: float) -> Array:
+    """A phase shifter's turns: each coil has some on its own limb, and a part in quadrature from the other two."""
+    angle = math.radians(degrees)
+    return np.eye(3) + AXES @ ((math.cos(angle) - 1) * np.eye(2) - math.sin(angle) * QUARTER_TURN) @ AXES.T
 
 
 def _tapped(
@@ -165,6 +172,29 @@ def add_transformer(
             "reactances, "
             "must each make a triangle. Check that all are on one rating, or lower the largest."
         )
+    return drawn
+
+
+def add_single_phase(
+    net: Netlist, system: System, unit: SinglePhaseData, terminals: Mapping[str, Nodes]
+) -> list[list[Form]]:
+    """Add the coils and the core's loss and inductance. Returns the current drawn from each conductor of each bus."""
+    ohms = 3 * unit.coils[0].voltage ** 2 / system.base_power
+    across = [
+        {
+            terminals[bus][phase]: sign * system.buses[bus] / math.sqrt(3) / coil.voltage
+            for bus, phase, sign in coil.ends
+        }
+        for coil in unit.coils
+    ]
+    coils = Coils(across, np.ones((len(across), 1)), np.diag(_own_leakages(unit.z)) / ohms)
+    drawn = _on_one_core(net, unit.key, [coils], [list(nodes.values()) for nodes in terminals.values()])
+    for y in filter(None, (unit.core.real, 1j * unit.core.imag)):
+        core = net.single(unit.key, across[1], 1 / (y * ohms))
+        for nodes, currents in zip(terminals.values(), drawn, strict=True):
+            for node, current in zip(nodes.values(), currents, strict=True):
+                if node in across[1]:
+                    current[core] = across[1][node]
     return drawn
 
 

@@ -20,6 +20,7 @@ from faultwave.arrays import Array
 from faultwave.errors import listing
 from faultwave.model.events import Event
 from faultwave.model.samples import Switching
+from faultwave.model.signals import PHASES
 from faultwave.model.stages import Stage, schedule
 
 # Radians: instants closer than this are the same.
@@ -57,8 +58,9 @@ class Run:
         """The voltage phasors at an event, from two samples a quarter of a cycle apart."""
         later = self.stepper.advance(0, self.state, math.pi / 2)
         nodes = self.circuit.nodes_at(event)
-        now, then = (self.stepper.circuit_state(state).v[nodes] for state in (self.state, later))
-        return ((now - 1j * then) / math.sqrt(2)).tolist()
+        now, then = (self.stepper.circuit_state(state).v for state in (self.state, later))
+        phasors = (now - 1j * then) / math.sqrt(2)
+        return [complex(phasors[nodes[phase]]) if phase in nodes else 0j for phase in PHASES]
 
     @property
     def waiting(self) -> list[int]:

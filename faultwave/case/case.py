@@ -49,6 +49,8 @@ class Case(Contents):
     motors, lines, couplings, transformers, earthing_transformers, loads, shunts : mapping, optional
         The rest of the network: each `Motor`, `Line`, `Coupling`, `Transformer`, `EarthingTransformer`, `Load`
         and `Shunt`.
+    series_capacitors, series_reactors, single_phase_transformers : mapping, optional
+        Each `SeriesCapacitor`, `SeriesReactor` and `SinglePhaseTransformer`.
     faults, opens : mapping, optional
         The events: each `Fault` and `Open`.
     simulation : Simulation, optional

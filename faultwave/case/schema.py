@@ -13,7 +13,7 @@ from faultwave.model.signals import PHASES
 # A bus may be named by a bare number, and a zero needs no unit.
 _TEXT: dict[str, Any] = {"type": ["string", "number"]}
 _LIST = {"type": "array", "items": _TEXT}
-_EACH_PHASE = {"minItems": len(PHASES), "maxItems": len(PHASES)}
+_EACH_PHASE = {"minItems": 1, "maxItems": len(PHASES)}
 _SHAPES: dict[str, dict[str, Any]] = {
     "str": _TEXT,
     "float | str": _TEXT,

@@ -38,6 +38,10 @@ _ANGLE = "Delays the start to this point on the prefault voltage wave, in degree
 _X_OVER_R = "X/R of each impedance that is given as a size, or by its r or x alone; 0 or more"
 _R_OVER_X = "R/X, in place of x_over_r"
 _STATIC_Z2 = "Negative-sequence impedance, which must equal z1"
+_PHASES = 'Its conductors, such as "b" or "ca"'
+_COIL = 'The conductors on which the coil starts and ends: "ab", "ag" (or "a"), "gb"'
+_RETURN = "Name of a bus whose conductor a takes the place of g for this coil: a neutral that is not earthed"
+_SHIFT = "Degrees by which the {} side of a phase shifter lags, beyond its clock; −180 to 180"
 _POWER_FACTOR = 'Of a power in watts or VA, 0 to 1: lagging, or as in "0.9 leading"'
 
 
@@ -134,14 +138,41 @@ class Line:
     c1: str | None = key("Positive-sequence capacitance or susceptance, 0 or more", "0")
     c0: str | None = key("Zero-sequence capacitance or susceptance, 0 or more", "c1")
     z_abc: Sequence[Sequence[str]] | None = key(
-        "Symmetric 3 × 3 series impedance, or one triangle of it, in place of z1 and z0", "none"
+        "Symmetric series impedance, a row for each phase, or one triangle of it; in place of z1 and z0", "none"
     )
     c_abc: Sequence[Sequence[str]] | None = key(
-        "Symmetric 3 × 3 nodal capacitance (negative off the diagonal), in place of c1 and c0", "none"
+        "Symmetric nodal capacitance (negative off the diagonal), in the same form; in place of c1 and c0", "none"
     )
     length: str | None = key("Length, above 0; values may then be per km or mile", "none")
     sections: int | None = key("Number of equal π sections, 1 to 200", "1")
     parallel: int | None = key("Number of such circuits in parallel, 1 to 1,000; its currents are their sum", "1")
+    phases: str | None = key(f"{_PHASES}, in the order of the matrices' rows", '"abc"')
+    to_phases: str | None = key("What the same conductors are called at the to end", "phases")
+
+
+@table
+class SeriesCapacitor:
+    """A capacitor in each phase between two buses. It has no bypass or varistor."""
+
+    from_bus: str = key("Name of the bus on one side", name="from")
+    to_bus: str = key("Name of the bus on the other side, of the same voltage", name="to")
+    x: str | None = key("Size of its reactance, above 0", "required without c")
+    c: str | None = key("Its capacitance, above 0, in place of x", "none")
+    r: str | None = key("Resistance in series with it", "0")
+    phases: str | None = key(_PHASES, '"abc"')
+
+
+@table
+class SeriesReactor:
+    """An inductor in each phase between two buses, with no coupling between the phases."""
+
+    from_bus: str = key("Name of the bus on one side", name="from")
+    to_bus: str = key("Name of the bus on the other side, of the same voltage", name="to")
+    x: str = key("Its reactance or inductance, above 0")
+    r: str | None = key("Its resistance", "0")
+    x_over_r: float | str | None = key("X/R, in place of r", "none")
+    rating: str | None = key(_RATING, "base_power")
+    phases: str | None = key(_PHASES, '"abc"')
 
 
 @table
@@ -149,7 +180,12 @@ class Coupling:
     """Zero-sequence coupling of two lines, side by side from their from ends, or from a bus that they share."""
 
     lines: Sequence[str] = key("Names of the two lines")
-    z0m: str = key("Zero-sequence mutual impedance; per length, it goes by the first line's")
+    z0m: str | None = key(
+        "Zero-sequence mutual impedance; per length, it goes by the first line's", "required without z_abc"
+    )
+    z_abc: Sequence[Sequence[str]] | None = key(
+        "Mutual impedances, a row for each conductor of the first line and a column for each of the second", "none"
+    )
 
 
 @table
@@ -197,6 +233,37 @@ class Transformer:
     no_load_loss: str | None = key("Iron loss in watts, 0 or more", "0")
     zm1: str | None = key("Magnetising impedance, not 0, in place of the two no-load values", "none")
     zm0: str | None = key("Zero-sequence magnetising impedance, not 0; low in a three-limb core", "zm1")
+    shift: float | str | None = key(_SHIFT.format("LV"), "0")
+    tv_shift: float | str | None = key(_SHIFT.format("third"), "0")
+
+
+@table
+class SinglePhaseTransformer:
+    """Two or three coils on one core, each between any two conductors: a service transformer, or a unit of a bank."""
+
+    hv: str = key("Name of the first coil's bus")
+    hv_phases: str = key(_COIL)
+    lv: str = key("Name of the second coil's bus")
+    lv_phases: str = key('The same for that coil; "agb" is a winding from a to b with an earthed centre tap')
+    z: str | None = key("Short-circuit impedance; ohms are referred to the hv coil", "required without x")
+    r: str | None = _resistance("z")
+    x: str | None = _reactance("z")
+    x_over_r: float | str | None = key(_X_OVER_R, "none")
+    r_over_x: float | str | None = key(_R_OVER_X, "none")
+    rating: str | None = key(_RATING, "a third of base_power")
+    hv_voltage: str | None = key("Rated voltage across the coil at the tap in use, above 0", "its conductors' nominal")
+    lv_voltage: str | None = key("The same; of a centre-tapped winding, across both halves", "its conductors' nominal")
+    z_half: str | None = key("With a centre tap: the impedance to one half, on the full rating", "1.5 r + j1.2 x")
+    tv: str | None = key("Name of a third coil's bus", "none")
+    tv_phases: str | None = key("The conductors of that coil", "required with tv")
+    tv_voltage: str | None = key("Rated voltage across that coil, above 0", "its conductors' nominal")
+    z_hv_tv: str | None = key("Short-circuit impedance from hv to the third coil, on z's base", "required with tv")
+    z_lv_tv: str | None = key("Short-circuit impedance from lv to the third coil, on z's base", "required with tv")
+    hv_return: str | None = key(_RETURN, "the ground")
+    lv_return: str | None = key(_RETURN, "the ground")
+    tv_return: str | None = key(_RETURN, "the ground")
+    no_load_current: str | None = key("Magnetising current as a share of the rated one, drawn at the lv coil", "0")
+    no_load_loss: str | None = key("Iron loss in watts, 0 or more", "0")
 
 
 @table
@@ -219,7 +286,8 @@ class Shunt:
 
     bus: str = key("Name of its bus")
     z1: str | None = key('Positive-sequence impedance to ground, not 0, or "isolated"', "required without power")
-    power: str | None = key("Three-phase power drawn at nominal voltage; negative var is a capacitor", "none")
+    power: str | None = key("Power drawn by all its phases at nominal voltage; negative var is a capacitor", "none")
+    phases: str | None = key(_PHASES, "the bus's")
     z0: str | None = key('Zero-sequence impedance to ground, not 0, or "isolated"', "z1")
     r1: str | None = _resistance("z1")
     x1: str | None = _reactance("z1")
@@ -236,9 +304,10 @@ class Load:
     bus: str = key("Name of its bus")
     connection: str | None = key('"YN" (earthed star), "Y" or "D"', '"YN"')
     z: str | Sequence[str] | None = key(
-        "Impedance of one arm, or a list of three (a, b, c or ab, bc, ca), not 0", "required without power"
+        "Impedance of one arm, or a list for all (a, b, c or ab, bc, ca), not 0", "required without power"
     )
-    power: str | None = key("Three-phase power drawn at nominal voltage; negative var is a capacitor", "none")
+    power: str | None = key("Power drawn by all its phases at nominal voltage; negative var is a capacitor", "none")
+    phases: str | None = key(f"{_PHASES}; a delta on two is one arm between them", "the bus's")
     power_factor: float | str | None = key(_POWER_FACTOR, "none")
     control: str | None = key('"pq": it draws its power at the load flow\'s voltage, not the nominal', "none")
 
@@ -266,7 +335,7 @@ class Fault:
 class Open:
     """One, two or three open conductors."""
 
-    branch: str = key("Name of a line or transformer")
+    branch: str = key("Name of a line, a transformer or a series element")
     at: float | str = key("Name of one of its terminal buses, or a fraction of a line, 0 to 1")
     phases: str = key('The conductors that open: "a", "bc", "abc" and so on')
     start: str | None = key(f"{_START}; each pole waits for its current zero", "50 ms")
@@ -312,7 +381,10 @@ TABLES: dict[str, type] = {
     "motors": Motor,
     "lines": Line,
     "couplings": Coupling,
+    "series_capacitors": SeriesCapacitor,
+    "series_reactors": SeriesReactor,
     "transformers": Transformer,
+    "single_phase_transformers": SinglePhaseTransformer,
     "earthing_transformers": EarthingTransformer,
     "loads": Load,
     "shunts": Shunt,
@@ -338,6 +410,9 @@ class Contents:
     lines: Mapping[str, Line] = field(default_factory=FrozenDict)
     couplings: Mapping[str, Coupling] = field(default_factory=FrozenDict)
     transformers: Mapping[str, Transformer] = field(default_factory=FrozenDict)
+    series_capacitors: Mapping[str, SeriesCapacitor] = field(default_factory=FrozenDict)
+    series_reactors: Mapping[str, SeriesReactor] = field(default_factory=FrozenDict)
+    single_phase_transformers: Mapping[str, SinglePhaseTransformer] = field(default_factory=FrozenDict)
     earthing_transformers: Mapping[str, EarthingTransformer] = field(default_factory=FrozenDict)
     loads: Mapping[str, Load] = field(default_factory=FrozenDict)
     shunts: Mapping[str, Shunt] = field(default_factory=FrozenDict)

@@ -104,7 +104,9 @@ def _advice(name: str, known: Mapping[str, str]) -> str:
     if name in ("frequency", "base_power", "title", "format"):
         return "It belongs at the top of the file, above the first table."
     if name == "phases" and "group" in known:
-        return "Only three-phase transformers can be modelled yet."
+        return "This table is for three-phase units. Put one of a single phase under [single_phase_transformers.NAME]."
+    if name in ("phases", "group") and "hv_phases" in known:
+        return 'Say where each coil lies instead, as in hv_phases = "a" and lv_phases = "agb" (a centre tap).'
     if name in ("lv_rating", "tv_rating") and "group" in known:
         return "All the impedances are on the one rating: multiply any on this by rating / this, and remove the key."
     # Short keys are too short for a spelling check: zo means z0, and a load's x1 means its z.

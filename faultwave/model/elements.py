@@ -6,16 +6,20 @@ each kind.
 
 from __future__ import annotations
 
+import cmath
+import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, TypeAlias
 
 from faultwave.arrays import Array
-from faultwave.model.signals import PHASES
+from faultwave.model.signals import ABC, PHASES, in_order
 
 # An impedance to ground, or None where the neutral is isolated or there is none.
 Neutral: TypeAlias = complex | None
 # Two buses that are joined with no impedance between them. None is the reference.
 Tie: TypeAlias = tuple[str | None, str | None]
+# A bus and one of its phases. None is the ground.
+Conductor: TypeAlias = tuple[str, str] | None
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,15 @@ class Element:
     @property
     def buses(self) -> tuple[str, ...]:
         return ()
+
+    def phases_at(self, bus: str) -> str:
+        """The conductors that it touches at one of its buses, in the order a, b, c."""
+        return ABC
+
+    @property
+    def three_phase(self) -> bool:
+        """Whether it has all three phases, each under one name throughout."""
+        return all(self.phases_at(bus) == ABC for bus in self.buses)
 
     def values(self) -> list[object]:
         """Its data in a form that `==` can compare, which it cannot do for matrices."""
@@ -66,9 +79,13 @@ class AtOneBus(Element):
 class Branch(Element):
     """An element between buses, which can be opened at any of them."""
 
-    def clocks(self) -> list[int]:
-        """How many times 30° each of its buses lags the first, at no load."""
+    def lags(self) -> list[float]:
+        """The degrees by which each of its buses lags the first, at no load."""
         return [0 for _ in self.buses]
+
+    def joined(self) -> list[list[Conductor]]:
+        """The sets of conductors among which it passes a voltage on."""
+        return [[(bus, phase) for bus in self.buses for phase in self.phases_at(bus)]]
 
 
 class Axis(NamedTuple):
@@ -123,17 +140,64 @@ class LineData(Branch):
     z_abc: Array | None = None
     c_abc: Array | None = None
     sections: int = 1
+    # Unless both are "abc", `z_abc` is given, and the matrices have a row for each of these conductors in turn.
+    phases: str = ABC
+    to_phases: str = ABC  # what the same conductors are called at the to end
 
     @property
     def buses(self) -> tuple[str, ...]:
         return self.from_bus, self.to_bus
+
+    @property
+    def three_phase(self) -> bool:
+        return self.phases == self.to_phases == ABC
+
+    def phases_at(self, bus: str) -> str:
+        return self.phases if bus == self.from_bus else in_order(self.to_phases)
+
+    def joined(self) -> list[list[Conductor]]:
+        pairs = zip(self.phases, self.to_phases, strict=True)
+        return [[(self.from_bus, one), (self.to_bus, other)] for one, other in pairs]
 
     def series_impedance(self) -> complex:
         return self.z1
 
     def ties(self, sequence: str) -> list[Tie]:
         z = self.z0 if sequence == "z0" else self.z1
-        return [(self.from_bus, self.to_bus)] if z == 0 else []
+        return [(self.from_bus, self.to_bus)] if z == 0 and self.three_phase else []
+
+
+@dataclass(frozen=True)
+class SeriesData(Branch):
+    """The same impedance in each of its phases, with no coupling between them."""
+
+    from_bus: str
+    to_bus: str
+    z: complex
+    phases: str = ABC
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return self.from_bus, self.to_bus
+
+    def phases_at(self, bus: str) -> str:
+        return self.phases
+
+    def joined(self) -> list[list[Conductor]]:
+        return [[(bus, phase) for bus in self.buses] for phase in self.phases]
+
+    def series_impedance(self) -> complex:
+        return self.z
+
+
+@dataclass(frozen=True)
+class SeriesCapacitorData(SeriesData):
+    table, noun = "series_capacitors", "series capacitor"
+
+
+@dataclass(frozen=True)
+class SeriesReactorData(SeriesData):
+    table, noun = "series_reactors", "series reactor"
 
 
 @dataclass(frozen=True)
@@ -142,6 +206,8 @@ class CouplingData(Element):
     lines: tuple[str, str]
     z0m: complex
     opposed: bool  # whether the second line's from end lies beside the first's to end
+    # A row for each of the first line's conductors and a column for each of the second's. z0m is then 3 × its mean.
+    z_abc: Array | None = None
 
 
 class Winding(NamedTuple):
@@ -150,6 +216,11 @@ class Winding(NamedTuple):
     clock: int
     voltage: float
     neutral: Neutral
+    shift: float = 0.0  # degrees of lag beyond its clock's, in a phase shifter
+
+    @property
+    def lag(self) -> float:
+        return 30 * self.clock + self.shift
 
 
 @dataclass(frozen=True)
@@ -167,8 +238,8 @@ class TransformerData(Branch):
     def buses(self) -> tuple[str, ...]:
         return tuple(winding.bus for winding in self.windings)
 
-    def clocks(self) -> list[int]:
-        return [winding.clock for winding in self.windings]
+    def lags(self) -> list[float]:
+        return [winding.lag for winding in self.windings]
 
     def series_impedance(self) -> complex:
         return self.z1[0]
@@ -183,6 +254,52 @@ class TransformerData(Branch):
         hv, lv = (None if winding.connection == "D" else winding.bus for winding in self.windings)
         closed = all(winding.neutral == 0 or winding.connection == "D" for winding in self.windings)
         return [(hv, lv)] if closed else []
+
+
+class Coil(NamedTuple):
+    start: Conductor  # the dotted end
+    end: Conductor
+    voltage: float  # rated, across it
+
+    @property
+    def ends(self) -> list[tuple[str, str, int]]:
+        """The bus, the phase and the sign of each end that is not on the ground."""
+        return [(*conductor, sign) for conductor, sign in ((self.start, 1), (self.end, -1)) if conductor]
+
+
+@dataclass(frozen=True)
+class SinglePhaseData(Branch):
+    """Two or three coils on one core. A centre-tapped winding is two of them."""
+
+    table, noun = "single_phase_transformers", "single-phase transformer"
+    coils: tuple[Coil, ...]
+    # Short-circuit impedances, referred to the first coil: of coils 1-2 and, with a third, 1-3 and 2-3.
+    z: tuple[complex, ...]
+    core: complex = 0j  # the admittance across the second coil's terminals, referred to the first coil
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(bus for coil in self.coils for bus, _, _ in coil.ends))
+
+    @property
+    def three_phase(self) -> bool:
+        return False
+
+    def phases_at(self, bus: str) -> str:
+        return in_order(phase for coil in self.coils for own, phase, _ in coil.ends if own == bus)
+
+    def lags(self) -> list[float]:
+        """As in a bank of three such units. The coils are in phase, which sets each bus's phase a."""
+        leads: dict[str, float] = {}
+        for ends in (coil.ends for coil in self.coils):
+            own = [(phase, sign) for bus, phase, sign in ends if bus == ends[0][0]]
+            across = sum(sign * cmath.rect(1, -2 * math.pi * PHASES.index(phase) / 3) for phase, sign in own)
+            for bus, _, _ in ends:
+                leads.setdefault(bus, math.degrees(cmath.phase(across)))
+        return [lead - leads[self.buses[0]] for lead in leads.values()]
+
+    def series_impedance(self) -> complex:
+        return self.z[0]
 
 
 @dataclass(frozen=True)
@@ -200,18 +317,44 @@ class ShuntData(AtOneBus):
     table, noun = "shunts", "shunt"
     z1: complex | None
     z0: complex | None
+    phases: str = ABC  # with fewer than three, z0 is z1 or None
+
+    def phases_at(self, bus: str) -> str:
+        return self.phases
+
+    def as_load(self) -> LoadData:
+        """The star that one with fewer than three phases is."""
+        arms = () if self.z1 is None else (self.z1,) * len(self.phases)
+        return LoadData(self.name, self.bus, "Y" if self.z0 is None else "YN", arms, self.phases)
 
 
 @dataclass(frozen=True)
 class LoadData(AtOneBus):
     table, noun = "loads", "load"
     connection: str  # YN, Y or D
-    arms: tuple[complex, ...]  # empty if it draws nothing
+    arms: tuple[complex, ...]  # one for each of `arm_names`; empty if it draws nothing
+    phases: str = ABC
+
+    def phases_at(self, bus: str) -> str:
+        return self.phases
 
 
-def arms_for(power: complex, voltage: float, connection: str) -> tuple[complex, ...]:
-    """The equal impedances, one for each phase, that draw this power at this line-to-line voltage."""
+def arm_names(connection: str, phases: str = ABC) -> list[str]:
+    """The phase of each arm of a star, or the two of each arm of a delta. A delta on two phases has one arm."""
+    if connection != "D":
+        return list(phases)
+    return (
+        [phases]
+        if len(phases) == 2
+        else [one + other for one, other in zip(phases, phases[1:] + phases[0], strict=True)]
+    )
+
+
+def arms_for(power: complex, voltage: float, connection: str, phases: str = ABC) -> tuple[complex, ...]:
+    """The equal impedances that together draw this power at this line-to-line voltage."""
     if not power:
         return ()
-    arm = voltage**2 / power.conjugate() * (3 if connection == "D" else 1)
-    return tuple(arm for _ in PHASES)
+    count = len(arm_names(connection, phases))
+    # The square of the line-to-line voltage over an arm's. A floating star of two arms halves the voltage.
+    ratio = 1 if connection == "D" else 4 if connection == "Y" and count == 2 else 3
+    return (voltage**2 / power.conjugate() * (count / ratio),) * count

@@ -46,6 +46,8 @@ class _Grid:
         self.injected = np.zeros(self.size, complex)  # by the sources that have an emf
         for line in system.lines:
             self._add(line.buses, self._line(line))
+        for element in system.series:
+            self._add(element.buses, np.array([[1, -1], [-1, 1]]) * self.ohms(element.from_bus) / element.z)
         for unit in system.transformers:
             self._add(unit.buses, self._transformer(unit))
         shunts = [(shunt.bus, 1 / shunt.z1) for shunt in system.shunts if shunt.z1]
@@ -95,7 +97,7 @@ class _Grid:
             advice = "a load flow needs a transformer's impedance. Give it one."
             raise CaseError(self.system.origin, [(f"{unit.key}.z1", advice)])
         ratios = np.array(
-            [cmath.rect(self.system.buses[w.bus] / w.voltage, math.radians(30 * w.clock)) for w in unit.windings]
+            [cmath.rect(self.system.buses[w.bus] / w.voltage, math.radians(w.lag)) for w in unit.windings]
         )
         return np.linalg.pinv(matrix, rcond=1e-15)[:count, :count] * np.outer(ratios.conj(), ratios)
 

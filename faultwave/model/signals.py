@@ -9,10 +9,11 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from faultwave.arguments import expect
-from faultwave.errors import ChannelError, suggest
+from faultwave.errors import ChannelError, listing, suggest
 from faultwave.text.display import NOISE, decimals_for, degrees, fixed, polar, prefixed
 
 PHASES = ("a", "b", "c")
+ABC = "".join(PHASES)
 SEQUENCES = ("0", "1", "2")
 LINE_TO_LINE = ("ab", "bc", "ca")
 
@@ -37,10 +38,26 @@ class Signal(NamedTuple):
     name: str
     unit: str  # V or A; pu in a case that gives no voltages
     base: float  # 1 pu, RMS
+    phases: str = ABC  # those that are there
+
+    def has(self, component: str) -> bool:
+        """Sequences need all three phases. A residual current is the sum of whatever conductors there are."""
+        if component == "n" and not self.is_voltage:
+            return True
+        return all(phase in self.phases for phase, weight in zip(PHASES, COMPONENTS[component], strict=True) if weight)
 
     @property
     def is_voltage(self) -> bool:
         return self.name.startswith("V") if self.unit == "pu" else self.unit == "V"
+
+
+def in_order(phases: Iterable[str]) -> str:
+    """Each of these phases once, in the order a, b, c."""
+    return "".join(sorted(set(phases)))
+
+
+def phases_in_words(phases: str) -> str:
+    return f"phase{'s' if len(phases) > 1 else ''} {listing(phases)}"
 
 
 def find_signal(name: str, signals: Mapping[str, Signal]) -> Signal:
@@ -55,11 +72,18 @@ def split_channel(channel: str, signals: Mapping[str, Signal]) -> tuple[Signal, 
     expect("a channel", channel, str, 'a name such as "I(F).b"')
     channel = channel.strip()
     if channel in signals:
-        raise ChannelError(f'"{channel}" is a three-phase signal. Name one component, such as "{channel}.a".')
+        phases = signals[channel].phases
+        kind = "a three-phase signal" if phases == ABC else "a whole signal"
+        raise ChannelError(f'"{channel}" is {kind}. Name one component, such as "{channel}.{phases[0]}".')
     name, dot, component = channel.rpartition(".")
     signal = find_signal(name[:1].upper() + name[1:] if dot else channel, signals)
     if component.lower() not in COMPONENTS:
         raise ChannelError(f'"{channel}" has no component "{component}". Choose from {", ".join(COMPONENTS)}.')
+    if not signal.has(component.lower()):
+        choices = listing(filter(signal.has, COMPONENTS), joint="or")
+        raise ChannelError(
+            f'there is no "{channel}", as {signal.name} has only {phases_in_words(signal.phases)}. Name {choices}.'
+        )
     return signal, component.lower()
 
 

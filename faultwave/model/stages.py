@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from faultwave.errors import CaseError, listing
 from faultwave.model.events import Event
-from faultwave.model.signals import PHASES
+from faultwave.model.signals import ABC, PHASES
 from faultwave.model.system import System
 
 # Instants closer than this many cycles are one: "3 cycles" and "50 ms" at 60 Hz differ in the last bit.
@@ -52,7 +52,7 @@ def _start(system: System, event: Event, prefault: Callable[[Event], Sequence[co
     if angle is None:
         return start
     key = f"{event.key}.inception_angle"
-    wave = reference_wave(event, prefault(event))
+    wave = reference_wave(event, prefault(event), system.phases_at(event.place))
     if abs(wave) < 1e-9:
         raise CaseError(system.origin, [(key, "there is no prefault voltage here to measure it on. Remove it.")])
     # Phasors are cosines, and the point on wave counts from the rising zero.
@@ -64,9 +64,11 @@ def _start(system: System, event: Event, prefault: Callable[[Event], Sequence[co
     return start
 
 
-def reference_wave(event: Event, voltages: Sequence[complex]) -> complex:
+def reference_wave(event: Event, voltages: Sequence[complex], present: str = ABC) -> complex:
     """The voltage on which an event's point on wave is counted: between its two phases, or else of its first."""
     phases = dict(zip(PHASES, voltages, strict=True))
     # A phase counts against the mean of them all, which is defined even where there is no path to ground.
-    against = phases[event.phases[1]] if len(event.phases) == 2 else sum(phases.values()) / len(phases)
+    # Where a phase is missing, that mean is not the neutral, and it counts against the ground.
+    neutral = sum(phases.values()) / len(phases) if present == ABC else 0
+    against = phases[event.phases[1]] if len(event.phases) == 2 else neutral
     return phases[event.phases[0]] - against

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from faultwave.model import elements as kinds
 from faultwave.model.events import Event, FaultData, OpenData, Place, Timing
-from faultwave.model.signals import Signal
+from faultwave.model.signals import ABC, Signal, in_order
 from faultwave.text.quantities import Quantity
 
 
@@ -64,6 +64,8 @@ class System:
     couplings: tuple[kinds.CouplingData, ...] = ()
     earthings: tuple[kinds.EarthingData, ...] = ()
     shunts: tuple[kinds.ShuntData, ...] = ()
+    series: tuple[kinds.SeriesData, ...] = ()
+    single_phase: tuple[kinds.SinglePhaseData, ...] = ()
     faults: tuple[FaultData, ...] = ()
     opens: tuple[OpenData, ...] = ()
     claims: tuple[Claim, ...] = ()
@@ -74,6 +76,8 @@ class System:
     per_unit: bool = False
     angled: tuple[str, ...] = ()  # the sources that were written with an angle of their own
     frequency_assumed: bool = False
+    # The buses of a centre-tapped service. Like any other's, their voltage in `buses` is √3 times that to neutral.
+    split_phase: frozenset[str] = frozenset()
 
     @property
     def omega(self) -> float:
@@ -95,7 +99,7 @@ class System:
     @property
     def elements(self) -> tuple[kinds.Element, ...]:
         """Every element, in the order of their signals."""
-        branches = (*self.lines, *self.transformers)
+        branches = (*self.lines, *self.series, *self.transformers, *self.single_phase)
         return (*self.sources, *branches, *self.loads, *self.shunts, *self.earthings, *self.couplings)
 
     @cached_property
@@ -110,6 +114,29 @@ class System:
     def terminals(self) -> dict[str, tuple[str, ...]]:
         """The buses of each branch."""
         return {name: branch.buses for name, branch in self.branches.items()}
+
+    @cached_property
+    def three_phase(self) -> bool:
+        """Whether every element has all three phases."""
+        return all(element.three_phase for element in self.elements)
+
+    @cached_property
+    def _bus_phases(self) -> dict[str, str]:
+        touched: dict[str, str] = {}
+        for element in () if self.three_phase else (*self.sources, *self.branches.values()):
+            for bus in element.buses:
+                touched[bus] = touched.get(bus, "") + element.phases_at(bus)
+        return {bus: in_order(phases) for bus, phases in touched.items()}
+
+    def phases_of(self, bus: str) -> str:
+        """The conductors that sources and branches bring to a bus; all three if there are none of those."""
+        return self._bus_phases.get(bus, ABC)
+
+    def phases_at(self, place: Place) -> str:
+        """The conductors at a place. Inside a line they are named as at its from end."""
+        if place.branch is None:
+            return self.phases_of(str(place.bus))
+        return self.branches[place.branch].phases_at(self.bus_near(place))
 
     @cached_property
     def _fractions(self) -> dict[str | None, set[float]]:
@@ -145,16 +172,16 @@ class System:
         return place.bus if place.bus is not None else self.terminals[str(place.branch)][0]
 
     def signal_list(self) -> list[Signal]:
-        voltages = [(bus, bus) for bus in self.buses]
-        voltages += [(event.name, self.bus_near(event.place)) for event in self.events]
-        currents = [(f"I({fault.name})", self.bus_near(fault.place)) for fault in self.faults]
-        currents += [(name, bus) for element in self.elements for bus, name in element.currents().items()]
+        at_events = [(event.name, self.bus_near(event.place), self.phases_at(event.place)) for event in self.events]
+        voltages = [(f"V({bus})", bus, self.phases_of(bus)) for bus in self.buses]
+        voltages += [(f"V({name})", bus, phases) for name, bus, phases in at_events]
+        currents = [(f"I({name})", bus, phases) for name, bus, phases in at_events[: len(self.faults)]]
+        currents += [(name, bus, one.phases_at(bus)) for one in self.elements for bus, name in one.currents().items()]
         if self.per_unit:
-            names = [f"V({name})" for name, _ in voltages] + [name for name, _ in currents]
-            return [Signal(name, "pu", 1.0) for name in names]
-        root3 = math.sqrt(3)
-        signals = [Signal(f"V({name})", "V", self.buses[bus] / root3) for name, bus in voltages]
-        return signals + [Signal(name, "A", self.base_power / root3 / self.buses[bus]) for name, bus in currents]
+            return [Signal(name, "pu", 1.0, phases) for name, _, phases in (*voltages, *currents)]
+        root3, power = math.sqrt(3), self.base_power
+        signals = [Signal(name, "V", self.buses[bus] / root3, phases) for name, bus, phases in voltages]
+        return signals + [Signal(name, "A", power / root3 / self.buses[bus], phases) for name, bus, phases in currents]
 
     @cached_property
     def signals(self) -> dict[str, Signal]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,7 +12,7 @@ import numpy as np
 
 from faultwave.arguments import checked, checked_class, expect
 from faultwave.arrays import Array, FrozenArrays, frozen
-from faultwave.model.signals import COMPONENTS, Signal, find_signal, split_channel
+from faultwave.model.signals import ABC, COMPONENTS, PHASES, Signal, find_signal, split_channel
 from faultwave.text.files import PathLike
 
 if TYPE_CHECKING:
@@ -25,6 +26,16 @@ def components(abc: Array, names: Sequence[str] = tuple(COMPONENTS)) -> Array:
     return np.stack(
         [sum(weight * abc[..., k] for k, weight in enumerate(COMPONENTS[name]) if weight) for name in names], axis=-1
     )
+
+
+def present(signals: Iterable[Signal], names: Sequence[str] = tuple(COMPONENTS)) -> Array:
+    """Whether each signal has each of the named components, (signals, names)."""
+    patterns: dict[tuple[str, bool], list[bool]] = {}
+    rows = []
+    for signal in signals:
+        kind = signal.phases, signal.is_voltage
+        rows.append(patterns.get(kind) or patterns.setdefault(kind, [signal.has(name) for name in names]))
+    return np.array(rows, bool).reshape(-1, len(names))
 
 
 def pair(value: complex) -> list[float]:
@@ -42,9 +53,9 @@ class Phasors(FrozenArrays):
     Parameters
     ----------
     signals : mapping of str to Signal
-        Each signal by name, with its `unit` ("V" or "A") and its `base` (1 pu in that unit, RMS).
+        Each signal by name, with its `unit` ("V" or "A"), its `base` (1 pu in that unit, RMS) and its `phases`.
     per_unit : complex ndarray
-        A row for each signal, with a column for each phase.
+        A row for each signal, with a column for each phase. A phase that the signal lacks holds 0.
 
     Examples
     --------
@@ -114,8 +125,8 @@ class Phasors(FrozenArrays):
 
     @cached_property
     def parts(self) -> Array:
-        """A row of all the `COMPONENTS` for each signal, per unit."""
-        return frozen(components(self.per_unit))
+        """A row of all the `COMPONENTS` for each signal, per unit. NaN for those that need a phase which it lacks."""
+        return frozen(np.where(present(self.signals.values()), components(self.per_unit), complex(math.nan, math.nan)))
 
     @checked
     def abc(self, signal: str) -> Array:
@@ -129,7 +140,7 @@ class Phasors(FrozenArrays):
         Returns
         -------
         complex ndarray
-            Phases a, b and c; read-only.
+            Phases a, b and c; read-only. NaN for a phase that is not there.
 
         Examples
         --------
@@ -138,6 +149,11 @@ class Phasors(FrozenArrays):
         >>> abs(stage.abc("I(F)")).round(2).tolist()
         [0.0, 5.11, 5.11]
         """
+        found = find_signal(signal, self.signals)
+        return (self.per_unit if found.phases == ABC else self.parts)[self._rows[found.name], : len(PHASES)]
+
+    def filled(self, signal: str) -> Array:
+        """The same with 0 for a phase that is not there, to calculate with. Internal."""
         return self.per_unit[self._rows[find_signal(signal, self.signals).name]]
 
     def arrows(self, names: Sequence[str]) -> list[tuple[Signal, Array]]:
@@ -147,11 +163,16 @@ class Phasors(FrozenArrays):
     def _si(self) -> Array:
         return self.parts * np.array([signal.base for signal in self.signals.values()])[:, None]
 
-    def pairs(self) -> dict[str, dict[str, list[float]]]:
-        """Every known channel as [re, im] in volts or amperes, by signal."""
+    def pairs(self) -> dict[str, dict[str, list[float] | None]]:
+        """Every known channel as [re, im] in volts or amperes, by signal; None for one that is not there."""
+        rows = zip(self.signals, self._si().tolist(), present(self.signals.values()).tolist(), strict=True)
         return {
-            name: {part: pair(value) for part, value in zip(COMPONENTS, row, strict=True) if value == value}
-            for name, row in zip(self.signals, self._si().tolist(), strict=True)
+            name: {
+                part: pair(value) if exists else None
+                for part, value, exists in zip(COMPONENTS, row, there, strict=True)
+                if value == value or not exists
+            }
+            for name, row, there in rows
         }
 
     @checked
@@ -174,7 +195,7 @@ class Phasors(FrozenArrays):
         import pandas as pd
 
         values, sizes = self._si().ravel(), np.abs(self.parts).ravel()
-        return pd.DataFrame(
+        frame = pd.DataFrame(
             {
                 "magnitude": np.abs(values),
                 "unit": np.repeat([signal.unit for signal in self.signals.values()], len(COMPONENTS)),
@@ -184,6 +205,8 @@ class Phasors(FrozenArrays):
             },
             index=pd.Index([f"{name}.{part}" for name in self.signals for part in COMPONENTS], name="channel"),
         )
+        there = present(self.signals.values()).ravel()
+        return frame if there.all() else frame[there]
 
     @checked
     def plot(

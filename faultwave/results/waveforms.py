@@ -15,7 +15,7 @@ from faultwave.arguments import as_path, checked, checked_class, expect
 from faultwave.arrays import Array, FrozenArrays, frozen
 from faultwave.errors import ArgumentError, ChannelError, suggest
 from faultwave.model.samples import Channel, Samples
-from faultwave.model.signals import COMPONENTS, PHASES
+from faultwave.model.signals import COMPONENTS, PHASES, Signal
 from faultwave.text.files import PathLike
 
 if TYPE_CHECKING:
@@ -99,12 +99,20 @@ class Waveforms(Samples, FrozenArrays):
         if name[:1] == "#" and name[1:].isdecimal() and 1 <= int(name[1:]) <= len(self.channels):
             return [(int(name[1:]) - 1, 1.0)]
         signal, _, component = name.rpartition(".")
-        if component in COMPONENTS and all(f"{signal}.{phase}" in self._columns for phase in PHASES):
+        if component in COMPONENTS and (phases := self._phases(signal)) and self._has(signal, phases, component):
             if component in ("1", "2"):
                 raise ChannelError(f'"{name}" is a phasor and has no waveform. Name a phase, or .0, .n or .ab.')
             weights = zip(PHASES, COMPONENTS[component], strict=True)
-            return [(self._columns[f"{signal}.{phase}"], weight.real) for phase, weight in weights if weight]
+            return [(self._columns[f"{signal}.{phase}"], w.real) for phase, w in weights if w and phase in phases]
         raise ChannelError(f'there is no channel "{name}". {suggest(name, (one.name for one in self.channels))}')
+
+    def _phases(self, signal: str) -> str:
+        return "".join(phase for phase in PHASES if f"{signal}.{phase}" in self._columns)
+
+    def _has(self, signal: str, phases: str, component: str) -> bool:
+        # A simulation has every conductor that there is. A record may just lack one, and then has no residual.
+        unit = self.channels[self._columns[f"{signal}.{phases[0]}"]].unit if self.method else "V"
+        return Signal(signal, unit, 1.0, phases).has(component)
 
     def __getitem__(self, name: str) -> Array:
         """One channel's samples.
@@ -136,9 +144,11 @@ class Waveforms(Samples, FrozenArrays):
         return self.channels[self.column(name)]._replace(name=name)
 
     def expand(self, name: str) -> list[str]:
-        """A signal's three phase channels, or a channel by itself."""
-        phases = [f"{name}.{phase}" for phase in PHASES]
-        return phases if all(phase in self._columns for phase in phases) else [self.channel(name).name]
+        """A signal's phase channels, or a channel by itself."""
+        phases = self._phases(name) if isinstance(name, str) else ""
+        if len(phases) == len(PHASES) or (phases and name not in self._columns):
+            return [f"{name}.{phase}" for phase in phases]
+        return [self.channel(name).name]
 
     @checked
     def to_frame(self) -> pd.DataFrame:

@@ -119,13 +119,27 @@ def parse_impedance(text: object, omega: float) -> tuple[Quantity, bool]:
     return Quantity(rest.value + 1j * omega * coil.value, "ohm", coil.per_metre, slack=slack), True
 
 
+def _two_voltages(match: re.Match[str]) -> list[float]:
+    return sorted(_parse(f"{match[k]} {match[4]}", RATED_VOLTAGE).value.real for k in (1, 3))
+
+
+def centre_tapped(written: object) -> float:
+    """The volts across the whole of a service such as "120/240 V"; 0 if the text is anything else."""
+    match = _TWO_VOLTAGES.fullmatch(unicodedata.normalize("NFKC", str(written)[:200]).strip())
+    try:
+        low, high = _two_voltages(match) if match else (0, 0)
+    except QuantityError:
+        return 0.0
+    return high if 0.2 < high < 1e3 and math.isclose(high, 2 * low, rel_tol=0.01) else 0.0
+
+
 def _line_to_line(text: str, match: re.Match[str]) -> Quantity:
     """The larger voltage of a star's two, as in "208Y/120 V"."""
-    low, high = sorted(_parse(f"{match[k]} {match[4]}", RATED_VOLTAGE).value.real for k in (1, 3))
-    if high < 1e3 and math.isclose(high, 2 * low, rel_tol=0.01):
+    low, high = _two_voltages(match)
+    if centre_tapped(text):
         raise QuantityError(
-            f'"{text}" is a centre-tapped single-phase service, which faultwave cannot model yet. '
-            "It takes three-phase networks only."
+            f'"{text}" is a centre-tapped winding. Put it under [single_phase_transformers.NAME], '
+            'with lv_phases = "agb".'
         )
     # Without the Y, "380/220 kV" is more likely a transformer's ratio.
     if not math.isclose(high, math.sqrt(3) * low, rel_tol=0.02) or (high >= 1e3 and not match[2]):

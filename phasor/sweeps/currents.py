@@ -2,8 +2,9 @@
 
 With one fault at a time there are only four degenerate cases, and none needs the twin network:
 
-- *unearthed*: the zero sequence floats. I0 = 0, and an earth fault sets the island's level V0 instead;
-- *dead*: the other sequences float, so no source is connected and no current flows;
+- *unearthed*: the voltages are free to float in some way u, such as all together. No current can flow that way,
+  uᴴ I = 0, and a fault that feels it sets that level instead;
+- *dead*: they float in every way, so no source is connected and no current flows;
 - *unlimited*: the equation has no solution, as on an infinite bus, and the current is infinite;
 - *undetermined*: it has many, as where Z0 = Z2 = 0 share a current. The least is taken, as `solve` takes it.
 """
@@ -19,12 +20,17 @@ from phasor.fortescue import A
 
 
 def fault_currents(fault: FaultData, Z_base: float, Z_th: Array, V_f: Array, floating: Array) -> Array:
-    """I_abc (places, 3) in per unit, from Z_th (places, 3, 3), V_f (places, 3) and which sequences float there."""
+    """I_abc (places, 3) in per unit, from Z_th (places, 3, 3), V_f (places, 3) and `Islands.floating` there."""
     P, Q = fault_conditions(fault.phases, fault.legs, fault.ground, Z_base)
     matrices, right = port_equation(P, Q, Z_th, V_f)
 
-    unearthed, dead = floating[:, 0] & (fault.ground is not None), floating[:, 1] | floating[:, 2]
-    matrices[unearthed, :, 0] = -P[:, 0]  # the first unknown is now V0
+    dead = np.isclose(floating[:, 1, 1], 1) & np.isclose(floating[:, 2, 2], 1)
+    felt = floating @ P.conj().T
+    unearthed = np.flatnonzero(np.abs(felt).max(axis=(1, 2)) > 1e-9)
+    # The part of the unknown that this projection keeps is now the level, and the rest is the current.
+    level = felt[unearthed] @ np.linalg.pinv(felt[unearthed], 1e-9)
+    level = np.where(np.abs(level - level.round()) < 1e-14, level.round(), level)
+    matrices[unearthed] = matrices[unearthed] @ (np.eye(3) - level) - P @ level
     bounds = np.abs(Q) + np.abs(P) @ np.abs(Z_th)
     bounds[unearthed] += np.abs(matrices[unearthed])
     singular = _singular(matrices, bounds, Z_th) & ~dead
@@ -34,7 +40,7 @@ def fault_currents(fault: FaultData, Z_base: float, Z_th: Array, V_f: Array, flo
     I_f[regular] = np.linalg.solve(matrices[regular], right[regular, :, None])[..., 0]
     for k in np.flatnonzero(singular):
         I_f[k], unlimited[k] = _least_current(matrices[k], right[k], bounds[k], np.abs(P) @ np.abs(V_f[k]))
-    I_f[unearthed, 0] = 0
+    I_f[unearthed] -= (level @ I_f[unearthed, :, None])[..., 0]
     I_abc = I_f @ A.T
     I_abc[unlimited] = [math.inf if phase in fault.phases else 0 for phase in "abc"]
     return I_abc

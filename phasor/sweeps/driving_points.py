@@ -3,7 +3,8 @@
     Y_bus = Y + K Z⁻¹ Kᴴ
 
 A branch of no impedance has no Z⁻¹, so the nodes that it ties are merged first: V = T V_merged, and Y_bus becomes
-Tᴴ Y_bus T. Only the wanted entries of the inverse are found, by `takahashi`.
+Tᴴ Y_bus T. One on single conductors keeps its current as an unknown, as in the tableau. Only the
+wanted entries of the inverse are found, by `takahashi`.
 """
 
 from itertools import pairwise
@@ -22,8 +23,9 @@ from phasor.tableau import Tableau
 def driving_points(tableau: Tableau) -> Array:
     """Z_th (buses, 3, 3) in sequences, per unit. In a floating island it is measured from the island's pin."""
     ideal = np.asarray(abs(tableau.Z).sum(axis=1) == 0)
-    merged, ratios = _merge(tableau.K[:, np.flatnonzero(ideal)])
-    Y_bus = _bus_admittances(tableau, np.flatnonzero(~ideal), merged, ratios)
+    simple = np.diff(tableau.K.indptr) <= 2
+    merged, ratios = _merge(tableau.K[:, np.flatnonzero(ideal & simple)])
+    Y_bus = _bus_admittances(tableau, np.flatnonzero(~ideal), np.flatnonzero(ideal & ~simple), merged, ratios)
     sequence_of = np.zeros(Y_bus.shape[0], int)
     sequence_of[merged[merged >= 0]] = np.array(tableau.network.sequence_of)[merged >= 0]
 
@@ -31,7 +33,8 @@ def driving_points(tableau: Tableau) -> Array:
     rows, columns = np.broadcast_arrays(merged[nodes][:, :, None], merged[nodes][:, None, :])
     live, Z_th = (rows >= 0) & (columns >= 0), np.zeros(rows.shape, complex)
     entries = Y_bus.tocoo()
-    if (sequence_of[entries.row] != sequence_of[entries.col]).any():  # an unbalanced element couples the networks
+    # An unbalanced element couples the networks.
+    if not tableau.network.system.three_phase or (sequence_of[entries.row] != sequence_of[entries.col]).any():
         Z_th[live] = inverse_entries(Y_bus, rows[live], columns[live])
     else:
         own = live & (rows == columns)
@@ -51,12 +54,16 @@ def _merge(ties: Any) -> tuple[Array, Array]:
     return np.unique(np.append(root, -1), return_inverse=True)[1][:-1] - 1, ratios
 
 
-def _bus_admittances(tableau: Tableau, branches: Array, merged: Array, ratios: Array) -> Any:
-    """The sparse Y_bus on the merged nodes, from the branches that have an impedance."""
+def _bus_admittances(tableau: Tableau, branches: Array, ties: Array, merged: Array, ratios: Array) -> Any:
+    """The sparse Y_bus on the merged nodes, from the `branches` that have an impedance, bordered by any `ties`."""
     live = np.flatnonzero(merged >= 0)
     T = sparse.csr_array((ratios[live], (live, merged[live])), (tableau.nodes, merged.max(initial=-1) + 1))
     K, Z = T.conj().T @ tableau.K[:, branches], tableau.Z.tocsr()[branches][:, branches]
-    return sparse.csr_array(K @ _inverse(Z) @ K.conj().T + T.conj().T @ tableau.Y @ T)
+    Y_bus = K @ _inverse(Z) @ K.conj().T + T.conj().T @ tableau.Y @ T
+    if ties.size:
+        border = T.conj().T @ tableau.K[:, ties]
+        Y_bus = sparse.bmat([[Y_bus, border], [border.conj().T, None]])
+    return sparse.csr_array(Y_bus)
 
 
 def _diagonal(Y_bus: Any, sequence_of: Array) -> Array:
@@ -75,14 +82,14 @@ def _diagonal(Y_bus: Any, sequence_of: Array) -> Array:
 
 
 def _inverse(Z: Any) -> Any:
-    """The primitive admittance matrix Z⁻¹: reciprocals, but for the few groups that are coupled."""
+    """The primitive admittance matrix Z⁻¹: reciprocals, but for the groups that are coupled."""
     groups = connected_components(Z != 0, directed=False)[1]
-    alone = np.bincount(groups)[groups] == 1
-    single, shared = np.flatnonzero(alone), np.flatnonzero(~alone)
+    counts, order = np.bincount(groups)[groups], np.argsort(groups, kind="stable")
+    single = np.flatnonzero(counts == 1)
     rows, columns, values = [single], [single], [1 / Z.diagonal()[single]]
-    shared = shared[np.argsort(groups[shared], kind="stable")]
-    for members in np.split(shared, np.flatnonzero(np.diff(groups[shared])) + 1) if shared.size else ():
-        rows.append(np.repeat(members, len(members)))
-        columns.append(np.tile(members, len(members)))
-        values.append(np.linalg.inv(Z[members][:, members].toarray()).ravel())
+    for size in np.unique(counts[counts > 1]):
+        members = order[counts[order] == size].reshape(-1, size)
+        rows.append(np.repeat(members, size))
+        columns.append(np.tile(members, size).ravel())
+        values.append(np.linalg.inv(np.asarray(Z[rows[-1], columns[-1]]).reshape(-1, size, size)).ravel())
     return sparse.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), Z.shape)

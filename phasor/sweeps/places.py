@@ -10,7 +10,7 @@ from faultwave import FaultwaveError
 from faultwave.arguments import expect, listed
 from faultwave.arrays import Array
 from faultwave.case.resolve.entry import Context, Entry
-from faultwave.case.resolve.events import read_fault
+from faultwave.case.resolve.events import absent_phases, is_any_phase, on_phases, parse_phases, read_fault
 from faultwave.case.written import unused_name
 from faultwave.errors import suggest
 from faultwave.model.events import FaultData, Place
@@ -54,8 +54,31 @@ def places_of(system: System, buses: Iterable[str] | None, line: str | None, at:
     return [placed_fault(system, {"line": line, "at": fraction, "phases": "ag"}).place for fraction in at]
 
 
+def kinds_at(system: System, places: Sequence[Place], asked: Sequence[str], movable: bool) -> tuple[list[str], Array]:
+    """The kinds of fault, with any that they move on to, and where each applies, (places, kinds)."""
+    there = np.array([system.phases_at(place) for place in places])
+    kinds, columns = [], []
+    for written in asked:
+        parsed = parse_phases(written)
+        if parsed is None or system.three_phase:  # the fault's reader says what is wrong with it
+            kinds.append(written)
+            columns.append(np.ones(len(places), bool))
+            continue
+        kind = parsed[0] + ("g" if parsed[1] else "")
+        moved = {phases: on_phases(kind, phases) for phases in sorted(set(there.tolist()))}
+        for other in dict.fromkeys(
+            [kind, *filter(None, moved.values())] if movable or is_any_phase(written) else [kind]
+        ):
+            kinds.append(other)
+            columns.append(np.isin(there, [phases for phases in moved if moved[phases] == other]))
+    applies = np.column_stack(columns)
+    if not applies.any():
+        raise FaultwaveError(f"phases: {absent_phases(system, places[0], kinds[0].rstrip('g'))}")
+    return kinds, applies
+
+
 def at_buses(system: System, buses: Sequence[str]) -> tuple[Array, Array, Array]:
-    """Z_th (places, 3, 3) and V_f (places, 3) in per unit, and which sequences float (places, 3), from one network."""
+    """Z_th (places, 3, 3) and V_f (places, 3) in per unit, and `Islands.floating`, from one network."""
     solver = Solver(system)
     number = {bus: k for k, bus in enumerate(system.buses)}
     chosen = [number[bus] for bus in buses]
@@ -70,6 +93,6 @@ def along_line(system: System, places: Sequence[Place]) -> tuple[Array, Array, A
         probe = placed_fault(system, {"bus": system.bus_near(place), "phases": "ag"})._replace(place=place)
         solver = Solver(replace(system, faults=(probe,)))
         Z_th, V_f, _ = thevenin_equivalent(solver.tableau, ports_of(solver.tableau, [probe]))
-        found.append((Z_th, V_f, solver.islands.floating(np.array(solver.network.point_of(probe)))))
+        found.append((Z_th, V_f, solver.islands.floating(np.array([solver.network.point_of(probe)]))[0]))
     Z_th, V_f, floating = map(np.array, zip(*found, strict=True))
     return Z_th, V_f, floating

@@ -20,7 +20,7 @@ from faultwave.model.events import Place
 from faultwave.model.system import System
 from faultwave.text.files import PathLike
 from phasor.sweeps.currents import fault_currents
-from phasor.sweeps.places import along_line, at_buses, placed_fault, places_of
+from phasor.sweeps.places import along_line, at_buses, kinds_at, placed_fault, places_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +71,8 @@ class Sweep(FrozenArrays):
             ig                      Its current to earth, 3 I0, RMS amperes
             rf, xf                  The fault impedance, ohms
             kv                      The nominal voltage, line to line, kilovolts
-            r1, x1, r2, x2, r0, x0  The Thevenin impedances, ohms; infinite where there is no path
+            r1, x1, r2, x2, r0, x0  The Thevenin impedances, ohms; infinite where there is no path, and NaN where a
+                                    phase is missing
             line, at                Only along a line: its name, and the fraction of its length
             ======================  ==========================================================================
 
@@ -166,7 +167,8 @@ def sweep(
     case : faultwave.Case
         The network.
     phases : str or list of str, default ("ag", "bc", "bcg", "abcg")
-        The kinds of fault, as a list or as one string with commas.
+        The kinds of fault, as a list or as one string with commas. A place that lacks one of a kind's phases has no
+        row for it. But the default kinds, and those named "slg", "ll" or "dlg", move on to the phases that it has.
     buses : list of str, optional
         The buses to fault; by default all of them.
     line : str, optional
@@ -213,14 +215,16 @@ def sweep(
     volts = np.array([system.buses[bus] for bus in near])
     # A fault impedance in per unit differs from one voltage level to the next, so it is read at a bus of each.
     levels, first_at, level_of = np.unique(volts, return_index=True, return_inverse=True)
+    kinds, applies = kinds_at(system, places, kinds, tuple(kinds) == KINDS)
     keys = [{"phases": kind, "zf": Zf} for kind in kinds for Zf in impedances]
+    wanted = np.repeat(applies, len(impedances), axis=1)
     faults = [[placed_fault(system, key | {"bus": near[k]}) for k in first_at] for key in keys]
     Z_th, V_f, floating = at_buses(system, near) if line is None else along_line(system, places)
 
-    I_abc, Zf = np.empty((len(places), len(faults), 3), complex), np.empty((len(places), len(faults)), complex)
+    I_abc, Zf = np.zeros((*wanted.shape, 3), complex), np.zeros(wanted.shape, complex)
     for column, by_level in enumerate(faults):
         for k, fault in enumerate(by_level):
-            here, Z_base = level_of == k, levels[k] ** 2 / system.base_power
+            here, Z_base = (level_of == k) & wanted[:, column], levels[k] ** 2 / system.base_power
             I_abc[here, column] = fault_currents(fault, Z_base, Z_th[here], V_f[here], floating[here])
             Zf[here, column] = fault.zf
 
@@ -231,11 +235,12 @@ def sweep(
     I_base = np.ones_like(volts) if system.per_unit else system.base_power / math.sqrt(3) / volts
     columns |= _current_columns(I_abc, earthed, I_base)
     columns |= {"rf": Zf.real, "xf": Zf.imag, "kv": np.array(math.nan) if system.per_unit else volts[:, None] / 1e3}
-    columns |= _impedance_columns(Z_th, floating, volts**2 / system.base_power)
+    lacking = np.array([len(system.phases_at(place)) < 3 for place in places])
+    columns |= _impedance_columns(Z_th, floating, lacking, volts**2 / system.base_power)
     if line is not None:
         columns |= {"line": np.array(line), "at": _fractions(system, places)[:, None]}
-    table = FrozenDict((name, frozen(np.broadcast_to(values, Zf.shape).flatten())) for name, values in columns.items())
-    return Sweep(case, table, frozen(I_abc.reshape(-1, 3)))
+    table = FrozenDict((name, frozen(np.broadcast_to(values, Zf.shape)[wanted])) for name, values in columns.items())
+    return Sweep(case, table, frozen(I_abc[wanted]))
 
 
 def _fractions(system: System, places: Sequence[Place]) -> Array:
@@ -251,7 +256,8 @@ def _current_columns(I_abc: Array, earthed: Array, I_base: Array) -> dict[str, A
     return {name: sizes[..., k] * I_base[:, None] for k, name in enumerate(("ia", "ib", "ic", "ig"))}
 
 
-def _impedance_columns(Z_th: Array, floating: Array, Z_base: Array) -> dict[str, Array]:
+def _impedance_columns(Z_th: Array, floating: Array, lacking: Array, Z_base: Array) -> dict[str, Array]:
     """R and X of Z1, Z2 and Z0 in ohms, each (places, 1)."""
-    Z = np.where(floating, complex(math.inf, math.inf), Z_th.diagonal(axis1=1, axis2=2) * Z_base[:, None])
+    Z, floats = Z_th.diagonal(axis1=1, axis2=2) * Z_base[:, None], floating.diagonal(axis1=1, axis2=2).real > 1e-9
+    Z = np.where(lacking[:, None], complex(math.nan, math.nan), np.where(floats, complex(math.inf, math.inf), Z))
     return {f"{name}{s}": part[:, [s]] for s in (1, 2, 0) for name, part in (("r", Z.real), ("x", Z.imag))}

@@ -40,6 +40,9 @@ def read_buses(case: Contents, context: Context) -> None:
         found = listing(f"{name} is at {known[name] / 1e3:.6g} kV" for name in automatic)
         context.assumptions.append(f"buses: by the lines and rated ratios, {found}.")
     context.buses = {name: known.get(name, _STAND_IN) for name in case.buses}
+    # A bus that takes its voltage from a centre-tapped service is one too.
+    split = {known[name] for name in stated if name in known and q.centre_tapped(case.buses[name])}
+    context.split_phase = frozenset(name for name, voltage in known.items() if voltage in split)
     context.unread_buses = context.buses.keys() - known.keys()
 
 
@@ -47,7 +50,8 @@ def _named(case: Contents, context: Context) -> list[str]:
     """The buses that the elements stand at. An event's bus must be one of these."""
     tables = [table for table in TABLES if table != "faults"]
     elements = [values_of(element) for table in tables for element in getattr(case, table).values()]
-    written = (values.get(key) for values in elements for key in ("bus", "from", "to", *_WINDINGS))
+    keys = ("bus", "from", "to", *_WINDINGS, *(f"{side}_return" for side in _WINDINGS))
+    written = (values.get(key) for values in elements for key in keys)
     names = dict.fromkeys(clean_name(name) for name in written if name is not None)
     return list(as_table("buses", names, context.problems))
 
@@ -61,6 +65,8 @@ def _stated(entry: Entry, name: str) -> float:
         return 0.0
     if name not in entry:
         return _STAND_IN
+    if whole := q.centre_tapped(written):
+        return whole / 2 * math.sqrt(3)
     voltage = entry.real(name, q.RATED_VOLTAGE, 0.0)
     if voltage and not 0.1 <= voltage <= 1e7:
         entry.refuse(name, f'"{written}" is outside 0.1 V to 10,000 kV. Check its unit.')
@@ -71,8 +77,8 @@ def _stated(entry: Entry, name: str) -> float:
 def _spread(case: Contents, known: dict[str, float]) -> None:
     """Add the voltages that follow from the known ones. A line's word comes before a transformer's."""
     along: dict[str, list[str]] = defaultdict(list)
-    for line in case.lines.values():
-        for one, other in permutations((clean_name(line.from_bus), clean_name(line.to_bus))):
+    for line in map(values_of, [*case.lines.values(), *case.series_capacitors.values(), *case.series_reactors.values()]):
+        for one, other in permutations((clean_name(line["from"]), clean_name(line["to"]))):
             along[one].append(other)
     across: dict[str, list[tuple[str, float, float]]] = defaultdict(list)
     for unit in map(values_of, case.transformers.values()):

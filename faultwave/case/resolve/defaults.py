@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from faultwave.case.resolve.entry import Context, Entry
 from faultwave.case.resolve.impedances import given_as
 from faultwave.errors import listing
+from faultwave.model.signals import PHASES
 from faultwave.model.system import System
 
 _OTHER_Z0 = ("z0_over_z1", "earth_fault_current", "z_abc")
@@ -28,6 +29,7 @@ def note_defaults(context: Context, entries: Mapping[str, list[Entry]], system: 
             entry.name
             for entry in (*earthed, *entries["lines"], *entries["transformers"])
             if not given_as(entry, "z0") and not any(key in entry for key in _OTHER_Z0)
+            if entry.values.get("phases") not in PHASES  # one conductor has one impedance
         ]
         notes["neutral: taken as solidly earthed for {}."] = [
             entry.name for entry, _ in sources if "neutral" not in entry and "earth_fault_current" not in entry

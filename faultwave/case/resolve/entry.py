@@ -25,6 +25,11 @@ class Context:
     per_unit: bool = False
     # Buses whose voltage was refused, and is a stand-in.
     unread_buses: Collection[str] = ()
+    split_phase: frozenset[str] = frozenset()
+
+    def between_phases(self, bus: str) -> float:
+        """A bus's nominal voltage from one phase to another. The legs of a centre-tapped service are opposite."""
+        return self.buses.get(bus, 1e4) * (2 / math.sqrt(3) if bus in self.split_phase else 1)
 
 
 @dataclass

@@ -10,7 +10,7 @@ from faultwave.case.resolve.entry import Entry
 from faultwave.case.written import clean_name
 from faultwave.errors import listing
 from faultwave.model.events import FaultData, OpenData, Place, Timing
-from faultwave.model.signals import PHASES
+from faultwave.model.signals import ABC, PHASES, in_order, phases_in_words
 from faultwave.model.stages import SIMULTANEOUS
 from faultwave.model.system import System
 from faultwave.text import quantities as q
@@ -24,6 +24,8 @@ _KINDS = {
 }  # fmt: skip
 # Other names of the three phases, in order.
 _NAMINGS = (("r", "y", "b"), ("r", "s", "t"), ("l1", "l2", "l3"))
+_ONWARDS = str.maketrans("abc", "bca")
+_PLAIN = ("a", "b", "c", "ab", "bc", "ac", "abc")
 _GROUND = "(g|e|n|gnd|ground|earth)?"
 
 
@@ -67,6 +69,39 @@ def parse_phases(written: object) -> tuple[str, bool] | None:
     return "ca" if phases == "ac" else phases, bool(match[2])
 
 
+def read_conductors(entry: Entry, key: str, default: str = ABC) -> str:
+    """One to three phases, in the order in which they are written."""
+    if key not in entry:
+        return default
+    written = entry.values[key]
+    text = written if written in _PLAIN else _in_abc(_letters(written))
+    if not re.fullmatch("[abc]{1,3}", text) or len(set(text)) < len(text):
+        entry.refuse(key, f'"{written}" does not name conductors. Give their letters, such as "a", "bc" or "abc".')
+        return default
+    return text
+
+
+def is_any_phase(written: object) -> bool:
+    """Whether a kind of fault is named as textbooks do, "SLG" or "LL", which says nothing of which phases."""
+    return _letters(written) in _KINDS
+
+
+def on_phases(kind: str, there: str) -> str:
+    """The same kind of fault, moved on to phases that are there if it needs to be; empty if there are too few."""
+    for _ in PHASES:
+        if set(kind) <= {*there, "g"}:
+            return kind
+        kind = kind.translate(_ONWARDS)
+    return ""
+
+
+def absent_phases(network: System, place: Place, phases: str) -> str:
+    """What is wrong with an event on these phases at this place; empty if nothing is."""
+    there = network.phases_at(place)
+    missing = in_order(set(phases) - set(there))
+    return missing and f"{place} has no {phases_in_words(missing)}, only {phases_in_words(there)}. Name what is there."
+
+
 def read_fault(entry: Entry, network: System, lines: dict[str, tuple[str, ...]]) -> FaultData:
     entry.exclusive("bus", ("line", "at", "side"))
     if "line" in entry:
@@ -88,6 +123,8 @@ def read_fault(entry: Entry, network: System, lines: dict[str, tuple[str, ...]])
             entry.refuse("phases", f'"{entry.values["phases"]}" {advice}')
         parsed = "".join(PHASES), True
     phases, grounded = parsed
+    if entry.sound and is_any_phase(entry.values["phases"]):
+        phases = on_phases(phases, network.phases_at(place)) or phases
     for letter in sorted({*PHASES, "g"} - set(f"{phases}g" if grounded else phases)):
         if f"z{letter}" in entry:
             entry.refuse(f"z{letter}", f"{letter} is not among this fault's phases. Remove the key, or add {letter}.")

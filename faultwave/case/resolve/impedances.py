@@ -51,7 +51,7 @@ class Impedances:
             return self.sized(z.real) if self.takes_sizes and z.real > 0 and not z.imag else z
         if r_key not in entry and x_key not in entry:
             return default
-        r, x = self._part(r_key), self._part(x_key)
+        r, x = self.part(r_key), self.part(x_key)
         if self.angle is None or (r_key in entry and x_key in entry):
             return complex(r, x)
         direction = self.sized(1.0)
@@ -61,7 +61,7 @@ class Impedances:
             return default
         return direction * (r + x) / share
 
-    def _part(self, key: str) -> float:
+    def part(self, key: str) -> float:
         """A resistance, or a reactance with or without its j."""
         z = self.entry.impedance(key, self.base, length=self.length)
         if z.imag and (z.real or key.startswith("r")):

@@ -48,12 +48,15 @@ def check_ideal_loops(context: Context, system: System) -> None:
 
 def no_load_angles(context: Context, system: System, angled: list[SourceData]) -> dict[str, float]:
     """Each energised bus's angle in degrees with no load, counted from its island's first emf that has an angle."""
-    neighbours: dict[str, list[tuple[str, int, str]]] = defaultdict(list)
+    neighbours: dict[str, list[tuple[str, float, str]]] = defaultdict(list)
+    shifters = any(winding.shift for unit in system.transformers for winding in unit.windings)
     for branch in system.branches.values():
         first, *others = branch.buses
-        for other, clock in zip(others, branch.clocks()[1:], strict=True):
-            neighbours[first].append((other, -clock, branch.key))
-            neighbours[other].append((first, clock, branch.key))
+        # A loop says nothing of the groups if a phase shifter is in it, or a unit that is not one of a bank of three.
+        key = branch.key if branch.three_phase and not shifters else ""
+        for other, lag in zip(others, branch.lags()[1:], strict=True):
+            neighbours[first].append((other, -lag, key))
+            neighbours[other].append((first, lag, key))
     angles: dict[str, float] = {}
     clashes: dict[str, float] = {}
     for source in (*angled, *system.sources):
@@ -62,11 +65,11 @@ def no_load_angles(context: Context, system: System, angled: list[SourceData]) -
         angles[source.bus] = math.degrees(cmath.phase(source.emf)) if source in angled else 0.0
         queue = [source.bus]
         for bus in queue:
-            for other, clock, key in neighbours[bus]:
+            for other, lead, key in neighbours[bus]:
                 if other not in angles:
-                    angles[other] = angles[bus] + 30 * clock
+                    angles[other] = angles[bus] + lead
                     queue.append(other)
-                elif (gap := _apart(angles[other], angles[bus] + 30 * clock)) > 1:
+                elif key and (gap := _apart(angles[other], angles[bus] + lead)) > 1:
                     clashes[key] = gap
     for key, gap in list(clashes.items())[:5]:
         context.warnings.append(
@@ -114,6 +117,8 @@ def warn_of_oddities(
 
 def _warn_of_outliers(context: Context, system: System, controlled: Container[str]) -> None:
     series = [element for element in system.elements if element.series_impedance() and element.name not in controlled]
+    # On a feeder, a service transformer is rightly thousands of times its line.
+    series = [element for element in series if element.three_phase]
     sizes = {element.key: abs(element.series_impedance()) / system.buses[element.buses[0]] ** 2 for element in series}
     at_bus: dict[str, list[str]] = defaultdict(list)
     for element in series:

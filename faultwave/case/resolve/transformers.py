@@ -14,7 +14,7 @@ from faultwave.text import quantities as q
 
 _GROUP = re.compile(r"([YZ]N?|D)([YZ]N?|D|A)(\d{1,2})?(?:([YZ]N?|D)(\d{1,2})?)?")
 _TO_THIRD = ("z1_hv_tv", "z1_lv_tv", "z0_hv_tv", "z0_lv_tv")
-_THIRD = ("tv_voltage", "tv_neutral", *(form for key in _TO_THIRD for form in forms(key)))
+_THIRD = ("tv_voltage", "tv_neutral", "tv_shift", *(form for key in _TO_THIRD for form in forms(key)))
 _LOSS = q.Kind("a loss", ("W", "pu"), ("kW", "%"))
 _GROUP_WORDS = {
     "deltawye": ("Dyn1", "the star is earthed, and the LV side lags by 30°"),
@@ -58,7 +58,8 @@ def read_transformer(entry: Entry) -> TransformerData:
             neutral = None
         if entry.sound and not 0.75 <= voltage / nominal <= 1.33:
             entry.warn(f"{side}_voltage", f'{voltage / 1e3:g} kV is far from the {nominal / 1e3:g} kV of bus "{bus}".')
-        windings.append(Winding(bus, letters[0], clock, voltage, neutral))
+        shift = 0.0 if side == "hv" else _shift(entry, "shift" if side == "lv" else "tv_shift")
+        windings.append(Winding(bus, letters[0], clock, voltage, neutral, shift))
     if entry.sound and len({winding.bus for winding in windings}) < len(windings):
         entry.refuse("lv", "two windings are on one bus. Name different buses.")
     if entry.sound and windings[0].voltage < windings[1].voltage / 1.33:
@@ -69,10 +70,19 @@ def read_transformer(entry: Entry) -> TransformerData:
         _warn_of_slips(entry, z1[0] / base, min(winding.voltage for winding in windings))
     magnetising = _magnetising(entry, base, rating)
     auto = group[1][0] == "A"
+    if auto and windings[1].shift:
+        entry.refuse("shift", 'an autotransformer\'s lv is a tap, and has no shift. Give the group "YNyn0".')
     if auto and windings[0].neutral is None and windings[-1].neutral is not None:
         advice = "an isolated autotransformer with an earthed star as its tertiary is not modelled."
         entry.refuse("group", f"{advice} Earth its neutral through a large impedance.")
     return TransformerData(entry.name, tuple(windings), z1, z0, magnetising, auto)
+
+
+def _shift(entry: Entry, key: str) -> float:
+    degrees = entry.angle(key) or 0.0
+    if abs(degrees) > 180:
+        entry.refuse(key, f"{degrees:g}° is out of range. Give an angle from -180 to 180.")
+    return degrees
 
 
 def _check_tap(entry: Entry, hv_voltage: float, lv_voltage: float) -> None:
@@ -118,14 +128,19 @@ def _with_loss(entry: Entry, z1: complex, base: float, rating: float) -> complex
     return complex(r, z1.imag or math.sqrt(max(z1.real**2 - r**2, 0)))
 
 
-def _magnetising(entry: Entry, base: float, rating: float) -> tuple[complex, complex] | None:
-    entry.exclusive("zm1", ("no_load_current", "no_load_loss"))
+def no_load_admittance(entry: Entry, rating: float) -> complex:
+    """Of the core, in per unit on the rating."""
     loss = entry.power("no_load_loss") / rating
     current = entry.real("no_load_current", q.SHARE, abs(loss), zero=True)
     if loss.imag or loss.real < 0 or loss.real > current * (1 + 1e-9):
         entry.refuse("no_load_loss", "must be in watts, from 0 up to what the no-load current carries. Check both.")
-        return None
-    admittance = complex(loss.real, -math.sqrt(max(current**2 - loss.real**2, 0)))
+        return 0j
+    return complex(loss.real, -math.sqrt(max(current**2 - loss.real**2, 0)))
+
+
+def _magnetising(entry: Entry, base: float, rating: float) -> tuple[complex, complex] | None:
+    entry.exclusive("zm1", ("no_load_current", "no_load_loss"))
+    admittance = no_load_admittance(entry, rating)
     zm1 = entry.impedance("zm1", base, base / admittance if admittance else 0j)
     zm0 = entry.impedance("zm0", base, zm1)
     for key, z in (("zm1", zm1), ("zm0", zm1 and zm0)):

@@ -9,15 +9,18 @@ from dataclasses import replace
 from typing import Any
 
 from faultwave import limits
-from faultwave.case.resolve import layout
+from faultwave.arrays import building
+from faultwave.case.resolve import conductors, layout
 from faultwave.case.resolve.buses import read_buses
 from faultwave.case.resolve.claims import read_claims
 from faultwave.case.resolve.defaults import note_defaults
-from faultwave.case.resolve.elements import read_coupling, read_line, read_load, read_shunt
 from faultwave.case.resolve.entry import Context, Entry
-from faultwave.case.resolve.events import check_phase_names, read_fault, read_open
+from faultwave.case.resolve.events import absent_phases, check_phase_names, read_fault, read_open
+from faultwave.case.resolve.lines import read_coupling, read_line, read_series_capacitor, read_series_reactor
+from faultwave.case.resolve.loads import read_load, read_shunt
 from faultwave.case.resolve.machines import read_motor
 from faultwave.case.resolve.settings import read_record_table, read_settings
+from faultwave.case.resolve.single_phase import read_single_phase
 from faultwave.case.resolve.sources import read_source
 from faultwave.case.resolve.transformers import read_earthing, read_transformer
 from faultwave.case.tables import TABLES, Contents
@@ -30,13 +33,15 @@ from faultwave.text import quantities as q
 # The tables that need nothing but the buses, each with its field of `System` and its reader.
 _READERS: dict[str, tuple[str, Callable[[Entry], Element]]] = {
     "lines": ("lines", read_line),
+    "series_capacitors": ("series", read_series_capacitor),
+    "series_reactors": ("series", read_series_reactor),
     "transformers": ("transformers", read_transformer),
-    "loads": ("loads", read_load),
+    "single_phase_transformers": ("single_phase", read_single_phase),
     "earthing_transformers": ("earthings", read_earthing),
-    "shunts": ("shunts", read_shunt),
 }
 
 
+@building()
 def resolve(case: Contents, problems: Problems) -> System:
     context = _context(case, problems)
     layout.check_names(context, {table: list(getattr(case, table)) for table in TABLES if table != "claims"})
@@ -45,12 +50,19 @@ def resolve(case: Contents, problems: Problems) -> System:
         for table in TABLES
     }
     sources = [*map(read_source, entries["sources"]), *map(read_motor, entries["motors"])]
-    parts: dict[str, Any] = {field: tuple(map(read, entries[table])) for table, (field, read) in _READERS.items()}
-    parts["sources"] = tuple(source for source, _, _ in sources)
+    parts: dict[str, Any] = {"sources": tuple(source for source, _, _ in sources)}
+    for table, (field, read) in _READERS.items():
+        parts[field] = (*parts.get(field, ()), *map(read, entries[table]))
     settings = read_settings(Entry(context, "simulation", values_of(case.simulation)))
     settings = settings._replace(record_tolerance=read_record_table(Entry(context, "record", values_of(case.record))))
     system = System(case.origin, context.frequency, context.base_power, context.buses, settings=settings, **parts)
     system = replace(system, per_unit=context.per_unit, frequency_assumed=context.frequency_assumed)
+    system = replace(
+        system,
+        split_phase=context.split_phase,
+        loads=tuple(read_load(entry, system) for entry in entries["loads"]),
+        shunts=tuple(read_shunt(entry, system) for entry in entries["shunts"]),
+    )
     lines = {line.name: system.terminals[line.name] for line in system.lines}
     line_entries = {entry.name: entry for entry in entries["lines"]}
     system = replace(
@@ -60,6 +72,9 @@ def resolve(case: Contents, problems: Problems) -> System:
         opens=tuple(read_open(entry, system, lines) for entry in entries["opens"]),
     )
     check_phase_names([*entries["faults"], *entries["opens"]])
+    for entry, event in zip((*entries["faults"], *entries["opens"]), system.events, strict=True):
+        if entry.sound and (advice := absent_phases(system, event.place, event.phases)):
+            entry.refuse("phases", advice)
     setpoints = {source.name: setpoint for source, _, setpoint in sources if setpoint}
     for entry in entries["loads"]:
         if entry.values["control"] and entry.choice("control", ("pq",), "") and not problems:
@@ -68,6 +83,7 @@ def resolve(case: Contents, problems: Problems) -> System:
     if sound:
         layout.check_signals(context, system)
         layout.check_ideal_loops(context, system)
+        conductors.check_three_phase_needs(context, system, setpoints)
     claims = tuple(claim for entry in entries["claims"] for claim in read_claims(entry, system if sound else None))
     if problems:
         raise CaseError(case.origin, problems)
@@ -76,6 +92,7 @@ def resolve(case: Contents, problems: Problems) -> System:
     angled = [source for source, has_angle, _ in sources if has_angle]
     angles = layout.no_load_angles(context, system, angled)
     layout.warn_of_oddities(context, system, angled, angles, setpoints)
+    conductors.warn_of_dead_conductors(context, system, angles)
     turned = tuple(
         source if has_angle else replace(source, emf=source.emf * cmath.rect(1, math.radians(angles[source.bus])))
         for source, has_angle, _ in sources
