@@ -77,7 +77,9 @@ def _stated(entry: Entry, name: str) -> float:
 def _spread(case: Contents, known: dict[str, float]) -> None:
     """Add the voltages that follow from the known ones. A line's word comes before a transformer's."""
     along: dict[str, list[str]] = defaultdict(list)
-    for line in map(values_of, [*case.lines.values(), *case.series_capacitors.values(), *case.series_reactors.values()]):
+    for line in map(
+        values_of, [*case.lines.values(), *case.series_capacitors.values(), *case.series_reactors.values()]
+    ):
         for one, other in permutations((clean_name(line["from"]), clean_name(line["to"]))):
             along[one].append(other)
     across: dict[str, list[tuple[str, float, float]]] = defaultdict(list)
