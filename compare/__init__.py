@@ -7,14 +7,16 @@ if TYPE_CHECKING:
     from compare.analysis import Analysis, analyze
     from compare.judge.sweep_rows import verify
     from compare.lesson import write_lesson
+    from compare.level_check import LevelCheck, check_levels
     from compare.validation import Validation, validate
 
-__all__ = ["Analysis", "Validation", "analyze", "validate", "verify", "write_lesson"]
+__all__ = ["Analysis", "LevelCheck", "Validation", "analyze", "check_levels", "validate", "verify", "write_lesson"]
 
 # The command line lives in this package, and `faultwave solve` must not wait for the simulator to load.
 _HOMES = {
     "validation": ("Validation", "validate"),
     "analysis": ("Analysis", "analyze"),
+    "level_check": ("LevelCheck", "check_levels"),
     "judge.sweep_rows": ("verify",),
     "lesson": ("write_lesson",),
 }

@@ -1,4 +1,4 @@
-"""`faultwave sweep`: a fault at every bus, or along a line."""
+"""`faultwave sweep`: a fault at every bus, or along a line; or at the buses of another program's table."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from compare.cli.against import Output, judge_table, parse_columns
 from compare.cli.files import open_network, protect
 from compare.cli.options import (
     CaseName,
@@ -32,15 +33,22 @@ if TYPE_CHECKING:
     from phasor import Sweep
 
 _MOST_ROWS = 48
+_KINDS = "ag,bc,bcg,abcg"
 Columns = dict[str, list[Any]]
 
 
 def sweep(
     case: CaseName,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE.csv", help="The table; its plot goes beside it.")
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE.csv",
+            help="The table; its plot goes beside it. With --against, the report's file or folder.",
+        ),
     ] = None,
-    phases: Annotated[str, typer.Option(metavar="LIST", help="The kinds of fault.")] = "ag,bc,bcg,abcg",
+    phases: Annotated[str | None, typer.Option(metavar="LIST", help=f"The kinds of fault. [default: {_KINDS}]")] = None,
     buses: Annotated[
         list[str] | None, typer.Option("--bus", metavar="NAME", help="Only this bus. May be repeated.")
     ] = None,
@@ -52,13 +60,45 @@ def sweep(
     verify: Annotated[str | None, typer.Option(metavar="N|all", help="Check so many rows in the time domain.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Verify on this Dask cluster.")] = None,
     method: Method = None,
+    against: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Judge another program's fault levels, from .csv or .xlsx.")
+    ] = None,
+    tolerance: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="The largest difference from that table that agrees. [default: 1.5%]"),
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="NAME", help="That table's unit, if it states none: A, kA, MVA or pu.")
+    ] = None,
+    meanings: Annotated[
+        list[str] | None,
+        typer.Option("--column", metavar="HEADING=MEANING", help="Such as 'I max=ag kA' or '#1=bus'. May be repeated."),
+    ] = None,
+    formats: Annotated[
+        str | None,
+        typer.Option("--format", metavar="LIST", help="The report on that table: any of html,pdf,md,csv,json."),
+    ] = None,
     plot: Annotated[bool, typer.Option(help="Write the plot, as FILE.png.")] = True,
     style: Style = "default",
     json: Json = False,
 ) -> None:
-    """Fault every bus in turn, or every point of a line, and tabulate the currents."""
+    """Fault every bus in turn, or every point of a line, and tabulate the currents, or judge a table of them."""
     import phasor
 
+    impedances = _impedances(zf or ["0"])
+    if against is not None:
+        _refuse(
+            {"--line": line, "--verify": verify, "--scheduler": scheduler, "--method": method},
+            "does not go with --against. Run the two apart.",
+        )
+        if len(impedances) > 1:
+            raise FaultwaveError("--against takes one --zf. For several, give the table a column of them, headed Rf.")
+        stated = {"unit": unit, "columns": parse_columns(meanings), "zf": impedances[0], "tolerance": tolerance}
+        judge_table(case, against, Output(output, formats, plot, style, json), phases=phases, buses=buses, **stated)
+    _refuse(
+        {"--tolerance": tolerance, "--unit": unit, "--column": meanings or None, "--format": formats},
+        "only serves --against. Add --against with a table of fault levels.",
+    )
     if output is not None:
         protect(output, case)
         if output.suffix.lower() != ".csv":
@@ -67,7 +107,7 @@ def sweep(
         raise FaultwaveError("--scheduler only serves --verify. Add --verify all, or a number of rows.")
     at = None if line is None else [k / (points - 1) for k in range(points)]
     result = phasor.sweep(
-        open_network(case), phases, buses=buses or None, line=line, at=at, zf=_impedances(zf or ["0"])
+        open_network(case), _KINDS if phases is None else phases, buses=buses or None, line=line, at=at, zf=impedances
     )
     system = system_of(result.case)
     columns: Columns = {name: values.tolist() for name, values in result.columns.items()}
@@ -102,6 +142,12 @@ def sweep(
     else:
         show(_blocks(columns, verdict, system))
     raise VerdictExit(BUG if any(reason.startswith(OWN_FAULT) for reason in errors) else EXIT_STATUS[verdict])
+
+
+def _refuse(options: dict[str, object], why: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise FaultwaveError(f"{name} {why}")
 
 
 def _write_table(output: Path, columns: Columns) -> None:

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from faultwave import limits
-from faultwave.arguments import as_path, checked
+from faultwave.arguments import checked
 from faultwave.case.case import Case, system_of
 from faultwave.case.loading import with_doubt
 from faultwave.case.tables import Claims
 from faultwave.case.written import unused_name
 from faultwave.errors import CaseError, FaultwaveError
-from faultwave.text.delimited import separator_of, split_heading, split_rows
-from faultwave.text.files import PathLike, decode, read_bytes
+from faultwave.importers.sheets import Row, read_sheets
+from faultwave.text.delimited import split_heading
+from faultwave.text.files import PathLike
 from faultwave.text.quantities import QuantityError, number
 
 _COLUMNS = {
@@ -30,8 +27,6 @@ _COLUMNS = {
     "tolerance": ("tolerance", "tol"),
 }
 _MOST_ROWS, _MOST_COLUMNS = 100_000, 40
-_EXCEL_ROWS = 2**20
-Row = tuple[int, list[str]]
 
 
 @checked
@@ -62,18 +57,8 @@ def add_claims(case: Case, path: PathLike) -> Case:
     """
     system_of(case)  # refuses what is no case, or is several scenarios
     origin = str(path)
-    data = read_bytes(as_path("path", path), limits.CASE_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FaultwaveError(f"{origin}: is an old or encrypted Excel file. Save it as a plain .xlsx, or as CSV.")
-    doubt = ""
-    if data.startswith(b"PK\x03\x04"):
-        sheets, separator = _sheets(data, origin), ""
-    else:
-        content, doubt = decode(data)
-        lines = content.split("\n")
-        separator = separator_of(lines[:200])
-        sheets = [list(split_rows(lines, separator, origin))]
-    records = [record for rows in sheets for record in _records(rows, origin)]
+    sheets, separator, doubt = read_sheets(path, _MOST_ROWS, _MOST_COLUMNS)
+    records = [record for sheet in sheets for record in _records(sheet.rows, origin)]
     if not records:
         raise FaultwaveError(
             f"{origin}: holds no claims. It needs a heading row (channel, magnitude, angle, unit) and rows below it."
@@ -113,52 +98,6 @@ def add_claims(case: Case, path: PathLike) -> Case:
     if problems:
         raise CaseError(origin, [("", doubt), *problems] if doubt else problems)
     return with_doubt(case, f"{origin} {doubt}") if doubt else case
-
-
-def _sheets(data: bytes, origin: str) -> list[list[Row]]:
-    import openpyxl
-
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 8 * limits.CASE_BYTES:
-            raise ValueError("it unpacks to more than the limit")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            return [_sheet_rows(sheet, origin) for sheet in visible]
-    except FaultwaveError:
-        raise
-    # A damaged workbook can fail in zip, XML or openpyxl, each with exceptions of its own.
-    except Exception as error:
-        raise FaultwaveError(f"{origin}: cannot be read as a workbook ({error}). Save it again, or as CSV.") from None
-
-
-def _sheet_rows(sheet: Any, origin: str) -> list[Row]:
-    """The rows that hold something. Cells that are only formatted may lie beyond the limits."""
-    sheet.reset_dimensions()  # the size that a file states may be too small, and would cut it short
-    rows = []
-    for line, row in enumerate(sheet.iter_rows(), 1):
-        filled = [k for k, cell in enumerate(row, 1) if cell.value is not None and str(cell.value).strip()]
-        if line > _EXCEL_ROWS or (filled and (line > _MOST_ROWS or filled[-1] > _MOST_COLUMNS)):
-            raise FaultwaveError(
-                f'{origin}: the sheet "{sheet.title}" is larger than the {_MOST_ROWS:,} rows and {_MOST_COLUMNS} '
-                f"columns that are read (see row {line:,}). Copy the claims to a smaller workbook."
-            )
-        if filled:
-            cells = [_cell_text(cell) for cell in row[: filled[-1]]]
-            rows.append((line, cells + [""] * (_MOST_COLUMNS - len(cells))))
-    return rows
-
-
-def _cell_text(cell: Any) -> str:
-    """A number keeps the trailing zeros that its format shows, for they say how exact it is."""
-    value, form = cell.value, str(cell.number_format or "")
-    if not isinstance(value, int | float) or isinstance(value, bool):
-        return "" if value is None else str(value).strip()
-    value *= 100 if "%" in form else 1
-    text, shown = f"{value:.15g}", re.search(r"\.(0+)", form)
-    if shown and "e" not in text and "E" not in form and len(text.partition(".")[2]) < len(shown[1]):
-        text = f"{value:.{len(shown[1])}f}"
-    return f"{text} %" if "%" in form else text
 
 
 def _records(rows: list[Row], origin: str) -> Iterator[tuple[int, dict[str, str]]]:
