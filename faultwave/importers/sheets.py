@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from faultwave import limits
 from faultwave.arguments import as_path
 from faultwave.errors import FaultwaveError
-from faultwave.text.delimited import separator_of, split_rows
+from faultwave.text.delimited import BLANKS, separator_of, split_rows
 from faultwave.text.files import PathLike, decode, read_bytes
 
 _EXCEL_ROWS = 2**20
@@ -23,8 +23,13 @@ class Sheet(NamedTuple):
     rows: list[Row]  # those that hold something, with their numbers
 
 
-def read_sheets(path: PathLike, most_rows: int, most_columns: int) -> tuple[list[Sheet], str, str]:
-    """The visible sheets, the separator (empty for a workbook), and any doubt about the text's encoding."""
+def read_sheets(
+    path: PathLike, most_rows: int, most_columns: int, aligned: bool = False
+) -> tuple[list[Sheet], str, str]:
+    """The visible sheets, the separator (empty for a workbook), and any doubt about the text's encoding.
+
+    With `aligned`, text that is set in columns is split only at wide gaps, so that its cells may hold blanks.
+    """
     origin = str(path)
     data = read_bytes(as_path("path", path), limits.CASE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -34,6 +39,10 @@ def read_sheets(path: PathLike, most_rows: int, most_columns: int) -> tuple[list
     content, doubt = decode(data)
     lines = content.split("\n")
     separator = separator_of(lines[:200])
+    if aligned and separator == BLANKS:
+        tabbed = [re.sub(r"\s{2,}", "\t", line.strip()) for line in lines]
+        if separator_of(tabbed[:200]) == "\t":
+            return [Sheet("", list(split_rows(tabbed, "\t", origin)))], separator, doubt
     return [Sheet("", list(split_rows(lines, separator, origin)))], separator, doubt
 
 

@@ -128,8 +128,8 @@ def find_slips(rows: Sequence[Matched], figures: Figures, candidates: Candidates
         tried += more
         fits = search.explain(tried)
         left = differing - sum(int(fit.fixed.sum()) for fit in fits)
-        certain = len(fits) == 1 and fits[0].residual < _CLOSE and fits[0].candidate.handicap < FITTED
-        if (certain and left < 2) or (differing < 2 and len(rows) > 1):
+        certain = bool(fits) and fits[0].residual < figures.tolerance / 5 and fits[0].candidate.handicap < FITTED
+        if (certain and left <= 0.02 * differing) or (differing < 2 and len(rows) > 1):
             break
     slips = []
     for fit in fits:

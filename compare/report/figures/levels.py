@@ -57,7 +57,9 @@ def draw_differences(findings: LevelFindings, style: str) -> Figure:
     look.dress(ax, "Table above solved", "%")
     look.label_x(ax, "Solved largest phase current, RMS", unit)
     look.legend(ax, [*handles, Patch(color=_BAND)], [*labels, f"± {limit(findings.tolerance)}"])
-    _name_the_worst(ax, [(row.bus, a, b) for row, a, b in zip(rows, x, y, strict=True) if row.verdict == "differs"])
+    marked = [(row, a, b) for row, a, b in zip(rows, x, y, strict=True) if row.verdict == "differs"]
+    unexplained = [point for point in marked if not point[0].hints]
+    _name_the_worst(ax, [(row.bus, a, b) for row, a, b in unexplained or marked])
     hidden = len(findings.rows) - len(rows)
     remark = "Filled marks differ." + (f" Not drawn: {hidden:,} where a current is 0 or ∞." if hidden else "")
     figure.supxlabel(remark, fontsize=FONT, color=GREY, x=0.99, ha="right")
@@ -73,7 +75,7 @@ def _scale(ax: Axes, x: Array, y: Array, band: float) -> None:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if x.max() < 1e3 * x.min() else (1,)))
         ax.xaxis.set_major_formatter(plain)
         ax.xaxis.set_minor_formatter(NullFormatter())
-    if np.abs(y).max(initial=0) > 20 * max(band, 1):  # so that one wild row does not flatten the rest
+    if np.abs(y).max(initial=0) > 60 * max(band, 1):  # so that one wild row does not flatten the rest
         ax.set_yscale("symlog", linthresh=10 ** math.ceil(math.log10(max(band, 1))))
         ax.yaxis.set_major_formatter(plain)
     ax.margins(0.06, 0.12)

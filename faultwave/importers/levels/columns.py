@@ -23,7 +23,10 @@ _NOT_LEVELS = (
     ("a thermal current", "ith|thermal"),
     ("a real or imaginary part", "real|imag|imaginary|re|im"),
     ("an impedance", "[rxz]k?|[rxz]th|zsc|ohms?|impedance|resistance|reactance|thevenin"),
-    ("a rating or a duty", "rating|rated|capacity|capability|withstand|breaker|margin|limit|aic|percent"),
+    (
+        "a rating or a duty",
+        "rating|rated|(?<!circuit )(?<!fault )capacity|capability|withstand|breaker|margin|limit|aic|percent",
+    ),
     ("no fault current", "load|base|factor|mult|mf|time|distance|length|km|ft|miles?|contributions?|arcing|error|diff"),
     ("a voltage", "v[abc]?|u[abc]?|vm|volts?|voltage|prefault"),
 )
@@ -67,7 +70,7 @@ def _phase_among(words: str, others: Sequence[str]) -> tuple[str, str]:
     for match in re.finditer(r"\b(i?)([abc])\b", words):
         before, after = words[: match.start()], words[match.end() :]
         siblings = (f"{before}{match[1]}{other}{after}" for other in "abc" if other != match[2])
-        if before.endswith("phase ") or any(sibling in others for sibling in siblings):
+        if faults_in(before)[1].endswith("phase ") or any(sibling in others for sibling in siblings):
             return match[2], f"{before}i{after}"
     return "", words
 
@@ -90,15 +93,24 @@ def _bookkeeping(heading: str, words: str) -> Column | None:
     return None
 
 
+def _beside_faults(others: Sequence[str]) -> bool:
+    """Whether the columns are those of faults, with none for a line-to-ground fault."""
+    named = {family_of(fault) for words in others for fault in faults_in(words)[0]}
+    return bool(named) and "lg" not in named
+
+
 def _level(heading: str, words: str, others: Sequence[str]) -> Column:
     if has("i 3", " · ".join(others)):  # I1 beside I3 is a fault, not a sequence
         words = re.sub(r"\bi ([12])\b", r"ik \1", words)
-    phase, plain = ("", words) if faults_in(words)[0][:1] in (["ag"], ["bg"], ["cg"]) else _phase_among(words, others)
+    joined = re.search(r"(?i)\b[abc] ?[-–] ?[abcg]\b", heading)  # as A-B and A-G are, which name faults
+    phase, plain = ("", words) if joined else _phase_among(words, others)
     faults, rest = faults_in(plain)
     # Ike2E and Ik2EL3 name a fault and its current in one symbol.
     rest += " ig" if has("(ike|iksse|ikss e) 2 e", plain) else ""
     rest = re.sub("^", "l ", rest[2:]) if has("2 el", plain) and rest.startswith("· ") else rest
     part = phase or next((part for part, pattern in _PARTS if has(pattern, rest)), "")
+    if not faults and re.fullmatch(r"(earth|ground)( \w+)?", rest) and _beside_faults(others):
+        faults, part = ["lg"], ""
     units = units_in(plain) or (["A"] if has("a", rest) else [])
     if len(faults) > 1:
         return Column(heading, why="it names more than one fault")
@@ -181,9 +193,8 @@ def settled(columns: list[Column], body: Sequence[Sequence[str]]) -> list[Column
         fault = column.fault or ("" if having("fault") else "lllg")
         rivals = [one for (other, _), one in best.items() if other == fault]
         first = best.get((fault, column.part)) or next((one for one in rivals if _outranks(one, column)), None)
-        if (column.rank >= 16 and by_heading) or (
-            not column.fault and by_heading and not having("fault") and any(family_of(f) == "lll" for f, _ in best)
-        ):
+        nameless = by_heading and not column.fault and not having("fault") and column.rank >= 0
+        if nameless and (column.rank >= 16 or column.part or any(family_of(one) == "lll" for one, _ in best)):
             columns[k] = column.unused("it names no fault")
         elif first is not None:
             what = "a minimum" if column.minimum else "a later current" if column.later else "the same fault"

@@ -21,6 +21,7 @@ from faultwave.text.display import shortened
 from faultwave.text.files import PathLike
 
 _MOST_ROWS, _MOST_COLUMNS = 500_000, 120
+_OWN_HEADINGS = ["bus", "phases", "ia", "ib", "ic", "ig", "rf", "xf", "kv"]  # as `sweep` writes them
 _FOOTER = "totals?|sum|count|max|maximum|min|minimum|mean|average|page|date|notes?|printed"
 
 
@@ -83,7 +84,7 @@ class Stated(NamedTuple):
 
 
 def read_level_table(path: PathLike, stated: Stated) -> LevelTable:
-    sheets, separator, doubt = read_sheets(path, _MOST_ROWS, _MOST_COLUMNS)
+    sheets, separator, doubt = read_sheets(path, _MOST_ROWS, _MOST_COLUMNS, aligned=True)
     table = LevelTable(str(path), warnings=[doubt] if doubt else [])
     headings: list[str] = []
     for sheet in sheets:
@@ -160,6 +161,8 @@ class _Reader:
 
     def unit_in_text(self) -> str:
         """The unit that a title or a footer gives the currents, as in "All currents in kA"."""
+        if self.block.headings[: len(_OWN_HEADINGS)] == _OWN_HEADINGS:
+            return "A" if self.having("kv") else "pu"
         for text in self.texts:
             words = words_of(text)
             units = units_in(re.sub(r"\d+ (?:[kmg]va|pu|p u|per unit|ka|amps?)\b", "", words))
@@ -197,16 +200,21 @@ class _Reader:
             if len(cells) > 1:
                 yield current
 
-    def fault_of(self, column: Column, in_row: str, section: tuple[str, str]) -> str:
+    def fault_of(self, column: Column, in_row: str, section: tuple[str, str], given: list[Figure]) -> str:
         if fault := column.fault or in_row or self.stated.fault:
             return fault
         if section[0] and not any(other.fault for other in self.columns):
             note = f'The fault of "{column.heading}" is taken from "{shortened(section[1], 80)}".'
             self.table.notes += [] if note in self.table.notes else [note]
             return section[0]
-        warning = f'nothing names the fault of "{column.heading}", so three-phase is taken. If not, give --phases.'
+        live = {one.column.part for one in given if one.value > 0.01 * max(other.value for other in given)}
+        shown = len(live & {*"abc"}) if {*"abc"} <= {other.part for other in self.columns} else 0
+        if shown:
+            warning = "nothing names the faults, so each is taken from the phases that carry current."
+        else:
+            warning = f'nothing names the fault of "{column.heading}", so three-phase is taken. If not, give --phases.'
         self.table.warnings += [] if warning in self.table.warnings else [warning]
-        return "lllg"
+        return {1: "lg", 2: "llg" if live & {"g", "0"} else "ll"}.get(shown, "lllg")
 
     def read(self) -> None:
         table, naming = self.table, self.having("bus", "number")
@@ -237,7 +245,7 @@ class _Reader:
             by_fault: dict[str, list[Figure]] = {}
             for figure in given:
                 if figure.value >= 0:
-                    fault = self.fault_of(figure.column, fault_named(fault_cell) if by_row else "", section)
+                    fault = self.fault_of(figure.column, fault_named(fault_cell) if by_row else "", section, given)
                     by_fault.setdefault(_on_phases(fault, phases[row]), []).append(figure)
                 elif not entry.is_footer:
                     reason = f'"{shortened(figure.text, 40)}" under "{figure.column.heading}" is not a current\'s size'

@@ -29,7 +29,7 @@ def unused(result):
 
 
 HEADINGS = {
-    "lllg": '3-Phase;3PH;3LG;Three phase fault;Ik3;Ik3";I"k3;Isc3;3Ø Amps;MVAsc3;Ik3max;I3ph;3-Phase Sym Amps;LLLG;3P',
+    "lllg": '3-Phase;3PH;3LG;3-Phase A;Three phase fault;Ik3;Ik3";I"k3;Isc3;3Ø Amps;MVAsc3;Ik3max;I3ph;3-Phase Sym Amps;LLLG;3P',
     "lll": "LLL;L-L-L (A);LLL Kmax (A)",
     "lg": "SLG;L-G;1-Phase;1LG;Line-to-Ground Fault;Ik1;Ik''1;Single Phase to Ground;Earth fault (kA);Ph-E;LG (A);Isc1",
     "ll": "LL;L-L;Line-to-Line;2ph;Ik2;Phase-Phase;2-Phase Short-Circuit",
@@ -95,6 +95,9 @@ LAYOUTS = {
         ["Asym Amps"],
     ),
     "by phase": ("Bus,Fault,Ia,Ib,Ic,3I0\n{bus},LG,0,{lg:.1f},0,{lg:.1f}\n{bus},LL,{ll:.1f},{ll:.1f},0,0", "bg ab", []),
+    "aligned": ("Bus          3-Phase A    Ground A\n{bus:12} {p3:12.1f} {lg:12.1f}", "abcg ag", []),
+    "no fault": ("Name;Ik'' A;Ik'' B;Ik'' C\n;kA;kA;kA\n{bus};0;0;{LG:.4f}\n{bus};0;{LL:.4f};{LL:.4f}", "cg bc", []),
+    "pairs": ("Bus,A-B (A),B-C (A),A-C (A),Ig (A)\n{bus},{ll:.1f},{ll:.1f},{ll:.1f},7", "ab bc ca", ["Ig (A)"]),
     "earth": ("Location|2LG 3I0 [kA]\n{bus}|{EARTH:.4f}", "bcg", []),
     "pandapower": (",ikss_ka,skss_mw,ip_ka,rk_ohm\n{k},{P3},{mva},9,1", "abcg", ["skss_mw", "ip_ka", "rk_ohm"]),
     "psse": (
