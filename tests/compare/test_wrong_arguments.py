@@ -21,10 +21,13 @@ def record():
 
 
 @pytest.fixture(scope="module")
-def calls(record):
+def calls(record, tmp_path_factory):
     """Each callable, with arguments that work."""
     validation, analysis = compare.validate(CASE), compare.analyze(record)
+    table = tmp_path_factory.mktemp("tables") / "levels.csv"
+    table.write_text(f"Bus,3ph (kA)\n{next(iter(CASE.buses))},1\n")
     return {
+        "check_levels": (compare.check_levels, {"case": CASE, "table": table}),
         "validate": (compare.validate, {"case": CASE, "record": record}),
         "analyze": (compare.analyze, {"record": record}),
         "verify": (compare.verify, {"sweep": phasor.sweep(CASE, "abcg")}),

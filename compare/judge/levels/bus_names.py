@@ -75,7 +75,7 @@ class BusNames:
         if not buses:
             parts = [(_key(part), at) for part, at in _parts(name)]
             buses = [bus for part, at in parts if part for bus in self.whole.get(part, ()) if self._is_at(bus, at)]
-            buses, loose = list(dict.fromkeys(buses or self.partial.get(key or ("",), ()))), True
+            buses, loose = list(dict.fromkeys(buses or self.partial.get(key or ("",), []))), True
         if len(buses) > 1:
             same = [bus for bus in buses if bus.casefold() == name.casefold()]
             buses = same or [bus for bus in buses if kv and self._is_at(bus, kv * 1e3)] or buses

@@ -92,13 +92,13 @@ class _Search:
 
     def _is_evidence(self, candidate: Candidate, scope: str, fixed: Array, residual: float) -> bool:
         """One bus's faults rise and fall together, so it is buses that are counted. A fitted value uses one up."""
-        buses, whole = len(np.unique(self.places[fixed])), not scope and fixed.all()
+        buses, whole = len(np.unique(self.places[fixed])), not scope and bool(fixed.all())
         needed = 3 + (candidate.handicap >= FITTED) + (residual > self.figures.tolerance / 3)
         if residual < _CLOSE:
             needed -= 1
         if whole and candidate.handicap < FITTED:
             needed -= 1
-        return buses >= needed or (whole and residual < _CLOSE and fixed.sum() > needed)
+        return buses >= needed or (whole and residual < _CLOSE and int(fixed.sum()) > needed)
 
     def explain(self, candidates: Sequence[Candidate]) -> list[_Fit]:
         """The slip that explains the most rows, then the same for the rest. Among equals, the closest and plainest."""

@@ -46,7 +46,7 @@ _FAULTS = (
     ("lg", f"i?slg|spgf|(?:1|one|single) ?{_LINE}(?:{_TO}{_GROUND})?|i?(?:l|line|ph|phase){_TO}{_GROUND}"),
     ("lg", f"(?!i 1){_SYMBOL} 1|(?:earth|ground) faults?"),
 )
-_NAMED_PHASES = r"\b(?:a ?b ?c|a ?b|b ?c|c ?a|[abc](?= ?(?:g|to ground)\b))(?: ?g| to ground)?\b"
+_NAMED_PHASES = r"\b(?:a ?b ?c|a ?b|b ?c|c ?a|a ?c|[abc](?= ?(?:g|to ground)\b))(?: ?g| to ground)?\b"
 _UNIT_WORDS = {
     "kA": "ka|kamps?|kiloamps?|kiloamperes?",
     "MVA": "mva|mvasc|scmva|(?<=skss )mw",  # pandapower calls its MVA skss_mw

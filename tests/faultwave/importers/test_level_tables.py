@@ -29,7 +29,7 @@ def unused(result):
 
 
 HEADINGS = {
-    "lllg": '3-Phase;3PH;3LG;3-Phase A;Three phase fault;Ik3;Ik3";I"k3;Isc3;3Ø Amps;MVAsc3;Ik3max;I3ph;3-Phase Sym Amps;LLLG;3P',
+    "lllg": '3-Phase;3PH;3LG;3-Phase A;Three phase;Ik3";I"k3;Isc3;3Ø Amps;MVAsc3;Ik3max;I3ph;3-Phase Sym Amps;LLLG;3P',
     "lll": "LLL;L-L-L (A);LLL Kmax (A)",
     "lg": "SLG;L-G;1-Phase;1LG;Line-to-Ground Fault;Ik1;Ik''1;Single Phase to Ground;Earth fault (kA);Ph-E;LG (A);Isc1",
     "ll": "LL;L-L;Line-to-Line;2ph;Ik2;Phase-Phase;2-Phase Short-Circuit",
