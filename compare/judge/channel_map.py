@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from faultwave import FaultwaveError, Waveforms
 from faultwave.arguments import expect, listed
 from faultwave.errors import ChannelError, listing
+from faultwave.formats.comtrade_writer import channel_ids
 from faultwave.formats.units import to_si
 from faultwave.model.neighbourhood import lead_signals
 from faultwave.model.signals import PHASES, Signal, plain_names, split_channel
@@ -123,7 +124,8 @@ def _by_name(system: System, record: Waveforms) -> Iterator[ChannelMap]:
     for signal, phase in wanted:
         key = _squashed(signal.name + phase)
         similar = loose[key] if alike[key] == 1 else []
-        columns = exact[f"{signal.name}.{phase}"] or exact[f"{plain[signal.name]}_{phase}"] or similar
+        names = [f"{signal.name}.{phase}", f"{plain[signal.name]}_{phase}", *channel_ids(f"{signal.name}.{phase}")]
+        columns = next((exact[name] for name in names if name in exact), similar)
         # With no voltages in the case, a channel in volts is matched so that its refusal can say why.
         if len(columns) == 1 and (system.per_unit or to_si(record.channels[columns[0]].unit)[0] in (signal.unit, "")):
             (column,) = columns

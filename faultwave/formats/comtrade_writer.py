@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import zlib
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -16,6 +17,9 @@ from faultwave.text.files import write_files
 
 KINDS = {"2013": ("2013", "FLOAT32"), "1999-binary": ("1999", "BINARY"), "1999-ascii": ("1999", "ASCII")}
 _FULL_SCALE = 32767
+# The longest that each field may be. They are counted in bytes, since a recorder's software has buffers of that size.
+_ID_LENGTHS = {"1999": 64, "2013": 128}
+_STATION_LENGTH, _COMPONENT_LENGTH, _UNIT_LENGTH, _PHASE_LENGTH = 64, 64, 32, 2
 
 
 def data_path(path: Path) -> Path:
@@ -35,17 +39,17 @@ def write_comtrade(waveforms: Samples, path: Path, kind: str) -> None:
     even = jitter < 1e-6 * time[-1] / len(time)
     # Timestamps have 32 bits. Microseconds serve where the rate gives the time; uneven steps need all the bits.
     multiplier = float(f"{max(time.max() * 1e6 / 2e9, 1.0 if even else 1e-6):.2g}")
-    names, statuses = _statuses(waveforms)
+    poles, statuses = _statuses(waveforms)
     began = waveforms.began or datetime(2000, 1, 1)
     trigger = waveforms.trigger or (waveforms.switchings[0].time - waveforms.time[0] if waveforms.switchings else 0.0)
     lines = [
-        f"{_field(waveforms.title)},faultwave,{year}",
-        f"{len(gains) + len(names)},{len(gains)}A,{len(names)}D",
+        f"{_cut_short(_text(waveforms.title), _STATION_LENGTH)},faultwave,{year}",
+        f"{len(gains) + len(poles)},{len(gains)}A,{len(poles)}D",
         *(
-            _analog_line(k, channel, gain, crest * 1.00001 if form == "FLOAT32" else _FULL_SCALE)
+            _analog_line(k, channel, year, gain, crest * 1.00001 if form == "FLOAT32" else _FULL_SCALE)
             for k, (channel, gain, crest) in enumerate(zip(waveforms.channels, gains, crests, strict=True), 1)
         ),
-        *(f"{k},{_field(name)},,,0" for k, name in enumerate(names, 1)),
+        *(f"{k},{_naming(name, '', year)},{normal:d}" for k, (name, normal) in enumerate(poles.items(), 1)),
         f"{waveforms.frequency or 0:g}",
         *(("1", f"{(len(time) - 1) / time[-1]:.12g},{len(time)}") if even else ("0", f"0,{len(time)}")),
         *(f"{began + timedelta(seconds=seconds):%d/%m/%Y,%H:%M:%S.%f}" for seconds in (0, float(trigger))),
@@ -63,26 +67,68 @@ def write_comtrade(waveforms: Samples, path: Path, kind: str) -> None:
         write_files({path: header, data_path(path): data})
 
 
-def _field(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x85\u2028\u2029]", " ", text).replace(",", ";").lstrip("- ")[:128]
+def channel_ids(name: str) -> list[str]:
+    """What a channel of this name is called in the files that we write, for each year of the standard."""
+    return [_shortened(_text(name), length)[0] for length in _ID_LENGTHS.values()]
 
 
-def _analog_line(number: int, channel: Channel, gain: float, highest: float) -> str:
+def _text(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x85\u2028\u2029]", " ", text).replace(",", ";").lstrip("- ")
+
+
+def _start(text: str, length: int) -> str:
+    return text.encode()[:length].decode(errors="ignore")
+
+
+def _cut_short(text: str, length: int) -> str:
+    return text if len(text.encode()) <= length else _start(text, length - 3).rstrip() + "..."
+
+
+def _shortened(name: str, length: int) -> tuple[str, str]:
+    """A name that fits, and the part of it that was left out.
+
+    Its start tells the quantity and the element, and its end the bus and the phase, so the middle gives way to its own
+    checksum. Thus names stay different, a set's phases stay alike, and no name depends on what else is in the file.
+    """
+    if len(name.encode()) <= length:
+        return name, ""
+    kept = (length - len("~12345678~")) // 2
+    head, tail = _start(name, kept), _start(name[::-1], kept)[::-1]
+    middle = name[len(head) : -len(tail)]
+    return f"{head}~{zlib.crc32(middle.encode()):08x}~{tail}", middle
+
+
+def _naming(name: str, phase: str, year: str) -> str:
+    """The fields of a channel's id, its phase and its circuit component, which takes what the id has no room for."""
+    short, middle = _shortened(_text(name), _ID_LENGTHS[year])
+    phase = _text(phase)
+    if len(phase.encode()) > _PHASE_LENGTH:
+        phase = re.sub(r"(?i)phase|\W", "", phase)
+    # Part of a phase's name may be another phase's, as AB is of ABC.
+    phase = phase if len(phase.encode()) <= _PHASE_LENGTH else ""
+    return f"{short},{phase},{_cut_short(middle, _COMPONENT_LENGTH)}"
+
+
+def _analog_line(number: int, channel: Channel, year: str, gain: float, highest: float) -> str:
     phase = channel.phase or (channel.name[-1].upper() if channel.name.endswith((".a", ".b", ".c")) else "")
     level = "P" if channel.ratio == 1 else "S"
+    unit = _cut_short(_text(channel.unit), _UNIT_LENGTH) or "none"
     return (
-        f"{number},{_field(channel.name)},{_field(phase)},,{_field(channel.unit) or 'none'},{gain:.7g},0,"
+        f"{number},{_naming(channel.name, phase, year)},{unit},{gain:.7g},0,"
         f"{channel.skew * 1e6:.9g},{-highest + 0.0:.7g},{highest:.7g},{channel.ratio:.12g},1,{level}"
     )
 
 
-def _statuses(waveforms: Samples) -> tuple[list[str], Array]:
-    """A status channel for each pole that switches: 1 while it is closed."""
+def _statuses(waveforms: Samples) -> tuple[dict[str, bool], Array]:
+    """A status channel for each pole that switches, 1 while it is closed. Its normal state is that before any event."""
+    normal: dict[str, bool] = {}
     columns: dict[str, Array] = {}
     for time, event, phase, closed in waveforms.switchings:
-        column = columns.setdefault(f"{event}.{phase} closed", np.full(len(waveforms.time), not closed))
-        column[waveforms.time >= time - 1e-12] = closed
-    return list(columns), np.array(list(columns.values()), bool).reshape(len(columns), len(waveforms.time)).T
+        name = f"{event}.{phase} closed"
+        if name not in normal:
+            normal[name], columns[name] = not closed, np.full(len(waveforms.time), not closed)
+        columns[name][waveforms.time >= time - 1e-12] = closed
+    return normal, np.array(list(columns.values()), bool).reshape(len(columns), len(waveforms.time)).T
 
 
 def _data(form: str, stamps: Array, values: Array, statuses: Array) -> bytes:

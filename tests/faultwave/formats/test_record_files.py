@@ -9,13 +9,16 @@ import comtrade
 import numpy as np
 import pytest
 import scipy.io
-from helpers import MANIFEST, SHARED, needs_shared
+from helpers import MANIFEST, SHARED, case, needs_shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import emt
 import faultwave
+from compare.events.sets import three_phase_sets
+from compare.judge.channel_map import map_channels
 from faultwave import FaultwaveError, read_record
+from faultwave.case.case import system_of
 
 TIME = np.arange(60) * 250e-6
 VALUES = np.column_stack([1300.5 * np.cos(377 * TIME + 0.4), -7.25 * np.sin(377 * TIME)])
@@ -63,6 +66,32 @@ def test_uneven_time_and_missing_samples_survive(waves, tmp_path, name, kind):
     back = read_record(tmp_path / name)
     np.testing.assert_allclose(back.time, waves.time**1.5, atol=1e-9)
     assert np.argwhere(np.isnan(back.values)).tolist() == [[7, 4]]
+
+
+@pytest.mark.parametrize(("kind", "longest"), [("1999-ascii", 64), ("2013", 128)])
+def test_long_names_fit_their_fields_and_are_still_known(tmp_path, kind, longest):
+    names, bus = [f"{'Süderholm ring, ' * 4}bay {k}" for k in (1, 2)], "Way" + " to the quarry" * 6
+    network = case(
+        title="Study of the Süderholm ring " * 3,
+        buses={bus: "69 kV"},
+        lines={name: {"from": "B", "to": bus, "z1": "1.7+j4.3 ohm"} for name in names},
+        faults={"F": {"bus": "B", "phases": "bg", "start": "5 ms"}},
+        opens={names[0].upper(): {"branch": "L", "at": "A", "phases": "a", "start": "5 ms"}},
+    )
+    written = emt.simulate(network, step="1 ms", duration=0.04, signals=[f"I({name}@{bus})" for name in names])
+    odd = written.channels[0]._replace(phase="Phase A"), written.channels[1]._replace(phase="ABC")
+    replace(written, channels=(*odd, *written.channels[2:])).save(tmp_path / "w.cfg", comtrade=kind)
+    station, _, *rows = (line.split(b",") for line in (tmp_path / "w.cfg").read_bytes().splitlines()[:10])
+    assert (len(station[0]) <= 64, station[0].decode()[:22]) == (True, "Study of the Süderholm")
+    assert all(len(row[1]) <= longest and len(row[3]) <= 64 for row in rows)
+    assert [row[2] for row in rows[:3]] == [b"A", b"", b"C"]
+    assert {row[1][-8:]: row[4] for row in rows[6:]} == {b"b closed": b"0", b"a closed": b"1"}
+    back = read_record(tmp_path / "w.cfg")
+    assert back.channels[5].name.startswith("I(Süderholm ring")
+    assert back.channels[5].name.endswith("to the quarry).c")
+    assert [trio.columns for trio in three_phase_sets(back.channels)] == [(0, 1, 2), (3, 4, 5)]
+    found = {one.column: one.channel for one in map_channels(system_of(network), back, [])}
+    assert found == {k: channel.name for k, channel in enumerate(written.channels)}
 
 
 def write_comtrade(folder, data, rates="1\n1000,4", head="S,D,1999", encoding="utf-8", name="Ia", tail="ASCII\n1"):
