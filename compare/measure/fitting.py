@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from faultwave.arrays import Array
 SHORTEST = 0.95  # cycles
 _LONGEST = 8.0
 _MOST_PER_CYCLE = 200
+_NEGLIGIBLE = 1e-11  # a term that the others can make to within this share adds only rounding
 # The offset's rate of decay per radian, which is R/X. A term in t × exp(−rate t) takes up what falls between these.
 _RATES = np.geomspace(0.003, 3, 70)
 
@@ -28,67 +30,133 @@ class Estimate(NamedTuple):
     uncertainties: Array  # in the same unit
 
 
-def _offset_terms(angles: Array, rates: Array, order: int) -> Array:
-    decay = np.exp(-rates[:, None] * angles)
-    along = angles / angles[-1]
-    return np.stack([decay * along**power for power in range(order)], axis=-1)
+class _Steady(NamedTuple):
+    """The terms whose shapes are known, taken out of the samples and out of every offset that is tried."""
+
+    root: Array  # of each sample's weight
+    basis: Array  # orthonormal rows that span those terms
+    reader: Array  # two rows, which give the fundamental's cosine and sine from weighted samples
+    terms: int
+    target: Array  # the weighted samples, a row for each channel
+    rest: Array  # what those terms leave of them
+
+
+class _Window:
+    """Columns of samples at some angles, with what the fits of all the models to them have in common."""
+
+    def __init__(self, angles: Array, values: Array) -> None:
+        self.angles, self.values, self.elapsed = angles, values, angles - angles[0]
+        steps = np.diff(angles)
+        self.along = self.elapsed / self.elapsed[-1]
+        self.coarsest = float(np.interp(0.9 * (len(steps) - 1), np.arange(len(steps)), np.sort(steps)))
+        # Each sample stands for its share of the time, so that a simulator's crowded steps do not count for more.
+        self.weights = np.concatenate([steps[:1], (steps[1:] + steps[:-1]) / 2, steps[-1:]])
+        turns = np.cumprod(np.broadcast_to(np.exp(1j * angles), (7, len(angles))), axis=0)
+        self.waves = np.stack([turns.real, turns.imag], axis=1).reshape(14, -1)  # cos ωt, sin ωt, cos 2ωt, …
+        self._steadies: dict[tuple[int, int, bool], _Steady] = {}
+
+    @cached_property
+    def decays(self) -> Array:
+        return np.exp(-_RATES[:, None] * self.elapsed)
+
+    @cached_property
+    def probes(self) -> Array:
+        """Waves between the harmonics."""
+        return np.exp(-1j * np.outer(np.arange(1.5, 7), self.angles))
+
+    def _steady(self, order: int, taper: bool) -> _Steady:
+        highest = max(1, min(7, int(0.8 * math.pi / self.coarsest), int((len(self.angles) - 3 * order - 4) / 3)))
+        harmonics = highest if self.elapsed[-1] / (2 * math.pi) > (1.2 if order else 0.9) else 1
+        powers = (1, 0, 1, 2)[order]  # of time: a constant, and then a slope
+        if (key := (harmonics, powers, taper)) not in self._steadies:
+            weights = self.weights
+            if taper:
+                share = (self.elapsed + self.coarsest) / (self.elapsed[-1] + 2 * self.coarsest)
+                weights = weights * np.sin(math.pi * share) ** 2
+            root = np.sqrt(weights / weights.mean())
+            rows = np.vstack([self.waves[: 2 * harmonics], *(self.along**power for power in range(powers))]) * root
+            basis, inverse = _orthonormal(rows)
+            target = self.values.T * root
+            rest = target - target @ basis.T @ basis
+            self._steadies[key] = _Steady(root, basis, inverse[:2] @ basis, len(rows), target, rest)
+        return self._steadies[key]
+
+    def _offsets(self, steady: _Steady, decays: Array, order: int) -> Iterator[tuple[Array, Array]]:
+        """Each of the offset's terms, with a row for each decay, less all that the terms before it can do.
+
+        That is Gram and Schmidt's process. A row comes with the fundamental that had to be taken out of it.
+        """
+        done: list[tuple[Array, Array]] = []
+        for power in range(order):
+            term = decays * (steady.root * self.along**power)
+            lent = term @ steady.reader.T
+            term -= term @ steady.basis.T @ steady.basis
+            for earlier, earlier_lent in done:
+                share = _dot(term, earlier)
+                term -= share * earlier
+                lent -= share * earlier_lent
+            size = np.sqrt(_dot(term, term))
+            scale = 1 / np.where(size > _NEGLIGIBLE * math.sqrt(len(self.angles)), size, math.inf)
+            done.append((term * scale, lent * scale))
+            yield done[-1]
+
+    def fit(self, order: int, taper: bool) -> Estimate:
+        steady = self._steady(order, taper)
+        amounts, residual = steady.target @ steady.reader.T, steady.rest
+        gains = np.full(len(amounts), ((steady.reader * steady.root) ** 2).sum())  # of noise, squared
+        if order:
+            # The rate is chosen with one term fewer than is then fitted, so that the last has only the remainder.
+            trials = self._offsets(steady, self.decays, max(1, order - 1))
+            best = np.sum([(term @ residual.T) ** 2 for term, _ in trials], axis=0).argmax(axis=0)
+            readers = np.repeat(steady.reader[None], len(best), axis=0)
+            for term, lent in self._offsets(steady, self.decays[best], order):
+                share = _dot(residual, term)
+                residual, amounts = residual - share * term, amounts - share * lent
+                readers -= lent[:, :, None] * term[:, None]
+            gains = ((readers * steady.root) ** 2).sum(axis=(1, 2))
+        noise = np.sqrt(_dot(residual, residual)[:, 0] / max(len(self.angles) - steady.terms - order - 1, 1))
+        if taper and self.coarsest < math.pi / 7:
+            # Fast ringing makes a large residual but hardly touches a tapered fit: only noise nearby counts.
+            nearby = self.probes @ (residual * steady.root).T / np.linalg.norm(steady.root)
+            noise = np.minimum(noise, 3 * np.sqrt((np.abs(nearby) ** 2).mean(axis=0)))
+        # Three standard deviations, not two, because the caller keeps the surest of several fits.
+        return Estimate((amounts[:, 0] - 1j * amounts[:, 1]) / math.sqrt(2), 3 * noise * np.sqrt(gains / 2))
+
+
+def _dot(rows: Array, others: Array) -> Array:
+    return np.einsum("ij,ij->i", rows, others)[:, None]
+
+
+def _orthonormal(rows: Array) -> tuple[Array, Array]:
+    """Orthonormal rows with the same span, and the matrix that turns amounts of those into amounts of these."""
+    squares, vectors = np.linalg.eigh(rows @ rows.T)
+    if squares[0] > 1e-3 * squares[-1]:  # nearly always, and then the far quicker normal equations lose little
+        inverse = vectors / np.sqrt(squares)
+        return inverse.T @ rows, inverse
+    vectors, sizes, basis = np.linalg.svd(rows, full_matrices=False)
+    kept = sizes > _NEGLIGIBLE * sizes[0]
+    return basis[kept], vectors[:, kept] / sizes[kept]
 
 
 def fit(angles: Array, values: Array, order: int, taper: bool = False) -> Estimate:
     """One fit of columns of samples taken at these angles (ω t). `order` counts the offset's terms, from 0 to 3."""
-    elapsed, count = angles - angles[0], len(angles)
-    steps = np.diff(angles)
-    cycles, coarsest = elapsed[-1] / (2 * math.pi), float(np.quantile(steps, 0.9))
-    highest = max(1, min(7, int(0.8 * math.pi / coarsest), int((count - 3 * order - 4) / 3)))
-    harmonics = range(1, highest + 1) if cycles > (1.2 if order else 0.9) else [1]
-    # Each sample stands for its share of the time, so that a simulator's crowded steps do not count for more.
-    weights = np.concatenate([steps[:1], (steps[1:] + steps[:-1]) / 2, steps[-1:]])
-    if taper:
-        weights = weights * np.sin(math.pi * (elapsed + coarsest) / (elapsed[-1] + 2 * coarsest)) ** 2
-    root = np.sqrt(weights / weights.mean())[:, None]
-    columns = [wave(h * angles) for h in harmonics for wave in (np.cos, np.sin)]
-    if order != 1:
-        columns.append(np.ones(count))
-    if order == 3:
-        columns.append(elapsed / elapsed[-1])
-    steady, target = np.column_stack(columns) * root, values * root
-
-    best = np.zeros(values.shape[1], int)
-    if order:
-        basis = np.linalg.qr(steady)[0]
-        # The rate is chosen with one term fewer than is then fitted, so that the last has only the remainder to take.
-        terms = _offset_terms(elapsed, _RATES, max(1, order - 1)) * root
-        terms = np.linalg.qr(terms - basis @ (basis.T @ terms))[0]
-        best = ((terms.transpose(0, 2, 1) @ (target - basis @ (basis.T @ target))) ** 2).sum(axis=1).argmax(axis=0)
-    phasors, spreads = np.empty(values.shape[1], complex), np.empty(values.shape[1])
-    for rate in np.unique(best):
-        design = np.hstack([steady, _offset_terms(elapsed, _RATES[[rate]], order)[0] * root]) if order else steady
-        inverse, chosen = np.linalg.pinv(design, rcond=1e-11), best == rate
-        amounts = inverse @ target[:, chosen]
-        residual = target[:, chosen] - design @ amounts
-        noise = np.sqrt((residual**2).sum(axis=0) / max(count - design.shape[1] - 1, 1))
-        if taper and coarsest < math.pi / 7:
-            # Fast ringing makes a large residual but hardly touches a tapered fit: only noise nearby counts.
-            probes = np.exp(-1j * np.outer(np.arange(1.5, 7), angles)) * root.T / np.linalg.norm(root)
-            noise = np.minimum(noise, 3 * np.sqrt((np.abs(probes @ residual) ** 2).mean(axis=0)))
-        phasors[chosen] = (amounts[0] - 1j * amounts[1]) / math.sqrt(2)
-        spreads[chosen] = noise * np.linalg.norm(inverse[:2] * root.T) / math.sqrt(2)
-    # Three standard deviations, not two, because the caller keeps the surest of several fits.
-    return Estimate(phasors, 3 * spreads)
+    return _Window(angles, values).fit(order, taper)
 
 
-def _checked_fit(angles: Array, values: Array, order: int, taper: bool, steady: bool) -> Estimate:
-    """A fit whose uncertainty also counts how far it moves when either end of the window is left off."""
-    whole = fit(angles, values, order, taper)
+def _checked_fits(angles: Array, values: Array, cycles: float, steady: bool) -> Iterator[Estimate]:
+    """Each model's fit, whose uncertainty also counts how far it moves when either end of the window is left off."""
     span = angles[-1] - angles[0]
     cut = min(max(span - 2 * math.pi * 1.25, span / 8), span / 3)
-    moved = np.zeros(values.shape[1])
-    for kept in (angles <= angles[-1] - cut, angles >= angles[0] + cut):
-        if kept.sum() > 3 + order:
-            moved = np.maximum(moved, np.abs(fit(angles[kept], values[kept], order, taper).phasors - whole.phasors))
+    ends = (angles <= angles[-1] - cut, angles >= angles[0] + cut)
+    window, parts = _Window(angles, values), [_Window(angles[kept], values[kept]) for kept in ends if kept.sum() > 3]
     # Under two cycles, a slow transient hides in the fitted terms, and what is left over understates it.
     blindness = 1.0 if steady else max(1.0, 4 * math.pi / span) ** 4
-    return Estimate(whole.phasors, blindness * np.maximum(moved, whole.uncertainties))
+    for order, taper in _models(cycles, len(angles)):
+        phasors, doubts = window.fit(order, taper)
+        for part in parts:
+            if len(part.angles) > 3 + order:
+                doubts = np.maximum(doubts, np.abs(part.fit(order, taper).phasors - phasors))
+        yield Estimate(phasors, blindness * doubts)
 
 
 def _models(cycles: float, samples: int) -> Iterator[tuple[int, bool]]:
@@ -130,8 +198,7 @@ def estimate(
             if length < (0.45 if steady else SHORTEST) or not len(columns):
                 continue
             angles, samples = 2 * math.pi * frequency * time[rows], values[np.ix_(rows, columns)]
-            for order, taper in _models(float(length), len(rows)):
-                found = _checked_fit(angles, samples, order, taper, steady)
+            for found in _checked_fits(angles, samples, float(length), steady):
                 better = found.uncertainties < uncertainties[columns]
                 phasors[columns[better]] = found.phasors[better]
                 uncertainties[columns[better]] = found.uncertainties[better]
