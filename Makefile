@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# $(call install,ENVIRONMENT) installs into it: with pip, or far sooner with uv if UV is that program's path.
+install = $(if $(UV),$(UV) pip install --python $(1),$(BIN)/python -m pip --python $(1) install --no-compile) --quiet
 # Installing with --no-compile pays only if the modules that are used get cached.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -32,15 +34,15 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]"
+	$(call install,.venv) --editable ".[test]"
 	touch $@ .venv/installed
 
 # A wheel, installed into a new environment, must run from an empty folder.
 wheel: | $(BIN)/python
 	rm -rf dist
-	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	$(if $(UV),$(UV) build --wheel --python .venv,$(BIN)/python -m pip wheel --no-deps --wheel-dir dist) --quiet .
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && $(PYTHON) -m venv --without-pip "$$scratch/venv" \
-		&& $(BIN)/python -m pip --python "$$scratch/venv" install --quiet --no-compile dist/*.whl \
+		&& $(call install,"$$scratch/venv") dist/*.whl \
 		&& mkdir "$$scratch/empty" && cd "$$scratch/empty" \
 		&& ../venv/bin/faultwave validate one-phase-open --format html,pdf >output.txt && head -n 1 output.txt \
 		&& ../venv/bin/faultwave teach one-phase-open

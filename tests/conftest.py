@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from typing import NamedTuple
@@ -19,6 +20,12 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 DRIVER = shutil.which("chromedriver")
 
 
+def pytest_collection_finish():
+    # Else the collector walks through every imported library again and again.
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
 class Done(NamedTuple):
     status: int
     out: str
@@ -38,7 +45,7 @@ def cli(capsys, tmp_path, monkeypatch):
     return run
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser():
     if not (CHROMIUM and DRIVER):
         pytest.skip("Chromium and its driver are not installed")
@@ -55,6 +62,9 @@ def browser():
         "disable-sync",
         "disable-dev-shm-usage",
         "window-size=1200,900",
+        # Processes that would start for pages that nobody sees.
+        "disable-features=BackForwardCache,SpareRendererForSitePerProcess,InitialWebUI,PreloadTopChromeWebUI,"
+        "WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIReloadButton",
     ]
     for flag in flags + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
         options.add_argument(f"--{flag}")

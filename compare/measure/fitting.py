@@ -37,15 +37,19 @@ class _Steady(NamedTuple):
     basis: Array  # orthonormal rows that span those terms
     reader: Array  # two rows, which give the fundamental's cosine and sine from weighted samples
     terms: int
-    target: Array  # the weighted samples, a row for each channel
-    rest: Array  # what those terms leave of them
+    amounts: Array  # that cosine and sine, in a row for each channel, if there is no offset
+    rest: Array  # what those terms leave of each channel's weighted samples
+
+    def phasors(self, chosen: Array, offsets: list[tuple[Array, Array]]) -> Array:
+        amounts = self.amounts - sum(_dot(self.rest, term[chosen]) * lent[chosen] for term, lent in offsets)
+        return (amounts[:, 0] - 1j * amounts[:, 1]) / math.sqrt(2)
 
 
 class _Window:
     """Columns of samples at some angles, with what the fits of all the models to them have in common."""
 
     def __init__(self, angles: Array, values: Array) -> None:
-        self.angles, self.values, self.elapsed = angles, values, angles - angles[0]
+        self.angles, self.values, self.elapsed = angles, np.ascontiguousarray(values.T), angles - angles[0]
         steps = np.diff(angles)
         self.along = self.elapsed / self.elapsed[-1]
         self.coarsest = float(np.interp(0.9 * (len(steps) - 1), np.arange(len(steps)), np.sort(steps)))
@@ -76,9 +80,10 @@ class _Window:
             root = np.sqrt(weights / weights.mean())
             rows = np.vstack([self.waves[: 2 * harmonics], *(self.along**power for power in range(powers))]) * root
             basis, inverse = _orthonormal(rows)
-            target = self.values.T * root
-            rest = target - target @ basis.T @ basis
-            self._steadies[key] = _Steady(root, basis, inverse[:2] @ basis, len(rows), target, rest)
+            target = self.values * root
+            shares, reading = target @ basis.T, inverse[:2]
+            rest = target - shares @ basis
+            self._steadies[key] = _Steady(root, basis, reading @ basis, len(rows), shares @ reading.T, rest)
         return self._steadies[key]
 
     def _offsets(self, steady: _Steady, decays: Array, order: int) -> Iterator[tuple[Array, Array]]:
@@ -100,31 +105,41 @@ class _Window:
             done.append((term * scale, lent * scale))
             yield done[-1]
 
+    def _best_offsets(self, steady: _Steady, order: int) -> tuple[Array, list[tuple[Array, Array]]]:
+        """Each channel's place among the rates that suit some channel best, and the offset's terms at those rates."""
+        if not order:
+            return np.zeros(len(steady.rest), int), []
+        # The rate is chosen with one term fewer than is then fitted, so that the last has only the remainder to take.
+        trials = self._offsets(steady, self.decays, max(1, order - 1))
+        best = np.sum([(term @ steady.rest.T) ** 2 for term, _ in trials], axis=0).argmax(axis=0)
+        rates = np.flatnonzero(np.bincount(best))
+        return np.searchsorted(rates, best), list(self._offsets(steady, self.decays[rates], order))
+
+    def phasors(self, order: int, taper: bool) -> Array:
+        """As `fit`, but sooner, with no uncertainty."""
+        steady = self._steady(order, taper)
+        return steady.phasors(*self._best_offsets(steady, order))
+
     def fit(self, order: int, taper: bool) -> Estimate:
         steady = self._steady(order, taper)
-        amounts, residual = steady.target @ steady.reader.T, steady.rest
-        gains = np.full(len(amounts), ((steady.reader * steady.root) ** 2).sum())  # of noise, squared
-        if order:
-            # The rate is chosen with one term fewer than is then fitted, so that the last has only the remainder.
-            trials = self._offsets(steady, self.decays, max(1, order - 1))
-            best = np.sum([(term @ residual.T) ** 2 for term, _ in trials], axis=0).argmax(axis=0)
-            readers = np.repeat(steady.reader[None], len(best), axis=0)
-            for term, lent in self._offsets(steady, self.decays[best], order):
-                share = _dot(residual, term)
-                residual, amounts = residual - share * term, amounts - share * lent
-                readers -= lent[:, :, None] * term[:, None]
-            gains = ((readers * steady.root) ** 2).sum(axis=(1, 2))
+        chosen, offsets = self._best_offsets(steady, order)
+        residual, readers = steady.rest, steady.reader[None]
+        for term, lent in offsets:
+            own = term[chosen]
+            residual = residual - _dot(residual, own) * own
+            readers = readers - lent[:, :, None] * term[:, None]
+        gains = (readers**2 @ steady.root**2).sum(axis=1)[chosen]  # of noise, squared
         noise = np.sqrt(_dot(residual, residual)[:, 0] / max(len(self.angles) - steady.terms - order - 1, 1))
         if taper and self.coarsest < math.pi / 7:
             # Fast ringing makes a large residual but hardly touches a tapered fit: only noise nearby counts.
             nearby = self.probes @ (residual * steady.root).T / np.linalg.norm(steady.root)
             noise = np.minimum(noise, 3 * np.sqrt((np.abs(nearby) ** 2).mean(axis=0)))
         # Three standard deviations, not two, because the caller keeps the surest of several fits.
-        return Estimate((amounts[:, 0] - 1j * amounts[:, 1]) / math.sqrt(2), 3 * noise * np.sqrt(gains / 2))
+        return Estimate(steady.phasors(chosen, offsets), 3 * noise * np.sqrt(gains / 2))
 
 
 def _dot(rows: Array, others: Array) -> Array:
-    return np.einsum("ij,ij->i", rows, others)[:, None]
+    return (rows[:, None] @ others[:, :, None])[:, 0]
 
 
 def _orthonormal(rows: Array) -> tuple[Array, Array]:
@@ -155,7 +170,7 @@ def _checked_fits(angles: Array, values: Array, cycles: float, steady: bool) -> 
         phasors, doubts = window.fit(order, taper)
         for part in parts:
             if len(part.angles) > 3 + order:
-                doubts = np.maximum(doubts, np.abs(part.fit(order, taper).phasors - phasors))
+                doubts = np.maximum(doubts, np.abs(part.phasors(order, taper) - phasors))
         yield Estimate(phasors, blindness * doubts)
 
 

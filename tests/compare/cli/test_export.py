@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from helpers import case
 
-import compare
 import faultwave
+from faultwave.case.case import system_of
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
@@ -29,9 +29,7 @@ def test_ngspice_runs_the_netlist_and_agrees(cli, name):
     subprocess.run(["ngspice", "-b", "x.cir"], check=True, capture_output=True, timeout=120)
     result = json.loads(cli("validate", name, "--record", "x.raw", "--json", "--format", "json").out)
     assert result["verdict"] == "pass", result["reason"]
-    assert len(result["stages"][-1]["signals"]) == len(
-        compare.validate(faultwave.load_case(name)).stages[0].signal_errors
-    )
+    assert len(result["stages"][-1]["signals"]) == len(system_of(faultwave.load_case(name)).signals)
 
 
 def test_names_cannot_become_commands_in_a_netlist(cli):

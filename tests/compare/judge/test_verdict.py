@@ -23,7 +23,7 @@ def planted(monkeypatch):
     """Validates the faulted feeder, with a function applied to one signal's phases in one stage of the solution."""
 
     def validate(change, signal="I(F)", stage=1, tables=None, **options):
-        faulted = case(faults=FAULT, **(tables or {}))
+        faulted = case(faults=FAULT, sources={"G": {"z2": None}}, **(tables or {}))  # a salient rotor only takes longer
         solution = phasor.solve(faulted)
         stages = list(solution.stages)
         values = stages[stage].per_unit.copy()

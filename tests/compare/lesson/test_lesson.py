@@ -22,13 +22,20 @@ FEEDER = case(
     sources={"G": {"z2": None}}, faults={"F": {"bus": "B", "phases": "ag", "zf": "0.4 ohm", "start": "20 ms"}}
 )
 
+NAME = "</script><img src=x onerror=document.title=1><b>F"
+
 
 class Page:
     def __init__(self, browser, path):
         self.browser, self.address = browser, path.as_uri()
-        browser.get("about:blank")
-        browser.get_log("performance")
-        browser.get(self.address)
+        self.open()
+
+    def open(self):
+        self.browser.get("about:blank")
+        self.browser.get_log("performance")
+        self.browser.get(self.address)
+        self.requests = set()
+        self.first_words = self["split"].get_attribute("textContent")
 
     def __getitem__(self, name):
         return self.browser.find_element("id", name)
@@ -50,17 +57,25 @@ class Page:
     def assert_quiet(self):
         assert [entry for entry in self.browser.get_log("browser") if entry["level"] in ("SEVERE", "WARNING")] == []
         events = (json.loads(entry["message"])["message"] for entry in self.browser.get_log("performance"))
-        requests = {
+        self.requests |= {
             event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"
         }
-        assert {url for url in requests if not url.startswith(("data:", "chrome"))} == {self.address}
+        assert {url for url in self.requests if not url.startswith(("data:", "chrome"))} == {self.address}
+
+
+@pytest.fixture(scope="module")
+def loaded(browser, tmp_path_factory):
+    """Loading a lesson takes seconds, so the tests share one. Each works the controls of its own sections."""
+    path = tmp_path_factory.mktemp("lesson") / "lesson.html"
+    return Page(browser, compare.write_lesson(FEEDER.replace(title=NAME, faults={NAME: FEEDER.faults["F"]}), path))
 
 
 @pytest.fixture
-def page(browser, tmp_path):
-    page = Page(browser, compare.write_lesson(FEEDER, tmp_path / "lesson.html"))
-    yield page
-    page.assert_quiet()
+def page(loaded):
+    if loaded.browser.current_url != loaded.address:
+        loaded.open()
+    yield loaded
+    loaded.assert_quiet()
 
 
 def peak_at(network, angle):
@@ -117,6 +132,7 @@ def test_the_window_moves_by_key_by_drag_and_by_play(page):
     while page.number("window-text") == dragged and time.monotonic() < deadline:
         time.sleep(0.05)
     assert page.number("window-text") > dragged
+    page.press("window", "HOME")  # which stops the play
 
 
 def test_the_sequences_add_up_and_the_poles_wait(page):
@@ -138,6 +154,10 @@ def test_the_sequences_add_up_and_the_poles_wait(page):
     assert "√2" in question.text
 
 
+def test_names_stay_text_in_the_lesson(page):
+    assert (page.browser.title, f"I({NAME}).a" in page.first_words) == (f"Lesson: {NAME}", True)
+
+
 @pytest.mark.parametrize("name", ["one-phase-open", "simultaneous-faults", "ungrounded-earth-fault", "glover-7-2"])
 def test_other_kinds_of_case_draw_every_figure_on_a_phone(browser, tmp_path, name):
     path = compare.write_lesson(faultwave.load_case(name), tmp_path / "lesson.html")
@@ -152,16 +172,6 @@ def test_other_kinds_of_case_draw_every_figure_on_a_phone(browser, tmp_path, nam
         page.assert_quiet()
     finally:
         browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
-
-
-def test_names_stay_text_in_the_lesson(browser, tmp_path):
-    name = "</script><img src=x onerror=document.title=1><b>F"
-    page = Page(
-        browser,
-        compare.write_lesson(FEEDER.replace(title=name, faults={name: FEEDER.faults["F"]}), tmp_path / "l.html"),
-    )
-    assert (browser.title, f"I({name}).a" in page["split"].get_attribute("textContent")) == (f"Lesson: {name}", True)
-    page.assert_quiet()
 
 
 def test_the_command_writes_the_page_and_needs_an_event(cli):

@@ -149,7 +149,11 @@ def test_the_pdfs_first_page_holds_the_verdict_the_values_and_the_waveform(lossl
     assert re.search(r"PASS.*854\.64 A.*I\(F\) and V\(F\): the simulation.*Transient", text, re.DOTALL)
 
 
-def test_in_a_browser_the_waveform_is_on_the_first_screen_and_links_and_printing_unfold(lossless, browser, tmp_path):
+def test_in_a_browser_the_waveform_is_on_the_first_screen_and_links_and_printing_unfold(
+    lossless, browser, tmp_path, request
+):
+    size = browser.get_window_size()
+    request.addfinalizer(lambda: browser.set_window_size(**size))
     browser.set_window_size(1366, 768)
     browser.get(lossless.write_report(tmp_path)[0].as_uri())
     lowest = (
