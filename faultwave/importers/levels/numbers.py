@@ -11,6 +11,7 @@ from faultwave.importers.levels.words import unit_named
 from faultwave.text.quantities import QuantityError, number
 
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+") for mark in ",."}
+_LARGEST = 1e15
 _BLANK = re.compile(r"[-–—*.\s]*|n/?a|n\.a\.|nan|none|null", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?)\s*([A-Za-z.]*)\s*\**")
 
@@ -60,9 +61,12 @@ def read_number(cell: str, thousands: str) -> Printed | None:
     elif digits.count(",") == 1 and "." not in digits:
         digits = digits.replace(",", ".")
     try:
-        return Printed(*number(digits), unit_named(match[2]))
+        value, slack = number(digits)
     except QuantityError:
         return Printed(math.nan, 0.0)
+    if abs(value) + slack > _LARGEST:
+        return Printed(math.nan, 0.0)
+    return Printed(value if abs(value) > 1 / _LARGEST else 0.0, slack, unit_named(match[2]))
 
 
 def read_column(cells: Sequence[str], thousands: str) -> list[Printed | None]:

@@ -22,6 +22,8 @@ from faultwave.text.files import PathLike
 
 _MOST_ROWS, _MOST_COLUMNS = 500_000, 120
 _OWN_HEADINGS = ["bus", "phases", "ia", "ib", "ic", "ig", "rf", "xf", "kv"]  # as `sweep` writes them
+# In a heading these name a fault, but in a title or a file's name they need not.
+_BY_CHANCE = r"\b(?:i?p[plgen]|i?l[pen]|ill|(?:s|i|if|mva) \d|\d (?:l|lines?|poles?)(?! to| g))\b"
 _FOOTER = "totals?|sum|count|max|maximum|min|minimum|mean|average|page|date|notes?|printed"
 
 
@@ -127,8 +129,12 @@ def _fault_in(texts: list[str]) -> tuple[str, str]:
     """The fault that the nearest of these titles names alone, and that title."""
     for text in texts:
         words = words_of(text)
-        found = [one for one in faults_in(words)[0] if one in FAMILIES or has("faults?", words) or words == one]
-        if (len(found) == 1 and not has("kv|voltages?", words)) or (len(found) == 1 and found[0] not in ("ll", "lg")):
+        about_faults = has("faults?|short circuit|sc", words)
+        found = faults_in(re.sub(_BY_CHANCE, "·", words))[0]
+        # "L-L" may be said of a voltage, and "ABC" of a company.
+        found = [one for one in found if about_faults or one not in ("ll", "lg") or not has("kv|voltages?", words)]
+        found = [one for one in found if about_faults or one in FAMILIES or words == one]
+        if len(found) == 1:
             return found[0], text
     return "", ""
 
@@ -263,7 +269,7 @@ class _Reader:
             return "it gives no current"
         if fault is not None and not fault_named(fault):
             return f'"{shortened(fault, 40)}" is not a fault. Write it as ag, bc, bcg or abc, or as SLG, LL, LLG or 3PH'
-        if any(read_number(cell, "") and _plain(cell) is None for cell in zf):
+        if any(read_number(cell, "") and _plain(cell) is None for cell in zf) or (entry.zf or 0j).real < 0:
             return "its fault impedance is not a number of ohms"
         return ""
 

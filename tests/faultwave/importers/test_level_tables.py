@@ -161,10 +161,21 @@ def test_what_is_not_stated_is_said_or_can_be_stated(check):
     assert check(foreign, columns={"#1": "bus", "prąd": "LLG earth A"}).verdict == "pass"
 
 
+def test_a_title_or_a_files_name_gives_the_fault_only_where_it_means_one(check):
+    text = filled("Le Havre, ABC Ltd\nVoltages are L-L\nBus,Isc (A)\n{bus},{lg:.1f}").replace(", ", " ")
+    assert [check(text, name).rows[0].phases for name in ("pp.csv", "s1.csv", "works_1ph.csv")] == [
+        "abcg",
+        "abcg",
+        "ag",
+    ]
+
+
 def test_a_cell_that_is_no_current_is_listed(check):
-    result = check("Bus,Fault,I (A)\nMill,3ph,#REF!\nDock,open,5\nGrid,3ph,10128\nPump 1,3ph,1,5\n632,3ph,n/a\n")
+    result = check(
+        "Bus,Fault,I (A)\nMill,3ph,#REF!\nDock,3ph,1e300\nDock,open,5\nGrid,3ph,10128\nPump 1,3ph,1,5\n632,3ph,n/a\n"
+    )
     assert [(row.bus, row.verdict) for row in result.rows] == [("Grid", "agrees")]
-    assert [row.row for row in result.unmatched] == ["row 2", "row 3", "row 5", "row 6"]
+    assert [row.row for row in result.unmatched] == ["row 2", "row 3", "row 4", "row 6", "row 7"]
 
 
 @pytest.mark.parametrize(
