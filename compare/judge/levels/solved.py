@@ -12,6 +12,7 @@ import phasor
 from faultwave import Case
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
+from faultwave.model.events import Place
 from faultwave.model.system import System
 
 # What a column may hold: the largest phase current, a phase's, the earth's (3 I0), or a sequence's.
@@ -86,5 +87,5 @@ def _chosen(found: Array, probes: Sequence[Probe]) -> Solved:
 
 
 def phases_at(case: Case, probe: Probe) -> str:
-    system = system_of(case)
-    return "abc" if not hasattr(system, "phases_of") else system.phases_of(probe.bus)
+    place = Place(None, *probe.along) if probe.along else Place(probe.bus)
+    return system_of(case).phases_at(place)
