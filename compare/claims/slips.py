@@ -7,6 +7,8 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from compare.claims.answers import clocks_at_zero, has_shifts, shift_angles
 from faultwave.model.elements import Neutral, TransformerData, Winding
 from faultwave.model.events import FaultData
@@ -54,7 +56,10 @@ def zf_not_tripled(system: System) -> Iterator[System]:
 
 
 def z0_as_z1(system: System) -> Iterator[System]:
-    lines = tuple(replace(line, z0=line.z1, z_abc=None) for line in system.lines)
+    lines = tuple(
+        replace(line, z0=line.z1, z_abc=None if line.three_phase else line.z1 * np.eye(len(line.phases)))
+        for line in system.lines
+    )
     yield replace(system, lines=lines)
     sources = tuple(replace(source, z0=source.z1) for source in system.sources)
     yield replace(system, sources=sources)

@@ -80,7 +80,10 @@ def _cells(row: CheckedLevel) -> list[Cell]:
     worst = row.values[0]
     table, solved = (
         "∞" if math.isinf(size) else f"{text} {worst.unit}"
-        for size, text in ((worst.table, f"{worst.table:.6g}"), (worst.solved, figures(min(worst.solved, 1e30), 5)))
+        for size, text in (
+            (worst.table, f"{float(f'{worst.table:.6g}'):.15g}"),
+            (worst.solved, figures(min(worst.solved, 1e30), 5)),
+        )
     )
     sign = "" if not 1e-7 <= row.difference < math.inf else "+" if worst.table > worst.solved else "−"
     verdict = Status(row.verdict, "pass" if row.verdict == "agrees" else "fail")

@@ -178,7 +178,7 @@ class Candidates:
         families = np.array([row.family for row in self.rows])
         for family in [one for one in ("lg", "lllg", "lll", "ll") if self._differs(families == one)][:1]:
             if fit := self._fitted(through, 0.0, bolted, 1.0, families == family):
-                why = f"the table's faults have a resistance of about {digits(fit[0], 3)} {self.system.impedance_unit}"
+                why = f"the table's faults have a resistance of about {fit[0]:.3g} {self.system.impedance_unit}"
                 yield Candidate(("fault-resistance",), why, self.figures.of(fit[1]), FITTED)
 
     def _sources(self) -> Iterator[Candidate]:

@@ -202,7 +202,7 @@ def _conventions(rows: Sequence[Matched], solved: Solved, figures: Figures) -> I
         drawn = "the least" if all(row.probe.least for row in open_choice) else "the most"
         yield f"At {buses} the table does not say which phases are faulted, so those that draw {drawn} are taken."
     if any(row.entry.fault in FAMILIES and 0 < len(row.probe.kinds) < len(FAMILIES[row.entry.fault]) for row in rows):
-        yield "At a bus with fewer than three phases, the fault is on the bus's own."
+        yield "At a bus with fewer than three phases, each fault is on the phases that it has."
     if any(unit.endswith("VA") for unit in set(figures.units)):
         yield "A fault level in volt-amperes is √3 × the nominal voltage × the current, for every kind of fault."
     if "pu" in set(figures.units) and not figures.system.per_unit:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Sequence
+from statistics import median_low
 from typing import NamedTuple
 
 from faultwave.importers.levels.words import unit_named
@@ -70,13 +71,15 @@ def read_number(cell: str, thousands: str) -> Printed | None:
 
 
 def read_column(cells: Sequence[str], thousands: str) -> list[Printed | None]:
-    """Programs drop trailing zeros, so a "5" among numbers like 12.34 is held to their digits, not to ± 0.5."""
+    """Some programs drop trailing zeros, so a "5" among numbers like 12.34 is held to their digits, not to ± 0.5."""
     numbers = [read_number(cell, thousands) for cell in cells]
     plain = [one for one in numbers if one and 0 < one.value < math.inf and one.slack and not one.unit]
-    if not plain:
+    keeps_zeros = any(re.fullmatch(r"\d+[.,]\d*0", cell) and (thousands or " ") not in cell for cell in cells)
+    if not plain or keeps_zeros:
         return numbers
-    finest = min(one.slack for one in plain)
-    closest = min(one.slack / _decade(one.value) for one in plain)
+    # Medians, so that one number with more digits than the rest does not bind them.
+    finest = median_low(one.slack for one in plain)
+    closest = median_low(one.slack / _decade(one.value) for one in plain)
 
     def tightened(one: Printed) -> Printed:
         by_digits = closest * _decade(one.value) if 0 < one.value < math.inf else 0.0

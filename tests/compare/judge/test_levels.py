@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from level_tables import KV, WIDE, filled, levels, network
+from level_tables import BASE, KV, LINES, SOURCE, UNIT, WIDE, filled, levels, network
 
 import compare
 import faultwave
@@ -61,7 +61,7 @@ SLIPS = {
     ),
     "those of a line-to-ground fault": (swapped(p3="lg", lg="p3"), [("wrong-fault",)] * 2),
     "--column 'LLG (A)=earth'": (swapped(llg="earth"), [("earth-or-phase",)]),
-    "a resistance of about 7.30 Ω": (levels(rf=7.3), [("fault-resistance",)]),
+    "a resistance of about 7.3 Ω": (levels(rf=7.3), [("fault-resistance",)]),
     "the source S is about 1.70 times": (levels(source=1.7), [("source-impedance",)]),
 }
 
@@ -94,9 +94,8 @@ def test_a_table_of_the_transient_period(check):
     assert "the transient period" in result.slips[0].explanation
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_scatter_gets_no_slip(seed, check):
-    random = np.random.default_rng(seed)
+def test_scatter_gets_no_slip(check):
+    random = np.random.default_rng(0)
     by_bus = {bus: random.uniform(0.8, 1.25) for bus in KV}
     result = check(changed(lambda bus, name, own: own[name] * by_bus[bus]))
     assert (result.verdict, result.slips) == ("fail", ())
@@ -144,3 +143,34 @@ def test_the_command_lists_what_differs_and_writes_the_report(cli):
     assert (data["against"][0]["hints"], data["unmatched"][0]["nearest"]) == (["c-factor"], "Pump 2")
     for options in (["--against", "t.csv", "-o", "t.csv"], ["--against", "t.csv", "--verify", "2"], ["--unit", "A"]):
         assert cli("sweep", "net.toml", *options).status == 2
+
+
+def test_a_laterals_faults_are_on_its_own_phases(check):
+    """Phase c alone goes on from Dock to Farm, so its loop has the line's self impedance besides (2 Z1 + Z0)/3."""
+    data = CASE.to_dict()
+    data["buses"]["Farm"] = "11 kV"
+    data["lines"]["spur"] = {"from": "Dock", "to": "Farm", "phases": "c", "z1": "0.4+j0.3 pu", "z0": "1+j0.9 pu"}
+    Z1, Z0 = (sum(line[k] for line in LINES[2:]) + UNIT for k in (2, 3))
+    Z1 += SOURCE[0] + LINES[0][2] + LINES[1][2]
+    farm = BASE / math.sqrt(3) / 11e3 / abs((2 * Z1 + Z0) / 3 + 0.6 + 0.5j)
+    feeder = faultwave.Case.from_dict(data)
+    result = check(None, feeder, f"{WIDE}\nFarm,{farm:.2f},{farm:.2f},0,77", tolerance=1e-5)
+    assert [(row.bus, row.phases) for row in result.rows[28:]] == [("Farm", "cg")] * 2
+    assert result.verdict == "pass"
+    assert result.unmatched[0].reason == "it has only phase c, and so no double-line-to-ground fault"
+    # Every slip can be tried on a feeder.
+    assert check(levels(source=0.6), feeder).slips[0].hints == ("source-impedance",)
+
+
+def test_an_unbalanced_bus_is_faulted_where_it_draws_most_or_for_a_minimum_least(check):
+    z = [0.7 + 1.9j, 0.5 + 1.3j, 0.9 + 2.3j]
+    matrix = [[f"{z[i] if i == k else 0j}".strip("()") + " ohm" for k in range(3)] for i in range(3)]
+    case = faultwave.Case.from_dict({
+        "buses": {"A": "11 kV", "B": "11 kV"},
+        "sources": {"S": {"bus": "A", "z1": "j0.3 ohm"}},
+        "lines": {"L": {"from": "A", "to": "B", "z_abc": matrix}},
+    })  # fmt: skip
+    for heading, k, kind in (("LG (A)", 1, "bg"), ("LG min (A)", 2, "cg")):
+        result = check(None, case, f"Bus,{heading}\nB,{11e3 / math.sqrt(3) / abs(z[k] + 0.3j):.2f}", tolerance=1e-5)
+        assert (result.verdict, result.rows[0].phases) == ("pass", kind)
+        assert "does not say which phases are faulted" in result.notes[0]

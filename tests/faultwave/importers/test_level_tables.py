@@ -201,5 +201,6 @@ def test_a_table_that_cannot_be_used_is_refused_with_the_cure(text, options, mes
 
 
 def test_dropped_zeros_do_not_widen_the_rounding():
-    assert [one.slack for one in read_column(["12.34", "5", "7.5"], "")] == pytest.approx([0.005] * 3)
+    assert [one.slack for one in read_column(["12.34", "5", "7.56"], "")] == pytest.approx([0.005] * 3)
+    assert [one.slack for one in read_column(["12.30", "5", "7.56"], "")] == pytest.approx([0.005, 0.5, 0.005])
     assert [one.slack for one in read_column(["1.23", "456"], "")] == pytest.approx([0.005, 0.5])
