@@ -23,15 +23,19 @@ from faultwave.model.system import System
 from faultwave.results.phasors import present
 from faultwave.text.display import percent
 
+_LARGE = 5000  # unknowns
+
 
 def watched_signals(system: System) -> list[str]:
     """Those whose waveforms are kept: the first events', and a source's current, which flows in every stage."""
     return list(dict.fromkeys([*lead_signals(system)[:12], f"I({system.sources[0].name})"]))
 
 
-def _trace(held: HeldStage, watched: Sequence[str]) -> Array:
-    """Until a one-cycle DFT has settled, or for as long as the method can afford."""
+def _trace(held: HeldStage, watched: Sequence[str], least: int) -> Array:
+    """Until a one-cycle DFT has settled, or for as long as the method can afford; and for the `least` cycles."""
     chunk, most = (16, 192) if held.method.skips else (12, 36 if held.unknowns < 400 else 12)
+    if held.unknowns > _LARGE and not held.method.skips:
+        chunk = most = least
     parts = [held.samples(chunk, watched)]
     while held.cycles < most and (held.waiting or _still_moving(parts[-1], held.samples_per_cycle)):
         parts.append(held.samples(chunk, watched))
@@ -56,7 +60,7 @@ def with_transients(
     for stage, held in zip(stages, held_stages(setup, per_cycle), strict=False):
         if not stage.number or held.stage.events != stage.phasor.stage.events:
             continue
-        trace, (start, stop, events) = _trace(held, watched), held.stage
+        trace, (start, stop, events) = _trace(held, watched, 8 if setup.rotors else 6), held.stage
         final = np.array([stage.emt.filled(name) for name in watched])
         if setup.rotors:
             # A rotor settles on a fundamental of its own.

@@ -27,7 +27,7 @@ from faultwave.errors import CaseError, listing
 SPIN = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
-def oscillator(tau: float) -> Array:
+def oscillator(tau: float | Array) -> Array:
     return np.array([np.cos(tau), np.sin(tau)])
 
 

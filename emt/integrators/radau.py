@@ -72,6 +72,7 @@ class _Step:
         self.turns = [np.linalg.inv(np.eye(2) - SPIN / companion.s) for companion in self.companions]
         self.S = rotors.S[:, nodal.branches] if rotors else np.zeros((0, len(nodal.branches)))
         self.size = nodal.size + len(self.S)
+        self._taken = 0
 
     def _network(self, states: Array, flux: Array | None = None) -> Array:
         """The nodal state after the step, then the stators' currents at each point; `flux` is the rotors' there."""
@@ -144,7 +145,8 @@ class _Step:
     def repeat(self, tau: float, state: Array, out: Array, every: int) -> None:
         """Take `every` steps for each row of `out`, and put the state there."""
         nodal, rotors, total = self.nodal, self.rotors, len(out) * every
-        network = self._quick if total > min(self.size / 8, 60) else self._network
+        self._taken += total
+        network = self._quick if self._taken > min(self.size / 8, 60) and total > 3 else self._network
         x, r = state[: nodal.size].copy(), state[nodal.size : -1]
         x[nodal.u] = oscillator(tau)
         if not rotors:
@@ -175,6 +177,8 @@ class Radau(Integrator, Stepper):
         self.longest_step, self.search_step = h, min(h, 2 * math.pi / 128)
         self.block = max(16, min(2**12, 2**19 // nodal.size))
         self._step = lru_cache(8)(lambda h: _Step(nodal, rotors, h))
+        # In a steady state with no harmonics: the states at 0 and a quarter of a cycle on, which give all the others.
+        self._quarters: Array | None = None
 
     def circuit_state(self, states: Array) -> CircuitState:
         size = self.nodal.size
@@ -183,6 +187,9 @@ class Radau(Integrator, Stepper):
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
         states, parts = np.empty((count, len(state))), max(1, math.ceil(h / self.longest_step - 1e-6))
         states[:, -1] = state[-1] + h * np.arange(1, count + 1)
+        if self._quarters is not None and h < self.longest_step / 2 and count > 3:
+            states[:, :-1] = oscillator(tau + h * np.arange(1, count + 1)).T @ self._quarters[:, :-1]
+            return states
         early = int(state[-1] < min(h, self.longest_step) / 2)
         if early:
             first = self._step(h / parts / _FIRST_PARTS)
@@ -206,6 +213,8 @@ class Radau(Integrator, Stepper):
         state = np.concatenate([self.nodal.steady_state(1j).real, r, [2 * math.pi]])
         unhurried = copy.copy(self)  # nothing rings yet
         unhurried.longest_step = max(self.longest_step, 2 * math.pi / 64)
+        if not self.rotors and self.nodal.size > _MOST_DENSE and self.longest_step < unhurried.longest_step / 2:
+            unhurried._quarters = np.array([state, unhurried.advance(0, state, math.pi / 2)])
         return unhurried, self._periodic(state) if self.rotors and self.rotors.unbalance > 1e-10 else state
 
     def _periodic(self, guess: Array) -> Array:
