@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -166,3 +167,29 @@ def power_grid_model_sweep(case: Case, buses: int) -> Callable[[], Any]:
     return lambda: model.calculate_short_circuit(update_data={"fault": update}, output_component_types=["fault"])[
         "fault"
     ]["i_f"][:, 0, 0]
+
+
+def opendss_fault_study(script: Path) -> tuple[Callable[[], None], Callable[[str, str], float]]:
+    """OpenDSS's fault study on the solved feeder; and, after it, the amperes of an earth fault by bus and phase."""
+    from opendssdirect import dss
+
+    dss.Basic.AllowChangeDir(False)
+    dss.Commands([f'redirect "{script}"', "set maxiterations=2000 maxcontroliter=200 tolerance=1e-10", "solve"])
+    dss.Command("set controlmode=off")
+    # Each load becomes the impedance that it shows, as the import makes it.
+    for _ in dss.Loads:
+        volts = np.abs(np.array(dss.CktElement.Voltages()).view(complex)[: dss.Loads.Phases()])
+        power = np.array(dss.CktElement.Powers()).view(complex).sum()
+        dss.Loads.kV(float(np.sqrt(np.mean(volts**2) * (3 if len(volts) > 1 else 1))) / 1e3)
+        dss.Loads.Model(2)
+        dss.Loads.kW(power.real)
+        dss.Loads.kvar(power.imag)
+    dss.Command("solve")
+
+    def earth_fault(bus: str, phase: str) -> float:
+        dss.Circuit.SetActiveBus(bus)
+        nodes = dss.Bus.Nodes()
+        k, impedances = nodes.index("abc".index(phase) + 1), np.array(dss.Bus.ZscMatrix()).view(complex)
+        return float(abs(np.array(dss.Bus.Voc()).view(complex)[k] / impedances[k * len(nodes) + k]))
+
+    return lambda: dss.Command("solve mode=faultstudy"), earth_fault

@@ -1,7 +1,7 @@
 """Time faultwave beside its peers in one process, check that the answers agree, and print the ratios.
 
 pip install ".[benchmarks]"
-python benchmarks/run.py [dpsim released sweep validate scaling start comtrade] [--meshes DIR]
+python benchmarks/run.py [dpsim released sweep validate feeder scaling start comtrade] [--meshes DIR] [--feeder FILE]
 """
 
 from __future__ import annotations
@@ -137,22 +137,39 @@ def sweep(meshes: Meshes) -> None:
     )
 
 
-def validate(meshes: Meshes) -> None:
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        meshes(300, True).save("mesh.toml")
-        # Started from a small process, since a child's peak memory counts its parent's.
-        watcher = (
-            "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
-            "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
-        )
-        seconds, peak = timed(
-            lambda: subprocess.check_output([sys.executable, "-c", watcher, COMMAND, "validate", "mesh.toml"]), 1
-        )
-        size = Path("reports/mesh/report.html").stat().st_size
-    print(
-        f"validate, 300 buses with capacitance: passes in {seconds:.1f} s and {int(peak) / 2**10:.0f} MiB; report "
-        f"{size / 1e6:.2f} MB"
+def cost_of(*arguments: str) -> str:
+    """The time and the peak memory of a command, which must succeed."""
+    # Started from a small process, since a child's peak memory counts its parent's.
+    watcher = (
+        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
+        "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     )
+    seconds, peak = timed(lambda: subprocess.check_output([sys.executable, "-c", watcher, COMMAND, *arguments]), 1)
+    return f"{seconds:.1f} s and {int(peak) / 2**10:.0f} MiB"
+
+
+def validate(meshes: Meshes) -> None:
+    meshes(300, True).save("mesh.toml")
+    cost, size = cost_of("validate", "mesh.toml"), Path("reports/mesh/report.html").stat().st_size
+    print(f"validate, 300 buses with capacitance: passes in {cost}; report {size / 1e6:.2f} MB")
+
+
+def feeder(script: Path | None) -> None:
+    if script is None:
+        print("feeder: skipped. Give --feeder the Master.dss of the IEEE 8500-node feeder.")
+        return
+    case = faultwave.import_case(script)[0]
+    ours, table = timed(lambda: phasor.sweep(case, "slg").to_frame())
+    study, earth_fault = peers.opendss_fault_study(script)
+    theirs, _ = timed(study, 2)
+    rows = table.itertuples()
+    apart = max(abs(earth_fault(one.bus, one.phases[0]) / one.ig - 1) for one in rows if one.ig > 1)
+    row(f"an earth fault at each of {len(case.buses):,} buses", ours, "OpenDSS", theirs, apart, 2e-4)
+    case.save("feeder.toml")
+    print("the same by the command:", cost_of("sweep", "feeder.toml", "--phases", "slg", "-o", "levels.csv"))
+    middle = table[table["kv"] > 1].sort_values("ig").iloc[len(table) // 4]
+    fault = f"{middle.bus}:{middle.phases}"
+    print(f"validate --fault {fault}: passes in", cost_of("validate", "feeder.toml", "--fault", fault))
 
 
 def scaling(meshes: Meshes) -> None:
@@ -210,11 +227,13 @@ def comtrade(meshes: Meshes) -> None:
 
 
 def main() -> None:
-    benchmarks = {work.__name__: work for work in (dpsim, released, sweep, validate, scaling, start, comtrade)}
+    benchmarks = {work.__name__: work for work in (dpsim, released, sweep, validate, feeder, scaling, start, comtrade)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; by default all")
     parser.add_argument("--meshes", type=Path, help="a folder of mesh-N.toml and mesh-N-c.toml, in place of our own")
+    parser.add_argument("--feeder", type=Path, help="an OpenDSS script, for the benchmark of that name")
     options = parser.parse_args()
+    script = options.feeder and options.feeder.resolve()
     folder = options.meshes and options.meshes.resolve()
 
     def meshes(size: int, charged: bool = False) -> faultwave.Case:
@@ -226,7 +245,7 @@ def main() -> None:
     # DPsim makes a folder for its logs wherever it runs.
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         for name in options.names or benchmarks:
-            benchmarks[name](meshes)
+            benchmarks[name](script if name == "feeder" else meshes)
 
 
 if __name__ == "__main__":

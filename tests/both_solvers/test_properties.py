@@ -8,7 +8,7 @@ import numpy as np
 from helpers import A
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from random_cases import random_case, random_data, with_extras
+from random_cases import random_case, random_data, random_feeder, with_extras
 
 import compare
 import emt
@@ -23,7 +23,7 @@ def volts_and_amperes(data):
     """Each stage's phases by signal, and each signal's base."""
     stages = phasor.solve(Case.from_dict(data)).stages
     return [
-        {name: (stage.abc(name) * signal.base, signal.base) for name, signal in stage.signals.items()}
+        {name: (stage.filled(name) * signal.base, signal.base) for name, signal in stage.signals.items()}
         for stage in stages
     ]
 
@@ -90,6 +90,33 @@ def test_rotating_the_faulted_phases_rotates_the_answer(seed):
                 key.translate(onwards) if key[0] == "z" else key: value for key, value in event.items()
             }
             moved[table][name]["phases"] = event["phases"].translate(onwards)
+    assert_same(data, moved, lambda name, phases: np.roll(phases, 1) / A)
+
+
+@many
+@given(seeds)
+def test_on_a_feeder_the_solvers_agree_and_a_sweep_gives_what_solve_does(seed):
+    case = Case.from_toml(Case.from_dict(random_feeder(seed)).to_toml())
+    validation = compare.validate(case)
+    assert validation.verdict == "pass" or "no current zero" in validation.summary, validation.summary
+    levels = phasor.sweep(case, zf="0.03 pu")
+    for row in range(seed % 3, len(levels), 5):
+        stage = phasor.solve(case.replace(faults={"F": levels.fault(row)}, opens={})).stages[1]
+        np.testing.assert_allclose(levels.currents[row], stage.filled("I(F)"), rtol=1e-7, atol=1e-8)
+
+
+@many
+@given(seeds)
+def test_on_a_feeder_the_order_does_not_matter_and_renaming_the_phases_rotates_the_answer(seed):
+    data, onwards = random_feeder(seed), str.maketrans("abc", "bca")
+    # A floating neutral's one conductor is always a.
+    assume(not any(bus.endswith("n") for bus in data["buses"]))
+    moved = copy.deepcopy(data)
+    for table in (key for key in data if isinstance(data[key], dict) and key != "buses"):
+        moved[table] = {
+            name: {key: value.translate(onwards) if key.endswith("phases") else value for key, value in keys.items()}
+            for name, keys in reversed(data[table].items())
+        }
     assert_same(data, moved, lambda name, phases: np.roll(phases, 1) / A)
 
 
