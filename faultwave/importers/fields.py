@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from faultwave.errors import listing
+
 
 class UnusableError(ValueError):
     """What is wrong with the data being read, in words for the user."""
@@ -54,6 +56,20 @@ class Row:
 
 # Columns that hold a name, a choice or a switch's position.
 _WORDS = re.compile(r"(.*_)?(bus|node|side|type|status|group|name)(_\d)?|et|element|id")
+
+
+def trouble(error: Exception, row: Row | None) -> str:
+    """What went wrong in reading a row, in the file's terms and not in Python's."""
+    if isinstance(error, KeyError):
+        return f"needs {error.args[0]}, which is missing"
+    if isinstance(error, UnusableError):
+        return f"has unusable data: {error}"
+    if isinstance(error, ZeroDivisionError):
+        zeros = row.suspects(zeros=True) if row else []
+        return "has unusable data: a value that must not be 0" + (f", among {listing(zeros)}" if zeros else "")
+    if row and (odd := row.suspects(zeros=False)):
+        return f"has unusable data: {listing(odd)}, where a finite number belongs"
+    return "has unusable data: a value is of the wrong kind, or out of its range"
 
 
 def _finite(value: object) -> bool:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from faultwave import limits
 from faultwave.arguments import as_path, checked, expect
-from faultwave.case.case import Case
+from faultwave.case.case import Case, system_of
 from faultwave.errors import CaseError, FaultwaveError, suggest
+from faultwave.importers.fields import trouble
 from faultwave.text.files import PathLike, decode, read_bytes
 
 if TYPE_CHECKING:
@@ -18,8 +19,10 @@ STUDIES = ("maximum", "minimum", "load-flow")
 
 
 def read_network(path: PathLike, frequency: str | None, study: str | None) -> Draft:
-    from faultwave.importers import matpower, pandapower, power_grid_model
+    from faultwave.importers import matpower, matpower_text, power_grid_model
     from faultwave.importers.draft import Draft
+    from faultwave.importers.finishing import finish
+    from faultwave.importers.pandapower import reader, tables
 
     origin, draft = str(path), Draft(as_path("path", path), frequency)
     text, doubt = decode(read_bytes(draft.path, 8 * limits.CASE_BYTES))
@@ -30,27 +33,28 @@ def read_network(path: PathLike, frequency: str | None, study: str | None) -> Dr
     try:
         data = json.loads(text) if text.lstrip().startswith("{") else None
     except (ValueError, RecursionError) as error:
-        raise FaultwaveError(f"{origin}: not valid JSON: {error}. Save it again.") from None
+        where = f" at line {error.lineno}, column {error.colno}" if isinstance(error, json.JSONDecodeError) else ""
+        raise FaultwaveError(f"{origin}: not valid JSON{where}; it may be cut short. Save it again.") from None
     try:
-        if data is None and matpower.looks_like(text):
+        if data is None and matpower_text.looks_like(text):
             matpower.read(text, draft)
-        elif data is not None and "bus" in data.get("_object", data):
-            pandapower.Reader(data.get("_object", data), draft).read()
+        elif data is not None and (net := tables.contents(data)):
+            reader.Reader(net, draft).read()
         elif data is not None and ("node" in data or "is_batch" in data):
             power_grid_model.read(data, draft, study or "maximum")
-            return draft
+            study = None
         else:
             raise FaultwaveError(
                 f"{origin}: is not pandapower JSON, power-grid-model JSON or a MATPOWER .m case. Save it as one "
                 "of those."
             )
+        draft.row, draft.reading = None, "the file"
+        finish(draft)
     except FaultwaveError:
         raise
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:
-        missing = isinstance(error, KeyError)
-        trouble = f"needs {error.args[0]}, which is missing" if missing else f"has unusable data ({error})"
         advice = "Mend it in the program that wrote the file."
-        raise FaultwaveError(f"{origin}: {draft.reading} {trouble}. {advice}") from None
+        raise FaultwaveError(f"{origin}: {draft.reading} {trouble(error, draft.row)}. {advice}") from None
     if study not in (None, "load-flow"):
         raise FaultwaveError(f"{origin}: this format is always imported with its load flow. Leave the study out.")
     return draft
@@ -74,7 +78,7 @@ def import_case(path: PathLike, *, frequency: str | None = None, study: str | No
     case : Case
         The checked case.
     notes : list of str
-        What was assumed or left out.
+        What was assumed or left out. If the file holds a solved load flow, the last says how far ours is from it.
 
     Examples
     --------
@@ -91,6 +95,10 @@ def import_case(path: PathLike, *, frequency: str | None = None, study: str | No
     expect("study", study, str | None, '"maximum", "minimum" or "load-flow"')
     draft = read_network(path, frequency, study)
     try:
-        return Case.from_toml(draft.to_toml(), str(path)), draft.notes()
+        case = Case.from_toml(draft.to_toml(), str(path))
     except CaseError as error:
         raise CaseError(f"{path}, as imported", error.problems) from None
+    notes, ours, theirs = draft.notes(), system_of(case).load_flow, draft.solution
+    if ours and theirs and not theirs.faulted and all(len(phases) == 1 for phases in theirs.voltages.values()):
+        notes.append(theirs.check(lambda bus, _: ours[bus]).text)
+    return case, notes
