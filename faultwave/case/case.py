@@ -53,6 +53,8 @@ class Case(Contents):
         Each `SeriesCapacitor`, `SeriesReactor` and `SinglePhaseTransformer`.
     faults, opens : mapping, optional
         The events: each `Fault` and `Open`.
+    start_voltages : mapping of str to str, optional
+        For any buses, the voltage that the load flow starts from, such as "1.02 pu @ -25".
     simulation : Simulation, optional
         Settings of the time-domain run and the verdict.
     claims : mapping of str to Claims, optional
@@ -94,7 +96,9 @@ class Case(Contents):
         problems: list[tuple[str, str]] = []
         if not isinstance(self.title, str):
             problems.append(("title", "must be text in quotes."))
-        tables: dict[str, Any] = {"buses": FrozenDict(as_table("buses", self.buses, problems))}
+        tables: dict[str, Any] = {
+            table: FrozenDict(as_table(table, getattr(self, table), problems)) for table in ("buses", "start_voltages")
+        }
         tables |= {table: as_elements(table, getattr(self, table), problems) for table in TABLES}
         for table, kind in SINGLE_TABLES.items():
             tables[table] = as_element(table, getattr(self, table), kind, problems) or kind()

@@ -51,6 +51,11 @@ def case_schema() -> dict[str, Any]:
             "Left out, the problem is wholly in per unit.",
             "additionalProperties": {"type": "string"},
         },
+        "start_voltages": {
+            "type": "object",
+            "description": 'For any buses, the voltage that the load flow starts from, as in A = "1.02 pu @ -25".',
+            "additionalProperties": {"type": "string"},
+        },
     }
     properties |= {name: {"type": "object", "additionalProperties": _table(kind)} for name, kind in TABLES.items()}
     properties |= {name: _table(kind) for name, kind in SINGLE_TABLES.items()}

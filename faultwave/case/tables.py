@@ -418,6 +418,7 @@ class Contents:
     shunts: Mapping[str, Shunt] = field(default_factory=FrozenDict)
     faults: Mapping[str, Fault] = field(default_factory=FrozenDict)
     opens: Mapping[str, Open] = field(default_factory=FrozenDict)
+    start_voltages: Mapping[str, str] = field(default_factory=FrozenDict)
     simulation: Simulation = field(default_factory=Simulation)
     claims: Mapping[str, Claims] = field(default_factory=FrozenDict)
     record: Record = field(default_factory=Record)

@@ -49,7 +49,7 @@ def unused_name(stem: str, taken: Container[str], joint: str = "") -> str:
 
 def as_table(key: str, table: object, problems: Problems) -> dict[str, Any]:
     if not isinstance(table, Mapping):
-        heading = "[buses]" if key == "buses" else f"[{key}.NAME], in single brackets"
+        heading = f"[{key}]" if key in ("buses", "start_voltages") else f"[{key}.NAME], in single brackets"
         problems.append((key, f"must be a table. Head it {heading}."))
         return {}
     entries: dict[str, Any] = {}

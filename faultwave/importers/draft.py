@@ -268,7 +268,7 @@ class Draft:
             beyond = math.remainder(shift - 30 * clock, 360)
             excesses.append(beyond if abs(math.remainder(shift, 30)) < 1e-6 and abs(beyond) > 1 else 0.0)
             keys["group"] += f"{other}{clock % 12}"
-            if rest := round(beyond + (taps[k] if taps else 0), 10):
+            if rest := round(math.remainder(beyond + (taps[k] if taps else 0), 360), 10):
                 keys[SHIFTS[k]] = rest
         if any(excesses):
             self.unsuited[name] = excesses
@@ -314,8 +314,9 @@ class Draft:
             "base_power": quantity(self.base_power, "MVA"),
             "buses": {name: quantity(voltage, "kV") for name, voltage in self.buses.items()},
         }
-        start = {bus: f"{abs(v):.6g} pu @ {math.degrees(cmath.phase(v)):.4f}" for bus, v in self.start.items()}
-        tables = self.tables | {"start_voltages": {bus: text for bus, text in start.items() if bus in self.buses}}
+        usable = ((bus, v) for bus, v in self.start.items() if bus in self.buses and 0.1 < abs(v) < 3)
+        start = {bus: f"{abs(v):.6g} pu @ {math.degrees(cmath.phase(v)):.4f}" for bus, v in usable}
+        tables = self.tables | {"start_voltages": start}
         return data | {table: rows for table, rows in tables.items() if rows}
 
 

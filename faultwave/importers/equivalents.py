@@ -99,7 +99,9 @@ def _are_windings(legs: list[_Leg], branches: dict[str, dict[str, Any]]) -> bool
 
 def _leg(draft: Draft, star: str, name: str, keys: dict[str, Any], no_zero: bool) -> _Leg:
     ends = [keys[end] for end in (("hv", "lv") if "hv" in keys else ("from", "to"))]
-    rated = [_value(keys, key, draft.buses[bus]).real for key, bus in zip(("hv_voltage", "lv_voltage"), ends, strict=True)]
+    rated = [
+        _value(keys, key, draft.buses[bus]).real for key, bus in zip(("hv_voltage", "lv_voltage"), ends, strict=True)
+    ]
     near, rating = ends.index(star), _value(keys, "rating", draft.base_power).real
     first, second, clock = re.findall(r"([YZ]N?|D)([yz]n?|d)(\d+)", keys.get("group", "YNyn0"))[0]
     letters, lag = (first, second.upper()), 30 * int(clock) + keys.get("shift", 0)

@@ -50,12 +50,14 @@ def _suit_shifts(draft: Draft) -> None:
     for name, keys in draft.tables["transformers"].items():
         if name in draft.unsuited and keys["hv"] in turns:
             for key, excess in zip(SHIFTS, draft.unsuited[name], strict=False):
-                if rest := round(keys.pop(key, 0) - excess, 10):
+                if rest := round(math.remainder(keys.pop(key, 0) - excess, 360), 10):
                     keys[key] = rest
             text = "The shift that is given does not suit the vector group, so the group's own or next clock is taken"
             draft.note(f"{text}, which only turns the voltages beyond", name)
         elif name in draft.unsuited:
-            text = "The shift that is given does not suit the vector group, but the load flow depends on it, so it is kept"
+            text = (
+                "The shift that is given does not suit the vector group, but the load flow depends on it, so it is kept"
+            )
             draft.note(f"{text}; check it before trusting an unbalanced fault's currents on the other side", name)
     turned = {bus: cmath.rect(1, math.radians(turn)) for bus, turn in turns.items()}
     draft.start = {bus: voltage * turned.get(bus, 1) for bus, voltage in draft.start.items()}
@@ -71,7 +73,7 @@ def _settle_powers(draft: Draft) -> None:
     last: dict[str, float] = defaultdict(float)
     for _ in range(_ROUNDS if laws else 0):
         try:
-            voltages = system_of(Case.from_dict(draft.to_dict())).load_flow
+            voltages = system_of(Case.from_dict(draft.to_dict())).load_flow or {}
         except CaseError:
             break  # which is told when the case is read
         sizes = {name: abs(voltages[elements[name]["bus"]]) for name in laws}

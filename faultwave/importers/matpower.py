@@ -109,7 +109,9 @@ def _settle_types(draft: Draft, buses: dict[float, list[float]], at_bus: dict[fl
     held = [row for row in buses.values() if row[1] in (_PV, _REFERENCE)]
     if held and all(row[1] == _PV for row in held):
         held[0][1] = _REFERENCE
-        draft.note(f"No reference bus has a generator in service, so the first PV bus, {_name(held[0][0])}, is the slack")
+        draft.note(
+            f"No reference bus has a generator in service, so the first PV bus, {_name(held[0][0])}, is the slack"
+        )
 
 
 def _generators(draft: Draft, bus: list[float], rows: dict[int, list[float]]) -> None:

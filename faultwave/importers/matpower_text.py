@@ -134,7 +134,9 @@ class Script:
     def _known(self, text: str) -> float | None:
         """The value of an expression in numbers, in what was set before and in single cells, or None."""
         try:
-            return self._value(ast.parse(text.strip().replace("^", "**"), mode="eval").body) if len(text) < 200 else None
+            return (
+                self._value(ast.parse(text.strip().replace("^", "**"), mode="eval").body) if len(text) < 200 else None
+            )
         except (SyntaxError, ValueError, LookupError, TypeError, ArithmeticError):
             return None
 

@@ -197,7 +197,9 @@ class _Reader:
         stars = ["y" if "z" in letter else letter for letter in letters]
         turns = [30.0 * (("z" in letter) != ("z" in letters[0])) for letter in letters[1:]]
         lags = [shift - turn for shift, turn in zip(shifts, turns, strict=True)]
-        self.draft.note("A zigzag among three windings becomes a star, a 30° shift and, if earthed, an earthing unit", name)
+        self.draft.note(
+            "A zigzag among three windings becomes a star, a 30° shift and, if earthed, an earthing unit", name
+        )
         return keys | self.draft.windings(name, [stars[0].upper(), *stars[1:]], lags, turns)
 
     def transformer(self, name: str, row: Row) -> None:
@@ -229,10 +231,15 @@ class _Reader:
             if _WINDINGS[row[f"winding_{end}"]] == "zn":
                 # A tenth of its own leg of the star, which no real zigzag has negative.
                 leg = (sum(pairs) / 2 - opposite) * float(keys[f"{side}_voltage"].split()[0]) ** 2 * 1e6 / row["sn_1"]
-                z0, neutral = quantity(0.1 * complex(abs(leg.real), abs(leg.imag)), "ohm"), keys.pop(f"{side}_neutral", None)
+                z0, neutral = (
+                    quantity(0.1 * complex(abs(leg.real), abs(leg.imag)), "ohm"),
+                    keys.pop(f"{side}_neutral", None),
+                )
                 self.draft.add("earthing_transformers", f"{name} zigzag", bus=keys[side], z0=z0, neutral=neutral)
                 if min(leg.real, leg.imag) < 0:
-                    self.draft.note("A zigzag's z0 is a tenth of its leg, which is negative here and taken as positive", name)
+                    self.draft.note(
+                        "A zigzag's z0 is a tenth of its leg, which is negative here and taken as positive", name
+                    )
         self.draft.check_three_windings(name, keys)
         if current := max(row.get("i0", 0), row.get("p0", 0) / row["sn_1"]):
             keys |= {"no_load_current": quantity(current, "pu"), "no_load_loss": quantity(row.get("p0", 0), "W")}

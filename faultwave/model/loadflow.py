@@ -9,22 +9,21 @@ from __future__ import annotations
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from faultwave.arrays import Array
 from faultwave.errors import CaseError, listing
+from faultwave.model import newton
 from faultwave.model.elements import LineData, LoadData, Setpoint, SourceData, TransformerData, arms_for
 from faultwave.model.system import System
 
-_ITERATIONS = 40
-_MISMATCH = 1e-11  # per unit
+_DEAD = 0.3  # per unit. A bus with no load also meets its setpoints at no voltage.
 
 
 def _components(count: int, pairs: list[tuple[int, int]]) -> list[int]:
@@ -34,22 +33,27 @@ def _components(count: int, pairs: list[tuple[int, int]]) -> list[int]:
 
 
 class _Grid:
-    """The bus admittance matrix. Buses that are tied with no impedance are one node."""
+    """The bus admittance matrix. Buses that are tied with no impedance are one node, each at a `scale` of its own."""
 
     def __init__(self, system: System, setpoints: Mapping[str, Setpoint]) -> None:
         self.system = system
-        order = {bus: k for k, bus in enumerate(system.buses)}
-        ties = [(order[line.from_bus], order[line.to_bus]) for line in system.lines if not line.z1]
-        self.node = dict(zip(system.buses, _components(len(order), ties), strict=True))
+        self.node, self.scale = _nodes(system)
+        self.branches: list[str] = []  # the key of each link
+        self._links: list[tuple[int, int, complex, complex]] = []
         self.size = max(self.node.values()) + 1
         self._entries: list[tuple[int, int, complex]] = []
         self.injected = np.zeros(self.size, complex)  # by the sources that have an emf
         for line in system.lines:
             self._add(line.buses, self._line(line))
+            self._link(line.key, line.from_bus, line.to_bus, line.z1 / self.ohms(line.from_bus))
         for element in system.series:
             self._add(element.buses, np.array([[1, -1], [-1, 1]]) * self.ohms(element.from_bus) / element.z)
+            self._link(element.key, element.from_bus, element.to_bus, element.z / self.ohms(element.from_bus))
         for unit in system.transformers:
             self._add(unit.buses, self._transformer(unit))
+            (first, *others), base = _ratios(system, unit), unit.windings[0].voltage ** 2 / system.base_power
+            for bus, ratio, z in zip(unit.buses[1:], others, unit.z1, strict=False):
+                self._link(unit.key, unit.buses[0], bus, z / base, ratio / first)
         shunts = [(shunt.bus, 1 / shunt.z1) for shunt in system.shunts if shunt.z1]
         for load in system.loads:
             if load.name not in setpoints:
@@ -57,23 +61,40 @@ class _Grid:
         for source in system.sources:
             if source.name not in setpoints and source.z1:
                 shunts.append((source.bus, 1 / source.z1))
-                self.injected[self.node[source.bus]] += self.per_unit(source) * self.ohms(source.bus) / source.z1
-        self._entries += [(self.node[bus], self.node[bus], y * self.ohms(bus)) for bus, y in shunts]
+                self.injected[self.node[source.bus]] += self.per_unit(source) * self.siemens(source.bus, 1 / source.z1)
+        self._entries += [(self.node[bus], self.node[bus], self.siemens(bus, y)) for bus, y in shunts]
         rows, columns, values = zip((0, 0, 0j), *self._entries, strict=True)
         self.admittance: Any = sparse.csr_array((values, (rows, columns)), (self.size, self.size))
         self.island = _components(self.size, list(zip(rows, columns, strict=True)))
+        one, other, z, ratio = np.array(self._links, complex).reshape(-1, 4).T
+        self.links = newton.Links(one.real.astype(int), other.real.astype(int), z, ratio)
 
     def ohms(self, bus: str) -> float:
         return self.system.buses[bus] ** 2 / self.system.base_power
 
+    def siemens(self, bus: str, y: complex) -> complex:
+        """An admittance at a bus, in per unit at its node."""
+        return y * self.ohms(bus) * abs(self.scale[bus]) ** 2
+
     def per_unit(self, source: SourceData) -> complex:
-        return source.emf * math.sqrt(3) / self.system.buses[source.bus]
+        """Its emf, at its node."""
+        return source.emf * math.sqrt(3) / self.system.buses[source.bus] / self.scale[source.bus]
+
+    def at_nodes(self, voltages: Mapping[str, complex]) -> Array:
+        nodes = np.zeros(self.size, complex)
+        for bus, voltage in voltages.items():
+            nodes[self.node[bus]] = voltage / self.scale[bus]
+        return nodes
 
     def _add(self, buses: tuple[str, ...], block: Array) -> None:
-        nodes = [self.node[bus] for bus in buses]
-        self._entries += [
-            (i, j, y) for i, row in zip(nodes, block.tolist(), strict=True) for j, y in zip(nodes, row, strict=True)
-        ]
+        ends = [(self.node[bus], self.scale[bus]) for bus in buses]
+        for (i, own), row in zip(ends, block.tolist(), strict=True):
+            self._entries += [(i, j, own.conjugate() * y * other) for (j, other), y in zip(ends, row, strict=True)]
+
+    def _link(self, key: str, one: str, other: str, z: complex, ratio: complex = 1) -> None:
+        if z and self.node[one] != self.node[other]:
+            self.branches.append(key)
+            self._links.append((self.node[one], self.node[other], z, ratio * self.scale[other] / self.scale[one]))
 
     def _line(self, line: LineData) -> Array:
         z, y = line.z1 / self.ohms(line.from_bus), 1j * self.system.omega * line.c1 * self.ohms(line.from_bus)
@@ -93,32 +114,64 @@ class _Grid:
         matrix = np.ones((count + 1, count + 1), complex)
         matrix[:count, :count] = np.diag(legs)
         matrix[count, count] = -base / unit.magnetising[0] if unit.magnetising else 0
-        if not all(pairs):
-            advice = "a load flow needs a transformer's impedance. Give it one."
+        if count == 3 and not all(pairs):
+            advice = "a load flow needs the impedances between three windings. Give them."
             raise CaseError(self.system.origin, [(f"{unit.key}.z1", advice)])
-        ratios = np.array(
-            [cmath.rect(self.system.buses[w.bus] / w.voltage, math.radians(w.lag)) for w in unit.windings]
-        )
-        return np.linalg.pinv(matrix, rcond=1e-15)[:count, :count] * np.outer(ratios.conj(), ratios)
+        ratios = np.array(_ratios(self.system, unit))
+        # An ideal unit's two buses are one node, which is left with the magnetising branch.
+        star = np.linalg.pinv(matrix, rcond=1e-15)[:count, :count] if all(pairs) else np.diag([-matrix[2, 2], 0])
+        return star * np.outer(ratios.conj(), ratios)
 
 
-def with_load_flow(system: System, setpoints: Mapping[str, Setpoint], angles: Mapping[str, float]) -> System:
-    """The system with the emfs and the load impedances that give these setpoints. `angles` are those at no load."""
+def _ratios(system: System, unit: TransformerData) -> list[complex]:
+    """What takes each bus's per-unit voltage to the windings' common one."""
+    return [cmath.rect(system.buses[w.bus] / w.voltage, math.radians(w.lag)) for w in unit.windings]
+
+
+def _nodes(system: System) -> tuple[dict[str, int], dict[str, complex]]:
+    """Each bus's node, and its voltage over that node's."""
+    ties: list[tuple[tuple[str, ...], list[complex]]] = [(line.buses, [1, 1]) for line in system.lines if not line.z1]
+    ties += [(unit.buses, _ratios(system, unit)) for unit in system.transformers if unit.z1 == (0,)]
+    tied: dict[str, list[tuple[str, complex]]] = defaultdict(list)
+    for (one, other), (first, second) in ties:
+        tied[one].append((other, first / second))
+        tied[other].append((one, second / first))
+    node: dict[str, int] = {}
+    scale: dict[str, complex] = {}
+    for count, root in enumerate(bus for bus in system.buses if bus not in node):
+        node[root], scale[root], queue = count, 1 + 0j, [root]
+        for bus in queue:
+            for other, ratio in tied[bus]:
+                if other not in node:
+                    node[other], scale[other] = count, scale[bus] * ratio
+                    queue.append(other)
+    return node, scale
+
+
+def with_load_flow(
+    system: System, setpoints: Mapping[str, Setpoint], angles: Mapping[str, float], start: Mapping[str, complex]
+) -> System:
+    """The system with the emfs and the load impedances that give these setpoints.
+
+    `angles` are the buses' at no load, and `start` has any per-unit voltages that the case gives to start from.
+    """
     grid = _Grid(system, setpoints)
-    voltages, wanted = np.zeros(grid.size, complex), np.zeros(grid.size, complex)
-    for bus, angle in angles.items():
-        voltages[grid.node[bus]] = cmath.rect(1, math.radians(angle))
+    flat = newton.direction(grid.at_nodes({bus: cmath.rect(1, math.radians(angle)) for bus, angle in angles.items()}))
+    held, wanted = flat.copy(), np.zeros(grid.size, complex)
     slacks, holders = _holders(grid, setpoints)
     for node, sources in holders.items():
         size = grid.per_unit(slacks.get(node, sources)[0])
-        voltages[node] = size if node in slacks else abs(size) * voltages[node]
+        held[node] = size if node in slacks else abs(size) * flat[node]
     for element in system.at_one_bus:
         if element.name in setpoints:
             sign = 1 if isinstance(element, SourceData) else -1
             wanted[grid.node[element.bus]] += sign * setpoints[element.name].power / system.base_power
-    free_angles = np.setdiff1d(np.flatnonzero(voltages), list(slacks)).astype(int)
-    voltages = _newton(grid, voltages, wanted, free_angles, np.setdiff1d(free_angles, list(holders)).astype(int))
+    free = np.setdiff1d(np.flatnonzero(flat), list(slacks)).astype(int)
+    unknown = free, np.setdiff1d(free, list(holders)).astype(int)
+    equations = newton.Equations(grid.admittance, grid.injected, wanted, *unknown)
+    voltages, doubts = _best_root(grid, equations, _starts(grid, equations, flat, held, grid.at_nodes(start)))
     rest = voltages * (grid.admittance @ voltages - grid.injected).conj() - wanted
+    at_bus = {bus: complex(voltages[node] * grid.scale[bus]) for bus, node in grid.node.items()}
 
     def with_emf(source: SourceData) -> SourceData:
         node, setpoint = grid.node[source.bus], setpoints[source.name]
@@ -126,16 +179,17 @@ def with_load_flow(system: System, setpoints: Mapping[str, Setpoint], angles: Ma
         # What the setpoints leave open is shared equally by the sources that hold the bus.
         power += rest[node].real / len(slacks[node]) if setpoint.control == "slack" else 0
         power += 1j * rest[node].imag / len(holders[node]) if setpoint.control != "pq" else 0
-        emf = voltages[node] + source.z1 / grid.ohms(source.bus) * (power / voltages[node]).conjugate()
+        emf = at_bus[source.bus] + source.z1 / grid.ohms(source.bus) * (power / at_bus[source.bus]).conjugate()
         return replace(source, emf=complex(emf) * system.buses[source.bus] / math.sqrt(3))
 
     def with_arms(load: LoadData) -> LoadData:
-        voltage = system.buses[load.bus] * (float(abs(voltages[grid.node[load.bus]])) or 1)
+        voltage = system.buses[load.bus] * (abs(at_bus[load.bus]) or 1)
         return replace(load, arms=arms_for(setpoints[load.name].power, voltage, load.connection))
 
     loads = tuple(with_arms(load) if load.name in setpoints else load for load in system.loads)
     driven = tuple(with_emf(source) if source.name in setpoints else source for source in system.sources)
-    return replace(system, sources=driven, loads=loads, warnings=(*system.warnings, *_warnings(grid, voltages)))
+    warnings = (*system.warnings, *doubts, *_warnings(system, at_bus))
+    return replace(system, sources=driven, loads=loads, warnings=warnings, load_flow=at_bus)
 
 
 def _holders(
@@ -167,47 +221,52 @@ def _holders(
     return dict(slacks), dict(holders)
 
 
-def _newton(grid: _Grid, voltages: Array, wanted: Array, angles: Array, sizes: Array) -> Array:
-    """`angles` and `sizes` are the nodes at which each is unknown."""
-    y = grid.admittance
-    # Rounding in the mismatch grows with the largest admittance.
-    goal = max(_MISMATCH, 1e-14 * abs(y).max())
+def _starts(grid: _Grid, equations: newton.Equations, flat: Array, held: Array, given: Array) -> Iterator[Array]:
+    """Voltages to start from, the likeliest first: the case's own, a DC load flow's, and those at no load."""
+    # A source with an emf anchors its node much as a slack does.
+    angles, sizes = (nodes[grid.injected[nodes] == 0] for nodes in (equations.angles, equations.sizes))
+    if given.any():
+        known, lacking = held.copy(), given == 0
+        turned, scaled = (nodes[~lacking[nodes]] for nodes in (equations.angles, equations.sizes))
+        known[turned] = np.abs(held[turned]) * newton.direction(given[turned])
+        known[scaled] = given[scaled]
+        yield newton.extended(grid.links, flat, known, angles[lacking[angles]], sizes[lacking[sizes]])
+    power = newton.less_losses(equations.wanted.real, np.array(grid.island))
+    yield newton.extended(grid.links, flat, held, angles, sizes, power)
+    yield held
 
-    def mismatch(v: Array) -> Array:
-        power = v * (y @ v - grid.injected).conj() - wanted
-        return np.concatenate([power.real[angles], power.imag[sizes]])
 
-    error = mismatch(voltages)
-    for _ in range(_ITERATIONS):
-        if np.abs(error).max(initial=0) < goal:
-            return voltages
-        own, across = sparse.diags_array(voltages * (y @ voltages - grid.injected).conj()), sparse.diags_array(voltages)
-        others = across @ (y @ across).conj()
-        by_angle, by_size = (1j * (own - others)).tocsr(), (own + others).tocsr()
-        blocks = [
-            [part(by_angle)[rows][:, angles], part(by_size)[rows][:, sizes]]
-            for part, rows in ((np.real, angles), (np.imag, sizes))
-        ]
-        try:
-            step = splu(sparse.bmat(blocks, format="csc")).solve(-error)
-        except RuntimeError:
-            break
-        change = np.zeros(len(voltages), complex)
-        change[angles] += 1j * step[: len(angles)]
-        change[sizes] += step[len(angles) :]
-        change /= max(1.0, np.abs(change).max())
-        # Far from the answer a full step can overshoot; shorten it until it helps.
-        for share in 0.5 ** np.arange(12):
-            trial = voltages * np.exp(share * change)
-            if np.linalg.norm(mismatch(trial)) < np.linalg.norm(error):
-                voltages, error = trial, mismatch(trial)
-                break
-        else:
-            break
-    left = np.zeros(len(voltages), complex)
-    left[angles] += error[: len(angles)]
-    left[sizes] += 1j * error[len(angles) :]
-    raise _no_convergence(grid, left * grid.system.base_power / 1e6, voltages)
+def _best_root(grid: _Grid, equations: newton.Equations, starts: Iterator[Array]) -> tuple[Array, list[str]]:
+    """The first healthy root. Failing that it is the best that was found, with a warning if that is unstable."""
+    roots: list[tuple[Array, list[str]]] = []
+    failures = []
+    for start in starts:
+        voltages, found = equations.solve(start)
+        if len(newton.slipped(grid.links, voltages)):
+            again = equations.solve(newton.unwound(grid.links, voltages, equations.angles))
+            voltages, found = again if again[1] else (voltages, found)
+        if not found:
+            failures.append(voltages)
+            continue
+        roots.append((voltages, _instability(grid, equations, voltages)))
+        if not roots[-1][1] and np.abs(voltages[equations.sizes]).min(initial=1) > _DEAD:
+            return roots[-1]
+    if roots:
+        return max(roots, key=lambda root: (not root[1], np.abs(root[0][equations.sizes]).min(initial=1)))
+    voltages = min(failures, key=lambda voltages: float(np.linalg.norm(equations.mismatch(voltages))))
+    raise _no_convergence(
+        grid, equations.by_node(equations.mismatch(voltages)) * grid.system.base_power / 1e6, voltages
+    )
+
+
+def _instability(grid: _Grid, equations: newton.Equations, voltages: Array) -> list[str]:
+    across, collapsed = np.degrees(grid.links.across(voltages)), set(equations.collapsed(voltages).tolist())
+    signs = [f"{abs(across[k]):.0f}° lie across {grid.branches[k]}" for k in newton.slipped(grid.links, voltages)]
+    signs += [
+        f"bus {bus} is past the nose of its voltage curve" for bus, node in grid.node.items() if node in collapsed
+    ]
+    advice = "No network stays there. Give [start_voltages] near the state that you mean, or check the powers."
+    return [f"The load flow ends on an unstable solution: {listing(signs, 3)}. {advice}"] if signs else []
 
 
 def _no_convergence(grid: _Grid, left: Array, voltages: Array) -> CaseError:
@@ -222,9 +281,8 @@ def _no_convergence(grid: _Grid, left: Array, voltages: Array) -> CaseError:
     return CaseError(grid.system.origin, [(f"buses.{names[worst[0]]}", message)])
 
 
-def _warnings(grid: _Grid, voltages: Array) -> list[str]:
-    system, warnings = grid.system, []
-    sizes = {bus: abs(voltages[node]) for bus, node in grid.node.items()}
+def _warnings(system: System, voltages: Mapping[str, complex]) -> list[str]:
+    sizes, warnings = {bus: abs(voltage) for bus, voltage in voltages.items()}, []
     if odd := [f"{bus} ({size:.2f} pu)" for bus, size in sizes.items() if 0 < size < 0.8 or size > 1.2]:
         warnings.append(f"buses: the load flow leaves {listing(odd, 4)} far from nominal voltage.")
     untransposed = any(line.z_abc is not None or line.c_abc is not None for line in system.lines)

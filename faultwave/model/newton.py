@@ -116,6 +116,11 @@ class Equations:
         return low if change is None else low[change.real[low] < 0]
 
 
+def direction(voltages: Array) -> Array:
+    """Each at a size of 1, or still 0."""
+    return (voltages != 0) * np.exp(1j * np.angle(voltages))
+
+
 def extended(links: Links, flat: Array, known: Array, angles: Array, sizes: Array, power: Array | None = None) -> Array:
     """The `known` voltages, with the `angles` and `sizes` of these nodes filled in through the links' ratios.
 
@@ -124,7 +129,8 @@ def extended(links: Links, flat: Array, known: Array, angles: Array, sizes: Arra
     live = np.where(flat == 0, 1, known)
     turned = links.fitted(np.angle(known * flat.conj()), -links.across(flat), angles, power)
     scaled = links.fitted(np.log(np.abs(live)), np.log(np.abs(links.ratio)), sizes)
-    return np.sign(np.abs(flat)) * np.exp(np.clip(scaled, -2, 2) + 1j * (np.angle(flat) + turned))
+    scaled[sizes] = np.clip(scaled[sizes], -1, 1)
+    return flat * np.exp(scaled + 1j * turned)
 
 
 def less_losses(power: Array, islands: Array) -> Array:

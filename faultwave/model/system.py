@@ -76,6 +76,7 @@ class System:
     per_unit: bool = False
     angled: tuple[str, ...] = ()  # the sources that were written with an angle of their own
     frequency_assumed: bool = False
+    load_flow: Mapping[str, complex] | None = None  # each bus's positive-sequence voltage in per unit, if one ran
     # The buses of a centre-tapped service. Like any other's, their voltage in `buses` is √3 times that to neutral.
     split_phase: frozenset[str] = frozenset()
 

@@ -9,7 +9,7 @@ from itertools import permutations
 from faultwave.case.resolve.entry import Context, Entry
 from faultwave.case.tables import TABLES, Contents
 from faultwave.case.written import as_table, clean_name, values_of
-from faultwave.errors import listing
+from faultwave.errors import listing, suggest
 from faultwave.text import quantities as q
 
 _STAND_IN = 1e4
@@ -103,3 +103,16 @@ def _spread(case: Contents, known: dict[str, float]) -> None:
                 known[other] = voltage
                 by_line.append(other)
                 by_ratio.append(other)
+
+
+def read_start_voltages(case: Contents, context: Context) -> dict[str, complex]:
+    """In per unit."""
+    entry, voltages = Entry(context, "start_voltages", case.start_voltages), {}
+    for bus in case.start_voltages:
+        if bus not in context.buses:
+            entry.refuse(bus, f"there is no such bus. {suggest(bus, context.buses)}")
+        elif given := entry.quantity(bus, q.VOLTAGE):
+            voltages[bus] = complex(given.value / (1 if given.unit == "pu" else context.buses[bus] or 1))
+            if not 0.01 <= abs(voltages[bus]) <= 10 and context.buses[bus]:
+                entry.refuse(bus, 'must be from 0.01 to 10 pu, as in "1.02 pu @ -25". Correct or remove it.')
+    return voltages

@@ -11,7 +11,7 @@ from typing import Any
 from faultwave import limits
 from faultwave.arrays import building
 from faultwave.case.resolve import conductors, layout
-from faultwave.case.resolve.buses import read_buses
+from faultwave.case.resolve.buses import read_buses, read_start_voltages
 from faultwave.case.resolve.claims import read_claims
 from faultwave.case.resolve.defaults import note_defaults
 from faultwave.case.resolve.entry import Context, Entry
@@ -79,6 +79,7 @@ def resolve(case: Contents, problems: Problems) -> System:
     for entry in entries["loads"]:
         if entry.values["control"] and entry.choice("control", ("pq",), "") and not problems:
             setpoints[entry.name] = Setpoint("pq", entry.drawn_power())
+    start = read_start_voltages(case, context)
     sound = not problems
     if sound:
         layout.check_signals(context, system)
@@ -103,7 +104,10 @@ def resolve(case: Contents, problems: Problems) -> System:
     if setpoints:
         from faultwave.model.loadflow import with_load_flow  # it needs scipy, and most cases have none
 
-        return with_load_flow(system, setpoints, angles)
+        return with_load_flow(system, setpoints, angles, start)
+    if start:
+        unused = "start_voltages: are not used, as no source or load has `control` and so no load flow runs."
+        return replace(system, warnings=(*system.warnings, unused))
     return system
 
 

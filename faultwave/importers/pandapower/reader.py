@@ -144,7 +144,9 @@ class Reader:
             z1 = 0.005 + 0.2j
             text = "No reactance is given, so z1 = 0.005+j0.2 pu is assumed, on the rating or on what the power needs"
             self.draft.note(text, name)
-        held = {"voltage": quantity(row["vm_pu"], "pu") + " @ 0" * slack} | in_unit("MW", power=None if slack else power)
+        held = {"voltage": quantity(row["vm_pu"], "pu") + " @ 0" * slack} | in_unit(
+            "MW", power=None if slack else power
+        )
         self.draft.unearthed(name, row["bus"], rating, z1, rated, control="slack" if slack else "pv", **held)
         self.draft.note("Generators are taken to be unearthed, and their reactive limits are not enforced")
 
