@@ -69,8 +69,11 @@ class Draft:
         self._notes[text] += [name] if name else []
 
     def notes(self) -> list[str]:
+        # Elements may be thousands, but each table and column is named.
         return [
-            f"{text}: {listing(dict.fromkeys(names), 6)}." if names else f"{text}."
+            f"{text}: {listing(dict.fromkeys(names), 200 if text.startswith('These ') else 6)}."
+            if names
+            else f"{text}."
             for text, names in self._notes.items()
         ]
 
@@ -93,7 +96,7 @@ class Draft:
 
     def name_unread(self, row: Row, harmless: re.Pattern[str], neutral: Mapping[str, Any]) -> None:
         for column in row.unread(harmless, neutral):
-            self.note(f"The column {column} of {row.table} is left out", str(row.index))
+            self.note(f"These columns of {row.table} are left out", column)
 
     def set_frequency(self, stated: float | None, usual: float) -> None:
         if stated and self.frequency not in (None, stated):

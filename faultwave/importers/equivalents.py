@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
+from itertools import combinations
 from typing import Any, NamedTuple
 
 from faultwave.importers.draft import NO_GROUP, NOT_PASSIVE, Draft, buses_of, in_unit, quantity
@@ -58,7 +59,10 @@ def make_capacitors(draft: Draft) -> None:
 
 
 def join_stars(draft: Draft) -> None:
-    """A bus with only three branches, of which one is negative, is the star point of three coupled windings."""
+    """A bus with only three branches, of which one is negative, is the star point of three coupled windings.
+
+    Files that leave out an idle tertiary have stars of two.
+    """
     at_bus: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for table, elements in draft.tables.items():
         for name, keys in elements.items():
@@ -68,7 +72,7 @@ def join_stars(draft: Draft) -> None:
     ungrouped = {name for text, names in draft.noted() if text == NO_GROUP for name in names}
     for star, attached in at_bus.items():
         branches = {name: draft.tables[table].get(name) or {} for table, name in attached if table != "shunts"}
-        if len(branches) != 3 or not any(map(_negative, branches.values())):
+        if len(branches) not in (2, 3) or not any(map(_negative, branches.values())):
             continue
         own = {f"{name} {end}" for name in branches for end in ("from", "to")}
         shunts = [name for table, name in attached if table == "shunts"]
@@ -80,7 +84,7 @@ def join_stars(draft: Draft) -> None:
         )
         earthed = all(leg.letters[0] == "YN" and "Z" not in leg.letters[1] for leg in legs)
         grouped = any("hv" in keys and name not in ungrouped for name, keys in branches.items())
-        if y.imag <= 0 <= y.real and (earthed or not grouped) and _are_windings(legs, branches):
+        if y.imag <= 0 <= y.real and (earthed or not grouped) and _are_windings(legs, branches, y):
             for table, name in attached:
                 del draft.tables[table][name]
             for start in (_NO_ZERO, NOT_PASSIVE, NO_GROUP, "Joining two"):
@@ -89,12 +93,14 @@ def join_stars(draft: Draft) -> None:
             del draft.buses[star]
 
 
-def _are_windings(legs: list[_Leg], branches: dict[str, dict[str, Any]]) -> bool:
-    a, b, c = sorted(leg.z1.imag for leg in legs)
-    if len({leg.bus for leg in legs}) < 3 or a + b <= 0:
+def _are_windings(legs: list[_Leg], branches: dict[str, dict[str, Any]], y: complex) -> bool:
+    a, b, *rest = sorted(leg.z1.imag for leg in legs)
+    if len({leg.bus for leg in legs}) < len(legs) or a + b <= 0:
         return False
+    if not rest:
+        return not y and a < 0 and all("hv" in keys for keys in branches.values() if _negative(keys))
     # Three plain lines may as well be a capacitor at a junction, so they must be what real windings could give.
-    return any("hv" in keys for keys in branches.values()) or (a < 0 < a * b + b * c + c * a)
+    return any("hv" in keys for keys in branches.values()) or (a < 0 < a * b + (a + b) * rest[0])
 
 
 def _leg(draft: Draft, star: str, name: str, keys: dict[str, Any], no_zero: bool) -> _Leg:
@@ -127,20 +133,25 @@ def _leg(draft: Draft, star: str, name: str, keys: dict[str, Any], no_zero: bool
 
 
 def _add(draft: Draft, star: str, legs: list[_Leg], y: complex, grouped: bool) -> None:
-    name, (hv, lv, tv) = f"T{star}"[:90], legs
-    letters = [hv.letters[1], lv.letters[1].lower(), tv.letters[1].lower()] if grouped else None
-    keys = draft.windings(name, letters, [lv.lag - hv.lag, tv.lag - hv.lag]) | in_unit("pu", zm1=1 / y if y else None)
-    for pair, one, other in (("", hv, lv), ("_hv_tv", hv, tv), ("_lv_tv", lv, tv)):
+    name, (hv, *others) = f"T{star}"[:90], legs
+    letters = [hv.letters[1], *(leg.letters[1].lower() for leg in others)] if grouped else None
+    keys = draft.windings(name, letters, [leg.lag - hv.lag for leg in others]) | in_unit("pu", zm1=1 / y if y else None)
+    for pair, (one, other) in zip(("", "_hv_tv", "_lv_tv"), combinations(legs, 2), strict=False):
         keys[f"z1{pair}"] = quantity(one.z1 + other.z1, "pu")
         if any(leg.z0 for leg in legs):
             keys[f"z0{pair}"] = quantity((one.z0 or one.z1) + (other.z0 or other.z1), "pu")
-    for side, leg in zip(("hv", "lv", "tv"), legs, strict=True):
+    for side, leg in zip(("hv", "lv", "tv"), legs, strict=False):
         keys |= {side: leg.bus, f"{side}_voltage": quantity(leg.voltage, "kV")}
     name = draft.add("transformers", name, **keys)
     if not all(leg.z0 for leg in legs):
         draft.note(f"{_NO_ZERO} for these transformers, so z0 = z1 is assumed", name)
-    draft.check_three_windings(name, keys)
-    draft.note("A star of three branches with a negative leg becomes one three-winding unit, without its bus", name)
+    if len(legs) == 3:
+        draft.check_three_windings(name, keys)
+    else:
+        draft.check_passive(name, hv.z1 + others[0].z1)
+    draft.note(
+        "A star of branches with a negative leg becomes one transformer, named after the bus that it hides", name
+    )
     for leg in legs:
         outer = leg.y * draft.base_power / leg.voltage**2
         draft.shunt(f"{leg.name} core", leg.bus, outer, 0j)

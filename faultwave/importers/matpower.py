@@ -16,8 +16,9 @@ from faultwave.importers.solution import SMALL, Solution
 _UNSTATED_KV = 100.0
 # Costs, names and the constraints of an optimal power flow, and a solver's results.
 _HARMLESS = {
-    "version", "baseMVA", "freq", "basekVA", "gencost", "dclinecost", "areas", "bus_name", "gentype", "genfuel", "A", "l",
-    "u", "N", "fparm", "H", "Cw", "z0", "zl", "zu", "reserves", "if", "softlims", "success", "et", "iterations", "f",
+    "version", "baseMVA", "freq", "basekVA", "gencost", "dclinecost", "areas", "bus_name", "gentype", "genfuel",
+    "A", "l", "u", "N", "fparm", "H", "Cw", "z0", "zl", "zu", "reserves", "if", "softlims",
+    "success", "et", "iterations", "f",
 }  # fmt: skip
 # Beyond the columns that are read, up to these widths, lie limits, ramp rates and results.
 _WIDTHS = {"bus": 17, "gen": 25, "branch": 21}
@@ -165,10 +166,11 @@ def _take_voltages(draft: Draft, buses: Matrix, generators: Matrix, branches: Ma
     if len({row[8] for row in buses}) < 2 or not all(v and cmath.isfinite(v) for v in voltages.values()):
         return
     draft.start = voltages
-    if _distance_from_root(draft.base_power, buses, generators, branches) <= SMALL / 2:
+    if (distance := _distance_from_root(draft.base_power, buses, generators, branches)) <= SMALL / 2:
         draft.solution = Solution("the file's VM and VA", {bus: {"a": v} for bus, v in voltages.items()})
     else:
-        draft.note("VM and VA do not solve the file's own equations, so they only start the load flow")
+        apart = f"lie about {distance:.1g} pu from" if distance < 0.5 else "are not"
+        draft.note(f"VM and VA {apart} a solution of the file's own equations, so they only start the load flow")
 
 
 def _distance_from_root(base: float, buses: Matrix, generators: Matrix, branches: Matrix) -> float:

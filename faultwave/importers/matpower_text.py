@@ -89,9 +89,10 @@ class Script:
             self.values[key] = number
 
     def _not_run(self, statement: str) -> FaultwaveError:
+        shown = " ".join(statement[:80].split())
         return FaultwaveError(
-            f"{self.draft.path}: changes its data by a statement that is not run here: {' '.join(statement[:80].split())}"
-            ". In MATLAB or Octave, write it out with savecase, and import that."
+            f"{self.draft.path}: changes its data by a statement that is not run here: {shown}. "
+            "In MATLAB or Octave, write it out with savecase, and import that."
         )
 
     def field(self, name: str) -> float | None:

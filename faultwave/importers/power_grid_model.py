@@ -241,8 +241,17 @@ class _Reader:
                         "A zigzag's z0 is a tenth of its leg, which is negative here and taken as positive", name
                     )
         self.draft.check_three_windings(name, keys)
-        if current := max(row.get("i0", 0), row.get("p0", 0) / row["sn_1"]):
-            keys |= {"no_load_current": quantity(current, "pu"), "no_load_loss": quantity(row.get("p0", 0), "W")}
+        loss = row.get("p0", 0) / row["sn_1"]
+        y = complex(loss, -math.sqrt(max(row.get("i0", 0) ** 2 - loss**2, 0)))
+        # Half of its magnetising branch is at the star point, and half at the first terminal.
+        keys |= in_unit("pu", zm1=2 / y if y else None)
+        half = y / 2 * row["sn_1"] / 1e6 / float(keys["hv_voltage"].split()[0]) ** 2
+        self.draft.shunt(f"{name} core", keys["hv"], half, half if keys["group"].startswith("YN") else 0j)
+        if not keys["group"].startswith("YN") and "n" in keys["group"]:
+            text = (
+                "z0 = z1 between each pair of windings; power-grid-model's differs where the first is no earthed star"
+            )
+            self.draft.note(text, name)
         self.draft.add("transformers", name, **keys, rating=quantity(row["sn_1"] / 1e6, "MVA"))
 
     def shunt(self, name: str, row: Row) -> None:

@@ -134,7 +134,7 @@ def extended(links: Links, flat: Array, known: Array, angles: Array, sizes: Arra
 
 
 def less_losses(power: Array, islands: Array) -> Array:
-    """Each node's real power for a DC load flow. Generation a little above the load is for the losses, not the slack."""
+    """Each node's real power for a DC load flow, in which a small surplus is lost and not left to the slack."""
     drawn = np.maximum(-power, 0)
     load, surplus = np.bincount(islands, drawn), np.bincount(islands, power)
     share = np.divide(surplus, load, out=np.zeros(len(load)), where=(surplus > 0) & (surplus < _MOST_LOSS * load))

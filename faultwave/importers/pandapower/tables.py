@@ -14,7 +14,7 @@ HARMLESS = re.compile(
     r"name|std_type|type|zone|geo|coords|description|uuid|origin_\w+|cim_\w+|(min|max)_\w+|controllable|df|in_ka"
     r"|sn(_[abc])?_mva|slack_weight|soc_percent|tap2?_(min|max)|oltc|p[tg]_percent|power_station_\w+|cos_phi"
     r"|endtemp_degree|alpha|\w+_min(_mva)?|curve_style|id_q_capability\w+|reactive_capability_curve"
-    r"|id_characteristic_table|\w+_characteristic"
+    r"|id_characteristic_table|\w+_characteristic|pf_name|folder_id"
 )
 NEUTRAL = {
     "current_source": True,
