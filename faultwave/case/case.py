@@ -14,7 +14,7 @@ from faultwave.arguments import as_flag, as_path, checked, checked_class, expect
 from faultwave.arrays import FrozenDict
 from faultwave.case.resolve.whole import resolve
 from faultwave.case.scenarios import as_file_name, as_scenarios, check_scenarios
-from faultwave.case.tables import FORMAT, SINGLE_TABLES, TABLES, Contents
+from faultwave.case.tables import BUS_TABLES, FORMAT, SINGLE_TABLES, TABLES, Contents
 from faultwave.case.written import as_element, as_elements, as_table, as_written, clean_name, merged
 from faultwave.errors import CaseError, FaultwaveError, listing, suggest
 from faultwave.model.system import System
@@ -41,9 +41,9 @@ class Case(Contents):
         System frequency, such as "50 Hz". 60 Hz is assumed, unless a henry or a farad needs it.
     base_power : str, optional
         Three-phase power that per-unit values refer to. Default: "100 MVA".
-    buses : mapping of str to str, optional
-        Each bus with its nominal line-to-line voltage, such as "138 kV", or "auto". Left out, the problem is wholly
-        in per unit.
+    buses, start_voltages : mapping of str to str, optional
+        Each bus's nominal line-to-line voltage, such as "138 kV", or "auto"; with no buses the problem is wholly in per
+        unit. And for any of them the voltage that the load flow starts from, such as "1.02 pu @ -25".
     sources : mapping of str to Source
         Generators and grids; at least one.
     motors, lines, couplings, transformers, earthing_transformers, loads, shunts : mapping, optional
@@ -53,8 +53,6 @@ class Case(Contents):
         Each `SeriesCapacitor`, `SeriesReactor` and `SinglePhaseTransformer`.
     faults, opens : mapping, optional
         The events: each `Fault` and `Open`.
-    start_voltages : mapping of str to str, optional
-        For any buses, the voltage that the load flow starts from, such as "1.02 pu @ -25".
     simulation : Simulation, optional
         Settings of the time-domain run and the verdict.
     claims : mapping of str to Claims, optional
@@ -96,9 +94,7 @@ class Case(Contents):
         problems: list[tuple[str, str]] = []
         if not isinstance(self.title, str):
             problems.append(("title", "must be text in quotes."))
-        tables: dict[str, Any] = {
-            table: FrozenDict(as_table(table, getattr(self, table), problems)) for table in ("buses", "start_voltages")
-        }
+        tables: dict[str, Any] = {key: FrozenDict(as_table(key, getattr(self, key), problems)) for key in BUS_TABLES}
         tables |= {table: as_elements(table, getattr(self, table), problems) for table in TABLES}
         for table, kind in SINGLE_TABLES.items():
             tables[table] = as_element(table, getattr(self, table), kind, problems) or kind()

@@ -392,6 +392,7 @@ TABLES: dict[str, type] = {
     "opens": Open,
     "claims": Claims,
 }
+BUS_TABLES = ("buses", "start_voltages")  # a voltage for each name
 SINGLE_TABLES: dict[str, type] = {"simulation": Simulation, "record": Record}
 FORMAT = 1
 

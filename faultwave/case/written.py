@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 from faultwave.arrays import FrozenDict
-from faultwave.case.tables import TABLES
+from faultwave.case.tables import BUS_TABLES, TABLES
 from faultwave.errors import suggest
 
 Problems = list[tuple[str, str]]
@@ -49,7 +49,7 @@ def unused_name(stem: str, taken: Container[str], joint: str = "") -> str:
 
 def as_table(key: str, table: object, problems: Problems) -> dict[str, Any]:
     if not isinstance(table, Mapping):
-        heading = f"[{key}]" if key in ("buses", "start_voltages") else f"[{key}.NAME], in single brackets"
+        heading = f"[{key}]" if key in BUS_TABLES else f"[{key}.NAME], in single brackets"
         problems.append((key, f"must be a table. Head it {heading}."))
         return {}
     entries: dict[str, Any] = {}

@@ -124,7 +124,7 @@ class Script:
         to, of = ([self._known(word) for word in match[k].strip("[]").split(",")] for k in (2, 3))
         if factor is None or twice != 2 * factor or len(to) != len(of):
             return False
-        columns = [int(k) - 1 for k in (*to, *of) if k in range(1, len(COLUMNS[match[1]]) + 1)]
+        columns = [int(k) - 1 for k in (*to, *of) if k and k in range(1, len(COLUMNS[match[1]]) + 1)]
         if len(columns) < 2 * len(to):
             return False
         for row in self.matrices[match[1]]:
