@@ -1,0 +1,160 @@
+"""Lines, and any other coupled conductors."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from faultwave.arrays import Array
+from faultwave.importers.opendss.circuit import GROUND, Element, Node
+from faultwave.importers.opendss.wiring import Arm, Wiring, alike, share, text
+
+_METRES = {"mi": 1609.344, "kft": 304.8, "km": 1e3, "m": 1.0, "ft": 0.3048, "in": 0.0254, "cm": 0.01, "mm": 1e-3}
+_WRITTEN = {"mi": "mile", "kft": "1000 ft", "km": "km"}
+
+
+class Length(NamedTuple):
+    written: str | None = None
+    per: str = ""  # as in "/mile"
+    count: float = 1.0  # how many of those it is long
+
+
+def write_line(wiring: Wiring, line: Element) -> None:
+    size = len(line.terminals[0])
+    series = -line.admittance[:size, size:]
+    charging = 2 * (line.admittance[:size, :size] - series).imag
+    # The charging is a small difference of large numbers, and has only the digits that are left.
+    if (largest := np.abs(charging).max()) > 0:
+        noise = max(1e-14 * np.abs(series).max(), 1e-12 * largest)
+        charging = np.round(charging, -int(np.ceil(np.log10(noise))))
+    starts, ends = ([wiring.place(node) for node in terminal] for terminal in line.terminals)
+    conductors(wiring, line.name, starts, ends, series, charging / wiring.omega, _length(line))
+
+
+def write_tie(wiring: Wiring, tie: Element) -> None:
+    starts, ends = ([wiring.place(node) for node in terminal] for terminal in tie.terminals)
+    for group in _groups(starts, ends):
+        poles = [starts[k] for k in group], [ends[k] for k in group]
+        wiring.line(tie.name, *poles, z1="0 ohm", z0="0 ohm" if len(group) > 1 else None)
+
+
+def _length(line: Element) -> Length:
+    """Its length as the script gives it, with impedances per the unit of its line code where that is a usual one."""
+    per = line.properties["per"]
+    unit = line.properties["units"] if line.properties["units"] in _METRES else per
+    metres = line.number("length") * _METRES.get(unit, 0.0)
+    if metres <= 0 or line.properties["switch"].startswith("y"):
+        return Length()
+    metric = unit.endswith("m")
+    if per not in _WRITTEN:
+        per = "km" if metric else "kft" if unit == "kft" else "mi"
+    shown = unit if unit in ("mi", "km") else "m" if metric else "ft"
+    written = text(metres / _METRES[shown], _WRITTEN.get(shown, shown), 10)
+    return Length(written, f"/{_WRITTEN[per]}", metres / _METRES[per])
+
+
+def conductors(
+    wiring: Wiring,
+    name: str,
+    starts: Sequence[Node],
+    ends: Sequence[Node],
+    y: Array,
+    c: Array | None = None,
+    length: Length | None = None,
+) -> None:
+    """Coupled conductors between any nodes, from their series admittance and their nodal capacitance."""
+    length = length or Length()
+    # A conductor with both ends on one node has no voltage along it, which is Kron's reduction.
+    kept = [k for k, (start, end) in enumerate(zip(starts, ends, strict=True)) if start != end]
+    if not kept:
+        wiring.note("Left out, as both ends are on the same nodes", name)
+        return
+    starts, ends, block = [starts[k] for k in kept], [ends[k] for k in kept], np.ix_(kept, kept)
+    z = np.linalg.inv(y[block])
+    if np.abs(z - z.T).max() > 1e-7 * np.abs(z).max():
+        wiring.note("Their z1 and z2 differ, which a series element's cannot, so the mean of the two is taken", name)
+    z, c = (z + z.T) / 2, np.zeros(z.shape) if c is None else c[block]
+    if c.any() and np.linalg.eigvalsh(c)[0] < 0:
+        wiring.note("Their capacitance matrix is not that of real conductors, so it is written as shunts", name)
+        for nodes in (starts, ends):
+            wiring.arms(f"{name}_charging", mesh(nodes, 0.5j * wiring.omega * c))
+        c = np.zeros(z.shape)
+    _reroute(wiring, name, starts, ends, z)
+    groups = _groups(starts, ends)
+    names = []
+    for group in groups:
+        block = np.ix_(group, group)
+        keys = _matrix("z", z[block] / length.count, f"ohm{length.per}", 8)
+        if c[block].any():
+            keys |= _matrix("c", c[block] * 1e9 / length.count, f"nF{length.per}", 7)
+        part = f"{name}_{group[0] + 1}" if names else name
+        nodes = [starts[k] for k in group], [ends[k] for k in group]
+        names.append(wiring.line(part, *nodes, length=length.written, **keys))
+    for (one, rows), (other, columns) in itertools.combinations(zip(names, groups, strict=True), 2):
+        block = np.ix_(rows, columns)
+        if np.abs(z[block]).max() > 1e-9 * np.abs(z).max():
+            mutual = [[text(value, f"ohm{length.per}") for value in row] for row in z[block] / length.count]
+            wiring.add("couplings", f"{one}_with_{columns[0] + 1}", lines=[one, other], z_abc=mutual)
+        if c[block].any():
+            wiring.note("Capacitance between conductors that are on different buses is taken to ground", name)
+
+
+def _reroute(wiring: Wiring, name: str, starts: list[Node], ends: list[Node], z: Array) -> None:
+    """Give a bus of its own to each end that a line cannot have: on the ground, a starting bus or another voltage.
+
+    A little of the conductor's own impedance leads on from there, so that the circuit stays what it was.
+    """
+    lead = 0j
+    for k in range(len(z)):
+        start, end = starts[k], ends[k]
+        if wiring.one_level(start, end) and all(end.bus != node.bus for node in starts):
+            continue
+        lead = lead or share(z, 0.01)
+        if start == GROUND:
+            starts[k] = Node(wiring.inner_bus(name, end), 1)
+            wiring.arms(f"{name}_lead", [Arm(starts[k], GROUND, lead)])
+            z[k, k] -= lead
+        if not wiring.one_level(starts[k], end) or any(end.bus == node.bus for node in starts):
+            ends[k] = Node(wiring.inner_bus(name, starts[k]), 1)
+            wiring.arms(f"{name}_lead", [Arm(ends[k], end, lead)])
+            z[k, k] -= lead
+
+
+def _groups(starts: Sequence[Node], ends: Sequence[Node]) -> list[list[int]]:
+    """The conductors that can share a line: between the same buses, and on different phases."""
+    groups: list[list[int]] = []
+    for k, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        for group in groups:
+            same_buses = (starts[group[0]].bus, ends[group[0]].bus) == (start.bus, end.bus)
+            if same_buses and all(starts[j] != start and ends[j] != end for j in group):
+                group.append(k)
+                break
+        else:
+            groups.append([k])
+    return groups
+
+
+def _matrix(symbol: str, matrix: Array, unit: str, digits: int) -> dict[str, Any]:
+    """Sequence values if the conductors are all alike, and otherwise the lower triangle."""
+    size, count = float(np.abs(matrix).max()), len(matrix)
+    if count == 1:
+        return {f"{symbol}1": text(matrix[0, 0], unit, digits)}
+    own, mutual = matrix[0, 0], matrix[1, 0]
+    # Two conductors may be coupled more tightly than three could be, and then have no z0 or c0.
+    physical = (own + 2 * mutual).real >= 0 and (own + 2 * mutual).imag >= 0
+    if physical and alike(matrix.diagonal(), size) and alike(matrix[np.tril_indices(count, -1)], size):
+        values = {f"{symbol}1": own - mutual, f"{symbol}0": own + 2 * mutual}
+        return {key: text(value, unit, digits, size) for key, value in values.items()}
+    rows = [[text(value, unit, digits, size) for value in row[: k + 1]] for k, row in enumerate(matrix)]
+    return {f"{symbol}_abc": rows}
+
+
+def mesh(nodes: Sequence[Node], y: Array) -> list[Arm]:
+    """The impedances between nodes, and from each to ground, that have this symmetric admittance matrix."""
+    least = 1e-11 * np.abs(y).max()
+    pairs = [(nodes[i], nodes[j], -y[i, j]) for i, j in itertools.combinations(range(len(nodes)), 2)]
+    pairs += [(node, GROUND, row.sum()) for node, row in zip(nodes, y, strict=True)]
+    return [Arm(start, end, complex(1 / value)) for start, end, value in pairs if abs(value) > least and start != end]

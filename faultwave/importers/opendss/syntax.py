@@ -1,0 +1,95 @@
+"""The words of an OpenDSS script, and the files that it names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from faultwave.errors import FaultwaveError
+
+_QUOTES = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
+_BARE = r"(?:[^\s,=!/]|/(?!/))*"
+_QUOTED = "|".join(f"{re.escape(start)}([^{re.escape(end)}]*){re.escape(end)}?" for start, end in _QUOTES.items())
+_TOKEN = re.compile(rf"\s*(?:{_QUOTED}|({_BARE}))\s*([,=]?)")
+_COMMENT = re.compile(r"\s*(?:!|//|$)")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+
+
+class Word(NamedTuple):
+    """One `key=value`. The key is empty where the value is known by its place."""
+
+    key: str
+    value: str
+    quoted: bool = False
+
+    def __str__(self) -> str:
+        """Written so that the engine can read it only as this one word."""
+        text = self.value
+        if self.quoted or not text or text[0] in _QUOTES or not re.fullmatch(_BARE, text):
+            start = next((start for start, end in _QUOTES.items() if end not in text), None)
+            if start is None:
+                raise FaultwaveError(f"the value {text[:40]} holds every kind of closing quote. Take one out.")
+            text = f"{start}{text}{_QUOTES[start]}"
+        return f"{self.key}={text}" if self.key else text
+
+
+def statements(text: str) -> Iterator[tuple[int, str]]:
+    """The numbered lines outside block comments. As in OpenDSS, a block takes the whole of its first and last lines."""
+    in_block = False
+    for number, line in enumerate(text.split("\n"), 1):
+        in_block = in_block or line.lstrip().startswith("/*")
+        if not in_block:
+            yield number, _CONTROL.sub(" ", line)
+        in_block = in_block and "*/" not in line
+
+
+def words(line: str, variables: Mapping[str, str]) -> list[Word]:
+    """A line's words, up to its comment, with the variables' values put in."""
+    found, key, position = [], "", 0
+    while not _COMMENT.match(line, position) and (match := _TOKEN.match(line, position)):
+        *quoted, bare, delimiter = match.groups()
+        value = next(text for text in (*quoted, bare) if text is not None)
+        position = match.end()
+        if delimiter == "=" and not key and value:
+            key = value.lower()
+            continue
+        if value.startswith("@"):
+            name = value.partition("^" if "^" in value else ".")[0]
+            value = variables.get(name.lower(), name) + value[len(name) :]
+        found.append(Word(key, value, bare is None))
+        key = ""
+    return found
+
+
+def in_full(short: str, names: Sequence[str]) -> str | None:
+    """The name that OpenDSS takes this for: itself, or the first that it begins."""
+    return short if short in names else next((name for name in names if short and name.startswith(short)), None)
+
+
+def keyed(given: Sequence[Word], names: Sequence[str]) -> Iterator[tuple[Word, bool]]:
+    """Each word under its full key, and whether there is such a key. One with no key follows the word before it."""
+    place = -1
+    for word in given:
+        if not word.value:  # OpenDSS reads no further
+            return
+        key = in_full(word.key, names) if word.key else next(iter(names[place + 1 :]), None)
+        place = names.index(key) if key else len(names)
+        yield word._replace(key=key or word.key), key is not None
+
+
+def locate(written: str, folder: Path) -> Path | None:
+    """The file or folder that Windows would find by this name: either slash serves, and so does any letter case."""
+    path = Path(written.strip().replace("\\", "/"))
+    found = Path(path.anchor) if path.anchor else folder
+    try:
+        for part in path.parts[bool(path.anchor) :]:
+            if not (found / part).exists():
+                part = min((item.name for item in found.iterdir() if item.name.lower() == part.lower()), default="")
+                if not part:
+                    return None
+            found /= part
+    except OSError:
+        return None
+    return found
