@@ -17,3 +17,5 @@ CHANNELS = 200_000
 STEPS_PER_CYCLE = 50_000
 ZBUS_BUSES = 5_000
 SWEEP_ROWS = 5_000_000
+# The longest that OpenDSS may take over a script.
+OPENDSS_SECONDS = 300

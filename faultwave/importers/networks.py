@@ -22,6 +22,7 @@ def read_network(path: PathLike, frequency: str | None, study: str | None) -> Dr
     from faultwave.importers import matpower, matpower_text, power_grid_model
     from faultwave.importers.draft import Draft
     from faultwave.importers.finishing import finish
+    from faultwave.importers.opendss import reader as opendss
     from faultwave.importers.pandapower import reader, tables
 
     origin, draft = str(path), Draft(as_path("path", path), frequency)
@@ -30,6 +31,10 @@ def read_network(path: PathLike, frequency: str | None, study: str | None) -> Dr
         draft.note(f"The file {doubt.rstrip('.')}")
     if study is not None and study not in STUDIES:
         raise FaultwaveError(f'there is no study "{study}". {suggest(study, STUDIES)}')
+    if opendss.looks_like(draft.path, text):
+        if study not in (None, "load-flow"):
+            raise FaultwaveError(f"{origin}: a script is always imported with its load flow. Leave the study out.")
+        return opendss.read(draft.path, draft.frequency)
     try:
         data = json.loads(text) if text.lstrip().startswith("{") else None
     except (ValueError, RecursionError) as error:

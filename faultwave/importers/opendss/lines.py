@@ -26,10 +26,7 @@ def write_line(wiring: Wiring, line: Element) -> None:
     size = len(line.terminals[0])
     series = -line.admittance[:size, size:]
     charging = 2 * (line.admittance[:size, :size] - series).imag
-    # The charging is a small difference of large numbers, and has only the digits that are left.
-    if (largest := np.abs(charging).max()) > 0:
-        noise = max(1e-14 * np.abs(series).max(), 1e-12 * largest)
-        charging = np.round(charging, -int(np.ceil(np.log10(noise))))
+    charging[np.abs(charging) < 1e-13 * np.abs(series).max()] = 0  # all that is left of the subtraction is noise
     starts, ends = ([wiring.place(node) for node in terminal] for terminal in line.terminals)
     conductors(wiring, line.name, starts, ends, series, charging / wiring.omega, _length(line))
 
@@ -77,8 +74,8 @@ def conductors(
     if np.abs(z - z.T).max() > 1e-7 * np.abs(z).max():
         wiring.note("Their z1 and z2 differ, which a series element's cannot, so the mean of the two is taken", name)
     z, c = (z + z.T) / 2, np.zeros(z.shape) if c is None else c[block]
-    if c.any() and np.linalg.eigvalsh(c)[0] < 0:
-        wiring.note("Their capacitance matrix is not that of real conductors, so it is written as shunts", name)
+    if c.any() and np.linalg.eigvalsh(c)[0] < 1e-5 * np.abs(c).max():
+        wiring.note("Their capacitance matrix is singular or negative, so it is written as shunts", name)
         for nodes in (starts, ends):
             wiring.arms(f"{name}_charging", mesh(nodes, 0.5j * wiring.omega * c))
         c = np.zeros(z.shape)
@@ -89,7 +86,7 @@ def conductors(
         block = np.ix_(group, group)
         keys = _matrix("z", z[block] / length.count, f"ohm{length.per}", 8)
         if c[block].any():
-            keys |= _matrix("c", c[block] * 1e9 / length.count, f"nF{length.per}", 7)
+            keys |= _matrix("c", c[block] * 1e9 / length.count, f"nF{length.per}", 6)
         part = f"{name}_{group[0] + 1}" if names else name
         nodes = [starts[k] for k in group], [ends[k] for k in group]
         names.append(wiring.line(part, *nodes, length=length.written, **keys))
