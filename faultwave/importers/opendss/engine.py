@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import pickle
 import sys
@@ -16,6 +17,7 @@ from faultwave.arrays import Array
 from faultwave.errors import FaultwaveError, describe_bug
 from faultwave.importers.opendss.circuit import GROUND, Circuit, Coil, Element, Node
 from faultwave.importers.opendss.script import Script, complaint
+from faultwave.importers.opendss.syntax import Word
 
 # The classes that carry current, and what is needed of each besides its admittance and its solved state.
 _PROPERTIES = {
@@ -29,7 +31,7 @@ _PROPERTIES = {
     "gictransformer": (),
     "gicline": (),
     "upfc": (),
-    "load": ("conn", "rneut"),
+    "load": ("conn",),
     "generator": ("conn", "kv", "kva", "model", "xdp", "xrdp"),
     "pvsystem": ("conn", "kv", "kva"),
     "storage": ("conn", "kv", "kva"),
@@ -55,21 +57,43 @@ def main() -> None:
     Path(output).write_bytes(pickle.dumps(answer))
 
 
-def solved_circuit(path: Path, shown: str) -> Circuit:
+@functools.cache
+def _engine() -> Any:
     import opendssdirect
 
     for allow in ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms"):
         getattr(opendssdirect.Basic, allow)(False)
-    dss = opendssdirect.NewContext()
+    return opendssdirect.NewContext()
+
+
+def solved_circuit(path: Path, shown: str) -> Circuit:
+    dss = _engine()
+    dss.Text.Commands(["clear", "set defaultbasefrequency=60"])
     script = Script(dss)
     script.run(path, shown)
     if not dss.Basic.NumCircuits():
         raise FaultwaveError(f"{shown}: leaves no circuit. Import the master file, which has the New Circuit command.")
     try:
+        _earth_loads(dss, script.notes)
         _settle(dss, script, shown)
         return _copy(dss, script.notes)
     except dss.DSSException as error:
         raise FaultwaveError(f"{shown}: cannot be solved. {complaint(error)} Mend the circuit in OpenDSS.") from None
+
+
+def _earth_loads(dss: Any, notes: list[tuple[str, str]]) -> None:
+    """Make each load's rneut a reactor. The engine holds it only in its matrix, and a tight iteration cancels it."""
+    value, reactors = dss.Properties.Value, []
+    for label in _each(dss, "load"):
+        if float(value("rneut")) >= 0 and value("conn").lower() == "wye" and dss.CktElement.Enabled():
+            bus, *numbers = value("bus1").split(".")
+            if (neutral := "".join(numbers[dss.CktElement.NumPhases() :][:1])) not in ("", "0"):
+                z = f"phases=1 r={max(float(value('rneut')), 1e-6)} x={float(value('xneut'))}"
+                reactors.append(f"new {Word('', f'reactor.{label}_rneut')} {Word('bus1', f'{bus}.{neutral}')} {z}")
+                notes.append(("A load's rneut is a reactor, though OpenDSS's own iteration loses it", f"load_{label}"))
+                value("rneut", "-1")
+    for command in reactors:
+        dss.Text.Command(command)
 
 
 def _settle(dss: Any, script: Script, shown: str) -> None:

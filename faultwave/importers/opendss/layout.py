@@ -127,8 +127,8 @@ class Layout:
             ratings = [element.number("basekv")] if element.kind == "vsource" else [coil.kv for coil in element.coils]
             for nodes, kv in zip(element.terminals, ratings, strict=False):
                 to_neutral = element.phases == 1 and sum(1 <= node.number <= 3 for node in nodes) < 2
-                for bus in _buses(nodes):
-                    rated[self.zone[bus]][kv * math.sqrt(3) if to_neutral else kv] += element.phases
+                for bus in _buses(nodes):  # a lone coil may be a part of a winding, so it counts for less
+                    rated[self.zone[bus]][kv * math.sqrt(3) if to_neutral else kv] += 1 if element.phases == 1 else 1000
         levels = {}
         for zone in dict.fromkeys(self.zone.values()):
             level = stated[zone].most_common(1)[0][0]

@@ -19,7 +19,7 @@ _WRITTEN = {"mi": "mile", "kft": "1000 ft", "km": "km"}
 class Length(NamedTuple):
     written: str | None = None
     per: str = ""  # as in "/mile"
-    count: float = 1.0  # how many of those it is long
+    units: float = 1.0  # how many of those it is long
 
 
 def write_line(wiring: Wiring, line: Element) -> None:
@@ -28,6 +28,16 @@ def write_line(wiring: Wiring, line: Element) -> None:
     charging = 2 * (line.admittance[:size, :size] - series).imag
     charging[np.abs(charging) < 1e-13 * np.abs(series).max()] = 0  # all that is left of the subtraction is noise
     starts, ends = ([wiring.place(node) for node in terminal] for terminal in line.terminals)
+    # A line's table has no capacitance to another's conductors, which matters unless those are earthed neutrals.
+    extra = [abs(voltage) for node, voltage in zip(line.nodes, line.voltages, strict=True) if node.number > 3]
+    raised = len(_groups(starts, ends)) > 1 and max(extra, default=0) > 0.02 * np.abs(line.voltages).max()
+    live = [k for k in range(size) if starts[k] != ends[k]]
+    singular = live and np.linalg.eigvalsh(charging[np.ix_(live, live)])[0] < 1e-5 * np.abs(charging).max()
+    if charging.any() and (raised or singular):
+        wiring.note("Their capacitance does not fit a line's table, and is written apart at each end", line.name)
+        for nodes in (starts, ends):
+            wiring.arms(f"{line.name}_charging", mesh(nodes, 0.5j * charging))
+        charging[:] = 0
     conductors(wiring, line.name, starts, ends, series, charging / wiring.omega, _length(line))
 
 
@@ -35,7 +45,7 @@ def write_tie(wiring: Wiring, tie: Element) -> None:
     starts, ends = ([wiring.place(node) for node in terminal] for terminal in tie.terminals)
     for group in _groups(starts, ends):
         poles = [starts[k] for k in group], [ends[k] for k in group]
-        wiring.line(tie.name, *poles, z1="0 ohm", z0="0 ohm" if len(group) > 1 else None)
+        wiring.line(f"{tie.name}_poles", *poles, z1="0 ohm", z0="0 ohm" if len(group) > 1 else None)
 
 
 def _length(line: Element) -> Length:
@@ -74,29 +84,24 @@ def conductors(
     if np.abs(z - z.T).max() > 1e-7 * np.abs(z).max():
         wiring.note("Their z1 and z2 differ, which a series element's cannot, so the mean of the two is taken", name)
     z, c = (z + z.T) / 2, np.zeros(z.shape) if c is None else c[block]
-    if c.any() and np.linalg.eigvalsh(c)[0] < 1e-5 * np.abs(c).max():
-        wiring.note("Their capacitance matrix is singular or negative, so it is written as shunts", name)
-        for nodes in (starts, ends):
-            wiring.arms(f"{name}_charging", mesh(nodes, 0.5j * wiring.omega * c))
-        c = np.zeros(z.shape)
     _reroute(wiring, name, starts, ends, z)
     groups = _groups(starts, ends)
-    names = []
+    names: list[str] = []
     for group in groups:
         block = np.ix_(group, group)
-        keys = _matrix("z", z[block] / length.count, f"ohm{length.per}", 8)
+        keys = _matrix("z", z[block] / length.units, f"ohm{length.per}", 8)
         if c[block].any():
-            keys |= _matrix("c", c[block] * 1e9 / length.count, f"nF{length.per}", 6)
+            keys |= _matrix("c", c[block] * 1e9 / length.units, f"nF{length.per}", 6)
         part = f"{name}_{group[0] + 1}" if names else name
-        nodes = [starts[k] for k in group], [ends[k] for k in group]
-        names.append(wiring.line(part, *nodes, length=length.written, **keys))
+        near, far = [starts[k] for k in group], [ends[k] for k in group]
+        names.append(wiring.line(part, near, far, length=length.written, **keys))
     for (one, rows), (other, columns) in itertools.combinations(zip(names, groups, strict=True), 2):
         block = np.ix_(rows, columns)
         if np.abs(z[block]).max() > 1e-9 * np.abs(z).max():
-            mutual = [[text(value, f"ohm{length.per}") for value in row] for row in z[block] / length.count]
+            mutual = [[text(value, f"ohm{length.per}") for value in row] for row in z[block] / length.units]
             wiring.add("couplings", f"{one}_with_{columns[0] + 1}", lines=[one, other], z_abc=mutual)
         if c[block].any():
-            wiring.note("Capacitance between conductors that are on different buses is taken to ground", name)
+            wiring.note("Capacitance between the phases and a neutral wire is taken to ground", name)
 
 
 def _reroute(wiring: Wiring, name: str, starts: list[Node], ends: list[Node], z: Array) -> None:

@@ -36,6 +36,7 @@ _WRITERS: dict[str, Callable[[Wiring, Element], None]] = {
     "tie": write_tie,
     **dict.fromkeys(PASSIVE, write_passive),
 }
+_PROGRAM = "from faultwave.importers.opendss.engine import main; main()"
 _LIST = re.compile(r'\[\n((?: +"(?:[^"\\\n]|\\.)*",\n)+) *\]')
 
 
@@ -68,12 +69,11 @@ def _solved_apart(path: Path) -> Circuit:
             'pip install "faultwave[opendss]"'
         )
     search = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
-    program = "from faultwave.importers.opendss.engine import main; main()"
     with tempfile.TemporaryDirectory(prefix="faultwave-") as scratch:
         output = Path(scratch, "circuit")
         try:
             child = subprocess.run(
-                [sys.executable, "-P", "-c", program, str(path.absolute()), str(path), str(output)],
+                [sys.executable, "-P", "-c", _PROGRAM, str(path.absolute()), str(path), str(output)],
                 cwd=scratch,
                 env=os.environ | {"PYTHONPATH": search},
                 stdin=subprocess.DEVNULL,

@@ -6,6 +6,7 @@ checked, and a new line is made from those.
 
 from __future__ import annotations
 
+import functools
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -40,7 +41,7 @@ _DATA_FILES = _names("csvfile sngfile dblfile pqcsvfile")
 _ACTIONS = {"loadshape": "n", "energymeter": "a", **dict.fromkeys(("relay", "recloser", "fuse", "swtcontrol"), "oct")}
 _USER_MODELS = {"generator": "6", "pvsystem": "3", "storage": "3"}
 _MODES = ("snapshot", "daily", "yearly", "dutycycle", "time")
-_DUPLICATE, _UNSETTLED = 266, 485  # the engine's numbers for two warnings
+_DUPLICATE, _UNSETTLED = 266, "Max Control Iterations"  # two of the engine's warnings, which it raises as errors
 _NODE_STEPS = 2_000_000  # of one time series: a few seconds' work
 
 _SKIPPED = "Skipped, as they do not define or solve the circuit"
@@ -60,8 +61,6 @@ class Script:
         self._commands = [dss.Executive.Command(k + 1).lower() for k in range(dss.Executive.NumCommands())]
         self._options = [dss.Executive.Option(k + 1).lower() for k in range(dss.Executive.NumOptions())]
         self._classes = [name.lower() for name in dss.Basic.Classes()]
-        self._properties: dict[str, list[str]] = {}
-        self._probe: Any = None
         self._variables: dict[str, str] = {}
         self._reading: list[Path] = []
         self._folder = Path()
@@ -89,7 +88,11 @@ class Script:
 
     def _feed(self, command: str, given: list[Word]) -> None:
         self._editing = False
-        self.dss.Text.Command(" ".join([command, *map(str, given)]))
+        try:
+            self.dss.Text.Command(" ".join([command, *map(str, given)]))
+        except self.dss.DSSException as error:
+            if _UNSETTLED not in str(error):  # the last solution allows the controls more rounds
+                raise
 
     def _do(self, given: list[Word]) -> None:
         first, *rest = given
@@ -144,12 +147,15 @@ class Script:
             raise FaultwaveError("sets a property before there is any object. Begin with New Circuit.NAME.")
         target = Word("", f"{self._kind}.{self._label}")
         if self._kind == "circuit":
+            if command == "new" and self.dss.Basic.NumCircuits():
+                self.notes.append(("The script defines one circuit after another, and the last is taken", ""))
+                self._do([Word("", "clear")])
             self._kind, self._label = "vsource", "source"
             target = target if command == "new" else Word("", "vsource.source")
         if self._kind == "gicsource":  # it has no effect at the power frequency
             self.notes.append((_SKIPPED, "gicsource"))
             return
-        names, safe = self._keys(self._kind), []
+        names, safe = _properties(self._kind), []
         for word, known in keyed(given, names):
             if not known:
                 what = f'no property "{word.key[:40]}"' if word.key else f'no property left for "{word.value[:40]}"'
@@ -175,17 +181,6 @@ class Script:
             self.notes.append(("Defined twice, so the second definition edits the first", target.value))
             self._feed("edit", [target, *safe])
         self._editing = command in ("new", "more")
-
-    def _keys(self, kind: str) -> list[str]:
-        """A class's properties in order. The engine lists them only for an object, so one is made in a second engine."""
-        if kind not in self._properties:
-            if self._probe is None:
-                self._probe = self.dss.NewContext()
-                self._probe.Text.Command("new circuit.probe")
-            with suppress(self.dss.DSSException):  # a control complains that it has nothing to control
-                self._probe.Text.Command(f"new {kind}.probe")
-            self._properties[kind] = [name.lower() for name in self._probe.Element.AllPropertyNames()]
-        return self._properties[kind]
 
     def _with_file(self, word: Word) -> Word:
         """An array may be read from a file, as in mult=(file=day.csv column=2). The engine gets its whole path."""
@@ -252,14 +247,28 @@ class Script:
             self.notes.append((f"Only the last {most:,} steps of a time series of {steps:,} are run", ""))
             solution.DblHour(solution.DblHour() + (steps - most) * solution.StepSize() / 3600)
             solution.Number(most)
-        try:
-            self._feed("solve", [])
-        except self.dss.DSSException as error:
-            if error.args[0] != _UNSETTLED:  # the last solution allows the controls more rounds
-                raise
+        self._feed("solve", [])
         if steps > most:
             solution.Number(steps)
         self.stepped = self.mode != "snapshot"
+
+
+@functools.cache
+def _spare_engine() -> Any:
+    import opendssdirect
+
+    engine = opendssdirect.NewContext()
+    engine.Text.Command("new circuit.probe")
+    return engine
+
+
+@functools.cache
+def _properties(kind: str) -> list[str]:
+    """A class's properties in order. The engine lists them only for an object, so one is made in a spare engine."""
+    engine = _spare_engine()
+    with suppress(engine.DSSException):  # a control complains that it has nothing to control
+        engine.Text.Command(f"new {kind}.probe")
+    return [name.lower() for name in engine.Element.AllPropertyNames()]
 
 
 def complaint(error: Exception) -> str:

@@ -28,8 +28,6 @@ def write_converter(wiring: Wiring, element: Element) -> None:
     if element.kind != "load" or (drawn.real < -1e-9 * np.abs(drawn)).any():
         write_generation(wiring, element, pairs, voltages, currents, delta)
         return
-    if not delta and element.number("rneut") >= 0 and element.nodes[-1] != GROUND:
-        wiring.note("A load's rneut and xneut are left out, as they drop out of OpenDSS's solved flow", element.name)
     # With no voltage to go by, an arm has its rated admittance, as it has in OpenDSS below vlowpu.
     live = np.abs(voltages) > 1e-6
     y = np.where(live, currents / np.where(live, voltages, 1), rated)
@@ -76,7 +74,9 @@ def write_passive(wiring: Wiring, element: Element) -> None:
     if shunt and np.abs(y - y.T).max() > 1e-7 * np.abs(y).max():
         wiring.note("A reactor whose z2 is not its z1 is a source with no emf", element.name)
         write_emfs(wiring, element.name, pairs, np.zeros(size, complex), z)
-    elif shunt and sorted(letters(starts)) == ["a", "b", "c"] and alike(z.diagonal()) and alike(z[[0, 1, 2], [1, 2, 0]]):
+    elif (
+        shunt and sorted(letters(starts)) == ["a", "b", "c"] and alike(z.diagonal()) and alike(z[[0, 1, 2], [1, 2, 0]])
+    ):
         wiring.earth(*starts)
         z1, z0 = text(z[0, 0] - z[0, 1], "ohm"), text(z[0].sum(), "ohm")
         wiring.add("shunts", element.name, bus=starts[0].bus, z1=z1, z0=z0)

@@ -111,9 +111,13 @@ def write_emfs(wiring: Wiring, name: str, pairs: Sequence[Pair], emfs: Array, z:
         inner, rest = [Node(bus, number) for number in (1, 2, 3)], lead * np.eye(3)
     else:
         lead = share(z, 0.1)
-        inner, rest = [Node(wiring.inner_bus(name, like), 1) for _ in pairs], z - 8 * lead * np.eye(len(z))
+        inner = [Node(wiring.inner_bus(name, like), start.number or 1) for start in starts]
+        rest = z - 8 * lead * np.eye(len(z))
         for k, (node, emf) in enumerate(zip(inner, emfs, strict=True)):
-            _source(wiring, f"{name}_{k + 1}" if len(inner) > 1 else name, node.bus, emf, [8 * lead] * 3)
+            part = f"{name}_{k + 1}" if len(inner) > 1 else name
+            _source(wiring, part, node.bus, emf / _POSITIVE[node.number - 1], [8 * lead] * 3)
+        if len(inner) > 1:
+            wiring.note("Their solved emfs are not balanced, so each phase has a source of its own", name)
     if to_ground:
         conductors(wiring, f"{name}_lead", inner, starts, np.linalg.inv(rest))
         return

@@ -146,12 +146,13 @@ def _star_point(wiring: Wiring, unit: Element, winding: int) -> StarPoint | None
 def _single_phase(wiring: Wiring, unit: Element, bank: Bank) -> None:
     if unit.phases > 1:
         wiring.note("Written as single-phase units, which hold their connection or their core exactly", unit.name)
-    nodes = unit.nodes
+    nodes, count = unit.nodes, unit.phases
+    if unit.coils[0].connection == "series":  # it ends on the common winding's bus, whatever its terminal says
+        nodes[count : 2 * count] = unit.terminals[1][:count]
     for phase, ends in enumerate(bank.ends):
-        coils = zip(ends, bank.volts, strict=True)
-        windings = [Winding(wiring.place(nodes[start]), wiring.place(nodes[end]), volts) for (start, end), volts in coils]
-        name = f"{unit.name}_{letters([windings[0].start]) if unit.phases <= 3 else phase + 1}"
-        name = name if unit.phases > 1 else unit.name
+        placed = [(wiring.place(nodes[start]), wiring.place(nodes[end])) for start, end in ends]
+        windings = [Winding(*pair, volts) for pair, volts in zip(placed, bank.volts, strict=True)]
+        name = unit.name if count == 1 else f"{unit.name}_{letters(placed[0][:1]) if count <= 3 else phase + 1}"
         if len(windings) > 3 or any(winding.start == winding.end for winding in windings):
             _many_windings(wiring, name, windings, bank)
         else:
@@ -166,7 +167,7 @@ def _single_phase(wiring: Wiring, unit: Element, bank: Bank) -> None:
 
 def _many_windings(wiring: Wiring, name: str, windings: list[Winding], bank: Bank) -> None:
     """Each winding is a unit of its own to a common voltage, at which coupled conductors hold most of the leakage."""
-    like = next((node for winding in windings for node in winding[:2] if winding.start != winding.end and node.bus), None)
+    like = next((node for start, end, _ in windings if start != end for node in (start, end) if node != GROUND), None)
     if like is None:
         wiring.note("Left out, as both ends are on the same nodes", name)
         return
