@@ -14,9 +14,7 @@ from faultwave.text.files import write_files
 
 
 def import_(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="pandapower JSON, power-grid-model JSON or MATPOWER .m.")
-    ],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="OpenDSS, pandapower, power-grid-model or MATPOWER.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="CASE.toml", help="The case file to write; it must be new.")
     ],

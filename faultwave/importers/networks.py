@@ -1,4 +1,4 @@
-"""Networks from other programs. Their files are parsed, never run, so none of those programs need be installed."""
+"""Networks from other programs. Their files are parsed, never run; only OpenDSS's need their own engine."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def read_network(path: PathLike, frequency: str | None, study: str | None) -> Dr
         else:
             raise FaultwaveError(
                 f"{origin}: is not pandapower JSON, power-grid-model JSON or a MATPOWER .m case. Save it as one "
-                "of those."
+                "of those, or as an OpenDSS script."
             )
         draft.row, draft.reading = None, "the file"
         finish(draft)
@@ -72,7 +72,8 @@ def import_case(path: PathLike, *, frequency: str | None = None, study: str | No
     Parameters
     ----------
     path : str or path
-        pandapower JSON, power-grid-model JSON or a MATPOWER .m file. It is parsed, never run.
+        pandapower JSON, power-grid-model JSON or a MATPOWER .m file. It is parsed, never run. Or an OpenDSS script,
+        which needs the extra `faultwave[opendss]`, and of which only what defines or solves the circuit is run.
     frequency : str, optional
         Such as "50 Hz", for the formats that state none.
     study : {"maximum", "minimum", "load-flow"}, optional
