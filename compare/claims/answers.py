@@ -28,21 +28,27 @@ def shift_angles(system: System) -> dict[str, float]:
 
 
 def has_shifts(system: System) -> bool:
-    return any(winding.clock for unit in system.transformers for winding in unit.windings)
+    return any(winding.clock or winding.shift for unit in system.transformers for winding in unit.windings)
 
 
 def clocks_at_zero(system: System) -> System:
     units = (
-        replace(unit, windings=tuple(winding._replace(clock=0) for winding in unit.windings))
+        replace(unit, windings=tuple(winding._replace(clock=0, shift=0.0) for winding in unit.windings))
         for unit in system.transformers
     )
     return replace(system, transformers=tuple(units))
 
 
+def angles_of_clocks(system: System) -> dict[str, float]:
+    """The part of `shift_angles` that `clocks_at_zero` removes. A single-phase unit's is its wiring, and stays."""
+    kept = shift_angles(clocks_at_zero(system))
+    return {bus: angle - kept[bus] for bus, angle in shift_angles(system).items()}
+
+
 def without_shifts(system: System) -> System:
     """The same flows with every clock at 0. The first emf that was written with an angle keeps it."""
     angled_first = sorted(system.sources, key=lambda source: source.name not in system.angled)
-    angles = shift_angles(replace(system, sources=tuple(angled_first)))
+    angles = angles_of_clocks(replace(system, sources=tuple(angled_first)))
     sources = (replace(source, emf=source.emf * cmath.rect(1, -angles[source.bus])) for source in system.sources)
     return replace(clocks_at_zero(system), sources=tuple(sources))
 
@@ -118,5 +124,5 @@ class Answers:
             seen = network.thevenin(claim.subject)
             return (seen.z0, seen.z1, seen.z2)[int(claim.channel[-1])]
         if claim.kind == "power":
-            return complex(abs(network.stages[claim.stage].abc(f"I({claim.subject})")).max())
+            return complex(abs(network.stages[claim.stage].filled(f"I({claim.subject})")).max())
         return self.phasor(claim, claim.subject)

@@ -167,7 +167,7 @@ def check_claims(system: System, stages: Sequence[SolvedStage]) -> list[CheckedC
         signal = signal_of(system, claim)
         peak = answers.peaks.of(claim.subject, claim.stage) if claim.kind == "peak" else None
         solved = complex(peak.size) if peak else answers.value(claim)
-        largest = float(abs(stages[claim.stage].abc(signal.name)).max()) if claim.kind == "phasor" else abs(solved)
+        largest = float(abs(stages[claim.stage].filled(signal.name)).max()) if claim.kind == "phasor" else abs(solved)
         scale = _scale(system, claim, signal, largest)
         right, doubts = agrees(claim, scale.per_pu * claim.unit[1], solved), " ".join(peak.notes if peak else ())
         checked.append(CheckedClaim(claim, signal, solved, scale, right, explanation=doubts, peak=peak))

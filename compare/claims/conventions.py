@@ -53,6 +53,7 @@ class Conventions:
         places = [fault.place.bus or fault.name for fault in self.system.faults[:2]]
         places += [self.system.bus_near(gap.place) for gap in self.system.opens[:1]]
         places += [source.bus for source in self.system.sources]
+        places = [place for place in places if self.system.signals[f"V({place})"].has("a")]
         return [None, *list(dict.fromkeys(places))[:_MOST_REFERENCES]]
 
     def _others(self, claim: Claim) -> Iterator[Convention]:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from compare.claims.answers import Answers
-from faultwave.model.signals import LINE_TO_LINE, PHASES
+from faultwave.model.signals import LINE_TO_LINE, PHASES, Signal, split_channel
 from faultwave.model.system import Claim, System
 
 _FACTORS = {
@@ -52,17 +52,17 @@ def factor_slips(solved: complex, kind: str = "phasor") -> Iterator[Candidate]:
             yield Candidate("shift-30", solved * cmath.rect(1, math.radians(angle)), why)
 
 
-def value_slips(phasor: Callable[[str], complex], channel: str) -> Iterator[Candidate]:
+def value_slips(phasor: Callable[[str], complex], of: Signal, component: str) -> Iterator[Candidate]:
     """`phasor` gives any channel in per unit."""
-    signal, _, component = channel.rpartition(".")
-    solved = phasor(channel)
+    signal = of.name
+    solved = phasor(f"{signal}.{component}")
     yield from factor_slips(solved)
-    if component in _SWAPPED:
+    if component in _SWAPPED and of.has("1"):
         other, sign = _SWAPPED[component]
         why = "positive and negative sequence are swapped"
         yield Candidate("sequence-swap", sign * phasor(f"{signal}.{other}"), why)
     for group in (PHASES, LINE_TO_LINE):
-        for other in group if component in group else ():
+        for other in filter(of.has, group) if component in group else ():
             yield Candidate("wrong-phase", phasor(f"{signal}.{other}"), f"it is the value of {signal}.{other}")
     for angle in (120, -120) if component in ("1", "2") else ():
         turned = solved * cmath.rect(1, math.radians(angle))
@@ -84,7 +84,9 @@ def voltage_factors(system: System, solved: complex) -> Iterator[Candidate]:
 def slips_of_value(answers: Answers, claim: Claim, solved: complex) -> Iterator[Candidate]:
     """Those that suit the kind of claim."""
     if claim.kind == "phasor":
-        yield from value_slips(lambda channel: answers.phasor(claim, channel), claim.subject)
+        yield from value_slips(
+            lambda channel: answers.phasor(claim, channel), *split_channel(claim.subject, answers.system.signals)
+        )
     else:
         yield from factor_slips(solved, claim.kind)
     if claim.kind != "impedance":

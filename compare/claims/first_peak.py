@@ -10,16 +10,19 @@ from compare.claims.checking import CheckedClaim, agrees
 from compare.claims.factors import Candidate
 from compare.claims.rewriting import FEW_ELEMENTS
 from faultwave import FaultwaveError
+from faultwave.model.elements import SeriesCapacitorData
 from faultwave.text.display import NOISE
 
 _CODE = "first-peak"
 
 
 def _kappa(answers: Answers, result: CheckedClaim) -> float | None:
-    """κ = 1.02 + 0.98 exp(−3 R/X), for a fault's own current."""
+    """κ = 1.02 + 0.98 exp(−3 R/X), for a fault's own current. It does not hold behind a series capacitor."""
+    if any(isinstance(element, SeriesCapacitorData) for element in answers.system.series):
+        return None
     for fault in answers.system.faults:
         if result.signal.name == f"I({fault.name})":
-            z1 = answers.thevenin(fault.name).z1
+            z1 = answers.thevenin(fault.name).z1  # NaN where a phase is missing
             return 1.02 + 0.98 * math.exp(-3 * max(z1.real, 0) / z1.imag) if z1.imag > NOISE else None
     return None
 

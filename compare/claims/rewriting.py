@@ -17,7 +17,15 @@ from faultwave.text import quantities as q
 _MOST_ALONE = 6  # elements of a kind in which a slip is also tried alone
 FEW_ELEMENTS = 60  # above this, the slips that are costly to try are left out
 _IMPEDANCE_KEY = re.compile(r"[zrx]\w*|\w*neutral")
-_WITH_IMPEDANCES = ("faults", "sources", "transformers", "earthing_transformers", "lines")
+_WITH_IMPEDANCES = (
+    "faults",
+    "sources",
+    "transformers",
+    "earthing_transformers",
+    "lines",
+    "series_capacitors",
+    "series_reactors",
+)
 
 # For a table and an element's name, the keys to change.
 Edits = dict[tuple[str, str], dict[str, str]]
@@ -42,7 +50,7 @@ def _rating(element: Any) -> float | None:
 def ratings(case: Case) -> dict[float, str]:
     """Each rated power in the case, with the first element that has it."""
     found: dict[float, str] = {}
-    for table in (case.sources, case.motors, case.transformers):
+    for table in (case.sources, case.motors, case.transformers, case.series_reactors):
         for name, element in table.items():
             if rating := _rating(element):
                 found.setdefault(rating, name)
@@ -53,7 +61,7 @@ def base_not_converted(case: Case) -> Iterator[System]:
     """Nameplate per-unit values used as they stand: everywhere, or in one element."""
     system = system_of(case)
     edits: Edits = {}
-    for table in ("sources", "transformers"):
+    for table in ("sources", "transformers", "series_reactors"):
         for name, element in getattr(case, table).items():
             if rating := _rating(element):
                 edits[table, name] = {"rating": f"{system.base_power!r} VA"}
@@ -69,6 +77,7 @@ def base_not_converted(case: Case) -> Iterator[System]:
     yield slipped
     yield replace(slipped, transformers=tuple(map(on_bus_voltage, slipped.transformers)))
     yield replace(system, transformers=tuple(map(on_bus_voltage, system.transformers)))
+    yield replace(system, series=slipped.series)
     for k, source in enumerate(slipped.sources[:_MOST_ALONE]):
         yield replace(system, sources=(*system.sources[:k], source, *system.sources[k + 1 :]))
     for k, unit in enumerate(slipped.transformers[:_MOST_ALONE]):

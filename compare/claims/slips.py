@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from compare.claims.answers import clocks_at_zero, has_shifts, shift_angles
+from compare.claims.answers import angles_of_clocks, clocks_at_zero, has_shifts, shift_angles
 from faultwave.model.elements import Neutral, TransformerData, Winding
 from faultwave.model.events import FaultData
 from faultwave.model.system import System
@@ -105,7 +105,7 @@ def shift_ignored(system: System) -> Iterator[System]:
     """Every clock at 0, keeping the angles at the first source, or those at the first event."""
     if not has_shifts(system):
         return
-    angles = shift_angles(system)
+    angles = angles_of_clocks(system)
     flat = clocks_at_zero(system)
     for kept in dict.fromkeys([0.0, *(angles.get(system.bus_near(event.place), 0.0) for event in system.events[:1])]):
         turned = (

@@ -18,11 +18,11 @@ from compare.cli.options import (
 )
 from compare.cli.terminal import print_json, show
 from compare.report.content import Block, Bullets, Heading, Look, Paragraph, Table
-from compare.report.pages.tables import stage_title, thevenin_table, value_table
+from compare.report.pages.tables import stage_title, thevenin_tables, value_table
 from faultwave.case.case import system_of
-from faultwave.errors import FaultwaveError
+from faultwave.errors import FaultwaveError, listing
 from faultwave.model.neighbourhood import signals_by_distance
-from faultwave.model.signals import find_signal
+from faultwave.model.signals import ABC, find_signal
 from faultwave.text.display import rectangular
 
 if TYPE_CHECKING:
@@ -84,8 +84,7 @@ def _working(solution: Solution, per_unit: bool) -> Iterator[Block]:
 def _solution_blocks(solution: Solution, signals: list[str], per_unit: bool) -> Iterator[Block]:
     system = system_of(solution.case)
     yield Paragraph(solution.case.title or solution.case.name)
-    if system.events:
-        yield thevenin_table(system, solution)
+    yield from thevenin_tables(system, solution)
     # The faulted stages are what was asked for, so prefault comes last.
     for number in (*range(1, len(solution.stages)), 0):
         stage = solution.stages[number]
@@ -96,9 +95,13 @@ def _solution_blocks(solution: Solution, signals: list[str], per_unit: bool) -> 
 
 
 def _zbus_tables(solution: Solution) -> Iterator[Block]:
+    system = system_of(solution.case)
+    whole = [bus for bus in system.buses if system.phases_of(bus) == ABC]
     for sequence, name in ((1, "Positive"), (2, "Negative"), (0, "Zero")):
-        matrix = solution.zbus(sequence)
+        matrix = solution.zbus(sequence).loc[whole, whole]
         for first in range(0, len(matrix), 4):
             part = matrix.iloc[:, first : first + 4]
             rows = [[bus, *map(rectangular, row)] for bus, row in zip(part.index, part.to_numpy(), strict=True)]
             yield Table(["Bus", *part.columns], "l" + "r" * part.shape[1], rows, f"{name}-sequence bus impedances (pu)")
+    if lacking := [bus for bus in system.buses if system.phases_of(bus) != ABC]:
+        yield Paragraph(f"\nLeft out, as a bus that lacks a phase has no sequence impedances: {listing(lacking, 12)}.")

@@ -94,8 +94,9 @@ def _factor(record: Waveforms, column: int, signal: Signal, scale: float | None)
 
 
 def _given(system: System, record: Waveforms, name: str, text: str) -> Iterator[ChannelMap]:
-    if name.strip() in system.signals and len(sources := text.split(",")) == 3:
-        for phase, source in zip(PHASES, sources, strict=True):
+    whole = system.signals.get(name.strip())
+    if whole and len(sources := text.split(",")) == len(whole.phases):
+        for phase, source in zip(whole.phases, sources, strict=True):
             yield from _given(system, record, f"{name.strip()}.{phase}", source)
         return
     signal, component = split_channel(name, system.signals)
@@ -119,7 +120,7 @@ def _by_name(system: System, record: Waveforms) -> Iterator[ChannelMap]:
         # PSCAD numbers the phases of one signal.
         loose[_squashed(re.sub(r":([123])$", lambda digit: PHASES[int(digit[1]) - 1], channel.name))].append(k)
     plain = plain_names(system.signals)
-    wanted = [(signal, phase) for signal in system.signals.values() for phase in PHASES]
+    wanted = [(signal, phase) for signal in system.signals.values() for phase in signal.phases]
     alike = Counter(_squashed(signal.name + phase) for signal, phase in wanted)
     for signal, phase in wanted:
         key = _squashed(signal.name + phase)
@@ -159,6 +160,7 @@ def map_channels(system: System, record: Waveforms, tables: Sequence[Mapping[str
         lead = system.signals[lead_signals(system)[0]]
         raise FaultwaveError(
             f"{origin}: none of its channels is named like one of the case's. Say which is which, as in "
-            f"--map '{lead.name}.a=#1'. For {lead.name} the candidates are {_candidates(record, lead.unit)}."
+            f"--map '{lead.name}.{lead.phases[0]}=#1'. "
+            f"For {lead.name} the candidates are {_candidates(record, lead.unit)}."
         )
     return [*given.values(), *named]

@@ -41,7 +41,7 @@ def check_row(system: System, keys: dict[str, Any], currents: Array) -> RowVerdi
     fault = placed_fault(system, keys | {"start": "1 cycle"})
     system = replace(system, faults=(fault,))
     stages, _ = judge_against_simulation(system, system.settings, solve_stages(system)[1])
-    error = float(np.abs(stages[1].emt.abc(f"I({fault.name})") - currents).max() / max(np.abs(currents).max(), 1e-5))
+    error = float(np.abs(stages[1].emt.filled(f"I({fault.name})") - currents).max() / max(np.abs(currents).max(), 1e-5))
     worst = max(error, *(stage.worst_error for stage in stages))
     for stage in stages:
         if stage.verdict != PASS:

@@ -26,12 +26,15 @@ _ADVICE = {
 
 
 def _explanations(stage: Phasors, found: ChannelMap) -> Iterator[tuple[str, complex]]:
-    yield from ((code, value) for code, value, _ in value_slips(stage.pu, found.channel) if code in _ADVICE)
+    yield from (
+        (code, value) for code, value, _ in value_slips(stage.pu, found.signal, found.component) if code in _ADVICE
+    )
     if found.component in PHASES:
         # With every channel moved on by a phase, the common rotation has taken up 120° of it.
         for turn in (1, -1):
             other = PHASES[(PHASES.index(found.component) + turn) % 3]
-            yield "wrong-phase", stage.pu(f"{found.signal.name}.{other}") * np.exp(2j * math.pi / 3 * turn)
+            if found.signal.has(other):
+                yield "wrong-phase", stage.pu(f"{found.signal.name}.{other}") * np.exp(2j * math.pi / 3 * turn)
 
 
 def wiring_hints(

@@ -15,9 +15,10 @@ from compare.measure.transient import Offset, settles_at, without_discharge
 from compare.report.pages.tables import x_over_r
 from compare.studies.decrement import PER_CYCLE as DECREMENT_PER_CYCLE
 from compare.studies.decrement import measure_decrement
+from compare.studies.in_phases import driving_impedance
 from faultwave.arrays import Array
-from faultwave.model.elements import Machine
-from faultwave.model.signals import PHASES, SEQUENCES, Scale
+from faultwave.model.elements import Machine, SeriesCapacitorData
+from faultwave.model.signals import ABC, PHASES, SEQUENCES, Scale, phases_in_words
 from faultwave.results.phasors import pair
 from faultwave.text.display import NOISE, amount, figures, fixed, percent, prefixed
 
@@ -44,7 +45,7 @@ def _decay(subject: Subject, offset: Offset) -> str:
 
 
 def facts(subject: Subject) -> Data:
-    z1 = subject.validation.solution.thevenin[subject.event.name].z1
+    z = driving_impedance(subject.validation.solution._solver, subject.event)
     (offset, constant, fit), judged = subject.own.offset(), subject.validation.stages[1]
     crest = math.sqrt(2) * abs(subject.answer)
     return {
@@ -69,7 +70,9 @@ def facts(subject: Subject) -> Data:
         "unfitted": fit == "failed",
         "rings": bool(subject.own.peak > 1.1 * (max(crest, np.abs(subject.own.steady).max()) + abs(offset))),
         "lossless": constant == math.inf,
-        "x_over_r": x_over_r(z1) or "undefined",
+        "x_over_r": x_over_r(z) or "undefined",
+        "lacking": "" if (phases := subject.system.phases_at(subject.event.place)) == ABC else phases_in_words(phases),
+        "compensated": any(isinstance(one, SeriesCapacitorData) for one in subject.system.series),
         "angle": round(subject.own_angle) % 360,
         "notes": list(subject.notes),
         "verdict": judged.verdict,
@@ -184,9 +187,12 @@ def windows(subject: Subject) -> Data:
 
 def sequences(subject: Subject) -> list[Data]:
     found = []
-    for signal in dict.fromkeys(name for name in (subject.signal, *subject.currents[:4], subject.voltage) if name):
-        stage, largest = subject.stage, float(abs(subject.stage.abc(signal)).max())
-        if largest > NOISE:
+    signals, source = [subject.signal, *subject.currents[:4], subject.voltage], subject.system.sources[0]
+    if not subject.system.three_phase:  # the source shows what the event is to the three phases
+        signals += [f"I({source.name})", f"V({source.bus})"]
+    for signal in dict.fromkeys(filter(None, signals)):
+        stage, largest = subject.stage, float(abs(subject.stage.filled(signal)).max())
+        if largest > NOISE and stage.signals[signal].has("1"):
             scale = Scale.of(stage.signals[signal], largest)
             values = {part: stage.pu(f"{signal}.{part}") for part in (*SEQUENCES, *PHASES)}
             found.append(
@@ -225,7 +231,14 @@ def clearing(subject: Subject) -> Data:
         drawn = [_listed(column) for column in currents.T]
         trials.append({"command": 1e3 * (command - subject.period), "waves": drawn, "poles": poles})
     time = 1e3 * (runs[0].time[shown] - subject.period)
-    return {"signal": signal, "unit": unit, "idle": bool(idle), "time": np.round(time, 3).tolist(), "trials": trials}
+    return {
+        "signal": signal,
+        "phases": subject.system.signals[signal].phases,
+        "unit": unit,
+        "idle": bool(idle),
+        "time": np.round(time, 3).tolist(),
+        "trials": trials,
+    }
 
 
 def machine(subject: Subject) -> Data | None:

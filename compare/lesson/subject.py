@@ -17,6 +17,7 @@ from emt.simulation import simulate_system
 from faultwave import Case, CaseError, Waveforms
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
+from faultwave.model.signals import PHASES
 from faultwave.model.stages import reference_wave
 from faultwave.model.system import Settings, System
 from faultwave.text.display import NOISE, prefixed
@@ -58,21 +59,24 @@ class Subject:
         self.currents = [self.system.signals_at(event)[0] for event in self.events]
         voltages = [f"V({self.system.bus_near(event.place)})" for event in self.events]
         candidates = [*self.currents, *(f"V({event.name})" for event in self.events), *voltages, *self.system.signals]
-        changing = (name for name in candidates if self._changes(name).max() > 0.02 * abs(self.stage.abc(name)).max())
-        live = (name for name in candidates if abs(self.stage.abc(name)).max() > NOISE)
+        changing = (
+            name for name in candidates if self._changes(name).max() > 0.02 * abs(self.stage.filled(name)).max()
+        )
+        live = (name for name in candidates if abs(self.stage.filled(name)).max() > NOISE)
         self.signal = next(changing, None) or next(live, None) or self._nothing()
-        self.voltage = next((name for name in voltages if abs(self.stage.abc(name)).max() > NOISE), None)
+        self.voltage = next((name for name in voltages if abs(self.stage.filled(name)).max() > NOISE), None)
         self.event = self.events[self.currents.index(self.signal) if self.signal in self.currents else 0]
         # Every trial puts the event one cycle in, and turns the emfs so that it falls at the wanted point on the wave.
         self.own_turn = cmath.rect(1, self.system.omega * self.stage.start)
-        self._reference = reference_wave(
-            self.event, self.before.abc(f"V({self.event.name})" if self.is_fault else voltages[0]).tolist()
-        )
+        at_event = f"V({self.event.name if self.is_fault else self.system.bus_near(self.event.place)})"
+        phases = self.system.phases_at(self.event.place)
+        self._reference = reference_wave(self.event, self.before.filled(at_event).tolist(), phases)
         self.own_angle = (math.degrees(cmath.phase(self._reference * self.own_turn)) + 90) % 360
         waves, sizes = self.run(self.system, self.own_turn, [self.signal]), self._changes(self.signal)
         self.notes = waves.notes  # of the model behind every trial
         self.salient = keeps_flux(waves)
-        sizes = sizes if sizes.max() > NOISE else np.abs(self.stage.abc(self.signal))
+        sizes = sizes if sizes.max() > NOISE else np.abs(self.stage.filled(self.signal))
+        sizes = sizes[[PHASES.index(phase) for phase in self.system.signals[self.signal].phases]]
         peaks = np.abs(waves.values[round(PER_CYCLE * (1 + DISCHARGE)) :]).max(axis=0) * (sizes > 0.5 * sizes.max())
         self.channel = waves.channels[int(np.argmax(peaks >= peaks.max() * (1 - 1e-6)))].name
         size = max(abs(self.stage[self.channel]), peaks.max() / 5)
@@ -82,8 +86,8 @@ class Subject:
 
     def _changes(self, signal: str) -> Array:
         """How far each phase's phasor moves, if it ends as something that a relay could measure."""
-        after = self.stage.abc(signal)
-        return np.abs(after - self.before.abc(signal)) * (np.abs(after) > max(NOISE, 0.05 * np.abs(after).max()))
+        after = self.stage.filled(signal)
+        return np.abs(after - self.before.filled(signal)) * (np.abs(after) > max(NOISE, 0.05 * np.abs(after).max()))
 
     def _nothing(self) -> str:
         raise CaseError(
@@ -124,28 +128,25 @@ class Subject:
         return Trial(waves[self.channel] / self.divisor, steady, math.ceil(last / self.period * PER_CYCLE - 1e-6))
 
     def with_x_over_r(self, ratio: float) -> System:
-        """The network with every source, line and transformer at this X/R. Loads and faults stay as they are."""
+        """With every source, line, reactor and transformer at this X/R. Loads and faults stay as they are."""
 
         def at(z: complex) -> complex:
             return complex(z.imag / ratio, z.imag) if z.imag > 0 else z
+
+        def throughout(z: Array | None) -> Array | None:
+            return z if z is None or not z.imag.any() else z.imag * (1 / ratio + 1j)
 
         system = self.system
         return replace(
             system,
             sources=tuple(replace(one, z1=at(one.z1), z2=at(one.z2), z0=at(one.z0)) for one in system.sources),
             lines=tuple(
-                replace(
-                    one,
-                    z1=at(one.z1),
-                    z0=at(one.z0),
-                    z_abc=one.z_abc
-                    if one.z_abc is None or not one.z_abc.imag.any()
-                    else one.z_abc.imag * (1 / ratio + 1j),
-                )
-                for one in system.lines
+                replace(one, z1=at(one.z1), z0=at(one.z0), z_abc=throughout(one.z_abc)) for one in system.lines
             ),
             transformers=tuple(
                 replace(one, z1=tuple(map(at, one.z1)), z0=tuple(map(at, one.z0))) for one in system.transformers
             ),
-            couplings=tuple(replace(one, z0m=at(one.z0m)) for one in system.couplings),
+            series=tuple(replace(one, z=at(one.z)) for one in system.series),
+            single_phase=tuple(replace(one, z=tuple(map(at, one.z))) for one in system.single_phase),
+            couplings=tuple(replace(one, z0m=at(one.z0m), z_abc=throughout(one.z_abc)) for one in system.couplings),
         )

@@ -14,7 +14,6 @@ from faultwave import Case
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.model.elements import Machine
-from faultwave.model.signals import PHASES
 from faultwave.model.system import Settings
 from faultwave.text.display import NOISE
 from phasor.periods import PERIODS
@@ -51,7 +50,7 @@ def measure_decrement(case: Case, duration: float | None = None) -> Decrement | 
     stages = {period: phasor.solve(case, period=period).stages[1] for period in reversed(PERIODS)}
     first = stages["subtransient"]
     signals = [system.signals_at(first.stage.events[0])[0], f"I({machines[0].name})"]
-    signal = next((name for name in signals if abs(first.abc(name)).max() > NOISE), signals[-1])
+    signal = next((name for name in signals if abs(first.filled(name)).max() > NOISE), signals[-1])
     if duration is None:
         slowest = max(2 * one.machine.d.times[0] if isinstance(one.machine, Machine) else 0.3 for one in machines)
         # Ringing makes every step of the integration short.
@@ -61,9 +60,10 @@ def measure_decrement(case: Case, duration: float | None = None) -> Decrement | 
     waves = simulate_system(system.retimed(dict.fromkeys(first.events, (start, None))), settings, [signal])
     after = waves.time >= start - 1e-12
     # Of the phases with the largest steady current, the one with the largest offset.
-    sizes, peaks = np.abs(first.abc(signal)), np.abs(waves.values[after]).max(axis=0)
+    sizes = np.abs([first.pu(channel.name) for channel in waves.channels])
+    peaks = np.abs(waves.values[after]).max(axis=0)
     column = int(np.argmax(np.round(peaks / max(peaks.max(), 1e-300), 6) * (sizes >= 0.9 * sizes.max())))
-    samples, channel = waves.values[after, column], f"{signal}.{PHASES[column]}"
+    samples, channel = waves.values[after, column], waves.channels[column].name
     offset = harmonic(samples, 0).real
     time = waves.time[after][PER_CYCLE - 1 :][: len(offset)] - start
     levels = {period: abs(stage[channel]) for period, stage in stages.items()}

@@ -163,11 +163,11 @@ function sequences() {
 }
 
 function clearing() {
-  const { trials, time, unit } = data.clearing;
+  const { trials, time, unit, phases } = data.clearing;
   const trial = trials[+byId("command").value];
   slider("command", `${trial.command.toFixed(2)} ms`);
   trial.poles.forEach((pole) => say(`pole-${pole.phase}`, pole.text));
-  const traces = trial.waves.map((wave, k) => line(`phase ${"abc"[k]}`, time, wave, PHASE_COLOURS[k]));
+  const traces = trial.waves.map((wave, k) => line(`phase ${phases[k]}`, time, wave, PHASE_COLOURS["abc".indexOf(phases[k])]));
   traces.push(line("command", [null], [null], INK, { dash: "dash", width: 2 }));
   trial.poles.filter((pole) => pole.at !== null).forEach((pole, k) =>
     traces.push(dot(k ? "" : "pole opens", pole.at, 0, PHASE_COLOURS["abc".indexOf(pole.phase)], { size: 14, line: { color: INK, width: 2 } })));

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from faultwave.arguments import as_flag
 from faultwave.arrays import Array
 from faultwave.errors import FaultwaveError
-from faultwave.model.signals import PHASES, Scale, Signal
+from faultwave.model.signals import PHASES, Scale, Signal, in_order
 from faultwave.plotting.canvas import WIDTH, figure_of, literal, new_figure
 from faultwave.plotting.coincidence import equal_phasors
 from faultwave.plotting.styles import FONT, GREY, INK, Style, style_named
@@ -48,8 +48,9 @@ def draw_phasors(
     rings = dict(measured)
     for panel, (signal, values) in zip(axes, signals, strict=True):
         _diagram(panel, signal, values, rings.get(signal, np.full(len(values), math.nan)), look, per_unit)
-    handles = [Line2D([], [], color=look.colour(k), linewidth=1.6) for k in range(len(PHASES))]
-    labels = [f"phase {phase}" for phase in PHASES]
+    phases = in_order(phase for signal, _ in signals for phase in signal.phases)
+    handles = [Line2D([], [], color=look.colour(PHASES.index(phase)), linewidth=1.6) for phase in phases]
+    labels = [f"phase {phase}" for phase in phases]
     if measured:
         handles, labels = [*handles, Line2D([], [], color=INK, **_RING)], [*labels, measured_as]
     if ax is None:
@@ -67,6 +68,8 @@ def _diagram(ax: Axes, signal: Signal, values: Array, rings: Array, style: Style
     ax.axvline(0, color=GREY, linewidth=0.5)
     equal = equal_phasors(values)
     for k, (value, ring) in enumerate(zip(values * scale.per_pu, rings * scale.per_pu, strict=True)):
+        if PHASES[k] not in signal.phases:
+            continue
         if abs(value) > 0.03 * reach:
             # An arrow that others cover is wider than they are.
             above = sum(other > k for other in equal) if k in equal else 0

@@ -47,7 +47,8 @@ def overlaps(curves: Sequence[Array], largest: float) -> list[Overlap]:
 
 
 def equal_phasors(values: Array) -> list[int]:
-    """Of three phasors, those whose arrows lie on each other. Phasors of no size have no arrow."""
+    """Of three phasors, those whose arrows lie on each other. Phasors of no size or of NaN have no arrow."""
+    values = np.nan_to_num(values)
     sizes = np.abs(values)
     near = np.abs(values[:, None] - values) <= 4 * NEAR * sizes.max()
     return np.flatnonzero((near.sum(axis=1) > 1) & (sizes > 4 * NEAR * sizes.max())).tolist()

@@ -19,21 +19,34 @@ _DASHES = ("-", "--", ":", "-.")
 _MOST_NAMES = 40
 
 
+def _by_place_and_kind(
+    columns: Mapping[str, Array], levels: Array, places: list[str], kinds: list[str]
+) -> tuple[Array, list[int]]:
+    """The levels as (places, kinds, impedances), NaN for a kind that a place lacks; and each place's first row."""
+    rows: dict[tuple[str, str], list[int]] = {}
+    for row, key in enumerate(zip(columns["bus"].tolist(), columns["phases"].tolist(), strict=True)):
+        rows.setdefault(key, []).append(row)
+    grid = np.full((len(places), len(kinds), max(map(len, rows.values()))), np.nan)
+    number, first_rows = {place: k for k, place in enumerate(places)}, dict[str, int]()
+    for (place, kind), own in rows.items():
+        grid[number[place], kinds.index(kind), : len(own)] = levels[own]
+        first_rows.setdefault(place, own[0])
+    return grid, list(first_rows.values())
+
+
 def draw_levels(columns: Mapping[str, Array], title: str, style: str, per_unit: bool = False) -> Figure:
     """The largest phase current: against position on a line, against resistance at one place, or else by bus."""
     look, figure = style_named(style), new_figure(3.8)
     figure.set_facecolor(look.background)
     ax = figure.add_subplot()
-    levels = np.max([columns[name] for name in ("ia", "ib", "ic")], axis=0)
+    levels = np.fmax.reduce([columns[name] for name in ("ia", "ib", "ic")], axis=0)
     levels[~np.isfinite(levels)] = np.nan
     divisor, unit = prefixed(float(np.fmax.reduce(levels, initial=0)), "pu" if per_unit else "A")
     ohms = "pu" if per_unit else "Ω"
     places, kinds = (list(dict.fromkeys(columns[name].tolist())) for name in ("bus", "phases"))
     zf = columns["rf"] + 1j * columns["xf"]
-    # Rows run place by place, then kind by kind, then impedance by impedance.
-    count = max(1, int(np.sum((columns["bus"] == places[0]) & (columns["phases"] == kinds[0]))))
-    whole = len(levels) == len(places) * len(kinds) * count
-    grid = (levels / divisor).reshape(-1, len(kinds), count if whole else 1)
+    grid, first_rows = _by_place_and_kind(columns, levels / divisor, places, kinds)
+    count = grid.shape[2]
     handles, labels = [], []
     if len(places) == 1 and count > 1:
         for k, kind in enumerate(kinds):
@@ -44,7 +57,7 @@ def draw_levels(columns: Mapping[str, Array], title: str, style: str, per_unit: 
         look.label_x(ax, "Fault resistance", ohms)
     else:
         along, many = "at" in columns, len(grid) > _MOST_NAMES
-        x = 100 * columns["at"][:: len(kinds) * count] if along else np.arange(1, len(grid) + 1)
+        x = 100 * columns["at"][first_rows] if along else np.arange(1, len(grid) + 1)
         for k, kind in enumerate(kinds):
             for j in range(min(grid.shape[2], len(_DASHES))):
                 y = -np.sort(-grid[:, k, j]) if many and not along else grid[:, k, j]

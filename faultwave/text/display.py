@@ -45,6 +45,11 @@ def degrees(value: complex, decimals: int = 2) -> str:
     return f"{fixed(180.0 if angle == -180 else angle, decimals)}°"
 
 
+def shift_degrees(turn: complex) -> str:
+    """A shift's angle: whole degrees for a clock's, and a phase shifter's in full."""
+    return degrees(turn).removesuffix("°").rstrip("0").rstrip(".") + "°"
+
+
 def polar(value: complex, decimals: int | None = None, unit: str = "") -> str:
     if decimals is None:
         decimals = max(4, decimals_for(abs(value), 3)) if abs(value) > NOISE else 4

@@ -12,14 +12,18 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from compare.report.figures import branches
 from compare.report.figures.earthing import connection, drop, earthing, ohms
 from compare.report.figures.symbols import Sheet
 from faultwave.model.elements import (
     AtOneBus,
     EarthingData,
+    LineData,
     LoadData,
     Neutral,
+    SeriesData,
     ShuntData,
+    SinglePhaseData,
     SourceData,
     TransformerData,
     Winding,
@@ -78,7 +82,7 @@ def shown_buses(system: System) -> list[str]:
 
 def _spans(system: System, column: dict[str, int]) -> list[Span]:
     eventful = {event.place.branch for event in system.events}
-    inside = [name for name, buses in system.terminals.items() if all(bus in column for bus in buses)]
+    inside = [name for name, buses in system.terminals.items() if buses[1:] and all(bus in column for bus in buses)]
     inside = sorted(inside, key=lambda name: name not in eventful)[:_MOST_BRANCHES]
     ends = {name: tuple(column[bus] for bus in system.terminals[name]) for name in inside}
     taken: set[tuple[int, int]] = set()
@@ -105,8 +109,14 @@ def _rows(system: System, buses: list[str], spans: list[Span], letters: int) -> 
         if fault.place.branch is None:
             rows[str(fault.place.bus)].append(Row("fault", _tag(fault, letters - 9)))
     for element in system.at_one_bus:
-        rows[element.bus].append(Row(element.noun, shortened(element.name, letters - 6), element))
+        phases = "" if element.three_phase else f" ({element.phases_at(element.bus)})"
+        label = shortened(element.name, max(letters - 6 - len(phases), 6)) + phases
+        rows[element.bus].append(Row(element.noun, label, element))
     drawn = {span.name for span in spans}
+    for unit in (unit for unit in system.single_phase if len(unit.buses) == 1):
+        drawn.add(unit.name)
+        tags = [_tag(event, 6) for event in system.events if event.place.branch == unit.name]
+        rows[unit.buses[0]].append(Row("unit", "\n".join([shortened(unit.name, letters - 6), *tags[:1]])))
     for bus in buses:
         others = sum(bus in ends for name, ends in system.terminals.items() if name not in drawn)
         if len(rows[bus]) + bool(others) > _MOST_ROWS:
@@ -125,8 +135,10 @@ def one_line_diagram(system: System) -> Figure:
         len(name) for name in (*buses, *(span.name for span in spans), *(event.name for event in system.events))
     )
     pitch = max(1.0, min(6.0 / (len(buses) + 0.7), (longest + 8) / 15))
-    if any(isinstance(system.branches.get(event.place.branch or ""), TransformerData) for event in system.events):
+    if any(not isinstance(system.branches[one.place.branch], LineData) for one in system.events if one.place.branch):
         pitch = max(pitch, 1.45)  # for the event between the bus and the windings
+    if not system.three_phase:
+        pitch = max(pitch, 1.1)  # for the phases beside each name
     neutrals = [_neutral(element) for element in system.at_one_bus if element.bus in buses]
     pitch = max([pitch, *(0.4 + _width(ohms(z)) for z in neutrals if z)])
     letters = int(15 * pitch)  # that fit between two buses
@@ -162,8 +174,9 @@ def one_line_diagram(system: System) -> Figure:
         top = levels[max((span.track for span in spans if column in span.columns), default=0)] + 0.12
         sheet.wire((x, bottom), (x, top), width=3.2)
         sheet.text(x, top + 0.13, shortened(bus, letters - 4), va="bottom", fontweight="bold")
-        if not system.per_unit:
-            sheet.text(x, top + 0.02, f"{system.buses[bus] / 1e3:g} kV", va="bottom", colour=GREY, size=FONT - 1.5)
+        facts = [] if system.per_unit else [branches.bus_voltage(system, bus)]
+        if facts := facts + ([phases] if len(phases := system.phases_of(bus)) < 3 else []):
+            sheet.text(x, top + 0.02, ", ".join(facts), va="bottom", colour=GREY, size=FONT - 1.5)
         if bus in beside:
             side, source = beside[bus]
             _source_beside(sheet, x, x + side * 0.48 * pitch, source)
@@ -213,13 +226,18 @@ def _hanging(sheet: Sheet, x: float, y: float, row: Row) -> None:
     sheet.text(x + 0.33, y, row.label, ha="left", size=FONT - 1, colour=colour)
     if row.kind == "fault":
         sheet.bolt(x + 0.19, y + 0.1, 0.24)
+    elif row.kind == "unit":
+        branches.single_phase_unit(sheet, x + 0.19, y, 0.06)
     elif isinstance(row.element, SourceData):
         sheet.source(x + 0.2, y, 0.09)
         earthing(sheet, neutral, (x + 0.2, y - 0.09))
     elif isinstance(row.element, LoadData):
         sheet.shape([(x + 0.16, y - 0.05), (x + 0.16, y + 0.05), (x + 0.29, y)])
-        connection(sheet, x + 0.17, y - 0.13, row.element.connection[0])
-        if row.element.connection != "D":
+        if row.element.three_phase:
+            connection(sheet, x + 0.17, y - 0.13, row.element.connection[0])
+        if row.element.connection != "D" and not row.element.three_phase:
+            earthing(sheet, neutral, (x + 0.2, y), (x + 0.2, y - 0.1))
+        elif row.element.connection != "D":
             earthing(sheet, neutral, (x + 0.17, y - 0.13), (x + 0.29, y - 0.13), (x + 0.29, y - 0.17))
     elif isinstance(row.element, EarthingData):
         sheet.circle(x + 0.19, y, 0.1)
@@ -236,9 +254,11 @@ def group_name(unit: TransformerData) -> str:
     letters = [w.connection if w.neutral is None else f"{w.connection}N" for w in unit.windings]
     if unit.auto:
         letters[1] = "a"
-    return letters[0] + "".join(
+    group = letters[0] + "".join(
         f"{name.lower()}{winding.clock}" for name, winding in zip(letters[1:], unit.windings[1:], strict=True)
     )
+    shifts = [winding.shift for winding in unit.windings[1:]]
+    return f"{group} {' / '.join(f'{shift:+.4g}°' for shift in shifts)}".replace("-", "−") if any(shifts) else group
 
 
 def _windings(unit: TransformerData, span: Span) -> list[Winding]:
@@ -254,7 +274,7 @@ def _symbol_depth(system: System, span: Span) -> float:
     """How far below its track a branch's symbol reaches, with any neutrals and their values."""
     unit = system.branches[span.name]
     if not isinstance(unit, TransformerData):
-        return 0.13
+        return 0.2 if len(span.columns) > 2 else 0.13
     return _leads_depth(unit, span) + _LINE * sum(bool(winding.neutral) for winding in _windings(unit, span))
 
 
@@ -276,6 +296,8 @@ def _notes(system: System, span: Span, letters: int) -> list[tuple[str, str]]:
     """The lines of text below a branch, with their colours."""
     branch, events = system.branches[span.name], [one for one in system.events if one.place.branch == span.name]
     notes = [(group_name(branch), GREY)] if isinstance(branch, TransformerData) else []
+    if phases := branches.phase_note(branch, backwards=span.columns[0] > span.columns[-1]):
+        notes.append((phases, GREY))
     tags = ", ".join(_tag(event, max(6, 2 * letters // len(events) - 8)).replace(" ", "\u00a0") for event in events)
     return notes + [(line, ALARM) for line in textwrap.wrap(tags, letters + 2, max_lines=2, placeholder=" …")]
 
@@ -286,6 +308,8 @@ def _depth(system: System, span: Span, letters: int) -> float:
 
 def _transformer(sheet: Sheet, unit: TransformerData, span: Span, x: float, y: float, pitch: float) -> None:
     below = y - _leads_depth(unit, span)
+    if any(winding.shift for winding in unit.windings):
+        branches.shifter_arrow(sheet, x, y)
     for winding, ((dx, dy), (turn_x, turn_y)) in zip(_windings(unit, span), _places(unit), strict=False):
         for filled in (True, False):
             sheet.circle(x + dx, y + dy, _COIL, filled)
@@ -317,8 +341,17 @@ def _branch(sheet: Sheet, system: System, span: Span, pitch: float, y: float) ->
             sheet.wire((middle, height), (end, height), zorder=2.4)
     if unit:
         _transformer(sheet, unit, span, middle, y, pitch)
+    elif isinstance(branch, SinglePhaseData):
+        branches.single_phase_unit(sheet, middle, y)
+        if len(ends) > 2:
+            sheet.wire((middle, y), (middle, y + _WINDINGS[2][0][1]), zorder=2.4)
+    elif isinstance(branch, SeriesData):
+        branches.series_symbol(sheet, branch, middle, y)
+    elif isinstance(branch, LineData) and len(branch.phases) < 3:
+        busy = any(event.place.branch == span.name and event.place.at is not None for event in system.events)
+        branches.strokes(sheet, right - 0.17 if busy else middle, y, len(branch.phases))
     events = [event for event in system.events if event.place.branch == span.name]
-    above = 0.14 if unit or events else 0.03
+    above = 0.14 if unit or events else 0.03 if isinstance(branch, LineData) and branch.three_phase else 0.1
     sheet.text(middle, y + above, shortened(span.name, letters - 7), va="bottom", size=FONT - 0.5)
     for event in events:
         if event.place.at is None:

@@ -26,7 +26,7 @@ from compare.studies.working.legs import Break, Leg, Node
 from compare.studies.working.nearby import Excerpt
 from faultwave.plotting.canvas import WIDTH, literal, new_figure
 from faultwave.plotting.styles import ALARM, GREY, INK
-from faultwave.text.display import degrees, figures, polar, rectangular, shortened
+from faultwave.text.display import figures, polar, rectangular, shift_degrees, shortened
 
 MOST_WIDTH, MOST_HEIGHT = 9.0, 9.5  # beyond these the lettering would shrink too far on a page
 _SIZE, _LINE = 7, 0.118  # of the lettering in points, and of one line of it
@@ -102,7 +102,7 @@ def _ratio_label(ratio: complex, backwards: bool) -> str:
     """The left side's voltage to the right side's."""
     size = figures(abs(ratio), 5) if abs(abs(ratio) - 1) > 1e-12 else "1"
     turn = cmath.rect(1, cmath.phase(ratio) * (1 if backwards else -1))
-    angle = f"\n∠ {degrees(turn, 0)}" if abs(turn - 1) > 1e-9 else ""
+    angle = f"\n∠ {shift_degrees(turn)}" if abs(turn - 1) > 1e-9 else ""
     return f"1 : {size}{angle}" if backwards else f"{size} : 1{angle}"
 
 

@@ -37,7 +37,7 @@ def _channels(findings: Findings, names: Sequence[str], parts: Sequence[str]) ->
     for name in names or (findings.record.signals if findings.record else lead_signals(system))[:2]:
         if name in system.signals:
             mapped = [mapping.component for mapping in mappings if mapping.signal.name == name]
-            found += [(name, part) for part in mapped or parts]
+            found += [(name, part) for part in mapped or parts if system.signals[name].has(part)]
         else:
             signal, component = split_channel(name, system.signals)
             found.append((signal.name, component))
@@ -45,8 +45,8 @@ def _channels(findings: Findings, names: Sequence[str], parts: Sequence[str]) ->
 
 
 def _waveforms(findings: Findings, channels: Sequence[tuple[str, str]]) -> Waveforms:
-    known = {channel.name for channel in findings.waveforms.channels}
-    if all(f"{signal}.a" in known for signal, _ in channels):
+    known = {channel.name.rpartition(".")[0] for channel in findings.waveforms.channels}
+    if all(signal in known for signal, _ in channels):
         return findings.waveforms
     return findings.simulate(signal for signal, _ in channels)
 
@@ -69,8 +69,9 @@ def _predicted(findings: Findings, channel: Channel, time: Array, rms: bool) -> 
 def _magnitudes(findings: Findings, waveforms: Waveforms, signal: str, part: str) -> list[Curve]:
     """The estimator's magnitude, drawn at the end of its window, and the levels that the phasors predict."""
     time, per_cycle = waveforms.time, samples_per_cycle(waveforms)
-    phases = np.column_stack([waveforms[f"{signal}.{phase}"] for phase in PHASES])
-    channel = waveforms.channel(f"{signal}.a")._replace(name=f"{signal}.{part}")
+    there = system_of(findings.case).signals[signal].phases
+    phases = np.column_stack([waveforms[f"{signal}.{p}"] if p in there else np.zeros(len(time)) for p in PHASES])
+    channel = waveforms.channel(f"{signal}.{there[0]}")._replace(name=f"{signal}.{part}")
     sizes = np.abs(components(findings.estimator.track(phases, per_cycle), [part])[:, 0])
     group = f"{signal} {part in SEQUENCES}"
     curves = [Curve(channel, time[len(time) - len(sizes) :], sizes)] if len(sizes) else []
@@ -152,7 +153,8 @@ def settling_of(findings: Findings, stage: JudgedStage, signal: str) -> Settling
     assert stage.trace is not None
     system = system_of(findings.case)
     floor = error_floors(findings.solution.stages)[list(system.signals).index(signal)]
-    cycles, errors = filter_errors(stage.trace, signal, stage.phasor.abc(signal), floor, findings.estimator)
+    wanted = np.array([stage.phasor.pu(channel) for channel in stage.trace.expand(signal)])
+    cycles, errors = filter_errors(stage.trace, signal, wanted, floor, findings.estimator)
     return Settling(stage.number, signal, cycles, errors, (stage.phasor.stage.end - stage.start) * system.frequency)
 
 

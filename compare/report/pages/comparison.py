@@ -12,8 +12,10 @@ from compare.report.content import Block, Bullets, Cell, Heading, Look, Paragrap
 from compare.report.pages.captions import arrow_words, model_words, sentences
 from compare.report.pages.tables import (
     error_cell,
+    is_balanced,
     is_zero,
     leading,
+    polar_cells,
     scale_of,
     side_by_side,
     stage_title,
@@ -23,6 +25,7 @@ from compare.report.pages.tables import (
 from compare.report.pages.working import MOST_STAGES
 from faultwave.case.case import system_of
 from faultwave.model.neighbourhood import signals_by_distance
+from faultwave.model.signals import PHASES
 from faultwave.plotting.arrows import draw_phasors
 from faultwave.text.display import NOISE, capital, count
 
@@ -57,7 +60,7 @@ def _diagram(findings: Findings, stage: JudgedStage, signals: Sequence[str], loo
     drawn = [name for name in signals if not is_zero(stage.phasor, name)][:3]
     if not drawn:
         return Paragraph("These phasors are all zero, so there is no diagram.")
-    balanced = all(abs(stage.phasor.pu(f"{name}.{part}")) <= NOISE for name in drawn for part in "02")
+    balanced = is_balanced(stage.phasor, drawn)
     if balanced and stage.verdict == PASS and not stage.phasor.events:
         return Paragraph("These are balanced sets, 120° apart, so their diagram is left out.")
     caption = sentences(
@@ -91,7 +94,7 @@ def appendix(findings: Findings, look: Look) -> Iterator[Block]:
             if is_zero(stage.phasor, name) and not error > findings.tolerance:
                 zeros.append(name)
             else:
-                phases = map(scale.polar, stage.phasor.abc(name).tolist())
+                phases = polar_cells(stage.phasor, name, PHASES, scale)
                 rows.append([name, *phases, error_cell(error, findings.tolerance)])
         header = ["Signal", "a", "b", "c", "Error"]
         yield without_empty_columns(Table(header, "lrrrr", rows, f"Stage {stage.number}", zeros_note(zeros)))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from compare.report.content import Block, Bullets, Cell, Heading, Paragraph, Picture, Table
+from compare.report.figures.branches import bus_voltage, line_phases, windings_of
 from compare.report.figures.one_line import MOST_BUSES, group_name, one_line_diagram
 from compare.report.pages.tables import without_empty_columns
 from faultwave.case.tables import TABLES
@@ -15,11 +16,12 @@ from faultwave.errors import listing
 from faultwave.model import elements as kinds
 from faultwave.model.events import Event, FaultData
 from faultwave.model.neighbourhood import buses_by_distance
+from faultwave.model.signals import PHASES
 from faultwave.model.system import System
-from faultwave.text.display import count, milliseconds, polar, rectangular
+from faultwave.text.display import amount, count, milliseconds, polar, rectangular
 
 _MOST_ROWS = 20
-_SUSCEPTANCES = {"C1 (nF)": "B1", "C0 (nF)": "B0"}
+_SUSCEPTANCES = {"C1 (nF)": "B1", "C0 (nF)": "B0", "Self C (nF)": "Self B", "Mutual C (nF)": "Mutual B"}
 Rows = Iterator[list[Cell]]
 
 
@@ -31,6 +33,10 @@ def system_pages(system: System) -> Iterator[Block]:
     bases = f"Per-unit values are on {system.base_power / 1e6:g} MVA and each bus's nominal voltage."
     if system.per_unit:
         bases = f"Any rating or power is put in per unit on {system.base_power / 1e6:g} MVA."
+    if system.split_phase:
+        bases += (
+            " At a split-phase bus, 1 pu is the voltage of each leg, and its power base is that of any other phase."
+        )
     yield Paragraph(f"{listing(parts)} at {system.frequency:g} Hz. {bases}")
     if system.assumptions:
         yield Bullets([f"Note: {assumption}" for assumption in system.assumptions])
@@ -40,11 +46,36 @@ def system_pages(system: System) -> Iterator[Block]:
         "earth if it is solid, through a box with its value if it has an impedance, and to an open ring if it is "
         "isolated."
     )
+    if not system.three_phase:
+        caption += (
+            " Letters give the phases where there are not all three, and a line has a stroke for each of them. Small "
+            "circles are a single-phase transformer, with the conductors that each winding joins; g is the ground."
+        )
+    if any(winding.shift for unit in system.transformers for winding in unit.windings):
+        caption += " An arrow marks a phase shifter, with the lag that it adds to its clock's."
     yield Picture("one-line", caption, lambda: one_line_diagram(system))
     if system.events:
         header = ["Event", "Kind", "Place", f"Impedance ({system.impedance_unit})", "Start", "Point on wave", "End"]
         yield without_empty_columns(Table(header, "llllrrr", list(map(_event_row, system.events)), "Events"))
+    if not system.three_phase:
+        yield _bus_table(system)
     yield from _data_tables(system)
+
+
+def _bus_table(system: System) -> Table:
+    buses, caption = list(system.buses), "Buses"
+    if len(buses) > _MOST_ROWS:
+        caption += f": the {_MOST_ROWS} of {len(buses):,} nearest the events"
+        buses = list(buses_by_distance(system))[:_MOST_ROWS]
+    rows = [[bus, system.phases_of(bus), "", ""] for bus in buses]
+    for row in () if system.per_unit else rows:
+        row[2:] = bus_voltage(system, row[0]), amount(system.buses[row[0]] / math.sqrt(3), "V")
+    return without_empty_columns(Table(["Bus", "Phases", "Nominal", "To neutral"], "llrr", rows, caption))
+
+
+def _phases(system: System, phases: str) -> str:
+    """Empty, and so left out, where everything has all three."""
+    return "" if system.three_phase else phases
 
 
 def _event_row(event: Event) -> list[Cell]:
@@ -92,14 +123,41 @@ def _machine(system: System, source: kinds.SourceData) -> Rows:
 
 def _line(system: System, line: kinds.LineData) -> Rows:
     notes = []
-    if line.z_abc is not None or line.c_abc is not None:
+    whole = len(line.phases) == len(PHASES)
+    if whole and (line.z_abc is not None or line.c_abc is not None):
         notes.append("untransposed, averages shown")
     if line.sections > 1:
         notes.append(f"{line.sections} sections")
     impedances = [_pu(system, z, line.from_bus) for z in (line.z1, line.z0)]
     scale = system.omega if system.per_unit else 1e9
     capacitances = [rectangular(c * scale) if line.c1 or line.c0 else "" for c in (line.c1, line.c0)]
-    yield [*line.buses, *impedances, *capacitances, "; ".join(notes)]
+    if whole:
+        yield [*line.buses, _phases(system, line_phases(line)), *impedances, *capacitances, "; ".join(notes)]
+
+
+def _lateral(system: System, line: kinds.LineData) -> Rows:
+    if len(line.phases) == len(PHASES) or line.z_abc is None:
+        return
+    scale, pair = system.omega if system.per_unit else 1e9, len(line.phases) == 2
+    own = " / ".join(dict.fromkeys(_pu(system, z, line.from_bus) for z in line.z_abc.diagonal()))
+    charging = "" if line.c_abc is None else " / ".join(dict.fromkeys(map(rectangular, line.c_abc.diagonal() * scale)))
+    mutual = _pu(system, line.z_abc[0, 1], line.from_bus) if pair else ""
+    between = rectangular(line.c_abc[0, 1] * scale) if pair and line.c_abc is not None else ""
+    yield [*line.buses, line_phases(line), own, mutual, charging, between]
+
+
+def _series(system: System, element: kinds.SeriesData) -> Rows:
+    kind, ohms = element.noun.removeprefix("series "), "" if system.per_unit else rectangular(element.z)
+    yield [kind, *element.buses, _phases(system, element.phases), _pu(system, element.z, element.from_bus), ohms]
+
+
+def _single_phase(system: System, unit: kinds.SinglePhaseData) -> Rows:
+    windings, first = windings_of(unit), unit.buses[0]
+    places = " / ".join(f"{bus} {path}" for bus, path, _ in windings)
+    rated = "" if system.per_unit else " / ".join(f"{voltage:.5g}" for _, _, voltage in windings)
+    returns = ", ".join(bus for bus in unit.buses if all(bus != own for own, _, _ in windings))
+    core = _pu(system, 1 / unit.core, first) if unit.core else ""
+    yield [places, returns, rated, " / ".join(_pu(system, z, first) for z in unit.z), core]
 
 
 def _transformer(system: System, unit: kinds.TransformerData) -> Rows:
@@ -118,30 +176,53 @@ def _transformer(system: System, unit: kinds.TransformerData) -> Rows:
 def _load(system: System, load: kinds.LoadData) -> Rows:
     arms, drawn = load.arms, ""
     if len(set(arms)) == 1:
-        power = system.buses[load.bus] ** 2 / arms[0].conjugate() * (3 if load.connection == "D" else 1)
+        one_watt = kinds.arms_for(1, system.buses[load.bus], load.connection, load.phases)[0]
+        power = one_watt / arms[0].conjugate()
         drawn = f"{rectangular(power / 1e6)} MVA" if abs(power) >= 1e5 else f"{rectangular(power / 1e3)} kVA"
         drawn = f"{rectangular(power / system.base_power)} pu" if system.per_unit else drawn
         arms = arms[:1]
-    yield [load.bus, load.connection, ", ".join(_pu(system, z, load.bus) for z in arms) or "open", drawn]
+    each = ", ".join(_pu(system, z, load.bus) for z in arms) or "open"
+    yield [load.bus, _phases(system, load.phases), load.connection, each, drawn]
 
 
 def _shunt(system: System, shunt: kinds.ShuntData | kinds.EarthingData) -> Rows:
     bus = shunt.bus
-    if isinstance(shunt, kinds.ShuntData):
-        yield [bus, _neutral(system, shunt.z1, bus), _neutral(system, shunt.z0, bus), ""]
+    phases = _phases(system, shunt.phases_at(bus))
+    if isinstance(shunt, kinds.EarthingData):
+        yield [bus, phases, "", _pu(system, shunt.z0, bus), "", _neutral(system, shunt.neutral, bus)]
+    elif shunt.three_phase:
+        yield [bus, phases, _neutral(system, shunt.z1, bus), _neutral(system, shunt.z0, bus), "", ""]
     else:
-        yield [bus, "", _pu(system, shunt.z0, bus), _neutral(system, shunt.neutral, bus)]
+        yield [bus, phases, "", "", _neutral(system, shunt.z1, bus), "isolated" if shunt.z0 is None else "solid"]
 
 
 def _coupling(system: System, coupling: kinds.CouplingData) -> Rows:
-    yield [" and ".join(coupling.lines), _pu(system, coupling.z0m, system.terminals[coupling.lines[0]][0])]
+    lines, bus = " and ".join(coupling.lines), system.terminals[coupling.lines[0]][0]
+    if coupling.z_abc is None:
+        yield [lines, _pu(system, coupling.z0m, bus), ""]
+    else:
+        yield [lines, "", "; ".join(", ".join(_pu(system, z, bus) for z in row) for row in coupling.z_abc)]
 
 
 # Each table's title, the kinds that it lists, what makes their rows, and its columns after the name with their sides.
 DATA_TABLES: list[tuple[str, Any, Callable[[System, Any], Rows], list[str], str]] = [
     ("Sources", kinds.SourceData, _source, ["Bus", "Emf (pu)", "Z1", "Z2", "Z0", "Neutral"], "lrrrrr"),
     ("Machines", kinds.SourceData, _machine, ["Axis", "X", "X′", "X″", "T′", "T″"], "lrrrrr"),
-    ("Lines", kinds.LineData, _line, ["From", "To", "Z1", "Z0", "C1 (nF)", "C0 (nF)", "Note"], "llrrrrl"),
+    ("Lines", kinds.LineData, _line, ["From", "To", "Phases", "Z1", "Z0", "C1 (nF)", "C0 (nF)", "Note"], "lllrrrrl"),
+    (
+        "Lines of one or two phases",
+        kinds.LineData,
+        _lateral,
+        ["From", "To", "Phases", "Self Z", "Mutual Z", "Self C (nF)", "Mutual C (nF)"],
+        "lllrrrr",
+    ),
+    (
+        "Series capacitors and reactors",
+        kinds.SeriesData,
+        _series,
+        ["Kind", "From", "To", "Phases", "Z", "In ohms"],
+        "llllrr",
+    ),
     (
         "Transformers",
         kinds.TransformerData,
@@ -149,15 +230,22 @@ DATA_TABLES: list[tuple[str, Any, Callable[[System, Any], Rows], list[str], str]
         ["Buses", "Group", "Rated (kV)", "Z1 at HV", "Z0 at HV", "Neutrals", "Zm1 / Zm0"],
         "llllllr",
     ),
-    ("Loads", kinds.LoadData, _load, ["Bus", "Connection", "Each arm", "At nominal voltage"], "llrr"),
+    (
+        "Single-phase transformers",
+        kinds.SinglePhaseData,
+        _single_phase,
+        ["Windings", "Return n", "Rated (V)", "Z at HV (coils 1–2 / 1–3 / 2–3)", "Zm"],
+        "llllr",
+    ),
+    ("Loads", kinds.LoadData, _load, ["Bus", "Phases", "Connection", "Each arm", "At nominal voltage"], "lllrr"),
     (
         "Shunts and earthing transformers",
         kinds.ShuntData | kinds.EarthingData,
         _shunt,
-        ["Bus", "Z1", "Z0", "Neutral"],
-        "lrrr",
+        ["Bus", "Phases", "Z1", "Z0", "Each arm", "Neutral"],
+        "llrrrr",
     ),
-    ("Couplings", kinds.CouplingData, _coupling, ["Lines", "Z0m"], "lr"),
+    ("Couplings", kinds.CouplingData, _coupling, ["Lines", "Z0m", "Between conductors, row by row"], "lrl"),
 ]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
@@ -11,9 +11,9 @@ from compare.report.content import Cell, Status, Table
 from faultwave import Phasors
 from faultwave.case.case import system_of
 from faultwave.errors import listing
-from faultwave.model.events import FaultData
+from faultwave.model.events import Event, FaultData
 from faultwave.model.neighbourhood import signals_by_distance
-from faultwave.model.signals import COMPONENTS, LINE_TO_LINE, PHASES, SEQUENCES, Scale
+from faultwave.model.signals import ABC, COMPONENTS, LINE_TO_LINE, PHASES, SEQUENCES, Scale
 from faultwave.model.system import System
 from faultwave.results.phasors import components
 from faultwave.text.display import NOISE, amount, figures, milliseconds, percent, polar, rectangular
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from faultwave.model.system import Claim
     from phasor.solution import Solution, SolvedStage
 
+ABSENT = "—"  # in place of a value that needs a phase which is not there
 _TONES = {"agrees": "pass", "differs": "fail", "erratum": "inconclusive"}
 _MEANINGS = {
     "no fit": "No fit: there may be an offset, but ringing hides it or no one exponential describes it.",
@@ -35,7 +36,7 @@ _MEANINGS = {
 
 
 def scale_of(stage: Phasors, signal: str, per_unit: bool) -> Scale:
-    return Scale.of(stage.signals[signal], float(abs(stage.abc(signal)).max()), per_unit)
+    return Scale.of(stage.signals[signal], float(abs(stage.filled(signal)).max()), per_unit)
 
 
 def stage_title(number: int, stage: SolvedStage) -> str:
@@ -58,7 +59,20 @@ def zeros_note(names: Sequence[str]) -> str:
 
 
 def is_zero(stage: Phasors, signal: str) -> bool:
-    return bool(abs(stage.abc(signal)).max() <= NOISE)
+    return bool(abs(stage.filled(signal)).max() <= NOISE)
+
+
+def is_balanced(stage: Phasors, signals: Sequence[str]) -> bool:
+    """Whether each has three phases, and only a positive sequence."""
+    return all(
+        stage.signals[name].has(part) and abs(stage.pu(f"{name}.{part}")) <= NOISE for name in signals for part in "02"
+    )
+
+
+def polar_cells(stage: Phasors, signal: str, parts: Sequence[str], scale: Scale) -> list[str]:
+    values = components(stage.filled(signal), parts).tolist()
+    has = stage.signals[signal].has
+    return [scale.polar(value) if has(part) else ABSENT for part, value in zip(parts, values, strict=True)]
 
 
 def instantaneous(value: float, unit: str, base: float | None) -> str:
@@ -83,7 +97,7 @@ def leading(findings: Findings, stage: JudgedStage, most: int) -> list[str]:
     # A bus with a fault on it would only repeat the fault's voltage.
     at_events |= {f"V({event.place.bus})" for event in stage.phasor.stage.events if event.place.branch is None}
     nearby = [name for name in signals_by_distance(system) if name not in at_events]
-    nearby = [name for name in nearby[:100] if abs(stage.phasor.abc(name)).max() > NOISE]
+    nearby = [name for name in nearby[:100] if abs(stage.phasor.filled(name)).max() > NOISE]
     first = [name for name in dict.fromkeys([*own, *failing[:2]]) if name in errors]
     return [name for name in dict.fromkeys([*first, *nearby, *errors]) if name in errors][: max(most, len(first))]
 
@@ -147,7 +161,7 @@ def side_by_side(stage: JudgedStage, signals: Sequence[str], tolerance: float, p
                 shown = error_cell(error, tolerance)
                 own.append([part, scale.size(one), scale.angle(one), scale.size(two), scale.angle(two), shown])
         rows += [[signal], *own] if own else []
-        zeros += dropped if own or len(dropped) < len(PHASES) else [signal]
+        zeros += dropped if own or len(dropped) < len(stage.phasor.signals[signal].phases) else [signal]
     header = ["Channel", "Phasor", "Angle", other, "Angle", "Vector error"]
     return without_empty_columns(Table(header, "lrrrrr", rows, note=zeros_note(zeros)))
 
@@ -162,14 +176,52 @@ def value_table(
         scale = scale_of(stage, signal, per_unit)
         between = line_to_line and stage.signals[signal].is_voltage
         for parts in (PHASES, SEQUENCES, LINE_TO_LINE) if between else (PHASES, SEQUENCES):
-            values = components(stage.abc(signal), parts).tolist()
-            rows.append([signal if parts is PHASES else "", " ".join(parts), *map(scale.polar, values)])
+            if there := [part for part in parts if stage.signals[signal].has(part)]:
+                cells = polar_cells(stage, signal, parts, scale)
+                rows.append([signal if parts is PHASES else "", " ".join(there), *cells])
     return Table(["Signal", "Of", "a, 0 or ab", "b, 1 or bc", "c, 2 or ca"], "llrrr", rows, note=zeros_note(dropped))
+
+
+def thevenin_tables(system: System, solution: Solution) -> Iterator[Table]:
+    """In sequences at the events that have three phases, and in phases at the others."""
+    lacking = [event for event in system.events if system.phases_at(event.place) != ABC]
+    if len(lacking) < len(system.events):
+        yield thevenin_table(system, solution)
+    if lacking:
+        yield _thevenin_in_phases(system, solution, lacking)
+
+
+def _thevenin_in_phases(system: System, solution: Solution, events: Sequence[Event]) -> Table:
+    from compare.studies.in_phases import in_phases  # three-phase cases should not wait for the working's modules
+
+    rows: list[Sequence[Cell]] = []
+    notes = {}
+    for event in events:
+        seen, at_fault = in_phases(solution._solver, [event]), isinstance(event, FaultData)
+        phases, base = system.phases_at(event.place), 1.0 if system.per_unit else solution.thevenin[event.name].base
+        signal = system.signals[system.signals_at(event)[at_fault]]
+        scale = Scale.of(signal, float(abs(seen.prefault).max()))
+        for k, phase in enumerate(phases):
+            own = complex(seen.matrix[k, k])
+            if not at_fault:
+                entries = {phase: 1 / own if abs(own) > 1e-11 else complex(math.inf)}
+                notes["An open's is across that one conductor, with the others whole."] = None
+            elif seen.earthed:
+                entries = dict(zip(phases, seen.matrix[k].tolist(), strict=True))
+            else:
+                entries = dict.fromkeys(phases, complex(math.inf))
+                notes["∞: there is no path to the ground."] = None
+            cells = [rectangular(entries[other] * base) if other in entries else "" for other in PHASES]
+            prefault = f"{signal.name[0]}{phase} = {scale.polar(seen.prefault[k])}"
+            rows.append(["" if k else event.name, phase, *cells, x_over_r(entries[phase]), prefault])
+    caption = f"Thevenin impedances in phases ({system.impedance_unit}), as a missing phase leaves no sequences"
+    header = ["Event", "Phase", *PHASES, "X/R", "Prefault"]
+    return without_empty_columns(Table(header, "llrrrrr", rows, caption, " ".join(notes)))
 
 
 def thevenin_table(system: System, solution: Solution) -> Table:
     rows: list[Sequence[Cell]] = []
-    for event in system.events:
+    for event in (event for event in system.events if system.phases_at(event.place) == ABC):
         seen = solution.thevenin[event.name]
         impedances = (seen.z0, seen.z1, seen.z2)
         prefault = f"{'V' if isinstance(event, FaultData) else 'I'}1 = {polar(seen.prefault[1])}"

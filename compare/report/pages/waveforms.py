@@ -18,10 +18,13 @@ from compare.report.pages.studies import filter_pages
 from compare.report.pages.tables import transient_table
 from compare.report.pages.working import MOST_STAGES
 from compare.studies.filters import keeps_flux
+from compare.studies.in_phases import driving_impedance
 from compare.studies.peak_factor import peak_factor
 from faultwave.case.case import system_of
+from faultwave.model.elements import SeriesCapacitorData
 from faultwave.model.events import FaultData
 from faultwave.model.neighbourhood import lead_signals
+from faultwave.model.signals import ABC
 from faultwave.plotting.traces import Curve, draw_curves
 from faultwave.text.display import NOISE, amount, figures, fixed, milliseconds, percent
 
@@ -110,8 +113,9 @@ def relay_pages(findings: Findings, look: Look) -> Iterator[Block]:
     relay = findings.estimator.title
     settlings = [settling_of(findings, stage, _followed(findings, stage)) for stage in stages[:6]]
     curves = magnitude_curves(findings, [settlings[0].signal])
+    panels = ": phases above, sequences below" if stages[0].phasor.signals[settlings[0].signal].has("1") else ""
     caption = sentences(
-        f"The {relay} sliding along {settlings[0].signal}, as a relay would run it: phases above, sequences below. "
+        f"The {relay} sliding along {settlings[0].signal}, as a relay would run it{panels}. "
         "Dashed: the phasor solution.",
         coincidence_words(curves),
         model_words(findings),
@@ -164,18 +168,23 @@ def _followed(findings: Findings, stage: JudgedStage) -> str:
     system = system_of(findings.case)
     watched = [transient.channel[:-2] for transient in stage.transients]
     own = [name for event in stage.phasor.stage.events for name in system.signals_at(event) if name in watched]
-    return next((name for name in (*own, *watched) if abs(stage.phasor.abc(name)).max() > NOISE), watched[0])
+    return next((name for name in (*own, *watched) if abs(stage.phasor.filled(name)).max() > NOISE), watched[0])
 
 
 def _peak_factors(findings: Findings) -> Iterator[Block]:
-    rows = []
+    system, rows, by_loop = system_of(findings.case), [], False
+    capacitors = [f"I({one.name}@{one.from_bus})" for one in system.series if isinstance(one, SeriesCapacitorData)]
     for before, stage in pairwise(findings.stages):
+        if any(abs(stage.phasor.filled(name) - before.phasor.filled(name)).max() > NOISE for name in capacitors):
+            continue  # κ is that of R and L, and a series capacitor swings with L instead
         traced = {transient.channel[:-2] for transient in stage.transients}
         for event in stage.phasor.stage.events:
             signal, begins = f"I({event.name})", event not in before.phasor.stage.events
             if not (isinstance(event, FaultData) and begins and stage.trace and signal in traced):
                 continue
-            if found := peak_factor(stage.trace, stage.phasor, signal, findings.solution.thevenin[event.name].z1):
+            z = driving_impedance(findings.solution._solver, event)
+            if found := peak_factor(stage.trace, stage.phasor, signal, z):
+                by_loop |= system.phases_at(event.place) != ABC
                 currents = (amount(size, stage.phasor.signals[signal].unit) for size in (found.rms, found.peak))
                 ratio = "∞" if found.r_over_x == math.inf else fixed(found.r_over_x, 3)
                 rows.append([found.channel, *currents, figures(found.reached), ratio, figures(found.kappa)])
@@ -184,4 +193,6 @@ def _peak_factors(findings: Findings) -> Iterator[Block]:
             "For information: the first peak against the IEC 60909 factor κ = 1.02 + 0.98 e^(−3R/X), which assumes "
             "the worst point on the wave and, here, no fault impedance"
         )
-        yield Table(["Channel", "RMS", "Peak", "Peak / (√2 RMS)", "R1/X1", "κ"], "lrrrrr", rows, caption)
+        note = "Where a phase is missing, R/X is that of the fault's loop." if by_loop else ""
+        header = ["Channel", "RMS", "Peak", "Peak / (√2 RMS)", "R/X" if by_loop else "R1/X1", "κ"]
+        yield Table(header, "lrrrrr", rows, caption, note)

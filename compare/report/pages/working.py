@@ -7,11 +7,12 @@ from functools import cache
 
 from compare.claims.checking import CheckedClaim
 from compare.report.content import Block, Heading, Look, Paragraph, Table
-from compare.report.pages.tables import is_zero, scale_of, thevenin_table, value_table, zeros_note
+from compare.report.pages.tables import is_balanced, is_zero, scale_of, thevenin_table, value_table, zeros_note
 from compare.report.pages.working_bases import base_pages
 from compare.report.pages.working_claims import claim_paths
 from compare.report.pages.working_formulas import formula_pages
 from compare.report.pages.working_networks import network_pages
+from compare.report.pages.working_phases import phase_pages, why_in_phases
 from compare.report.pages.working_reduction import reduction_pages
 from compare.report.pages.working_rows import left_out
 from compare.studies.working.columns import Equations
@@ -33,6 +34,9 @@ def working_pages(
 ) -> Iterator[Block]:
     """Unless `drawn`, there are tables in place of the figures."""
     system = solution._system  # with the machines as they stand in the solution's period
+    if not system.three_phase:
+        yield from _in_phases(solution, look)
+        return
     yield Heading("Working", gist="bases, sequence networks, their reduction and the formulas", folded=True)
     with building():
         networks = Networks(system)
@@ -68,13 +72,27 @@ def working_pages(
     yield from claim_paths(solution, equations, claims)
 
 
+def _in_phases(solution: Solution, look: Look) -> Iterator[Block]:
+    system = solution._system
+    yield Heading("Working", gist="the Thevenin equivalent in phases, and the currents from it", folded=True)
+    yield why_in_phases(system)
+    yield Heading("Before the events", 3)
+    yield _prefault_table(solution, look)
+    for number, stage in enumerate(solution.stages[: MOST_STAGES + 1]):
+        if stage.events:
+            yield from phase_pages(solution, number, look.per_unit)
+            signals = dict.fromkeys(name for event in stage.stage.events[:6] for name in system.signals_at(event))
+            table = value_table(stage, list(signals), look.per_unit, zeros=False)
+            yield table._replace(caption="The solver's values at the events")
+
+
 def _prefault_table(solution: Solution, look: Look) -> Table:
     system, stage = system_of(solution.case), solution.stages[0]
     at_events = {f"{letter}({event.name})" for event in system.events for letter in "VI"}
     signals = [name for name in signals_by_distance(system) if name not in at_events]
     shown = sorted(signals[:16], key=lambda name: name[0] != "V")
     caption = "Prefault values" + (" nearest the events" if len(signals) > len(shown) else "")
-    if max(abs(stage.pu(f"{name}.{part}")) for name in shown for part in "02") > 1e-7:
+    if not is_balanced(stage, shown):
         return value_table(stage, shown[:8], look.per_unit, line_to_line=False, zeros=False)._replace(caption=caption)
     zeros = [name for name in shown if is_zero(stage, name)]
     shown = [name for name in shown if name not in zeros]

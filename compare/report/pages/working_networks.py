@@ -10,7 +10,7 @@ from compare.report.pages.working_rows import NETWORKS, Row, impedance, node_nam
 from compare.studies.working.legs import Break, Leg, Node
 from compare.studies.working.nearby import Excerpt, excerpt, without_furthest
 from compare.studies.working.networks import Networks
-from faultwave.text.display import degrees, figures, polar, rectangular
+from faultwave.text.display import figures, polar, rectangular, shift_degrees
 
 _MOST_DRAWN, _MOST_LISTED, _MOST_ROWS = 10, 12, 40
 _BREAKS = {"Δ": "a delta", "zigzag": "a zigzag", "unearthed": "an unearthed neutral"}
@@ -95,7 +95,7 @@ def _remarks(leg: Leg) -> str:
     if leg.off_nominal:
         remarks.append(f"ratio {figures(abs(leg.ratio), 5)} : 1")
     if abs(leg.ratio / abs(leg.ratio) - 1) > 1e-9:
-        remarks.append(f"shifts by {degrees(1 / leg.ratio, 0)}")
+        remarks.append(f"shifts by {shift_degrees(1 / leg.ratio)}")
     if leg.coupling:
         remarks.append("coupled")
     return "; ".join(remarks)

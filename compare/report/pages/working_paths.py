@@ -9,7 +9,7 @@ from compare.report.pages.working_rows import Row, cause_name, impedance, phasor
 from compare.studies.working.legs import Node
 from compare.studies.working.stages import Path, Term
 from faultwave.model.events import FaultData
-from faultwave.text.display import degrees, polar, rectangular
+from faultwave.text.display import polar, rectangular, shift_degrees
 
 _MOST_TERMS = 6
 
@@ -34,7 +34,7 @@ def sequence_rows(path: Path, signal: str, s: int) -> Iterator[Row]:
         turned = abs(term.shift - 1) > 1e-9
         joint = "+" if sign > 0 else "−"
         formula.append(f"{joint} {symbol} × {'shift × ' if turned else ''}{cause_name(term.cause)}")
-        shift = f"1∠{degrees(term.shift, 0)} × " if turned else ""
+        shift = f"1∠{shift_degrees(term.shift)} × " if turned else ""
         numbers.append(f"{joint} {impedance(sign * term.factor)} × {shift}{phasor(term.cause.value)}")
     yield [
         name,

@@ -9,7 +9,7 @@ from compare.report.pages.working_rows import Row, cause_name, formula_table, im
 from compare.studies.working.columns import Equations
 from compare.studies.working.stages import WorkedStage, ports_of
 from faultwave.model.events import Event, FaultData
-from faultwave.model.signals import PHASES
+from faultwave.model.signals import ABC
 from faultwave.text.display import polar, rectangular
 from phasor.solution import SolvedStage
 
@@ -23,7 +23,7 @@ def port_pages(equations: Equations, stage: SolvedStage, number: int) -> Iterato
         "current I and sees a voltage V; an open inserts a voltage V and passes a current I. Each effect is its "
         "prefault value less the matrix below times the causes, and each port adds three conditions on its phases."
     )
-    yield Bullets([f"{event.name}: {', '.join(_conditions(event))}." for event in ports[:12]])
+    yield Bullets([f"{event.name}: {', '.join(conditions(event))}." for event in ports[:12]])
     if len(ports) > _MOST_PORTS:
         yield Paragraph(
             f"With {len(ports)} ports the matrix is too wide to print; Solution.port_matrix({number}) returns it."
@@ -70,9 +70,9 @@ def _matrix_table(worked: WorkedStage) -> Table:
     return Table(header, "l" + "r" * (len(header) - 1), rows, caption)
 
 
-def _conditions(event: Event) -> list[str]:
+def conditions(event: Event, phases: str = ABC) -> list[str]:
     if not isinstance(event, FaultData):
-        return [f"I{phase} = 0" if phase in event.phases else f"V{phase} = 0" for phase in PHASES]
+        return [f"I{phase} = 0" if phase in event.phases else f"V{phase} = 0" for phase in phases]
     sides = [
         f"V{phase} − Z{phase} I{phase}" if z else f"V{phase}" for phase, z in zip(event.phases, event.legs, strict=True)
     ]
@@ -81,7 +81,7 @@ def _conditions(event: Event) -> list[str]:
         joined = [" = ".join(sides), f"{total} = 0"]
     else:
         joined = [" = ".join([*sides, f"Zg ({total})" if event.ground else "0"])]
-    return joined + [f"I{phase} = 0" for phase in PHASES if phase not in event.phases]
+    return joined + [f"I{phase} = 0" for phase in phases if phase not in event.phases]
 
 
 def _solved_rows(worked: WorkedStage) -> Iterator[Row]:

@@ -53,6 +53,8 @@ def conversions(case: Case, system: System, element: data.Element | FaultData) -
             return list(_source(written, element))
         case data.LineData():
             return list(_line(written, element))
+        case data.SeriesData():
+            return [_series(written, element)]
         case data.LoadData():
             return list(_load(written, element))
         case data.EarthingData():
@@ -211,6 +213,21 @@ def _line(written: Written, line: data.LineData) -> Iterator[Conversion]:
             yield Conversion(f"{key.upper()}/2", _given(written, [key]), working)
 
 
+def _series(written: Written, element: data.SeriesData) -> Conversion:
+    readings = list(written.readings("z"))
+    if isinstance(element, data.SeriesCapacitorData):
+        reactances = []
+        if x := written.stated("x"):
+            reactances.append(written.in_per_unit(Expression(-1j, "−j") * x[0], x[1]))
+        if (c := written.quantity("c", q.CAPACITANCE)) and c.unit == "F":
+            reactances.append(
+                number(1) / (written.j_omega() * quoted(c.value, str(written.keys["c"]))) / written.z_base
+            )
+        r = written.stated("r")
+        readings = [written.in_per_unit(*r) + reading if r else reading for reading in reactances]
+    return Conversion("Z", _given(written, ["r", "x", "c", "x_over_r"]), _chosen(written, readings, element.z))
+
+
 def _untransposed(written: Written, line: data.LineData) -> Iterator[Conversion]:
     """The diagonal of Z012, from the means of the matrix's own and mutual entries."""
     own = Conversion("Mean self Z", {}, _chosen(written, (), (line.z0 + 2 * line.z1) / 3))
@@ -249,6 +266,11 @@ def _transformer(sides: Sequence[Written], unit: data.TransformerData) -> Iterat
     for (name, _), written, winding in zip(_sides(unit), sides, unit.windings, strict=True):
         if name != "lv" or not unit.auto:
             yield from _neutral(written, f"3 Zn {name}", f"{name}_neutral", winding.neutral)
+        if winding.shift:
+            key = "shift" if name == "lv" else "tv_shift"
+            text = f"1 ∠ −({winding.clock} × 30° {'+' if winding.shift > 0 else '−'} {abs(winding.shift):g}°)"
+            turn = Expression(cmath.rect(1, -math.radians(winding.lag)), text)
+            yield Conversion(f"Shift to {name}", _given(hv, [key]), turn)
         ratio = (hv.voltage / hv.nominal) / (written.voltage / written.nominal)
         if abs(ratio.value - 1) > 1e-12:
             yield Conversion(f"Ratio hv : {name}", _given(hv, ["hv_voltage", f"{name}_voltage"]), ratio)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class Networks:
         self.links: dict[Place, list[Leg]] = {}
         self._joined: dict[int, dict[Node, list[tuple[Node, complex]]]] = {}
         self._cuts: dict[Place, Node] = {}
-        self._zero_legs: dict[str, list[Leg]] = defaultdict(list)
+        self._sections: dict[str, list[list[Leg]]] = defaultdict(list)
         self._places = {event.place for event in system.events}
         for element in system.elements:
             self.node_of |= {signal: Node(bus) for bus, signal in element.currents().items()}
@@ -83,6 +83,8 @@ class Networks:
                 self._load(element)
             case data.LineData():
                 self._line(element)
+            case data.SeriesData():
+                self._series(element)
             case data.TransformerData():
                 self._transformer(element)
             case data.CouplingData():
@@ -145,7 +147,7 @@ class Networks:
             name = line.name if len(sections) == 1 else f"{line.name} {100 * start:.4g}–{100 * end:.4g} %"
             far = last if end == 1 else Node(f"{line.name} {100 * end:.4g} %", "cut", end)
             legs = [self._leg(Leg(line.name, s, near, far, (Part(name, z[s, s] * share),))) for s in range(3)]
-            self._zero_legs[line.name].append(legs[0])
+            self._sections[line.name].append(legs)
             if line.z_abc is not None:
                 self._couple(legs, z * share, "untransposed")
             for node, sign, signal in ((near, 1, sent if start == 0 else ""), (far, -1, received if end == 1 else "")):
@@ -156,6 +158,12 @@ class Networks:
             self._cuts[place] = far
             if place in self._places and any(gap.place == place for gap in self.system.opens):
                 near = self._link(line.name, place, far, far._replace(name=f"{far.name}′"))
+
+    def _series(self, element: data.SeriesData) -> None:
+        (near, sent), (far, received) = (self._terminal(element.name, bus) for bus in element.buses)
+        parts = (Part(element.name, element.z / self.z_base(element.from_bus)),)
+        for s in range(3):
+            self.meters[received].append((self._leg(Leg(element.name, s, near, far, parts), sent), -1))
 
     def _charging(self, name: str, node: Node, y: Array, signal: str) -> None:
         least = 1e-14 * abs(y).max()
@@ -168,11 +176,15 @@ class Networks:
 
     def _coupling(self, coupling: data.CouplingData) -> None:
         base = math.sqrt(math.prod(self.z_base(self.system.terminals[name][0]) for name in coupling.lines))
-        first, second = (self._zero_legs[name] for name in coupling.lines)
+        first, second = (self._sections[name] for name in coupling.lines)
+        z_abc = np.full((3, 3), coupling.z0m / 3) if coupling.z_abc is None else coupling.z_abc
+        there, back = (_in_sequences(z) / base * (-1 if coupling.opposed else 1) for z in (z_abc, z_abc.T))
         for i, j, share in self.system.side_by_side(coupling):
-            z = coupling.z0m * share / base * (-1 if coupling.opposed else 1)
-            self.mutuals += [(first[i], second[j], z), (second[j], first[i], z)]
-            first[i].coupling = second[j].coupling = "mutual"
+            for legs, others, z in ((first[i], second[j], there), (second[j], first[i], back)):
+                for one, other in product(legs, others):
+                    if abs(z[one.sequence, other.sequence]) > 1e-14 * abs(z).max():
+                        self.mutuals.append((one, other, z[one.sequence, other.sequence] * share))
+                        one.coupling = other.coupling = "mutual"
 
     def _transformer(self, unit: data.TransformerData) -> None:
         terminals = [self._terminal(unit.name, bus) for bus in unit.buses]

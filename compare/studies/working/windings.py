@@ -23,9 +23,11 @@ class _Side(NamedTuple):
     why: str  # it passes no current to the other windings; empty if it does
 
 
-def shift(clock: int, sequence: int) -> complex:
-    """A winding's voltage relative to the first winding's."""
-    return cmath.rect(1, math.radians(30 * clock) * (1 if sequence == 2 else -1)) if sequence else (-1) ** (clock // 2)
+def shift(winding: Winding, sequence: int) -> complex:
+    """Its voltage relative to the first winding's. A phase shifter does not turn the zero sequence."""
+    if not sequence:
+        return complex((-1) ** (winding.clock // 2))
+    return cmath.rect(1, math.radians(winding.lag) * (1 if sequence == 2 else -1))
 
 
 def star_of(pairs: Sequence[complex]) -> list[complex]:
@@ -55,7 +57,7 @@ class Windings:
         sides = []
         for winding, (node, signal) in zip(unit.windings, terminals, strict=True):
             turns = first.voltage / winding.voltage
-            ratio = turns * system.buses[winding.bus] / nominal / shift(winding.clock, s)
+            ratio = turns * system.buses[winding.bus] / nominal / shift(winding, s)
             neutral = three_zn((winding.neutral or 0) * turns**2 / base) if s == 0 else ()
             sides.append(_Side(node, signal, ratio, neutral, _why_broken(winding) if s == 0 else ""))
             if s == 0 and winding.connection == "Z" and winding.neutral is not None:

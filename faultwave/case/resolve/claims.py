@@ -11,7 +11,7 @@ from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.settings import read_tolerance
 from faultwave.case.written import clean_name
 from faultwave.errors import ChannelError, suggest
-from faultwave.model.signals import SEQUENCES, split_channel
+from faultwave.model.signals import SEQUENCES, phases_in_words, split_channel
 from faultwave.model.system import Claim, Convention, System
 from faultwave.text import quantities as q
 
@@ -72,6 +72,11 @@ def _convention(entry: Entry, system: System | None) -> Convention:
     reference = ""
     if system and "reference" in entry:
         reference = entry.reference("reference", "bus", [*system.buses, *(fault.name for fault in system.faults)])
+        if (voltage := system.signals.get(f"V({reference})")) and not voltage.has("a"):
+            has = phases_in_words(voltage.phases)
+            entry.refuse(
+                "reference", f'"{reference}" has only {has}, and 0° is that of phase a. Name a bus that has it.'
+            )
     return Convention(base, reference or None, neglected)
 
 
@@ -106,6 +111,11 @@ def _named(system: System, kind: str, subject: str, component: str | None) -> tu
         if component is not None:
             raise ChannelError(f'a fault level has no components. Write "S({subject})".')
         return f"S({subject})", subject
+    if not (voltage := system.signals[f"V({subject})"]).has("1"):
+        raise ChannelError(
+            f'there is no "Z({subject})" in sequences, as its place has only {phases_in_words(voltage.phases)}. '
+            "Claim a current or a voltage; `faultwave solve` prints the impedances in phases."
+        )
     if component not in SEQUENCES:
         raise ChannelError(f'a Thevenin impedance needs its sequence: 0, 1 or 2, as in "Z({subject}).1".')
     return f"Z({subject}).{component}", subject

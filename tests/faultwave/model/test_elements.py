@@ -34,9 +34,9 @@ def test_every_kind_is_among_the_elements_and_has_a_table_in_the_report():
 
 def test_terminals_and_signals_follow_from_the_elements():
     system = system_of(CASE)
-    assert system.terminals == {"L1": ("A", "B"), "L2": ("A", "B"), "T": ("B", "C")}
+    assert system.terminals == dict.fromkeys(["L1", "L2", "K", "X"], ("A", "B")) | dict.fromkeys("TU", ("B", "C"))
     currents = [name[2:-1] for name, signal in system.signals.items() if signal.unit == "A"]
-    assert currents == ["G", "L1@A", "L1@B", "L2@A", "L2@B", "T@B", "T@C", "P", "S", "E"]
+    assert " ".join(currents) == "G L1@A L1@B L2@A L2@B K@A K@B X@A X@B T@B T@C U@B U@C P S E"
 
 
 @pytest.mark.parametrize(
