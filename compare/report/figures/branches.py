@@ -29,7 +29,9 @@ def windings_of(unit: kinds.SinglePhaseData) -> list[tuple[str, str, float]]:
     """Each winding's bus, its path as in "a-g-b", and its voltage. A centre tap's halves are one; n is a return bus."""
     found: list[tuple[str, str, float]] = []
     for k, coil in enumerate(unit.coils):
-        bus = coil.ends[0][0] if k == 0 or coil.start != unit.coils[k - 1].end or not coil.end else coil.end[0]
+        (first, _, _), (last, phase, _) = coil.ends[0], coil.ends[-1]
+        # A return is always a bus's conductor a, and a centre tap's second half starts on it.
+        bus = last if phase != "a" or (k == 2 and coil.start == unit.coils[1].end) else first
         start, end = ("g" if one is None else one[1] if one[0] == bus else "n" for one in (coil.start, coil.end))
         if k == 2 and found[-1][0] == bus and coil.start == unit.coils[1].end:
             found[-1] = bus, f"{found[-1][1]}-{end}", found[-1][2] + coil.voltage
@@ -54,7 +56,7 @@ def single_phase_unit(sheet: Sheet, x: float, y: float, radius: float = UNIT_RAD
 
 
 def shifter_arrow(sheet: Sheet, x: float, y: float) -> None:
-    """Upright between the windings, clear of their stars and deltas."""
+    """Between the windings, clear of their stars and deltas."""
     sheet.wire((x - 0.05, y - 0.15), (x + 0.035, y + 0.105), width=0.8, zorder=4.5)
     sheet.shape([(x + 0.005, y + 0.1), (x + 0.06, y + 0.08), (x + 0.056, y + 0.17)])
 

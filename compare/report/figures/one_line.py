@@ -352,6 +352,7 @@ def _branch(sheet: Sheet, system: System, span: Span, pitch: float, y: float) ->
         branches.strokes(sheet, right - 0.17 if busy else middle, y, len(branch.phases))
     events = [event for event in system.events if event.place.branch == span.name]
     above = 0.14 if unit or events else 0.03 if isinstance(branch, LineData) and branch.three_phase else 0.1
+    above += 0.04 if unit and any(winding.shift for winding in unit.windings) else 0
     sheet.text(middle, y + above, shortened(span.name, letters - 7), va="bottom", size=FONT - 0.5)
     for event in events:
         if event.place.at is None:

@@ -195,7 +195,7 @@ def _thevenin_in_phases(system: System, solution: Solution, events: Sequence[Eve
     from compare.studies.in_phases import in_phases  # three-phase cases should not wait for the working's modules
 
     rows: list[Sequence[Cell]] = []
-    notes = {}
+    notes = []
     for event in events:
         seen, at_fault = in_phases(solution._solver, [event]), isinstance(event, FaultData)
         phases, base = system.phases_at(event.place), 1.0 if system.per_unit else solution.thevenin[event.name].base
@@ -205,18 +205,18 @@ def _thevenin_in_phases(system: System, solution: Solution, events: Sequence[Eve
             own = complex(seen.matrix[k, k])
             if not at_fault:
                 entries = {phase: 1 / own if abs(own) > 1e-11 else complex(math.inf)}
-                notes["An open's is across that one conductor, with the others whole."] = None
+                notes.append("An open's is across that one conductor, with the others whole.")
             elif seen.earthed:
                 entries = dict(zip(phases, seen.matrix[k].tolist(), strict=True))
             else:
                 entries = dict.fromkeys(phases, complex(math.inf))
-                notes["∞: there is no path to the ground."] = None
+                notes.append("∞: there is no path to the ground.")
             cells = [rectangular(entries[other] * base) if other in entries else "" for other in PHASES]
             prefault = f"{signal.name[0]}{phase} = {scale.polar(seen.prefault[k])}"
             rows.append(["" if k else event.name, phase, *cells, x_over_r(entries[phase]), prefault])
     caption = f"Thevenin impedances in phases ({system.impedance_unit}), as a missing phase leaves no sequences"
     header = ["Event", "Phase", *PHASES, "X/R", "Prefault"]
-    return without_empty_columns(Table(header, "llrrrrr", rows, caption, " ".join(notes)))
+    return without_empty_columns(Table(header, "llrrrrr", rows, caption, " ".join(dict.fromkeys(notes))))
 
 
 def thevenin_table(system: System, solution: Solution) -> Table:

@@ -143,7 +143,7 @@ class _Working:
             yield self._cause(k, f"prefault I{p} / Y{p}{p}", f"{self._before(k)} / {own}")
 
     def _between_two(self, fault: FaultData) -> Iterator[Row]:
-        (p, q), z, loop = fault.phases, self.seen.matrix, self.seen.loop(fault)
+        p, q, z, loop = fault.phases[0], fault.phases[1], self.seen.matrix, self.seen.loop(fault)
         i, j = self.seen.row(fault, p), self.seen.row(fault, q)
         formula, numbers = f"the network between {p} and {q}", ""
         if self.seen.earthed:
