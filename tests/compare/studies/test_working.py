@@ -116,3 +116,25 @@ def test_a_change_of_base_starts_from_what_the_user_wrote(table, keys, symbol, w
     case = Case.from_dict(data)
     element = next(element for element in system_of(case).elements if element.name == "X")
     assert {one.symbol: one.working.text for one in conversions(case, system_of(case), element)}[symbol] == working
+
+
+def test_series_elements_a_phase_shifter_and_a_coupling_by_conductors_are_worked():
+    mutual = [["0.3+j1.9 ohm", "0.3+j1.6 ohm", "0.3+j1.3 ohm"], ["0.3+j2.2 ohm"] * 3, ["0.3+j1.1 ohm"] * 3]
+    case = Case(
+        frequency="50 Hz",
+        buses=dict.fromkeys("ABCD", "110 kV"),
+        sources={"G": {"bus": "A", "z1": "1+j9 ohm", "z0": "2+j7 ohm"}},
+        lines={name: {"from": "A", "to": "B", "z1": "2+j17 ohm", "z0": "7+j53 ohm"} for name in ("L1", "L2")},
+        series_capacitors={"K": {"from": "B", "to": "C", "c": "470 uF", "r": "0.1 ohm"}},
+        series_reactors={"X": {"from": "C", "to": "D", "x": "7.3 %", "rating": "40 MVA"}},
+        transformers={"T": {"hv": "A", "lv": "D", "group": "YNyn0", "z1": "1+j23 ohm", "shift": 11.3}},
+        faults={"F": {"bus": "C", "phases": "bg"}},
+        opens={"O": {"branch": "K", "at": "B", "phases": "a"}},
+    )
+    assert hold_to_the_solver(case)["shift"]
+    assert hold_to_the_solver(case.replace(couplings={"M": {"lines": ["L1", "L2"], "z_abc": mutual}}))["mutual"]
+    system = system_of(case)
+    capacitor, reactor = (conversions(case, system, element)[0].working for element in system.series)
+    assert "470 uF" in capacitor.text
+    assert capacitor.value == pytest.approx((0.1 + 1 / (100j * cmath.pi * 470e-6)) / 121)
+    assert reactor.value == pytest.approx(0.073j * 100 / 40)
