@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compare.judge.levels.findings import LevelFindings, judge_levels
+from compare.judge.passive_effect import as_given
 from compare.report.content import Look
 from compare.report.levels_report import COLUMNS, as_json, levels_report, rows
 from compare.report.writers.by_ending import write_formats
@@ -179,7 +180,7 @@ def check_levels(
     >>> check.verdict, check.rows[0].bus, check.rows[0].phases
     ('pass', '3', 'bc')
     """
-    case = network_of(case)
+    case = as_given(network_of(case))
     as_path("table", table)
     expect("tolerance", tolerance, str | numbers.Real | None, 'a share, such as "0.5 %" or 0.005')
     expect("zf", zf, str, 'one impedance with its unit, such as "10 ohm"')

@@ -15,6 +15,7 @@ from compare.judge.against_record import judge_against_record
 from compare.judge.against_simulation import judge_against_simulation
 from compare.judge.channel_map import given_map, map_channels
 from compare.judge.findings import Findings
+from compare.judge.passive_effect import beside_the_given
 from compare.judge.transient_check import check_transient
 from compare.measure.estimators import estimator_named
 from compare.report.content import Look, Report
@@ -55,6 +56,8 @@ class Validation(Findings):
         How the record was aligned with the case, if one took the simulation's place.
     transient : TransientCheck or None
         The verdict on the simulated waveforms themselves; None against a record.
+    passive : PassiveEffect or None
+        If `simulation.passive` changed the network: how far that moved the phasors. Its `to_dict()` lists the changes.
     verdict, summary, warnings, waveforms
         See each of these properties.
 
@@ -235,13 +238,20 @@ def validate(
     if channels and record is None:
         raise FaultwaveError("a channel map needs a record to map. Give the record too.")
     solution = phasor.solve(case)
-    claims = diagnose(case, solution.stages, check_claims(system, solution.stages))
+    if system.changes:
+        effect, claims = beside_the_given(case, solution.stages)
+    else:
+        effect, claims = None, diagnose(case, solution.stages, check_claims(system, solution.stages))
     if record is None:
         stages, used = judge_against_simulation(system, settings, solution.stages)
         check, stages = check_transient(system, settings, stages, relay)
-        return Validation(case, solution, stages, claims, used, settings.tolerance, settings.method, relay, None, check)
+        return Validation(
+            case, solution, stages, claims, used, settings.tolerance, settings.method, relay, None, check, effect
+        )
     waveforms = record if isinstance(record, Waveforms) else read_record(record)
     allowed = settings.tolerance if tolerance else settings.record_tolerance
     mappings = map_channels(system, waveforms, [case.record.channels or {}, channels])
     stages, match = judge_against_record(system, solution.stages, waveforms, mappings, allowed)
-    return Validation(case, solution, stages, claims, settings.method, allowed, settings.method, relay, match)
+    return Validation(
+        case, solution, stages, claims, settings.method, allowed, settings.method, relay, match, None, effect
+    )

@@ -63,6 +63,7 @@ def netlist(case: Case, raw_name: str) -> str:
             else f"The circuit is in per unit on {system.base_power / 1e6:g} MVA. The v_ and i_ nodes read volts and "
             "amperes."
         ),
+        *(_comment(f"Made passive: {change.element}, {change.key}") for change in system.changes),
         *map(_comment, LIMITS),
         ".model pole sw vt=0.5 ron=1e-6 roff=1e15",
     ]

@@ -9,6 +9,7 @@ from compare.cli.files import open_case, protect
 from compare.cli.options import (
     CaseName,
     Faults,
+    Passive,
     Scenario,
 )
 from compare.cli.terminal import tell
@@ -21,6 +22,7 @@ def export(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.cir", help="The netlist to write.")],
     faults: Faults = None,
     scenario: Scenario = None,
+    passive: Passive = False,
 ) -> None:
     """Write a netlist that ngspice runs as it stands, for a third opinion."""
     from emt.spice import LIMITS, netlist
@@ -28,7 +30,7 @@ def export(
     if output.suffix.lower() not in (".cir", ".net", ".sp", ".spice"):
         raise FaultwaveError(f"{output}: the one format is a SPICE netlist. Name a .cir file.")
     protect(output, case)
-    write_files({output: netlist(open_case(case, faults, scenario), output.stem)})
+    write_files({output: netlist(open_case(case, faults, scenario, passive), output.stem)})
     tell(f"Wrote {output}. Run it with: ngspice -b {output}\nWhat the netlist cannot express:")
     for limit in LIMITS:
         tell(f"- {limit}")

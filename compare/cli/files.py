@@ -11,9 +11,9 @@ from faultwave.case.written import unused_name
 from faultwave.errors import listing
 
 
-def open_case(name: str, faults: list[str] | None = None, scenario: str | None = None) -> Case:
+def open_case(name: str, faults: list[str] | None = None, scenario: str | None = None, passive: bool = False) -> Case:
     """The one case that a command works on."""
-    case = narrowed(name, faults, scenario)
+    case = narrowed(name, faults, scenario, passive)
     if len(case.scenarios) > 1:
         choices = listing(case.scenarios, 20, "or")
         raise FaultwaveError(f"{name}: has several scenarios. Add --scenario with one of them: {choices}.")
@@ -24,16 +24,16 @@ def open_case(name: str, faults: list[str] | None = None, scenario: str | None =
     return case
 
 
-def open_network(name: str) -> Case:
+def open_network(name: str, passive: bool = False) -> Case:
     """The case, for a command that sets all its events aside."""
-    case = network_of(load_case(name))
+    case = _passive_if(passive, network_of(load_case(name)))
     note(case.assumptions, name)
     warn(case.warnings, name)
     return case
 
 
-def narrowed(name: str, faults: list[str] | None, scenario: str | None) -> Case:
-    """The case after --scenario and --fault. With neither, it keeps any scenarios."""
+def narrowed(name: str, faults: list[str] | None, scenario: str | None, passive: bool = False) -> Case:
+    """The case after --scenario, --fault and --passive. With neither of the first, it keeps any scenarios."""
     case = load_case(name)
     if scenario is not None:
         case = case.scenario(scenario)
@@ -47,7 +47,11 @@ def narrowed(name: str, faults: list[str] | None, scenario: str | None) -> Case:
         for text in faults:
             added[unused_name("F", {*taken, *added})] = _fault(case, text)
         case = case.replace(faults=added, opens={}, claims={})
-    return case
+    return _passive_if(passive, case)
+
+
+def _passive_if(wanted: bool, case: Case) -> Case:
+    return case.edit(simulation={"passive": True}) if wanted else case
 
 
 def _fault(case: Case, text: str) -> dict[str, str]:

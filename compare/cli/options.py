@@ -67,6 +67,9 @@ Faults = Annotated[
     ),
 ]
 Scenario = Annotated[str | None, typer.Option(metavar="NAME", help="Only this one of the case's scenarios.")]
+Passive = Annotated[
+    bool, typer.Option("--passive", help="Take the nearest passive network, if some elements are not passive.")
+]
 Tolerance = Annotated[str | None, typer.Option(metavar="SHARE", help="The largest error that passes, such as 0.5%.")]
 ClaimTables = Annotated[
     list[Path] | None, typer.Option("--claims", metavar="FILE", help="More claims, from a .csv or .xlsx table.")

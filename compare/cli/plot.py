@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from compare.cli.files import open_case, protect
-from compare.cli.options import CaseName, Faults, Filter, Method, PerUnit, Scenario, Style
+from compare.cli.options import CaseName, Faults, Filter, Method, Passive, PerUnit, Scenario, Style
 from compare.cli.terminal import tell
 from faultwave import FaultwaveError
 from faultwave.case.case import system_of
@@ -39,6 +39,7 @@ def plot(
     estimator: Filter = "full-cycle",
     faults: Faults = None,
     scenario: Scenario = None,
+    passive: Passive = False,
 ) -> None:
     """Draw one figure: by default the waveforms, with the phasor prediction over them."""
     import compare
@@ -54,7 +55,7 @@ def plot(
     protect(output, case)
     if kind not in _KINDS:
         raise FaultwaveError(f'--kind: there is no kind "{kind}". {suggest(kind, _KINDS)}')
-    loaded = open_case(case, faults, scenario)
+    loaded = open_case(case, faults, scenario, passive)
     if kind == "network":
         figure = one_line_diagram(system_of(loaded))
     elif kind == "estimators":

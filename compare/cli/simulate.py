@@ -11,6 +11,7 @@ from compare.cli.options import (
     Comtrade,
     Faults,
     Method,
+    Passive,
     Scenario,
     Signals,
 )
@@ -32,12 +33,13 @@ def simulate(
     comtrade: Comtrade = "2013",
     faults: Faults = None,
     scenario: Scenario = None,
+    passive: Passive = False,
 ) -> None:
     """Simulate a case in time, and write its waveforms."""
     import emt
 
     protect_waveforms(output, comtrade, case)
-    loaded = open_case(case, faults, scenario)
+    loaded = open_case(case, faults, scenario, passive)
     waveforms = emt.simulate(loaded, step=step, duration=duration, method=method, signals=signals or None, model=model)
     warn((warning for warning in waveforms.warnings if warning not in loaded.warnings), case)
     waveforms.save(output, comtrade=comtrade)

@@ -12,16 +12,19 @@ from compare.cli.options import (
     CaseName,
     Faults,
     Json,
+    Passive,
     PerUnit,
     Scenario,
     Signals,
 )
 from compare.cli.terminal import print_json, show
 from compare.report.content import Block, Bullets, Heading, Look, Paragraph, Table
+from compare.report.pages.passive import change_table
 from compare.report.pages.tables import stage_title, thevenin_tables, value_table
 from faultwave.case.case import system_of
 from faultwave.errors import FaultwaveError, listing
 from faultwave.model.neighbourhood import signals_by_distance
+from faultwave.model.passive import changes_as_data
 from faultwave.model.signals import ABC, find_signal
 from faultwave.text.display import rectangular
 
@@ -46,20 +49,21 @@ def solve(
     ] = "subtransient",
     faults: Faults = None,
     scenario: Scenario = None,
+    passive: Passive = False,
 ) -> None:
     """Solve a case by symmetrical components."""
     import phasor
 
     if working and json:
         raise FaultwaveError("--working is text to read, and has no JSON. Give one or the other.")
-    solution = phasor.solve(open_case(case, faults, scenario), period=period)
+    solution = phasor.solve(open_case(case, faults, scenario, passive), period=period)
     system = system_of(solution.case)
     chosen = [find_signal(name, system.signals).name for name in signals or ()]
     if json:
         result = solution.to_dict(zbus=zbus)
         for stage in result["stages"] if chosen else ():
             stage["signals"] = {name: stage["signals"][name] for name in chosen}
-        print_json(result)
+        print_json(result | ({"passive": {"changes": changes_as_data(system)}} if system.changes else {}))
         return
     shown = chosen or signals_by_distance(system)[: None if everything else _MOST_SIGNALS]
     show(_solution_blocks(solution, shown, per_unit))
@@ -76,14 +80,17 @@ def _working(solution: Solution, per_unit: bool) -> Iterator[Block]:
     from compare.claims.checking import check_claims
     from compare.report.pages.working import working_pages
 
-    # Claims are about the first instants of a fault.
-    claims = check_claims(system_of(solution.case), solution.stages) if solution.period == "subtransient" else []
+    # Claims are about the first instants of a fault, in the network as it was given.
+    system = system_of(solution.case)
+    claims = check_claims(system, solution.stages) if solution.period == "subtransient" and not system.changes else []
     return working_pages(solution, Look(per_unit=per_unit), claims, drawn=False)
 
 
 def _solution_blocks(solution: Solution, signals: list[str], per_unit: bool) -> Iterator[Block]:
     system = system_of(solution.case)
     yield Paragraph(solution.case.title or solution.case.name)
+    if system.changes:
+        yield change_table(system, _MOST_SIGNALS)
     yield from thevenin_tables(system, solution)
     # The faulted stages are what was asked for, so prefault comes last.
     for number in (*range(1, len(solution.stages)), 0):

@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,11 +18,13 @@ from compare.cli.options import (
     CaseName,
     Json,
     Method,
+    Passive,
     Style,
 )
 from compare.cli.status import BUG, EXIT_STATUS, VerdictExit
 from compare.cli.terminal import complain, print_json, show, tell, warn
-from compare.report.content import Banner, Block, Bullets, Cell, Status, Table
+from compare.report.content import Banner, Block, Bullets, Cell, Paragraph, Status, Table
+from compare.report.pages.passive import change_table
 from faultwave import FaultwaveError
 from faultwave.case.case import system_of
 from faultwave.errors import OWN_FAULT
@@ -81,6 +84,7 @@ def sweep(
     plot: Annotated[bool, typer.Option(help="Write the plot, as FILE.png.")] = True,
     style: Style = "default",
     json: Json = False,
+    passive: Passive = False,
 ) -> None:
     """Fault every bus in turn, or every point of a line, and tabulate the currents, or judge a table of them."""
     import phasor
@@ -88,7 +92,13 @@ def sweep(
     impedances = _impedances(zf or ["0"])
     if against is not None:
         _refuse(
-            {"--line": line, "--verify": verify, "--scheduler": scheduler, "--method": method},
+            {
+                "--line": line,
+                "--verify": verify,
+                "--scheduler": scheduler,
+                "--method": method,
+                "--passive": passive or None,
+            },
             "does not go with --against. Run the two apart.",
         )
         if len(impedances) > 1:
@@ -106,10 +116,15 @@ def sweep(
     if scheduler and not verify:
         raise FaultwaveError("--scheduler only serves --verify. Add --verify all, or a number of rows.")
     at = None if line is None else [k / (points - 1) for k in range(points)]
-    result = phasor.sweep(
-        open_network(case), _KINDS if phases is None else phases, buses=buses or None, line=line, at=at, zf=impedances
-    )
+    kinds = _KINDS if phases is None else phases
+    swept = partial(phasor.sweep, phases=kinds, buses=buses or None, line=line, at=at, zf=impedances)
+    result = swept(open_network(case, passive))
     system = system_of(result.case)
+    changed = {}
+    if system.changes:
+        from compare.judge.passive_effect import effect_on_sweep
+
+        changed = effect_on_sweep(result, swept)
     columns: Columns = {name: values.tolist() for name, values in result.columns.items()}
     if system.per_unit:
         columns["kv"] = [None for _ in columns["kv"]]
@@ -137,10 +152,11 @@ def sweep(
         tell(f"The finished rows are kept in {checkpoint}, so the same command tries only the others.")
     if json:
         rows = [{name: _json_cell(cell) for name, cell in row.items()} for row in _rows(columns)]
-        assumed = {"unit": system.current_unit, "assumptions": list(system.assumptions)}
+        assumed: dict[str, Any] = {"unit": system.current_unit, "assumptions": list(system.assumptions)}
+        assumed |= {"passive": changed} if changed else {}
         print_json({"format": 1, "verdict": verdict if verify else None, "rows": rows, **assumed})
     else:
-        show(_blocks(columns, verdict, system))
+        show(_blocks(columns, verdict, system, changed.get("reason", "")))
     raise VerdictExit(BUG if any(reason.startswith(OWN_FAULT) for reason in errors) else EXIT_STATUS[verdict])
 
 
@@ -199,16 +215,21 @@ def _verified(result: Sweep, rows: str, scheduler: str | None, method: str | Non
     return {name: table[name].tolist() for name in RowVerdict._fields}
 
 
-def _blocks(columns: Columns, verdict: str, system: System) -> Iterator[Block]:
+def _blocks(columns: Columns, verdict: str, system: System, changed: str) -> Iterator[Block]:
     rows = _rows(columns)
     header, caption = ["Place", "Fault", f"Zf ({system.impedance_unit})", "Ia", "Ib", "Ic", "3 I0"], ""
     if "verdict" in columns:
         header += ["Error", "Verdict"]
         checked = [row for row in rows if row["verdict"]]
         troubled = [row for row in checked if row["verdict"] != "pass"]
-        yield Banner(verdict, f"{len(checked) - len(troubled):,} of the {count(len(checked), 'row')} simulated pass.")
+        passed = f"{len(checked) - len(troubled):,} of the {count(len(checked), 'row')} simulated pass."
+        yield Banner(verdict, f"{changed} {passed}".lstrip())
         judged = [row for row in troubled if row["verdict"] != "error"]  # errors have gone to standard error
         yield Bullets([f"{row['phases']} at {row['bus']}: {row['reason']}" for row in judged[:10]])
+    elif changed:
+        yield Paragraph(changed)
+    if changed:
+        yield change_table(system, 8)
     if len(rows) > _MOST_ROWS:
         caption = f"The 20 largest of {len(rows):,}"
         rows = sorted(rows, key=lambda row: -max(row["ia"], row["ib"], row["ic"]))[:20]

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from compare.cli.files import open_case, protect
-from compare.cli.options import CaseName, Faults, Scenario
+from compare.cli.options import CaseName, Faults, Passive, Scenario
 from compare.cli.terminal import announce
 
 
@@ -18,11 +18,12 @@ def teach(
     ] = None,
     faults: Faults = None,
     scenario: Scenario = None,
+    passive: Passive = False,
 ) -> None:
     """Write an interactive lesson on this case's transient: one HTML page that works offline."""
     import compare
 
-    loaded = open_case(case, faults, scenario)
+    loaded = open_case(case, faults, scenario, passive)
     output = output or Path("reports", loaded.name, "lesson.html")
     protect(output, case)
     announce("Lesson", [compare.write_lesson(loaded, output)], json=False)

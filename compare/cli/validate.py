@@ -22,6 +22,7 @@ from compare.cli.options import (
     Junit,
     Maps,
     Method,
+    Passive,
     PerUnit,
     Scenario,
     Style,
@@ -68,9 +69,10 @@ def validate(
     estimator: Filter = "full-cycle",
     faults: Faults = None,
     scenario: Scenario = None,
+    passive: Passive = False,
 ) -> None:
     """Solve by phasors and in time, judge one by the other, and write the report."""
-    jobs = [job for source in cases for job in _jobs(source, faults, scenario)]
+    jobs = [job for source in cases for job in _jobs(source, faults, scenario, passive)]
     judge(
         jobs,
         output,
@@ -89,10 +91,10 @@ def validate(
     )
 
 
-def _jobs(source: str, faults: list[str] | None, scenario: str | None) -> list[Job]:
+def _jobs(source: str, faults: list[str] | None, scenario: str | None, passive: bool) -> list[Job]:
     """A job for the case, or one for each of its scenarios."""
     try:
-        case = narrowed(source, faults, scenario)
+        case = narrowed(source, faults, scenario, passive)
         parts = {name: case.scenario(name) for name in case.scenarios} or {"": case}
     except BrokenPipeError:
         raise

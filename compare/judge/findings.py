@@ -12,6 +12,7 @@ from compare.claims.checking import CheckedClaim
 from compare.claims.diagnosis import common_slips
 from compare.judge.against_record import RecordMatch
 from compare.judge.against_simulation import steps_per_cycle
+from compare.judge.passive_effect import PassiveEffect
 from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, overall
 from compare.judge.transient_check import Drawing, TransientCheck
 from compare.measure.estimators import Estimator
@@ -36,6 +37,7 @@ class Findings:
     estimator: Estimator  # for the figures of what a relay would read; never for the verdict
     record: RecordMatch | None = None  # where the phasors were judged against a record, and not the simulation
     transient: TransientCheck | None = None  # where they were judged against the simulation
+    passive: PassiveEffect | None = None  # where the network was changed to make it passive
 
     @property
     def verdict(self) -> str:
@@ -74,13 +76,14 @@ class Findings:
         Returns
         -------
         str
-            A few sentences, with whatever decides the verdict first.
+            A few sentences, with whatever decides the verdict first, after any word of a changed network.
         """
         parts = [(self.worst_stage.verdict, self._agreement())]
         if self.transient:
             parts.append((self.transient.verdict, self.transient.reason))
         parts.append((FAIL if any(claim.fails for claim in self.claims) else PASS, " ".join(self._claim_sentences())))
-        return " ".join(text for _, text in sorted(parts, key=lambda part: part[0] != self.verdict) if text)
+        texts = [text for _, text in sorted(parts, key=lambda part: part[0] != self.verdict) if text]
+        return " ".join([self.passive.sentences(self.tolerance), *texts] if self.passive else texts)
 
     def _agreement(self) -> str:
         stage, other = self.worst_stage, "record" if self.record else "simulation"
@@ -114,6 +117,8 @@ class Findings:
             sentences.append(f"{count(errata, 'is a known misprint', 'are known misprints')}.")
         if stale:
             sentences.append(f"Listed under errata, but in agreement after all: {listing(stale, 5)}.")
+        if self.passive and self.claims:
+            sentences.append("Claims are judged on the network as given.")
         return sentences + common_slips(self.claims)
 
     @property

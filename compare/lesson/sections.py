@@ -74,6 +74,7 @@ def facts(subject: Subject) -> Data:
         "lacking": "" if (phases := subject.system.phases_at(subject.event.place)) == ABC else phases_in_words(phases),
         "compensated": any(isinstance(one, SeriesCapacitorData) for one in subject.system.series),
         "angle": round(subject.own_angle) % 360,
+        "changed": passive.sentences(subject.validation.tolerance) if (passive := subject.validation.passive) else "",
         "notes": list(subject.notes),
         "verdict": judged.verdict,
         "error": percent(judged.worst_error).replace("<", "less than"),

@@ -38,6 +38,7 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "stages": [_stage(stage) for stage in findings.stages],
         "claims": [_claim(claim) for claim in findings.claims],
         **({"transient": _check(findings.transient)} if findings.transient else {}),
+        **({"passive": findings.passive.to_dict()} if findings.passive else {}),
         "warnings": list(findings.warnings),
         "assumptions": list(findings.case.assumptions),
         **({"record": findings.record.to_dict()} if findings.record else {}),

@@ -9,6 +9,7 @@ from compare.judge.findings import Findings
 from compare.report.content import Banner, Block, Bullets, Heading, Look, Report, Spread, Table
 from compare.report.data import COLUMNS, as_json, rows
 from compare.report.pages.opening import event_values, failures, verdict_table
+from compare.report.pages.passive import passive_pages
 from compare.report.pages.tables import claim_table, diagnoses
 from faultwave.case.case import system_of
 from faultwave.text.display import count
@@ -25,6 +26,7 @@ def verdict_pages(findings: Findings, per_unit: bool = False) -> Iterator[Block]
     if findings.transient and findings.transient.notes:
         yield Bullets(findings.transient.notes)
     yield from _record_blocks(findings)
+    yield from passive_pages(findings, per_unit, most=8)
 
 
 def _record_blocks(findings: Findings) -> Iterator[Block]:
@@ -80,9 +82,10 @@ def _pages(findings: Findings, look: Look) -> list[Block]:
     return [
         *blocks,
         *_record_blocks(findings),
+        *passive_pages(findings, look.per_unit),
         *claim_pages(findings),
         *system_pages(system_of(findings.case)),
-        *working_pages(findings.solution, look, findings.claims),
+        *working_pages(findings.solution, look, () if findings.passive else findings.claims),
         *stage_pages(findings, look),
         *transient_pages(findings, look, others),
         *relay_pages(findings, look),

@@ -22,10 +22,13 @@ from faultwave.arrays import Array, building
 from faultwave.errors import CaseError
 from faultwave.model.elements import CouplingData, LineData, LoadData, SeriesData, ShuntData, arm_names
 from faultwave.model.events import Event, FaultData, Place
+from faultwave.model.passive import changed_elements, nearest_passive
 from faultwave.model.signals import ABC, PHASES
 from faultwave.model.system import System
+from faultwave.text.display import count
 
 _MOST_DENSE = 220
+_MOST_NAMED = 5
 _NOTHING = Probe({}, {}, {})
 
 
@@ -38,6 +41,17 @@ class Pole(NamedTuple):
 
     def closed_during(self, events: set[str]) -> bool:
         return self.normally_closed if events.isdisjoint(self.events) else not self.normally_closed
+
+
+def _refusal(system: System, problems: Mapping[str, str]) -> list[tuple[str, str]]:
+    """The first few elements that cannot be simulated, how many there are, and the option if it would help."""
+    told = list(problems.items())[:_MOST_NAMED]
+    if more := len(problems) - len(told):
+        told.append(("", f"{count(more, 'more element')} cannot be simulated, {len(problems):,} in all."))
+    if not problems.keys().isdisjoint(changed_elements(nearest_passive(system))):
+        advice = "to simulate the nearest passive network instead, add --passive, or passive = true under [simulation]."
+        told.append(("simulation.passive", f"{advice} `validate` lists each change, and how far it moves the phasors."))
+    return told
 
 
 class Circuit:
@@ -56,7 +70,7 @@ class Circuit:
         with building():
             self._build()
         if net.problems:
-            raise CaseError(system.origin, net.problems.items())
+            raise CaseError(system.origin, _refusal(system, net.problems))
         self.dense = len(net.branches) + net.nodes <= _MOST_DENSE
         self.R, self.L, self.C = (net.matrix(which, self.dense) for which in "RLC")
         self.E = net.emf_matrix()
@@ -156,6 +170,8 @@ class Circuit:
         return nodes
 
     def _line(self, line: LineData) -> None:
+        if line.z1.imag < 0 and (line.z_abc is None or line.z_abc.imag.diagonal().max() < 0):
+            self.net.refuse(line.key, "inductance", "If it is a capacitor, put it under [series_capacitors.NAME].")
         ohms = self.ohms(line.from_bus)
         z = (balanced(line.z1, line.z0) if line.z_abc is None else line.z_abc) / ohms
         c = None

@@ -18,6 +18,7 @@ _SHAPES: dict[str, dict[str, Any]] = {
     "str": _TEXT,
     "float | str": _TEXT,
     "str | int": _TEXT,
+    "bool": {"type": "boolean"},
     "int": {"type": "integer"},
     "Sequence[str]": _LIST,
     "str | Sequence[str]": {"anyOf": [_TEXT, _LIST | _EACH_PHASE]},

@@ -351,6 +351,7 @@ class Simulation:
     duration: str | None = key("Length of the run, above 0", "6 cycles past the last event")
     method: str | None = key('"auto", "exact", "ivp", "radau" or "trapezoidal"', '"auto"')
     tolerance: str | None = key("Largest error that passes, above 0 and below 100 %", "0.1 %")
+    passive: bool | None = key("Whether both solvers take the network's nearest passive version", "false")
 
 
 @table

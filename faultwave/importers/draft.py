@@ -193,7 +193,7 @@ class Draft:
 
     def check_passive(self, name: str, *impedances: complex) -> None:
         if any(z.real < 0 or z.imag < 0 for z in impedances):
-            self.note(f"{NOT_PASSIVE}, which `solve` takes but the simulator refuses", name)
+            self.note(f"{NOT_PASSIVE}, which `solve` takes but the simulator refuses without --passive", name)
 
     def check_three_windings(self, name: str, keys: dict[str, Any]) -> None:
         """Real windings' impedances, like the squares of a triangle's sides, cannot be too far apart."""

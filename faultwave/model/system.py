@@ -42,6 +42,15 @@ class Claim(NamedTuple):
     convention: Convention
 
 
+class Change(NamedTuple):
+    """One impedance that was changed to make its element passive."""
+
+    element: str  # its key, such as "lines.L"
+    key: str
+    given: complex
+    used: complex | None  # None is an open circuit
+
+
 class Settings(NamedTuple):
     step: float | None = None
     duration: float | None = None
@@ -79,6 +88,7 @@ class System:
     load_flow: Mapping[str, complex] | None = None  # each bus's positive-sequence voltage in per unit, if one ran
     # The buses of a centre-tapped service. Like any other's, their voltage in `buses` is √3 times that to neutral.
     split_phase: frozenset[str] = frozenset()
+    changes: tuple[Change, ...] = ()  # if it is the nearest passive version of what the case gives
 
     @property
     def omega(self) -> float:

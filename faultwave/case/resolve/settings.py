@@ -18,6 +18,11 @@ def read_settings(entry: Entry) -> Settings:
     return Settings(step, duration, method, tolerance, model=model)
 
 
+def wants_passive(entry: Entry) -> bool:
+    """It changes the network, and so is no part of `Settings`."""
+    return entry.choice("passive", ("true", "false"), "false") == "true"
+
+
 def read_record_table(entry: Entry) -> float:
     """The tolerance. The channels can only be checked against a record."""
     channels = entry.values["channels"] or {}

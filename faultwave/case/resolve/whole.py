@@ -19,14 +19,15 @@ from faultwave.case.resolve.events import absent_phases, check_phase_names, read
 from faultwave.case.resolve.lines import read_coupling, read_line, read_series_capacitor, read_series_reactor
 from faultwave.case.resolve.loads import read_load, read_shunt
 from faultwave.case.resolve.machines import read_motor
-from faultwave.case.resolve.settings import read_record_table, read_settings
+from faultwave.case.resolve.settings import read_record_table, read_settings, wants_passive
 from faultwave.case.resolve.single_phase import read_single_phase
 from faultwave.case.resolve.sources import read_source
 from faultwave.case.resolve.transformers import read_earthing, read_transformer
 from faultwave.case.tables import TABLES, Contents
 from faultwave.case.written import Problems, values_of
-from faultwave.errors import CaseError
+from faultwave.errors import CaseError, listing
 from faultwave.model.elements import Element, Setpoint
+from faultwave.model.passive import changed_elements, nearest_passive
 from faultwave.model.system import System
 from faultwave.text import quantities as q
 
@@ -53,7 +54,8 @@ def resolve(case: Contents, problems: Problems) -> System:
     parts: dict[str, Any] = {"sources": tuple(source for source, _, _ in sources)}
     for table, (field, read) in _READERS.items():
         parts[field] = (*parts.get(field, ()), *map(read, entries[table]))
-    settings = read_settings(Entry(context, "simulation", values_of(case.simulation)))
+    simulation = Entry(context, "simulation", values_of(case.simulation))
+    settings, passive = read_settings(simulation), wants_passive(simulation)
     settings = settings._replace(record_tolerance=read_record_table(Entry(context, "record", values_of(case.record))))
     system = System(case.origin, context.frequency, context.base_power, context.buses, settings=settings, **parts)
     system = replace(system, per_unit=context.per_unit, frequency_assumed=context.frequency_assumed)
@@ -104,11 +106,24 @@ def resolve(case: Contents, problems: Problems) -> System:
     if setpoints:
         from faultwave.model.loadflow import with_load_flow  # it needs scipy, and most cases have none
 
-        return with_load_flow(system, setpoints, angles, start)
-    if start:
+        system = with_load_flow(system, setpoints, angles, start)
+    elif start:
         unused = "start_voltages: are not used, as no source or load has `control` and so no load flow runs."
-        return replace(system, warnings=(*system.warnings, unused))
-    return system
+        system = replace(system, warnings=(*system.warnings, unused))
+    return _made_passive(context, system) if passive else system
+
+
+def _made_passive(context: Context, system: System) -> System:
+    """After the load flow, so that the emfs are those of the network as it was given."""
+    system = nearest_passive(system)
+    if not system.changes:
+        return system
+    layout.check_ideal_loops(context, system)
+    if context.problems:
+        raise CaseError(system.origin, [(key, f"once made passive, it {why}") for key, why in context.problems])
+    names = listing(changed_elements(system), 3)
+    warning = f"simulation.passive: the results are of a changed network, with the nearest passive data for {names}."
+    return replace(system, warnings=(warning, *system.warnings))
 
 
 def _check_count(case: Contents, key: str, count: int, limit: int) -> None:
