@@ -90,7 +90,7 @@ def _moves(given: Sequence[SolvedStage], used: Sequence[SolvedStage]) -> Iterato
     """Each signal's largest, in each stage."""
     for number, (before, after) in enumerate(zip(given, used, strict=True)):
         for name, signal in before.signals.items():
-            if name not in before.undetermined and name not in after.undetermined:
+            if name in after.signals and name not in before.undetermined and name not in after.undetermined:
                 old, new = (np.nan_to_num(stage.abc(name)) for stage in (before, after))
                 k = int(np.abs(new - old).argmax())
                 size = 1.0 if signal.is_voltage else float(np.abs(old).max())
@@ -132,13 +132,16 @@ def effect_on_sweep(used: Sweep, sweep: Callable[[Case], Sweep]) -> dict[str, An
     system = system_of(used.case)
     found: dict[str, Any] = {"changes": changes_as_data(system), "row": None, "difference": None}
     try:
-        old, new = sweep(as_given(used.case)).currents, used.currents
+        given = sweep(as_given(used.case))
     except CaseError:
         return found | {"reason": f"{opening_of(system)}. {_UNKNOWN}"}
+    # A bus that the change has added has no row to match.
+    rows = np.flatnonzero(np.isin(used.columns["bus"], given.columns["bus"]))
+    old, new = given.currents, used.currents[rows]
     with np.errstate(invalid="ignore"):  # of a bolted fault on an infinite bus
         shares = np.abs(new - old).max(axis=1) / np.maximum(np.abs(old).max(axis=1), NOISE)
     shares = np.where(np.isfinite(shares), shares, np.isfinite(old).all(axis=1) != np.isfinite(new).all(axis=1))
-    row = int(shares.argmax())
-    where = f" ({used.columns['phases'][row]} at {used.columns['bus'][row]})" if shares[row] >= NOISE else ""
-    reason = f"{opening_of(system)}, which moves the currents by {_share(shares[row], 'up to {}')}{where}."
-    return found | {"row": row, "difference": float(shares[row]), "reason": reason}
+    row, share = int(rows[shares.argmax()]), float(shares.max())
+    where = f" ({used.columns['phases'][row]} at {used.columns['bus'][row]})" if share >= NOISE else ""
+    reason = f"{opening_of(system)}, which moves the currents by {_share(share, 'up to {}')}{where}."
+    return found | {"row": row, "difference": share, "reason": reason}

@@ -120,6 +120,8 @@ class _Mending:
 
     def __init__(self, system: System) -> None:
         self.system, self.changes = system, list[Change]()
+        # What is added where a transformer's leakage is a capacitor.
+        self.buses, self.capacitors = dict[str, float](), list[kinds.SeriesData]()
 
     def _value(self, element: kinds.Element, key: str, given: complex | None, used: Any) -> Any:
         if given is not None and used != given:
@@ -167,7 +169,34 @@ class _Mending:
         mutual = complex(z.sum() - z.trace()) / max(z.size - len(z), 1)
         return replace(line, z1=own - mutual, z0=own + 2 * mutual, z_abc=self._matrix(line, line.z_abc, z, True))
 
+    def _unused(self, name: str) -> str:
+        system = self.system
+        taken = {*system.buses, *(one.name for one in (*system.elements, *system.events))}
+        while name in taken:
+            name += "'"
+        return name
+
+    def _behind_capacitor(self, unit: kinds.TransformerData) -> kinds.TransformerData:
+        """Two windings' negative leakage, moved out into a series capacitor. Without it they would be a short circuit.
+
+        It goes on a side that carries zero-sequence current, if there is one, and so acts in every sequence.
+        """
+        size = -min(unit.z1[0].imag, unit.z0[0].imag)
+        side = next((k for k, winding in enumerate(unit.windings) if winding.neutral is not None), 0)
+        winding, inner = unit.windings[side], self._unused(f"{unit.name} inner")
+        z = complex(0, -size * (winding.voltage / unit.windings[0].voltage) ** 2)
+        self.buses[inner] = self.system.buses[winding.bus]
+        self.capacitors.append(kinds.SeriesCapacitorData(self._unused(f"{unit.name} leakage"), winding.bus, inner, z))
+        for key, (given,) in (("z1", unit.z1), ("z0", unit.z0)):
+            self.changes.append(Change(unit.key, f"{key}, with a series capacitor", given, _arm(given)))
+        windings = tuple(one._replace(bus=inner) if one is winding else one for one in unit.windings)
+        z1, z0 = (_arm(pairs[0]) + 1j * size for pairs in (unit.z1, unit.z0))
+        return replace(unit, windings=windings, z1=(z1,), z0=(z0,))
+
     def transformer(self, unit: kinds.TransformerData) -> kinds.TransformerData:
+        plain = len(unit.windings) == 2 and all(winding.connection != "Z" for winding in unit.windings)
+        if plain and unit.z1[0].imag < 0 and all(event.place.branch != unit.name for event in self.system.events):
+            unit = self._behind_capacitor(unit)
         z1, z0 = (self._pairs(unit, key, getattr(unit, key), bool(unit.magnetising)) for key in ("z1", "z0"))
         magnetising = unit.magnetising and (
             self._value(unit, "zm1", unit.magnetising[0], _magnetising(unit.magnetising[0], z1)),
@@ -235,12 +264,14 @@ class _Mending:
         branches = [self.line(line) for line in system.lines]
         lines = {one.name: one for one in branches if isinstance(one, kinds.LineData)}
         capacitors = [one for one in branches if isinstance(one, kinds.SeriesData)]
+        transformers = tuple(map(self.transformer, system.transformers))
         mended = replace(
             system,
+            buses=system.buses | self.buses,
             sources=sources,
             lines=tuple(lines.values()),
-            series=(*capacitors, *(self._each(one, z=_arm) for one in system.series)),
-            transformers=tuple(map(self.transformer, system.transformers)),
+            series=(*capacitors, *self.capacitors, *(self._each(one, z=_arm) for one in system.series)),
+            transformers=transformers,
             single_phase=tuple(map(self.single_phase, system.single_phase)),
             loads=tuple(map(self.load, system.loads)),
             shunts=tuple(self._each(one, z1=_shunt, z0=_shunt) for one in system.shunts),

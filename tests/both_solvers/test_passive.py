@@ -105,6 +105,16 @@ def test_a_line_of_negative_reactance_is_pointed_to_capacitors_and_becomes_one()
     assert "moves I(F) by only rounding" in compare.validate(faultwave.Case.from_dict(data | PASSIVE)).summary
 
 
+@pytest.mark.parametrize("group", ["YNyn0", "Dyn11", "YNd1"])
+def test_a_negative_leakage_becomes_a_capacitor_and_moves_nothing(group):
+    unit = {"hv": "B", "lv": "C", "group": group, "lv_voltage": "14.4 kV", "z1": "0.003-j0.031 pu", "z0": "j0.027 pu"}
+    faults = {"F": {"bus": "B" if group == "YNd1" else "C", "phases": "abg"}}
+    tables = {"buses": {"C": "13.8 kV"}, "transformers": {"T": unit}, "faults": faults}
+    validation = compare.validate(case(sources=BASE["sources"], **tables, **PASSIVE))
+    assert (validation.verdict, "T inner" in system_of(validation.case).buses) == ("pass", True)
+    assert validation.passive.faults[0].share < 1e-12 > validation.passive.voltage.share
+
+
 def test_many_are_counted_and_a_faults_own_impedance_is_not_offered_the_option():
     loads = {f"P{k}": {"bus": "B", "z": f"-{900 + k} ohm"} for k in range(8)}
     refused = problems(feeder(loads=loads, **BASE))
