@@ -11,6 +11,8 @@ import compare
 import emt
 import faultwave
 import phasor
+from compare.report.content import Look, Table, in_order
+from compare.report.validation_report import validation_report
 from faultwave.case.case import system_of
 from faultwave.model.passive import nearest_passive
 
@@ -113,6 +115,10 @@ def test_a_negative_leakage_becomes_a_capacitor_and_moves_nothing(group):
     validation = compare.validate(case(sources=BASE["sources"], **tables, **PASSIVE))
     assert (validation.verdict, "T inner" in system_of(validation.case).buses) == ("pass", True)
     assert validation.passive.faults[0].share < 1e-12 > validation.passive.voltage.share
+    blocks = in_order(validation_report(validation, Look()).blocks)
+    tables = {block.caption: block.rows for block in blocks if isinstance(block, Table)}
+    assert tables["Made passive"][0][:2] == ["transformers.T", "z1, with a series capacitor"]
+    assert tables["How far the phasors moved"][0][0] == "Fault current"
 
 
 def test_many_are_counted_and_a_faults_own_impedance_is_not_offered_the_option():

@@ -13,6 +13,7 @@ from faultwave import Case
 from faultwave.errors import listing
 from faultwave.model.elements import CouplingData, Element, SourceData, TransformerData
 from faultwave.model.events import FaultData
+from faultwave.model.passive import changed_elements
 from faultwave.model.system import System
 from faultwave.text.display import amount, capital, degrees, figures, rectangular, shortened
 
@@ -37,6 +38,11 @@ def base_pages(case: Case, system: System, near: Collection[str]) -> Iterator[Bl
         note += " A transformer is on the base of its hv bus."
     if len(elements) < len(system.elements):
         note += f" These are the {len(elements)} of {len(system.elements):,} elements nearest the events."
+    if changed := {key.partition(".")[2] for key in changed_elements(system)}:
+        # Their values are no longer those that were written, and some of their capacitors never were.
+        changed |= {one.name for one in system.series if one.name not in getattr(case, one.table)}
+        elements = [element for element in elements if element.name not in changed]
+        note += " What was made passive is left out here, and listed with the changes."
     rows: list[Row] = []
     for element in (*elements, *system.faults[:8]):
         if found := conversions(case, system, element):
