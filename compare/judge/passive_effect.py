@@ -59,7 +59,7 @@ class PassiveEffect(NamedTuple):
         told.append(f"the voltages by {_share(self.voltage.share, 'up to {} of nominal')}")
         text = f"{opening}, which moves {' and '.join(told)}."
         if max(move.share for move in moves) > tolerance:
-            text += " That is beyond the tolerance, so the verdict does not carry over to the network as given."
+            text += " That is beyond the tolerance, so agreement here does not carry over to the network as given."
         return text
 
     def to_dict(self) -> dict[str, Any]:

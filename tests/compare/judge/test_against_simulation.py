@@ -36,7 +36,7 @@ PLANTED = {
         "double-line-to-ground",
         elements,
         "shift",
-        lambda clock, s, right=elements.shift: right(clock, min(s, 1)),
+        lambda clock, s, extra, right=elements.shift: right(clock, min(s, 1), extra),
     ),
     "Z0 = Z1": ("one-phase-open", elements, "add_line", _line_with_z0_as_z1),
     "wrong ratio": (
