@@ -33,7 +33,7 @@ _FACTORS = (
 )
 _VOLTAGE_FACTORS = (1.1, 1.05, 0.95, 0.9)
 # How much closer than a plain factor a slip must fit, to be preferred to it.
-_MODEL, _TWO_SLIPS, FITTED = 1.1, 1.5, 3.0
+_MODEL, _TWO_SLIPS, FITTED = 1.1, 2.5, 3.0
 _MOST_SOURCES = 3
 
 

@@ -109,7 +109,10 @@ class _Search:
             if not fits:
                 break
             most = max(fit.fixed.sum() for fit in fits)
-            chosen.append(min((fit for fit in fits if fit.fixed.sum() >= 0.9 * most), key=lambda fit: fit.cost))
+            best = min((fit for fit in fits if fit.fixed.sum() >= 0.9 * most), key=lambda fit: fit.cost)
+            # It is not confined to the rows that it fits best, if it explains others too.
+            same = (fit for fit in fits if fit.candidate is best.candidate)
+            chosen.append(max(same, key=lambda fit: (fit.fixed.sum(), -fit.cost)))
             left &= ~chosen[-1].fixed
         # No other slip comes near a factor of 1000, so a single row is evidence of it.
         for candidate in (one for one in candidates if one.codes == ("prefix",)):

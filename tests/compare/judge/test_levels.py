@@ -174,3 +174,11 @@ def test_an_unbalanced_bus_is_faulted_where_it_draws_most_or_for_a_minimum_least
         result = check(None, case, f"Bus,{heading}\nB,{11e3 / math.sqrt(3) / abs(z[k] + 0.3j):.2f}", tolerance=1e-5)
         assert (result.verdict, result.rows[0].phases) == ("pass", kind)
         assert "does not say which phases are faulted" in result.notes[0]
+
+
+def test_a_slip_is_not_confined_to_the_level_that_fits_it_best(check):
+    names = [f"N{k}" for k in range(10)]
+    sources = {f"S{k}": {"bus": f"N{k}", "short_circuit_current": f"{k + 3} kA", "x_over_r": 9} for k in range(10)}
+    case = faultwave.Case.from_dict({"buses": dict.fromkeys(names, "11 kV") | {"N9": "33 kV"}, "sources": sources})
+    values = {bus: {"p3": (k + 3) * 1e3 * math.sqrt(2) * 1.012 ** (bus == "N9")} for k, bus in enumerate(names)}
+    assert {row.hints for row in check(values, case, "Bus,3ph (A)\n{bus},{p3:.1f}").rows} == {("sqrt2",)}
