@@ -13,6 +13,7 @@ from faultwave.importers.opendss.circuit import GROUND, Element, Node
 from faultwave.importers.opendss.wiring import Arm, Wiring, alike, share, text
 
 _METRES = {"mi": 1609.344, "kft": 304.8, "km": 1e3, "m": 1.0, "ft": 0.3048, "in": 0.0254, "cm": 0.01, "mm": 1e-3}
+_NEGLIGIBLE = 2e-7  # ohms: 2 mV at 10 kA. OpenDSS can take no 0, so scripts write this little for a closed switch.
 _WRITTEN = {"mi": "mile", "kft": "1000 ft", "km": "km"}
 
 
@@ -28,6 +29,10 @@ def write_line(wiring: Wiring, line: Element) -> None:
     charging = 2 * (line.admittance[:size, :size] - series).imag
     charging[np.abs(charging) < 1e-13 * np.abs(series).max()] = 0  # all that is left of the subtraction is noise
     starts, ends = ([wiring.place(node) for node in terminal] for terminal in line.terminals)
+    if not charging.any() and not any(map(any, line.opened)) and _is_ideal(wiring, starts, ends, series):
+        wiring.note(f"With under {_NEGLIGIBLE * 1e6:g} microhm, and so written as ideal switches", line.name)
+        _switch(wiring, line.name, starts, ends)
+        return
     # A line's table has no capacitance to another's conductors, which matters unless those are earthed neutrals.
     extra = [abs(voltage) for node, voltage in zip(line.nodes, line.voltages, strict=True) if node.number > 3]
     raised = len(_groups(starts, ends)) > 1 and max(extra, default=0) > 0.02 * np.abs(line.voltages).max()
@@ -44,8 +49,20 @@ def write_line(wiring: Wiring, line: Element) -> None:
 def write_tie(wiring: Wiring, tie: Element) -> None:
     starts, ends = ([wiring.place(node) for node in terminal] for terminal in tie.terminals)
     for group in _groups(starts, ends):
-        poles = [starts[k] for k in group], [ends[k] for k in group]
-        wiring.line(f"{tie.name}_poles", *poles, z1="0 ohm", z0="0 ohm" if len(group) > 1 else None)
+        _switch(wiring, f"{tie.name}_poles", [starts[k] for k in group], [ends[k] for k in group])
+
+
+def _switch(wiring: Wiring, name: str, starts: list[Node], ends: list[Node]) -> None:
+    wiring.line(name, starts, ends, z1="0 ohm", z0="0 ohm" if len(starts) > 1 else None)
+
+
+def _is_ideal(wiring: Wiring, starts: list[Node], ends: list[Node], y: Array) -> bool:
+    """Whether its impedance only stands in for none. One that closes a loop of such switches has to keep it."""
+    if np.abs(np.linalg.inv(y)).max() >= _NEGLIGIBLE or len(_groups(starts, ends)) > 1:
+        return False
+    if starts[0].bus == ends[0].bus or not wiring.one_level(starts[0], ends[0]):
+        return False
+    return wiring.switched.join(starts[0].bus, ends[0].bus)
 
 
 def _length(line: Element) -> Length:

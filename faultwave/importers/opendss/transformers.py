@@ -37,6 +37,8 @@ def write_transformer(wiring: Wiring, unit: Element) -> None:
     bank = _bank(unit)
     if unit.number("ppm_antifloat"):
         wiring.note("OpenDSS's tiny shunts that keep a transformer from floating (ppm_antifloat) are left out")
+    if min(np.linalg.eigvalsh(part)[0] for part in (bank.z.real, bank.z.imag)) < -1e-7 * np.abs(bank.z).max():
+        wiring.note("No real windings have the impedances that OpenDSS gives these, so they are not passive", unit.name)
     if not _three_phase(wiring, unit, bank):
         _single_phase(wiring, unit, bank)
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faultwave.arrays import Array
+from faultwave.arrays import Array, Groups
 from faultwave.case.written import unused_name
 from faultwave.importers.draft import Draft, quantity
 from faultwave.importers.opendss.circuit import GROUND, Node
@@ -69,6 +69,7 @@ class Wiring:
         self.placed: dict[Node, Node] = {GROUND: GROUND}
         self.earthed: set[str] = set()  # the zones in which something holds the voltages to ground
         self.absorbed: set[int] = set()  # the ids of elements that are written as part of another
+        self.switched = Groups()  # the buses that ideal switches join
         self.zone: dict[str, str] = {}
         self._taken = set(layout.bases)
 

@@ -50,6 +50,10 @@ LINEAR = {
     "open pole": ("new line.l m x three 2\nopen line.l 2 2\n" + HIGH[:-1] + " conn=delta\n", "line_l_open"),
     "open end": ("new line.l m x three 2\nnew line.k s x three 9\nopen line.k 2\n", "line_k_open"),
     "open switch": ("new line.l m x three\nnew line.k x z switch=y\nopen line.k 1\nnew load.z bus1=z\n", "reaches"),
+    "ideal switches": (
+        "new line.l m x switch=y r1=1e-4 r0=1e-4 x1=0 x0=0 c1=0 c0=0\nnew line.k like=l bus1=m bus2=x\n" + HIGH,
+        "ideal switches: line_l.",
+    ),
     "load on no phase": ("new line.l m.1.2 x.1.2 phases=2 r1=.3 x1=.5\n" + HIGH[:-1] + " conn=delta\n", "x_n3"),
     "floating star": ("new line.l m x three\nnew load.x bus1=x.1.2.3.4 kv=11 kw=900 model=2\n", 'connection = "Y"'),
     "load's rneut": ("new line.l m x three\nnew load.x bus1=x.1.2.3.4 kv=11 kw=900 model=2 rneut=7\n", '"7 ohm"'),
@@ -83,7 +87,7 @@ LINEAR = {
     "autotransformer": (
         "new autotrans.t windings=3 buses=[m x y] conns=[s w d] kvs=[11 6.6 3.3] kvas=[900 900 300] xhx=6 xht=19\n"
         "~ xxt=14 taps=[1.04 .98 1] %imag=1 ppm=0\nnew load.y bus1=y kv=3.3 kw=90 model=2\n" + LOAD.format(6.6),
-        "autotrans_t_a",
+        "are not passive: autotrans_t",
     ),
     "capacitors": (
         "new line.l m x three\nnew capacitor.d x conn=delta kv=11 kvar=300\nnew capacitor.y x x.4.4.4 kv=11 kvar=200\n"
