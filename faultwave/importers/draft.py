@@ -66,7 +66,7 @@ class Draft:
         self._tied = Groups()
 
     def note(self, text: str, name: str = "") -> None:
-        self._notes[text] += [name] if name else []
+        self._notes[text] += [str(name)] if name else []
 
     def notes(self) -> list[str]:
         # Elements may be thousands, but each table and column is named.
@@ -96,7 +96,7 @@ class Draft:
 
     def name_unread(self, row: Row, harmless: re.Pattern[str], neutral: Mapping[str, Any]) -> None:
         for column in row.unread(harmless, neutral):
-            self.note(f"These columns of {row.table} are left out", column)
+            self.note(f"These columns of {row.table} are left out", str(column))
 
     def set_frequency(self, stated: float | None, usual: float) -> None:
         if stated and self.frequency not in (None, stated):

@@ -10,18 +10,29 @@ from faultwave.case.case import Case, system_of
 from faultwave.errors import CaseError
 from faultwave.importers.draft import SHIFTS, Draft, buses_of, quantity
 from faultwave.importers.equivalents import join_stars, make_capacitors
+from faultwave.importers.fields import UnusableError
 
 _ROUNDS = 30
 
 
 def finish(draft: Draft) -> None:
+    for name, value in {"the base power": draft.base_power, "the frequency": draft.frequency or 0}.items():
+        _check_positive(draft, name, value)
     draft.drop_dead()
+    for bus, voltage in draft.buses.items():
+        _check_positive(draft, f"the voltage of bus {bus}", voltage)
     join_stars(draft)
     make_capacitors(draft)
     if draft.unsuited:
         _suit_shifts(draft)
     if draft.dependent:
         _settle_powers(draft)
+
+
+def _check_positive(draft: Draft, name: str, value: float) -> None:
+    if not 0 < value < math.inf:
+        draft.reading = name
+        raise UnusableError(f"{value:g} is not a finite number above 0")
 
 
 def _suit_shifts(draft: Draft) -> None:

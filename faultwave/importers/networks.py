@@ -43,7 +43,7 @@ def read_network(path: PathLike, frequency: str | None, study: str | None) -> Dr
     try:
         if data is None and matpower_text.looks_like(text):
             matpower.read(text, draft)
-        elif data is not None and (net := tables.contents(data)):
+        elif data is not None and (net := tables.contents(data, draft)):
             reader.Reader(net, draft).read()
         elif data is not None and ("node" in data or "is_batch" in data):
             power_grid_model.read(data, draft, study or "maximum")

@@ -26,8 +26,8 @@ NEUTRAL = {
 }
 # Results, drawings, costs, measurements, and curves that count only where an element refers to them.
 _HARMLESS_TABLES = re.compile(
-    r"(res)?_.*|\w+_geodata|\w+_cost|measurement|group|std_types|\w*characteristic\w*|q_capability\w+|parameters"
-    r"|(format_)?version|(OPF_)?converged|name|f_hz|sn_[mk]va"
+    r"(res)?_.*|\w+_geodata|\w+_cost|measurement|group|\w*std_types|dtypes|\w*characteristic\w*|q_capability\w+"
+    r"|parameters|(format_)?version|(OPF_)?converged|name|f_hz|sn_[mk]va"
 )
 _RENAMED = (
     ("^tp_mid", "tap_neutral"), ("^tp_st_", "tap_step_"), ("^tp_", "tap_"), ("^vsc", "vk"), ("^imax_ka", "max_i_ka"),
@@ -35,11 +35,12 @@ _RENAMED = (
 _KILO = re.compile(r"(?<!^pfe)_k(w|var|va)$")
 
 
-def contents(data: dict[str, Any]) -> dict[str, Any] | None:
+def contents(data: dict[str, Any], draft: Draft) -> dict[str, Any] | None:
     """The tables and settings by name, if this is pandapower's."""
     net = data.get("_object", data)
     if isinstance(net, str) and data.get("_class") == "pandapowerNet":
         net = _decoded(net)
+        draft.note("The file has the old layout of pandapower 1.6.1 to 2.0.1")
     return net if isinstance(net, dict) and "bus" in net else None
 
 
@@ -84,7 +85,9 @@ class Tables:
         for key, row in (_cells(net.get("parameters")) or {}).items():
             self.settings[key] = row.get("parameter")
         version = re.match(r"\d+", str(self.settings.get("format_version") or self.settings.get("version")))
-        self.version = int(version[0]) if version else 1 if "sn_kva" in self.settings else 2
+        self.version = int(version[0]) if version else 2
+        if "sn_kva" in self.settings and "sn_mva" not in self.settings:
+            self.version = 1
         if self.version < 2:
             draft.note("The file is in the old format of pandapower 1, whose kW and signs of generation are converted")
 

@@ -31,6 +31,11 @@ class Transformers:
         if z0 is None:
             self.draft.note(_NO_ZERO, name)
         zero = _zero_sequence(row, re.sub(r"\d", "", keys["group"]), z0 or z1)
+        for side in ("hv", "lv"):
+            if percent := zero.pop(side, None):
+                ohms = percent / 100 * abs(row[f"vn_{side}_kv"] * taps[side]) ** 2 / (row["sn_mva"] * count)
+                self.draft.shunt(f"{name} core", row[f"{side}_bus"], 0j, 1 / ohms)
+                self.draft.note("What si0_hv_partial puts more on one side becomes a zero-sequence shunt there", name)
         keys |= in_unit("%", z1=z1, z0=z0) | in_unit("%", **zero)
         if "zm0" in keys and "no_load_current" not in keys:
             keys["zm1"] = NO_MAGNETISING
@@ -147,16 +152,23 @@ class Transformers:
 
 
 def _zero_sequence(row: Row, letters: str, z0: complex) -> dict[str, complex]:
-    """z0 and zm0 in per cent, where they must differ from the nameplate's to give pandapower's short circuit."""
+    """z0 and zm0 in per cent, where they must differ from the nameplate's to give pandapower's short circuit.
+
+    "hv" or "lv" is a zero-sequence shunt at that terminal.
+    """
     if letters in ("Yzn", "Dzn", "YNzn"):
         return {}
     zm0 = cmath.rect(abs(z0) * row.get("mag0_percent", 0) / 100, math.atan2(1, row.get("mag0_rx", 0)))
+    share = row.get("si0_hv_partial", 0.5 if letters == "YNyn" else 1)
     if letters == "YNyn":
-        # Our magnetising branch is at the middle, so another split is left out; but it counts only with a small zm0.
-        if not 0 < abs(zm0) < 1e3 * abs(z0):
-            row.settle("si0_hv_partial")
-        return {"zm0": zm0} if zm0 else {}
-    share = row.get("si0_hv_partial", 1)
+        if not 0 < abs(zm0) < 1e6 * abs(z0):
+            return {}
+        # Its T is lopsided and ours is not. As a π, the two ends' common part is ours, and the rest is a shunt.
+        whole, least = share * (1 - share) * z0 + zm0, min(share, 1 - share)
+        series, y = z0 * whole / zm0, least / whole
+        tee = 1 + series * y / 2
+        rest = {"hv" if share < 0.5 else "lv": whole / (1 - 2 * least)} if least != 0.5 else {}
+        return {"z0": series / tee} | ({"zm0": 1 / (2 * y * tee)} if y else {}) | rest
     if letters.startswith("ZN"):
         # Each side is earthed by itself. Our star has half of z0 in series with zm0.
         star = {"zm0": zm0 + (1 - 1.5 * share) * z0} if letters == "ZNyn" and zm0 else {}

@@ -66,6 +66,7 @@ FAULTS = {
         11377,
     ),
     "zero shunt": (network({"vn_kv": 20}, trafo=[TRAFO | {"vector_group": "Yd"}], impedance=[IMPEDANCE]), "ag", 4547),
+    "YNyn": (network(trafo=[TRAFO | {"vector_group": "YNyn", "shift_degree": 0, "mag0_percent": 130}]), "ag", 11815),
     "ZNyn": (network(trafo=[TRAFO | {"vector_group": "ZNyn"}]), "ag", 3414),
     "dead tertiary": (
         network(
@@ -189,8 +190,8 @@ def test_a_missing_shift_becomes_a_real_clock_where_that_changes_no_flow(written
     assert (case.transformers["T0"].group, case.transformers["T0"].shift, "Checked" in notes) == (group, None, True)
 
 
-def test_a_capacitor_and_a_zigzag_can_be_simulated():
-    for net in (FLOWS["capacitor"], FAULTS["ZNyn"][0]):
+def test_a_capacitor_and_the_zero_sequence_equivalents_can_be_simulated():
+    for net in (FLOWS["capacitor"], FAULTS["ZNyn"][0], FAULTS["YNyn"][0]):
         case = imported(net)[0].replace(faults={"F": {"bus": "M", "phases": "ag"}})
         assert compare.validate(case).verdict == "pass"
 
@@ -216,6 +217,11 @@ def test_the_command_compares_itself_with_the_files_results(cli, size, angle, wo
     Path("n.json").write_text(json.dumps(network(res_bus=[{"vm_pu": 1}, {"vm_pu": size, "va_degree": angle}])))
     done = cli("import", "n.json", "-o", "c.toml")
     assert (done.status, words in " ".join((done.out if size == 1 else done.err).split())) == (0, True)
+
+
+def test_an_infinite_voltage_is_refused_by_name():
+    with pytest.raises(faultwave.FaultwaveError, match="voltage of bus A has unusable data: inf"):
+        imported(network({"vn_kv": float("inf")}, trafo=[TRAFO, TRAFO | {"lv_bus": 2}]))
 
 
 def test_older_layouts_are_read():
