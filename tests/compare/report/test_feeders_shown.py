@@ -96,6 +96,14 @@ def test_the_working_in_phases_meets_the_solver_on_random_feeders():
     assert worked > 10
 
 
+def test_a_fault_beyond_a_gap_in_an_unloaded_line_is_worked():
+    case = FEEDER.replace(
+        faults={"F": {"bus": "Mid", "phases": "bcg"}}, opens={"O": {"branch": "X", "at": "Sub", "phases": "b"}}
+    )
+    (row,) = (row for row in rows_of(working_pages(phasor.solve(case), Look())) if row[0] == "Ic(F)")
+    assert row[3].startswith(f"{12470 / math.sqrt(3) / abs(0.23 + 2.2j):.1f} A")
+
+
 def test_the_diagram_names_the_phases():
     labels = {text.get_text() for text in one_line_diagram(system_of(FEEDER)).axes[0].texts}
     assert {"c", "12.47 kV, c", "120/240 V, ab", "c-g : a-g-b"} <= labels
