@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from compare.report.figures.symbols import Sheet
 from faultwave.model import elements as kinds
 from faultwave.model.signals import ABC
 from faultwave.model.system import System
+from faultwave.text.display import shortened
 
 UNIT_RADIUS = 0.085
+
+
+def label(name: str, most: int) -> str:
+    """An imported name such as line_632670 loses its kind first, which its symbol shows anyway."""
+    bare = re.sub("^(?:line|load|capacitor|reactor|transformer|vsource)_(?=.)", "", name)
+    return name if len(name) <= most else shortened(bare, most)
 
 
 def bus_voltage(system: System, bus: str) -> str:

@@ -110,13 +110,13 @@ def _rows(system: System, buses: list[str], spans: list[Span], letters: int) -> 
             rows[str(fault.place.bus)].append(Row("fault", _tag(fault, letters - 9)))
     for element in system.at_one_bus:
         phases = "" if element.three_phase else f" ({element.phases_at(element.bus)})"
-        label = shortened(element.name, max(letters - 6 - len(phases), 6)) + phases
+        label = branches.label(element.name, max(letters - 6 - len(phases), 6)) + phases
         rows[element.bus].append(Row(element.noun, label, element))
     drawn = {span.name for span in spans}
     for unit in (unit for unit in system.single_phase if len(unit.buses) == 1):
         drawn.add(unit.name)
         tags = [_tag(event, 6) for event in system.events if event.place.branch == unit.name]
-        rows[unit.buses[0]].append(Row("unit", "\n".join([shortened(unit.name, letters - 6), *tags[:1]])))
+        rows[unit.buses[0]].append(Row("unit", "\n".join([branches.label(unit.name, letters - 6), *tags[:1]])))
     for bus in buses:
         others = sum(bus in ends for name, ends in system.terminals.items() if name not in drawn)
         if len(rows[bus]) + bool(others) > _MOST_ROWS:
@@ -353,7 +353,7 @@ def _branch(sheet: Sheet, system: System, span: Span, pitch: float, y: float) ->
     events = [event for event in system.events if event.place.branch == span.name]
     above = 0.14 if unit or events else 0.03 if isinstance(branch, LineData) and branch.three_phase else 0.1
     above += 0.04 if unit and any(winding.shift for winding in unit.windings) else 0
-    sheet.text(middle, y + above, shortened(span.name, letters - 7), va="bottom", size=FONT - 0.5)
+    sheet.text(middle, y + above, branches.label(span.name, letters - 7), va="bottom", size=FONT - 0.5)
     for event in events:
         if event.place.at is None:
             end = ends[branch.buses.index(str(event.place.bus))]

@@ -47,10 +47,11 @@ def system_pages(system: System) -> Iterator[Block]:
         "isolated."
     )
     if not system.three_phase:
+        caption += " Letters give the phases where there are not all three, and a line has a stroke for each of them."
+    if system.single_phase:
         caption += (
-            " Letters give the phases where there are not all three, and a line has a stroke for each of them. Small "
-            "circles are a single-phase transformer, with the conductors that each winding joins: g is the ground, "
-            "and n a bus that serves as the return."
+            " Small circles are a single-phase transformer, with the conductors that each winding joins: g is the "
+            "ground, and n a bus that serves as the return."
         )
     if any(winding.shift for unit in system.transformers for winding in unit.windings):
         caption += " An arrow marks a phase shifter, with the lag that it adds to its clock's."
