@@ -12,6 +12,7 @@ from faultwave.arrays import Array
 from faultwave.errors import RecordError
 from faultwave.formats.common import beside, check_size, contents, cut_short, damaged, load_numbers, text_of
 from faultwave.formats.comtrade_config import SAMPLE_TYPES, Config, parse_config
+from faultwave.formats.status import unpack_status
 from faultwave.model.samples import Samples
 from faultwave.text.files import decode
 
@@ -33,12 +34,15 @@ def read(path: Path, encoding: str | None) -> Samples:
                 f"{path}: its data file {path.with_suffix('.dat').name} is missing. Put it in the same folder."
             )
         data, data_path = contents(found), found
-    stamps, values, rows = (_ascii if config.kind == "ASCII" else _binary)(data, config, data_path)
+    stamps, values, bits, rows = (_ascii if config.kind == "ASCII" else _binary)(data, config, data_path)
     values *= [analog.gain for analog in config.analogs]
     values += [analog.offset for analog in config.analogs]
     time = _time(stamps, config, data_path)
     trigger = (config.triggered - config.began).total_seconds() if config.began and config.triggered else None
     warnings = [] if config.began else ["The record's date is impossible, and is ignored."]
+    if bits is None:
+        warnings.append("The data lacks a 0 or a 1 for some status channels, so none of them is read.")
+    status = () if bits is None else unpack_status(bits, config.contacts, "little")
     if rows > 1.02 * config.samples + 20:  # a row or two of padding is usual
         warnings.append(
             f"The data holds {rows:,} rows, but only the {config.samples:,} that the .cfg declares are read."
@@ -53,7 +57,8 @@ def read(path: Path, encoding: str | None) -> Samples:
         format="comtrade",
         began=config.began,
         trigger=trigger if trigger is not None and len(time) and 0 <= trigger <= time[-1] else None,
-        status_channels=config.statuses,
+        status_channels=len(config.contacts),
+        status=status,
     )
 
 
@@ -69,9 +74,9 @@ def _sections(path: Path) -> tuple[bytes, bytes]:
     raise damaged(path, "lacks the CFG and DAT sections of a .cff file")
 
 
-def _binary(data: bytes, config: Config, path: Path) -> tuple[Array, Array, int]:
+def _binary(data: bytes, config: Config, path: Path) -> tuple[Array, Array, Array | None, int]:
     analog = ("analog", SAMPLE_TYPES[config.kind], (len(config.analogs),))
-    status = ("status", "<u2", (math.ceil(config.statuses / 16),))
+    status = ("status", "u1", (2 * math.ceil(len(config.contacts) / 16),))
     row = np.dtype([("number", "<u4"), ("stamp", "<u4"), analog, status])
     if len(data) // row.itemsize < config.samples:
         raise cut_short(path, len(data) // row.itemsize, config.samples)
@@ -83,10 +88,10 @@ def _binary(data: bytes, config: Config, path: Path) -> tuple[Array, Array, int]
     values = rows["analog"].astype(float)
     if config.kind in _MISSING and values.size and rows["analog"].min() == _MISSING[config.kind]:
         values[values == _MISSING[config.kind]] = np.nan
-    return rows["stamp"], values, len(data) // row.itemsize
+    return rows["stamp"], values, rows["status"], len(data) // row.itemsize
 
 
-def _ascii(data: bytes, config: Config, path: Path) -> tuple[Array, Array, int]:
+def _ascii(data: bytes, config: Config, path: Path) -> tuple[Array, Array, Array | None, int]:
     lines = [line for line in decode(data)[0].replace("\x1a", "").split("\n") if line.strip()]
     if len(lines) < config.samples:
         raise cut_short(path, len(lines), config.samples)
@@ -94,7 +99,7 @@ def _ascii(data: bytes, config: Config, path: Path) -> tuple[Array, Array, int]:
     found = len(lines)
     lines, width = lines[: config.samples], 2 + len(config.analogs)
     commas = [line.rstrip(", ").count(",") for line in lines[:1] + lines[-1:]]
-    if lines and config.statuses and commas[-1] < min(commas[0], width + config.statuses - 1):
+    if lines and config.contacts and commas[-1] < min(commas[0], width + len(config.contacts) - 1):
         raise cut_short(path, len(lines) - 1, config.samples)
     text = "\n".join(lines)
     try:
@@ -109,7 +114,23 @@ def _ascii(data: bytes, config: Config, path: Path) -> tuple[Array, Array, int]:
     # Some writers use the code for a missing value as their full scale.
     reserved = np.array([analog.highest < _MISSING_TEXT for analog in config.analogs], bool)
     values[(values == _MISSING_TEXT) & reserved] = np.nan
-    return table[:, 0], values, found
+    return table[:, 0], values, _ascii_bits(lines, width, len(config.contacts)), found
+
+
+def _ascii_bits(lines: list[str], skipped: int, count: int) -> Array | None:
+    """The status fields of each row, packed as in binary data; None if they are not all 0 or 1."""
+    if not count or not lines:
+        return np.zeros((len(lines), math.ceil(count / 8)), np.uint8)
+    # Most rows repeat an earlier one's, so each different text is parsed once.
+    kinds: dict[str, int] = {}
+    which = [kinds.setdefault("".join(line.split(",", skipped)[skipped:]), len(kinds)) for line in lines]
+    try:
+        table = load_numbers("\n".join(kinds), ",", range(count))
+    except ValueError:
+        return None
+    if len(table) < len(kinds) or not np.isin(table, (0, 1)).all():
+        return None
+    return np.packbits(table == 1, axis=1, bitorder="little")[which]
 
 
 def _stamped(stamps: Array, tick: float) -> Array | None:

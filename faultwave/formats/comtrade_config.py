@@ -21,10 +21,15 @@ class Analog(NamedTuple):
     highest: float  # that the header says is stored
 
 
+class Contact(NamedTuple):
+    name: str
+    normal: bool | None
+
+
 class Config(NamedTuple):
     station: str
     analogs: list[Analog]
-    statuses: int
+    contacts: list[Contact]
     frequency: float | None
     rates: list[tuple[float, int]]  # each with its last sample; a rate of 0 leaves the time to the timestamps
     began: datetime | None
@@ -82,8 +87,7 @@ def parse_config(text: str, path: Path) -> Config:
     if total != analog_count + statuses:
         raise lines.error(f"{analog_count} analog and {statuses} status channels do not make {total}")
     analogs = [_analog(lines, k) for k in range(1, analog_count + 1)]
-    for k in range(1, statuses + 1):
-        lines.fields(f"status channel {k}")
+    contacts = [_contact(lines.fields(f"status channel {k}"), k) for k in range(1, statuses + 1)]
     frequency = lines.real(_alone(lines, "the frequency"), "the frequency", 0.0)
     rates: list[tuple[float, int]] = []
     stated = lines.count(_alone(lines, "the count of rates"), "the count of rates")
@@ -105,7 +109,7 @@ def parse_config(text: str, path: Path) -> Config:
     tick = (1e-9 if re.search(r"\.\d{9}", dates[0][-1]) else 1e-6) * (multiplier or 1.0)
     began, triggered = (_date(fields, modern) for fields in dates)
     nominal = frequency if frequency > 0 else None
-    return Config(station[0], analogs, statuses, nominal, rates, began, triggered, kind, tick)
+    return Config(station[0], analogs, contacts, nominal, rates, began, triggered, kind, tick)
 
 
 def _alone(lines: _Lines, what: str) -> str:
@@ -130,6 +134,14 @@ def _analog(lines: _Lines, k: int) -> Analog:
     channel = Channel(name or f"#{k}", unit, None, phase, 1e-6 * lines.real(skew, "the skew", 0.0), ratio)
     scale = lines.real(gain, "the multiplier"), lines.real(offset, "the offset", 0.0)
     return Analog(channel, *scale, lines.real(highest, "the maximum", 0.0))
+
+
+def _contact(fields: list[str], k: int) -> Contact:
+    """Number, name and normal state; since 1999 with a phase and a component before the last."""
+    while len(fields) > 5 and not fields[-1]:
+        fields.pop()
+    name = ",".join(fields[1:-3] if len(fields) > 5 else fields[1:2])  # there may be commas in it
+    return Contact(name or f"Status {k}", {"0": False, "1": True}.get(fields[-1]) if len(fields) > 2 else None)
 
 
 def _date(fields: list[str], day_first: bool) -> datetime | None:

@@ -12,7 +12,8 @@ import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.errors import FaultwaveError
-from faultwave.model.samples import Channel, Samples
+from faultwave.formats.status import pack_status, status_cells
+from faultwave.model.samples import Channel, Samples, Status
 from faultwave.text.files import write_files
 
 KINDS = {"2013": ("2013", "FLOAT32"), "1999-binary": ("1999", "BINARY"), "1999-ascii": ("1999", "ASCII")}
@@ -39,17 +40,17 @@ def write_comtrade(waveforms: Samples, path: Path, kind: str) -> None:
     even = jitter < 1e-6 * time[-1] / len(time)
     # Timestamps have 32 bits. Microseconds serve where the rate gives the time; uneven steps need all the bits.
     multiplier = float(f"{max(time.max() * 1e6 / 2e9, 1.0 if even else 1e-6):.2g}")
-    poles, statuses = _statuses(waveforms)
+    status = waveforms.status
     began = waveforms.began or datetime(2000, 1, 1)
     trigger = waveforms.trigger or (waveforms.switchings[0].time - waveforms.time[0] if waveforms.switchings else 0.0)
     lines = [
         f"{_cut_short(_text(waveforms.title), _STATION_LENGTH)},faultwave,{year}",
-        f"{len(gains) + len(poles)},{len(gains)}A,{len(poles)}D",
+        f"{len(gains) + len(status)},{len(gains)}A,{len(status)}D",
         *(
             _analog_line(k, channel, year, gain, crest * 1.00001 if form == "FLOAT32" else _FULL_SCALE)
             for k, (channel, gain, crest) in enumerate(zip(waveforms.channels, gains, crests, strict=True), 1)
         ),
-        *(f"{k},{_naming(name, '', year)},{normal:d}" for k, (name, normal) in enumerate(poles.items(), 1)),
+        *(f"{k},{_naming(one.name, '', year)},{bool(one.normal):d}" for k, one in enumerate(status, 1)),
         f"{waveforms.frequency or 0:g}",
         *(("1", f"{(len(time) - 1) / time[-1]:.12g},{len(time)}") if even else ("0", f"0,{len(time)}")),
         *(f"{began + timedelta(seconds=seconds):%d/%m/%Y,%H:%M:%S.%f}" for seconds in (0, float(trigger))),
@@ -58,7 +59,7 @@ def write_comtrade(waveforms: Samples, path: Path, kind: str) -> None:
         *(("0,0", "F,0") if year == "2013" else ()),
     ]
     header = "".join(f"{line}\r\n" for line in lines).encode()
-    data = _data(form, np.rint(time * 1e6 / multiplier), values / gains, statuses)
+    data = _data(form, np.rint(time * 1e6 / multiplier), values / gains, status)
     if path.suffix.lower() == ".cff":
         empty = b"--- file type: INF ---\r\n--- file type: HDR ---\r\n"
         heading = f"--- file type: DAT {form}: {len(data)} ---\r\n".encode()
@@ -119,32 +120,20 @@ def _analog_line(number: int, channel: Channel, year: str, gain: float, highest:
     )
 
 
-def _statuses(waveforms: Samples) -> tuple[dict[str, bool], Array]:
-    """A status channel for each pole that switches, 1 while it is closed. Its normal state is that before any event."""
-    normal: dict[str, bool] = {}
-    columns: dict[str, Array] = {}
-    for time, event, phase, closed in waveforms.switchings:
-        name = f"{event}.{phase} closed"
-        if name not in normal:
-            normal[name], columns[name] = not closed, np.full(len(waveforms.time), not closed)
-        columns[name][waveforms.time >= time - 1e-12] = closed
-    return normal, np.array(list(columns.values()), bool).reshape(len(columns), len(waveforms.time)).T
-
-
-def _data(form: str, stamps: Array, values: Array, statuses: Array) -> bytes:
-    numbers = np.arange(1, len(stamps) + 1)
+def _data(form: str, stamps: Array, values: Array, status: tuple[Status, ...]) -> bytes:
+    numbers, packed = np.arange(1, len(stamps) + 1), pack_status(status, len(stamps))
     if form != "FLOAT32":
         values = np.where(np.isnan(values), 99999 if form == "ASCII" else -_FULL_SCALE - 1, np.rint(values))
     if form == "ASCII":
-        table = np.column_stack([numbers, stamps, values, statuses]).astype(np.int64)
-        row = ",".join(["%d"] * table.shape[1]) + "\r\n"
-        return "".join(row % tuple(cells) for cells in table.tolist()).encode()
-    status_bytes = 2 * math.ceil(statuses.shape[1] / 16)
+        table = np.column_stack([numbers, stamps, values]).astype(np.int64)
+        row = ",".join(["%d"] * table.shape[1]) + "%s\r\n"
+        ends = status_cells(packed, len(status))
+        return "".join(row % (*cells, end) for cells, end in zip(table.tolist(), ends, strict=True)).encode()
+    status_bytes = 2 * math.ceil(len(status) / 16)
     sample = "<f4" if form == "FLOAT32" else "<i2"
     rows = np.zeros(
         len(stamps), [("n", "<u4"), ("t", "<u4"), ("a", sample, values.shape[1:]), ("s", "u1", (status_bytes,))]
     )
     rows["n"], rows["t"], rows["a"] = numbers, stamps, values
-    packed = np.packbits(statuses, axis=1, bitorder="little")
     rows["s"][:, : packed.shape[1]] = packed
     return rows.tobytes()

@@ -14,7 +14,7 @@ import numpy as np
 from faultwave.arguments import as_path, checked, checked_class, expect
 from faultwave.arrays import Array, FrozenArrays, frozen
 from faultwave.errors import ArgumentError, ChannelError, suggest
-from faultwave.model.samples import Channel, Samples
+from faultwave.model.samples import Channel, Samples, pole_status
 from faultwave.model.signals import COMPONENTS, PHASES, Signal
 from faultwave.text.files import PathLike
 
@@ -54,13 +54,16 @@ class Waveforms(Samples, FrozenArrays):
     trigger : float, optional
         When a record was triggered, in seconds from its first sample.
     status_channels : int, optional
-        How many of those a record has. They are not read.
+        How many of those a record's file has.
     method, model : str, optional
         Of a simulation: the integration method that made it, and the sources' model.
     step : float, optional
         That method's shortest step in seconds, which may be less than the time between samples.
     notes : tuple of str, optional
         What a reader should know of the model, such as the rotor that stands for a Z2.
+    status : tuple of Status, optional
+        The on-or-off channels: each with its `name`, its `first` value, the indices of the samples at which it
+        `toggles`, and its `normal` value (or None). Each pole in `switchings` has one, such as "F.a closed".
 
     Examples
     --------
@@ -77,7 +80,7 @@ class Waveforms(Samples, FrozenArrays):
         expect("trigger", self.trigger, Real | None, "a number of seconds")
         expect("title", self.title, str | None, "text")
         expect("began", self.began, datetime | None, "a datetime")
-        for name, attribute in (("channels", "name"), ("switchings", "time")):
+        for name, attribute in (("channels", "name"), ("switchings", "time"), ("status", "toggles")):
             items = getattr(self, name)
             if not isinstance(items, Collection) or not all(hasattr(item, attribute) for item in items):
                 raise ArgumentError(f"{name} must be a tuple like the {name} of other Waveforms.")
@@ -85,6 +88,9 @@ class Waveforms(Samples, FrozenArrays):
             raise ArgumentError("values must have a row for each time and a column for each channel.")
         object.__setattr__(self, "time", frozen(self.time))
         object.__setattr__(self, "values", frozen(self.values))
+        if poles := pole_status(self.time, self.switchings):
+            others = (one for one in self.status if one.name not in poles)
+            object.__setattr__(self, "status", (*others, *poles.values()))
 
     @cached_property
     def _columns(self) -> dict[str, int]:
@@ -136,6 +142,35 @@ class Waveforms(Samples, FrozenArrays):
         """
         (column, weight), *others = self._terms(name)
         return sum((w * self.values[:, c] for c, w in others), weight * self.values[:, column])
+
+    @checked
+    def state(self, name: str) -> Array:
+        """One status channel's samples.
+
+        Parameters
+        ----------
+        name : str
+            The name of one of `status`, or its number from 1 as in "#3".
+
+        Returns
+        -------
+        ndarray
+            True or False at each of `time`.
+
+        Examples
+        --------
+        >>> import emt, faultwave
+        >>> waves = emt.simulate(faultwave.load_case("line-to-line"), signals=["I(F)"])
+        >>> waves.state("F.b closed")[[0, -1]].tolist()
+        [False, True]
+        """
+        expect("a status channel", name, str, 'a name such as "TRIP", or a number in quotes such as "#3"')
+        names = [one.name for one in self.status]
+        for known in (names, [f"#{k}" for k in range(1, len(names) + 1)]):
+            if name in known:
+                return self.status[known.index(name)].states(len(self.time))
+        advice = suggest(name, names) if names else "These waveforms have none."
+        raise ChannelError(f'there is no status channel "{name}". {advice}')
 
     def column(self, name: str) -> int:
         return self._terms(name)[0][0]
