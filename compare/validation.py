@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import phasor
 from compare.claims.checking import check_claims
 from compare.claims.diagnosis import diagnose
+from compare.judge import field_rule
 from compare.judge.against_record import judge_against_record
 from compare.judge.against_simulation import judge_against_simulation
 from compare.judge.channel_map import given_map, map_channels
@@ -24,7 +25,7 @@ from compare.report.validation_report import claim_pages, validation_report, ver
 from compare.report.writers.by_ending import write_formats
 from emt.settings import settings_for
 from faultwave import Case, FaultwaveError, Waveforms, read_record
-from faultwave.arguments import checked, expect, listed
+from faultwave.arguments import as_flag, checked, expect, listed
 from faultwave.case.case import system_of
 from faultwave.text.files import PathLike
 
@@ -200,6 +201,7 @@ def validate(
     record: Waveforms | PathLike | None = None,
     channels: Mapping[str, str] | None = None,
     estimator: str = "full-cycle",
+    field: bool = False,
 ) -> Validation:
     """Judge a case's phasor solution against its time-domain run, and its claims against the solution.
 
@@ -217,6 +219,9 @@ def validate(
         Which of the record's channels is which of the case's, as in {"I(F).b": "#8"} or {"I(F).b": "-1000*Ib"}.
     estimator : {"full-cycle", "half-cycle", "cosine", "mimic", "offset-rejecting"}
         The relay filter whose settling is reported. It has no part in the verdict.
+    field : bool
+        Judge the record as a real network's: errors count against each signal's largest phase in that stage, and the
+        tolerance is 5 % unless it is given here or under the case's [record].
 
     Returns
     -------
@@ -237,6 +242,9 @@ def validate(
     relay = estimator_named(estimator)
     if channels and record is None:
         raise FaultwaveError("a channel map needs a record to map. Give the record too.")
+    field = as_flag("field", field)
+    if field and record is None:
+        raise FaultwaveError("the field rule judges a record, and none is given. Give the record too.")
     solution = phasor.solve(case)
     if system.changes:
         effect, claims = beside_the_given(case, solution.stages)
@@ -250,8 +258,10 @@ def validate(
         )
     waveforms = record if isinstance(record, Waveforms) else read_record(record)
     allowed = settings.tolerance if tolerance else settings.record_tolerance
+    if field and not tolerance and case.record.tolerance is None:
+        allowed = field_rule.TOLERANCE
     mappings = map_channels(system, waveforms, [case.record.channels or {}, channels])
-    stages, match = judge_against_record(system, solution.stages, waveforms, mappings, allowed)
+    stages, match = judge_against_record(system, solution.stages, waveforms, mappings, allowed, field)
     return Validation(
         case, solution, stages, claims, settings.method, allowed, settings.method, relay, match, None, effect
     )

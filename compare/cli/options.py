@@ -78,6 +78,10 @@ Junit = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the
 AgainstRecord = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Judge against these waveforms, not the simulation.")
 ]
+Field = Annotated[
+    bool,
+    typer.Option("--field", help="The record is a real network's: errors count against the largest phase, up to 5 %."),
+]
 Maps = Annotated[
     list[str] | None,
     typer.Option("--map", metavar="CHANNEL=SOURCE", help="Such as 'I(F).b=#8' or 'I(F).b=-1000*Ib'. May be repeated."),

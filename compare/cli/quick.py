@@ -11,6 +11,7 @@ from compare.cli.options import (
     AgainstRecord,
     ClaimTables,
     Encoding,
+    Field,
     Filter,
     Folder,
     Formats,
@@ -23,7 +24,7 @@ from compare.cli.options import (
     Tolerance,
 )
 from compare.cli.terminal import warn
-from compare.cli.validate import Job, judge
+from compare.cli.validate import Job, Options, judge
 from faultwave import Case, CaseError, FaultwaveError
 from faultwave.text import quantities as q
 
@@ -73,6 +74,7 @@ def quick(
     per_unit: PerUnit = False,
     json: Json = False,
     estimator: Filter = "full-cycle",
+    field: Field = False,
 ) -> None:
     """Validate a fault F on one Thevenin equivalent, with no file. A bare number is per unit."""
     voltage, emf = _with_unit(voltage), _with_unit(emf)
@@ -99,22 +101,23 @@ def quick(
     if voltage is not None and base_power is None and any(map(_in_per_unit, given)):
         warn(["per unit is taken to be on 100 MVA. If it is not, give --base-power."], "quick")
     jobs = [Job("quick", "quick", case)]
-    judge(
-        jobs,
-        output,
-        formats,
-        method,
-        tolerance,
-        claims,
-        junit,
-        record,
-        maps,
-        encoding,
-        style,
-        per_unit,
-        json,
-        estimator,
+    options = Options(
+        output=output,
+        formats=formats,
+        method=method,
+        tolerance=tolerance,
+        claims=claims,
+        junit=junit,
+        record=record,
+        maps=maps,
+        encoding=encoding,
+        style=style,
+        per_unit=per_unit,
+        json=json,
+        estimator=estimator,
+        field=field,
     )
+    judge(jobs, options)
 
 
 def _in_per_unit(text: str) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NoReturn
 
@@ -15,6 +16,7 @@ from compare.cli.options import (
     ClaimTables,
     Encoding,
     Faults,
+    Field,
     Filter,
     Folder,
     Formats,
@@ -47,6 +49,26 @@ class Job(NamedTuple):
     scenario: str = ""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to judge, and what to write: the options that `validate` and `quick` share."""
+
+    output: Path | None = None
+    formats: str = "html"
+    method: str | None = None
+    tolerance: str | None = None
+    claims: list[Path] | None = None
+    junit: Path | None = None
+    record: Path | None = None
+    maps: list[str] | None = None
+    encoding: str | None = None
+    style: str = "default"
+    per_unit: bool = False
+    json: bool = False
+    estimator: str = "full-cycle"
+    field: bool = False
+
+
 def validate(
     cases: Annotated[
         list[str],
@@ -70,25 +92,27 @@ def validate(
     faults: Faults = None,
     scenario: Scenario = None,
     passive: Passive = False,
+    field: Field = False,
 ) -> None:
     """Solve by phasors and in time, judge one by the other, and write the report."""
     jobs = [job for source in cases for job in _jobs(source, faults, scenario, passive)]
-    judge(
-        jobs,
-        output,
-        formats,
-        method,
-        tolerance,
-        claims,
-        junit,
-        record,
-        maps,
-        encoding,
-        style,
-        per_unit,
-        json,
-        estimator,
+    options = Options(
+        output=output,
+        formats=formats,
+        method=method,
+        tolerance=tolerance,
+        claims=claims,
+        junit=junit,
+        record=record,
+        maps=maps,
+        encoding=encoding,
+        style=style,
+        per_unit=per_unit,
+        json=json,
+        estimator=estimator,
+        field=field,
     )
+    judge(jobs, options)
 
 
 def _jobs(source: str, faults: list[str] | None, scenario: str | None, passive: bool) -> list[Job]:
@@ -103,35 +127,24 @@ def _jobs(source: str, faults: list[str] | None, scenario: str | None, passive: 
     return [Job(source, part.name, part, name) for name, part in parts.items()]
 
 
-def judge(
-    jobs: list[Job],
-    output: Path | None,
-    formats: str,
-    method: str | None,
-    tolerance: str | None,
-    claims: list[Path] | None,
-    junit: Path | None,
-    record: Path | None,
-    maps: list[str] | None,
-    encoding: str | None,
-    style: str,
-    per_unit: bool,
-    json: bool,
-    estimator: str,
-) -> NoReturn:
+def judge(jobs: list[Job], options: Options) -> NoReturn:
     """Validate each job, write and print what the options ask for, and exit with the worst status."""
     import compare
     from compare.report import batch
     from compare.report.writers.by_ending import parse_formats
 
-    forms, several = parse_formats(formats), len(jobs) > 1 or bool(jobs[0].scenario)
+    output, record, junit, json = options.output, options.record, options.junit, options.json
+    if options.field and record is None:
+        raise FaultwaveError("--field: it judges a record, and none is given. Add --record FILE.")
+    forms, several = parse_formats(options.formats), len(jobs) > 1 or bool(jobs[0].scenario)
     writing = output is not None or not json
-    if style != "default":
+    if options.style != "default":
         from faultwave.plotting.styles import style_named
 
-        style_named(style)
-    inputs = [*(job.source for job in jobs), *(claims or ()), record]
-    waveforms, channels = record and read_record(record, encoding=encoding), dict(map(_split_map, maps or ()))
+        style_named(options.style)
+    inputs = [*(job.source for job in jobs), *(options.claims or ()), record]
+    waveforms = record and read_record(record, encoding=options.encoding)
+    channels = dict(map(_split_map, options.maps or ()))
     if junit:
         protect(junit, *inputs)
     outcomes: list[batch.Outcome] = []
@@ -142,12 +155,18 @@ def judge(
         try:
             if isinstance(case, Exception):
                 raise case
-            for table in claims or ():
+            for table in options.claims or ():
                 case = add_claims(case, table)
             note(case.assumptions, source)
             warn(case.warnings, source)
             validation = compare.validate(
-                case, method=method, tolerance=tolerance, record=waveforms, channels=channels, estimator=estimator
+                case,
+                method=options.method,
+                tolerance=options.tolerance,
+                record=waveforms,
+                channels=channels,
+                estimator=options.estimator,
+                field=options.field,
             )
             warn((warning for warning in validation.warnings if warning not in case.warnings), str(record or source))
             paths = []
@@ -155,10 +174,10 @@ def judge(
                 folder = output if output is not None and not several else (output or Path("reports")) / name
                 for form in forms:
                     protect(folder / f"report.{form}", *inputs)
-                paths = validation.write_report(folder, forms, style=style, per_unit=per_unit)
+                paths = validation.write_report(folder, forms, style=options.style, per_unit=options.per_unit)
             if not json:
                 banner = Banner(validation.verdict, f"{source}: {validation.summary}")
-                show([banner] if several else _blocks(validation, per_unit))
+                show([banner] if several else _blocks(validation, options.per_unit))
             if paths and not several:
                 announce("Report", paths, json)
             outcome, result = batch.Outcome.of(name, validation), validation.to_dict() if json else {}

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from compare.judge import field_rule
 from compare.judge.alignment import Window, begins_faulted, stage_windows, time_shift
 from compare.judge.channel_map import ChannelMap
 from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, error_floors, excess, worst_channel
@@ -53,6 +54,8 @@ class RecordMatch:
         In hertz: the case's, unless the record's prefault waves are measurably at another.
     hints : dict of str to tuple of str
         For each channel that differs, the codes of the slips in wiring or scale that would explain it, such as "sign".
+    field : bool
+        Whether it was judged by the field rule.
     """
 
     waveforms: Waveforms
@@ -64,6 +67,8 @@ class RecordMatch:
     windows: Sequence[Window | None]
     hints: dict[str, tuple[str, ...]]
     warnings: tuple[str, ...]
+    field: bool = False
+    aligned_in: int = 0  # the stage that gave the rotation; under the field rule it need not be the prefault one
 
     @property
     def signals(self) -> list[str]:
@@ -72,6 +77,8 @@ class RecordMatch:
     @property
     def alignment(self) -> str:
         text = f"Time shift {milliseconds(self.time_shift)}, common rotation {fixed(self.rotation, 2)}°"
+        if self.aligned_in:
+            return f"{text}, from stage {self.aligned_in}: no mapped channel has a prefault phasor to align by."
         if self.referenced:
             return f"{text}, from the prefault channels; the record is at {self.frequency:.3f} Hz."
         return f"{text}: no mapped channel has a prefault phasor to align by, so the record's own time zero stands."
@@ -104,7 +111,12 @@ class RecordMatch:
 
 
 def judge_against_record(
-    system: System, solved: Sequence[SolvedStage], record: Waveforms, mappings: Sequence[ChannelMap], tolerance: float
+    system: System,
+    solved: Sequence[SolvedStage],
+    record: Waveforms,
+    mappings: Sequence[ChannelMap],
+    tolerance: float,
+    field: bool = False,
 ) -> tuple[tuple[JudgedStage, ...], RecordMatch]:
     time, stages, warnings = record.time, [stage.stage for stage in solved], list(record.warnings)
     columns = [found.column for found in mappings]
@@ -117,7 +129,8 @@ def judge_against_record(
     own, names = crests_of(values), np.array([found.signal.name for found in mappings])
     crests = np.maximum([own[names == name].max() for name in names], 1e-3 * floors)
     live = floors > 1e-5 if (floors > 1e-5).any() else floors > 0
-    scaled, wanted = (values / crests)[:, live], (expected / (150 * floors))[:, live]
+    shrink = crests / field_rule.quietened(crests, mappings) if field else 1.0
+    scaled, wanted = (values / crests * shrink)[:, live], (expected / (150 * floors) * shrink)[:, live]
     _check_frequency(system, record, scaled)
     frequency = system.frequency
     shift = time_shift(time, scaled, frequency, stages, wanted)
@@ -142,7 +155,11 @@ def judge_against_record(
                 "does. What it does next is not judged."
             )
 
-    references = np.abs(expected[0]) > floors / 10
+    if field:
+        windows = [w and field_rule.early_part(w, stage, frequency) for w, stage in zip(windows, solved, strict=True)]
+        warnings += field_rule.blind_spots(solved, mappings, expected)
+
+    references = np.abs(expected[0]) > (floors if field else floors / 10)
     frequency, frequency_doubt = _prefault_frequency(time, values[:, references], frequency, windows[0])
     measured, doubts = np.full(expected.shape, complex(math.nan)), np.full(expected.shape, math.nan)
     for k, window in enumerate(windows):
@@ -152,16 +169,41 @@ def judge_against_record(
             )
     measured *= np.exp(-2j * math.pi * frequency * np.array([record.channels[found.column].skew for found in mappings]))
     turn, turn_doubt = _rotation(mappings, expected[0], measured[0], doubts[0], references)
+    referenced, anchor = turn is not None, 0
+    if field and turn is None:  # a recorder's time zero means nothing, so a later stage has to give the angle
+        anchor, turn, turn_doubt = _later_rotation(mappings, expected, measured, doubts, floors)
+        if anchor:
+            warnings.append(
+                f"No prefault phasor gives the record's angle, so stage {anchor} does, and only the sizes and the "
+                "angles between channels are judged there. Map a voltage, and some cycles before the fault."
+            )
     measured *= cmath.rect(1, turn or 0.0)
     doubts = np.hypot(doubts, turn_doubt * np.abs(measured))
 
+    voltages = np.array([found.signal.is_voltage for found in mappings])
+    leads = voltages if voltages.any() else ~voltages
     for k, window in enumerate(windows):
-        if k and window and windows[0]:  # a doubtful frequency turns a later stage against the prefault one
-            apart = (window.start + window.end) / 2 - windows[0].end
-            doubts[k] = np.hypot(doubts[k], 2 * math.pi * frequency_doubt * apart * np.abs(measured[k]))
+        if k > anchor and window and (first := windows[anchor]):
+            apart = (window.start + window.end) / 2 - first.end
+            drift = field_rule.drift(expected[k, leads], measured[k, leads], apart, frequency) if field else None
+            if drift is None:  # a doubtful frequency turns a later stage against the prefault one
+                doubts[k] = np.hypot(doubts[k], 2 * math.pi * frequency_doubt * apart * np.abs(measured[k]))
+                continue
+            measured[k] *= cmath.rect(1, drift)
+            if abs(drift) > tolerance / 5:
+                warnings.append(
+                    f"Stage {k} is measured {milliseconds(round(apart, 3))} later, and is turned by a further "
+                    f"{fixed(math.degrees(drift), 1)}° for the drift of the network's frequency."
+                )
 
-    allowed = max(tolerance, 0.02) * np.maximum(np.abs(expected), floors)
+    sizes = np.tile(signal_floors, (len(solved), 1))
+    if field:
+        sizes = field_rule.signal_sizes(solved, mappings, doubts, tolerance)
+    rows = [list(system.signals).index(found.signal.name) for found in mappings]
+    allowed = max(tolerance, 0.02) * np.maximum(np.abs(expected), sizes[:, rows])
     hints = wiring_hints(solved, mappings, measured, allowed + 3 * doubts)
+    if field and len(mappings) > 1 and len(hints) == 1:  # so wide an allowance lets one phase pass for another
+        hints = {name: tuple(code for code in codes if code != "wrong-phase") for name, codes in hints.items()}
     advice = " ".join(hint_sentences(hints))
     if turn is None and (angle := common_turn(expected, measured, allowed + doubts)):
         advice = (
@@ -175,7 +217,7 @@ def judge_against_record(
         warnings.append("Every mapped channel is zero throughout, in the case and in the record. Map one that is live.")
     cycles = [(window.end - window.start) * frequency if window else 0.0 for window in windows]
     judged = tuple(
-        _judge(k, stage, mappings, measured[k], doubts[k], signal_floors, tolerance, advice, cycles[k])
+        _judge(k, stage, mappings, measured[k], doubts[k], sizes[k], tolerance, advice, cycles[k], field)
         for k, stage in enumerate(solved)
     )
     if missed := [str(stage.number) for stage in judged if not stage.covered and stage.number]:
@@ -185,7 +227,7 @@ def judge_against_record(
     warnings += flaws(record, columns, frequency)
     rotation = (math.degrees((turn or 0.0) - 2 * math.pi * frequency * (shift or 0.0)) + 180) % 360 - 180
     match = RecordMatch(
-        record, mappings, frequency, shift or 0.0, rotation, turn is not None, windows, hints, tuple(warnings)
+        record, mappings, frequency, shift or 0.0, rotation, referenced, windows, hints, tuple(warnings), field, anchor
     )
     return judged, match
 
@@ -244,6 +286,17 @@ def _rotation(
     return float(np.angle(turns[chosen] @ weights)), float(spreads @ weights / weights.sum())
 
 
+def _later_rotation(
+    mappings: Sequence[ChannelMap], expected: Array, measured: Array, doubts: Array, floors: Array
+) -> tuple[int, float | None, float]:
+    """The first later stage whose large channels give a rotation, with that rotation and its uncertainty."""
+    for k in range(1, len(expected)):
+        turn, doubt = _rotation(mappings, expected[k], measured[k], doubts[k], np.abs(expected[k]) > 20 * floors)
+        if turn is not None:
+            return k, turn, doubt
+    return 0, None, 0.0
+
+
 def _judge(
     number: int,
     stage: SolvedStage,
@@ -254,6 +307,7 @@ def _judge(
     tolerance: float,
     advice: str,
     cycles: float,
+    field: bool,
 ) -> JudgedStage:
     names = list(stage.signals)
     rows = {name: row for row, name in enumerate(names)}
@@ -277,7 +331,7 @@ def _judge(
     mapped[places] = True
     undecided = np.where((mapped & (doubt > tolerance)) | (errors > tolerance), doubt, math.nan)
     small = " That channel is near zero, and is judged on 1 % of its signal."
-    near_zero = np.abs(stage.parts) < sizes
+    near_zero = (np.abs(stage.parts) < sizes) & (not field)
     if not np.isnan(failing).all():
         verdict = FAIL
         if near_zero.flat[np.nanargmax(failing)]:
@@ -285,8 +339,9 @@ def _judge(
         reason = f"{excess(failing, names, tolerance)} {advice.strip()}"
     elif not np.isnan(undecided).all():
         verdict = INCONCLUSIVE
+        over = f"{excess(errors, names, tolerance)} " if field and np.nanmax(errors) > tolerance else ""
         reason = (
-            f"The record gives {worst_channel(undecided, names)} only to within {percent(np.nanmax(undecided))} in "
+            f"{over}The record gives {worst_channel(undecided, names)} only to within {percent(np.nanmax(undecided))} in "
             f"{cycles:.1f} cycles, which cannot decide a tolerance of {limit(tolerance)}."
             f"{small if near_zero.flat[np.nanargmax(undecided)] else ''} "
             f"{advice or 'Use a longer or cleaner record, map fewer channels, or allow more.'}"

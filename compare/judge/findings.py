@@ -12,6 +12,7 @@ from compare.claims.checking import CheckedClaim
 from compare.claims.diagnosis import common_slips
 from compare.judge.against_record import RecordMatch
 from compare.judge.against_simulation import steps_per_cycle
+from compare.judge.field_rule import rule_text
 from compare.judge.passive_effect import PassiveEffect
 from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, overall
 from compare.judge.transient_check import Drawing, TransientCheck
@@ -64,6 +65,11 @@ class Findings:
         return "Record" if self.record else "EMT"
 
     @property
+    def field_rule(self) -> str:
+        """The field rule in words, if it was used; else empty."""
+        return rule_text(self.tolerance) if self.record and self.record.field else ""
+
+    @property
     def worst_stage(self) -> JudgedStage:
         """The stage that decides the verdict."""
         rank = {PASS: 0, INCONCLUSIVE: 1, FAIL: 2}
@@ -87,8 +93,9 @@ class Findings:
 
     def _agreement(self) -> str:
         stage, other = self.worst_stage, "record" if self.record else "simulation"
+        by = ", by the field rule," if self.field_rule else ""
         if stage.verdict == FAIL:
-            return f"The phasor solution and the {other} disagree in stage {stage.number}. {stage.reason}"
+            return f"The phasor solution and the {other} disagree{by} in stage {stage.number}. {stage.reason}"
         if stage.verdict == INCONCLUSIVE:
             return f"Stage {stage.number} cannot be judged. {stage.reason}"
         extent = f"all {len(stage.signal_errors)} signals"
@@ -96,7 +103,7 @@ class Findings:
             extent = count(len(self.record.mappings), "channel")
         worst = f"{percent(stage.worst_error)}, in {stage.worst_channel} of stage {stage.number}"
         return (
-            f"The phasor solution and the {other} agree within {limit(self.tolerance)} on "
+            f"The phasor solution and the {other} agree{by} within {limit(self.tolerance)} on "
             f"{extent} in {count(len(self._judged), 'stage')}; "
             f"the worst error is {worst if stage.worst_error >= NOISE else 'only rounding'}."
         )

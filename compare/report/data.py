@@ -35,6 +35,7 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "method": findings.method,
         "estimator": findings.estimator.name,
         "tolerance": findings.tolerance,
+        **({"field": True, "rule": findings.field_rule} if findings.field_rule else {}),
         "stages": [_stage(stage) for stage in findings.stages],
         "claims": [_claim(claim) for claim in findings.claims],
         **({"transient": _check(findings.transient)} if findings.transient else {}),

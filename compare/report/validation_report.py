@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from compare.judge.findings import Findings
-from compare.report.content import Banner, Block, Bullets, Heading, Look, Report, Spread, Table
+from compare.report.content import Banner, Block, Bullets, Heading, Look, Paragraph, Report, Spread, Table
 from compare.report.data import COLUMNS, as_json, rows
 from compare.report.pages.opening import event_values, failures, verdict_table
 from compare.report.pages.passive import passive_pages
@@ -23,10 +23,15 @@ def verdict_pages(findings: Findings, per_unit: bool = False) -> Iterator[Block]
     yield from failures(findings, per_unit, explained=0)
     yield event_values(findings, per_unit, most=8)
     yield verdict_table(findings)
+    yield from _rule(findings)
     if findings.transient and findings.transient.notes:
         yield Bullets(findings.transient.notes)
     yield from _record_blocks(findings)
     yield from passive_pages(findings, per_unit, most=8)
+
+
+def _rule(findings: Findings) -> list[Block]:
+    return [Paragraph(findings.field_rule)] if findings.field_rule else []
 
 
 def _record_blocks(findings: Findings) -> Iterator[Block]:
@@ -74,7 +79,7 @@ def _pages(findings: Findings, look: Look) -> list[Block]:
         Spread(
             [*failed, event_values(findings, look.per_unit, most=2 if failed else 3)],
             [first, *([Bullets(notes)] if notes else [])],
-            [verdict_table(findings), *_warnings(findings)],
+            [verdict_table(findings), *_rule(findings), *_warnings(findings)],
         ),
     ]
     if findings.record:

@@ -43,11 +43,14 @@ def method_pages(findings: Findings) -> Iterator[Block]:
             "The record was judged; the simulation that is drawn behind it was not, and has no part in the verdict. "
             + _drawn_run(findings.waveforms)
         )
-    yield Paragraph(
+    rule = findings.field_rule or (
         f"A channel's error is |{findings.other} − phasor| / max(|phasor|, floor), where the floor is 1 % of the "
         "signal's largest phase in any stage and at least 0.00001 pu. A stage passes if no phase or sequence is off by "
-        f"more than {limit(findings.tolerance)}. A claim agrees if it is within its tolerance (0.5 % unless given) "
-        "after half a unit in each last printed digit."
+        f"more than {limit(findings.tolerance)}."
+    )
+    yield Paragraph(
+        f"{rule} A claim agrees if it is within its tolerance (0.5 % unless given) after half a unit in each last "
+        "printed digit."
     )
     assumptions = [
         "Phasors are RMS and cosine-referenced at time 0. Voltages are to ground; sequence values refer to phase a.",
@@ -107,7 +110,7 @@ def _command(findings: Findings) -> list[str]:
     words = ["faultwave", "validate", "case.toml", "--tolerance", f"{100 * findings.tolerance:g}%"]
     if not (match := findings.record):
         return [*words, "--method", findings.asked, "--estimator", findings.estimator.name]
-    words += ["--record", Path(match.waveforms.origin).name or "RECORD"]
+    words += ["--record", Path(match.waveforms.origin).name or "RECORD", *(["--field"] if match.field else [])]
     for found in match.mappings:
         words += ["--map", f"{found.channel}={found.written}"] if found.written else []
     return words
