@@ -25,6 +25,7 @@ from faultwave.errors import CaseError, listing
 
 # du/dτ = SPIN u for the sources' oscillator u = (cos τ, sin τ).
 SPIN = np.array([[0.0, -1.0], [1.0, 0.0]])
+_SMALL_RESISTANCE = 1e-2  # per unit
 
 
 def oscillator(tau: float | Array) -> Array:
@@ -55,6 +56,7 @@ class Topology:
         self.T_c = tied.columns(voltages.impose_all(net.charged), circuit.dense)
         self.T_r = self._touched(voltages, self.resistive)
         self.T_l = self._touched(voltages, self.inductive)
+        self.T_c = self._with_small_differences()
         self._floating = voltages.basis(circuit.dense) if len(voltages.solved) < net.nodes else None
 
     def _touched(self, voltages: Elimination, branches: list[int]) -> Any:
@@ -65,6 +67,27 @@ class Topology:
         return before.columns(
             voltages.impose_all(self.circuit.net.branches[k].incidence for k in branches), self.circuit.dense
         )
+
+    def _with_small_differences(self) -> Any:
+        """T_c, in which the voltage between two capacitors that a tiny resistance joins is a variable of its own.
+
+        As the difference of two voltages near 1 it would be mostly rounding, and so would the current that it drives.
+        """
+        circuit, count, inner = self.circuit, self.T_c.shape[1], self.T_r.shape[1]
+        resistances = circuit.R.diagonal()
+        small = sorted((k for k in self.resistive if resistances[k] < _SMALL_RESISTANCE), key=lambda k: resistances[k])
+        if not small or count < 2:
+            return self.T_c
+        # Nodes between two resistors drop out first, which leaves the voltage across the whole chain.
+        chains, differences, own = Elimination(inner), Elimination(count), list[int]()
+        for resistor, capacitors in zip(*(forms_of(circuit.N[small] @ T) for T in (self.T_r, self.T_c)), strict=True):
+            form = resistor | {inner + index: value for index, value in capacitors.items()}
+            if chains.impose(form) is None:
+                across = {index - inner: value for index, value in chains.reduce(form).items()}
+                if len(across) > 1 and differences.impose(across | {count + len(own): -1.0}) is not None:
+                    own.append(count + len(own))
+        snapshot = differences.snapshot()
+        return self.T_c @ snapshot.columns([*snapshot.free, *own], circuit.dense) if own else self.T_c
 
     def _loops(self, branches: list[int]) -> Array:
         """The currents that can circulate in these ideal branches alone."""
