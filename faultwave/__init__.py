@@ -2,24 +2,26 @@
 
 from faultwave.case.case import Case
 from faultwave.case.loading import example_names, load_case
-from faultwave.case.numbers import ohm, pu, quantity
-from faultwave.case.tables import (
-    Claims,
+from faultwave.case.network_tables import (
     Coupling,
     EarthingTransformer,
-    Fault,
     Line,
     Load,
     Motor,
-    Open,
-    Record,
     SeriesCapacitor,
     SeriesReactor,
     Shunt,
-    Simulation,
     SinglePhaseTransformer,
     Source,
     Transformer,
+)
+from faultwave.case.numbers import ohm, pu, quantity
+from faultwave.case.tables import (
+    Claims,
+    Fault,
+    Open,
+    Record,
+    Simulation,
 )
 from faultwave.errors import CaseError, FaultwaveError
 from faultwave.importers.claims_table import add_claims

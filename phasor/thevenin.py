@@ -77,7 +77,8 @@ class PortMatrix(NamedTuple):
 def port_matrix(solver: Solver, events: Sequence[Event]) -> PortMatrix:
     """Z_th and V_f at these events, with NaN where a fault has no path to the reference.
 
-    A gap with no loop through it passes no current, whatever rounding makes of that. The twin network tells which.
+    A gap with no loop through it passes no current but a fault's, whatever rounding makes of that. The twin network
+    tells which.
     """
     ports = ports_of(solver.tableau, events)
     Z_th, V_f, _ = thevenin_equivalent(solver.tableau, ports)
@@ -91,7 +92,7 @@ def port_matrix(solver: Solver, events: Sequence[Event]) -> PortMatrix:
     if at_gap.any():
         Z_twin, _, _ = thevenin_equivalent(solver.twin, ports)
         dead = at_gap & (np.abs(Z_twin.diagonal()) < ZERO)
-        Z_th[dead, :] = Z_th[:, dead] = 0
+        Z_th[np.ix_(dead, at_gap)] = Z_th[np.ix_(at_gap, dead)] = 0
     return PortMatrix(tuple(port.name for port in ports), Z_th, V_f)
 
 

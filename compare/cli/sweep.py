@@ -27,7 +27,7 @@ from compare.report.content import Banner, Block, Bullets, Cell, Paragraph, Stat
 from compare.report.pages.passive import change_table
 from faultwave import FaultwaveError
 from faultwave.case.case import system_of
-from faultwave.errors import OWN_FAULT
+from faultwave.errors import OWN_FAULT, listing
 from faultwave.model.system import System
 from faultwave.text.display import amount, count, percent, rectangular
 from faultwave.text.files import write_files
@@ -125,9 +125,13 @@ def sweep(
         from compare.judge.passive_effect import effect_on_sweep
 
         changed = effect_on_sweep(result, swept)
-    columns: Columns = {name: values.tolist() for name, values in result.columns.items()}
-    if system.per_unit:
-        columns["kv"] = [None for _ in columns["kv"]]
+    # NaN is what does not exist: an absent phase, or kilovolts in a case without them.
+    columns: Columns = {
+        name: [cell if cell == cell else None for cell in values.tolist()] for name, values in result.columns.items()
+    }
+    if not line and (left_out := sorted(set(buses or system.buses) - set(columns["bus"]))):
+        advice = 'The kinds "slg", "ll" and "dlg" take whichever phases a bus has.'
+        warn([f"no row is given for {listing(left_out, 5)}, where a phase of these faults is missing. {advice}"], case)
     if math.inf in columns["ia"] + columns["ib"] + columns["ic"]:
         warn(["a bolted fault on an infinite bus has no limit, and is shown as inf."], case)
     if output is not None and plot:
@@ -232,14 +236,17 @@ def _blocks(columns: Columns, verdict: str, system: System, changed: str) -> Ite
         yield change_table(system, 8)
     if len(rows) > _MOST_ROWS:
         caption = f"The 20 largest of {len(rows):,}"
-        rows = sorted(rows, key=lambda row: -max(row["ia"], row["ib"], row["ic"]))[:20]
+        rows = sorted(rows, key=lambda row: -max(row[name] or 0 for name in ("ia", "ib", "ic")))[:20]
     yield Table(header, "llrrrrrrl"[: len(header)], [_cells(row, system.current_unit) for row in rows], caption)
 
 
 def _cells(row: dict[str, Any], unit: str) -> list[Cell]:
     cells: list[Cell] = [row["bus"], row["phases"], rectangular(complex(row["rf"], row["xf"]))]
     for current in (row["ia"], row["ib"], row["ic"], row["ig"]):
-        cells.append("∞" if not math.isfinite(current) else amount(current, unit) if current > 1e-6 else "0")
+        if current is None:
+            cells.append("")
+        else:
+            cells.append("∞" if not math.isfinite(current) else amount(current, unit) if current > 1e-6 else "0")
     if "verdict" in row:
         cells += [percent(row["error"]), Status(row["verdict"], row["verdict"])] if row["verdict"] else ["", ""]
     return cells

@@ -16,7 +16,6 @@ from faultwave.arrays import Array
 from faultwave.model.events import Event, FaultData
 from faultwave.model.signals import ABC, PHASES
 from faultwave.model.system import System
-from phasor import fault_ports
 from phasor.solution import SolvedStage
 from phasor.superposition import Solver
 from phasor.thevenin import port_matrix, thevenin
@@ -53,11 +52,6 @@ class Equivalent(NamedTuple):
 def in_phases(solver: Solver, events: Sequence[Event]) -> Equivalent:
     ports = ports_of(events)
     _, matrix, prefault = port_matrix(solver, events)
-    at_fault = np.repeat([isinstance(event, FaultData) for event in ports], len(PHASES))
-    if (across := at_fault[:, None] != at_fault).any():
-        # A gap with no loop through it still sets the voltage at a fault beyond it, and carries that fault's current.
-        whole, _, _ = fault_ports.thevenin_equivalent(solver.tableau, fault_ports.ports_of(solver.tableau, events))
-        matrix = np.where(across, whole, matrix)
     conductors, out, back = [], [], []
     for event in ports:
         phases = solver.system.phases_at(event.place)

@@ -17,6 +17,7 @@ from faultwave.arguments import checked, listed
 from faultwave.arrays import Array, FrozenArrays, FrozenDict, frozen
 from faultwave.case.case import network_of, system_of
 from faultwave.model.events import Place
+from faultwave.model.signals import PHASES
 from faultwave.model.system import System
 from faultwave.text.files import PathLike
 from phasor.sweeps.currents import fault_currents
@@ -67,7 +68,8 @@ class Sweep(FrozenArrays):
             ======================  ==========================================================================
             bus                     The bus's name, or "LINE@fraction"
             phases                  The kind of fault
-            ia, ib, ic              The fault's current in each phase, RMS amperes; infinite if nothing limits it
+            ia, ib, ic              The fault's current in each phase, RMS amperes; infinite if nothing limits it,
+                                    and NaN for a phase that is not there
             ig                      Its current to earth, 3 I0, RMS amperes
             rf, xf                  The fault impedance, ohms
             kv                      The nominal voltage, line to line, kilovolts
@@ -233,10 +235,10 @@ def sweep(
     columns = {"bus": np.array(names)[:, None], "phases": np.array([by_level[0].kind for by_level in faults])}
     earthed = np.array([by_level[0].ground is not None for by_level in faults])
     I_base = np.ones_like(volts) if system.per_unit else system.base_power / math.sqrt(3) / volts
-    columns |= _current_columns(I_abc, earthed, I_base)
+    there = np.array([[phase in system.phases_at(place) for phase in PHASES] for place in places])
+    columns |= _current_columns(I_abc, earthed, there, I_base)
     columns |= {"rf": Zf.real, "xf": Zf.imag, "kv": np.array(math.nan) if system.per_unit else volts[:, None] / 1e3}
-    lacking = np.array([len(system.phases_at(place)) < 3 for place in places])
-    columns |= _impedance_columns(Z_th, floating, lacking, volts**2 / system.base_power)
+    columns |= _impedance_columns(Z_th, floating, np.asarray(~there.all(axis=1)), volts**2 / system.base_power)
     if line is not None:
         columns |= {"line": np.array(line), "at": _fractions(system, places)[:, None]}
     table = FrozenDict((name, frozen(np.broadcast_to(values, Zf.shape)[wanted])) for name, values in columns.items())
@@ -248,11 +250,12 @@ def _fractions(system: System, places: Sequence[Place]) -> Array:
     return np.array([place.at or system.terminals[str(place.branch)].index(str(place.bus)) for place in places], float)
 
 
-def _current_columns(I_abc: Array, earthed: Array, I_base: Array) -> dict[str, Array]:
+def _current_columns(I_abc: Array, earthed: Array, there: Array, I_base: Array) -> dict[str, Array]:
     """The amperes in each phase and to earth, each (places, faults). What is only rounding becomes 0."""
     sizes = np.abs(np.concatenate([I_abc, I_abc.sum(axis=2, keepdims=True)], axis=2))
     sizes[:, ~earthed, 3] = 0  # even if the phases' currents are infinite
     sizes[sizes < 1e-12 * np.minimum(sizes.max(axis=2, keepdims=True), 1e6)] = 0
+    sizes[..., :3] = np.where(there[:, None], sizes[..., :3], math.nan)
     return {name: sizes[..., k] * I_base[:, None] for k, name in enumerate(("ia", "ib", "ic", "ig"))}
 
 

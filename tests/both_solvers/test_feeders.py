@@ -107,10 +107,30 @@ def test_a_sweep_moves_its_usual_kinds_on_to_the_phases_that_are_there():
     table = phasor.sweep(network, buses=["C"], zf=pu(ZF)).to_frame()
     assert table["phases"].tolist() == ["ag", "ca", "cag"]
     assert table["ia"][0] == pytest.approx(abs(EMF / (Z_B[0, 0] + Z_WIRE + ZF)) * 40e3 / math.sqrt(3) / 69)
-    assert table["x1"].isna().all()
+    assert table[["ib", "x1"]].isna().all(axis=None)
     assert phasor.sweep(network, "bg").to_frame()["bus"].tolist() == ["A", "B"]
     with pytest.raises(FaultwaveError, match="bus C has no phase b"):
         phasor.sweep(network, "bg", buses=["C"])
+
+
+@pytest.mark.parametrize("chain", [["C"], ["M", "C"]])
+def test_a_switch_of_a_tenth_of_a_microhm_between_charged_lines_is_as_good_as_none(chain):
+    def network(z):
+        lines = {f"S{to}": {"from": one, "to": to, "z1": z} for one, to in zip(["B", *chain], chain, strict=False)}
+        lines |= {"L": {"c1": "90 nF"}, "X": {"from": "C", "to": "D", "z1": "0.3+j0.9 ohm", "c1": "2 nF"}}
+        buses, faults = dict.fromkeys([*chain, "D"], "69 kV"), {"F": {"bus": "A", "phases": "ag", "zf": "9 ohm"}}
+        return case(buses=buses, lines=lines, faults=faults)
+
+    tiny = network("1e-7 ohm")
+    assert settled(tiny).stages[1].worst_error < 1e-6
+    assert not tiny.warnings
+
+
+def test_a_gap_with_no_loop_still_sets_the_voltage_at_a_fault_beyond_it():
+    network = case(faults={"F": {"bus": "B", "phases": "ag"}}, opens={"O": {"branch": "L", "at": "A", "phases": "b"}})
+    matrix = phasor.solve(network).port_matrix(1).matrix
+    np.testing.assert_allclose(matrix[:3, 3:], np.eye(3), atol=1e-12)
+    assert not matrix[3:, 3:].any()
 
 
 def service(fault, **unit):

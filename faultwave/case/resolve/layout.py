@@ -124,11 +124,12 @@ def _warn_of_outliers(context: Context, system: System, controlled: Container[st
     for element in series:
         for bus in element.buses:
             at_bus[bus].append(element.key)
-    found = []
+    # A switch or a stiff source is far below any neighbour, so the network as a whole must bear the doubt out.
+    found, usual = [], statistics.median_low(sizes.values()) if sizes else 0
     for element in series:
         key = element.key
         others = [sizes[other] for bus in element.buses for other in at_bus[bus][:20] if other != key]
         ratio = sizes[key] / statistics.median(others) if others else 1
-        if ratio >= 1000:
+        if ratio >= 1000 and sizes[key] >= 300 * usual:
             found.append(f"{key}.z1: is {ratio:,.0f} times its neighbours' impedance in per unit. Check the units.")
     context.warnings += found[:5]
