@@ -1,0 +1,256 @@
+"""From what a record shows to the fault's place: the methods, the choice among them, and the cautions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from compare.events.classifying import reversed_phase
+from compare.events.locating import NEGATIVE, REACTANCE, TAKAGI, ZERO, Loop, loop_weights, place
+from compare.events.record_findings import RecordFindings
+from compare.events.sets import three_phase_sets
+from compare.location import doubts, symptoms
+from compare.location.request import Request
+from compare.location.result import Location, Reading
+from compare.location.terminal import Terminal, candidates, choose, parallel_to
+from faultwave.arrays import Array
+from faultwave.model.signals import PHASES
+from faultwave.text.display import amount, figures, fixed, percent
+
+# In order of preference.
+_REASONS = {
+    NEGATIVE: "Load does not disturb the negative sequence, and its network is the most alike at both ends.",
+    ZERO: "This end gives little negative-sequence current, and load does not disturb the zero sequence.",
+    TAKAGI: "The change in the loop's current is free of load, and no one sequence stands for this fault's current.",
+    REACTANCE: "No other method has a current to go by, as without a prefault state. Load and infeed both move it.",
+}
+_SATURATED = 0.08  # harmonics, as a share of the fundamental
+
+
+def locate(findings: RecordFindings, line: Request) -> Location:
+    fault, frequency, record = findings.fault, findings.frequency, findings.record
+    terminal = choose(findings, line)
+    if not fault or not frequency:
+        return Location(line, {"no-fault": "The record shows no fault."})
+    if not terminal:
+        why = (
+            "It takes three currents in amperes and three voltages in volts, measured for a cycle of the fault. If "
+            "the record has them with no units, name them as the current and the voltage."
+        )
+        return Location(line, {"no-channels": why})
+    blank = Location(line, {}, terminal.current.source.channels, terminal.voltage.source.channels, phases=fault.phases)
+    phases = fault.phases.translate(str.maketrans("bc", "cb")) if findings.rotation == "acb" else fault.phases
+    delta = any(t.line_to_line for t in three_phase_sets(record.channels) if t.columns == terminal.voltage.source.columns)
+    if delta and len(_faulted(phases)) == 1:
+        why = "An earth fault's loop needs voltages to earth, and these are line to line."
+        return replace(blank, cautions={"no-channels": why})
+    loop = doubts.loop_of(phases, terminal, line)
+    if not abs(loop.current) > 1e-9 * np.abs(terminal.voltage.during).max() / abs(line.z1):
+        return replace(blank, cautions={"weak-infeed": "This end feeds the fault no current."})
+    span = symptoms.Span(record, frequency, fault.inception, fault.end or float(record.time[-1]))
+    cycles, path = _path(span, terminal, phases, line, delta)
+    seen = replace(blank, impedance=loop.impedance, cycles=cycles, path=path)
+
+    readings, budgets = _readings(phases, terminal, loop, line, frequency)
+    method = next((name for name in _REASONS if name in readings and readings[name].usable), REACTANCE)
+    share, budget = readings[method].distance / line.length, budgets[method]
+    behind = terminal.behind(line.z1)
+    backward = behind[0] < -0.5 - behind[1] or (behind[0] < -behind[1] and share < 0) if behind else share < -0.05
+    if backward:
+        why = "The fault is behind the relay, or its CTs are reversed. If they are, give them a negative ratio."
+        return replace(seen, cautions={"behind": why}, notes=tuple(_notes(findings, terminal, line)))
+
+    # The simple reactance's error under load is known, and is no evidence against the others.
+    others = [one.distance for name, one in readings.items() if one.usable and name != REACTANCE] or [0.0]
+    budget["spread"] = (max(others) - min(others)) / 2 / line.length
+    resistance = _resistance(phases, terminal, loop, line, method, delta)
+    cautions = dict(_wiring(terminal, line))
+    cautions |= _from_waves(span, terminal, phases, share, budget, behind)
+    if len(_faulted(phases)) == 1 and (other := parallel_to(terminal, findings)):
+        budget["coupling"] = doubts.coupling(loop, line, method, complex(other.sequence_steps[0]))
+        if budget["coupling"] > 0.01:
+            cautions["parallel-line"] = (
+                f'"{other.source.channels[0]}" shared this line\'s load, as a parallel circuit does. If the two are '
+                "coupled, its earth current moves every method's answer. The uncertainty allows for that."
+            )
+    cautions |= _from_phasors(loop, line, method, share, budget, behind)
+    if cautions.keys() & {"series-compensation", "wiring"}:
+        budget["unknown"] = max(abs(share), abs(1 - share))
+    sources = {f"z{k}": found for k in (1, 2, 0) if (found := terminal.source(k)) and (k or not delta)}
+    notes = list(_notes(findings, terminal, line))
+    if len(_faulted(phases)) == 1:
+        other_loop = doubts.loop_of(phases, terminal, line, z0=1.1 * line.z0)
+        moved = abs(place(other_loop, line.z1, other_loop.polarising[method]) - share) * line.length
+        notes.append(
+            f"The line's data are taken as exact: a z0 that is 10 % out moves the answer by {seen.length_text(moved)}. "
+            "Coupling to a circuit that is not in the record is not allowed for."
+        )
+    return replace(
+        seen,
+        cautions=cautions,
+        distance=share * line.length,
+        uncertainty=math.hypot(*budget.values()) * line.length,
+        method=method,
+        reason=_REASONS[method],
+        methods=readings,
+        budget={name: part * line.length for name, part in budget.items()},
+        resistance=resistance,
+        source=sources,
+        notes=tuple(notes),
+    )
+
+
+def _faulted(phases: str) -> list[int]:
+    return [k for k, phase in enumerate(PHASES) if phase in phases]
+
+
+def _readings(
+    phases: str, terminal: Terminal, loop: Loop, line: Request, frequency: float
+) -> tuple[dict[str, Reading], dict[str, dict[str, float]]]:
+    """Each method's answer, and the parts of its uncertainty as shares of the line."""
+    readings, budgets = {}, {}
+    strongest = max((abs(current) for name, current in loop.polarising.items() if name != REACTANCE), default=0.0)
+    for method, current in loop.polarising.items():
+        share = place(loop, line.z1, current)
+        if not math.isfinite(share):
+            continue
+        budgets[method] = {
+            "measuring": doubts.measuring(phases, terminal, line, method),
+            "infeed": doubts.infeed(loop, terminal, line, method),
+            "charging": doubts.charging(share, line, frequency),
+        }
+        usable = method == REACTANCE or abs(current) > max(0.15 * strongest, 3 * terminal.current.doubt)
+        doubt = math.hypot(*budgets[method].values())
+        readings[method] = Reading(share * line.length, doubt * line.length, bool(usable))
+    return readings, budgets
+
+
+def _resistance(phases: str, terminal: Terminal, loop: Loop, line: Request, method: str, delta: bool) -> float | None:
+    """The voltage that is left at the fault, over this end's share of its current."""
+    faulted, polarising = _faulted(phases), loop.polarising[method]
+    share = place(loop, line.z1, polarising)
+    if len(faulted) == 2 and "g" in phases:  # the textbook's is between the joined phases and earth
+        amperes, earth = terminal.current.during, complex(terminal.current.step.sum())
+        if delta or abs(earth) <= 3 * terminal.current.doubt:
+            return None
+        volts = terminal.voltage.during - share * (line.z1 * amperes + (line.z0 - line.z1) * amperes.mean())
+        return max(float((volts[faulted].mean() / earth).real), 0.0)
+    # Between two phases, the loop's current is twice the fault's.
+    left = (loop.voltage - share * line.z1 * loop.current) / polarising
+    return max(left.real, 0.0) * (2 if len(faulted) == 2 else 1)
+
+
+def _path(span: symptoms.Span, terminal: Terminal, phases: str, line: Request, delta: bool) -> tuple[Array, Array]:
+    time, phasors = symptoms.tracks(span, [*terminal.voltage.source.columns, *terminal.current.columns])
+    volts = phasors[:, :3]
+    if delta:
+        volts = (volts - np.roll(volts, 1, axis=1)) / 3
+    volts = volts[:, [terminal.voltage.source.columns.index(k) for k in terminal.voltage.columns]]
+    across, along = loop_weights(phases, line.z1, line.z0)
+    amperes = phasors[:, 3:] @ along
+    kept = np.flatnonzero(np.abs(amperes) > 1e-4 * np.abs(amperes).max(initial=0))[::2]
+    return (time[kept] - span.start) * span.frequency, (volts @ across)[kept] / amperes[kept]
+
+
+def _wiring(terminal: Terminal, line: Request) -> Iterator[tuple[str, str]]:
+    for one in terminal:
+        if one.before is not None and np.abs(one.before).min() > 10 * one.doubt_before:
+            if (phase := reversed_phase(one.before)) is not None:
+                name = one.source.channels[one.source.columns.index(one.columns[phase])]
+                yield "wiring", f'"{name}" looks reversed, which spoils every method. Give it a negative ratio.'
+    per_km = 1e3 * line.z1.imag / line.length
+    volts = float(np.abs(terminal.voltage.during if terminal.voltage.before is None else terminal.voltage.before).max())
+    if 30 < volts < 75:
+        if 0.2 < per_km < 0.6:
+            yield (
+                "units",
+                f"At {amount(volts, 'V', 3)} the record looks to be in secondary values, and the line in primary ohms. "
+                "Give the channels' ratios, or the line in secondary ohms.",
+            )
+    elif volts > 600 and not 0.07 < per_km < 1.5:
+        yield (
+            "units",
+            f"No usual line has a reactance of {figures(per_km, 2)} Ω/km. See whether z1 is per length or whole, and "
+            "if it is in secondary ohms, give the ratios as secondary.",
+        )
+
+
+def _from_waves(
+    span: symptoms.Span,
+    terminal: Terminal,
+    phases: str,
+    share: float,
+    budget: dict[str, float],
+    behind: tuple[float, float] | None,
+) -> dict[str, str]:
+    """Cautions that the samples give. A saturated CT adds to the budget."""
+    cautions, signs = {}, []
+    faulted = sorted(_faulted(phases), key=lambda k: -abs(terminal.current.during[k]))
+    if slow := symptoms.subsynchronous(span, terminal.current.columns[faulted[0]]):
+        signs.append(f"the current oscillates at about {slow:.0f} Hz")
+    if share < -0.02 - math.hypot(*budget.values()):
+        signs.append("the reactance to a fault ahead is negative")
+    if behind and behind[0] < -0.02 - behind[1]:
+        signs.append("the source's reactance is negative")
+    if signs:
+        cautions["series-compensation"] = (
+            f"The line or its source looks series-compensated: {', and '.join(signs)}. A capacitor in the loop, and "
+            "its varistor, make every one-ended method wrong, so the fault may be anywhere on the line."
+        )
+    else:
+        harmonics, phase = max((symptoms.distortion(span, terminal.current.columns[k]), k) for k in faulted)
+        if harmonics > _SATURATED:
+            name = span.record.channels[terminal.current.columns[phase]].name
+            budget["saturation"] = 2 * harmonics * max(abs(share), 0.1)
+            cautions["ct-saturation"] = (
+                f'"{name}" holds {percent(harmonics)} of second and third harmonics, as from a saturated CT. Its '
+                "current then reads low, and the fault too far."
+            )
+    if span.cycles < 1.5:
+        cautions["short-window"] = (
+            f"The record holds only {fixed(span.cycles, 1)} cycles of the fault, which is too little to tell its "
+            "phasors surely from its offset."
+        )
+    return cautions
+
+
+def _from_phasors(
+    loop: Loop, line: Request, method: str, share: float, budget: dict[str, float], behind: tuple[float, float] | None
+) -> dict[str, str]:
+    cautions, doubt = {}, math.hypot(*budget.values())
+    if share > 1 + min(doubt, 0.02):
+        cautions["beyond-the-line"] = (
+            f"The fault {'is' if share - doubt > 1 else 'may be'} beyond the line's end, where other lines and their "
+            "infeed make the distance meaningless. Or the line's data or the channels' ratios are wrong."
+        )
+    if budget["infeed"] > 0.05 and abs(loop.impedance - share * line.z1) > 0.3 * abs(line.z1):
+        cautions["high-resistance"] = (
+            "The fault's resistance is large beside the line, so the answer hangs on the far end's infeed, which "
+            "one end cannot measure."
+        )
+    if behind and behind[0] > 10 and doubt > 0.05:
+        cautions["weak-infeed"] = (
+            f"The source behind the relay has {behind[0]:.0f} times the line's impedance, so this end gives little "
+            "of the fault's current, and small errors count for much."
+        )
+    elif method == ZERO or (method == REACTANCE and len(loop.polarising) > 1):
+        cautions["weak-infeed"] = (
+            "This end gives the fault little or no current of the positive and negative sequences, so the methods "
+            "that go by those cannot check the answer."
+        )
+    if doubt > 0.25 and not cautions:
+        cautions["large-uncertainty"] = "The uncertainty is over a quarter of the line, so the distance says little."
+    return cautions
+
+
+def _notes(findings: RecordFindings, terminal: Terminal, line: Request) -> Iterator[str]:
+    current, voltage = (one.source for one in terminal)
+    if line.current is None and (total := len(candidates(findings, "A"))) > 1:
+        yield f"Of {total} sets of currents, this is the one that the fault raises most. --current names another."
+    if line.voltage is None and (total := len(candidates(findings, "V"))) > 1:
+        yield f"Of {total} sets of voltages, this is the live one named most like it. --voltage names another."
+    if not (current.unit and voltage.unit):
+        yield "Channels with no unit are taken to be in volts and amperes, or in kV and kA."
