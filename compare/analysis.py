@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compare.events.record_findings import RecordFindings
 from compare.events.search import FaultSearch, alternates
 from compare.events.sets import three_phase_sets
+from compare.location.locator import locate
+from compare.location.request import read_request
+from compare.location.result import Location
 from compare.measure.estimators import estimator_named
 from compare.measure.quality import flaws
 from compare.measure.timing import refine_frequency, rough_frequency
 from compare.report.analysis_report import COLUMNS, analysis_report, as_json, rows
 from compare.report.content import Look
+from compare.report.pages.location import with_location
 from compare.report.writers.by_ending import write_formats
 from faultwave import Waveforms, read_record
 from faultwave.arguments import checked, expect
@@ -47,6 +51,8 @@ class Analysis(RecordFindings):
         The three-phase sets with their phasors, the most disturbed current and voltage first.
     warnings : tuple of str
         What is doubtful in the record.
+    location : Location or None
+        The distance to the fault, if the line's data were given.
     summary : str
         See that property.
 
@@ -58,6 +64,8 @@ class Analysis(RecordFindings):
     >>> round(analysis.frequency), analysis.sets[0].unit
     (60, 'A')
     """
+
+    location: Location | None = field(default=None, kw_only=True)
 
     @checked
     def to_dict(self) -> dict[str, Any]:
@@ -76,7 +84,7 @@ class Analysis(RecordFindings):
         >>> analysis.to_dict()["fault"]["phases"]
         'bc'
         """
-        return as_json(self)
+        return as_json(self) | ({"location": self.location.to_dict()} if self.location else {})
 
     @checked
     def rows(self) -> list[tuple[Any, ...]]:
@@ -166,14 +174,27 @@ class Analysis(RecordFindings):
         >>> [path.name for path in analysis.write_report("report", "json")]
         ['analysis.json']
         """
-        return write_formats(analysis_report(self, Look.given(style)), folder, "analysis", formats)
+        look = Look.given(style)
+        return write_formats(
+            with_location(analysis_report(self, look), self.location, look), folder, "analysis", formats
+        )
 
     def __repr__(self) -> str:
         return f"<Analysis: {self.summary}>"
 
 
 @checked
-def analyze(record: Waveforms | PathLike, *, estimator: str = "offset-rejecting") -> Analysis:
+def analyze(
+    record: Waveforms | PathLike,
+    *,
+    estimator: str = "offset-rejecting",
+    z1: str | complex | None = None,
+    z0: str | complex | None = None,
+    length: str | float | None = None,
+    secondary: str | float | None = None,
+    current: str | None = None,
+    voltage: str | None = None,
+) -> Analysis:
     """Find the three-phase sets, the frequency, the rotation and the fault in a record.
 
     Parameters
@@ -183,6 +204,14 @@ def analyze(record: Waveforms | PathLike, *, estimator: str = "offset-rejecting"
     estimator : {"offset-rejecting", "full-cycle", "half-cycle", "cosine", "mimic"}
         By default the phasors are fitted to each state together with a decaying offset. With any other, they are what
         that relay filter reads late in the state.
+    z1, z0 : str or complex, optional
+        The line's impedances, whole or per length, as in "0.04+j0.31 ohm/km". A number is the whole line's ohms.
+    length : str or float, optional
+        The line's length, as in "52 km". A number is metres. With `z1` and `z0`, it asks for the `location`.
+    secondary : str or float, optional
+        If `z1` and `z0` are in secondary ohms and the record is not: the VT's ratio over the CT's, as in "2200/320".
+    current, voltage : str, optional
+        A channel of the line's currents, or of its voltages, by name or as "#4". By default they are found.
 
     Returns
     -------
@@ -197,6 +226,12 @@ def analyze(record: Waveforms | PathLike, *, estimator: str = "offset-rejecting"
     >>> analysis.fault.phases, analysis.rotation
     ('bc', 'abc')
     """
+    line = read_request(z1, z0, length, secondary, current, voltage)
+    analysis = _analyze(record, estimator)
+    return replace(analysis, location=locate(analysis, line)) if line else analysis
+
+
+def _analyze(record: Waveforms | PathLike, estimator: str) -> Analysis:
     expect("record", record, Waveforms | str | os.PathLike, "Waveforms, or the path of a record")
     relay = estimator_named(estimator)
     record = record if isinstance(record, Waveforms) else read_record(record)

@@ -1,6 +1,9 @@
 """`faultwave analyze`: a record with no case."""
 
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from compare.cli.files import protect
 from compare.cli.options import Encoding, Filter, Folder, Formats, Json, Ratios, RecordFile, Style, parse_ratios
@@ -18,14 +21,34 @@ def analyze(
     ratios: Ratios = None,
     estimator: Filter = "offset-rejecting",
     json: Json = False,
+    z1: Annotated[
+        str | None, typer.Option(metavar="Z", help="The line's z1, such as '0.04+j0.31 ohm/km' or '16 ohm @ 82'.")
+    ] = None,
+    z0: Annotated[str | None, typer.Option(metavar="Z", help="The line's z0, whole or per length.")] = None,
+    length: Annotated[
+        str | None, typer.Option(metavar="L", help="The line's length. With --z1 and --z0, locate the fault.")
+    ] = None,
+    secondary: Annotated[
+        str | None, typer.Option(metavar="VT/CT", help="The ratios, if --z1 and --z0 are secondary ohms.")
+    ] = None,
+    current: Annotated[
+        str | None, typer.Option(metavar="CHANNEL", help="One of the line's currents, if the guess is wrong.")
+    ] = None,
+    voltage: Annotated[
+        str | None, typer.Option(metavar="CHANNEL", help="One of the line's voltages, if the guess is wrong.")
+    ] = None,
 ) -> None:
-    """Find the frequency, the fault and the phasors in a record, with no case."""
+    """Find the frequency, the fault and the phasors in a record, with no case; with a line's data, the distance."""
     import compare
     from compare.report.analysis_report import phasor_table
+    from compare.report.pages.location import location_blocks
     from compare.report.writers.by_ending import parse_formats
 
     forms = parse_formats(formats)
-    analysis = compare.analyze(read_record(file, encoding=encoding, ratios=parse_ratios(ratios)), estimator=estimator)
+    record = read_record(file, encoding=encoding, ratios=parse_ratios(ratios))
+    analysis = compare.analyze(
+        record, estimator=estimator, z1=z1, z0=z0, length=length, secondary=secondary, current=current, voltage=voltage
+    )
     warn(analysis.warnings, str(file))
     paths = []
     if output is not None or not json:
@@ -35,6 +58,7 @@ def analyze(
         paths = analysis.write_report(folder, forms, style=style)
     if not json:
         show([Paragraph(analysis.summary), *([phasor_table(analysis.sets[:8])] if analysis.sets else [])])
+        show(location_blocks(analysis.location) if analysis.location else [])
     if paths:
         announce("Report", paths, json)
     if json:

@@ -341,8 +341,8 @@ def _judge(
         verdict = INCONCLUSIVE
         over = f"{excess(errors, names, tolerance)} " if field and np.nanmax(errors) > tolerance else ""
         reason = (
-            f"{over}The record gives {worst_channel(undecided, names)} only to within {percent(np.nanmax(undecided))} in "
-            f"{cycles:.1f} cycles, which cannot decide a tolerance of {limit(tolerance)}."
+            f"{over}The record gives {worst_channel(undecided, names)} only to within {percent(np.nanmax(undecided))} "
+            f"in {cycles:.1f} cycles, which cannot decide a tolerance of {limit(tolerance)}."
             f"{small if near_zero.flat[np.nanargmax(undecided)] else ''} "
             f"{advice or 'Use a longer or cleaner record, map fewer channels, or allow more.'}"
         )

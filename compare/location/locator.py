@@ -43,7 +43,9 @@ def locate(findings: RecordFindings, line: Request) -> Location:
         return Location(line, {"no-channels": why})
     blank = Location(line, {}, terminal.current.source.channels, terminal.voltage.source.channels, phases=fault.phases)
     phases = fault.phases.translate(str.maketrans("bc", "cb")) if findings.rotation == "acb" else fault.phases
-    delta = any(t.line_to_line for t in three_phase_sets(record.channels) if t.columns == terminal.voltage.source.columns)
+    delta = any(
+        t.line_to_line for t in three_phase_sets(record.channels) if t.columns == terminal.voltage.source.columns
+    )
     if delta and len(_faulted(phases)) == 1:
         why = "An earth fault's loop needs voltages to earth, and these are line to line."
         return replace(blank, cautions={"no-channels": why})
@@ -157,10 +159,11 @@ def _path(span: symptoms.Span, terminal: Terminal, phases: str, line: Request, d
 
 def _wiring(terminal: Terminal, line: Request) -> Iterator[tuple[str, str]]:
     for one in terminal:
-        if one.before is not None and np.abs(one.before).min() > 10 * one.doubt_before:
-            if (phase := reversed_phase(one.before)) is not None:
-                name = one.source.channels[one.source.columns.index(one.columns[phase])]
-                yield "wiring", f'"{name}" looks reversed, which spoils every method. Give it a negative ratio.'
+        if one.before is None or np.abs(one.before).min() <= 10 * one.doubt_before:
+            continue
+        if (phase := reversed_phase(one.before)) is not None:
+            name = one.source.channels[one.source.columns.index(one.columns[phase])]
+            yield "wiring", f'"{name}" looks reversed, which spoils every method. Give it a negative ratio.'
     per_km = 1e3 * line.z1.imag / line.length
     volts = float(np.abs(terminal.voltage.during if terminal.voltage.before is None else terminal.voltage.before).max())
     if 30 < volts < 75:

@@ -12,8 +12,6 @@ from faultwave.arguments import expect
 from faultwave.errors import listing
 from faultwave.text import quantities as q
 
-_OHMS = q.Kind("an impedance", ("ohm",), ("ohm", "ohm/km"))
-
 
 class Request(NamedTuple):
     z1: complex  # of the whole line, in the record's ohms
@@ -37,7 +35,9 @@ def _quantity(name: str, given: object, kind: q.Kind) -> q.Quantity:
 
 
 def _impedance(name: str, given: object, length: float) -> complex:
-    found = _quantity(name, given, _OHMS)
+    found = _quantity(name, given, q.IMPEDANCE)
+    if found.unit != "ohm":
+        raise FaultwaveError(f'{name}: "{given}" is in per unit, and a record has no base. Give it in ohms.')
     if found.value.imag <= 0 or found.value.real < -1e-9 * abs(found.value):
         raise FaultwaveError(
             f'{name}: "{given}" is not a line\'s impedance. Give a reactance above 0 and no negative resistance, as in '
@@ -55,7 +55,7 @@ def _primary_ohms(secondary: str | float | None) -> float:
     except q.QuantityError:
         ratios = []
     if len(ratios) not in (1, 2) or min(ratios) <= 0:
-        raise FaultwaveError(f'secondary: "{secondary}" is not the VT\'s ratio over the CT\'s. Write it as 2200/320.')
+        raise FaultwaveError(f"secondary: \"{secondary}\" is not the VT's ratio over the CT's. Write it as 2200/320.")
     return ratios[0] / (ratios[1] if len(ratios) > 1 else 1)
 
 

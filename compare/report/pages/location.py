@@ -70,7 +70,9 @@ def _pages(report: Report, location: Location, look: Look) -> list[Block]:
 
     own, blocks = list(location_blocks(location)), report.pages()
     if location.impedance is not None:
-        caption = "The faulted loop's impedance through the fault, by a relay's mimic filter. It comes in from the load."
+        caption = (
+            "The faulted loop's impedance through the fault, by a relay's mimic filter. It comes in from the load."
+        )
         own.append(Picture("impedance", caption, partial(impedance_plane, location, look.style)))
     first = next((k for k, block in enumerate(blocks) if isinstance(block, Heading)), len(blocks))
     return [*blocks[:first], *own, *blocks[first:]]
