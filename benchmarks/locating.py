@@ -24,7 +24,12 @@ def trial(seed: int) -> tuple[float, float, float, tuple[str, ...]]:
     assert found
     if found.distance is None or found.uncertainty is None:
         return zf, np.nan, np.nan, tuple(found.cautions)
-    return zf, abs(found.distance / found.line.length - at), found.uncertainty / found.line.length, tuple(found.cautions)
+    return (
+        zf,
+        abs(found.distance / found.line.length - at),
+        found.uncertainty / found.line.length,
+        tuple(found.cautions),
+    )
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import faultwave
 from faultwave.model.samples import Channel
 
 LINE = {"z1": "0.043+j0.39 ohm/km", "z0": "0.24+j1.17 ohm/km", "length": "87 km"}
-NEAR = {"z1": 1.1 + 13j, "z2": 1.3 + 14j, "z0": 0.9 + 9.5j}
+NEAR = {"z1": 1.1 + 13j, "z0": 0.9 + 9.5j}
 MAP = {"V(A)": "VA,VB,VC", "I(L@A)": "IA,IB,IC"}
 
 
@@ -21,11 +21,15 @@ def network(phases="ag", at=0.37, zf=3.1, near=NEAR, far=2.3 + 17j, angle=-9, fa
         "buses": {"A": "230 kV", "B": "230 kV"},
         "sources": {"S": {"bus": "A", "emf": "1.03 pu @ 0", **{name: ohms(z) for name, z in near.items()}}},
         "lines": {"L": {"from": "A", "to": "B", **LINE}},
-        "faults": {"F": {"phases": phases, "zf": ohms(complex(zf)), "start": "71 ms"} | (fault or {"line": "L", "at": at})},
+        "faults": {
+            "F": {"phases": phases, "zf": ohms(complex(zf)), "start": "71 ms"} | (fault or {"line": "L", "at": at})
+        },
     }
     if far:
         data["sources"]["R"] = {"bus": "B", "emf": f"1.01 pu @ {angle}", "z1": ohms(far), "z0": ohms(1.4 * far + 1)}
-    return faultwave.Case(frequency="50 Hz", **{name: data.get(name, {}) | tables.get(name, {}) for name in data | tables})
+    return faultwave.Case(
+        frequency="50 Hz", **{name: data.get(name, {}) | tables.get(name, {}) for name in data | tables}
+    )
 
 
 def recorded(case, signals=("V(A)", "I(L@A)"), duration="0.15 s", noise=(60, 1), seed=3):
@@ -35,4 +39,6 @@ def recorded(case, signals=("V(A)", "I(L@A)"), duration="0.15 s", noise=(60, 1),
     sets = [("V", "V"), ("I", "A"), ("I2", "A")][: len(signals)]
     channels = tuple(Channel(name + phase, unit) for name, unit in sets for phase in "ABC")
     sizes = [noise[channel.unit == "A"] for channel in channels]
-    return faultwave.Waveforms(waves.time, values + np.random.default_rng(seed).normal(0, sizes, values.shape), channels)
+    return faultwave.Waveforms(
+        waves.time, values + np.random.default_rng(seed).normal(0, sizes, values.shape), channels
+    )

@@ -13,6 +13,7 @@ import numpy as np
 from compare.judge import field_rule
 from compare.judge.alignment import Window, begins_faulted, stage_windows, time_shift
 from compare.judge.channel_map import ChannelMap
+from compare.judge.ringing import without_ringing
 from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, error_floors, excess, worst_channel
 from compare.judge.wiring import common_turn, hint_sentences, wiring_hints
 from compare.measure.fitting import estimate
@@ -164,9 +165,13 @@ def judge_against_record(
     measured, doubts = np.full(expected.shape, complex(math.nan)), np.full(expected.shape, math.nan)
     for k, window in enumerate(windows):
         if window:
-            measured[k], doubts[k] = estimate(
-                time[window.part], values[window.part], frequency, window.start, window.end, steady=not k
-            )
+            stretch = time[window.part], values[window.part], frequency, window.start, window.end
+            fitted = estimate(*stretch, steady=not k)
+            largest = np.array([np.abs(solved[k].filled(name)).max() for name in names.tolist()])
+            short = (window.end - window.start) * frequency < 8
+            if field and k and short and (fitted.uncertainties > tolerance / 2 * largest).any():
+                fitted = without_ringing(*stretch, fitted)
+            measured[k], doubts[k] = fitted
     measured *= np.exp(-2j * math.pi * frequency * np.array([record.channels[found.column].skew for found in mappings]))
     turn, turn_doubt = _rotation(mappings, expected[0], measured[0], doubts[0], references)
     referenced, anchor = turn is not None, 0

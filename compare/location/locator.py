@@ -63,6 +63,8 @@ def locate(findings: RecordFindings, line: Request) -> Location:
     backward = behind[0] < -0.5 - behind[1] or (behind[0] < -behind[1] and share < 0) if behind else share < -0.05
     if backward:
         why = "The fault is behind the relay, or its CTs are reversed. If they are, give them a negative ratio."
+        if symptoms.subsynchronous(span, terminal.current.columns[_faulted(phases)[0]]):
+            why += " But the current shows a series capacitor, which can make a fault ahead look so."
         return replace(seen, cautions={"behind": why}, notes=tuple(_notes(findings, terminal, line)))
 
     # The simple reactance's error under load is known, and is no evidence against the others.
@@ -81,6 +83,8 @@ def locate(findings: RecordFindings, line: Request) -> Location:
     cautions |= _from_phasors(loop, line, method, share, budget, behind)
     if cautions.keys() & {"series-compensation", "wiring"}:
         budget["unknown"] = max(abs(share), abs(1 - share))
+    if not cautions and math.hypot(*budget.values()) > 0.1:
+        cautions["large-uncertainty"] = "The uncertainty is over a tenth of the line."
     sources = {f"z{k}": found for k in (1, 2, 0) if (found := terminal.source(k)) and (k or not delta)}
     notes = list(_notes(findings, terminal, line))
     if len(_faulted(phases)) == 1:
@@ -124,7 +128,7 @@ def _readings(
             "infeed": doubts.infeed(loop, terminal, line, method),
             "charging": doubts.charging(share, line, frequency),
         }
-        usable = method == REACTANCE or abs(current) > max(0.15 * strongest, 3 * terminal.current.doubt)
+        usable = method == REACTANCE or abs(current) >= 0.15 * strongest
         doubt = math.hypot(*budgets[method].values())
         readings[method] = Reading(share * line.length, doubt * line.length, bool(usable))
     return readings, budgets
@@ -207,7 +211,7 @@ def _from_waves(
         harmonics, phase = max((symptoms.distortion(span, terminal.current.columns[k]), k) for k in faulted)
         if harmonics > _SATURATED:
             name = span.record.channels[terminal.current.columns[phase]].name
-            budget["saturation"] = 2 * harmonics * max(abs(share), 0.1)
+            budget["saturation"] = harmonics * max(abs(share), 0.1)
             cautions["ct-saturation"] = (
                 f'"{name}" holds {percent(harmonics)} of second and third harmonics, as from a saturated CT. Its '
                 "current then reads low, and the fault too far."
@@ -229,7 +233,9 @@ def _from_phasors(
             f"The fault {'is' if share - doubt > 1 else 'may be'} beyond the line's end, where other lines and their "
             "infeed make the distance meaningless. Or the line's data or the channels' ratios are wrong."
         )
-    if budget["infeed"] > 0.05 and abs(loop.impedance - share * line.z1) > 0.3 * abs(line.z1):
+    if budget["infeed"] > max(0.05, budget["measuring"] / 2) and abs(loop.impedance - share * line.z1) > 0.3 * abs(
+        line.z1
+    ):
         cautions["high-resistance"] = (
             "The fault's resistance is large beside the line, so the answer hangs on the far end's infeed, which "
             "one end cannot measure."
@@ -239,13 +245,11 @@ def _from_phasors(
             f"The source behind the relay has {behind[0]:.0f} times the line's impedance, so this end gives little "
             "of the fault's current, and small errors count for much."
         )
-    elif method == ZERO or (method == REACTANCE and len(loop.polarising) > 1):
+    elif method == ZERO:
         cautions["weak-infeed"] = (
             "This end gives the fault little or no current of the positive and negative sequences, so the methods "
             "that go by those cannot check the answer."
         )
-    if doubt > 0.25 and not cautions:
-        cautions["large-uncertainty"] = "The uncertainty is over a quarter of the line, so the distance says little."
     return cautions
 
 
