@@ -26,6 +26,9 @@ def convert(
     as_stored: Annotated[
         bool, typer.Option("--as-stored", help="Keep the file's own units and secondary values.")
     ] = False,
+    status: Annotated[
+        bool, typer.Option("--status", help="In CSV, add the status channels as the last columns. COMTRADE keeps them.")
+    ] = False,
     comtrade: Comtrade = "2013",
     encoding: Encoding = None,
     ratios: Ratios = None,
@@ -36,8 +39,9 @@ def convert(
     protect_waveforms(output, comtrade, file, *filter(None, partners))
     record = read_record(file, as_stored=as_stored, encoding=encoding, ratios=parse_ratios(ratios))
     notes = list(record.warnings)
-    if record.status_channels:
-        notes.append(f"Only analog channels are converted: {count(record.status_channels, 'status channel')} left out.")
+    kept = record.status if status or output.suffix.lower() != ".csv" else ()
+    if record.status and not kept:
+        notes.append(f"{count(len(record.status), 'status channel')} left out. Add --status, or write COMTRADE.")
     if output.suffix.lower() == ".csv" and any(channel.skew for channel in record.channels):
         notes.append("CSV cannot hold the channels' skews, so they are left out.")
     if output.suffix.lower() != ".csv" and record.time[0]:
@@ -47,5 +51,6 @@ def convert(
 
         record = replace(record, frequency=nominal_frequency(record.time, record.values[:, :24]))
     warn(notes, str(file))
-    record.save(output, comtrade=comtrade)
-    tell(f"Wrote {count(len(record.time), 'sample')} of {count(len(record.channels), 'channel')} to {output}")
+    record.save(output, comtrade=comtrade, status=status)
+    also = f" and {count(len(kept), 'status channel')}" if kept else ""
+    tell(f"Wrote {count(len(record.time), 'sample')} of {count(len(record.channels), 'channel')}{also} to {output}")

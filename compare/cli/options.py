@@ -91,7 +91,7 @@ Signals = Annotated[
     typer.Option("--signal", "-s", metavar="NAME", help="Only this signal, such as 'I(F)'. May be repeated."),
 ]
 RecordFile = Annotated[
-    Path, typer.Argument(metavar="FILE", help="COMTRADE, ATP .pl4, PSCAD .inf, SPICE .raw, .mat or CSV.")
+    Path, typer.Argument(metavar="FILE", help="COMTRADE, SEL .cev, ATP .pl4, PSCAD .inf, SPICE .raw, .mat or CSV.")
 ]
 Ratios = Annotated[
     list[str] | None,

@@ -10,6 +10,7 @@ import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.errors import RecordError
+from faultwave.formats.clock import unwrapped
 from faultwave.formats.common import beside, check_size, contents, cut_short, damaged, load_numbers, text_of
 from faultwave.formats.comtrade_config import SAMPLE_TYPES, Config, parse_config
 from faultwave.formats.status import unpack_status
@@ -37,7 +38,7 @@ def read(path: Path, encoding: str | None) -> Samples:
     stamps, values, bits, rows = (_ascii if config.kind == "ASCII" else _binary)(data, config, data_path)
     values *= [analog.gain for analog in config.analogs]
     values += [analog.offset for analog in config.analogs]
-    time = _time(stamps, config, data_path)
+    time, wraps = _time(stamps, config, data_path)
     trigger = (config.triggered - config.began).total_seconds() if config.began and config.triggered else None
     warnings = [] if config.began else ["The record's date is impossible, and is ignored."]
     if bits is None:
@@ -53,12 +54,13 @@ def read(path: Path, encoding: str | None) -> Samples:
         tuple(analog.channel for analog in config.analogs),
         config.frequency,
         config.station,
-        warnings=(*doubts, *warnings),
+        warnings=(*doubts, *wraps, *warnings),
         format="comtrade",
         began=config.began,
         trigger=trigger if trigger is not None and len(time) and 0 <= trigger <= time[-1] else None,
         status_channels=len(config.contacts),
         status=status,
+        filter_window=config.filter_window,
     )
 
 
@@ -133,29 +135,40 @@ def _ascii_bits(lines: list[str], skipped: int, count: int) -> Array | None:
     return np.packbits(table == 1, axis=1, bitorder="little")[which]
 
 
-def _stamped(stamps: Array, tick: float) -> Array | None:
-    """Seconds from the first sample by the timestamps, or None if they tell nothing."""
-    steps = np.diff(stamps.astype(float))
-    steps[steps < -(2**31)] += 2**32
-    if len(steps) and not (np.isfinite(steps).all() and np.mean(steps > 0) > 0.5):
-        return None
-    return np.concatenate([[0.0], np.cumsum(steps)])[: len(stamps)] * tick
+def _stamped(stamps: Array, tick: float) -> tuple[Array | None, tuple[str, ...]]:
+    """Seconds from the first sample by the timestamps, or None if they tell nothing; and the warning of a wrap."""
+    counts = stamps.astype(float)
+    if not np.isfinite(counts).all() or (len(counts) > 1 and not np.ptp(counts)):
+        return None, ()
+    if stamps.dtype.kind == "u" and (np.abs(np.diff(counts)) > 2**31).any():
+        signed = stamps.astype(np.int32).astype(float)  # times before the trigger, or a short counter with a sign
+        counts = signed if np.ptp(signed) < np.ptp(counts) else counts
+    counts, wraps = unwrapped(counts, tick)
+    steps = np.diff(counts)
+    steps[steps < -(2**31)] += 2**32  # in a gap, where no step beside it is alike
+    return np.concatenate([[0.0], np.cumsum(steps)])[: len(stamps)] * tick, wraps
 
 
-def _time(stamps: Array, config: Config, path: Path) -> Array:
+def _time(stamps: Array, config: Config, path: Path) -> tuple[Array, tuple[str, ...]]:
     """A stated rate is trusted over timestamps, which drift and wrap; but only timestamps show gaps between rates."""
     rates, ends = (np.array(column) for column in zip(*config.rates, strict=True))
+    if len(rates) == 1 and rates[0]:
+        return np.arange(len(stamps)) / rates[0], ()
+    stamped, wraps = _stamped(stamps, config.tick)
     if not rates.all():
-        if (stamped := _stamped(stamps, config.tick)) is None:
+        if stamped is None:
             raise damaged(path, "has neither a sampling rate nor usable timestamps")
-        return stamped
-    if len(rates) == 1:
-        return np.arange(len(stamps)) / rates[0]
+        return stamped, wraps
     steps = np.repeat(1 / rates, np.diff(ends, prepend=0))[1:]
-    stamped = _stamped(stamps, config.tick)
     if stamped is not None and len(steps):
         scale = 1000.0 ** np.round(np.log10(np.median(steps / np.maximum(np.diff(stamped), 1e-15))) / 3)
         measured, seams = scale * np.diff(stamped), ends[:-1] - 1
         if abs(np.median(measured / steps) - 1) < 0.05 and np.abs(measured - steps)[seams].max() > 0.5 * steps.min():
-            return scale * stamped
-    return np.concatenate([[0.0], np.cumsum(steps)])
+            if (measured > 0).all():
+                return scale * stamped, wraps
+            warning = (
+                f"The timestamps do not rise at sample {np.argmin(measured > 0) + 2:,}, as where two parts overlap. "
+                "The rate is used there, so later times may be off."
+            )
+            return np.concatenate([[0.0], np.cumsum(np.where(measured > 0, measured, steps))]), (*wraps, warning)
+    return np.concatenate([[0.0], np.cumsum(steps)]), ()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from faultwave.errors import RecordError
+from faultwave.formats.units import recorder_units, to_si
 from faultwave.model.samples import Channel
 
 SAMPLE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
@@ -36,6 +37,7 @@ class Config(NamedTuple):
     triggered: datetime | None
     kind: str
     tick: float  # seconds in one count of a timestamp
+    filter_window: float  # in seconds, which only our own files state
 
     @property
     def samples(self) -> int:
@@ -109,7 +111,9 @@ def parse_config(text: str, path: Path) -> Config:
     tick = (1e-9 if re.search(r"\.\d{9}", dates[0][-1]) else 1e-6) * (multiplier or 1.0)
     began, triggered = (_date(fields, modern) for fields in dates)
     nominal = frequency if frequency > 0 else None
-    return Config(station[0], analogs, contacts, nominal, rates, began, triggered, kind, tick)
+    filtered = re.fullmatch(r"faultwave \(filtered over (\d{1,4}\.\d+) ms\)", "".join(station[1:2]))
+    window = float(filtered[1]) / 1e3 if filtered else 0.0
+    return Config(station[0], analogs, contacts, nominal, rates, began, triggered, kind, tick, window)
 
 
 def _alone(lines: _Lines, what: str) -> str:
@@ -126,14 +130,24 @@ def _analog(lines: _Lines, k: int) -> Analog:
     if len(fields) < 10 or any(fields[13:]):
         raise lines.error(f"analog channel {k} has {len(fields)} fields, where COMTRADE has 10 or 13")
     _, name, phase, _, unit, gain, offset, skew, _, highest, primary, secondary, level = [*fields, "", "", ""][:13]
-    ratio = 1.0
+    ratio, (secondary_unit, unit) = 1.0, recorder_units(unit, name)
     if level.upper() == "S":
         above = lines.real(primary, "the primary rating", 1.0)
         below = lines.real(secondary, "the secondary rating", 1.0)
         ratio = above / below if above and below else 1.0
+        if above and below:
+            ratio *= _between_units(above, below, unit, secondary_unit)
+        unit = secondary_unit
     channel = Channel(name or f"#{k}", unit, None, phase, 1e-6 * lines.real(skew, "the skew", 0.0), ratio)
     scale = lines.real(gain, "the multiplier"), lines.real(offset, "the offset", 0.0)
     return Analog(channel, *scale, lines.real(highest, "the maximum", 0.0))
+
+
+def _between_units(primary: float, secondary: float, unit: str, secondary_unit: str) -> float:
+    """With "V/kV", 110/100 is 110 kV to 100 V. But 110000/100 and 1100/1 can only be plain ratios."""
+    base, factor = to_si(unit)
+    plain = primary * factor > (1.2e6 if base == "V" else 6e4) or (base == "V" and secondary == 1)
+    return 1.0 if plain else factor / to_si(secondary_unit)[1]
 
 
 def _contact(fields: list[str], k: int) -> Contact:

@@ -30,7 +30,7 @@ def data_path(path: Path) -> Path:
 def write_comtrade(waveforms: Samples, path: Path, kind: str) -> None:
     year, form = KINDS[kind]
     time, values = waveforms.time - waveforms.time[0], waveforms.values
-    if time.min() < 0:
+    if (np.diff(time) < 0).any():
         raise FaultwaveError(f"{path}: time runs backwards in these waveforms, which COMTRADE cannot hold. Write CSV.")
     crests = np.fmax.reduce(np.abs(values), axis=0, initial=0.0)
     gains = np.ones(len(crests))
@@ -43,8 +43,11 @@ def write_comtrade(waveforms: Samples, path: Path, kind: str) -> None:
     status = waveforms.status
     began = waveforms.began or datetime(2000, 1, 1)
     trigger = waveforms.trigger or (waveforms.switchings[0].time - waveforms.time[0] if waveforms.switchings else 0.0)
+    device = (
+        f"faultwave (filtered over {1e3 * waveforms.filter_window:.3f} ms)" if waveforms.filter_window else "faultwave"
+    )
     lines = [
-        f"{_cut_short(_text(waveforms.title), _STATION_LENGTH)},faultwave,{year}",
+        f"{_cut_short(_text(waveforms.title), _STATION_LENGTH)},{device},{year}",
         f"{len(gains) + len(status)},{len(gains)}A,{len(status)}D",
         *(
             _analog_line(k, channel, year, gain, crest * 1.00001 if form == "FLOAT32" else _FULL_SCALE)

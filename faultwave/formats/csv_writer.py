@@ -1,4 +1,4 @@
-"""Waveforms as CSV: one header row, then time in seconds and a column for each channel."""
+"""Waveforms as CSV: one header row, then time in seconds and a column for each channel, any status channels last."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from faultwave.formats.status import STATUS_UNITS, pack_status, status_cells
 from faultwave.formats.units import unit_from_name
-from faultwave.model.samples import Channel, Samples
+from faultwave.model.samples import Channel, Samples, Status
 from faultwave.text.files import replacing
 
 
@@ -22,9 +23,11 @@ def _heading(channel: Channel) -> str:
     return channel.name if channel.unit in ("", unit_from_name(channel.name)) else f"{channel.name} [{channel.unit}]"
 
 
-def write_csv(waveforms: Samples, path: Path) -> None:
+def write_csv(waveforms: Samples, path: Path, status: tuple[Status, ...] = ()) -> None:
     names = [spreadsheet_text(_heading(channel)) for channel in waveforms.channels]
     row = "%.15g" + ",%.10g" * len(names) + "\n"
+    names += [spreadsheet_text(f"{one.name} [{STATUS_UNITS[bool(one.normal)]}]") for one in status]
+    packed = pack_status(status, len(waveforms.time))
     block = max(1, 200_000 // (len(names) + 1))
     with replacing(path) as (draft,), draft.open("w", encoding="utf-8", newline="") as file:
         if not "".join(names).isascii():
@@ -32,4 +35,8 @@ def write_csv(waveforms: Samples, path: Path) -> None:
         csv.writer(file, lineterminator="\n").writerow(["time", *names])
         for first in range(0, len(waveforms.time), block):
             rows = np.column_stack([waveforms.time[first : first + block], waveforms.values[first : first + block]])
-            file.write((row * len(rows) % tuple((rows + 0.0).ravel().tolist())).replace("nan", ""))
+            text = (row * len(rows) % tuple((rows + 0.0).ravel().tolist())).replace("nan", "")
+            if status:
+                ends = status_cells(packed[first : first + block], len(status))
+                text = "".join(f"{line}{end}\n" for line, end in zip(text.splitlines(), ends, strict=True))
+            file.write(text)

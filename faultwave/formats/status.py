@@ -10,6 +10,9 @@ import numpy as np
 from faultwave.arrays import Array, frozen
 from faultwave.model.samples import Status
 
+# What stands for the unit in a CSV heading, by the normal state.
+STATUS_UNITS = {False: "status", True: "status normally 1"}
+
 
 def unpack_status(
     rows: Array, labels: Sequence[tuple[str, bool | None]], order: Literal["little", "big"]

@@ -10,9 +10,11 @@ import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.errors import RecordError
+from faultwave.formats.clock import unwrapped
 from faultwave.formats.common import check_size, contents, load_numbers, mend_fortran, not_in_time, text_of
-from faultwave.formats.units import is_unit, to_si
-from faultwave.model.samples import Channel, Samples
+from faultwave.formats.status import STATUS_UNITS
+from faultwave.formats.units import is_unit, to_si, unit_from_name
+from faultwave.model.samples import Channel, Samples, Status
 from faultwave.text.delimited import BLANKS, separator_of, split_heading, split_rows
 
 _NUMBER = re.compile(r"[+−-]?(\d(?:[\d.,'’]|\s(?=\d{3}\b))*|[.,]\d+)([eEdD]?[+−-]\d+|[eEdD]\d+)?")
@@ -50,15 +52,33 @@ def read(path: Path, encoding: str | None) -> Samples:
         raise RecordError(
             f"{path}: sample {np.argmin(np.isfinite(time)) + 1} has no time. Fill it in, or delete the row."
         )
+    stored = time
+    time, wraps = unwrapped(time, factor, {1.0, 1e-3 / factor, 1e-6 / factor}) if clocks else (time, ())
     if len(time) > 1 and (np.mean(np.diff(time) < 0) > 0.01 or time[-1] <= time[0]):
         raise RecordError(f"{path}: column {clock + 1} should be time, but does not rise. Sort the rows by time.")
     if not clocks and not headings[clock][1] and len(time) > 2 and np.array_equal(time - time[0], counting):
         raise RecordError(f'{path}: the first column counts rows. Add a column of seconds headed "time".')
     # ngspice's wrdata repeats the time before every signal, and pandas puts a row number first.
-    kept = [k for k in kept if not np.array_equal(table[:, k], time)]
+    kept = [k for k in kept if not np.array_equal(table[:, k], stored)]
     kept = [k for k in kept if k > clock or not np.array_equal(table[:, k] - table[0, k], counting)]
+    switches = [k for k in kept if headings[k][1] in STATUS_UNITS.values() and np.isin(table[:, k], (0, 1)).all()]
+    status = tuple(Status.of(headings[k][0], table[:, k] == 1, headings[k][1] == STATUS_UNITS[True]) for k in switches)
+    kept = sorted(set(kept) - set(switches))
+    if first and not any(name for name, _ in headings):
+        warnings += (
+            f"No line above the numbers names their {table.shape[1]} columns, so the channels are called #1, #2 and "
+            "so on. Give each column one name, with the rows' separator between them.",
+        )
     channels = tuple(Channel(headings[k][0] or f"#{n}", headings[k][1]) for n, k in enumerate(kept, 1))
-    return Samples(time * factor, table[:, kept], channels, warnings=(*doubts, *warnings), format="csv")
+    return Samples(
+        time * factor,
+        table[:, kept],
+        channels,
+        warnings=(*doubts, *warnings, *wraps),
+        format="csv",
+        status_channels=len(status),
+        status=status,
+    )
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -84,6 +104,7 @@ def _headings(above: Rows, width: int, separator: str, lines: list[str], path: P
     rows = [[cells[0].lstrip("#%! "), *cells[1:]] for _, cells in above]
     if separator == BLANKS:
         rows = [_split_at_blanks(lines[line - 1]) for line, _ in above]
+    rows = [_split_otherwise(lines[line - 1], row, width) for (line, _), row in zip(above, rows, strict=True)]
     rows = [row for row in rows if not all(re.fullmatch(r"[-=_]*", cell) for cell in row)]
     units = [""] * width
     if len(rows) > 1 and all(not cell or _is_bracketed_unit(cell) for cell in rows[-1]):
@@ -103,6 +124,22 @@ def _headings(above: Rows, width: int, separator: str, lines: list[str], path: P
     if separator == BLANKS and len(names) != width:
         return [("", "")] * width
     return [_name_and_unit(name, unit) for name, unit in zip([*names, ""], units, strict=False)]
+
+
+def _split_otherwise(line: str, cells: list[str], width: int) -> list[str]:
+    """A heading may have another separator than its rows. A title of as many words must not be taken for it."""
+    if len(cells) >= width:
+        return cells
+    plain = line.lstrip("#%!/ ").rstrip()
+    splits = [[cell.strip(' "') for cell in plain.rstrip(mark).split(mark)] for mark in "\t;,"]
+    for other in (*splits, re.split(r"\s{2,}|\t", plain), _split_at_blanks(plain)):
+        if len(other) == width and (
+            _TIMES.fullmatch(split_heading(other[0])[0])
+            or all(map(_is_bracketed_unit, other))
+            or all(map(unit_from_name, other[1:]))
+        ):
+            return other
+    return cells
 
 
 def _split_at_blanks(line: str) -> list[str]:

@@ -6,11 +6,13 @@ import re
 import unicodedata
 
 _BASES = {
-    "V": ("v", "volt", "volts", "в"),
-    "A": ("a", "amp", "amps", "ampere", "amperes", "а"),
-    "s": ("s", "sec", "secs", "second", "seconds", "с"),
-}
-_SPELLINGS = {1e6: "M", 1e3: "kKкК", 1e-3: "mм", 1e-6: "uμ", 1e-9: "n"}
+    "V": ("v", "volt", "volts", "voltio", "voltios", "в", "вольт", "伏", "伏特", "ボルト", "볼트"),
+    "A": ("a", "amp", "amps", "ampere", "amperes", "ampère", "ampères", "amper", "amperio", "amperios",
+          "а", "α", "ампер", "安", "安培", "アンペア", "암페어"),
+    "s": ("s", "sec", "secs", "second", "seconds", "с", "сек", "秒"),
+}  # fmt: skip
+_SPELLINGS = {1e6: "M", 1e3: "kKкКκ千", 1e-3: "mм毫", 1e-6: "uμ微", 1e-9: "n"}
+_WORDS = {"kilo": "k", "кило": "k", "キロ": "k", "킬로": "k", "milli": "m", "милли": "m", "мк": "u"}
 _PREFIXES = {"": 1.0} | {letter: factor for factor, letters in _SPELLINGS.items() for letter in letters}
 _OTHERS = re.compile(r"pu|p\.u\.|%|hz|deg|°|rad|[km]?(w|var|va)|ohm|rpm|none|-")
 
@@ -18,12 +20,26 @@ _OTHERS = re.compile(r"pu|p\.u\.|%|hz|deg|°|rad|[km]?(w|var|va)|ohm|rpm|none|-"
 def to_si(unit: str) -> tuple[str, float]:
     """V, A or s and the factor to it; any other unit as it is."""
     plain = unicodedata.normalize("NFKC", unit).strip()
-    plain = re.sub(r"(?<=[AV])[ _(]*(rms|sec|pri|prim)\.?\)?$", "", plain)
+    plain = re.sub(r"(?<=[AVАВ])[ _(]*(rms|sec|pri|prim|~|втор|перв)\.?\)?$", "", plain)
+    short = re.sub(f"(?i)^({'|'.join(_WORDS)})", lambda word: _WORDS.get(word[0].lower(), ""), plain.strip("[]()"))
     for cut in (0, 1):
         for base, spellings in _BASES.items():
-            if plain[:cut] in _PREFIXES and plain[cut:].lower() in spellings:
-                return base, 1e-3 if (base, plain[:cut]) == ("s", "M") else _PREFIXES[plain[:cut]]
+            if short[:cut] in _PREFIXES and short[cut:].lower() in spellings:
+                return base, 1e-3 if (base, short[:cut]) == ("s", "M") else _PREFIXES[short[:cut]]
     return ("" if plain.lower() in ("none", "-") else plain), 1.0
+
+
+def recorder_units(unit: str, name: str) -> tuple[str, str]:
+    """The units of a channel's secondary and primary values, which differ if it gives a pair such as "V/kV"."""
+    # A few letters are too few to guess a code page by, and a Latin B is often typed for the Cyrillic volt.
+    readings = [unit, *(unit.encode("cp1252", "replace").decode(page, "replace") for page in ("cp1251", "gbk"))]
+    if unit_from_name(name) == "V":
+        readings.append(unit.replace("B", "V"))
+    for reading in readings:
+        parts = sorted((part.strip() for part in re.split(r"[/\\|]", reading)), key=lambda part: to_si(part)[1])
+        if len(parts) <= 2 and {to_si(part)[0] for part in parts} in ({"V"}, {"A"}):
+            return parts[0], parts[-1]
+    return unit, unit
 
 
 def is_unit(text: str) -> bool:

@@ -85,3 +85,4 @@ class Samples:
     model: str = ""
     notes: tuple[str, ...] = ()
     status: tuple[Status, ...] = ()
+    filter_window: float = 0.0  # the seconds that a change takes to pass the recorder's filter; 0 for raw samples

@@ -23,9 +23,9 @@ def read_record(
     Parameters
     ----------
     path : str or path
-        COMTRADE (.cfg or .cff), ATP .pl4, PSCAD .inf, SPICE .raw, MATLAB .mat, or delimited text.
+        COMTRADE (.cfg or .cff), SEL .cev, ATP .pl4, PSCAD .inf, SPICE .raw, MATLAB .mat, or delimited text.
     as_stored : bool, optional
-        Keep the file's own units and secondary values.
+        Keep the file's own units and secondary values, and an SEL report's own scale and clock.
     encoding : str, optional
         The code page of its text, such as "cp1251", in place of the guess.
     ratios : mapping of str to float, optional
@@ -49,16 +49,17 @@ def read_record(
 
     expect("encoding", encoding, str | None, 'the name of a code page, such as "cp1252"')
     expect("ratios", ratios, Mapping | None, 'a dictionary such as {"Ia": 240}')
+    as_stored = as_flag("as_stored", as_stored)
     # A damaged file's numbers can overflow; what is not finite is dealt with below.
     with np.errstate(all="ignore"):
-        record = Waveforms(**vars(read_samples(as_path("path", path), encoding)))
+        record = Waveforms(**vars(read_samples(as_path("path", path), encoding, as_stored)))
         channels = list(record.channels)
         for name, ratio in (ratios or {}).items():
             expect(f"ratios[{name!r}]", ratio, Real, "a number")
             column = record.column(name)
             channels[column] = channels[column]._replace(ratio=ratio)
         record = replace(record, channels=tuple(channels))
-        record = record if as_flag("as_stored", as_stored) else _primary(record)
+        record = record if as_stored else _primary(record)
         if not np.isfinite(record.values.sum()):
             record = replace(record, values=np.where(np.isfinite(record.values), record.values, np.nan))
     return record

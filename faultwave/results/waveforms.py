@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from faultwave.arguments import as_path, checked, checked_class, expect
+from faultwave.arguments import as_flag, as_path, checked, checked_class, expect
 from faultwave.arrays import Array, FrozenArrays, frozen
 from faultwave.errors import ArgumentError, ChannelError, suggest
 from faultwave.model.samples import Channel, Samples, pole_status
@@ -64,6 +64,8 @@ class Waveforms(Samples, FrozenArrays):
     status : tuple of Status, optional
         The on-or-off channels: each with its `name`, its `first` value, the indices of the samples at which it
         `toggles`, and its `normal` value (or None). Each pole in `switchings` has one, such as "F.a closed".
+    filter_window : float, optional
+        Of a relay's filtered report: the seconds that a change takes to show in full. It is 0 for raw samples.
 
     Examples
     --------
@@ -255,7 +257,7 @@ class Waveforms(Samples, FrozenArrays):
         return finish(figure, path)
 
     @checked
-    def save(self, path: PathLike, *, comtrade: str = "2013") -> None:
+    def save(self, path: PathLike, *, comtrade: str = "2013", status: bool = False) -> None:
         """Write the waveforms as CSV or COMTRADE.
 
         Parameters
@@ -264,6 +266,8 @@ class Waveforms(Samples, FrozenArrays):
             Its ending picks the format: .csv, .cfg (with a .dat beside it) or .cff. A file that exists is replaced.
         comtrade : {"2013", "1999-binary", "1999-ascii"}, optional
             The edition: 2013 holds floats, and 1999 the 16-bit integers that relay test sets take.
+        status : bool, optional
+            In CSV, add a column of 0 and 1 for each status channel, after the others. COMTRADE always has them.
 
         Examples
         --------
@@ -276,7 +280,7 @@ class Waveforms(Samples, FrozenArrays):
         from faultwave.formats.by_ending import write_record
 
         expect("comtrade", comtrade, str, '"2013", "1999-binary" or "1999-ascii", in quotes')
-        write_record(self, as_path("path", path), comtrade)
+        write_record(self, as_path("path", path), comtrade, as_flag("status", status))
 
     def __repr__(self) -> str:
         return f"<Waveforms {self.title!r}: {len(self.channels)} channels, {len(self.time)} samples>"
