@@ -1,0 +1,73 @@
+"""`faultwave view`: a page for looking at a record, a case, or both."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from compare.cli.files import open_case, protect
+from compare.cli.options import Encoding, Faults, Maps, Method, Passive, Ratios, Scenario, complete_case, parse_ratios
+from compare.cli.terminal import announce, warn
+from compare.cli.validate import _split_map
+from faultwave import FaultwaveError, read_record
+from faultwave.errors import listing
+
+
+def view(
+    subject: Annotated[
+        str,
+        typer.Argument(
+            metavar="RECORD|CASE",
+            help="A waveform file, a .toml case file, or the name of a bundled example.",
+            autocompletion=complete_case,
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.html", help="The page. [default: reports/NAME/view.html]"),
+    ] = None,
+    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Lay these waveforms over the case's.")] = None,
+    maps: Maps = None,
+    signals: Annotated[
+        list[str] | None,
+        typer.Option("--signal", "-s", metavar="NAME", help="Only this signal or channel. May be repeated."),
+    ] = None,
+    encoding: Encoding = None,
+    ratios: Ratios = None,
+    method: Method = None,
+    faults: Faults = None,
+    scenario: Scenario = None,
+    passive: Passive = False,
+) -> None:
+    """Look at waveforms with zoom, cursors and phasors: one HTML page that works offline."""
+    from compare.view.content import of_both, of_case, of_record
+    from compare.view.page import check_name, write_page
+
+    if output:
+        check_name(output)
+    file, names = Path(subject), signals or ()
+    if file.suffix.lower() != ".toml" and (file.suffix or file.is_file()):
+        given = {"--record": record, "--map": maps, "--method": method, "--fault": faults, "--scenario": scenario}
+        _refuse(given | {"--passive": passive}, f"{subject} is a record. Name a case first, or leave that out.")
+        content = of_record(read_record(file, encoding=encoding, ratios=parse_ratios(ratios)), names)
+        name, said = file.stem.strip(". ") or "record", list[str]()
+    else:
+        if record is None:
+            _refuse({"--map": maps, "--encoding": encoding, "--ratio": ratios}, "there is no record. Add --record FILE.")
+        case = open_case(subject, faults, scenario, passive)
+        if record is None:
+            content = of_case(case, names, method)
+        else:
+            waveforms = read_record(record, encoding=encoding, ratios=parse_ratios(ratios))
+            content = of_both(case, waveforms, dict(map(_split_map, maps or ())), names, method)
+        name, said = case.name, list(case.warnings)
+    output = output or Path("reports", name, "view.html")
+    protect(output, subject, record)
+    warn((warning for warning in content.warnings if warning not in said), str(record or subject))
+    warn(write_page(content, output), str(record or subject))
+    announce("View", [output], json=False)
+
+
+def _refuse(options: dict[str, object], reason: str) -> None:
+    if given := [option for option, value in options.items() if value]:
+        raise FaultwaveError(f"{listing(given)} cannot be used, as {reason}")

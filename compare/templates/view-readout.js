@@ -1,0 +1,195 @@
+// The numbers at the cursors, and the phasor diagram. Names go in as text nodes, never as markup.
+
+function element(tag, attributes = {}, ...children) {
+  const drawn = ["circle", "line", "path", "text"].includes(tag);
+  const made = drawn ? document.createElementNS($("diagram").namespaceURI, tag) : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children);
+  return made;
+}
+
+const visible = panel => panel.traces.filter(trace => trace.shown && page.roles[trace.role]);
+const milliseconds = time => fixed(time * 1e3, page.decimals);
+const key = (role, beneath, colour) => element("span", {class: `key ${beneath ? "beneath" : role}`, style: `color: ${colour}`});
+const sentence = words => `${words[0].toUpperCase()}${words.slice(1)}.`;
+
+// One unit for a panel, and decimals that give its crest five figures.
+function measure(panel) {
+  if (!panel.measure) {
+    const largest = Math.max(...panel.traces.flatMap(trace => trace.extremes(...page.whole)).filter(Number.isFinite).map(Math.abs), 0);
+    // A solver's rounding is no signal.
+    const crest = largest > (panel.traces.some(trace => trace.stages) ? 1e-6 : 0) ? largest : 1;
+    const kilo = ["V", "A"].includes(panel.unit) && crest >= 1e4, divisor = kilo ? 1e3 : 1;
+    panel.measure = {crest, divisor, unit: (kilo ? "k" : "") + panel.unit, decimals: 4 - Math.floor(Math.log10(crest / divisor))};
+  }
+  return panel.measure;
+}
+
+// A small value beside a large crest still gets three figures, down to the precision that is stored.
+function amount(panel, value) {
+  const {divisor, decimals} = measure(panel), wanted = 2 - Math.floor(Math.log10(Math.abs(value / divisor)));
+  return fixed(value / divisor, wanted > decimals + 4 ? decimals : clamp(wanted, decimals, decimals + 2));
+}
+
+function nameCell(trace, words = trace.name) {
+  const title = `${trace.name}, ${trace.role}${trace.from ? ` as ${trace.from}` : ""}`;
+  return element("th", {title, scope: "row"}, key(trace.role, trace.beneath, trace.colour), words);
+}
+
+// The end of a long name is what tells it from its neighbours.
+function shortNames(traces) {
+  const names = traces.map(trace => [...trace.name]), wide = name => name.reduce((sum, c) => sum + (c > "\u2e7f" ? 2 : 1), 0);
+  let common = 0;
+  while (names.every(name => name.length > common + 1 && name[common] === names[0][common])) common++;
+  if (traces.length < 2 || common < 5 || names.every(name => wide(name) < 15)) return traces.map(trace => trace.name);
+  return names.map(name => `…${name.slice(common - 2).join("")}`);
+}
+
+function showValues(panel) {
+  const traces = visible(panel), names = shortNames(traces), {unit} = measure(panel);
+  const rows = traces.map((trace, k) => {
+    const [a, b] = page.cursors.map(time => trace.value(time));
+    const cell = one => one.range
+      ? element("td", {class: "range", title: "The least and greatest of several samples"}, one.range.map(v => amount(panel, v)).join(" to "))
+      : element("td", {}, one.why ?? (one.between ? "≈" : "") + amount(panel, one.value));
+    const apart = "value" in a && "value" in b ? {value: b.value - a.value, between: a.between || b.between} : {why: "–"};
+    return element("tr", {"data-name": trace.name, "data-role": trace.role}, nameCell(trace, names[k]), cell(a), cell(b), cell(apart));
+  });
+  const heading = element("th", {colspan: 4, class: "heading", title: panel.name}, headingOf(panel), element("span", {class: "quiet"}, unit && ` (${unit})`));
+  panel.table.replaceChildren(element("tr", {}, heading), ...rows);
+}
+
+const headingOf = panel => panel.traces.length === 3 && !panel.traces.some(trace => trace.stages) ? commonName(panel) : panel.name;
+
+// "Line 1 Ia", "Line 1 Ib" and "Line 1 Ic" as "Line 1 Ia/b/c".
+function commonName(panel) {
+  const names = panel.traces.map(trace => [...trace.name]), differ = k => names.some(name => name[k] !== names[0][k]);
+  const places = names[0].map((_, k) => k).filter(differ);
+  if (places.length !== 1 || names.some(name => name.length !== names[0].length)) return panel.name;
+  return names[0].map((letter, k) => k === places[0] ? names.map(name => name[k]).join("/") : letter).join("");
+}
+
+function showStates(channels) {
+  $("states").replaceChildren(...channels.map(({name, first, changes}) => {
+    const [a, b] = page.cursors.map(time => +(first !== (below(changes, time + 1e-10) % 2 === 1)));
+    const cells = [a, b, b - a].map(value => element("td", {}, fixed(value, 0)));
+    const inside = page.cursors.every(time => page.sources[0].covers(time));
+    return element("tr", {"data-name": name}, element("th", {title: name, scope: "row"}, name), ...(inside ? cells : []));
+  }));
+}
+
+function showCursors() {
+  page.cursors.forEach((time, k) => {
+    if (!page.typing.has(k)) $(`time-${k}`).value = milliseconds(time).replace("−", "-");
+    $(`pick-${k}`).setAttribute("aria-pressed", k === page.active);
+  });
+  const apart = page.cursors[1] - page.cursors[0];
+  $("apart").textContent = `Δt ${milliseconds(apart)} ms${page.frequency ? ` = ${fixed(apart * page.frequency, 3)} cycles` : ""}`;
+}
+
+// What turns every phasor so that the reference is at 0°, and the words for the cycle that was used.
+function referenceTurn(instant) {
+  const source = page.sources[0], cycle = source.covers(instant) ? source.cycle(source.nearest(instant), page.frequency) : {end: instant};
+  const reference = page.references[$("reference").value];
+  const name = `cursor ${"AB"[page.active]}`;
+  let words = cycle.why ? `No phasors at ${name}: ${cycle.why}.`
+    : "stored" in cycle ? `Not every sample is kept at ${name}. These are the stored phasors of the cycle that ends at ${milliseconds(cycle.end)} ms.`
+    : `RMS at ${page.frequency} Hz, over the cycle that ends at ${name}.`;
+  if (!reference || cycle.why) return {turn: [1, 0], words};
+  const {phasor} = reference.trace.phasor(instant), size = phasor ? Math.hypot(...phasor) : 0;
+  if (size > 1e-3 * measure(reference.panel).crest) return {turn: [phasor[0] / size, -phasor[1] / size], words};
+  words += ` ${reference.trace.name} has no angle here, so angles are from time zero.`;
+  return {turn: [1, 0], words};
+}
+
+function phasorTable(panel, instant, turn, arrows) {
+  const traces = visible(panel), roles = [...new Set(traces.map(trace => trace.role))].slice(0, 2), {unit, crest} = measure(panel);
+  const order = $("rotation").value === "abc" ? 1 : -1, reasons = new Set();
+  const read = trace => {
+    const {phasor, why} = trace.phasor(instant);
+    if (why) reasons.add(sentence(why));
+    return phasor && times(phasor, turn);
+  };
+  const cells = (phasor, role) => {
+    const size = phasor && Math.hypot(...phasor), degrees = phasor && fixed(Math.atan2(phasor[1], phasor[0]) * 180 / Math.PI, 1);
+    const angle = size > 1e-5 * crest ? `${degrees.replace("−180.0", "180.0")}°` : "";
+    return [element("td", {"data-role": role}, phasor ? amount(panel, size) : "–"), element("td", {"data-role": role}, angle)];
+  };
+  const leading = traces.filter((trace, k) => !trace.stages && !trace.beneath || traces.findIndex(one => one.name === trace.name) === k);
+  const names = roles.length > 1 ? shortNames(leading) : leading.map(trace => trace.name);
+  const rows = leading.map((lead, k) => element("tr", {"data-name": lead.name}, nameCell(lead, names[k]), ...roles.flatMap(role => {
+    const trace = role === lead.role ? lead : traces.find(one => one.name === lead.name && one.role === role), phasor = trace && read(trace);
+    if (phasor && Math.hypot(...phasor) > 1e-5 * crest) arrows.push({panel, trace, phasor, lead: trace === lead});
+    return cells(phasor, role);
+  })));
+  const sets = roles.map(role => [0, 1, 2].map(phase => panel.traces.find(trace => trace.role === role && trace.phase === phase)));
+  const phasors = sets.map(set => set.every(Boolean) ? set.map(read) : [undefined]);
+  if (sets.some(set => set.every(Boolean))) {
+    for (const [number, name] of [[1, "Positive"], [2, "Negative"], [0, "Zero"]]) {
+      if (!number && panel.line_to_line) continue;
+      const values = phasors.flatMap((set, k) => cells(set.every(Boolean) ? sequence(set, number, order) : undefined, roles[k]));
+      rows.push(element("tr", {class: "sequence", "data-name": name}, element("th", {scope: "row"}, name), ...values));
+    }
+    if (panel.line_to_line) reasons.add("These are line-to-line values, which hold no zero sequence.");
+  }
+  const lacking = sets.find(set => set.some(Boolean) && !set.every(Boolean));
+  if (lacking) reasons.add(`Sequence values need three phases, and ${[..."abc"].filter((_, k) => !lacking[k]).join(" and ")} ${lacking.filter(Boolean).length > 1 ? "is" : "are"} missing.`);
+  const title = [headingOf(panel), element("span", {class: "quiet"}, unit && ` (${unit})`)], paired = roles.length > 1;
+  const heading = paired
+    ? [element("th", {class: "heading", title: panel.name}, ...title), ...roles.map(role => element("th", {colspan: 2, class: "quiet"}, role))]
+    : [element("th", {class: "heading", title: panel.name}, ...title), element("th", {class: "quiet"}, "RMS"), element("th", {class: "quiet"}, "angle")];
+  if (reasons.size) rows.push(element("tr", {}, element("td", {colspan: 1 + 2 * roles.length}, [...reasons].join(" "))));
+  return element("table", {class: paired ? "paired" : "", "data-name": panel.name}, element("tr", {}, ...heading), ...rows);
+}
+
+// Each unit has its own scale. The first two panels of different units are drawn, unless a table was clicked.
+function drawDiagram(arrows) {
+  const radius = 104, parts = [], all = [...new Set(arrows.map(arrow => arrow.panel))];
+  const ranked = [...page.drawn.filter(panel => all.includes(panel)), ...all.filter(panel => panel.traces.length > 1), ...all];
+  const panels = [ranked[0], ranked.find(panel => kindOf(panel) !== kindOf(ranked[0]))].filter(Boolean);
+  for (const share of [0.5, 1]) parts.push(element("circle", {r: radius * share, fill: "none", stroke: "#d5d9dd"}));
+  for (let k = 0; k < 6; k++) {
+    const [x, y] = polar(radius, k * Math.PI / 6);
+    parts.push(element("line", {x1: x, y1: y, x2: -x, y2: -y, stroke: k % 3 ? "#eef0f2" : "#d5d9dd"}));
+  }
+  const labels = [];
+  panels.forEach((panel, k) => {
+    const own = arrows.filter(arrow => arrow.panel === panel), largest = Math.max(...own.map(arrow => Math.hypot(...arrow.phasor)));
+    const hollow = kindOf(panel) === "I", reach = hollow && panels.length > 1 ? 0.75 : 1;
+    for (const {trace, phasor, lead} of own) {
+      const length = radius * reach * Math.hypot(...phasor) / largest, angle = -Math.atan2(phasor[1], phasor[0]), head = Math.min(9, length);
+      const style = {stroke: trace.colour, transform: `rotate(${angle * 180 / Math.PI})`, opacity: trace.beneath ? 0.35 : 1};
+      const shaft = {"stroke-width": trace.beneath ? 5 : lead ? 1.8 : 1.2, "stroke-dasharray": trace.stages ? "4 3" : "none"};
+      parts.push(element("line", {x2: lead ? length - head : length, ...style, ...shaft}));
+      if (!lead) continue;
+      parts.push(element("path", {d: `M${length},0l${-head},${-head / 2.6}v${head / 1.3}z`, fill: hollow ? "#fff" : trace.colour, ...style}));
+      if (length < 18) continue;
+      let [x, y] = polar(length + 11, angle);
+      while (labels.some(([p, q]) => Math.abs(p - x) < 16 && Math.abs(q - y) < 11)) y += 4;
+      labels.push([x, y]);
+      const phase = (panel.line_to_line ? ["ab", "bc", "ca"] : "abc")[trace.phase] ?? "";
+      parts.push(element("text", {x, y: y + 4, "text-anchor": "middle", fill: INK}, kindOf(panel) + phase));
+    }
+    const words = `${hollow ? "▷" : "▶"} ${[...headingOf(panel)].slice(0, 26).join("")}: circle ${amount(panel, largest / reach)} ${measure(panel).unit}`;
+    parts.push(element("text", {x: -160, y: k ? 140 : -126, fill: GREY}, words));
+  });
+  $("diagram").replaceChildren(...parts);
+}
+
+const kindOf = panel => ({V: "V", A: "I"})[panel.unit] ?? (/^[VI]/.test(panel.name) ? panel.name[0] : "");
+
+function showPhasors(panels) {
+  if (!page.frequency) {
+    $("window").textContent = "There are no phasors, as the frequency is not known.";
+    return;
+  }
+  const instant = page.cursors[page.active], {turn, words} = referenceTurn(instant), arrows = [];
+  $("window").textContent = words;
+  $("phasors").replaceChildren(...panels.map(panel => {
+    const table = phasorTable(panel, instant, turn, arrows);
+    table.title = "Click to draw these in the diagram";
+    table.onclick = () => { page.drawn = [panel, ...page.drawn.filter(other => other !== panel)]; refresh(); };
+    return table;
+  }));
+  drawDiagram(arrows);
+}
