@@ -9,8 +9,19 @@ if TYPE_CHECKING:
     from compare.lesson import write_lesson
     from compare.level_check import LevelCheck, check_levels
     from compare.validation import Validation, validate
+    from compare.view import write_view
 
-__all__ = ["Analysis", "LevelCheck", "Validation", "analyze", "check_levels", "validate", "verify", "write_lesson"]
+__all__ = [
+    "Analysis",
+    "LevelCheck",
+    "Validation",
+    "analyze",
+    "check_levels",
+    "validate",
+    "verify",
+    "write_lesson",
+    "write_view",
+]
 
 # The command line lives in this package, and `faultwave solve` must not wait for the simulator to load.
 _HOMES = {
@@ -19,6 +30,7 @@ _HOMES = {
     "level_check": ("LevelCheck", "check_levels"),
     "judge.sweep_rows": ("verify",),
     "lesson": ("write_lesson",),
+    "view": ("write_view",),
 }
 
 if not TYPE_CHECKING:

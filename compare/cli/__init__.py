@@ -23,6 +23,7 @@ from compare.cli import (
     sweep,
     teach,
     validate,
+    view,
 )
 from compare.cli.status import CLOSED_PIPE, INTERRUPTED, UNUSABLE, VerdictExit, explain
 from compare.cli.terminal import complain, prepare_streams
@@ -37,7 +38,9 @@ app = typer.Typer(
     epilog="Exit status: 0 pass, 1 fail, 2 unusable input, 3 inconclusive, 4 a bug in faultwave. "
     "Try: faultwave validate one-phase-open",
 )
-_COMMANDS = (validate, quick, solve, simulate, plot, analyze, convert, export, import_, sweep, teach, examples, schema)
+_COMMANDS = (
+    validate, quick, solve, simulate, plot, view, analyze, convert, export, import_, sweep, teach, examples, schema,
+)  # fmt: skip
 for module in _COMMANDS:
     name = module.__name__.rpartition(".")[2]  # each holds a function of its own name
     app.command(name.rstrip("_"))(getattr(module, name))

@@ -53,7 +53,9 @@ def view(
         name, said = file.stem.strip(". ") or "record", list[str]()
     else:
         if record is None:
-            _refuse({"--map": maps, "--encoding": encoding, "--ratio": ratios}, "there is no record. Add --record FILE.")
+            _refuse(
+                {"--map": maps, "--encoding": encoding, "--ratio": ratios}, "there is no record. Add --record FILE."
+            )
         case = open_case(subject, faults, scenario, passive)
         if record is None:
             content = of_case(case, names, method)

@@ -46,7 +46,7 @@ class Paper {
 
   grid() { for (const tick of this.ticks.values) this.upright(tick / 1e3, GRID); }
 
-  shade(source) { for (const run of source.runs) if (run.wide) this.span("#f6f1e2", source.start[run.from], source.time[run.to - 1]); }
+  shade(source) { for (const run of source.runs) if (run.wide) this.span("#f1f1ee", source.start[run.from], source.time[run.to - 1]); }
 
   markers() {
     for (const [time] of page.marks) this.upright(time, GREY, 3);
@@ -84,23 +84,37 @@ class Paper {
       joined = true;
     };
     pen.beginPath();
-    pen.globalAlpha = trace.beneath ? 0.25 : 0.75;
+    this.lastBand = null;
     for (let k = first, next; k < end; k = next) {
       const column = Math.floor(this.x(time[k]));
       next = below(time, this.from + (column + 1 - LEFT) / this.scale, k + 1, end);
-      if (!run.wide && next - k < 4) {
+      if (!run.wide && next - k < 12) {
         for (let row = k; row < next; row++) reach(row);
         continue;
       }
       const [low, high] = trace.scaled(data.extremes(k, next));
-      const left = run.wide ? clamp(Math.ceil(this.x(start[k])), -1, column) : column;
-      if (low <= high) pen.fillRect(left, y(high) - 0.6, Math.min(column, this.width) + 1 - left, y(low) - y(high) + 1.2);
+      const left = run.wide ? clamp(Math.floor(this.x(k > run.from ? time[k - 1] : start[k])) + 1, -1, column) : column;
+      if (low <= high) this.band(trace, left, Math.min(column, this.width) + 1, [y(high), y(low)]);
       if (run.wide) continue;
       if (joined) reach(k);
       joined = !Number.isNaN(data.low[next - 1]);
       if (joined) pen.moveTo(this.x(time[next - 1]), y(data.low[next - 1] * factor));
     }
     Object.assign(pen, {globalAlpha: trace.beneath ? 0.3 : 1, lineWidth: trace.beneath ? 4 : 1.3, lineCap: "round"}).stroke();
+  }
+
+  // Pale inside and solid round the edge, so that a spike is plain and one phase's dip shows through the others.
+  band(trace, left, right, [top, bottom]) {
+    const pen = this.pen, before = this.lastBand?.right >= left ? this.lastBand : {top: bottom, bottom: top};
+    pen.globalAlpha = trace.beneath ? 0.1 : 0.2;
+    pen.fillRect(left, top, right - left, bottom - top);
+    pen.globalAlpha = trace.beneath ? 0.3 : 1;
+    for (const [now, then] of [[top, before.top], [bottom, before.bottom]]) {
+      pen.fillRect(left, Math.min(now, then) - 0.6, 1, Math.abs(now - then) + 1.2);
+      pen.fillRect(left + 1, now - 0.6, right - left - 1, 1.2);
+    }
+    pen.globalAlpha = 1;
+    this.lastBand = {right, top, bottom};
   }
 
   predicted(trace, y) {
@@ -143,7 +157,7 @@ function drawPanel(panel) {
   const sampled = traces.filter(trace => trace.source);
   if (sampled.length) paper.shade(sampled[0].source);
   paper.grid();
-  const y = paper.traces([], low, high, 9), levels = ticks(low / divisor, high / divisor, paper.height / 26);
+  const y = paper.traces([], low, high, 9), levels = ticks(low / divisor, high / divisor, paper.height / 20);
   for (const level of levels.values) {
     paper.box(level ? GRID : "#c4c4c4", LEFT, Math.floor(y(level * divisor)), paper.right - LEFT, 1);
     paper.text(fixed(level, levels.decimals), LEFT - 5, y(level * divisor), "right");
@@ -164,7 +178,7 @@ function drawPanel(panel) {
 function drawStatus(channels) {
   const paper = new Paper($("bars"), page.view), source = page.sources[0], last = source.time.at(-1);
   paper.grid();
-  channels.forEach(({first, changes}, row) => {
+  channels.forEach(({name, first, changes}, row) => {
     const top = row * BAR;
     paper.span("#9aa3ab", source.start[0], last, top + BAR / 2, 1);
     // Within one pixel, any change means that it was set at some time.
@@ -177,6 +191,8 @@ function drawStatus(channels) {
       at = changes[next - 1];
       k = next;
     }
+    // On a narrow page the table is below the bars, and not beside them.
+    if (paper.width > $("status").clientWidth - 20) paper.text(ending(name, 30), 4, top + BAR / 2, "left", INK);
   });
   paper.markers();
 }

@@ -31,35 +31,43 @@ function amount(panel, value) {
   return fixed(value / divisor, wanted > decimals + 4 ? decimals : clamp(wanted, decimals, decimals + 2));
 }
 
-function nameCell(trace, words = trace.name) {
+function nameCell(panel, trace) {
   const title = `${trace.name}, ${trace.role}${trace.from ? ` as ${trace.from}` : ""}`;
-  return element("th", {title, scope: "row"}, key(trace.role, trace.beneath, trace.colour), words);
+  return element("th", {title, scope: "row"}, key(trace.role, trace.beneath, trace.colour), panel.traces.length > 1 ? ownName(panel, trace) : "");
 }
 
-// The end of a long name is what tells it from its neighbours.
-function shortNames(traces) {
-  const names = traces.map(trace => [...trace.name]), wide = name => name.reduce((sum, c) => sum + (c > "\u2e7f" ? 2 : 1), 0);
-  let common = 0;
-  while (names.every(name => name.length > common + 1 && name[common] === names[0][common])) common++;
-  if (traces.length < 2 || common < 5 || names.every(name => wide(name) < 15)) return traces.map(trace => trace.name);
-  return names.map(name => `…${name.slice(common - 2).join("")}`);
+// The end of a long name is what tells it from its neighbours. `room` is in narrow letters.
+function ending(name, room) {
+  const letters = [...name], width = () => letters.reduce((sum, letter) => sum + (letter > "\u2e7f" ? 2 : 1), 0);
+  if (width() <= room) return name;
+  while (width() >= room) letters.shift();
+  return `…${letters.join("")}`;
 }
+
+// Under its panel's heading, a channel needs only the part of its name that is its own.
+function ownName(panel, {name}) {
+  if (isSignal(panel)) return name.slice(panel.name.length + 1);
+  const last = name.match(/[^\s_:.]+$/)?.[0] ?? name;
+  return name.length > 7 && panel.traces.filter(trace => trace.name.endsWith(last)).length === 1 ? ending(last, 7) : ending(name, 7);
+}
+
+const isSignal = panel => panel.traces.some(trace => trace.stages);
+const caption = panel => element("caption", {class: "heading", title: panel.name},
+  ending(headingOf(panel), 32), element("span", {class: "quiet"}, measure(panel).unit && ` (${measure(panel).unit})`));
 
 function showValues(panel) {
-  const traces = visible(panel), names = shortNames(traces), {unit} = measure(panel);
-  const rows = traces.map((trace, k) => {
+  const rows = visible(panel).map(trace => {
     const [a, b] = page.cursors.map(time => trace.value(time));
     const cell = one => one.range
       ? element("td", {class: "range", title: "The least and greatest of several samples"}, one.range.map(v => amount(panel, v)).join(" to "))
       : element("td", {}, one.why ?? (one.between ? "≈" : "") + amount(panel, one.value));
     const apart = "value" in a && "value" in b ? {value: b.value - a.value, between: a.between || b.between} : {why: "–"};
-    return element("tr", {"data-name": trace.name, "data-role": trace.role}, nameCell(trace, names[k]), cell(a), cell(b), cell(apart));
+    return element("tr", {"data-name": trace.name, "data-role": trace.role}, nameCell(panel, trace), cell(a), cell(b), cell(apart));
   });
-  const heading = element("th", {colspan: 4, class: "heading", title: panel.name}, headingOf(panel), element("span", {class: "quiet"}, unit && ` (${unit})`));
-  panel.table.replaceChildren(element("tr", {}, heading), ...rows);
+  panel.table.replaceChildren(caption(panel), ...rows);
 }
 
-const headingOf = panel => panel.traces.length === 3 && !panel.traces.some(trace => trace.stages) ? commonName(panel) : panel.name;
+const headingOf = panel => panel.traces.length === 3 && !isSignal(panel) && panel.name.length > 24 ? commonName(panel) : panel.name;
 
 // "Line 1 Ia", "Line 1 Ib" and "Line 1 Ic" as "Line 1 Ia/b/c".
 function commonName(panel) {
@@ -72,9 +80,9 @@ function commonName(panel) {
 function showStates(channels) {
   $("states").replaceChildren(...channels.map(({name, first, changes}) => {
     const [a, b] = page.cursors.map(time => +(first !== (below(changes, time + 1e-10) % 2 === 1)));
-    const cells = [a, b, b - a].map(value => element("td", {}, fixed(value, 0)));
+    const cells = [a, b, b - a].map((value, k) => element("td", {class: "ab"[k] ?? ""}, fixed(value, 0)));
     const inside = page.cursors.every(time => page.sources[0].covers(time));
-    return element("tr", {"data-name": name}, element("th", {title: name, scope: "row"}, name), ...(inside ? cells : []));
+    return element("tr", {"data-name": name}, element("th", {title: name, scope: "row"}, ending(name, 28)), ...(inside ? cells : []));
   }));
 }
 
@@ -94,7 +102,7 @@ function referenceTurn(instant) {
   const name = `cursor ${"AB"[page.active]}`;
   let words = cycle.why ? `No phasors at ${name}: ${cycle.why}.`
     : "stored" in cycle ? `Not every sample is kept at ${name}. These are the stored phasors of the cycle that ends at ${milliseconds(cycle.end)} ms.`
-    : `RMS at ${page.frequency} Hz, over the cycle that ends at ${name}.`;
+    : `The ${page.frequency} Hz cycle that ends at ${name}.`;
   if (!reference || cycle.why) return {turn: [1, 0], words};
   const {phasor} = reference.trace.phasor(instant), size = phasor ? Math.hypot(...phasor) : 0;
   if (size > 1e-3 * measure(reference.panel).crest) return {turn: [phasor[0] / size, -phasor[1] / size], words};
@@ -103,7 +111,7 @@ function referenceTurn(instant) {
 }
 
 function phasorTable(panel, instant, turn, arrows) {
-  const traces = visible(panel), roles = [...new Set(traces.map(trace => trace.role))].slice(0, 2), {unit, crest} = measure(panel);
+  const traces = visible(panel), roles = [...new Set(traces.map(trace => trace.role))].slice(0, 2), {crest} = measure(panel);
   const order = $("rotation").value === "abc" ? 1 : -1, reasons = new Set();
   const read = trace => {
     const {phasor, why} = trace.phasor(instant);
@@ -116,8 +124,7 @@ function phasorTable(panel, instant, turn, arrows) {
     return [element("td", {"data-role": role}, phasor ? amount(panel, size) : "–"), element("td", {"data-role": role}, angle)];
   };
   const leading = traces.filter((trace, k) => !trace.stages && !trace.beneath || traces.findIndex(one => one.name === trace.name) === k);
-  const names = roles.length > 1 ? shortNames(leading) : leading.map(trace => trace.name);
-  const rows = leading.map((lead, k) => element("tr", {"data-name": lead.name}, nameCell(lead, names[k]), ...roles.flatMap(role => {
+  const rows = leading.map(lead => element("tr", {"data-name": lead.name}, nameCell(panel, lead), ...roles.flatMap(role => {
     const trace = role === lead.role ? lead : traces.find(one => one.name === lead.name && one.role === role), phasor = trace && read(trace);
     if (phasor && Math.hypot(...phasor) > 1e-5 * crest) arrows.push({panel, trace, phasor, lead: trace === lead});
     return cells(phasor, role);
@@ -134,15 +141,13 @@ function phasorTable(panel, instant, turn, arrows) {
   }
   const lacking = sets.find(set => set.some(Boolean) && !set.every(Boolean));
   if (lacking) reasons.add(`Sequence values need three phases, and ${[..."abc"].filter((_, k) => !lacking[k]).join(" and ")} ${lacking.filter(Boolean).length > 1 ? "is" : "are"} missing.`);
-  const title = [headingOf(panel), element("span", {class: "quiet"}, unit && ` (${unit})`)], paired = roles.length > 1;
-  const heading = paired
-    ? [element("th", {class: "heading", title: panel.name}, ...title), ...roles.map(role => element("th", {colspan: 2, class: "quiet"}, role))]
-    : [element("th", {class: "heading", title: panel.name}, ...title), element("th", {class: "quiet"}, "RMS"), element("th", {class: "quiet"}, "angle")];
+  const paired = roles.length > 1;
+  const heading = (paired ? roles : ["RMS", "angle"]).map(words => element("th", {colspan: roles.length, class: "quiet"}, words));
   if (reasons.size) rows.push(element("tr", {}, element("td", {colspan: 1 + 2 * roles.length}, [...reasons].join(" "))));
-  return element("table", {class: paired ? "paired" : "", "data-name": panel.name}, element("tr", {}, ...heading), ...rows);
+  return element("table", {class: paired ? "paired" : "", "data-name": panel.name}, caption(panel), element("tr", {}, element("th"), ...heading), ...rows);
 }
 
-// Each unit has its own scale. The first two panels of different units are drawn, unless a table was clicked.
+// Two panels of different units are drawn, each to its own scale: the leading ones, or those last clicked.
 function drawDiagram(arrows) {
   const radius = 104, parts = [], all = [...new Set(arrows.map(arrow => arrow.panel))];
   const ranked = [...page.drawn.filter(panel => all.includes(panel)), ...all.filter(panel => panel.traces.length > 1), ...all];
@@ -170,7 +175,7 @@ function drawDiagram(arrows) {
       const phase = (panel.line_to_line ? ["ab", "bc", "ca"] : "abc")[trace.phase] ?? "";
       parts.push(element("text", {x, y: y + 4, "text-anchor": "middle", fill: INK}, kindOf(panel) + phase));
     }
-    const words = `${hollow ? "▷" : "▶"} ${[...headingOf(panel)].slice(0, 26).join("")}: circle ${amount(panel, largest / reach)} ${measure(panel).unit}`;
+    const words = `${hollow ? "▷" : "▶"} ${ending(headingOf(panel), 26)}: circle ${amount(panel, largest / reach)} ${measure(panel).unit}`;
     parts.push(element("text", {x: -160, y: k ? 140 : -126, fill: GREY}, words));
   });
   $("diagram").replaceChildren(...parts);

@@ -184,7 +184,7 @@ function choices() {
   const words = $("filter").value.toLowerCase().split(/\s+/), passes = text => words.every(word => text.toLowerCase().includes(word));
   const lines = [];
   for (const panel of page.panels) {
-    const names = [...new Set(panel.traces.map(trace => trace.name))], group = panel.traces.some(trace => trace.stages) ? "Signals of the case" : "Analog channels";
+    const names = [...new Set(panel.traces.map(trace => trace.name))], group = isSignal(panel) ? "Signals of the case" : "Analog channels";
     const members = names.map(name => ({group, name, member: true, items: panel.traces.filter(trace => trace.name === name)}))
       .filter(({name, items}) => passes(`${name} ${items[0].from ?? ""} ${panel.unit}`));
     if (members.length) lines.push({group, name: headingOf(panel), aside: panel.unit, items: members.flatMap(member => member.items)});
@@ -228,14 +228,14 @@ function fillControls() {
     box.checked = page.roles[role] = role !== "predicted" || roles.length < 3;
     box.onchange = () => { page.roles[role] = box.checked; refresh(); };
     const sample = key(role, role === "simulated" && page.sources.length > 1, INK);
-    if (roles.length > 1) $("roles").append(element("label", {}, box, element("span", {}, sample, role === "predicted" ? "phasors" : role)));
+    if (roles.length > 1) $("roles").append(element("label", {}, box, element("span", {}, sample, role)));
   }
   page.references = page.panels.flatMap(panel => panel.traces.filter(trace => trace.source).map(trace => ({panel, trace})));
   const named = ({trace}) => trace.name + (trace.beneath ? " (simulated)" : "");
   $("reference").append(new Option("time zero", ""), ...page.references.map((one, k) => new Option(named(one), k)));
   // A record's time zero means nothing, but a case's is that of its own results.
-  const voltage = page.references.findIndex(({panel, trace}) => trace.shown && trace.role === "recorded" && panel.unit === "V");
-  if (voltage >= 0) $("reference").value = voltage;
+  const voltages = page.references.filter(({panel, trace}) => trace.shown && trace.role === "recorded" && panel.unit === "V");
+  if (voltages.length) $("reference").value = page.references.indexOf(voltages.find(({panel}) => panel.leading) ?? voltages[0]);
   const changes = page.status.flatMap(({name, first, changes}) => [...changes.subarray(0, 10)].map((time, k) => [time, `${name} to ${+(first === (k % 2 === 1))}`]));
   const events = [...page.marks, ...changes.slice(0, 500)].filter(([time]) => time >= page.whole[0] && time <= page.whole[1]).sort((p, q) => p[0] - q[0]);
   $("marks").append(...events.map(([time, words]) => new Option(`${milliseconds(time)} ms: ${words}`, time)));
@@ -247,6 +247,7 @@ async function start() {
   const sources = await Promise.all(layout.sources.map(async (one, k) => new Source(one, await inflate(`source-${k}`))));
   const bytes = await inflate("status-data");
   Object.assign(page, layout, {sources});
+  page.drawn = page.panels.filter(panel => panel.leading);
   page.marks.sort((p, q) => p[0] - q[0]);
   page.status.forEach((channel, k) => Object.assign(channel, {changes: unpack(bytes, channel.changes), shown: channel.changes.count > 0 && k < 12}));
   for (const panel of page.panels) {

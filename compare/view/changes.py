@@ -13,7 +13,7 @@ _NOTABLE = 0.03  # of a channel's crest
 
 class Changes(NamedTuple):
     shares: Array  # at each sample: the largest change of any channel in a cycle, beyond its noise, over its crest
-    sizes: Array  # each channel's largest change, in its own unit
+    sizes: Array  # each channel's largest change, in its own unit; a little of its crest ranks steady ones
 
     @classmethod
     def of(cls, time: Array, values: Array, period: float) -> Changes:
@@ -31,7 +31,7 @@ class Changes(NamedTuple):
                 change[early | np.isnan(change)] = 0
                 change -= 8 * np.median(change[:: 1 + len(time) // 5000])
                 np.maximum(shares, change, out=shares)
-                sizes[k] = min(max(change.max(), 0), 1) * crest
+                sizes[k] = np.clip(change.max(), _NOTABLE, 1) * crest
         return cls(shares, sizes)
 
     def first(self, time: Array) -> float | None:

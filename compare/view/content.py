@@ -16,6 +16,7 @@ from compare.measure.timing import nominal_frequency
 from compare.view.changes import Changes
 from compare.view.storing import cycle_or_so
 from faultwave import Case, FaultwaveError, Waveforms
+from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.model.neighbourhood import lead_signals, signals_by_distance
@@ -43,6 +44,7 @@ class Panel:
     traces: list[Trace]
     shown: bool = False
     line_to_line: bool = False
+    leading: bool = False  # whether the phasor diagram starts with it
 
 
 @dataclass
@@ -102,8 +104,13 @@ def of_case(case: Case, names: Sequence[str] = (), method: str | None = None) ->
     waves = emt.simulate(case, signals=signals, method=method)
     stages = phasor.solve(case).stages
     panels = [_signal_panel(system.signals[name], waves, 0, stages, 0.0, 1) for name in signals]
-    for panel in panels[: _SHOWN + 2 if names else _SHOWN]:
-        panel.shown = True
+    seen: list[Array] = []  # a fault's voltage is its bus's too, and once is enough
+    for panel in panels:
+        own = waves.values[:, [trace["column"] for trace in panel.traces if "column" in trace]]
+        repeated = any(own.shape == other.shape and np.allclose(own, other) for other in seen)
+        panel.shown = len(seen) < _SHOWN + 2 if names else len(seen) < _SHOWN and not repeated
+        if panel.shown:
+            seen.append(own)
     marks = _switchings(waves)
     facts = [f"simulated by the {waves.method} method", f"{len(waves.time):,} samples"]
     event = marks[0][0] if marks else None
@@ -131,7 +138,9 @@ def of_both(
         switchings=tuple(pole._replace(time=pole.time + shift) for pole in waves.switchings),
     )
     turn = cmath.rect(1, -math.radians(match.rotation) - system.omega * shift)
-    panels = [_signal_panel(system.signals[name], waves, 1, validation.solution.stages, shift, turn) for name in signals]
+    panels = [
+        _signal_panel(system.signals[name], waves, 1, validation.solution.stages, shift, turn) for name in signals
+    ]
     for k, panel in enumerate(panels):
         recorded = [
             _sampled(record, 0, found.column, PHASES.index(found.component) if found.component in PHASES else None)
@@ -142,8 +151,8 @@ def of_both(
         panel.traces[:0] = recorded
         panel.shown = k < _SHOWN + 2 and bool(recorded or panel.name in names)
     for panel in content.panels:
-        panel.shown = False
-    content.title = f"{case.title or case.name}, against {content.title}"
+        panel.shown = panel.leading = False
+    content.title = f"{case.title or case.name}, with the record {content.title}"
     content.sources.append(waves)
     content.panels[:0] = panels
     content.marks += [(time, f"{text} (case)") for time, text in _switchings(waves)]
@@ -196,11 +205,17 @@ def _frequency(record: Waveforms, columns: list[int], warnings: list[str]) -> fl
 
 
 def _most_disturbed(panels: list[Panel], changes: Changes) -> list[Panel]:
-    """Two voltages and two currents if there are such, and sets before single channels."""
-    ranked = sorted(panels, key=lambda p: (-len(p.traces), -max(changes.sizes[t["column"]] for t in p.traces)))
-    sets = [panel for panel in ranked if len(panel.traces) > 1]
-    chosen = [panel for unit in "VA" for panel in [one for one in sets if one.unit == unit][: _SHOWN // 2]]
-    return [*chosen, *(panel for panel in ranked if panel not in chosen)][:_SHOWN]
+    """Up to two sets of voltages and two of currents, but no unwired input; failing those, any channels."""
+
+    def size(panel: Panel) -> float:
+        return max(changes.sizes[trace["column"]] for trace in panel.traces)
+
+    ranked, chosen = sorted(panels, key=lambda panel: (-len(panel.traces), -size(panel))), []
+    for unit in "VA":
+        if sets := [panel for panel in ranked if len(panel.traces) > 1 and panel.unit == unit][: _SHOWN // 2]:
+            sets[0].leading = True
+            chosen += [panel for panel in sets if size(panel) >= 0.01 * size(sets[0])]
+    return chosen or ranked[:_SHOWN]
 
 
 def _sampled(waves: Waveforms, source: int, column: int, phase: int | None) -> Trace:

@@ -45,7 +45,7 @@ def write_page(content: Content, path: Path) -> list[str]:
     # A simulation beside a record goes first, so that the record has all the room that is left.
     for number, waves in reversed(list(enumerate(content.sources))):
         stored = store(waves.time, waves.values, content.frequency, events, room // 3 if number else room)
-        room -= len(stored.data) * 3 // 4
+        room -= stored.size
         blobs.insert(0, stored.data)
         layouts.insert(0, stored.layout)
         if stored.kept < len(waves.time):

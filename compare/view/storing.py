@@ -27,6 +27,11 @@ class Stored(NamedTuple):
     data: str  # base64
     kept: int  # samples of each channel
 
+    @property
+    def size(self) -> int:
+        """In bytes, before base64."""
+        return len(self.data) * 3 // 4
+
 
 def store(time: Array, values: Array, frequency: float | None, events: Sequence[float], room: int) -> Stored:
     """`room` is in bytes, before base64. `events` are instants known to matter, the foremost first."""
@@ -36,11 +41,12 @@ def store(time: Array, values: Array, frequency: float | None, events: Sequence[
     found = Changes.of(time, values, period).largest(time, period, _MOST_EVENTS)
     events = [*events[:1], *found, *events[1:]] or [float(time[0])]
     share = room / (values.shape[1] + 2)  # for each channel, and for the times
-    while True:
-        stored = _thinned(time, values, frequency, events, share)
-        if 0.75 * len(stored.data) <= room or share < 100:
-            return stored
-        share *= 0.9 * room / (0.75 * len(stored.data))
+    stored = _thinned(time, values, frequency, events, share)
+    spare = stored.size < room / 2  # a recorder's counts deflate better than was allowed for
+    while spare or (stored.size > room and share > 100):
+        share = min(share * 0.9 * room / stored.size, 4 * _MOST_VALUES / values.shape[1])
+        stored, spare = _thinned(time, values, frequency, events, share), False
+    return stored
 
 
 def cycle_or_so(time: Array, frequency: float | None) -> float:
@@ -81,7 +87,9 @@ def _thinned(time: Array, values: Array, frequency: float | None, events: Sequen
     total = len(time)
     envelopes = int(np.clip(0.3 * share / 8, 2, _MOST_ENVELOPES))
     phasors = int(np.clip(0.1 * share / 8, 1, _MOST_PHASORS))
-    near = _near(time, events, cycle_or_so(time, frequency), int(np.clip(share / 4 - 2 * (envelopes + phasors), 1, total)))
+    near = _near(
+        time, events, cycle_or_so(time, frequency), int(np.clip(share / 4 - 2 * (envelopes + phasors), 1, total))
+    )
     begins = np.zeros(total + 1, bool)
     begins[:: max(4, math.ceil(total / envelopes))] = True
     begins[near] = begins[near + 1] = begins[total] = True

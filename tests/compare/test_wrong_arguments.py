@@ -32,6 +32,7 @@ def calls(record, tmp_path_factory):
         "analyze": (compare.analyze, {"record": record}),
         "verify": (compare.verify, {"sweep": phasor.sweep(CASE, "abcg")}),
         "write_lesson": (compare.write_lesson, {"case": CASE, "path": "l.html"}),
+        "write_view": (compare.write_view, {"subject": CASE, "path": "v.html"}),
         "Validation.simulate": (validation.simulate, {}),
         "Validation.plot": (validation.plot, {}),
         "Validation.write_report": (validation.write_report, {"folder": "out", "formats": "json"}),
