@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated
@@ -97,6 +98,17 @@ Ratios = Annotated[
     list[str] | None,
     typer.Option("--ratio", metavar="CHANNEL=N", help="A channel's true primary/stored ratio. May be repeated."),
 ]
+
+
+def parse_maps(texts: list[str] | None) -> dict[str, str]:
+    return dict(map(_split_map, texts or ()))
+
+
+def _split_map(text: str) -> tuple[str, str]:
+    match = re.fullmatch(r"(.+?\)(?:\.\w+)?)\s*=(.+)", text)
+    if not match:
+        raise FaultwaveError(f"--map: \"{text}\" is not CHANNEL=SOURCE. Write it as in --map 'I(F).b=#8'.")
+    return match[1], match[2]
 
 
 def parse_ratios(texts: list[str] | None) -> dict[str, float]:

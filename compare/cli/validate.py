@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,6 +29,7 @@ from compare.cli.options import (
     Style,
     Tolerance,
     complete_case,
+    parse_maps,
 )
 from compare.cli.status import BUG, EXIT_STATUS, VerdictExit, explain
 from compare.cli.terminal import announce, complain, note, print_json, show, warn
@@ -144,7 +144,7 @@ def judge(jobs: list[Job], options: Options) -> NoReturn:
         style_named(options.style)
     inputs = [*(job.source for job in jobs), *(options.claims or ()), record]
     waveforms = record and read_record(record, encoding=options.encoding)
-    channels = dict(map(_split_map, options.maps or ()))
+    channels = parse_maps(options.maps)
     if junit:
         protect(junit, *inputs)
     outcomes: list[batch.Outcome] = []
@@ -201,13 +201,6 @@ def judge(jobs: list[Job], options: Options) -> NoReturn:
     if json and (several or verdict != batch.ERROR):
         print_json({"format": 1, "verdict": verdict, "cases": results} if several else results[0])
     raise VerdictExit(BUG if crashed else EXIT_STATUS[verdict])
-
-
-def _split_map(text: str) -> tuple[str, str]:
-    match = re.fullmatch(r"(.+?\)(?:\.\w+)?)\s*=(.+)", text)
-    if not match:
-        raise FaultwaveError(f"--map: \"{text}\" is not CHANNEL=SOURCE. Write it as in --map 'I(F).b=#8'.")
-    return match[1], match[2]
 
 
 def _folder_names(jobs: list[Job]) -> list[str]:

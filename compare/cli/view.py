@@ -6,9 +6,19 @@ from typing import Annotated
 import typer
 
 from compare.cli.files import open_case, protect
-from compare.cli.options import Encoding, Faults, Maps, Method, Passive, Ratios, Scenario, complete_case, parse_ratios
+from compare.cli.options import (
+    Encoding,
+    Faults,
+    Maps,
+    Method,
+    Passive,
+    Ratios,
+    Scenario,
+    complete_case,
+    parse_maps,
+    parse_ratios,
+)
 from compare.cli.terminal import announce, warn
-from compare.cli.validate import _split_map
 from faultwave import FaultwaveError, read_record
 from faultwave.errors import listing
 
@@ -61,7 +71,7 @@ def view(
             content = of_case(case, names, method)
         else:
             waveforms = read_record(record, encoding=encoding, ratios=parse_ratios(ratios))
-            content = of_both(case, waveforms, dict(map(_split_map, maps or ())), names, method)
+            content = of_both(case, waveforms, parse_maps(maps), names, method)
         name, said = case.name, list(case.warnings)
     output = output or Path("reports", name, "view.html")
     protect(output, subject, record)

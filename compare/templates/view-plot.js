@@ -74,6 +74,8 @@ class Paper {
     if (time[run.to - 1] < this.from || start[run.from] > this.to) return;
     const first = Math.max(below(time, this.from) - 1, run.from), end = Math.min(below(start, this.to) + 1, run.to);
     const dots = !trace.beneath && (end - first) * 9 < this.x(time[end - 1]) - this.x(time[first]);
+    // A cycle of a few pixels would only make a moiré, so there a column is a cycle wide.
+    const perCycle = page.frequency ? this.scale / page.frequency : 0, wide = perCycle < 4 ? Math.floor(perCycle) + 1 : 1;
     let joined = false;
     const reach = k => {
       if (Number.isNaN(data.low[k])) { joined = false; return; }
@@ -86,17 +88,18 @@ class Paper {
     pen.beginPath();
     this.lastBand = null;
     for (let k = first, next; k < end; k = next) {
-      const column = Math.floor(this.x(time[k]));
-      next = below(time, this.from + (column + 1 - LEFT) / this.scale, k + 1, end);
+      const column = Math.floor(this.x(time[k]) / wide) * wide;
+      next = below(time, this.from + (column + wide - LEFT) / this.scale, k + 1, end);
       if (!run.wide && next - k < 12) {
         for (let row = k; row < next; row++) reach(row);
         continue;
       }
       const [low, high] = trace.scaled(data.extremes(k, next));
-      const left = run.wide ? clamp(Math.floor(this.x(k > run.from ? time[k - 1] : start[k])) + 1, -1, column) : column;
-      if (low <= high) this.band(trace, left, Math.min(column, this.width) + 1, [y(high), y(low)]);
+      const left = run.wide ? clamp(Math.floor(this.x(k > run.from ? time[k - 1] : start[k])) + 1, -1, Math.floor(this.x(time[k]))) : Math.floor(this.x(time[k]));
+      const apart = !(this.lastBand?.right >= left);
+      if (low <= high) this.band(trace, left, Math.min(Math.floor(this.x(time[next - 1])), this.width) + 1, [y(high), y(low)]);
       if (run.wide) continue;
-      if (joined) reach(k);
+      if (joined && apart) reach(k);
       joined = !Number.isNaN(data.low[next - 1]);
       if (joined) pen.moveTo(this.x(time[next - 1]), y(data.low[next - 1] * factor));
     }

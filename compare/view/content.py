@@ -208,7 +208,7 @@ def _most_disturbed(panels: list[Panel], changes: Changes) -> list[Panel]:
     """Up to two sets of voltages and two of currents, but no unwired input; failing those, any channels."""
 
     def size(panel: Panel) -> float:
-        return max(changes.sizes[trace["column"]] for trace in panel.traces)
+        return float(changes.sizes[[trace["column"] for trace in panel.traces]].max())
 
     ranked, chosen = sorted(panels, key=lambda panel: (-len(panel.traces), -size(panel))), []
     for unit in "VA":
