@@ -80,7 +80,7 @@ def _chosen(reports: list[Report], path: Path, warnings: list[str]) -> Report:
     """The first event; and if that is there both filtered and raw, the one with more samples a cycle."""
     if not reports:
         raise RecordError(
-            f"{path}: has no heading over its samples, so it is not a compressed event report, or is cut short. "
+            f"{path}: has no heading over its samples, so it is empty, cut short or not a compressed event report. "
             "Download it with the relay's CEV command (not EVE, and without TERSE), or export COMTRADE."
         )
     same = [report for report in reports if _stamp(report) == _stamp(reports[0])]

@@ -61,8 +61,10 @@ def read(path: Path, encoding: str | None) -> Samples:
     # ngspice's wrdata repeats the time before every signal, and pandas puts a row number first.
     kept = [k for k in kept if not np.array_equal(table[:, k], stored)]
     kept = [k for k in kept if k > clock or not np.array_equal(table[:, k] - table[0, k], counting)]
-    switches = [k for k in kept if headings[k][1] in STATUS_UNITS.values() and np.isin(table[:, k], (0, 1)).all()]
-    status = tuple(Status.of(headings[k][0], table[:, k] == 1, headings[k][1] == STATUS_UNITS[True]) for k in switches)
+    switches = [
+        k for k in kept if headings[k][1].lower() in STATUS_UNITS.values() and np.isin(table[:, k], (0, 1)).all()
+    ]
+    status = tuple(Status.of(headings[k][0], table[:, k] == 1, headings[k][1].endswith("1")) for k in switches)
     kept = sorted(set(kept) - set(switches))
     if first and not any(name for name, _ in headings):
         warnings += (
