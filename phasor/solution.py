@@ -27,7 +27,7 @@ from faultwave.results.phasors import pair, present
 from phasor.fortescue import A
 from phasor.periods import PERIODS, in_period
 from phasor.superposition import Solver
-from phasor.thevenin import PortMatrix, Thevenin, bus_impedances, port_matrix, thevenin, thevenin_in_phases
+from phasor.thevenin import PortMatrix, Thevenin, bus_impedances, is_coupled, port_matrix, thevenin, thevenin_in_phases
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -266,9 +266,10 @@ class Solution:
         return result
 
     def _in_phases(self, name: str) -> dict[str, Any]:
-        """For a fault where a phase is missing, the Thevenin impedances of the conductors that are there."""
+        """For a fault where a phase is missing or the sequences are coupled, its conductors' Thevenin impedances."""
         fault = next((fault for fault in self._system.faults if fault.name == name), None)
-        if fault is None or len(phases := self._system.phases_at(fault.place)) == len(PHASES):
+        phases = self._system.phases_at(fault.place) if fault else ""
+        if fault is None or (len(phases) == len(PHASES) and not is_coupled(self._solver, fault)):
             return {}
         Z_abc, base = thevenin_in_phases(self._solver, fault).tolist(), self.thevenin[name].base
         return {"phases": phases, "z_abc": [[_finite(z, base) for z in row] for row in Z_abc]}

@@ -17,7 +17,7 @@ from faultwave.arrays import Array
 from faultwave.model.events import Event, FaultData
 from phasor.degenerate.least_norm import ZERO
 from phasor.fault_ports import ports_of, rows_of, thevenin_equivalent
-from phasor.fortescue import keeping, rows_for
+from phasor.fortescue import A, keeping, rows_for
 from phasor.superposition import Solver
 
 INFINITE = complex(math.inf, 0)
@@ -112,6 +112,17 @@ def thevenin_in_phases(solver: Solver, fault: FaultData) -> Array:
     """Z_th (n, n) of the n conductors at a fault, in per unit. NaN if they have no path to the reference."""
     rows = rows_for(solver.system.phases_at(fault.place))
     return rows @ port_matrix(solver, [fault]).matrix @ rows.conj().T / 3
+
+
+def is_coupled(solver: Solver, fault: FaultData) -> bool:
+    """Whether Z0, Z1, Z2 and V1 alone would give a current at this three-phase place that is over 5 % out."""
+    _, matrix, prefault = port_matrix(solver, [fault])
+    known = np.nan_to_num(matrix)
+    loops = np.vstack([A - np.roll(A, -1, axis=0), *([] if np.isnan(matrix).any() else [A])])
+    # A bolted fault on each loop draws V / Z. Neither may be divided by, as either may be 0.
+    V, Z = loops @ prefault, np.einsum("ki,ij,kj->k", loops, known, loops.conj())
+    V_plain, Z_plain = loops[:, 1] * prefault[1], np.abs(loops) ** 2 @ known.diagonal()
+    return bool((np.abs(V * Z_plain - V_plain * Z) > 0.05 * np.abs(V * Z_plain) + ZERO).any())
 
 
 def bus_impedances(solver: Solver, sequence: int) -> Array:

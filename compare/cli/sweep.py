@@ -132,6 +132,7 @@ def sweep(
     if not line and (left_out := sorted(set(buses or system.buses) - set(columns["bus"]))):
         advice = 'The kinds "slg", "ll" and "dlg" take whichever phases a bus has.'
         warn([f"no row is given for {listing(left_out, 5)}, where a phase of these faults is missing. {advice}"], case)
+    warn(list(result.warnings), case)
     if math.inf in columns["ia"] + columns["ib"] + columns["ic"]:
         warn(["a bolted fault on an infinite bus has no limit, and is shown as inf."], case)
     if output is not None and plot:

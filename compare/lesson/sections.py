@@ -137,6 +137,7 @@ def point_on_wave(subject: Subject) -> Data:
                 "peaks": [trial.peak for trial in trials],
                 "peak_texts": [figures(trial.peak) for trial in trials],
                 "offsets": [fixed(100 * abs(trial.offset()[0]) / crest, 0) for trial in trials],
+                "unfitted": [trial.offset().fit == "failed" for trial in trials],
                 "decay": _decay(subject, max(trials, key=lambda trial: abs(trial.offset()[0])).offset()),
             }
         )

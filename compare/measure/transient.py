@@ -15,6 +15,7 @@ from faultwave.text.display import NOISE
 SETTLED = 0.01
 # The share of a cycle in which a line's capacitance empties into a fault.
 DISCHARGE = 1 / 20
+_SWING = 0.02  # of the first cycle's mean
 
 
 class Transient(NamedTuple):
@@ -96,6 +97,9 @@ def decaying_offset(samples: Array, per_cycle: int, least: float) -> Offset:
     misfit = np.abs(checked - np.exp(start + min(slope, 0) * np.arange(len(checked)))).max()
     if misfit > 0.25 or -slope * skipped > 2:
         return unfitted  # ringing, or an offset that no one exponential describes
+    # A second mean takes out ringing. What then passes through zero is a swing, as behind a series capacitor.
+    if len(shares) > per_cycle and moving_mean(shares[: length + 3 * per_cycle], per_cycle).min() < -_SWING:
+        return unfitted
     if -slope * per_cycle < 1e-6:
         return Offset(float(means[0]), math.inf, "exponential")
     # Several loops decay at several rates, so the way back to the first sample goes by the rate at first.

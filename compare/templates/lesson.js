@@ -76,8 +76,9 @@ function pointOnWave() {
   slider("angle", `${angles[k]}°`);
   slider("ratio", row.label);
   say("angle-peak", row.peak_texts[k]);
-  say("angle-offset", row.offsets[k]);
-  say("angle-decay", row.decay);
+  say("angle-offset", row.unfitted[k] ? "no fit" : row.offsets[k]);
+  say("angle-share", row.unfitted[k] ? "" : " % of the crest");
+  say("angle-decay", row.unfitted[k] ? "no fit" : row.decay);
   const crest = (name, x, sign) => line(name, [x[0], x.at(-1)], [sign * row.crest, sign * row.crest], GOLD, { dash: "dash", width: 1.5 });
   draw("angle-wave", [line(facts.channel, t, row.waves[k], BLUE), crest("steady crest", t, 1), crest("", t, -1)],
     { xaxis: axis(TIME), yaxis: axis(quantity, { range: about(reach) }) });

@@ -72,6 +72,7 @@ class Source:
     tq0_subtransient: str | None = key("Open-circuit time constant, in place of tq_subtransient", "none")
     ra: str | None = key("Armature resistance, 0 or more", "0")
     ta: str | None = key("Armature time constant, above 0, in place of ra", "none")
+    checked: bool | None = key("Whether an unusual emf or impedance is meant, and needs no warning", "false")
 
 
 @table
@@ -238,6 +239,7 @@ class SinglePhaseTransformer:
     tv_return: str | None = key(_RETURN, "the ground")
     no_load_current: str | None = key("Magnetising current as a share of the rated one, drawn at the lv coil", "0")
     no_load_loss: str | None = key("Iron loss in watts, 0 or more", "0")
+    checked: bool | None = key("Whether a coil's voltage far from its bus's is meant, and needs no warning", "false")
 
 
 @table

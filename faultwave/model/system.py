@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, product
 from typing import NamedTuple
 
 from faultwave.model import elements as kinds
 from faultwave.model.events import Event, FaultData, OpenData, Place, Timing
+from faultwave.model.nominal import Nominal, OffStar
 from faultwave.model.signals import ABC, Signal, in_order
 from faultwave.text.quantities import Quantity
 
@@ -89,6 +90,11 @@ class System:
     # The buses of a centre-tapped service. Like any other's, their voltage in `buses` is √3 times that to neutral.
     split_phase: frozenset[str] = frozenset()
     changes: tuple[Change, ...] = ()  # if it is the nearest passive version of what the case gives
+    off_star: OffStar = field(default_factory=dict)
+
+    @property
+    def nominal(self) -> Nominal:
+        return Nominal(self.buses, self.split_phase, self.off_star)
 
     @property
     def omega(self) -> float:

@@ -66,3 +66,18 @@ def _singular(matrices: Array, bounds: Array, Z_th: Array) -> Array:
     Z0, Z1 = np.abs(Z_th[:, 0, 0]), np.abs(Z_th[:, 1, 1])
     allowance = np.divide(Z1, Z0, out=np.ones_like(Z1), where=(Z1 > 0) & (Z1 < Z0)) ** 2
     return np.abs(np.linalg.det(matrices)) <= 1e-15 * hadamard * allowance
+
+
+def phase_spread(Z_th: Array, V_f: Array, floating: Array, there: Array) -> Array:
+    """At each place, how far bolted faults of one kind differ by their phases, as a share of the largest.
+
+    `there` (places, 3) tells which phases a place has. The kinds are line to ground and line to line.
+    """
+    earthed = floating[:, 0, 0].real <= 1e-9
+    spread = np.zeros(len(there))
+    for loops, closed in ((A, there & earthed[:, None]), (A - np.roll(A, -1, 0), there & np.roll(there, -1, 1))):
+        Z = np.abs(np.einsum("ki,pij,kj->pk", loops, Z_th, loops.conj()))
+        V = np.abs(V_f @ loops.T)
+        drawn = np.divide(V, Z, out=np.full_like(Z, np.nan), where=closed & (Z > 1e-12) & (V > 1e-6))
+        spread = np.fmax(spread, 1 - np.fmin.reduce(drawn, axis=1) / np.fmax.reduce(drawn, axis=1))
+    return spread

@@ -16,11 +16,12 @@ from faultwave import Case, FaultwaveError, limits
 from faultwave.arguments import checked, listed
 from faultwave.arrays import Array, FrozenArrays, FrozenDict, frozen
 from faultwave.case.case import network_of, system_of
+from faultwave.errors import listing
 from faultwave.model.events import Place
 from faultwave.model.signals import PHASES
 from faultwave.model.system import System
 from faultwave.text.files import PathLike
-from phasor.sweeps.currents import fault_currents
+from phasor.sweeps.currents import fault_currents, phase_spread
 from phasor.sweeps.places import along_line, at_buses, kinds_at, placed_fault, places_of
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 KINDS = ("ag", "bc", "bcg", "abcg")
+_EVERY_KIND = "ag,bg,cg,ab,bc,ca,abg,bcg,cag,abcg"
+_UNEVEN = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +46,8 @@ class Sweep(FrozenArrays):
         and `kv` is NaN.
     currents : (rows, 3) complex array
         The fault's current in phases a, b and c, in per unit.
+    warnings : tuple of str
+        Of the default kinds: where a fault on other phases would draw over 5 % more or less.
 
     Examples
     --------
@@ -55,6 +60,7 @@ class Sweep(FrozenArrays):
     case: Case
     columns: FrozenDict[Array]
     currents: Array
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.currents)
@@ -217,7 +223,8 @@ def sweep(
     volts = np.array([system.buses[bus] for bus in near])
     # A fault impedance in per unit differs from one voltage level to the next, so it is read at a bus of each.
     levels, first_at, level_of = np.unique(volts, return_index=True, return_inverse=True)
-    kinds, applies = kinds_at(system, places, kinds, tuple(kinds) == KINDS)
+    usual = tuple(kinds) == KINDS
+    kinds, applies = kinds_at(system, places, kinds, usual)
     keys = [{"phases": kind, "zf": Zf} for kind in kinds for Zf in impedances]
     wanted = np.repeat(applies, len(impedances), axis=1)
     faults = [[placed_fault(system, key | {"bus": near[k]}) for k in first_at] for key in keys]
@@ -242,7 +249,15 @@ def sweep(
     if line is not None:
         columns |= {"line": np.array(line), "at": _fractions(system, places)[:, None]}
     table = FrozenDict((name, frozen(np.broadcast_to(values, Zf.shape)[wanted])) for name, values in columns.items())
-    return Sweep(case, table, frozen(I_abc[wanted]))
+    warnings = _uneven(names, phase_spread(Z_th, V_f, floating, there)) if usual else ()
+    return Sweep(case, table, frozen(I_abc[wanted]), warnings)
+
+
+def _uneven(names: Sequence[str | None], spread: Array) -> tuple[str, ...]:
+    worst = [f"{names[k]} ({spread[k]:.0%})".replace("%", " %") for k in np.argsort(-spread) if spread[k] > _UNEVEN]
+    advice = f"For every phase, give --phases {_EVERY_KIND}."
+    text = f"a bolted fault's current depends on its phases at {listing(worst, 3)}, and one of each kind is shown."
+    return (f"{text} {advice}",) if worst else ()
 
 
 def _fractions(system: System, places: Sequence[Place]) -> Array:

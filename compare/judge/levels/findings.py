@@ -15,6 +15,7 @@ from compare.judge.levels.matching import Matched, match
 from compare.judge.levels.slips import Slip, find_slips
 from compare.judge.levels.solved import Solved, solve_levels
 from faultwave import Case
+from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.importers.levels.columns import Column
@@ -123,6 +124,15 @@ def judge_levels(
     rows = matching.rows
     solved = solve_levels(case, [row.probe for row in rows])
     figures = Figures(system, rows, solved, tolerance, table.origin)
+    if on_first := _on_first_phases(case, rows, figures):
+        most = figures.solved
+        rows, solved = on_first
+        figures = Figures(system, rows, solved, tolerance, table.origin)
+        more = np.fmax.reduce(np.divide(most, figures.solved, out=np.ones_like(most), where=_sized(figures.solved))) - 1
+        matching.notes.append(
+            "The table does not say which phases are faulted. As a whole it fits phase a, and b and c, so those are "
+            f"taken. On other phases a fault draws up to {percent(float(more))} more."
+        )
     slips = find_slips(rows, figures, Candidates(case, rows, solved, figures))
     notes = [*table.notes, *matching.notes, *_conventions(rows, solved, figures)]
     missing = _missing(case, rows, buses)
@@ -140,6 +150,25 @@ def judge_levels(
         tuple(dict.fromkeys(notes)),
         tuple(warnings),
     )
+
+
+def _sized(levels: Array) -> Array:
+    return np.isfinite(levels) & (levels > 0)
+
+
+def _on_first_phases(case: Case, rows: Sequence[Matched], figures: Figures) -> tuple[list[Matched], Solved] | None:
+    """The rows as faults on phase a, or on b and c, if some differ as they are and the table clearly fits those."""
+    if not (figures.errors(figures.solved) > figures.tolerance).any():
+        return None
+    first = [row._replace(probe=row.probe._replace(kinds=row.probe.kinds[:1])) for row in rows]
+    first = [own if own.probe.least else row for own, row in zip(rows, first, strict=True)]
+    solved = solve_levels(case, [row.probe for row in first])
+    levels = figures.of(solved)
+    telling = ~np.isclose(levels, figures.solved, rtol=figures.tolerance / 10)
+    before, after = (figures.errors(some)[telling] for some in (figures.solved, levels))
+    fits = (after <= figures.tolerance) & (after <= before / 2)
+    fewer = (after > figures.tolerance).sum() < (before > figures.tolerance).sum()
+    return (first, solved) if fewer and fits.mean() >= 0.8 else None
 
 
 def _missing(case: Case, rows: Sequence[Matched], buses: Collection[str]) -> list[str]:

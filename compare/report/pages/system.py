@@ -71,7 +71,8 @@ def _bus_table(system: System) -> Table:
         buses = list(buses_by_distance(system))[:_MOST_ROWS]
     rows = [[bus, system.phases_of(bus), "", ""] for bus in buses]
     for row in () if system.per_unit else rows:
-        row[2:] = bus_voltage(system, row[0]), amount(system.buses[row[0]] / math.sqrt(3), "V")
+        each = [amount(system.nominal.across(row[0], phase), "V") for phase in row[1]]
+        row[2:] = bus_voltage(system, row[0]), " / ".join(each if len(set(each)) > 1 else each[:1])
     return without_empty_columns(Table(["Bus", "Phases", "Nominal", "To neutral"], "llrr", rows, caption))
 
 
@@ -178,7 +179,8 @@ def _transformer(system: System, unit: kinds.TransformerData) -> Rows:
 def _load(system: System, load: kinds.LoadData) -> Rows:
     arms, drawn = load.arms, ""
     if len(set(arms)) == 1:
-        one_watt = kinds.arms_for(1, system.buses[load.bus], load.connection, load.phases)[0]
+        voltage = system.nominal.of_load(load.bus, load.connection, load.phases)
+        one_watt = kinds.arms_for(1, voltage, load.connection, load.phases)[0]
         power = one_watt / arms[0].conjugate()
         drawn = f"{rectangular(power / 1e6)} MVA" if abs(power) >= 1e5 else f"{rectangular(power / 1e3)} kVA"
         drawn = f"{rectangular(power / system.base_power)} pu" if system.per_unit else drawn

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import combinations, groupby
 from typing import TYPE_CHECKING
 
 from compare.report.content import Cell, Status, Table
@@ -188,10 +188,18 @@ def thevenin_tables(system: System, solution: Solution) -> Iterator[Table]:
     if len(lacking) < len(system.events):
         yield thevenin_table(system, solution)
     if lacking:
-        yield _thevenin_in_phases(system, solution, lacking)
+        yield _thevenin_in_phases(system, solution, lacking, "a missing phase leaves no sequences")
+    if coupled := _coupled_faults(system, solution):
+        yield _thevenin_in_phases(system, solution, coupled, "the sequence networks are coupled")
 
 
-def _thevenin_in_phases(system: System, solution: Solution, events: Sequence[Event]) -> Table:
+def _coupled_faults(system: System, solution: Solution) -> list[FaultData]:
+    from phasor.thevenin import is_coupled
+
+    return [one for one in system.faults if system.phases_at(one.place) == ABC and is_coupled(solution._solver, one)]
+
+
+def _thevenin_in_phases(system: System, solution: Solution, events: Sequence[Event], why: str) -> Table:
     from compare.studies.in_phases import in_phases  # three-phase cases should not wait for the working's modules
 
     rows: list[Sequence[Cell]] = []
@@ -201,6 +209,12 @@ def _thevenin_in_phases(system: System, solution: Solution, events: Sequence[Eve
         phases, base = system.phases_at(event.place), 1.0 if system.per_unit else solution.thevenin[event.name].base
         signal = system.signals[system.signals_at(event)[at_fault]]
         scale = Scale.of(signal, float(abs(seen.prefault).max()))
+        if isinstance(event, FaultData) and not seen.earthed and len(phases) > 1:
+            loops = {
+                one + other: seen.loop(event._replace(phases=one + other)) for one, other in combinations(phases, 2)
+            }
+            between = listing(f"Z{pair} = {rectangular(z * base)}" for pair, z in loops.items())
+            notes.append(f"At {event.name}, the loops between phases are {between}.")
         for k, phase in enumerate(phases):
             own = complex(seen.matrix[k, k])
             if not at_fault:
@@ -214,7 +228,7 @@ def _thevenin_in_phases(system: System, solution: Solution, events: Sequence[Eve
             cells = [rectangular(entries[other] * base) if other in entries else "" for other in PHASES]
             prefault = f"{signal.name[0]}{phase} = {scale.polar(seen.prefault[k])}"
             rows.append(["" if k else event.name, phase, *cells, x_over_r(entries[phase]), prefault])
-    caption = f"Thevenin impedances in phases ({system.impedance_unit}), as a missing phase leaves no sequences"
+    caption = f"Thevenin impedances in phases ({system.impedance_unit}), as {why}"
     header = ["Event", "Phase", *PHASES, "X/R", "Prefault"]
     return without_empty_columns(Table(header, "llrrrrr", rows, caption, " ".join(dict.fromkeys(notes))))
 
@@ -228,7 +242,13 @@ def thevenin_table(system: System, solution: Solution) -> Table:
         rows.append([event.name, "pu", *map(rectangular, impedances), x_over_r(seen.z1), prefault])
         if not system.per_unit:
             rows.append(["", "Ω", *(rectangular(z * seen.base) for z in impedances), "", ""])
-    return Table(["Event", "Unit", "Z0", "Z1", "Z2", "X1/R1", "Prefault"], "llrrrrr", rows)
+    note = ""
+    if coupled := _coupled_faults(system, solution):
+        note = (
+            f"At {listing(fault.name for fault in coupled)} the phases differ, so the sequence networks are coupled. "
+            "Z0, Z1 and Z2 are only the diagonal of their matrix, and the classical formulas do not give the current."
+        )
+    return Table(["Event", "Unit", "Z0", "Z1", "Z2", "X1/R1", "Prefault"], "llrrrrr", rows, note=note)
 
 
 def transient_table(stages: Sequence[JudgedStage], per_unit: bool, caption: str, most: int = 6) -> Table:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
 from itertools import permutations
+from typing import Any
 
 from faultwave.case.resolve.entry import Context, Entry
+from faultwave.case.resolve.single_phase import coil_path, nameplate_voltages
 from faultwave.case.tables import TABLES, Contents
 from faultwave.case.written import as_table, clean_name, values_of
 from faultwave.errors import listing, suggest
 from faultwave.text import quantities as q
 
 _STAND_IN = 1e4
+_ROOT3 = math.sqrt(3)
 _WINDINGS = ("hv", "lv", "tv")
 
 
@@ -30,20 +34,23 @@ def read_buses(case: Contents, context: Context) -> None:
         del stated[name]
     known = {name: voltage for name in stated if (voltage := _stated(entry, name))}
     all_read = len(known) == len(stated)
+    split = {name for name in known if q.centre_tapped(case.buses[name])}
     if automatic:
-        _spread(case, known)
+        _spread(case, known, split)
     if lost := [name for name in automatic if name not in known]:
         advice = 'is "auto", but no line or rated ratio leads to it from a bus with a voltage. Give its voltage'
         for name in lost if all_read else ():
             entry.refuse(name, f"{advice}, or its transformer's hv_voltage and lv_voltage.")
     elif automatic:
-        found = listing(f"{name} is at {known[name] / 1e3:.6g} kV" for name in automatic)
+        found = listing(f"{name} is at {_in_words(known[name], name in split)}" for name in automatic)
         context.assumptions.append(f"buses: by the lines and rated ratios, {found}.")
     context.buses = {name: known.get(name, _STAND_IN) for name in case.buses}
-    # A bus that takes its voltage from a centre-tapped service is one too.
-    split = {known[name] for name in stated if name in known and q.centre_tapped(case.buses[name])}
-    context.split_phase = frozenset(name for name, voltage in known.items() if voltage in split)
+    context.split_phase = frozenset(split)
     context.unread_buses = context.buses.keys() - known.keys()
+
+
+def _in_words(voltage: float, split: bool) -> str:
+    return f"{voltage / _ROOT3:.6g}/{2 * voltage / _ROOT3:.6g} V" if split else f"{voltage / 1e3:.6g} kV"
 
 
 def _named(case: Contents, context: Context) -> list[str]:
@@ -74,8 +81,11 @@ def _stated(entry: Entry, name: str) -> float:
     return voltage
 
 
-def _spread(case: Contents, known: dict[str, float]) -> None:
-    """Add the voltages that follow from the known ones. A line's word comes before a transformer's."""
+def _spread(case: Contents, known: dict[str, float], split: set[str]) -> None:
+    """Add the voltages that follow from the known ones, and the centre-tapped services among them.
+
+    A line's word comes before a transformer's.
+    """
     along: dict[str, list[str]] = defaultdict(list)
     for line in map(
         values_of, [*case.lines.values(), *case.series_capacitors.values(), *case.series_reactors.values()]
@@ -90,6 +100,15 @@ def _spread(case: Contents, known: dict[str, float]) -> None:
         for (one, near), (other, far) in permutations(rated, 2):
             if far:
                 across[one].append((other, near, far))
+    units = [values_of(unit) for unit in case.single_phase_transformers.values()]
+    services = _services(units, along)
+    by_unit: dict[str, list[tuple[str, float, float, bool]]] = defaultdict(list)
+    for unit in units:
+        coils = [_coil(unit, side, services) for side in _WINDINGS if unit[side] is not None]
+        for (one, near, path), (other, far, far_path) in permutations(coils, 2):
+            by_unit[one].append((other, near, far, path == far_path))
+        for side in (side for side in _WINDINGS if unit[f"{side}_return"] is not None):
+            along[clean_name(unit[side])].append(clean_name(unit[f"{side}_return"]))
     by_line, by_ratio = deque(known), deque(known)
     while by_line or by_ratio:
         if by_line:
@@ -98,11 +117,49 @@ def _spread(case: Contents, known: dict[str, float]) -> None:
         else:
             bus = by_ratio.popleft()
             reached = [(other, known[bus] * far / near if near else far) for other, near, far in across[bus]]
+            reached += [(other, _beyond_unit(known[bus], near, far, same)) for other, near, far, same in by_unit[bus]]
         for other, voltage in reached:
-            if other not in known:
+            if voltage and other not in known:
                 known[other] = voltage
+                split.update([other] if other in services or (bus in split and other in along[bus]) else [])
                 by_line.append(other)
                 by_ratio.append(other)
+
+
+def _beyond_unit(voltage: float, near: float, far: float, same_conductors: bool) -> float:
+    """From the bus voltages that suit its coils, each 0 if it is not given; 0 if they do not tell."""
+    near = near or voltage
+    if same_conductors and math.isclose(near, far, rel_tol=0.15):  # a regulator, whose tap is no new level
+        return voltage
+    # Nameplates round: 7200 V is for 12.47 kV.
+    return far if math.isclose(voltage, near, rel_tol=1e-3) else voltage * far / near
+
+
+def _services(units: Sequence[Mapping[str, Any]], along: Mapping[str, list[str]]) -> set[str]:
+    """The buses of centre-tapped windings, but for a four-wire delta's, where coils reach a third phase."""
+    coils = [(clean_name(unit[side]), coil_path(unit[f"{side}_phases"])) for unit in units for side in _WINDINGS]
+    phases: dict[str, set[str]] = defaultdict(set)
+    for bus, path in coils:
+        phases[bus].update(path.replace("g", ""))
+    found: set[str] = set()
+    for tapped in (bus for bus, path in coils if len(path) == 3):
+        zone = [tapped]
+        for bus in zone:
+            zone += set(along.get(bus, ())).difference(zone)
+        found.update([tapped] if len({phase for bus in zone for phase in phases[bus]}) < 3 else [])
+    return found
+
+
+def _coil(unit: Mapping[str, Any], side: str, services: set[str]) -> tuple[str, float, str]:
+    """Its bus, the voltage of a bus that would give it its rated one (0 if it has none), and its conductors."""
+    bus, path, written = clean_name(unit[side]), coil_path(unit[f"{side}_phases"]), unit[f"{side}_voltage"]
+    if plate := nameplate_voltages(written):
+        return bus, plate[1], path
+    # The unit's own reader reports a voltage that cannot be read.
+    rated = q.centre_tapped(written) or Entry(Context([]), "", unit).real(f"{side}_voltage", q.RATED_VOLTAGE, 0.0)
+    if len(path) == 3:
+        return bus, rated / 2 * _ROOT3 if bus in services else rated, path
+    return bus, rated * _ROOT3 if "g" in path else rated, path
 
 
 def read_start_voltages(case: Contents, context: Context) -> dict[str, complex]:

@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Container
+from collections.abc import Collection, Container, Iterable
+from dataclasses import replace
 
 from faultwave.arrays import Groups
-from faultwave.case.resolve.entry import Context
+from faultwave.case.resolve.entry import Context, Entry
+from faultwave.case.resolve.single_phase import read_single_phase
+from faultwave.case.written import clean_name
 from faultwave.errors import listing
-from faultwave.model.elements import Conductor
+from faultwave.model.elements import Branch, Conductor, MotorData
+from faultwave.model.nominal import OffStar, off_star
 from faultwave.model.signals import ABC, phases_in_words
 from faultwave.model.system import System
+
+
+def off_star_of(context: Context, units: Iterable[Entry], wires: Iterable[Branch]) -> OffStar:
+    """From a first, silent reading of the units, since the voltages that they default to depend on the answer."""
+    quiet = replace(context, problems=[], warnings=[], assumptions=[])
+    entries = [
+        replace(unit, context=quiet) for unit in units if clean_name(unit.values["lv"]) not in context.split_phase
+    ]
+    read = [read_single_phase(entry) for entry in entries]
+    return off_star(context.buses, (unit for unit, entry in zip(read, entries, strict=True) if entry.sound), wires)
 
 
 def check_three_phase_needs(context: Context, system: System, controlled: Collection[str]) -> None:
@@ -25,9 +39,19 @@ def check_three_phase_needs(context: Context, system: System, controlled: Collec
         if (there := system.phases_of(unit.bus)) != ABC:
             advice = f'needs three phases, and bus "{unit.bus}" has only {phases_in_words(there)}. Move it.'
             problems.append((unit.key, advice))
-    if controlled:
-        odd = next(element for element in system.elements if not element.three_phase)
-        first = next(element for element in system.at_one_bus if element.name in controlled)
+    odd = next(element for element in system.elements if not element.three_phase)
+    motors = [source for source in system.sources if isinstance(source.machine, MotorData)]
+    for motor in motors:
+        z1 = f"{motor.z1.real:.4g}+j{motor.z1.imag:.4g} {'pu' if system.per_unit else 'ohm'}"
+        advice = (
+            f"a motor needs the load flow, which is in positive sequence and cannot take {odd.key}. Write its power "
+            f'as a load with connection = "D". For what it feeds into a fault, add [sources.{motor.name}] with '
+            f'bus = "{motor.bus}", z1 = "{z1}" and neutral = "isolated", and as its emf the prefault voltage there.'
+        )
+        problems.append((f"motors.{motor.name}", advice))
+    others = set(controlled) - {motor.name for motor in motors}
+    if others:
+        first = next(element for element in system.at_one_bus if element.name in others)
         advice = (
             f"the load flow is in positive sequence, and cannot take {odd.key}, which is not three-phase. Give each "
             "source its emf and remove every control: a load then draws its power at nominal voltage."

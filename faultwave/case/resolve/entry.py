@@ -10,6 +10,7 @@ from typing import Any
 
 from faultwave.case.written import Problems, clean_name
 from faultwave.errors import listing, suggest
+from faultwave.model.nominal import Nominal, OffStar
 from faultwave.text import quantities as q
 
 
@@ -26,10 +27,13 @@ class Context:
     # Buses whose voltage was refused, and is a stand-in.
     unread_buses: Collection[str] = ()
     split_phase: frozenset[str] = frozenset()
+    off_star: OffStar = field(default_factory=dict)
+    # The elements whose unusual voltages are meant.
+    checked: set[str] = field(default_factory=set)
 
-    def between_phases(self, bus: str) -> float:
-        """A bus's nominal voltage from one phase to another. The legs of a centre-tapped service are opposite."""
-        return self.buses.get(bus, 1e4) * (2 / math.sqrt(3) if bus in self.split_phase else 1)
+    @property
+    def nominal(self) -> Nominal:
+        return Nominal(self.buses, self.split_phase, self.off_star)
 
 
 @dataclass
@@ -209,6 +213,9 @@ class Entry:
         options = listing((f'"{word}"' for word in dict.fromkeys(meanings.values())), joint="or")
         self.refuse(key, f'"{self.values[key]}" is unknown. Write {options}.')
         return default
+
+    def flag(self, key: str) -> bool:
+        return self.choice(key, ("true", "false"), "false") == "true"
 
     def reference(self, key: str, noun: str, known: Collection[str]) -> str:
         """The name of another thing in the case; empty if there is none."""

@@ -88,7 +88,7 @@ def warn_of_oddities(
 ) -> None:
     if dead := [bus for bus in system.buses if bus not in angles]:
         context.warnings.append(f"buses: no source reaches {listing(dead)}.")
-    for source in angled:
+    for source in (source for source in angled if source.name not in context.checked):
         # Machines under load stand well apart, so only what is close to a whole transformer shift or more is odd.
         if source.emf and (gap := _apart(math.degrees(cmath.phase(source.emf)), angles[source.bus])) > 27:
             context.warnings.append(
@@ -102,7 +102,7 @@ def warn_of_oddities(
                 f'{(angles[source.bus] + 180) % 360 - 180:.4g}° and exchanges no power. Write "@ 0" if you meant 0°.'
             )
         size = abs(source.emf) * math.sqrt(3) / system.buses[source.bus]
-        if size and not 0.6 <= size <= 1.7:
+        if size and not 0.6 <= size <= 1.7 and source.name not in context.checked:
             context.warnings.append(f"{source.key}.emf: is {size:.3g} pu. An emf is given line to line.")
     _warn_of_outliers(context, system, controlled)
     for event in system.events:
@@ -130,6 +130,6 @@ def _warn_of_outliers(context: Context, system: System, controlled: Container[st
         key = element.key
         others = [sizes[other] for bus in element.buses for other in at_bus[bus][:20] if other != key]
         ratio = sizes[key] / statistics.median(others) if others else 1
-        if ratio >= 1000 and sizes[key] >= 300 * usual:
+        if ratio >= 1000 and sizes[key] >= 300 * usual and element.name not in context.checked:
             found.append(f"{key}.z1: is {ratio:,.0f} times its neighbours' impedance in per unit. Check the units.")
     context.warnings += found[:5]

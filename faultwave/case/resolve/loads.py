@@ -22,9 +22,7 @@ def _phases(entry: Entry, network: System, bus: str) -> str:
 
 
 def _arms_drawing(entry: Entry, power: complex, bus: str, connection: str, phases: str) -> tuple[complex, ...]:
-    context = entry.context
-    voltage = context.buses.get(bus, 1e4) if connection == "YN" else context.between_phases(bus)
-    return arms_for(power, voltage, connection, phases)
+    return arms_for(power, entry.context.nominal.of_load(bus, connection, phases), connection, phases)
 
 
 def read_load(entry: Entry, network: System) -> LoadData:

@@ -20,7 +20,7 @@ def read_settings(entry: Entry) -> Settings:
 
 def wants_passive(entry: Entry) -> bool:
     """It changes the network, and so is no part of `Settings`."""
-    return entry.choice("passive", ("true", "false"), "false") == "true"
+    return entry.flag("passive")
 
 
 def read_record_table(entry: Entry) -> float:

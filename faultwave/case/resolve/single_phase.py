@@ -56,13 +56,29 @@ def _of_halves(entry: Entry, impedances: Impedances, whole: complex) -> list[com
     return [half, half, 4 * (half - whole)]
 
 
+def coil_path(written: object) -> str:
+    """Such as "ab", "ag" or "agb"; empty if it is no coil."""
+    path = re.sub(r"[\s,_/–−-]", "", str(written)).lower()
+    path = re.sub("[ne]", "g", path) + ("g" if len(path) == 1 else "")
+    return path if re.fullmatch("[abcg]{2}|[abc]g[abc]", path) and len(set(path)) == len(path) else ""
+
+
+def nameplate_voltages(written: object) -> tuple[float, ...]:
+    """A coil's volts and those of a star of three, from "12470GrdY/7200 V" or "7200/12470Y V"; or nothing."""
+    text = re.sub(r"(?i)^([^/]+)/([\d.\s]+(?:Gr?n?d)?\s*Y)", r"\2/\1 ", str(written)[:200].strip())
+    try:
+        high = q.parse(text, q.RATED_VOLTAGE).value.real
+        low = q.parse(text.partition("/")[2], q.RATED_VOLTAGE).value.real
+    except q.QuantityError:
+        return ()
+    return (low, high) if low < high else (high / math.sqrt(3), high)
+
+
 def _winding(entry: Entry, side: str) -> list[Coil]:
     """One coil, or the two halves of a centre-tapped one."""
     bus, nominal = entry.bus(side)
     key = f"{side}_phases"
-    path = re.sub(r"[\s,_/–−-]", "", str(entry.values[key])).lower()
-    path = re.sub("[ne]", "g", path) + ("g" if len(path) == 1 else "")
-    if not re.fullmatch("[abcg]{2}|[abc]g[abc]", path) or len(set(path)) < len(path):
+    if not (path := coil_path(entry.values[key])):
         if key in entry:
             advice = 'Write where it starts and ends, such as "ab" or "ag"; or "agb" for a centre tap.'
             entry.refuse(key, f'"{entry.values[key]}" is not a coil. {advice}')
@@ -73,10 +89,17 @@ def _winding(entry: Entry, side: str) -> list[Coil]:
         if entry.sound and ("g" not in path or ground[0] == bus):
             entry.refuse(f"{side}_return", f'takes the place of g in {key}. Name another bus, and write "{path[0]}g".')
     points: list[Conductor] = [ground if letter == "g" else (bus, letter) for letter in path]
-    usual = nominal / math.sqrt(3) if len(path) == 2 and "g" in path else entry.context.between_phases(bus)
+    usual = entry.context.nominal.across(bus, *path.replace("g", ""))
+    if ground:  # about a neutral of its own, even a delta's conductors make a star
+        usual = nominal / math.sqrt(3)
     key = f"{side}_voltage"
-    voltage = (len(path) == 3 and q.centre_tapped(entry.values[key])) or entry.real(key, q.RATED_VOLTAGE, usual)
-    if entry.sound and not 0.75 <= voltage / usual <= 1.33:
-        advice = "A bus's voltage is line to line, even where it has one phase."
+    if len(path) == 3:
+        voltage = q.centre_tapped(entry.values[key]) or entry.real(key, q.RATED_VOLTAGE, usual)
+    elif plate := nameplate_voltages(entry.values[key]):
+        voltage = min(plate, key=lambda rated: abs(math.log(rated / usual)))
+    else:
+        voltage = entry.real(key, q.RATED_VOLTAGE, usual)
+    if not entry.flag("checked") and entry.sound and not 0.75 <= voltage / usual <= 1.33:
+        advice = "A bus's voltage is line to line, even where it has one phase. If it is meant, add checked = true."
         entry.warn(key, f'{voltage:g} V is far from the {usual:.5g} V across "{path}" at bus "{bus}". {advice}')
     return [Coil(points[k], points[k + 1], voltage / (len(path) - 1)) for k in range(len(path) - 1)]

@@ -35,6 +35,8 @@ def read_source(entry: Entry) -> tuple[SourceData, bool, Setpoint | None]:
         entry.refuse(key, 'a pv source sets the watts and the size of its voltage only. Drop the rest, or use "pq".')
     if control and not emf:
         entry.refuse("voltage", "must be above 0.")
+    if entry.flag("checked"):
+        entry.context.checked.add(entry.name)
     source = SourceData(entry.name, bus, emf, z1, z2, z0, entry.neutral("neutral", base), machine)
     return source, angled, Setpoint(control, power) if control else None
 

@@ -37,7 +37,6 @@ _READERS: dict[str, tuple[str, Callable[[Entry], Element]]] = {
     "series_capacitors": ("series", read_series_capacitor),
     "series_reactors": ("series", read_series_reactor),
     "transformers": ("transformers", read_transformer),
-    "single_phase_transformers": ("single_phase", read_single_phase),
     "earthing_transformers": ("earthings", read_earthing),
 }
 
@@ -54,6 +53,10 @@ def resolve(case: Contents, problems: Problems) -> System:
     parts: dict[str, Any] = {"sources": tuple(source for source, _, _ in sources)}
     for table, (field, read) in _READERS.items():
         parts[field] = (*parts.get(field, ()), *map(read, entries[table]))
+    context.off_star = conductors.off_star_of(
+        context, entries["single_phase_transformers"], parts["lines"] + parts["series"]
+    )
+    parts |= {"single_phase": tuple(map(read_single_phase, entries["single_phase_transformers"]))}
     simulation = Entry(context, "simulation", values_of(case.simulation))
     settings, passive = read_settings(simulation), wants_passive(simulation)
     settings = settings._replace(record_tolerance=read_record_table(Entry(context, "record", values_of(case.record))))
@@ -62,6 +65,7 @@ def resolve(case: Contents, problems: Problems) -> System:
     system = replace(
         system,
         split_phase=context.split_phase,
+        off_star=context.off_star,
         loads=tuple(read_load(entry, system) for entry in entries["loads"]),
         shunts=tuple(read_shunt(entry, system) for entry in entries["shunts"]),
     )

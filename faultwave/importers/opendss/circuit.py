@@ -16,6 +16,9 @@ class Node(NamedTuple):
 
 
 GROUND = Node("", 0)
+# OpenDSS takes neither 0 nor infinity, so scripts write these many ohms for them.
+NEGLIGIBLE = 2e-7  # or less: 2 mV at 10 kA
+OPEN = 1e8  # or more: 1 mA at 100 kV
 
 
 class Coil(NamedTuple):

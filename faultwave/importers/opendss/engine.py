@@ -21,7 +21,7 @@ from faultwave.importers.opendss.syntax import Word
 
 # The classes that carry current, and what is needed of each besides its admittance and its solved state.
 _PROPERTIES = {
-    "vsource": ("basekv",),
+    "vsource": ("basekv", "r1", "x1"),
     "line": ("length", "units", "linecode", "switch"),
     "transformer": ("windings", "ppm_antifloat"),
     "autotrans": ("windings", "ppm_antifloat"),

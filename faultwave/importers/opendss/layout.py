@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from faultwave.case.written import unused_name
-from faultwave.importers.opendss.circuit import GROUND, Circuit, Element, Node
+from faultwave.importers.opendss.circuit import GROUND, OPEN, Circuit, Element, Node
 
 Note = Callable[[str, str], None]
 WOUND = ("transformer", "autotrans")
@@ -36,6 +36,21 @@ def _buses(nodes: Iterable[Node]) -> list[str]:
     return list(dict.fromkeys(node.bus for node in nodes if node != GROUND))
 
 
+def _stands_for_open(element: Element) -> bool:
+    size = len(element.terminals[0])
+    y = element.admittance[:size, size:] if element.kind == "line" else element.admittance
+    return element.kind in ("line", "vsource", "reactor", "fault") and 0 < abs(y).max() <= 1 / OPEN
+
+
+def _leg_kv(unit: Element) -> float:
+    """The rating of each half, if it is a centre-tapped service transformer; otherwise 0."""
+    if unit.kind != "transformer" or unit.phases != 1 or len(unit.coils) != 3:
+        return 0.0
+    (one, tap), (same_tap, other) = sorted(unit.terminals[1:], key=lambda nodes: not 1 <= nodes[0].number <= 3)
+    tapped = tap == same_tap and not 1 <= tap.number <= 3 and one != other and one.bus == other.bus != ""
+    return unit.coils[1].kv if tapped and unit.coils[1].kv == unit.coils[2].kv < 0.5 else 0.0
+
+
 class Layout:
     def __init__(self, circuit: Circuit, note: Note) -> None:
         self.bases = dict(circuit.bases)
@@ -58,6 +73,7 @@ class Layout:
                 self.carried.update(element.nodes)
         # Buses that conductors join, with no transformer between them.
         self.zone = _parts(link for element in self.elements for link in _links(element))
+        self.services = self._services()
         self.levels = self._levels(circuit)
 
     def private(self, node: Node) -> bool:
@@ -68,6 +84,9 @@ class Layout:
         """The element with its open conductors on nodes of their own; or nothing, if it can carry no current."""
         if not _buses(element.nodes):
             self._note("Left out, as every conductor is on the ground", element.name)
+            return []
+        if _stands_for_open(element):
+            self._note(f"With over {OPEN / 1e6:g} megohms, and so left out as open circuits", element.name)
             return []
         cut = any(all(flags[: element.phases]) for flags in element.opened)
         if element.kind == "line":
@@ -113,6 +132,13 @@ class Layout:
                     ties.append(replace(line, kind="tie", terminals=[list(closed), list(closed.values())]))
         return [replace(line, terminals=terminals), *ties]
 
+    def _services(self) -> dict[str, float]:
+        """The zones that are centre-tapped services, each with a leg's kV. A four-wire delta has a third phase."""
+        legs = {self.zone[_buses(unit.terminals[1])[0]]: kv for unit in self.elements if (kv := _leg_kv(unit))}
+        phases = Counter(node.bus for node in self.carried if 1 <= node.number <= 3)
+        three_phase = {self.zone[bus] for bus, count in phases.items() if count == 3}
+        return {zone: kv for zone, kv in legs.items() if zone not in three_phase and kv > 1e-3}
+
     def _levels(self, circuit: Circuit) -> dict[str, float]:
         """Each zone's kV: the script's voltage base if a nameplate bears it out, and otherwise the nameplate's."""
         stated: dict[str, Counter[float]] = defaultdict(Counter)
@@ -131,6 +157,9 @@ class Layout:
                     rated[self.zone[bus]][kv * math.sqrt(3) if to_neutral else kv] += 1 if element.phases == 1 else 1000
         levels = {}
         for zone in dict.fromkeys(self.zone.values()):
+            if zone in self.services:
+                levels[zone] = self.services[zone] * math.sqrt(3)
+                continue
             level = stated[zone].most_common(1)[0][0]
             if not level or (rated[zone] and not any(0.75 < level / kv < 1.33 for kv in rated[zone])):
                 level = rated[zone].most_common(1)[0][0] if rated[zone] else max(solved[zone], 0.12)

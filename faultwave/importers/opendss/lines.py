@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faultwave.arrays import Array
-from faultwave.importers.opendss.circuit import GROUND, Element, Node
-from faultwave.importers.opendss.wiring import Arm, Wiring, alike, share, text
+from faultwave.importers.opendss.circuit import GROUND, NEGLIGIBLE, OPEN, Element, Node
+from faultwave.importers.opendss.wiring import LEAST, Arm, Wiring, alike, rounded, share, text
 
 _METRES = {"mi": 1609.344, "kft": 304.8, "km": 1e3, "m": 1.0, "ft": 0.3048, "in": 0.0254, "cm": 0.01, "mm": 1e-3}
-_NEGLIGIBLE = 2e-7  # ohms: 2 mV at 10 kA. OpenDSS can take no 0, so scripts write this little for a closed switch.
 _WRITTEN = {"mi": "mile", "kft": "1000 ft", "km": "km"}
 
 
@@ -29,16 +28,19 @@ def write_line(wiring: Wiring, line: Element) -> None:
     charging = 2 * (line.admittance[:size, :size] - series).imag
     charging[np.abs(charging) < 1e-13 * np.abs(series).max()] = 0  # all that is left of the subtraction is noise
     starts, ends = ([wiring.place(node) for node in terminal] for terminal in line.terminals)
-    if not charging.any() and not any(map(any, line.opened)) and _is_ideal(wiring, starts, ends, series):
-        wiring.note(f"With under {_NEGLIGIBLE * 1e6:g} microhm, and so written as ideal switches", line.name)
-        _switch(wiring, line.name, starts, ends)
+    series = with_zero_sequence(series)
+    if not any(map(any, line.opened)) and _is_ideal(wiring, starts, ends, series):
+        wiring.note(f"With under {NEGLIGIBLE * 1e6:g} microhm, and so written as ideal switches", line.name)
+        wiring.switch(line.name, starts, ends)
+        if charging.any():
+            wiring.arms(f"{line.name}_charging", mesh(starts, 1j * charging))
         return
     # A line's table has no capacitance to another's conductors, which matters unless those are earthed neutrals.
     extra = [abs(voltage) for node, voltage in zip(line.nodes, line.voltages, strict=True) if node.number > 3]
     raised = len(_groups(starts, ends)) > 1 and max(extra, default=0) > 0.02 * np.abs(line.voltages).max()
     live = [k for k in range(size) if starts[k] != ends[k]]
     singular = live and np.linalg.eigvalsh(charging[np.ix_(live, live)])[0] < 1e-5 * np.abs(charging).max()
-    if charging.any() and (raised or singular):
+    if charging.any() and (raised or singular or _is_capacitor(np.linalg.inv(series))):
         wiring.note("Their capacitance does not fit a line's table, and is written apart at each end", line.name)
         for nodes in (starts, ends):
             wiring.arms(f"{line.name}_charging", mesh(nodes, 0.5j * charging))
@@ -49,16 +51,44 @@ def write_line(wiring: Wiring, line: Element) -> None:
 def write_tie(wiring: Wiring, tie: Element) -> None:
     starts, ends = ([wiring.place(node) for node in terminal] for terminal in tie.terminals)
     for group in _groups(starts, ends):
-        _switch(wiring, f"{tie.name}_poles", [starts[k] for k in group], [ends[k] for k in group])
+        wiring.switch(f"{tie.name}_poles", [starts[k] for k in group], [ends[k] for k in group])
 
 
-def _switch(wiring: Wiring, name: str, starts: list[Node], ends: list[Node]) -> None:
-    wiring.line(name, starts, ends, z1="0 ohm", z0="0 ohm" if len(starts) > 1 else None)
+def lacks_zero_sequence(y: Array) -> bool:
+    """Whether the z0 of these conductors stands in for infinity. Their admittance matrix may then be singular."""
+    return len(y) > 1 and np.abs(y.sum(axis=1)).max() <= max(1 / OPEN, 1e-14 * np.abs(y).max())
+
+
+def with_zero_sequence(y: Array) -> Array:
+    """With a z0 that is as good as infinite, and still leaves the digits of z1 in the matrix."""
+    if not lacks_zero_sequence(y):
+        return y
+    return y + (-1j * max(1 / OPEN, 1e-11 * np.abs(y).max()) - y.sum() / len(y)) / len(y)
+
+
+def _is_capacitor(z: Array) -> bool:
+    """Whether its reactance is negative, in positive sequence or in one conductor."""
+    x, count = z.imag, len(z)
+    positive = (x.trace() - x.sum() / count) / max(count - 1, 1)
+    return bool(min(positive, x.diagonal().min()) < -1e-9 * np.abs(z).max())
+
+
+def _take_out_capacitor(wiring: Wiring, name: str, starts: list[Node], ends: list[Node], z: Array) -> None:
+    """Start these coupled conductors behind a capacitor, which leaves them their resistance and no negative X."""
+    # A little more than is needed, so that rounding cannot leave the rest negative.
+    capacitor = rounded(1.001j * np.linalg.eigvalsh(z.imag)[0], 6)
+    for group in _groups(starts, ends):
+        bus = wiring.inner_bus(name, starts[group[0]] if starts[group[0]] != GROUND else ends[group[0]])
+        inner = {k: Node(bus, starts[k].number or 1) for k in group}
+        wiring.arms(f"{name}_capacitor", [Arm(starts[k], node, capacitor) for k, node in inner.items()])
+        for k, node in inner.items():
+            starts[k] = node
+    z -= capacitor * np.eye(len(z))
 
 
 def _is_ideal(wiring: Wiring, starts: list[Node], ends: list[Node], y: Array) -> bool:
     """Whether its impedance only stands in for none. One that closes a loop of such switches has to keep it."""
-    if np.abs(np.linalg.inv(y)).max() >= _NEGLIGIBLE or len(_groups(starts, ends)) > 1:
+    if np.abs(np.linalg.inv(y)).max() >= NEGLIGIBLE or len(_groups(starts, ends)) > 1:
         return False
     if starts[0].bus == ends[0].bus or not wiring.one_level(starts[0], ends[0]):
         return False
@@ -97,10 +127,17 @@ def conductors(
         wiring.note("Left out, as both ends are on the same nodes", name)
         return
     starts, ends, block = [starts[k] for k in kept], [ends[k] for k in kept], np.ix_(kept, kept)
-    z = np.linalg.inv(y[block])
+    z = np.linalg.inv(with_zero_sequence(y[block]))
     if np.abs(z - z.T).max() > 1e-7 * np.abs(z).max():
         wiring.note("Their z1 and z2 differ, which a series element's cannot, so the mean of the two is taken", name)
     z, c = (z + z.T) / 2, np.zeros(z.shape) if c is None else c[block]
+    z *= max(1, LEAST * wiring.base(starts[0], ends[0]) / np.abs(z).max())
+    if _is_capacitor(z):
+        wiring.note("A negative reactance is written as a series capacitor", name)
+        if alike([0, *z[~np.eye(len(z), dtype=bool)]], np.abs(z).max()):
+            wiring.arms(name, [Arm(*arm) for arm in zip(starts, ends, z.diagonal().tolist(), strict=True)])
+            return
+        _take_out_capacitor(wiring, name, starts, ends, z)
     _reroute(wiring, name, starts, ends, z)
     groups = _groups(starts, ends)
     names: list[str] = []
@@ -166,7 +203,12 @@ def _matrix(symbol: str, matrix: Array, unit: str, digits: int) -> dict[str, Any
     physical = (own + 2 * mutual).real >= 0 and (own + 2 * mutual).imag >= 0
     if physical and alike(matrix.diagonal(), size) and alike(matrix[np.tril_indices(count, -1)], size):
         values = {f"{symbol}1": own - mutual, f"{symbol}0": own + 2 * mutual}
-        return {key: text(value, unit, digits, size) for key, value in values.items()}
+        # Beside a huge z0, z1 keeps digits of its own.
+        own_size = {
+            key: size if abs(value) > 0.01 * size else max(100 * abs(value), 1e-6 * size)
+            for key, value in values.items()
+        }
+        return {key: text(value, unit, digits, own_size[key]) for key, value in values.items()}
     rows = [[text(value, unit, digits, size) for value in row[: k + 1]] for k, row in enumerate(matrix)]
     return {f"{symbol}_abc": rows}
 

@@ -11,8 +11,9 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,13 @@ _LIST = re.compile(r'\[\n((?: +"(?:[^"\\\n]|\\.)*",\n)+) *\]')
 
 
 class FeederDraft(Draft):
+    services: Mapping[str, float] = {}  # the buses of centre-tapped services, each with a leg's kV
+
+    def to_dict(self) -> dict[str, Any]:
+        data = super().to_dict()
+        data["buses"] |= {bus: f"{kv * 1e3:.12g}/{kv * 2e3:.12g} V" for bus, kv in self.services.items()}
+        return data
+
     def drop_dead(self) -> None:
         """`Layout` has done so, and has kept the earth wires and dead circuits that only induction reaches."""
 
@@ -98,6 +106,7 @@ def drafted(path: Path, circuit: Circuit) -> Draft:
     for note in circuit.notes:
         draft.note(*note)
     layout = Layout(circuit, draft.note)
+    draft.base_power = _base_power(layout)
     wiring = Wiring(draft, layout, circuit.frequency)
     kinds = [*_WRITERS, *dict.fromkeys(element.kind for element in layout.elements)]
     for element in sorted(layout.elements, key=lambda element: kinds.index(element.kind)):
@@ -112,7 +121,8 @@ def drafted(path: Path, circuit: Circuit) -> Draft:
             advice = "Check that its impedances, ratings and voltages are numbers above 0."
             raise FaultwaveError(f"{path}: {element.kind}.{element.label} makes no usable circuit. {advice}") from None
     draft.buses = {bus: draft.buses[bus] for bus in (*circuit.bases, *draft.buses) if bus in draft.buses}
-    draft.base_power = _base_power(layout)
+    zones = {node.bus: wiring.zone[node.bus] for node in wiring.placed.values() if node.number}
+    draft.services = {bus: layout.services[zone] for bus, zone in zones.items() if zone in layout.services}
     draft.solution = _solution(circuit, wiring)
     return draft
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.importers.opendss.circuit import GROUND, Element
-from faultwave.importers.opendss.lines import conductors, mesh
+from faultwave.importers.opendss.lines import conductors, mesh, with_zero_sequence
 from faultwave.importers.opendss.sources import Pair, write_emfs, write_generation
-from faultwave.importers.opendss.wiring import Arm, Wiring, alike, letters, text
+from faultwave.importers.opendss.wiring import MOST, Arm, Wiring, alike, letters, text
 
 _NOTES = {
     "fault": "The script's faults are part of the prefault network. Disable them there, and add [faults] to the case",
@@ -70,7 +70,7 @@ def write_passive(wiring: Wiring, element: Element) -> None:
         return
     pairs = list(zip(*element.terminals, strict=True))
     starts, ends = ([wiring.place(node) for node in terminal] for terminal in element.terminals)
-    shunt, z = set(ends) == {GROUND}, np.linalg.inv(y)
+    shunt, z = set(ends) == {GROUND}, np.linalg.inv(with_zero_sequence(y))
     if shunt and np.abs(y - y.T).max() > 1e-7 * np.abs(y).max():
         wiring.note("A reactor whose z2 is not its z1 is a source with no emf", element.name)
         write_emfs(wiring, element.name, pairs, np.zeros(size, complex), z)
@@ -87,6 +87,7 @@ def write_passive(wiring: Wiring, element: Element) -> None:
 def _write_arms(wiring: Wiring, element: Element, arms: Sequence[Arm]) -> None:
     """Arms between nodes of the script, less those that hang by one end."""
     layout = wiring.layout
+    arms = [arm for arm in arms if arm.start == arm.end or abs(arm.z) < MOST * wiring.base(arm.start, arm.end)]
     while True:
         count = Counter(node for arm in arms for node in arm[:2])
         own = [node for node in count if layout.private(node)]

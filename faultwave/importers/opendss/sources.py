@@ -5,13 +5,14 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from faultwave.arrays import Array
-from faultwave.importers.opendss.circuit import GROUND, Element, Node
-from faultwave.importers.opendss.lines import conductors
-from faultwave.importers.opendss.wiring import Winding, Wiring, alike, letters, share, text
+from faultwave.importers.opendss.circuit import GROUND, OPEN, Element, Node
+from faultwave.importers.opendss.lines import conductors, lacks_zero_sequence, with_zero_sequence
+from faultwave.importers.opendss.wiring import LEAST, Winding, Wiring, alike, impedance_keys, letters, share, text
 
 Pair = tuple[Node, Node]
 _POSITIVE = np.exp(-2j * np.pi / 3 * np.arange(3))
@@ -20,10 +21,30 @@ _INVERTER_LIMIT = 1.2  # times the rated current
 
 def write_vsource(wiring: Wiring, source: Element) -> None:
     size = len(source.terminals[0])
-    z = np.linalg.inv(source.admittance[:size, :size])
-    emfs = source.voltages[:size] - source.voltages[size:] - z @ source.currents[:size]
+    y, pairs = source.admittance[:size, :size], list(zip(*source.terminals, strict=True))
+    voltages, currents = source.voltages[:size] - source.voltages[size:], source.currents[:size]
+    if size == 3 and lacks_zero_sequence(y):
+        _write_unearthed(wiring, source, pairs, y, voltages)
+        return
+    z = np.linalg.inv(with_zero_sequence(y))
+    emfs = voltages - z @ currents
     emfs[np.abs(emfs) < 1e-7 * source.number("basekv")] = 0  # as of a source at another frequency
-    write_emfs(wiring, source.name, list(zip(*source.terminals, strict=True)), emfs, z)
+    write_emfs(wiring, source.name, pairs, emfs, z, checked=False)
+
+
+def _write_unearthed(wiring: Wiring, source: Element, pairs: list[Pair], y: Array, voltages: Array) -> None:
+    wiring.note(f"A Vsource whose Z0 is over {OPEN / 1e6:g} megohms has an isolated neutral", source.name)
+    waves = np.array([_POSITIVE, _POSITIVE.conj()])
+    z1, z2 = (3 / (wave.conj() @ y @ wave) for wave in waves)
+    stated = complex(source.number("r1"), source.number("x1"))
+    if abs(z1 - stated) > 1e-3 * abs(stated):
+        advice = "OpenDSS's rounding changes Z1 beside so huge a Z0, and the case follows it; X0=1e9 would keep Z1"
+        wiring.note(advice, source.name)
+    emfs = waves.conj() @ voltages / 3 - np.array([z1, z2]) * (waves.conj() @ source.currents[:3]) / 3
+    if abs(emfs[1]) > abs(emfs[0]):  # it turns the other way
+        pairs, emfs, z1, z2 = [pairs[0], pairs[2], pairs[1]], emfs[::-1], z2, z1
+    z = z1 * np.eye(3) + (z2 - z1) * np.outer(_POSITIVE.conj(), _POSITIVE) / 3
+    write_emfs(wiring, source.name, pairs, emfs[0] * _POSITIVE, z, checked=False, neutral="isolated")
 
 
 def write_generation(
@@ -78,15 +99,34 @@ def _balanced(emfs: Array) -> bool:
     return len(emfs) == 3 and np.abs(emfs - emfs[0] * _POSITIVE).max() <= 1e-6 * abs(emfs[0])
 
 
-def _source(wiring: Wiring, name: str, bus: str, emf: complex, z: Sequence[complex], neutral: str = "solid") -> None:
-    """From phase a's emf to neutral, and z0, z1 and z2."""
+def _source(
+    wiring: Wiring,
+    name: str,
+    bus: str,
+    emf: complex,
+    z: Sequence[complex],
+    neutral: str = "solid",
+    checked: bool = True,
+) -> None:
+    """From phase a's emf to neutral, and z0, z1 and z2. It is `checked` unless these are the script's own values."""
     size = text(abs(emf) * math.sqrt(3) / 1e3, "kV", 10)
     angle = round(math.degrees(cmath.phase(emf)), 7) + 0.0
-    z0, z1, z2 = (text(value, "ohm") for value in z)
-    wiring.add("sources", name, bus=bus, emf=f"{size} @ {angle:.10g}", z1=z1, z2=z2, z0=z0, neutral=neutral)
+    keys: dict[str, Any] = {"bus": bus, "emf": f"{size} @ {angle:.10g}"}
+    for sequence in (1, 2, 0):
+        ideal = abs(z[sequence]) < LEAST * wiring.base(Node(bus, 1))
+        keys |= impedance_keys(f"z{sequence}", 0j if ideal else z[sequence], "ohm")
+    wiring.add("sources", name, **keys, neutral=neutral, checked=checked or None)
 
 
-def write_emfs(wiring: Wiring, name: str, pairs: Sequence[Pair], emfs: Array, z: Array) -> None:
+def write_emfs(
+    wiring: Wiring,
+    name: str,
+    pairs: Sequence[Pair],
+    emfs: Array,
+    z: Array,
+    checked: bool = True,
+    neutral: str = "solid",
+) -> None:
     """Emfs behind coupled impedances, each between two nodes of the script.
 
     A case's source is balanced and three-phase. Any other is made of such sources on buses of their own, with one phase
@@ -96,7 +136,7 @@ def write_emfs(wiring: Wiring, name: str, pairs: Sequence[Pair], emfs: Array, z:
     starts, like = [start for start, _ in pairs], next(node for pair in pairs for node in pair if node != GROUND)
     to_ground = all(end == GROUND != start for start, end in pairs)
     cyclic = len(z) == 3 and all(alike(np.roll(z, -k, axis=1).diagonal(), np.abs(z).max()) for k in range(3))
-    if to_ground:
+    if to_ground and neutral == "solid":
         wiring.earth(*starts)
     # Arms between phases have √3 times the voltage, so their sources are referred through that ratio.
     ratio = math.sqrt(3) if all(start.bus == end.bus for start, end in pairs) else 1.0
@@ -104,10 +144,10 @@ def write_emfs(wiring: Wiring, name: str, pairs: Sequence[Pair], emfs: Array, z:
     if cyclic and _balanced(emfs):
         sequences = np.array([z[0].sum(), z[0] @ _POSITIVE, z[0] @ _POSITIVE.conj()])
         if to_ground and letters(starts) == "abc" and len({node.bus for node in starts}) == 1:
-            _source(wiring, name, like.bus, emfs[0], list(sequences))
+            _source(wiring, name, like.bus, emfs[0], list(sequences), neutral, checked)
             return
         lead, bus = share(np.diag(sequences), 0.1), wiring.inner_bus(name, like)
-        _source(wiring, name, bus, emfs[0], list(sequences - lead))
+        _source(wiring, name, bus, emfs[0], list(sequences - lead), neutral)
         inner, rest = [Node(bus, number) for number in (1, 2, 3)], lead * np.eye(3)
     else:
         lead = share(z, 0.1)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faultwave.arrays import Array
-from faultwave.importers.opendss.circuit import GROUND, Element, Node
+from faultwave.importers.opendss.circuit import GROUND, NEGLIGIBLE, OPEN, Element, Node
 from faultwave.importers.opendss.lines import conductors
 from faultwave.importers.opendss.wiring import SIDES, Arm, Winding, Wiring, letters, rounded, share, text
 
@@ -139,10 +139,10 @@ def _star_point(wiring: Wiring, unit: Element, winding: int) -> StarPoint | None
     others = [element for element in wiring.layout.users[node] if element is not unit]
     if unit.nodes.count(node) > 1 or any(other.kind != "reactor" or other.nodes != [node, GROUND] for other in others):
         return None
-    if z == 0:
-        return StarPoint(0j, others)
     y = (1 / z if z else 0) + sum(other.admittance[0, 0] for other in others)
-    return StarPoint(1 / y if y else None, others)
+    if z == 0 or abs(y) > 1 / NEGLIGIBLE:
+        return StarPoint(0j, others)
+    return StarPoint(1 / y if abs(y) > 1 / OPEN else None, others)
 
 
 def _single_phase(wiring: Wiring, unit: Element, bank: Bank) -> None:
@@ -153,7 +153,9 @@ def _single_phase(wiring: Wiring, unit: Element, bank: Bank) -> None:
         nodes[count : 2 * count] = unit.terminals[1][:count]
     for phase, ends in enumerate(bank.ends):
         placed = [(wiring.place(nodes[start]), wiring.place(nodes[end])) for start, end in ends]
-        windings = [Winding(*pair, volts) for pair, volts in zip(placed, bank.volts, strict=True)]
+        solved = [abs(unit.voltages[start] - unit.voltages[end]) for start, end in ends]
+        coils = zip(placed, bank.volts, solved, strict=True)
+        windings = [Winding(*pair, volts, bool(0.75 < across / volts < 1.33)) for pair, volts, across in coils]
         name = unit.name if count == 1 else f"{unit.name}_{letters(placed[0][:1]) if count <= 3 else phase + 1}"
         if len(windings) > 3 or any(winding.start == winding.end for winding in windings):
             _many_windings(wiring, name, windings, bank)
@@ -169,7 +171,7 @@ def _single_phase(wiring: Wiring, unit: Element, bank: Bank) -> None:
 
 def _many_windings(wiring: Wiring, name: str, windings: list[Winding], bank: Bank) -> None:
     """Each winding is a unit of its own to a common voltage, at which coupled conductors hold most of the leakage."""
-    like = next((node for start, end, _ in windings if start != end for node in (start, end) if node != GROUND), None)
+    like = next((node for start, end, *_ in windings if start != end for node in (start, end) if node != GROUND), None)
     if like is None:
         wiring.note("Left out, as both ends are on the same nodes", name)
         return

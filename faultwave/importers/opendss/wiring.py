@@ -16,11 +16,13 @@ import numpy as np
 from faultwave.arrays import Array, Groups
 from faultwave.case.written import unused_name
 from faultwave.importers.draft import Draft, quantity
-from faultwave.importers.opendss.circuit import GROUND, Node
+from faultwave.importers.opendss.circuit import GROUND, NEGLIGIBLE, Node
 from faultwave.importers.opendss.layout import Layout
 
 _PAIRS = ("z", "z_hv_tv", "z_lv_tv")
 SIDES = ("hv", "lv", "tv")
+# Per unit. A case takes impedances of up to ten times these, either way.
+LEAST, MOST = 1e-11, 1e11
 
 
 class Arm(NamedTuple):
@@ -33,6 +35,8 @@ class Winding(NamedTuple):
     start: Node  # the dot
     end: Node
     volts: float
+    # Whether this voltage is known to be right, whatever its bus's: as ours are, and one that the solution bears out.
+    checked: bool = True
 
 
 def rounded(value: complex, digits: int = 8, size: float | None = None) -> complex:
@@ -44,6 +48,12 @@ def rounded(value: complex, digits: int = 8, size: float | None = None) -> compl
 
 def text(value: complex, unit: str, digits: int = 8, size: float | None = None) -> str:
     return quantity(rounded(value, digits, size), unit)
+
+
+def impedance_keys(key: str, value: complex, unit: str) -> dict[str, str]:
+    """Under "z1", or under "r1" for a pure resistance, which would otherwise look like a forgotten j."""
+    value = rounded(value)
+    return {f"r{key[1:]}" if value.real and not value.imag else key: quantity(value, unit)}
 
 
 def letters(nodes: Sequence[Node]) -> str:
@@ -102,6 +112,12 @@ class Wiring:
     def earth(self, *nodes: Node) -> None:
         self.earthed.update(self.zone[node.bus] for node in nodes if node != GROUND)
 
+    def base(self, *nodes: Node) -> float:
+        """1 pu in ohms, at the first of these nodes that is not the ground. It may be the script's, or placed."""
+        bus = next(node.bus for node in nodes if node != GROUND)
+        kv = self.draft.buses.get(bus) or self.layout.levels[self.layout.zone[bus]]
+        return kv**2 / self.draft.base_power
+
     def one_level(self, one: Node, other: Node) -> bool:
         return GROUND not in (one, other) and self.draft.buses[one.bus] == self.draft.buses[other.bus]
 
@@ -110,6 +126,9 @@ class Wiring:
         phases, far = letters(starts), letters(ends)
         named = {"phases": None if phases == "abc" else phases, "to_phases": None if far == phases else far}
         return self.add("lines", name, from_=starts[0].bus, to=ends[0].bus, **named, **keys)
+
+    def switch(self, name: str, starts: Sequence[Node], ends: Sequence[Node]) -> None:
+        self.line(name, starts, ends, z1="0 ohm", z0="0 ohm" if len(starts) > 1 else None)
 
     def load(self, name: str, nodes: Sequence[Node], connection: str, arms: Sequence[complex]) -> None:
         phases = letters(nodes)
@@ -128,7 +147,8 @@ class Wiring:
         for start, end, z in arms:
             if start == GROUND or (start.bus == end.bus and (end.number - start.number) % 3 == 2):
                 start, end = end, start
-            if start != end:
+            if start != end and abs(z) < MOST * self.base(start):
+                z *= max(1, LEAST * self.base(start) / abs(z))
                 group = groups[start.bus, end.bus]
                 group[start, end] = 1 / (1 / z + 1 / group[start, end]) if (start, end) in group else z
         for (one, other), group in groups.items():
@@ -151,7 +171,9 @@ class Wiring:
         """Equal impedances between two buses. There is only one if the phases or the voltages differ."""
         z, phases = rounded(z), letters(starts)
         straight = phases == letters(ends) and self.one_level(starts[0], ends[0])
-        if straight and (z.imag < 0 or (z.imag > 0 and name.startswith("reactor"))):
+        if straight and abs(z) < NEGLIGIBLE and self.switched.join(starts[0].bus, ends[0].bus):
+            self.switch(name, starts, ends)
+        elif straight and (z.imag < 0 or (z.imag > 0 and name.startswith("reactor"))):
             keys = {"from_": starts[0].bus, "to": ends[0].bus, "phases": None if phases == "abc" else phases}
             parts = {"x": quantity(abs(z.imag), "ohm"), "r": quantity(z.real, "ohm") if z.real else None}
             self.add("series_capacitors" if z.imag < 0 else "series_reactors", name, **keys, **parts)
@@ -171,7 +193,7 @@ class Wiring:
     ) -> None:
         """A single-phase transformer. With a rating in VA, `z` and the core's admittance are per unit; else ohms."""
         keys: dict[str, Any] = {}
-        for side, (start, end, volts) in zip(SIDES, windings, strict=False):
+        for side, (start, end, volts, _) in zip(SIDES, windings, strict=False):
             if GROUND in (start, end):
                 self.earth(start, end)
             elif start.bus != end.bus:
@@ -188,8 +210,18 @@ class Wiring:
         if rating:
             keys["rating"] = text(rating / 1e3, "kVA", 10)
         for key, value in zip(_PAIRS, z, strict=False):
-            keys[key] = text(100 * value, "%") if rating else text(value, "ohm")
+            value, unit = (100 * value, "%") if rating else (value, "ohm")
+            keys |= impedance_keys(key, value, unit) if key == "z" else {key: text(value, unit)}
         if core:
             keys["no_load_current"] = text(100 * abs(core), "%", 10)
             keys["no_load_loss"] = text(core.real * rating, "W", 10) if core.real else None
+        if all(winding.checked for winding in windings) and any(map(self._unusual, windings)):
+            keys["checked"] = True
         self.add("single_phase_transformers", name, **keys)
+
+    def _unusual(self, winding: Winding) -> bool:
+        """Whether its voltage is not what its bus's suggests, as in an autotransformer or a zigzag."""
+        start, end = winding[:2]
+        buses = [self.draft.buses[node.bus] * 1e3 for node in (start, end) if node != GROUND]
+        share = 1 if start.bus == end.bus else 1 / math.sqrt(3)
+        return not all(0.8 < winding.volts / (volts * share) < 1.25 for volts in buses)

@@ -10,6 +10,7 @@ from helpers import SHARED, needs_shared
 
 import phasor
 from faultwave import Case
+from faultwave.case.case import system_of
 from faultwave.importers.opendss.engine import solved_circuit
 from faultwave.importers.opendss.reader import drafted
 
@@ -36,6 +37,9 @@ new linegeometry.g nconds=4 nphases=3 reduce=y cond=1 wire=w x=-4 h=28 units=ft 
 NEUTRAL_LOADS = """new load.x bus1=x.1.2.3.4 kv=11 kw=170 pf=.88 model=2
 new load.lead bus1=x.2.4 phases=1 kv=6.35 kw=70 pf=-.8 model=2
 new reactor.rod bus1=x.4 phases=1 r=7 x=0
+"""
+SERVICE = """new transformer.t phases=1 windings=3 buses=[m.1 x.1.0 x.0.2] kvs=[6.35 .12 .12] xhl=2 xht=2 xlt=1.4 ppm=0
+new load.x bus1=x.1.2 phases=1 kv=.24 kw=9 model=2
 """
 # Each script, and what must be in its case. All have a bus x with a phase a.
 LINEAR = {
@@ -111,6 +115,19 @@ LINEAR = {
         "new line.l m x\nnew vsource.v x 11 bus2=x.4.4.4 z1=[1 5] z0=[3 9]\nnew reactor.n x.4 phases=1 r=4 x=1\n",
         "x_n4",
     ),
+    "unearthed source": ("new line.l m x\nnew vsource.v x 11 1.01 15 r1=1 x1=5 x0=1e99\n", '"isolated"'),
+    "unearthed, reversed": ("new line.l m x\nnew vsource.v x 11 sequence=neg r1=10 x1=50 x0=1e10\n", '"isolated"'),
+    "stand-ins for open": (
+        "new line.l m x three\nnew line.k s x r1=1e99 r0=1e99 c1=0 c0=0\nnew reactor.r x r=1e30 x=0\n"
+        "new load.t bus1=x kv=11 kw=1e-9 model=2\nnew line.j s x r1=1 x1=3 x0=1e11 c1=0 c0=0\n",
+        "open circuits: line_k and reactor_r",
+    ),
+    "stand-in for a switch": ("new reactor.r m x r=0 x=1e-8\n" + HIGH, 'z1 = "0 ohm"'),
+    "negative line": ("new line.l m x r1=.1 x1=-.5 r0=.1 x0=-.5 c1=900 c0=500\n" + HIGH, "[series_capacitors.line_l]"),
+    "negative, coupled": ("new line.l m x r1=.1 x1=-.5 r0=.3 x0=.9\n" + HIGH, "[series_capacitors.line_l_capacitor]"),
+    "negative reactor": ("new reactor.r m x z1=[.2 -2] z0=[.5 -1]\n" + HIGH, "[series_capacitors.reactor_r_capacitor]"),
+    "service": (SERVICE, 'x = "120/240 V"'),
+    "four-wire delta": (SERVICE + "new transformer.p phases=1 buses=[m.2 x.2.3] kvs=[6.35 .24] ppm=0\n", 'x = "0.2'),
     "source in series": ("new vsource.v x .7 bus2=m z1=[1 5] z0=[3 9]\n" + HIGH, "lv_return"),
 }
 
@@ -156,6 +173,34 @@ def test_any_model_of_load_or_generation_keeps_the_solved_state(tmp_path, script
     draft = imported(tmp_path, START + script)
     assert len(draft.tables["loads"]) + len(draft.tables["sources"]) > 2
     assert difference(draft, draft.solution) < 1e-6
+    assert not Case.from_toml(draft.to_toml()).warnings
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        LINEAR["autotransformer"][0].replace("6.6", "9"),
+        LINEAR["source in series"][0],
+        UNIT + "buses=[m x.1.2.0] conns=[d d] kvs=[11 .42]",
+        "new transformer.z phases=1 buses=[m.1.4 m.4.0] kvs=[3.18 3.18]",
+        "new line.l m.1.2.3.0 x.1.2.3.4 four\nnew transformer.t phases=1 buses=[x.1.4 h.1.4] kvs=[6.35 .23]\n"
+        "new reactor.bond phases=1 bus1=x.4 bus2=h.4 r=.001 x=0",
+        SERVICE + "new pvsystem.p bus1=x.1.2 phases=1 kv=.24 pmpp=5 kva=5",
+    ],
+)
+def test_a_sound_import_has_no_warning(tmp_path, script):
+    assert not Case.from_toml(imported(tmp_path, START + script).to_toml()).warnings
+
+
+def test_a_coil_that_the_solution_shows_at_the_wrong_voltage_is_still_warned_of(tmp_path):
+    draft = imported(tmp_path, START + "new transformer.t phases=1 buses=[m.1 x.1] kvs=[11 .23]")
+    assert "hv_voltage: 11000 V is far from" in Case.from_toml(draft.to_toml()).warnings[0]
+
+
+@pytest.mark.parametrize("name", ["negative line", "negative, coupled", "negative reactor"])
+def test_a_negative_reactance_leaves_the_network_passive(tmp_path, name):
+    case = Case.from_toml(imported(tmp_path, START + LINEAR[name][0]).to_toml() + "[simulation]\npassive = true")
+    assert not system_of(case).changes
 
 
 def test_each_arm_of_a_delta_load_draws_its_own_third(tmp_path):
