@@ -15,7 +15,7 @@ from compare.events.sets import three_phase_sets
 from compare.location import doubts, symptoms
 from compare.location.request import Request
 from compare.location.result import Location, Reading
-from compare.location.terminal import Terminal, candidates, choose, parallel_to
+from compare.location.terminal import Terminal, candidates, choose, parallel_to, refined
 from faultwave.arrays import Array
 from faultwave.model.signals import PHASES
 from faultwave.text.display import amount, figures, fixed, percent
@@ -49,10 +49,12 @@ def locate(findings: RecordFindings, line: Request) -> Location:
     if delta and len(_faulted(phases)) == 1:
         why = "An earth fault's loop needs voltages to earth, and these are line to line."
         return replace(blank, cautions={"no-channels": why})
+    span = symptoms.Span(record, frequency, fault.inception, fault.end or float(record.time[-1]))
+    if findings.estimator.name == "offset-rejecting" and not delta:
+        terminal = refined(terminal, span)
     loop = doubts.loop_of(phases, terminal, line)
     if not abs(loop.current) > 1e-9 * np.abs(terminal.voltage.during).max() / abs(line.z1):
         return replace(blank, cautions={"weak-infeed": "This end feeds the fault no current."})
-    span = symptoms.Span(record, frequency, fault.inception, fault.end or float(record.time[-1]))
     cycles, path = _path(span, terminal, phases, line, delta)
     seen = replace(blank, impedance=loop.impedance, cycles=cycles, path=path)
 

@@ -12,6 +12,8 @@ import numpy as np
 from compare.events.record_findings import RecordFindings
 from compare.events.search import MeasuredSet
 from compare.location.request import Request
+from compare.location.symptoms import Span
+from compare.measure.fitting import estimate
 from faultwave import FaultwaveError
 from faultwave.arrays import Array
 from faultwave.errors import listing
@@ -133,6 +135,21 @@ def choose(findings: RecordFindings, request: Request) -> Terminal | None:
     # Of two sets of CTs on one line, the first.
     best = max(map(rank, terminals))
     return next(terminal for terminal in terminals if rank(terminal) >= 0.99 * best)
+
+
+def refined(terminal: Terminal, span: Span) -> Terminal:
+    """With each set's phasors from all the fault's first cycles, where those are surer.
+
+    Only if both sets agree with what was measured before, since the far breaker may have opened meanwhile.
+    """
+    record, columns = span.record, [*terminal.current.columns, *terminal.voltage.columns]
+    start, end = span.start + 0.08 / span.frequency, min(span.end, span.start + 6 / span.frequency)
+    phasors, doubts = estimate(record.time, record.values[:, columns], span.frequency, start, end)
+    phasors *= np.exp(-2j * math.pi * span.frequency * np.array([record.channels[k].skew for k in columns]))
+    trios = list(zip(terminal, phasors.reshape(2, 3), doubts.reshape(2, 3).max(axis=1).tolist(), strict=True))
+    if not all(np.abs(new - one.during).max() <= one.doubt for one, new, _ in trios):
+        return terminal
+    return Terminal(*(one._replace(during=new, doubt=doubt) if doubt < one.doubt else one for one, new, doubt in trios))
 
 
 def parallel_to(terminal: Terminal, findings: RecordFindings) -> Quantity | None:
