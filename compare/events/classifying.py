@@ -10,65 +10,194 @@ from faultwave.arrays import Array
 from faultwave.model.signals import LINE_TO_LINE, PHASES, SEQUENCES
 from faultwave.results.phasors import components
 
+_TURN = np.exp(2j * np.pi / 3)
+# Where each fault puts `_shape`: the direction, and the least distance from the centre.
+_SHAPES = {
+    **{f"{phase}g": (_TURN**k, 0.95) for k, phase in enumerate(PHASES)},
+    **{pair: (-(_TURN ** (k + 2)), 0.55) for k, pair in enumerate(LINE_TO_LINE)},
+}
+
 
 class Change(NamedTuple):
     """One set's phasors a, b, c before and after."""
 
     before: Array
     after: Array
+    normal: float  # the size of a phase in service: the voltage, or the load
+    doubt: float = 0.0
 
     @property
     def step(self) -> Array:
         return self.after - self.before
 
+    @property
+    def between(self) -> float:
+        """The step without its zero sequence."""
+        return float(np.abs(self.step - self.step.mean()).max())
 
-def _between_phases(change: Change) -> Array:
-    return np.abs(components(change.step, LINE_TO_LINE))
+    @property
+    def dips(self) -> Array:
+        """How far each phase is below normal, as a share of that."""
+        return 1 - np.abs(self.after) / self.normal
+
+    @property
+    def excess(self) -> Array:
+        """How far each phase is above both its former size and the normal."""
+        return np.abs(self.after) - np.maximum(np.abs(self.before), self.normal)
+
+    @property
+    def was_live(self) -> bool:
+        return bool(np.abs(self.before).min() > 0.7 * self.normal)
+
+
+class Naming(NamedTuple):
+    phases: str
+    remark: str = ""  # why it may be wrong
+
+
+def unbalance(phasors: Array) -> float:
+    """The size of all but the ruling sequence, whichever the rotation."""
+    sizes = np.abs(components(phasors, SEQUENCES))
+    return float(sizes.sum() - sizes[1:].max())
 
 
 def reversed_phase(steady: Array) -> int | None:
     """The phase that would have to be turned round to make a healthy set balanced, as a reversed CT's would."""
 
-    def unbalance(phasors: Array) -> float:
-        sizes = np.abs(components(phasors, SEQUENCES))
-        return float(1 - sizes[1:].max() / sizes.sum()) if sizes.sum() > 0 else 0.0
+    def share(phasors: Array) -> float:
+        return unbalance(phasors) / (float(np.abs(components(phasors, SEQUENCES)).sum()) or 1)
 
-    flipped = [unbalance(steady * (1 - 2 * np.eye(3)[k])) for k in range(3)]
-    return int(np.argmin(flipped)) if unbalance(steady) > 0.4 and min(flipped) < 0.15 else None
+    flipped = [share(steady * (1 - 2 * np.eye(3)[k])) for k in range(3)]
+    return int(np.argmin(flipped)) if share(steady) > 0.4 and min(flipped) < 0.15 else None
 
 
-def faulted_phases(current: Change | None, voltage: Change | None) -> str | None:
-    """From the changes in the phase-to-phase quantities, which load flow and zero sequence do not disturb.
+def neutral_shifted(voltage: Change | None) -> bool:
+    """An earth fault on an isolated or coil-earthed network moves the neutral, and little else."""
+    if voltage is None or not voltage.was_live:
+        return False
+    shift = abs(voltage.after.mean()) - abs(voltage.before.mean())
+    return bool(shift > 0.05 * voltage.normal and voltage.between < 0.12 * abs(voltage.step.mean()))
 
-    An earth fault leaves the other two phases' difference alone; a fault between two phases changes theirs most.
+
+def is_fault(current: Change | None, voltage: Change | None, *, brief: bool, earlier: float = 0.0) -> bool:
+    """Whether the change raises a current or pulls a voltage down as only a fault does.
+
+    `brief` says that it is soon over, as a load is not. `earlier` is the current of a fault earlier in the record.
     """
-    dip = shifted = 0.0
-    if voltage and (normal := np.abs(voltage.before).mean()) > 0:
-        lowest = np.abs(voltage.after).argmin()
-        dip = 1 - abs(voltage.after[lowest]) / max(abs(voltage.before[lowest]), 1e-9 * normal)
-        shifted = abs(voltage.step.mean()) / normal
-    rise = 0.0
-    if current:
-        rise = (np.abs(current.after) - np.abs(current.before)).max() / max(np.abs(current.before).max(), 1e-300)
-    if voltage and shifted > 0.05 and _between_phases(voltage).max() < 0.1 * abs(voltage.step.mean()):
-        # An isolated network: only the neutral moves, against the faulted phase and, through a resistance, behind it.
-        pull = -voltage.step.mean() * np.exp(1j * np.pi / 4)
-        return PHASES[int((voltage.before.conj() * pull).real.argmax())] + "g"
-    # A fault raises a current or, where little feeds it, pulls a voltage down. Opening a breaker does neither, and
-    # a blown VT fuse leaves a load current as it was.
-    unmoved = current is not None and np.abs(current.step).max() < 0.02 * np.abs(current.before).max()
-    if rise < 0.3 and (unmoved or not (dip > 0.1 and (current is None or rise > -0.01 or shifted > 0.1))):
-        return None
-    telling = voltage or current
-    if current and rise >= 0.3 and _between_phases(current).max() > 0.3 * np.abs(current.step).max():
-        telling = current
-    assert telling is not None
-    sizes = _between_phases(telling)
-    if sizes.min() < 0.25 * sizes.max():
-        return PHASES[(int(sizes.argmin()) + 2) % 3] + "g"
-    if sizes.min() > 0.85 * sizes.max():
-        # Balanced, so it must be more than a load being switched in, or a line being switched off.
-        severe = (dip > 0.05 and rise >= 0.3) or (dip > 0.1 and current is None and dip < 0.95) if voltage else rise > 1
-        return "abc" if severe else None
-    earthed = shifted > 0.02 or (current is not None and abs(current.step.sum()) > 0.08 * np.abs(current.step).max())
-    return LINE_TO_LINE[int(sizes.argmax())] + ("g" if earthed else "")
+    if neutral_shifted(voltage):
+        return True
+    dip = float(voltage.dips.max()) if voltage else 0.0
+    if voltage and dip * voltage.normal < voltage.doubt:
+        dip = 0.0
+    if current is None:
+        # All three gone is a line switched off. A dead line's ringing does not start from a live one's voltage.
+        return voltage is not None and voltage.was_live and dip > 0.1 and _sags(voltage, brief)
+    largest = max(float(np.abs(current.before).max()), current.normal)
+    if current.excess.max() > max(0.3 * largest, 0.2 * (earlier - largest)):
+        if _overcurrent(current, voltage, dip, brief, earlier):
+            return True
+    if voltage is None or dip < 0.1:
+        return False
+    # A weak end. The sagging phase still carries current, unlike an open pole, and that has changed, unlike when a
+    # VT's fuse blows.
+    sagging = voltage.dips > 0.5 * dip
+    flowing = np.abs(current.after)[sagging].max()
+    if not voltage.was_live:
+        return bool(earlier and flowing > max(0.3 * earlier, 3 * np.abs(current.before)[sagging].min()) and dip > 0.15)
+    moved = np.abs(current.step).max() > 0.02 * largest
+    return bool(moved and flowing > 0.15 * (1 - dip) * largest + 0.02 * largest and _sags(voltage, brief))
+
+
+def _sags(voltage: Change, brief: bool) -> bool:
+    return bool(unbalance(voltage.after) > 0.04 * voltage.normal or (brief and voltage.dips.min() < 0.95))
+
+
+def _overcurrent(current: Change, voltage: Change | None, dip: float, brief: bool, earlier: float) -> bool:
+    """Whether a rise in current is more than a load, or a line, being switched in."""
+    after, before = float(np.abs(current.after).max()), float(np.abs(current.before).max())
+    if dip > 0.15 or (earlier and after > max(0.5 * earlier, 2 * current.normal)):
+        return True
+    doubled = after > 2 * max(before, current.normal)
+    felt = voltage is None or (voltage.was_live and np.abs(voltage.step).max() > 0.01 * voltage.normal)
+    if unbalance(current.after) - unbalance(current.before) > 0.25 * np.abs(current.step).max():
+        return bool(felt or (doubled and (brief or before > 0.02 * after)))
+    if voltage is None:
+        return doubled and (brief or 0.01 * after < before < 0.25 * after)
+    return bool(felt and (brief or (doubled and dip > 0.08)))
+
+
+def _shape(step: Array) -> complex:
+    """The figure that a step traces without its zero sequence: 0 for a circle, and on the unit circle for a line.
+
+    The positive and negative sequences divide alike through a network, so this is the same at a weak end as at the
+    fault, in voltage and in current, whatever the load and the rotation.
+    """
+    forward, backward = components(step, ("1", "2"))
+    return complex(2 * backward * forward.conjugate() / ((abs(forward) ** 2 + abs(backward) ** 2) or 1))
+
+
+def _misfits(change: Change, spread: float) -> dict[str, float]:
+    shape, found = _shape(change.step), {}
+    for name, (direction, least) in _SHAPES.items():
+        turned = shape / direction
+        found[name] = abs(turned - max(turned.real, least))
+    # A balanced fault has no zero sequence either.
+    found["abc"] = abs(shape) + max(abs(change.step.mean()) - change.doubt, 0) / (change.between or 1)
+    return {name: (misfit / spread) ** 2 for name, misfit in found.items()}
+
+
+def _against_health(voltage: Change) -> Change:
+    """A dead line's voltage is no reference. A balanced set stands in for it, whose angle is only roughly known."""
+    if voltage.was_live:
+        return voltage
+    sequences = components(voltage.after, ("1", "2"))
+    k = int(np.abs(sequences).argmax())
+    healthy = voltage.normal * np.exp(1j * np.angle(sequences[k])) * _TURN ** (-(k + 1) * np.arange(3))
+    return voltage._replace(before=healthy, doubt=voltage.doubt + 0.1 * float(np.abs(sequences).min()))
+
+
+def _earthed(current: Change | None, voltage: Change | None) -> bool:
+    """Whether there is more zero sequence than the errors of three CTs or VTs could make."""
+    if voltage and abs(voltage.step.mean()) > 0.01 * voltage.normal + 0.03 * voltage.between + voltage.doubt / 2:
+        return True
+    return current is not None and abs(current.step.sum()) > 0.06 * np.abs(current.step).max() + current.doubt
+
+
+def faulted_phases(current: Change | None, voltage: Change | None) -> Naming:
+    """The fault that best explains both steps, each of which counts by how well it is measured."""
+    if voltage and neutral_shifted(voltage):
+        # The neutral moves against the faulted phase; through a resistance, it lags, unless a coil outweighs the
+        # network's capacitance. A phase that has nearly vanished needs no such guess.
+        if voltage.dips.max() > 0.6:
+            return Naming(PHASES[int(voltage.dips.argmax())] + "g")
+        pull = -voltage.step.mean() * np.exp(1j * np.pi / 5)
+        return Naming(PHASES[int((voltage.before.conj() * pull).real.argmax())] + "g")
+    witnesses = {}
+    if voltage and (voltage := _against_health(voltage)).between:
+        errors = voltage.doubt + 0.002 * voltage.normal + 0.02 * abs(voltage.step.mean())
+        witnesses["voltages"] = voltage, 0.08 + errors / voltage.between
+    if current and current.between:
+        # What a weak end feeds is mostly zero sequence, and its motors and inverters are not passive impedances.
+        errors = current.doubt + 0.1 * current.normal + 0.2 * abs(current.step.mean())
+        witnesses["currents"] = current, 0.1 + errors / current.between
+    misfits = {kind: _misfits(*witness) for kind, witness in witnesses.items()}
+    total = {name: sum(each[name] for each in misfits.values()) for name in (*_SHAPES, "abc")}
+    if voltage and (deepest := voltage.dips.max()) > 0.2:
+        for name in total:  # a phase that falls nearly as far as the lowest is not healthy
+            total[name] += 4 * sum(dip > 0.75 * deepest for phase, dip in zip(PHASES, voltage.dips, strict=True) if phase not in name)
+    earthed = _earthed(current, voltage)
+
+    def best(scores: dict[str, float]) -> str:
+        name = min(scores, key=lambda name: scores[name])
+        return name + "g" if name in LINE_TO_LINE and earthed else name
+
+    phases, remark = best(total), ""
+    own = {kind: best(scores) for kind, scores in misfits.items() if kind == "currents" or witnesses[kind][1] < 0.5}
+    if len(set(own.values())) > 1:
+        says = " and the ".join(f"{kind} to {'-'.join(name)}" for kind, name in own.items())
+        remark = f"the {says}, as at a weak end, across a transformer, or with a saturated or miswired CT"
+    elif len(phases) == 2 and "g" in phases and not earthed and (current or voltage):
+        remark = "it shows no zero sequence, so it may lie beyond a delta-star transformer, between two phases"
+    elif np.diff(sorted(total.values())[:2])[0] < 1:
+        remark = "another kind fits the phasors nearly as well"
+    return Naming(phases, remark)

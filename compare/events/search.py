@@ -1,38 +1,26 @@
-"""The search through a record's three-phase sets for a fault."""
+"""The search through a record's three-phase sets for its faults."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from compare.events.classifying import Change, faulted_phases, reversed_phase
-from compare.events.sets import Trio
-from compare.measure.estimators import Estimator, moving_mean, sliding_dft
-from compare.measure.fitting import estimate
-from compare.measure.timing import GRID, Track, crests_of, on_grid, onsets, refine_frequency, stretches
-from faultwave import Waveforms
+from compare.events.classifying import Change, Naming, faulted_phases, is_fault, reversed_phase
+from compare.events.course import Course, Leads
+from compare.events.levels import Levels
+from compare.events.poles import Pole, operations
+from compare.events.states import Meter, State, States
+from compare.measure.timing import Track, onsets
 from faultwave.arrays import Array
 from faultwave.errors import listing
-from faultwave.model.signals import PHASES, SEQUENCES
-from faultwave.results.phasors import components
 from faultwave.text.display import milliseconds
 
-
-class State(NamedTuple):
-    """Each set's phasors a, b, c with their uncertainty, and the stretch that they come from."""
-
-    phasors: Array
-    uncertainties: Array
-    part: slice
-    start: float
-    end: float
-
-
-States = dict[str, State]
+MOST_FAULTS = 20
+_MOST_TRIALS = 60
+_BRIEF = 60  # cycles, within which protection clears a fault and a load stays on
 
 
 class FoundFault(NamedTuple):
@@ -45,7 +33,8 @@ class FoundFault(NamedTuple):
     inception : float
         Seconds, on the record's clock.
     end : float or None
-        Roughly when its steady part ends, in seconds. None if it outlasts the record.
+        When its current stops in the last of its phases, or other phases join it, in seconds. None if it outlasts
+        the waveforms.
     """
 
     phases: str
@@ -53,218 +42,258 @@ class FoundFault(NamedTuple):
     end: float | None
 
 
-class MeasuredSet(NamedTuple):
-    """Three channels of a record that are the phases of one current or voltage.
+class Spell(NamedTuple):
+    """A fault, with what it was measured from."""
 
-    Attributes
-    ----------
-    channels : tuple of str
-        Their names in the record.
-    unit : str
-        "V", "A" or "pu"; empty if the record does not say.
-    phasors : dict of str to dict of str to complex
-        RMS in that unit, cosine-referenced at the record's time 0. By state ("prefault", "fault", "postfault" or
-        "steady"), and then by component ("a", "b", "c", "0", "1" or "2").
-    uncertainty : dict of str to float
-        By state, in that unit.
-    """
-
-    channels: tuple[str, ...]
-    columns: tuple[int, ...]
-    unit: str
-    phasors: dict[str, dict[str, complex]]
-    uncertainty: dict[str, float]
-
-    @property
-    def name(self) -> str:
-        return ", ".join(self.channels)
-
-
-# The fault, the phasors of each state, and the sets that show the fault best.
-Finding = tuple[FoundFault | None, States, list[int]]
-
-
-def alternates(record: Waveforms, trio: Trio, frequency: float) -> bool:
-    """Whether the fundamental is most of what these channels carry, at least while they are large."""
-    for part in stretches(record.time, frequency):
-        samples = on_grid(record.time[part], record.values[part][:, trio.columns], frequency)[1]
-        if len(samples) > GRID:
-            fundamental = (np.abs(sliding_dft(samples, GRID)) ** 2).sum(axis=1)
-            total = moving_mean(samples**2, GRID).sum(axis=1)
-            if ((fundamental > 0.3 * total) & (total > 0.01 * total.max())).sum() >= min(GRID / 2, len(total)):
-                return True
-    return False
+    fault: FoundFault
+    states: States
+    leads: Leads
+    stops: dict[int, float]  # when it ends in each phase
+    evolved: bool = False  # out of the one before
 
 
 class FaultSearch:
-    def __init__(self, record: Waveforms, trios: Sequence[Trio], frequency: float) -> None:
-        self.record, self.time, self.trios, self.frequency = record, record.time, trios, frequency
+    """Tries each change in the waveforms in turn. A fault is followed to its end, and the search goes on from there."""
+
+    def __init__(self, meter: Meter) -> None:
+        self.meter, self.time, self.period = meter, meter.time, 1 / meter.frequency
+        self.levels = Levels(meter)
         self.warnings: list[str] = []
-        self.columns = [k for trio in trios for k in trio.columns]
-        self.values = record.values[:, self.columns]
-        self.parts = stretches(self.time, frequency)
-        crests = self._crests(self.values)
-        at_first = self._crests(self.values[self.time <= self.time[0] + 1 / frequency])
-        # With no unit to go by, what stays near its first size is a voltage.
-        guesses = np.where(crests > 1.8 * at_first, "A", "V")
-        self.kinds = np.array([trio.unit or guess for trio, guess in zip(trios, guesses, strict=True)])
-        # Currents share one scale, so that an idle feeder's noise stays small. Voltage levels may differ by far.
-        least = [crests[self.kinds == kind].max() * (0.02 if kind == "V" else 1) for kind in self.kinds]
-        self.scales = np.maximum(crests, least)
-        self.scaled = self.values / np.repeat(self.scales, 3)
-
-    @staticmethod
-    def _crests(values: Array) -> Array:
-        return crests_of(values).reshape(-1, 3).max(axis=1)
-
-    def _measure(self, part: slice, start: float, end: float, steady: bool = False) -> State:
-        phasors, doubts = estimate(self.time[part], self.values[part], self.frequency, start, end, steady=steady)
-        return self._by_set(phasors, doubts, part, start, end)
-
-    def _filtered(self, state: State, estimator: Estimator) -> State:
-        """What a relay's filter reads just before the state ends; its uncertainty is how much it still moves."""
-        from scipy.interpolate import CubicSpline
-
-        time, values = self.time[state.part], np.nan_to_num(self.values[state.part])
-        end = state.end - 0.45 / self.frequency if state.end - state.start > 2 / self.frequency else state.end
-        steps = min(int((end - state.start) * self.frequency * GRID), 2 * GRID)
-        grid = end - np.arange(steps, -1, -1) / (self.frequency * GRID)
-        near = (np.diff(time, prepend=-math.inf) > 0) & (np.abs(time - grid.mean()) < 2 / self.frequency)
-        samples = CubicSpline(time[near], values[near])(grid)
-        readings = estimator.track(samples, GRID, 2 * math.pi * self.frequency * grid[0])
-        readings = readings[-GRID // 2 :] if len(readings) else np.full((1, values.shape[1]), complex(math.nan))
-        return self._by_set(readings[-1], np.abs(readings - readings[-1]).max(axis=0), *state[2:])
-
-    def _by_set(self, phasors: Array, doubts: Array, part: slice, start: float, end: float) -> State:
-        skews = np.array([self.record.channels[k].skew for k in self.columns])
-        phasors = (phasors * np.exp(-2j * math.pi * self.frequency * skews)).reshape(-1, 3)
-        for row, trio in zip(phasors, self.trios, strict=True):
-            if trio.line_to_line:
-                row[:] = (row - np.roll(row, 1)) / 3
-        return State(phasors, doubts.reshape(-1, 3).max(axis=1), part, start, end)
-
-    def _classify(self, healthy: State, other: State) -> tuple[str | None, list[int]]:
-        """The faulted phases, if `other` is a fault, by the current and the voltage that change most."""
-        steps = np.abs(other.phasors - healthy.phasors).max(axis=1)
-        changes: list[Change | None] = []
-        leads = []
-        for kind, sizes in (("A", steps), ("V", steps / self.scales)):
-            # Of sets that show it alike, the recorder's own come before those that it worked out.
-            ranks = np.where(self.kinds == kind, sizes * 0.97 ** np.arange(len(sizes)), math.nan)
-            if np.isnan(ranks).all():
-                changes.append(None)
-                continue
-            k, signs = int(np.nanargmax(ranks)), np.ones(3)
-            leads.append(k)
-            if (phase := reversed_phase(healthy.phasors[k])) is not None:
-                signs[phase], name = -1, self.record.channels[self.trios[k].columns[phase]].name
-                warning = f"{name} looks reversed. It is turned round to name the fault, but shown as recorded."
-                if warning not in self.warnings:
-                    self.warnings.append(warning)
-            changes.append(Change(healthy.phasors[k] * signs, other.phasors[k] * signs))
-        return (faulted_phases(*changes) if leads else None), leads
-
-    def _after(self, part: slice, track: Track, start: float) -> tuple[State, float | None]:
-        """The state that begins at this instant, and about when it is left."""
-        period = 1 / self.frequency
-        step = np.linalg.norm(track.at(start + 0.4 * period) - track.at(start - 1.1 * period))
-        end = track.leaves(start + 0.4 * period, float(step))
-        last = min(end or math.inf, self.time[part.stop - 1], start + 6 * period)
-        return self._measure(part, start + 0.08 * period, last), end
-
-    def _before(self, part: slice, start: float, end: float) -> State:
-        period = 1 / self.frequency
-        lead_in = (self.time >= max(start, end - 12 * period)) & (self.time <= end)
-        if lead_in.sum() > 8 and np.ptp(self.time[lead_in]) > 2 * period:
-            steady = np.repeat(self.kinds == ("V" if "V" in self.kinds else "A"), 3)
-            self.frequency = refine_frequency(self.time[lead_in], self.values[lead_in][:, steady], self.frequency)
-        # A fault can begin gently, before it shows.
-        margin = period * (0.3 if end - start > 2 * period else 0.03)
-        return self._measure(part, max(start, end - 6 * period), end - margin, steady=True)
-
-    def find(self) -> Finding:
-        time, period = self.time, 1 / self.frequency
-        changes = onsets(time, self.scaled, self.frequency)
+        self.spells: list[Spell] = []
+        changes = onsets(self.time, meter.scaled, meter.frequency)
         biggest = max((onset.size for onset in changes), default=0)
-        instants = [onset.time for onset in changes if onset.size > 0.03 * biggest]
-        for instant in instants[:12]:
-            part = next(part for part in self.parts if time[part.start] <= instant <= time[part.stop - 1])
-            track = Track.along(time[part], self.scaled[part], self.frequency)
-            if not len(track.time):
-                continue
-            quiet_from = [other + period for other in instants if other < instant - 2.2 * period]
-            before = self._before(part, max([time[part.start] - 1e-9, *quiet_from]), instant)
-            after, end = self._after(part, track, instant)
-            phases, leads = self._classify(before, after)
-            if phases:
-                self._warn_if_it_evolves(part, track, before, phases, end)
-                fault = FoundFault(phases, instant, end and end - 0.35 * period)
-                return fault, {"prefault": before, "fault": after}, leads
-        return self._under_way() or self._steady(instants)
+        self.onsets = [onset.time for onset in changes if onset.size > 0.03 * biggest]
+        self.inrushes: list[float] = []
+        # Each set's size in service, and the phases to turn round. They are settled by the first fault.
+        self.normals, self.signs = np.zeros(len(meter.trios)), np.ones((len(meter.trios), 3))
 
-    def _warn_if_it_evolves(self, part: slice, track: Track, healthy: State, phases: str, end: float | None) -> None:
-        if end is not None:
-            later = self._after(part, track, end + 0.1 / self.frequency)[0]
-            other, leads = self._classify(healthy, later)
-            currents = [k for k in leads if self.kinds[k] == "A"]
-            rising = (np.abs(later.phasors[k]).max() > 2 * np.abs(healthy.phasors[k]).max() for k in currents)
-            if other and set(phases) - {"g"} < set(other) - {"g"} and any(rising):
-                self.warnings.append(f"The fault spreads to {'-'.join(other)} at about {milliseconds(round(end, 3))}.")
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
-    def _under_way(self) -> Finding | None:
-        """A fault with next to nothing before it shows by its clearing, as a change back to health."""
-        part, period = self.parts[0], 1 / self.frequency
-        track, start = Track.along(self.time[part], self.scaled[part], self.frequency), float(self.time[part.start])
-        if not len(track.time) or (end := track.leaves(start + 0.7 * period, 1.0)) is None:
-            return None
-        during = self._measure(part, start + (0.6 if end > start + 2.2 * period else 0) * period, end)
-        later = self._measure(part, end + period, min(end + 6 * period, self.time[part.stop - 1]))
-        phases, leads = self._classify(later, during)
-        least = np.where(self.kinds == "V", 0.3, 0.01) * self.scales
-        if not phases or not np.abs(later.phasors[leads[-1]]).min() > least[leads[-1]]:
-            return None
-        self.warnings.append(
-            "The fault begins before the record does, or within its first cycle, so its inception is not known."
+    def _part(self, instant: float) -> slice:
+        return next((part for part in self.meter.parts if instant <= self.time[part.stop - 1]), self.meter.parts[-1])
+
+    def _take_as_healthy(self, phasors: Array) -> None:
+        sizes, highest = np.median(np.abs(phasors), axis=1), self.levels.sizes.max(axis=(0, 2))
+        self.normals = np.where((self.meter.kinds == "V") & ~(sizes > 0.3 * highest), highest, np.nan_to_num(sizes))
+        self.signs[:] = 1
+        for k, row in enumerate(phasors):
+            if sizes[k] > 0.003 * self.meter.scales[k] and (phase := reversed_phase(row)) is not None:
+                self.signs[k, phase] = -1
+
+    def _leads(self, before: Array, after: Array) -> Leads:
+        """The current and the voltage that change most."""
+        meter, found = self.meter, []
+        steps = np.abs(after - before).max(axis=1)
+        # A line that comes alive changes more than a bus, but the bus has a voltage to be compared with.
+        live = np.abs(before).min(axis=1) > 0.7 * self.normals
+        sags = np.maximum(self.normals - np.abs(after).min(axis=1), 0)
+        for kind, sizes in (("A", steps), ("V", np.where(live, steps, sags * (steps > 0.05 * self.normals)) / meter.scales)):
+            # Of sets that show it alike, the recorder's own come before those that it worked out.
+            ranks = np.where((meter.kinds == kind) & (self.levels.sizes.max(axis=(0, 2)) > 0), sizes, math.nan)
+            ranks *= 0.97 ** np.arange(len(sizes))
+            found.append(None if np.isnan(ranks).all() else int(np.nanargmax(ranks)))
+        return Leads(*found)
+
+    def _changes(self, leads: Leads, before: Array, after: Array, doubts: Array) -> tuple[Change | None, Change | None]:
+        current, voltage = (
+            None
+            if k is None or not np.isfinite([before[k], after[k]]).all()
+            else Change(before[k] * self.signs[k], after[k] * self.signs[k], self.normals[k], doubts[k])
+            for k in leads
         )
-        return FoundFault(phases, start, end - 0.35 * period), {"postfault": later, "fault": during}, leads
+        return current, voltage
 
-    def _steady(self, instants: list[float]) -> Finding:
-        time, part = self.time, max(self.parts, key=lambda part: part.stop - part.start)
-        first, last = time[part.start] - 1e-9, time[part.stop - 1] + 1e-9
-        spans = pairwise([first, *(instant for instant in instants if first < instant < last), last])
-        start, end = max(spans, key=lambda span: np.nansum(self.scaled[(time > span[0]) & (time < span[1])] ** 2))
-        if instants:
-            self.warnings.append(
-                f"The waveforms change at {listing(map(milliseconds, instants))}, but not clearly as in a fault: "
-                "it may be switching, a VT failure or a fault through a high resistance."
+    def _between(self, leads: Leads, before: State, after: State) -> tuple[Change | None, Change | None]:
+        doubts = after.uncertainties + np.where(np.abs(before.phasors).min(axis=1) > 0.7 * self.normals, before.uncertainties, 0)
+        return self._changes(leads, before.phasors, after.phasors, doubts)
+
+    def _course(self, instant: float, before: Array, leads: Leads | None = None) -> Course | None:
+        """What follows this instant, by the window soon after it that differs most from `before`."""
+        levels = self.levels
+        first, last = levels.index(instant + 0.1 * self.period), levels.index(instant + 0.7 * self.period)
+        if first == last:
+            return None
+        currents = self.meter.kinds == ("A" if "A" in self.meter.kinds else "V")
+        steps = np.nan_to_num(np.abs(levels.phasors[first:last] - before))[:, currents].max(axis=(1, 2))
+        after = levels.phasors[first + int(np.flatnonzero(steps >= 0.85 * steps.max())[0])]
+        leads = leads or self._leads(before, after)
+        return Course(levels, instant, leads, *self._changes(leads, before, after, np.zeros(len(after))))
+
+    def _during(self, start: float, end: float, leads: Leads, before: Array) -> State:
+        """The fault's phasors, from before any pole opens, here or at the far end."""
+        meter, period, part = self.meter, self.period, self._part(start)
+        end = min(max(end, start + 1.15 * period), start + 6 * period, self.time[part.stop - 1])
+        near = slice(max(part.start, int(np.searchsorted(self.time, start)) - 1), int(np.searchsorted(self.time, end)))
+        columns = [3 * k + phase for k in leads.both for phase in range(3)]
+        track = Track.along(self.time[near], meter.scaled[near][:, columns], meter.frequency)
+        whole = meter.measure(part, start + 0.08 * period, end)
+        steps = np.abs(whole.phasors - before)[leads.both] / meter.scales[leads.both, None]
+        if len(track.time) and (left := track.leaves(start + 0.4 * period, 0.5 * float(np.linalg.norm(np.nan_to_num(steps))))):
+            # The level moves. If it was steady until then, something switched; if not, it swings, and needs it all.
+            early = meter.measure(part, start + 0.08 * period, left - 0.2 * period)
+            k = leads.both[0]
+            if early.uncertainties[k] < max(whole.uncertainties[k], 0.03 * np.abs(early.phasors[k]).max()):
+                return early
+        return whole
+
+    def _first_opening(self, course: Course, stops: dict[int, float]) -> float:
+        end, k = min(stops.values(), default=math.inf), course.leads.current
+        if k is None:
+            return end
+        poles = operations(self.levels, k, course.start, min(end, course.start + 6 * self.period), self.normals[k], {})
+        return min([end, *(pole.time for pole in poles if not pole.closed)])
+
+    def _earlier(self, k: int | None) -> float:
+        sizes = [np.abs(spell.states["fault"].phasors[k]).max() for spell in self.spells if k is not None]
+        return float(np.nan_to_num(sizes[0])) if sizes else 0.0
+
+    def _try(self, instant: float) -> float | None:
+        """Follows the fault that begins at this instant, if one does, and says when it is over."""
+        levels, period, part = self.levels, self.period, self._part(instant)
+        window = levels.index(instant - 1.15 * period)
+        before = None
+        if window == len(levels.time) or levels.time[window] > instant - 0.95 * period:
+            before = self._before(part, instant)  # less than a cycle comes first
+            if np.isnan(before.phasors).all() and window and self.spells:
+                before = before._replace(phasors=levels.phasors[window - 1], uncertainties=self.normals / 2)
+        rough = levels.phasors[window] if before is None else before.phasors
+        if not self.spells:
+            self._take_as_healthy(rough)
+        course = self._course(instant, rough)
+        if course is None or not (leads := course.leads).both:
+            return None
+        earlier = self._earlier(leads.current)
+        if not is_fault(course.current, course.voltage, brief=True, earlier=earlier):
+            return None
+        stops = course.stops()
+        end = max(stops.values(), default=math.inf)
+        if course.is_inrush(end):
+            self.inrushes.append(instant)
+            return instant + 5 * period
+        before = before or self._before(part, instant)
+        if not self.spells:
+            self._take_as_healthy(np.where(np.isfinite(before.phasors), before.phasors, rough))
+        joins = [join for join in course.joins(end) if join > instant + 1.15 * period]
+        during = self._during(instant, min([self._first_opening(course, stops), *joins]), leads, rough)
+        changes = self._between(leads, before, during)
+        if not is_fault(*changes, brief=end < instant + _BRIEF * period, earlier=earlier):
+            return None
+        naming = faulted_phases(*changes)
+        self._add(naming, course, {"prefault": before, "fault": during})
+        for join in joins:
+            course = self._evolve(join, before, rough, course)
+        return self.spells[-1].fault.end or course.over()
+
+    def _before(self, part: slice, instant: float) -> State:
+        settled = [other + self.period for other in self.onsets if other < instant - 2.2 * self.period]
+        ended = [min(spell.fault.end + 0.1 * self.period, instant) for spell in self.spells if spell.fault.end]
+        start = max([self.time[part.start] - 1e-9, *settled, *ended])
+        return self.meter.before(part, start, instant, tune=not self.spells)
+
+    def _add(self, naming: Naming, course: Course, states: States, evolved: bool = False) -> None:
+        stops = course.stops(naming.phases)
+        end = max(stops.values(), default=math.inf)
+        fault = FoundFault(naming.phases, course.start, end if math.isfinite(end) else None)
+        self.spells.append(Spell(fault, states, course.leads, stops, evolved))
+        if naming.remark:
+            name = f"The fault at {milliseconds(course.start)} is named {'-'.join(naming.phases)}"
+            self._warn(f"{name}, but {naming.remark.replace('voltages', 'voltages point')}.")
+        for k in course.leads.both:
+            for phase in np.flatnonzero(self.signs[k] < 0):
+                name = self.meter.record.channels[self.meter.trios[k].columns[phase]].name
+                self._warn(f"{name} looks reversed. It is turned round to name the fault, but shown as recorded.")
+
+    def _evolve(self, instant: float, before: State, rough: Array, course: Course) -> Course:
+        """Begins a new entry at this instant if the fault has more phases after it. Gives the course that then holds."""
+        last = self.spells[-1]
+        later = self._course(instant, rough, course.leads)
+        if later is None or instant < last.fault.inception + self.period:
+            return course
+        stops = later.stops()
+        opening = min([self._first_opening(later, stops), *later.joins(max(stops.values(), default=math.inf))])
+        during = self._during(instant, opening, course.leads, rough)
+        changes = self._between(course.leads, before, during)
+        if not is_fault(*changes, brief=True):
+            return course
+        naming = faulted_phases(*changes)
+        added = set(naming.phases) - set(last.fault.phases)
+        if not added or not set(last.fault.phases) - {"g"} <= set(naming.phases):
+            return course
+        # The far end's opening also changes the pattern, but leaves a healthy phase its voltage and little current.
+        current, voltage = changes
+        for phase in ("abc".index(name) for name in added - {"g"}):
+            fed = current is not None and current.excess[phase] > 0.3 * max(current.excess.max(), current.normal)
+            if not (voltage.dips[phase] > (0.2 * voltage.dips.max() if fed else 0.15) if voltage else fed):
+                if not (fed and current is not None and current.between > 2 * current.normal and not naming.remark):
+                    return course
+        self.spells[-1] = last._replace(fault=last.fault._replace(end=instant), stops={})
+        self._add(naming, later, {"prefault": before, "fault": during}, evolved=True)
+        self._warn(f"The fault spreads to {'-'.join(naming.phases)} at about {milliseconds(round(instant, 3))}.")
+        return later
+
+    def find(self) -> list[Spell]:
+        if not len(self.levels.time):
+            return []
+        # An onset is exact, but needs a quiet cycle before it. A rise needs none.
+        instants = list(self.onsets)
+        for rise in self.levels.rises():
+            if not any(-0.5 < (rise - other) / self.period < 0.7 for other in instants):
+                instants.append(rise)
+        over, trials = -math.inf, 0
+        for instant in sorted(instants):
+            if instant < over:
+                continue
+            if (trials := trials + 1) > _MOST_TRIALS or len(self.spells) >= MOST_FAULTS:
+                self._warn(f"The waveforms change so often that the search stops at {milliseconds(instant)}.")
+                break
+            over = self._try(instant) or over
+        if not self.spells:
+            self._under_way()
+        return self.spells
+
+    def _under_way(self) -> None:
+        """A fault with next to nothing before it shows by its clearing, as a change back to health."""
+        meter, part, period = self.meter, self.meter.parts[0], self.period
+        track, start = Track.along(self.time[part], meter.scaled[part], meter.frequency), float(self.time[part.start])
+        if not len(track.time) or (end := track.leaves(start + 0.7 * period, 1.0)) is None:
+            return
+        during = meter.measure(part, start + (0.6 if end > start + 2.2 * period else 0) * period, end)
+        later = meter.measure(part, end + period, min(end + 6 * period, self.time[part.stop - 1]))
+        self._take_as_healthy(later.phasors)
+        leads = self._leads(later.phasors, during.phasors)
+        changes = self._between(leads, later, during)
+        least = np.where(meter.kinds == "V", 0.3, 0.01) * meter.scales
+        if not leads.both or not np.abs(later.phasors[leads.both[-1]]).min() > least[leads.both[-1]]:
+            return
+        if is_fault(*changes, brief=False):
+            course = Course(self.levels, start + 0.5 * period, leads, *changes)
+            self._add(faulted_phases(*changes), course, {"postfault": later, "fault": during})
+            self.spells[0] = self.spells[0]._replace(fault=self.spells[0].fault._replace(inception=start))
+            self._warn(
+                "The fault begins before the record does, or within its first cycle, so its inception is not known."
             )
-        return None, {"steady": self._measure(part, start, end)}, []
 
-    def measured_sets(
-        self, states: States, first: list[int], estimator: Estimator | None
-    ) -> tuple[str | None, tuple[MeasuredSet, ...]]:
-        """The rotation, which the first of the states shows, and each set's phasors in it."""
-        healthy = next(iter(states.values()))
-        sequences = np.nan_to_num(np.abs(components(healthy.phasors, ("1", "2")))) / self.scales[:, None]
-        voltages = (self.kinds == "V") & (sequences.max(axis=1) > 0.05)
-        forward, backward = sequences[voltages if voltages.any() else slice(None)].sum(axis=0)
-        rotation = "abc" if forward > 2.1 * backward else "acb" if backward > 2.1 * forward else None
-        order = [0, 2, 1] if rotation == "acb" else [0, 1, 2]
-        states = {name: self._filtered(state, estimator) for name, state in states.items()} if estimator else states
-        sets = []
-        for k in dict.fromkeys([*first, *range(len(self.trios))]):
-            trio, phasors, doubts = self.trios[k], {}, {}
-            for state, found in states.items():
-                if np.isfinite(abc := found.phasors[k]).all():
-                    values = [*abc.tolist(), *components(abc[order], SEQUENCES).tolist()]
-                    phasors[state] = dict(zip((*PHASES, *SEQUENCES), values, strict=True))
-                    doubts[state] = float(found.uncertainties[k])
-            channels = [self.record.channels[column] for column in trio.columns]
-            names = tuple(channel.name for channel in channels)
-            if trio.line_to_line:
-                self.warnings.append(
-                    f"{listing(names)} are line to line. Phase values are worked from them, with no zero sequence."
-                )
-            unit = "pu" if channels[0].unit == "pu" else trio.unit
-            sets.append(MeasuredSet(names, trio.columns, unit, phasors, doubts))
-        return rotation, tuple(sets)
+    def poles(self) -> list[list[Pole]]:
+        """What the breaker does from each fault's inception until the next one's."""
+        found = []
+        ends = [spell.fault.inception for spell in self.spells[1:]]
+        for spell, end in zip(self.spells, [*ends, math.inf], strict=False):
+            k, start = spell.leads.current, spell.fault.inception
+            found.append([] if k is None else operations(self.levels, k, start, end, self.normals[k], spell.stops))
+        return found
+
+    def steady(self) -> State:
+        """Where there is no fault: the longest and largest stretch that does not change."""
+        time, part = self.time, max(self.meter.parts, key=lambda part: part.stop - part.start)
+        first, last = time[part.start] - 1e-9, time[part.stop - 1] + 1e-9
+        spans = pairwise([first, *(instant for instant in self.onsets if first < instant < last), last])
+        scaled = self.meter.scaled
+        start, end = max(spans, key=lambda span: np.nansum(scaled[(time > span[0]) & (time < span[1])] ** 2))
+        if self.onsets and not self.inrushes:
+            self._warn(
+                f"The waveforms change at {listing(map(milliseconds, self.onsets))}, but not clearly as in a fault: "
+                "it may be switching, a load, a VT failure or a fault through a high resistance."
+            )
+        return self.meter.measure(part, start, end)

@@ -1,0 +1,130 @@
+"""How a disturbance runs: when it ends in each phase, and when another phase joins it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from compare.events.classifying import Change, neutral_shifted
+from compare.events.levels import STEPS, Levels, first_run
+from compare.measure.timing import sampled
+from faultwave.arrays import Array
+
+
+class Leads(NamedTuple):
+    """The current set and the voltage set that show a disturbance best."""
+
+    current: int | None
+    voltage: int | None
+
+    @property
+    def both(self) -> list[int]:
+        return [k for k in self if k is not None]
+
+
+class Course:
+    """The disturbance that begins at `start`, whose first cycle reads as `current` and `voltage`."""
+
+    def __init__(
+        self, levels: Levels, start: float, leads: Leads, current: Change | None, voltage: Change | None
+    ) -> None:
+        self.levels, self.start, self.leads, self.current, self.voltage = levels, start, leads, current, voltage
+        self.first, self.period = levels.index(start + 0.1 * levels.period), levels.period
+        self.time = levels.time[self.first :]
+        nothing = np.zeros((len(self.time), 3))
+        self.amperes = levels.sizes[self.first :, leads.current] if current else nothing
+        self.dips = 1 - levels.sizes[self.first :, leads.voltage] / voltage.normal if voltage else nothing
+        self.load = np.maximum(np.abs(current.before), current.normal) if current else np.zeros(3)
+        excess = current.excess if current else np.zeros(3)
+        self.fed = (excess > 0.3 * self.load) & (excess > 0.1 * excess.max())
+        dips = voltage.dips if voltage else np.zeros(3)
+        self.dipped = dips > max(0.07, 0.4 * dips.max())
+
+    def _faulty(self, phase: int) -> Array:
+        """For each window, whether this phase is still much as the fault made it."""
+        amperes, faulty = self.amperes[:, phase], np.zeros(len(self.time), bool)
+        if self.fed[phase]:
+            excess = amperes - self.load[phase]
+            faulty |= excess > 0.15 * np.maximum.accumulate(excess)
+        if self.voltage and self.dipped[phase]:
+            # A VT on the line's side stays low when the pole has opened, or the supply has gone.
+            flowing = amperes > 0.25 * abs(self.current.after[phase]) if self.current else True
+            supplied = self.dips.min(axis=1) < 1 - 0.3 * (1 - self.voltage.dips.min())
+            faulty |= (self.dips[:, phase] > 0.5 * self.voltage.dips[phase]) & flowing & supplied
+        faulty[: STEPS // 4] = True
+        return faulty
+
+    def stops(self, phases: str = "abc") -> dict[int, float]:
+        """When it ends in each of these phases that shows it. Infinite if it outlasts the waveforms."""
+        if neutral_shifted(self.voltage):
+            return {0: self._neutral_returns()}
+        showing = [k for k in range(3) if self.fed[k] or self.dipped[k]]
+        found = {}
+        for phase in [k for k in showing if "abc"[k] in phases] or showing:
+            window = first_run(~self._faulty(phase), STEPS // 2)
+            if window is None or self.levels.after_gap(self.first + window):
+                found[phase] = math.inf
+                continue
+            later = self.amperes[min(window + STEPS, len(self.time) - 1), phase]
+            if self.current and self.leads.current is not None and (
+                self.fed[phase] or later < 0.25 * abs(self.current.after[phase])
+            ):
+                found[phase] = self.levels.stop(self.leads.current, phase, self.first + window)
+            else:
+                found[phase] = float(self.time[window]) + self.period / 2
+        return found
+
+    def over(self) -> float:
+        """When the waveforms first show it gone, which may be after a gap in which it ended."""
+        windows = [first_run(~self._faulty(phase), STEPS // 2) for phase in range(3)]
+        return max(math.inf if window is None else float(self.time[window]) for window in windows)
+
+    def _neutral_returns(self) -> float:
+        """Behind a coil the neutral takes many cycles to come back, so the end is where it begins to."""
+        assert self.voltage is not None
+        shift = np.abs(self.levels.phasors[self.first :, self.leads.voltage].mean(axis=1))
+        shift -= abs(self.voltage.before.mean())
+        if (gone := first_run(shift < 0.4 * np.maximum.accumulate(shift), STEPS)) is None or not gone:
+            return math.inf
+        held = np.flatnonzero(shift[:gone] >= 0.9 * shift[max(0, gone - 15 * STEPS) : gone].max())[-1]
+        return float(min(self.time[held] + 0.9 * self.period, self.time[gone] + 0.4 * self.period))
+
+    def joins(self, end: float) -> list[float]:
+        """The instants before `end` at which a phase's current leaps or its voltage falls, or earth current begins."""
+        lag, found = STEPS + STEPS // 8, []
+        count = int(np.searchsorted(self.time, end - 0.6 * self.period))
+        if count <= lag:
+            return []
+        amperes, dips = self.amperes[:count], self.dips[:count]
+        leaps = (amperes[lag:] > 1.7 * amperes[:-lag]) & (amperes[lag:] > 0.4 * amperes[lag:].max(axis=1)[:, None])
+        falls = (dips[lag:] > np.maximum(dips[:-lag], 0) + 0.1) & (amperes[lag:] >= 0.6 * amperes[:-lag])
+        signs = [(self.leads.current, leaps), (self.leads.voltage, falls)]
+        if self.current:
+            earth = np.abs(self.levels.phasors[self.first :][:count, self.leads.current].sum(axis=1))
+            earth /= np.maximum(amperes.max(axis=1), 1e-300)
+            signs.append((self.leads.current, ((earth[lag:] > 0.25) & (earth[:-lag] < 0.06))[:, None] & [True] * 3))
+        for k, holds in signs:
+            some = holds.any(axis=1)
+            for window in np.flatnonzero(some & ~np.concatenate([[False], some[:-1]])) if k is not None else ():
+                rough, phases = float(self.time[window + lag]), np.flatnonzero(holds[window]).tolist()
+                assert k is not None
+                found.append(self.levels.start(k, phases, rough - 0.1 * self.period, rough + 1.1 * self.period))
+        return sorted(found)
+
+    def is_inrush(self, end: float) -> bool:
+        """A core saturates once a cycle, one way: so the current has a second harmonic, and the voltage holds up."""
+        if self.current is None or self.leads.current is None or (self.voltage and self.voltage.dips.max() > 0.2):
+            return False
+        meter, points = self.levels.meter, 32
+        cycles = int(min((min(end, self.time[-1] + self.period) - self.start) / self.period, 5))
+        if cycles < 2:
+            return False
+        near = slice(*np.searchsorted(meter.time, (self.start - self.period, self.start + 6 * self.period)))
+        column = 3 * self.leads.current + int(self.current.excess.argmax())
+        grid = self.start + np.arange(cycles * points) * self.period / points
+        wave = sampled(meter.time[near], meter.values[near, column, None], grid).reshape(cycles, points)
+        spectra = np.abs(np.fft.rfft(wave))
+        lopsided = np.minimum(wave.max(axis=1), -wave.min(axis=1)) < 0.5 * np.abs(wave).max(axis=1)
+        return bool(((spectra[:, 2] > 0.15 * spectra[:, 1]) & lopsided)[1:].all())
