@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compare.events.record_findings import RecordFindings
-from compare.events.search import FaultSearch, alternates
+from compare.events.search import FaultSearch
+from compare.events.sequence import sequence_of_events
+from compare.events.states import Meter
+from compare.events.choosing import account, alternates, left_out
 from compare.events.sets import three_phase_sets
 from compare.location.locator import locate
 from compare.location.request import read_request
 from compare.location.result import Location
-from compare.measure.estimators import estimator_named
+from compare.measure.estimators import Estimator, estimator_named
 from compare.measure.quality import flaws
 from compare.measure.timing import refine_frequency, rough_frequency
 from compare.report.analysis_report import COLUMNS, analysis_report, as_json, rows
@@ -47,6 +50,14 @@ class Analysis(RecordFindings):
         The order of the phases, if it is clear. With "acb", the sequences follow it.
     fault : FoundFault or None
         The first fault, if there is one.
+    faults : tuple of FoundFault
+        One for each shot and for each change of faulted phases, in time order.
+    fault_sets : tuple of tuple of MeasuredSet
+        For each of `faults`, its own `sets`.
+    events : tuple of Event
+        The sequence of events: `time` in seconds, `kind`, `phases` and `text`.
+    left_out : tuple of (str, str)
+        Each channel that is not analysed, and why.
     sets : tuple of MeasuredSet
         The three-phase sets with their phasors, the most disturbed current and voltage first.
     warnings : tuple of str
@@ -236,19 +247,21 @@ def _analyze(record: Waveforms | PathLike, estimator: str) -> Analysis:
     relay = estimator_named(estimator)
     record = record if isinstance(record, Waveforms) else read_record(record)
     warnings = list(record.warnings)
-    trios = three_phase_sets(record.channels)
-    if len(trios) > _MOST_SETS:
-        warnings.append(f"Only the first {_MOST_SETS} of {len(trios)} three-phase sets are analysed.")
-        trios = trios[:_MOST_SETS]
+    named = three_phase_sets(record.channels)
+    trios = named[:_MOST_SETS]
     columns = [k for trio in trios for k in trio.columns] or list(range(min(len(record.channels), 24)))
     frequency = rough_frequency(record.time, record.values[:, columns])
+    # A surge can pass for a cycle or two of some frequency, but a power system keeps its own up for longer.
+    if frequency and not any(abs(frequency / usual - 1) < 0.1 for usual in (50, 60, record.frequency or 50)):
+        groups = [trio.columns for trio in trios] or [(k,) for k in columns]
+        frequency = frequency if any(alternates(record, group, frequency, 5) for group in groups) else None
     if frequency is None:
         warnings.append(
-            "No frequency can be measured: the record is too short or too coarse, holds no AC, or its time is "
-            "not in seconds."
+            "No frequency can be measured: the record is too short or too coarse, holds no power-frequency wave, or "
+            "its time is not in seconds."
         )
         return Analysis(record, None, None, None, (), tuple(warnings))
-    trios = [trio for trio in trios if alternates(record, trio, frequency)]
+    trios = [trio for trio in trios if alternates(record, trio.columns, frequency)]
     steady = [trio for trio in trios if trio.unit == "V"] or trios
     columns = [k for trio in steady for k in trio.columns] or columns
     frequency = refine_frequency(record.time, record.values[:, columns], frequency)
@@ -261,8 +274,30 @@ def _analyze(record: Waveforms | PathLike, estimator: str) -> Analysis:
             "or amperes. If the text is garbled, give its encoding."
         )
         return Analysis(record, frequency, None, None, (), tuple(warnings))
-    search = FaultSearch(record, trios, frequency)
-    fault, states, first = search.find()
-    rotation, sets = search.measured_sets(states, first, None if estimator == "offset-rejecting" else relay)
-    warnings += [*search.warnings, *flaws(record, search.columns, frequency)]
-    return Analysis(record, search.frequency, rotation, fault, sets, tuple(warnings), relay)
+    unused = left_out(record, named, trios, _MOST_SETS)
+    warnings += account(unused)
+    found = _search(Meter(record, trios, frequency), relay)
+    return replace(found, warnings=(*warnings, *found.warnings), left_out=unused)
+
+
+def _search(meter: Meter, relay: Estimator) -> Analysis:
+    search = FaultSearch(meter)
+    spells = search.find()
+    measured = [(spell.states, spell.leads.both) for spell in spells] or [({"steady": search.steady()}, [])]
+    rotation = meter.rotation(next(iter(measured[0][0].values())))
+    sets = [meter.sets(*each, rotation, None if relay.name == "offset-rejecting" else relay) for each in measured]
+    faults = tuple(spell.fault for spell in spells)
+    events = sequence_of_events(spells, search.poles(), [trio.unit for trio in meter.trios], meter.frequency)
+    warnings = [*meter.cautions(sets), *search.warnings, *flaws(meter.record, meter.columns, meter.frequency)]
+    return Analysis(
+        meter.record,
+        meter.frequency,
+        rotation,
+        faults[0] if faults else None,
+        sets[0],
+        tuple(warnings),
+        relay,
+        faults=faults,
+        fault_sets=tuple(sets[: len(faults)]),
+        events=tuple(sorted(events, key=lambda event: event.time)),
+    )

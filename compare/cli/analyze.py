@@ -41,6 +41,7 @@ def analyze(
     """Find the frequency, the fault and the phasors in a record, with no case; with a line's data, the distance."""
     import compare
     from compare.report.analysis_report import phasor_table
+    from compare.report.pages.events import short_story
     from compare.report.pages.location import location_blocks
     from compare.report.writers.by_ending import parse_formats
 
@@ -57,7 +58,8 @@ def analyze(
             protect(folder / f"analysis.{form}", file)
         paths = analysis.write_report(folder, forms, style=style)
     if not json:
-        show([Paragraph(analysis.summary), *([phasor_table(analysis.sets[:8])] if analysis.sets else [])])
+        show([Paragraph(analysis.summary), *short_story(analysis)])
+        show([phasor_table(analysis.sets[:8])] if analysis.sets else [])
         show(location_blocks(analysis.location) if analysis.location else [])
     if paths:
         announce("Report", paths, json)

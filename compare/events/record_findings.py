@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
-from compare.events.search import FoundFault, MeasuredSet
+from compare.events.search import FoundFault
+from compare.events.sequence import Event
+from compare.events.states import MeasuredSet
 from compare.measure.estimators import ESTIMATORS, Estimator
 from faultwave import Waveforms
 from faultwave.text.display import milliseconds
+
+_MOST_TOLD = 3
+_OPENINGS = {
+    "fault": "Another fault, {}, begins",
+    "change": "It becomes {}",
+    "reclose onto fault": "A reclose onto fault {} comes",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,6 +30,11 @@ class RecordFindings:
     sets: tuple[MeasuredSet, ...]
     warnings: tuple[str, ...]
     estimator: Estimator = ESTIMATORS["offset-rejecting"]
+    _: KW_ONLY
+    faults: tuple[FoundFault, ...] = ()
+    fault_sets: tuple[tuple[MeasuredSet, ...], ...] = ()
+    events: tuple[Event, ...] = ()
+    left_out: tuple[tuple[str, str], ...] = ()
 
     @property
     def summary(self) -> str:
@@ -29,15 +43,19 @@ class RecordFindings:
         Returns
         -------
         str
-            A sentence on the fault, and one on the frequency and the rotation.
+            A sentence on each of the first faults, and one on the frequency and the rotation.
         """
         if self.frequency is None:
             return "The record shows no steady oscillation to measure."
-        found = "No fault was found."
-        if self.fault:
-            phases, start, end = self.fault
-            cycles = ((end or start) - start) * self.frequency
-            later = f"; it has cleared or changed about {cycles:.1f} cycles later" if end else ""
-            found = f"Fault {'-'.join(phases)} begins at {milliseconds(start)}{later}."
+        beginnings = [event.kind for event in self.events if event.kind in _OPENINGS]
+        told = []
+        for k, (phases, start, end) in enumerate(self.faults[:_MOST_TOLD]):
+            opening = _OPENINGS[beginnings[k]] if k else "Fault {} begins"
+            lasts = end is not None and beginnings[k + 1 : k + 2] != ["change"]
+            later = f" and ends {((end or 0) - start) * self.frequency:.1f} cycles later" if lasts else ""
+            told.append(f"{opening.format('-'.join(phases))} at {milliseconds(start)}{later}.")
+        if len(self.faults) > _MOST_TOLD:
+            told.append(f"There are {len(self.faults)} faults in all.")
+        found = " ".join(told) or "No fault was found."
         rotation = f" and the rotation {self.rotation.upper()}" if self.rotation else ""
         return f"{found} The frequency is {self.frequency:.3f} Hz{rotation}."

@@ -129,6 +129,9 @@ class FaultSearch:
         columns = [3 * k + phase for k in leads.both for phase in range(3)]
         track = Track.along(self.time[near], meter.scaled[near][:, columns], meter.frequency)
         whole = meter.measure(part, start + 0.08 * period, end)
+        doubtful = whole.uncertainties > 0.02 * np.abs(whole.phasors).max(axis=1)
+        if swinging := [k for k in leads.both if doubtful[k]]:
+            whole = meter.swinging(whole, swinging)
         steps = np.abs(whole.phasors - before)[leads.both] / meter.scales[leads.both, None]
         if len(track.time) and (left := track.leaves(start + 0.4 * period, 0.5 * float(np.linalg.norm(np.nan_to_num(steps))))):
             # The level moves. If it was steady until then, something switched; if not, it swings, and needs it all.
@@ -251,6 +254,11 @@ class FaultSearch:
             over = self._try(instant) or over
         if not self.spells:
             self._under_way()
+        if self.inrushes:
+            self._warn(
+                f"The current from {listing(map(milliseconds, self.inrushes[:1]))} is one-sided and rich in the second "
+                "harmonic, as a transformer's inrush is, so it is not taken for a fault."
+            )
         return self.spells
 
     def _under_way(self) -> None:

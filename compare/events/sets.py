@@ -14,6 +14,9 @@ from faultwave.model.samples import Channel
 # In order of precedence, so that Ia1, Ia2 and Ia3 are not taken for three phases. The fourth is Cyrillic.
 _LETTERS = (("ab", "bc", "ca"), "abc", "rst", "авс", "ryb", ("12", "23", "31"), "uvw", "123", "012")
 _DERIVED = re.compile(r"mag|angle|rms|(?<![a-z])ang|freq", re.IGNORECASE)
+_RESIDUAL = re.compile(r"(?<!\d)3[ _*]?[iuv]_?[0oо](?![a-z\d])|resid|零序", re.IGNORECASE)
+# Beside a phase's letter these may be part of a name. Beside a number, which may be a bay's, they are residuals too.
+_NEUTRAL = re.compile(r"(?<![a-z])[iuv]_?([ne](?![a-z])|[0o](?![a-z\d\0]))|neutral", re.IGNORECASE)
 
 
 class Trio(NamedTuple):
@@ -33,13 +36,22 @@ def _patterns(name: str, letters: Sequence[str]) -> Iterator[tuple[str, int]]:
             yield pattern, phase
 
 
+def _unusable(channel: Channel) -> str:
+    if _DERIVED.search(channel.name):
+        return "worked out by the recorder"
+    if channel.unit not in ("V", "A", "", "pu"):
+        return f'the unit "{channel.unit}" is not volts or amperes'
+    return "residual or neutral" if _RESIDUAL.search(channel.name) else ""
+
+
+def why_in_no_set(channel: Channel) -> str:
+    neutral = channel.phase.upper() == "N" or _NEUTRAL.search(channel.name)
+    return _unusable(channel) or ("residual or neutral" if neutral else "not one of three phases")
+
+
 def three_phase_sets(channels: Sequence[Channel]) -> list[Trio]:
     units = [channel.unit or unit_from_name(channel.name) for channel in channels]
-    free = {
-        k
-        for k, channel in enumerate(channels)
-        if units[k] in ("V", "A", "", "pu") and not _DERIVED.search(channel.name)
-    }
+    free = {k for k, channel in enumerate(channels) if not _unusable(channel)}
     found: list[Trio] = []
 
     def take(columns: Sequence[int], line_to_line: bool) -> None:
@@ -55,7 +67,8 @@ def three_phase_sets(channels: Sequence[Channel]) -> list[Trio]:
             for k in sorted(free):
                 name = channels[k].name.lower()
                 for pattern, phase in _patterns(re.sub(r"\d+", "0", name) if numbered else name, letters):
-                    members[pattern, units[k]][phase].append(k)
+                    if letters[0].isalpha() or not (_NEUTRAL.search(pattern) or channels[k].phase.upper() == "N"):
+                        members[pattern, units[k]][phase].append(k)
             for phases in members.values():
                 for columns in zip(*phases, strict=False):
                     take(columns, len(letters[0]) == 2)

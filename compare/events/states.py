@@ -11,9 +11,11 @@ import numpy as np
 from compare.events.sets import Trio
 from compare.measure.estimators import Estimator
 from compare.measure.fitting import estimate
+from compare.measure.swinging import through_swing
 from compare.measure.timing import GRID, crests_of, refine_frequency, stretches
 from faultwave import Waveforms
 from faultwave.arrays import Array
+from faultwave.errors import listing
 from faultwave.model.signals import PHASES, SEQUENCES
 from faultwave.results.phasors import components
 
@@ -84,6 +86,20 @@ class Meter:
         phasors, doubts = estimate(self.time[part], self.values[part], self.frequency, start, end, steady=steady)
         return self._by_set(phasors, doubts, part, start, end)
 
+    def swinging(self, state: State, sets: Sequence[int]) -> State:
+        """The state again, with these sets measured through any subsynchronous wave in them."""
+        columns = [3 * k + phase for k in sets for phase in range(3)]
+        time, values = self.time[state.part], self.values[state.part][:, columns]
+        plain = estimate(time, values, self.frequency, state.start, state.end)
+        phasors, doubts = np.zeros(len(self.columns), complex), np.zeros(len(self.columns))
+        phasors[columns], doubts[columns] = through_swing(time, values, self.frequency, state.start, state.end, plain)
+        better = self._by_set(phasors, doubts, *state[2:])
+        chosen = np.isin(np.arange(len(self.trios)), sets)
+        return state._replace(
+            phasors=np.where(chosen[:, None], better.phasors, state.phasors),
+            uncertainties=np.where(chosen, better.uncertainties, state.uncertainties),
+        )
+
     def _filtered(self, state: State, estimator: Estimator) -> State:
         """What a relay's filter reads just before the state ends; its uncertainty is how much it still moves."""
         from scipy.interpolate import CubicSpline
@@ -142,3 +158,27 @@ class Meter:
             unit = "pu" if channels[0].unit == "pu" else trio.unit
             sets.append(MeasuredSet(names, trio.columns, unit, phasors, doubts))
         return tuple(sets)
+
+    def cautions(self, measured: Sequence[Sequence[MeasuredSet]]) -> list[str]:
+        """Warnings on the sets of each fault. After the first, only the leading sets count."""
+        warnings = [
+            f"{listing(self.record.channels[k].name for k in trio.columns)} are line to line. Phase values are worked "
+            "from them, with no zero sequence."
+            for trio in self.trios
+            if trio.line_to_line
+        ]
+        vague = [
+            f"{found.channels[0]}… ({state}{f' {number}' if len(measured) > 1 else ''})"
+            for number, sets in enumerate(measured, 1)
+            for place, found in enumerate(sets)
+            for state, values in found.phasors.items()
+            if found.uncertainty[state] > 0.5 * max(abs(values[phase]) for phase in PHASES)
+            and (state != "prefault" or number == 1)
+            and (number == 1 or place < 2)
+        ]
+        if vague:
+            warnings.append(
+                f"The uncertainty is about as large as the value, or larger, in {listing(vague, 4)}: those phasors "
+                "are noise or transients, and are not to be used."
+            )
+        return warnings

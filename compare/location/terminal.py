@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.events.record_findings import RecordFindings
-from compare.events.search import MeasuredSet
+from compare.events.states import MeasuredSet
 from compare.location.request import Request
 from compare.location.symptoms import Span
 from compare.measure.fitting import estimate

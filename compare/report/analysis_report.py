@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from compare.events.record_findings import RecordFindings
-from compare.events.search import MeasuredSet
+from compare.events.sequence import status_changes
+from compare.events.states import MeasuredSet
+from compare.report.pages.events import event_table, status_table
 from compare.report.content import Block, Bullets, Cell, Heading, Look, Paragraph, Picture, Report, Table
 from faultwave.model.signals import PHASES, SEQUENCES, Scale, Signal
 from faultwave.results.phasors import pair
@@ -31,7 +33,14 @@ def as_json(findings: RecordFindings) -> dict[str, Any]:
         "estimator": findings.estimator.name,
         "rotation": findings.rotation,
         "fault": findings.fault._asdict() if findings.fault else None,
+        "faults": [fault._asdict() for fault in findings.faults],
+        "events": [event._asdict() for event in findings.events],
+        "status": [
+            {"name": name, "changes": [{"time": time, "value": int(value)} for time, value in changes]}
+            for name, changes in status_changes(findings.record)
+        ],
         "sets": sets,
+        "left_out": [{"name": name, "reason": reason} for name, reason in findings.left_out],
         "warnings": list(findings.warnings),
     }
 
@@ -58,24 +67,45 @@ def phasor_table(sets: Sequence[MeasuredSet]) -> Table:
 
 
 def _pages(findings: RecordFindings, look: Look) -> Iterator[Block]:
-    from compare.report.figures.recorded import measured_phasors, recorded_waves, sequence_magnitudes
+    from compare.report.figures.events import MOST_TRACKS, timeline
+    from compare.report.figures.recorded import recorded_waves
 
     record = findings.record
     yield Paragraph(findings.summary)
     if findings.warnings:
         yield Bullets(findings.warnings)
+    if (changing := len(status_changes(record))) or findings.events:
+        yield Heading("Sequence of events")
+        yield from event_table(findings)
+        some = f" Of the status channels, the first {MOST_TRACKS} to change are drawn." if changing > MOST_TRACKS else ""
+        caption = f"A bar shows while each is so. The poles are read from the currents.{some}"
+        yield Picture("events", caption, partial(timeline, findings, look.style))
     yield Heading("Waveforms")
     waves = partial(recorded_waves, findings, look.style)
     extent = f"{count(len(record.time), 'sample')} over {milliseconds(record.time[-1] - record.time[0])}"
     yield Picture("record", f"The whole record: {extent}.", partial(waves, zoom=False))
     if findings.fault:
-        yield Picture("fault", "Around the fault. The dotted line is its inception.", partial(waves, zoom=True))
-    if not any(found.phasors for found in findings.sets[:2]):
-        return
+        yield Picture("fault", "Around the first fault. Dotted lines mark where a fault begins or ends.", partial(waves, zoom=True))
+    if any(found.phasors for found in findings.sets[:2]):
+        yield from _phasor_pages(findings, look)
+    if changing:
+        yield Heading("Status channels", gist=f"{changing} of {len(record.status)} change")
+        yield from status_table(findings)
+    if findings.left_out:
+        yield Heading("Channels left out", gist=count(len(findings.left_out), "channel"), folded=True)
+        yield Table(["Channel", "Why"], "ll", findings.left_out)
+
+
+def _phasor_pages(findings: RecordFindings, look: Look) -> Iterator[Block]:
+    from compare.report.figures.recorded import measured_phasors, sequence_magnitudes
+
     yield Heading("Phasors")
     swapped = " The rotation is ACB, so b and c change places in the sequences." if findings.rotation == "acb" else ""
     yield Paragraph(f"RMS values by the {findings.estimator.title}, cosine-referenced at the record's time 0.{swapped}")
     yield phasor_table(findings.sets)
+    for fault, sets in zip(findings.faults[1:], findings.fault_sets[1:], strict=True):
+        caption = f"Fault {'-'.join(fault.phases)} from {milliseconds(fault.inception)}."
+        yield phasor_table(sets[:2])._replace(caption=caption)
     yield Picture("phasors", "The phasors of the first sets.", partial(measured_phasors, findings, look.style))
     caption = "Their sequence components from a sliding DFT."
     yield Picture("sequences", caption, partial(sequence_magnitudes, findings, look.style))

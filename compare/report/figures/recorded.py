@@ -26,7 +26,8 @@ def _span(findings: RecordFindings, zoom: bool) -> Array:
 
 
 def _marks(findings: RecordFindings) -> list[Switching]:
-    return [Switching(findings.fault.inception, "fault", "", True)] if findings.fault else []
+    instants = [instant for fault in findings.faults for instant in fault[1:] if instant is not None]
+    return [Switching(instant, "fault", "", True) for instant in instants]
 
 
 def recorded_waves(findings: RecordFindings, style: str, zoom: bool) -> Figure:
