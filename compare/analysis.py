@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from compare.events.choosing import account, alternates, left_out
 from compare.events.record_findings import RecordFindings
 from compare.events.search import FaultSearch
 from compare.events.sequence import sequence_of_events
-from compare.events.states import Meter
-from compare.events.choosing import account, alternates, left_out
 from compare.events.sets import three_phase_sets
+from compare.events.states import Meter
 from compare.location.locator import locate
 from compare.location.request import read_request
 from compare.location.result import Location

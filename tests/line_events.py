@@ -71,10 +71,11 @@ def _events(story, network, random, cycle):
     for end in "AB":
         pole = {"branch": f"K{end}", "at": end}
         opens[f"O{end}"] = {**pole, "phases": phases[0] if single else "abc", "start": at(trip + random.uniform(0, 1))}
-        if story in ("reclose", "no fault") or (story == "reclose onto it" and end == "A"):
+        if story in ("reclose", "no fault"):
             opens[f"O{end}"]["end"] = at(back + 3 * (end == "B"))
-        if story == "reclose onto it" and end == "A":
-            opens["OA2"] = {**pole, "phases": "abc", "start": at(back + random.uniform(2, 4))}
+        elif story == "reclose onto it" and (single or end == "A"):
+            opens[f"O{end}"]["end"] = at(back)
+            opens[f"O{end}2"] = {**pole, "phases": "abc", "start": at(back + random.uniform(2, 4))}
     if story == "reclose":
         faults["F"]["end"] = at(trip + 5)
     return faults, opens, trip + 8 if story in ("trip", "evolving") else back + 9

@@ -16,7 +16,7 @@ from faultwave.errors import listing
 
 
 def alternates(record: Waveforms, columns: Sequence[int], frequency: float, cycles: float = 0.5) -> bool:
-    """Whether the fundamental is most of what these channels carry, for so many cycles in a row while they are large."""
+    """Whether the fundamental is most of what these channels carry, for so many cycles on end while they are large."""
     for part in stretches(record.time, frequency):
         samples = on_grid(record.time[part], record.values[part][:, columns], frequency)[1]
         if len(samples) > GRID:

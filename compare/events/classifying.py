@@ -24,7 +24,8 @@ class Change(NamedTuple):
     before: Array
     after: Array
     normal: float  # the size of a phase in service: the voltage, or the load
-    doubt: float = 0.0
+    doubt: float = 0.0  # of the step, from noise
+    distortion: float = 0.0  # how far the waves after it are from steady sines
 
     @property
     def step(self) -> Array:
@@ -87,16 +88,19 @@ def is_fault(current: Change | None, voltage: Change | None, *, brief: bool, ear
     if neutral_shifted(voltage):
         return True
     dip = float(voltage.dips.max()) if voltage else 0.0
-    if voltage and dip * voltage.normal < voltage.doubt:
-        dip = 0.0
+    # One phase that sags by itself needs to fall less far than three, which any large load pulls down.
+    lopsided = voltage is not None and unbalance(voltage.after) - unbalance(voltage.before) > 0.06 * voltage.normal
+    sags = dip > (0.05 if lopsided else 0.1)
     if current is None:
         # All three gone is a line switched off. A dead line's ringing does not start from a live one's voltage.
-        return voltage is not None and voltage.was_live and dip > 0.1 and _sags(voltage, brief)
+        return voltage is not None and voltage.was_live and sags and _is_no_outage(voltage, brief)
     largest = max(float(np.abs(current.before).max()), current.normal)
-    if current.excess.max() > max(0.3 * largest, 0.2 * (earlier - largest)):
-        if _overcurrent(current, voltage, dip, brief, earlier):
-            return True
-    if voltage is None or dip < 0.1:
+    if np.abs(current.after).max() < 2.5 * largest and _pole_open(current, voltage):
+        return False
+    rises = current.excess.max() > max(0.3 * largest, 0.2 * (earlier - largest))
+    if rises and _overcurrent(current, voltage, dip, brief, earlier):
+        return True
+    if voltage is None or not sags:
         return False
     # A weak end. The sagging phase still carries current, unlike an open pole, and that has changed, unlike when a
     # VT's fuse blows.
@@ -105,10 +109,17 @@ def is_fault(current: Change | None, voltage: Change | None, *, brief: bool, ear
     if not voltage.was_live:
         return bool(earlier and flowing > max(0.3 * earlier, 3 * np.abs(current.before)[sagging].min()) and dip > 0.15)
     moved = np.abs(current.step).max() > 0.02 * largest
-    return bool(moved and flowing > 0.15 * (1 - dip) * largest + 0.02 * largest and _sags(voltage, brief))
+    return bool(moved and flowing > 0.15 * (1 - dip) * largest + 0.02 * largest and _is_no_outage(voltage, brief))
 
 
-def _sags(voltage: Change, brief: bool) -> bool:
+def _pole_open(current: Change, voltage: Change | None) -> bool:
+    """Whether the phase that changes most has lost its current, or has none, beyond what its voltage explains."""
+    k = int(np.abs(current.step).argmax() if current.was_live else np.abs(current.after).argmin())
+    left = 1 - float(voltage.dips[k]) if voltage else 1.0
+    return bool(abs(current.after[k]) < max(0.3 * left, 0.05) * current.normal)
+
+
+def _is_no_outage(voltage: Change, brief: bool) -> bool:
     return bool(unbalance(voltage.after) > 0.04 * voltage.normal or (brief and voltage.dips.min() < 0.95))
 
 
@@ -118,12 +129,14 @@ def _overcurrent(current: Change, voltage: Change | None, dip: float, brief: boo
     if dip > 0.15 or (earlier and after > max(0.5 * earlier, 2 * current.normal)):
         return True
     doubled = after > 2 * max(before, current.normal)
+    if np.abs(current.before).min() < 0.3 * current.normal and after < 4 * current.normal:
+        return False  # a pole closes, and the load comes back
     felt = voltage is None or (voltage.was_live and np.abs(voltage.step).max() > 0.01 * voltage.normal)
     if unbalance(current.after) - unbalance(current.before) > 0.25 * np.abs(current.step).max():
         return bool(felt or (doubled and (brief or before > 0.02 * after)))
     if voltage is None:
         return doubled and (brief or 0.01 * after < before < 0.25 * after)
-    return bool(felt and (brief or (doubled and dip > 0.08)))
+    return bool(felt and ((brief and (doubled or dip > 0.02)) or (doubled and dip > 0.08)))
 
 
 def _shape(step: Array) -> complex:
@@ -158,33 +171,44 @@ def _against_health(voltage: Change) -> Change:
 
 def _earthed(current: Change | None, voltage: Change | None) -> bool:
     """Whether there is more zero sequence than the errors of three CTs or VTs could make."""
-    if voltage and abs(voltage.step.mean()) > 0.01 * voltage.normal + 0.03 * voltage.between + voltage.doubt / 2:
+    if voltage and abs(voltage.step.mean()) > 0.01 * voltage.normal + 0.03 * voltage.between + voltage.doubt:
         return True
-    return current is not None and abs(current.step.sum()) > 0.06 * np.abs(current.step).max() + current.doubt
+    if current is None:
+        return False
+    # A saturated CT makes a residual current, but no residual voltage.
+    denied = voltage is not None and abs(voltage.step.mean()) < 0.04 * voltage.between
+    errors = 0.06 * np.abs(current.step).max() + 2 * current.doubt + (3 * current.distortion if denied else 0)
+    return bool(abs(current.step.sum()) > errors)
 
 
 def faulted_phases(current: Change | None, voltage: Change | None) -> Naming:
     """The fault that best explains both steps, each of which counts by how well it is measured."""
     if voltage and neutral_shifted(voltage):
-        # The neutral moves against the faulted phase; through a resistance, it lags, unless a coil outweighs the
-        # network's capacitance. A phase that has nearly vanished needs no such guess.
-        if voltage.dips.max() > 0.6:
-            return Naming(PHASES[int(voltage.dips.argmax())] + "g")
-        pull = -voltage.step.mean() * np.exp(1j * np.pi / 5)
-        return Naming(PHASES[int((voltage.before.conj() * pull).real.argmax())] + "g")
+        # The neutral moves against the faulted phase. Through a resistance it lags, by up to the arc cosine of its
+        # size on an isolated network and by nothing behind a tuned coil.
+        shift = voltage.after.mean()
+        pull = -shift * np.exp(0.5j * np.arccos(min(abs(shift) / voltage.normal, 1)))
+        return Naming(PHASES[int(((voltage.after - shift).conj() * pull).real.argmax())] + "g")
     witnesses = {}
     if voltage and (voltage := _against_health(voltage)).between:
         errors = voltage.doubt + 0.002 * voltage.normal + 0.02 * abs(voltage.step.mean())
         witnesses["voltages"] = voltage, 0.08 + errors / voltage.between
     if current and current.between:
         # What a weak end feeds is mostly zero sequence, and its motors and inverters are not passive impedances.
-        errors = current.doubt + 0.1 * current.normal + 0.2 * abs(current.step.mean())
+        errors = (
+            current.doubt
+            + 0.2 * min(current.distortion, current.between)
+            + 0.1 * current.normal
+            + 0.2 * abs(current.step.mean())
+        )
         witnesses["currents"] = current, 0.1 + errors / current.between
     misfits = {kind: _misfits(*witness) for kind, witness in witnesses.items()}
     total = {name: sum(each[name] for each in misfits.values()) for name in (*_SHAPES, "abc")}
     if voltage and (deepest := voltage.dips.max()) > 0.2:
         for name in total:  # a phase that falls nearly as far as the lowest is not healthy
-            total[name] += 4 * sum(dip > 0.75 * deepest for phase, dip in zip(PHASES, voltage.dips, strict=True) if phase not in name)
+            total[name] += 4 * sum(
+                dip > 0.75 * deepest for phase, dip in zip(PHASES, voltage.dips, strict=True) if phase not in name
+            )
     earthed = _earthed(current, voltage)
 
     def best(scores: dict[str, float]) -> str:
@@ -194,8 +218,10 @@ def faulted_phases(current: Change | None, voltage: Change | None) -> Naming:
     phases, remark = best(total), ""
     own = {kind: best(scores) for kind, scores in misfits.items() if kind == "currents" or witnesses[kind][1] < 0.5}
     if len(set(own.values())) > 1:
-        says = " and the ".join(f"{kind} to {'-'.join(name)}" for kind, name in own.items())
-        remark = f"the {says}, as at a weak end, across a transformer, or with a saturated or miswired CT"
+        remark = (
+            f"the voltages point to {'-'.join(own['voltages'])} and the currents to {'-'.join(own['currents'])}. "
+            "A weak end, a transformer, a series capacitor, or a saturated or miswired CT can do that"
+        )
     elif len(phases) == 2 and "g" in phases and not earthed and (current or voltage):
         remark = "it shows no zero sequence, so it may lie beyond a delta-star transformer, between two phases"
     elif np.diff(sorted(total.values())[:2])[0] < 1:

@@ -31,7 +31,7 @@ class Course:
         self, levels: Levels, start: float, leads: Leads, current: Change | None, voltage: Change | None
     ) -> None:
         self.levels, self.start, self.leads, self.current, self.voltage = levels, start, leads, current, voltage
-        self.first, self.period = levels.index(start + 0.1 * levels.period), levels.period
+        self.first, self.period = levels.index(start + 0.1 * levels.period + 0.7 * levels.blur), levels.period
         self.time = levels.time[self.first :]
         nothing = np.zeros((len(self.time), 3))
         self.amperes = levels.sizes[self.first :, leads.current] if current else nothing
@@ -40,17 +40,27 @@ class Course:
         excess = current.excess if current else np.zeros(3)
         self.fed = (excess > 0.3 * self.load) & (excess > 0.1 * excess.max())
         dips = voltage.dips if voltage else np.zeros(3)
-        self.dipped = dips > max(0.07, 0.4 * dips.max())
+        self.dipped = dips > max(0.04, 0.4 * dips.max())
+
+    def feeds(self, phases: str) -> bool:
+        """Whether all these phases carry a like share of the fault's current."""
+        excess = self.current.excess if self.current else np.zeros(3)
+        return all(self.fed[k] and excess[k] > 0.4 * excess.max() for k in range(3) if "abc"[k] in phases)
 
     def _faulty(self, phase: int) -> Array:
         """For each window, whether this phase is still much as the fault made it."""
         amperes, faulty = self.amperes[:, phase], np.zeros(len(self.time), bool)
         if self.fed[phase]:
             excess = amperes - self.load[phase]
-            faulty |= excess > 0.15 * np.maximum.accumulate(excess)
+            highest = np.maximum.accumulate(excess)
+            faulty |= excess > 0.15 * highest
+            if self.voltage and self.dipped[phase]:
+                # A series capacitor rings on after a fault elsewhere is cleared, but the voltage is back.
+                faulty &= (excess > 0.4 * highest) | (self.dips[:, phase] > 0.25 * self.voltage.dips[phase])
         if self.voltage and self.dipped[phase]:
             # A VT on the line's side stays low when the pole has opened, or the supply has gone.
-            flowing = amperes > 0.25 * abs(self.current.after[phase]) if self.current else True
+            least = max(0.25 * abs(self.current.after[phase]), 0.03 * self.current.normal) if self.current else -1
+            flowing = amperes > least
             supplied = self.dips.min(axis=1) < 1 - 0.3 * (1 - self.voltage.dips.min())
             faulty |= (self.dips[:, phase] > 0.5 * self.voltage.dips[phase]) & flowing & supplied
         faulty[: STEPS // 4] = True
@@ -68,12 +78,14 @@ class Course:
                 found[phase] = math.inf
                 continue
             later = self.amperes[min(window + STEPS, len(self.time) - 1), phase]
-            if self.current and self.leads.current is not None and (
-                self.fed[phase] or later < 0.25 * abs(self.current.after[phase])
+            if (
+                self.current
+                and self.leads.current is not None
+                and (self.fed[phase] or later < 0.25 * abs(self.current.after[phase]))
             ):
                 found[phase] = self.levels.stop(self.leads.current, phase, self.first + window)
             else:
-                found[phase] = float(self.time[window]) + self.period / 2
+                found[phase] = float(self.time[window]) + (self.period - self.levels.blur) / 2
         return found
 
     def over(self) -> float:
@@ -106,10 +118,11 @@ class Course:
             earth /= np.maximum(amperes.max(axis=1), 1e-300)
             signs.append((self.leads.current, ((earth[lag:] > 0.25) & (earth[:-lag] < 0.06))[:, None] & [True] * 3))
         for k, holds in signs:
-            some = holds.any(axis=1)
-            for window in np.flatnonzero(some & ~np.concatenate([[False], some[:-1]])) if k is not None else ():
+            some = np.flatnonzero(holds.any(axis=1))
+            if k is None or not len(some):
+                continue
+            for window in some[np.diff(some, prepend=-2) > 1]:
                 rough, phases = float(self.time[window + lag]), np.flatnonzero(holds[window]).tolist()
-                assert k is not None
                 found.append(self.levels.start(k, phases, rough - 0.1 * self.period, rough + 1.1 * self.period))
         return sorted(found)
 

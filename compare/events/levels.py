@@ -15,8 +15,10 @@ STEPS = 16  # windows to a cycle
 
 def first_run(holds: Array, length: int) -> int | None:
     """Where it first holds for so many in a row, or to the end."""
-    padded = np.concatenate([holds, np.ones(length - 1, bool)])
-    found = np.flatnonzero(np.convolve(padded, np.ones(length), "valid") > length - 0.5) if len(holds) else []
+    if not len(holds):
+        return None
+    counts = np.cumsum(np.concatenate([[0], holds, np.ones(length - 1, int)]))
+    found = np.flatnonzero(counts[length:] - counts[:-length] == length)
     return int(found[0]) if len(found) else None
 
 
@@ -25,6 +27,7 @@ class Levels:
 
     def __init__(self, meter: Meter) -> None:
         self.meter, self.period = meter, 1 / meter.frequency
+        self.blur = meter.record.filter_window  # how long a filtered record takes to show a change in full
         times, phasors = [np.zeros(0)], [np.zeros((0, len(meter.trios), 3), complex)]
         for part in meter.parts:
             rows = []
@@ -78,7 +81,8 @@ class Levels:
             last += 1
         # From there a sine takes this long to reach zero, unless the next sample is there sooner.
         rest = math.asin(change[last] / change.max()) / (2 * math.pi) * self.period
-        return float(min(time[last] + rest, time[min(last + 1, len(time) - 1)]))
+        # The last quarter of a filter's response is too faint to see.
+        return float(min(time[last] + rest, time[min(last + 1, len(time) - 1)])) - 0.75 * self.blur
 
     def start(self, k: int, phases: list[int], earliest: float, latest: float) -> float:
         """The last instant, between these two, before a new wave sets in."""
@@ -87,7 +91,9 @@ class Levels:
             return earliest
         first = int(np.flatnonzero(change > 0.25 * change.max())[0])
         limit = time[first] - 0.4 * self.period
-        while first and time[first] > limit and change[first] > 0.02 * change.max() and change[first - 1] < change[first]:
+        while (
+            first and time[first] > limit and change[first] > 0.02 * change.max() and change[first - 1] < change[first]
+        ):
             first -= 1
         return float(time[first])
 

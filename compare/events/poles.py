@@ -60,6 +60,8 @@ def operations(levels: Levels, k: int, start: float, end: float, load: float, st
                 break
             window += STEPS + closed
             if not levels.after_gap(first + window):
-                instant = levels.start(k, [phase], time[window] - 0.1 * levels.period, time[window] + 1.2 * levels.period)
+                instant = levels.start(
+                    k, [phase], time[window] - 0.1 * levels.period, time[window] + 1.2 * levels.period
+                )
                 found.append(Pole(instant, name, True))
     return sorted(found)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.events.classifying import Change, Naming, faulted_phases, is_fault, reversed_phase
+from compare.events.classifying import Change, Naming, faulted_phases, is_fault, neutral_shifted, reversed_phase
 from compare.events.course import Course, Leads
 from compare.events.levels import Levels
 from compare.events.poles import Pole, operations
@@ -16,6 +16,7 @@ from compare.events.states import Meter, State, States
 from compare.measure.timing import Track, onsets
 from faultwave.arrays import Array
 from faultwave.errors import listing
+from faultwave.model.signals import LINE_TO_LINE, PHASES
 from faultwave.text.display import milliseconds
 
 MOST_FAULTS = 20
@@ -49,7 +50,8 @@ class Spell(NamedTuple):
     states: States
     leads: Leads
     stops: dict[int, float]  # when it ends in each phase
-    evolved: bool = False  # out of the one before
+    evolved: bool  # out of the one before
+    remark: str  # why its name may be wrong
 
 
 class FaultSearch:
@@ -58,6 +60,7 @@ class FaultSearch:
     def __init__(self, meter: Meter) -> None:
         self.meter, self.time, self.period = meter, meter.time, 1 / meter.frequency
         self.levels = Levels(meter)
+        self.blur = self.levels.blur
         self.warnings: list[str] = []
         self.spells: list[Spell] = []
         changes = onsets(self.time, meter.scaled, meter.frequency)
@@ -75,8 +78,14 @@ class FaultSearch:
         return next((part for part in self.meter.parts if instant <= self.time[part.stop - 1]), self.meter.parts[-1])
 
     def _take_as_healthy(self, phasors: Array) -> None:
-        sizes, highest = np.median(np.abs(phasors), axis=1), self.levels.sizes.max(axis=(0, 2))
-        self.normals = np.where((self.meter.kinds == "V") & ~(sizes > 0.3 * highest), highest, np.nan_to_num(sizes))
+        """A line that is dead just now is in service as it was when the record began, or else as it is later."""
+        levels = self.levels.sizes
+        sizes, first = np.nan_to_num(np.median(np.abs(phasors), axis=1)), np.median(levels[0], axis=1)
+        self.normals = np.where(sizes < np.where(self.meter.kinds == "V", 0.9, 0.5) * first, first, sizes)
+        for k in np.flatnonzero(self.meter.kinds == "V").tolist():
+            highest = levels[:, k].max(axis=1)
+            if self.normals[k] < 0.3 * highest.max():
+                self.normals[k] = np.median(highest[highest > 0.3 * highest.max()])
         self.signs[:] = 1
         for k, row in enumerate(phasors):
             if sizes[k] > 0.003 * self.meter.scales[k] and (phase := reversed_phase(row)) is not None:
@@ -89,7 +98,10 @@ class FaultSearch:
         # A line that comes alive changes more than a bus, but the bus has a voltage to be compared with.
         live = np.abs(before).min(axis=1) > 0.7 * self.normals
         sags = np.maximum(self.normals - np.abs(after).min(axis=1), 0)
-        for kind, sizes in (("A", steps), ("V", np.where(live, steps, sags * (steps > 0.05 * self.normals)) / meter.scales)):
+        for kind, sizes in (
+            ("A", steps),
+            ("V", np.where(live, steps, sags * (steps > 0.05 * self.normals)) / meter.scales),
+        ):
             # Of sets that show it alike, the recorder's own come before those that it worked out.
             ranks = np.where((meter.kinds == kind) & (self.levels.sizes.max(axis=(0, 2)) > 0), sizes, math.nan)
             ranks *= 0.97 ** np.arange(len(sizes))
@@ -105,14 +117,28 @@ class FaultSearch:
         )
         return current, voltage
 
-    def _between(self, leads: Leads, before: State, after: State) -> tuple[Change | None, Change | None]:
-        doubts = after.uncertainties + np.where(np.abs(before.phasors).min(axis=1) > 0.7 * self.normals, before.uncertainties, 0)
-        return self._changes(leads, before.phasors, after.phasors, doubts)
+    def _plainly(self, leads: Leads, before: Array, during: State) -> tuple[Change | None, Change | None]:
+        """The changes to name a fault by, from the mean DFT of its first cycles.
+
+        A fault's conditions, such as that two phases change alike, hold at every instant. So they survive a filter
+        that treats all phases alike, whatever transients it lets by. A fit of each phase by itself may not keep them.
+        """
+        levels, period = self.levels, self.period
+        latest = min(during.end - period, during.start + 1.2 * period)
+        last = min(max(levels.index(latest), levels.index(during.start) + 1), len(levels.time))
+        first = min(levels.index(during.start), last - 1)
+        quiet = levels.phasors[slice(*(levels.index(during.start - self.blur - ago * period) for ago in (2.5, 1.4)))]
+        noise = np.abs(quiet - quiet[-1]).max(axis=(0, 2)) if len(quiet) else np.zeros(len(before))
+        noise = np.minimum(noise, 0.02 * np.abs(before).max(axis=1))
+        current, voltage = self._changes(leads, before, levels.phasors[first:last].mean(axis=0), noise)
+        if current and leads.current is not None:
+            current = current._replace(distortion=float(np.nan_to_num(during.uncertainties[leads.current])))
+        return current, voltage
 
     def _course(self, instant: float, before: Array, leads: Leads | None = None) -> Course | None:
         """What follows this instant, by the window soon after it that differs most from `before`."""
         levels = self.levels
-        first, last = levels.index(instant + 0.1 * self.period), levels.index(instant + 0.7 * self.period)
+        first, last = levels.index(instant + 0.1 * self.period), levels.index(instant + 0.7 * self.period + self.blur)
         if first == last:
             return None
         currents = self.meter.kinds == ("A" if "A" in self.meter.kinds else "V")
@@ -124,6 +150,7 @@ class FaultSearch:
     def _during(self, start: float, end: float, leads: Leads, before: Array) -> State:
         """The fault's phasors, from before any pole opens, here or at the far end."""
         meter, period, part = self.meter, self.period, self._part(start)
+        start += min(self.blur, max(end - start - 1.3 * period, 0))
         end = min(max(end, start + 1.15 * period), start + 6 * period, self.time[part.stop - 1])
         near = slice(max(part.start, int(np.searchsorted(self.time, start)) - 1), int(np.searchsorted(self.time, end)))
         columns = [3 * k + phase for k in leads.both for phase in range(3)]
@@ -133,11 +160,15 @@ class FaultSearch:
         if swinging := [k for k in leads.both if doubtful[k]]:
             whole = meter.swinging(whole, swinging)
         steps = np.abs(whole.phasors - before)[leads.both] / meter.scales[leads.both, None]
-        if len(track.time) and (left := track.leaves(start + 0.4 * period, 0.5 * float(np.linalg.norm(np.nan_to_num(steps))))):
+        if len(track.time) and (
+            left := track.leaves(start + 0.4 * period, 0.5 * float(np.linalg.norm(np.nan_to_num(steps))))
+        ):
             # The level moves. If it was steady until then, something switched; if not, it swings, and needs it all.
             early = meter.measure(part, start + 0.08 * period, left - 0.2 * period)
             k = leads.both[0]
-            if early.uncertainties[k] < max(whole.uncertainties[k], 0.03 * np.abs(early.phasors[k]).max()):
+            doubt, size = early.uncertainties[k], np.abs(early.phasors[k]).max()
+            moved = np.abs(early.phasors[k] - whole.phasors[k]).max() > 2 * doubt + 0.01 * size
+            if doubt < whole.uncertainties[k] or (moved and doubt < 0.03 * size):
                 return early
         return whole
 
@@ -172,22 +203,28 @@ class FaultSearch:
             return None
         stops = course.stops()
         end = max(stops.values(), default=math.inf)
+        if end < instant + period and not course.fed.any() and not neutral_shifted(course.voltage):
+            return None  # a line is switched off, pole by pole
         if course.is_inrush(end):
             self.inrushes.append(instant)
             return instant + 5 * period
         before = before or self._before(part, instant)
-        if not self.spells:
-            self._take_as_healthy(np.where(np.isfinite(before.phasors), before.phasors, rough))
         joins = [join for join in course.joins(end) if join > instant + 1.15 * period]
-        during = self._during(instant, min([self._first_opening(course, stops), *joins]), leads, rough)
-        changes = self._between(leads, before, during)
+        opening = self._first_opening(course, stops)
+        during = self._during(instant, min([opening, *joins]), leads, rough)
+        changes = self._plainly(leads, rough, during)
         if not is_fault(*changes, brief=end < instant + _BRIEF * period, earlier=earlier):
             return None
         naming = faulted_phases(*changes)
         self._add(naming, course, {"prefault": before, "fault": during})
         for join in joins:
             course = self._evolve(join, before, rough, course)
-        return self.spells[-1].fault.end or course.over()
+        if joins and not self.spells[-1].evolved:
+            self.spells[-1].states["fault"] = self._during(instant, opening, leads, rough)
+        if opening < instant + 1.1 * period:
+            self._warn(f"The fault at {milliseconds(instant)} is too short for its phasors to be measured within it.")
+        fault = self.spells[-1].fault
+        return course.over() if fault.end is None else fault.end + self.blur
 
     def _before(self, part: slice, instant: float) -> State:
         settled = [other + self.period for other in self.onsets if other < instant - 2.2 * self.period]
@@ -199,17 +236,14 @@ class FaultSearch:
         stops = course.stops(naming.phases)
         end = max(stops.values(), default=math.inf)
         fault = FoundFault(naming.phases, course.start, end if math.isfinite(end) else None)
-        self.spells.append(Spell(fault, states, course.leads, stops, evolved))
-        if naming.remark:
-            name = f"The fault at {milliseconds(course.start)} is named {'-'.join(naming.phases)}"
-            self._warn(f"{name}, but {naming.remark.replace('voltages', 'voltages point')}.")
+        self.spells.append(Spell(fault, states, course.leads, stops, evolved, naming.remark))
         for k in course.leads.both:
             for phase in np.flatnonzero(self.signs[k] < 0):
                 name = self.meter.record.channels[self.meter.trios[k].columns[phase]].name
                 self._warn(f"{name} looks reversed. It is turned round to name the fault, but shown as recorded.")
 
     def _evolve(self, instant: float, before: State, rough: Array, course: Course) -> Course:
-        """Begins a new entry at this instant if the fault has more phases after it. Gives the course that then holds."""
+        """Begins a new entry here if the fault has more phases from now on. Gives the course that then holds."""
         last = self.spells[-1]
         later = self._course(instant, rough, course.leads)
         if later is None or instant < last.fault.inception + self.period:
@@ -217,20 +251,32 @@ class FaultSearch:
         stops = later.stops()
         opening = min([self._first_opening(later, stops), *later.joins(max(stops.values(), default=math.inf))])
         during = self._during(instant, opening, course.leads, rough)
-        changes = self._between(course.leads, before, during)
+        changes = self._plainly(course.leads, rough, during)
         if not is_fault(*changes, brief=True):
             return course
         naming = faulted_phases(*changes)
+        if "g" in last.fault.phases and naming.phases in LINE_TO_LINE:
+            naming = naming._replace(phases=naming.phases + "g")
         added = set(naming.phases) - set(last.fault.phases)
         if not added or not set(last.fault.phases) - {"g"} <= set(naming.phases):
             return course
-        # The far end's opening also changes the pattern, but leaves a healthy phase its voltage and little current.
-        current, voltage = changes
-        for phase in ("abc".index(name) for name in added - {"g"}):
+        # Poles that open, here or at the far end, change the pattern too. But they leave a healthy phase its voltage
+        # and little current, or else take both away at once.
+        (current, voltage), lasts = changes, opening > instant + self.period
+        for phase in (PHASES.index(name) for name in added - {"g"}):
             fed = current is not None and current.excess[phase] > 0.3 * max(current.excess.max(), current.normal)
-            if not (voltage.dips[phase] > (0.2 * voltage.dips.max() if fed else 0.15) if voltage else fed):
-                if not (fed and current is not None and current.between > 2 * current.normal and not naming.remark):
-                    return course
+            fed = fed and stops.get(phase, 0) > instant + 1.2 * self.period
+            sagged = voltage is not None and voltage.dips[phase] > max(0.1, 0.4 * voltage.dips.max())
+            strong = current is not None and current.between > 2 * current.normal and not naming.remark
+            if not ((sagged and lasts) or (fed and (sagged or strong))):
+                return course
+        if added == {"g"} and not (lasts and instant > last.fault.inception + 1.5 * self.period):
+            return course
+        if instant < last.fault.inception + 1.5 * self.period and added != {"g"} and course.feeds(naming.phases):
+            # They were all in it from the first, and a transient hid one.
+            self.spells.pop()
+            self._add(naming, course, last.states, last.evolved)
+            return course
         self.spells[-1] = last._replace(fault=last.fault._replace(end=instant), stops={})
         self._add(naming, later, {"prefault": before, "fault": during}, evolved=True)
         self._warn(f"The fault spreads to {'-'.join(naming.phases)} at about {milliseconds(round(instant, 3))}.")
@@ -254,6 +300,9 @@ class FaultSearch:
             over = self._try(instant) or over
         if not self.spells:
             self._under_way()
+        for spell in [spell for spell in self.spells if spell.remark][:3]:
+            phases, start, _ = spell.fault
+            self._warn(f"The fault at {milliseconds(start)} is named {'-'.join(phases)}, but {spell.remark}.")
         if self.inrushes:
             self._warn(
                 f"The current from {listing(map(milliseconds, self.inrushes[:1]))} is one-sided and rich in the second "
@@ -270,10 +319,15 @@ class FaultSearch:
         during = meter.measure(part, start + (0.6 if end > start + 2.2 * period else 0) * period, end)
         later = meter.measure(part, end + period, min(end + 6 * period, self.time[part.stop - 1]))
         self._take_as_healthy(later.phasors)
+        self.normals = np.nan_to_num(np.median(np.abs(later.phasors), axis=1))
         leads = self._leads(later.phasors, during.phasors)
-        changes = self._between(leads, later, during)
+        changes = self._changes(leads, later.phasors, during.phasors, during.uncertainties)
         least = np.where(meter.kinds == "V", 0.3, 0.01) * meter.scales
-        if not leads.both or not np.abs(later.phasors[leads.both[-1]]).min() > least[leads.both[-1]]:
+        if (
+            not self.normals[leads.both].all()
+            or not leads.both
+            or not np.abs(later.phasors[leads.both[-1]]).min() > least[leads.both[-1]]
+        ):
             return
         if is_fault(*changes, brief=False):
             course = Course(self.levels, start + 0.5 * period, leads, *changes)

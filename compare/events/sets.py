@@ -16,7 +16,7 @@ _LETTERS = (("ab", "bc", "ca"), "abc", "rst", "авс", "ryb", ("12", "23", "31"
 _DERIVED = re.compile(r"mag|angle|rms|(?<![a-z])ang|freq", re.IGNORECASE)
 _RESIDUAL = re.compile(r"(?<!\d)3[ _*]?[iuv]_?[0oо](?![a-z\d])|resid|零序", re.IGNORECASE)
 # Beside a phase's letter these may be part of a name. Beside a number, which may be a bay's, they are residuals too.
-_NEUTRAL = re.compile(r"(?<![a-z])[iuv]_?([ne](?![a-z])|[0o](?![a-z\d\0]))|neutral", re.IGNORECASE)
+_NEUTRAL = re.compile(r"(?<![a-z])[iuv]_?([neg](?![a-z])|[0o](?![a-z\d\0]))|neutral", re.IGNORECASE)
 
 
 class Trio(NamedTuple):
@@ -67,7 +67,9 @@ def three_phase_sets(channels: Sequence[Channel]) -> list[Trio]:
             for k in sorted(free):
                 name = channels[k].name.lower()
                 for pattern, phase in _patterns(re.sub(r"\d+", "0", name) if numbered else name, letters):
-                    if letters[0].isalpha() or not (_NEUTRAL.search(pattern) or channels[k].phase.upper() == "N"):
+                    if letters[0].isalpha() or not (
+                        _NEUTRAL.search(pattern.replace("g\0", "")) or channels[k].phase.upper() == "N"
+                    ):
                         members[pattern, units[k]][phase].append(k)
             for phases in members.values():
                 for columns in zip(*phases, strict=False):

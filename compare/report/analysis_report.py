@@ -12,8 +12,8 @@ import numpy as np
 from compare.events.record_findings import RecordFindings
 from compare.events.sequence import status_changes
 from compare.events.states import MeasuredSet
-from compare.report.pages.events import event_table, status_table
 from compare.report.content import Block, Bullets, Cell, Heading, Look, Paragraph, Picture, Report, Table
+from compare.report.pages.events import event_table, status_table
 from faultwave.model.signals import PHASES, SEQUENCES, Scale, Signal
 from faultwave.results.phasors import pair
 from faultwave.text.display import count, milliseconds
@@ -77,7 +77,9 @@ def _pages(findings: RecordFindings, look: Look) -> Iterator[Block]:
     if (changing := len(status_changes(record))) or findings.events:
         yield Heading("Sequence of events")
         yield from event_table(findings)
-        some = f" Of the status channels, the first {MOST_TRACKS} to change are drawn." if changing > MOST_TRACKS else ""
+        some = (
+            f" Of the status channels, the first {MOST_TRACKS} to change are drawn." if changing > MOST_TRACKS else ""
+        )
         caption = f"A bar shows while each is so. The poles are read from the currents.{some}"
         yield Picture("events", caption, partial(timeline, findings, look.style))
     yield Heading("Waveforms")
@@ -85,7 +87,11 @@ def _pages(findings: RecordFindings, look: Look) -> Iterator[Block]:
     extent = f"{count(len(record.time), 'sample')} over {milliseconds(record.time[-1] - record.time[0])}"
     yield Picture("record", f"The whole record: {extent}.", partial(waves, zoom=False))
     if findings.fault:
-        yield Picture("fault", "Around the first fault. Dotted lines mark where a fault begins or ends.", partial(waves, zoom=True))
+        yield Picture(
+            "fault",
+            "Around the first fault. Dotted lines mark where a fault begins or ends.",
+            partial(waves, zoom=True),
+        )
     if any(found.phasors for found in findings.sets[:2]):
         yield from _phasor_pages(findings, look)
     if changing:

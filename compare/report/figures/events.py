@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from compare.events.record_findings import RecordFindings
 from compare.events.sequence import status_changes
 from faultwave.model.signals import PHASES
-from faultwave.plotting.canvas import FONT, GREY, INK, literal, new_figure
-from faultwave.plotting.styles import style_named
+from faultwave.plotting.canvas import literal, new_figure
+from faultwave.plotting.styles import FONT, GREY, INK, style_named
 
 MOST_TRACKS = 24
 Spans = list[tuple[float, float]]

@@ -36,7 +36,7 @@ def test_analyze_measures_both_states_and_writes_its_report(cli):
     solved = compare.validate(study()).solution.stages
     for state, stage in zip(("prefault", "fault"), solved, strict=True):
         assert complex(*current[state]["1"]) == pytest.approx(stage["I(L@A).1"], rel=1e-3)
-    assert Path("out/analysis.html").read_text().count("<img") == 4
+    assert Path("out/analysis.html").read_text().count("<img") == 5
 
 
 def test_a_fault_in_the_first_cycle_is_found_and_a_breaker_opening_is_no_fault():
