@@ -1,0 +1,34 @@
+"""How often `analyze` tells a simulated event rightly: `python benchmarks/events.py [FIRST_SEED] [SEEDS]`."""
+
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+import compare
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from line_events import recorded
+
+
+def main(first=1000, seeds=144):
+    right, errors = defaultdict(list), defaultdict(list)
+    for seed in range(first, first + seeds):
+        for record, faults, _, label in recorded(seed):
+            found = compare.analyze(record).faults
+            named = [fault.phases for fault in found] == [fault[0] for fault in faults]
+            pairs = zip(found, faults, strict=True) if named else ()
+            off = [abs((one.end or np.inf) - one.inception - end + start) for one, (_, start, end) in pairs]
+            for group in (*label.split(", ")[:2], "all"):
+                right[group].append(named)
+                errors[group] += [seconds * record.frequency for seconds in off]
+    print("| Group | Records | Told rightly | Median error, cycles | Within half a cycle |")
+    for group, named in right.items():
+        off = np.array(errors[group])
+        timing = f"{np.median(off):.2f} | {np.mean(off < 0.5):.0%}" if len(off) else " | "
+        print(f"| {group} | {len(named)} | {sum(named)} | {timing} |")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
