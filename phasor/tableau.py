@@ -54,6 +54,12 @@ class Tableau:
         x = factors.solve(right)
         return x + factors.solve(right - matrix @ x)
 
+    def solve_transposed(self, right: Array) -> Array:
+        """As `solve`, with the matrix transposed: one solve then gives one reading's response to every source."""
+        matrix, factors = self._factored
+        x = factors.solve(right, "T")
+        return x + factors.solve(right - matrix.T @ x, "T")
+
     @cached_property
     def prefault(self) -> Array:
         """The state (size,) that the sources drive alone."""

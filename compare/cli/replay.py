@@ -1,0 +1,108 @@
+"""`faultwave replay`: find the fault that explains a record, and judge the case with it."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from compare.cli.files import protect
+from compare.cli.options import CaseName, Encoding, Folder, Formats, Json, Junit, PerUnit, Style, Tolerance
+from compare.cli.status import EXIT_STATUS, VerdictExit
+from compare.cli.terminal import announce, note, print_json, show, warn
+from compare.report.content import Banner
+from faultwave import FaultwaveError, load_case, read_record
+from faultwave.text.files import write_files
+
+Records = Annotated[
+    list[Path], typer.Option("--record", metavar="FILE", help="The record. Give it twice for both ends.")
+]
+EndMaps = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--map",
+        metavar="CHANNEL=SOURCE",
+        help="Such as 'V(A)=VA,VB,VC'; '2:V(B)=…' is for the second record. May be repeated.",
+    ),
+]
+
+
+def replay(
+    case: CaseName,
+    records: Records,
+    line: Annotated[str | None, typer.Option(metavar="NAME", help="Search only this line.")] = None,
+    maps: EndMaps = None,
+    shot: Annotated[int, typer.Option(metavar="N", help="Which of the record's faults, counted from 1.")] = 1,
+    save: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Write the case with that fault.")] = None,
+    output: Folder = None,
+    formats: Formats = "html",
+    tolerance: Tolerance = None,
+    junit: Junit = None,
+    encoding: Encoding = None,
+    style: Style = "default",
+    per_unit: PerUnit = False,
+    json: Json = False,
+    field: Annotated[bool, typer.Option("--field", hidden=True)] = True,  # it always is, and saying so does no harm
+) -> None:
+    """Find the fault that explains a record, simulate it, and judge it against the record."""
+    import compare
+    from compare.replaying.evidence import Undecided
+    from compare.replaying.pages import found_tables
+    from compare.report import batch
+    from compare.report.validation_report import verdict_pages
+    from compare.report.writers.by_ending import parse_formats
+
+    forms, network = parse_formats(formats), load_case(case)
+    if style != "default":
+        from faultwave.plotting.styles import style_named
+
+        style_named(style)
+    if save and save.suffix.lower() != ".toml":
+        raise FaultwaveError(f"--save: {save} is not a case file's name. End it in .toml.")
+    if save and os.path.lexists(save):
+        raise FaultwaveError(f"{save}: already exists, and is never overwritten. Choose another name.")
+    folder = output or (None if json else Path("reports") / network.name)
+    for path in [*(folder / f"report.{form}" for form in forms if folder), *([junit] if junit else [])]:
+        protect(path, case, *records)
+    note(network.assumptions, case)
+    waveforms = [read_record(path, encoding=encoding) for path in records]
+    try:
+        result = compare.replay(
+            network, waveforms, channels=dict(map(_split_map, maps or ())), line=line, shot=shot, tolerance=tolerance
+        )
+    except Undecided as answer:
+        if json:
+            print_json(
+                {"format": 1, "case": network.name, "verdict": "inconclusive", "reason": str(answer), "found": None}
+            )
+        else:
+            show([Banner("inconclusive", str(answer))])
+        if junit:
+            write_files({junit: batch.as_junit([batch.Outcome.unusable(network.name, str(answer))])})
+        raise VerdictExit(EXIT_STATUS["inconclusive"]) from None
+    warn(result.warnings, case)
+    paths = result.write_report(folder, forms, style=style, per_unit=per_unit) if folder else []
+    if save:
+        result.case.save(save)
+    if junit:
+        write_files({junit: batch.as_junit([batch.Outcome.of(network.name, result)])})
+    if json:
+        print_json(result.to_dict())
+    else:
+        banner, *first = verdict_pages(result, per_unit)
+        others = [block for end in result.records[1:] for block in verdict_pages(end, per_unit)]
+        show([banner, *found_tables(result._outcome), *first, *others])
+    for label, written in (("Report", paths), ("Case", [save] if save else [])):
+        if written:
+            announce(label, written, json)
+    raise VerdictExit(EXIT_STATUS[result.verdict])
+
+
+def _split_map(text: str) -> tuple[str, str]:
+    match = re.fullmatch(r"(.+?\)(?:\.\w+)?)\s*=(.+)", text)
+    if not match:
+        raise FaultwaveError(f"--map: \"{text}\" is not CHANNEL=SOURCE. Write it as in --map 'V(A)=VA,VB,VC'.")
+    return match[1], match[2]

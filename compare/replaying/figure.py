@@ -1,0 +1,46 @@
+"""The misfit against the fault's place."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from compare.replaying.found import Found
+from compare.replaying.search import Fit
+from faultwave.plotting.canvas import literal, new_figure
+from faultwave.plotting.styles import GREY, INK, style_named
+
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (7, 2)))
+MOST_CURVES = len(_DASHES)
+
+
+def misfit_figure(fits: Sequence[Fit], found: Found, most: float, style: str = "default") -> Figure:
+    """A curve for each fit on a line. `most` is the largest misfit that counts as fitting."""
+    look, figure = style_named(style), new_figure(3.0)
+    figure.set_facecolor(look.background)
+    ax = figure.add_subplot()
+    handles, labels = list[Any](), []
+    for k, fit in enumerate(fits):
+        along, misfit = fit.curve
+        fine = np.union1d(np.linspace(0, 1, 300), along)
+        smooth = np.interp(fine, along, np.sqrt(misfit - misfit.min())) ** 2 + misfit.min()
+        handles += ax.plot(100 * fine, smooth, color=look.colour(k), linestyle=_DASHES[k], linewidth=1.4)
+        labels.append(f"{'-'.join(fit.kind)} on {literal(fit.name, 18)}")
+    handles.append(ax.axhline(most, color=INK, linewidth=0.7, linestyle="-."))
+    labels.append("most that fits")
+    if found.at is not None:
+        low, high = (100 * (found.at + side * found.uncertainty) for side in (-1, 1))
+        handles.append(ax.axvspan(low, high, color=GREY, alpha=0.2, linewidth=0))
+        labels.append("uncertainty")
+    ax.set_yscale("symlog", linthresh=10, linscale=1)
+    ax.set(xlim=(0, 100), ylim=(0, 2 * max(10 * most, ax.dataLim.y1)))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    ax.yaxis.set_minor_locator(NullLocator())
+    look.dress(ax, "Misfit", "χ²")
+    look.label_x(ax, "Place along the line, from its first bus", "%")
+    look.legend(ax, handles, labels)
+    return figure

@@ -1,0 +1,241 @@
+"""Replaying a record: find its fault in a case's network, simulate that, and judge it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from compare.judge.channel_map import given_map
+from compare.judge.stage import PASS
+from compare.replaying.cases import faulted, set_aside, with_map
+from compare.replaying.finding import check_line, find, shots_of
+from compare.replaying.found import Contradiction, Found
+from compare.replaying.maps import shared_out
+from compare.replaying.outcome import End, Outcome
+from compare.replaying.pages import replay_json, replay_report
+from compare.report.content import Look
+from compare.report.writers.by_ending import write_formats
+from compare.validation import Validation, validate
+from emt.settings import settings_for
+from faultwave import Case, FaultwaveError, Waveforms, read_record
+from faultwave.arguments import checked, expect
+from faultwave.case.case import system_of
+from faultwave.text.files import PathLike
+
+Record = Waveforms | PathLike
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Replay(End):
+    """The fault that explains a record, and the verdict on the case with that fault. `compare.replay` makes one.
+
+    It is a `Validation` against the first record, whose verdict, summary and warnings take in every record.
+
+    Attributes
+    ----------
+    found : Found
+        The fault: `line`, `at` and `uncertainty` (fractions of the line) or `bus`; `phases`; `zf` and `zf_uncertainty`
+        in ohms; `start` and `end` in seconds on the first record's clock; and its `misfit`.
+    fits : bool
+        Whether that fault explains the records with the case as it stands.
+    alternatives : tuple of Found
+        The other places that fit as well.
+    contradictions : tuple of Contradiction
+        Where the case and the records disagree, each way to mend it: its `changes` (`element`, `key`, `given` and
+        `needed`), and the fault that is then `found`.
+    records : tuple of Validation
+        The verdict against each record.
+    case, cleared : faultwave.Case
+        The network with that fault, as it was judged; and with its clearing too, as it is simulated.
+
+    Examples
+    --------
+    >>> import compare, emt, faultwave
+    >>> case = faultwave.load_case("line-to-line")
+    >>> record = emt.simulate(case, step="1 ms", signals=["V(3)", "V(1)"])
+    >>> compare.replay(case, record).found.bus
+    '3'
+    """
+
+    found: Found
+    fits: bool
+    alternatives: tuple[Found, ...]
+    contradictions: tuple[Contradiction, ...]
+    records: tuple[Validation, ...]
+    _outcome: Outcome
+
+    @property
+    def verdict(self) -> str:
+        """The worst verdict of any record.
+
+        Returns
+        -------
+        str
+            "pass", "fail" or "inconclusive". It is never a pass if no place fits, or the phases are in doubt.
+        """
+        return self._outcome.verdict
+
+    @property
+    def summary(self) -> str:
+        """What was found, and the verdict's reason.
+
+        Returns
+        -------
+        str
+            A few sentences.
+        """
+        return self._outcome.summary
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is doubtful in the case, the records or the search.
+
+        Returns
+        -------
+        tuple of str
+            A sentence or two for each.
+        """
+        return self._outcome.warnings
+
+    @checked
+    def to_dict(self) -> dict[str, Any]:
+        """Give the result as `faultwave replay --json` prints it.
+
+        Returns
+        -------
+        dict
+            That of a `Validation`, with `found`, `alternatives`, `contradictions` and `records`.
+
+        Examples
+        --------
+        >>> import compare, emt, faultwave
+        >>> case = faultwave.load_case("line-to-line")
+        >>> record = emt.simulate(case, step="1 ms", signals=["V(3)", "V(1)"])
+        >>> compare.replay(case, record).to_dict()["found"]["phases"]
+        'bc'
+        """
+        return replay_json(self, self._outcome)
+
+    @checked
+    def write_report(
+        self, folder: PathLike, formats: str | Iterable[str] = "html", *, style: str = "default", per_unit: bool = False
+    ) -> list[Path]:
+        """Write the validation report, with a page on the fault that was found and one for each further record.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. It is made if need be.
+        formats : str or iterable of str
+            Any of html, pdf, md, csv and json, as a list or joined by commas.
+        style : {"default", "atp", "pscad"}
+            The look of the figures.
+        per_unit : bool
+            Per unit, in place of volts and amperes.
+
+        Returns
+        -------
+        list of pathlib.Path
+            A file for each format.
+
+        Examples
+        --------
+        >>> import compare, emt, faultwave
+        >>> case = faultwave.load_case("line-to-line")
+        >>> record = emt.simulate(case, step="1 ms", signals=["V(3)", "V(1)"])
+        >>> [path.name for path in compare.replay(case, record).write_report("report", "json")]
+        ['report.json']
+        """
+        return write_formats(replay_report(self, self._outcome, Look.given(style, per_unit)), folder, "report", formats)
+
+    def __repr__(self) -> str:
+        return f"<Replay: {self.verdict}. {self.summary}>"
+
+
+@checked
+def replay(
+    case: Case,
+    record: Record | Sequence[Record],
+    *,
+    channels: Mapping[str, str] | None = None,
+    line: str | None = None,
+    shot: int = 1,
+    tolerance: str | float | None = None,
+) -> Replay:
+    """Find the fault that explains a record, and judge the case with that fault by the field rule.
+
+    Parameters
+    ----------
+    case : faultwave.Case
+        The network. Its own events and claims are set aside.
+    record : faultwave.Waveforms, str or path; or a list of them
+        The record, or one from each end. Their clocks and rates need not agree.
+    channels : mapping of str to str, optional
+        Which channel is which, as in {"V(A)": "VA,VB,VC"}, beyond the case's own map. "2:V(B)" is for record 2.
+    line : str, optional
+        The only line to search. By default, every line and bus.
+    shot : int
+        Which of the record's faults, counted from 1, where it goes on to a reclose or the fault spreads.
+    tolerance : str or float, optional
+        The largest error that passes, as "3 %" or 0.03, in place of 5 %.
+
+    Returns
+    -------
+    Replay
+        The fault and the verdict. A case that the record contradicts raises nothing.
+
+    Raises
+    ------
+    FaultwaveError
+        If an argument is wrong, or the record holds no fault, or too few channels are mapped to place one.
+
+    Examples
+    --------
+    >>> import compare, emt, faultwave
+    >>> case = faultwave.load_case("line-to-line")
+    >>> record = emt.simulate(case, step="1 ms", signals=["V(3)", "V(1)"])
+    >>> result = compare.replay(case, record)
+    >>> result.verdict, result.found.phases, result.found.bus
+    ('pass', 'bc', '3')
+    """
+    expect("case", case, Case, "a Case, such as faultwave.load_case() gives")
+    given: list[Any] = list(record) if isinstance(record, list | tuple) and record else [record]
+    for one in given:
+        expect("record", one, Waveforms | str | os.PathLike, "Waveforms or the path of a record, or a list of them")
+    expect("line", line, str | None, 'the name of a line, such as "L"')
+    if isinstance(shot, bool) or not isinstance(shot, Integral) or shot < 1:
+        raise FaultwaveError(f"there is no shot {shot!r}. Give a whole number, counted from 1.")
+    network, own_map, notes = set_aside(case)
+    system = system_of(network)
+    settings_for(network, tolerance=tolerance)
+    check_line(system, line)
+    records = [one if isinstance(one, Waveforms) else read_record(one) for one in given]
+    maps = shared_out(system, records, [own_map, given_map(channels)])
+    finding = find(system, shots_of(system, records, maps, int(shot)), line)
+
+    def judged(trial: Case) -> list[Validation]:
+        return [
+            validate(with_map(trial, table), record=one.record, tolerance=tolerance, field=True)
+            for one, table in zip(finding.shots, maps, strict=True)
+        ]
+
+    # What breakers and the network do after the fault is no test of it, so that stage is kept only if it agrees.
+    lasting, cleared, end = faulted(network, finding)
+    validations = judged(lasting if cleared.opens else cleared)
+    if len(validations[0].stages) > 2 and any(one.verdict != PASS for one in validations):
+        validations = judged(lasting)
+    parts = [End.parts(one, cleared, end) for one in validations]
+    outcome = Outcome(finding, tuple(End(**one) for one in parts), tuple(notes))
+    return Replay(
+        **parts[0],
+        found=outcome.found,
+        fits=finding.fits,
+        alternatives=tuple(finding.places[1:]),
+        contradictions=tuple(outcome.contradictions),
+        records=outcome.ends,
+        _outcome=outcome,
+    )

@@ -1,0 +1,206 @@
+"""The search of a network for the fault that explains the records.
+
+Every place and kind is first tried with rough weights. The likely ones are then fitted with the weights of `model`,
+and the best of those again on a network whose line is really cut there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from compare.replaying.kinds import KINDS, scan
+from compare.replaying.model import Model, Weighing
+from faultwave.arrays import Array
+from faultwave.case.written import unused_name
+from faultwave.model.elements import LineData
+from faultwave.model.events import FaultData, Place, Timing
+from faultwave.model.system import System
+from phasor.transfers import Span, Spans
+
+# Misfits are sums of squares of standard deviations, so a rise of 4 is two of them.
+WITHIN, AS_GOOD = 4.0, 6.0
+MOST_FITTED, _MOST_CUT = 200, 4
+
+
+class Fit(NamedTuple):
+    """A fault on a line, at a fraction of it; or on a bus, where `at` is None. Impedances are per unit."""
+
+    name: str
+    at: float | None
+    kind: str
+    zf: float
+    misfit: float
+    uncertainty: float  # of `at`
+    zf_uncertainty: float
+    curve: tuple[Array, Array]  # places along the line, and the least misfit at each
+    weighing: Weighing
+
+    @property
+    def rank(self) -> float:
+        """Two phases to ground can mimic two phases alone, so the ground must earn its place."""
+        return self.misfit + (AS_GOOD + 0.1 * self.misfit if len(self.kind) == 3 and "g" in self.kind else 0)
+
+
+class Search(NamedTuple):
+    fits: list[Fit]  # all that were fitted, the best first
+    places: list[Fit]  # the distinct ones that fit about as well as the best, which leads them
+    complete: bool  # False if more were likely than could be fitted
+
+
+def excess(misfit: float, model: Model) -> float:
+    """By how many times the doubts' squares must have been understated, to leave this misfit."""
+    return max(1.0, misfit / len(model.evidence.before))
+
+
+def most_misfit(model: Model) -> float:
+    """What chance exceeds about once in a thousand times."""
+    freedom = 2 * len(model.evidence.before)
+    return freedom + 6 * math.sqrt(freedom)
+
+
+def search(model: Model, lines: Collection[str], buses: Collection[str] = (), most: int = MOST_FITTED) -> Search:
+    transfers = model.transfers
+    listed = [span for line in model.system.lines if line.name in lines for span in transfers.spans_of(line)]
+    spans = transfers.reduced([*listed, *map(transfers.span_at, buses)])
+    members = defaultdict(list)
+    for k, span in enumerate(spans.spans):
+        members[span.name, bool(span.end)].append(k)
+    tries = sorted(_screened(model, spans), key=lambda one: one.misfit)
+    best: dict[tuple[str, bool, str], _Try] = {}
+    for one in tries:
+        best.setdefault((spans.spans[one.span].name, bool(spans.spans[one.span].end), one.kind), one)
+    likely = [key for key, one in best.items() if one.misfit < 3 * tries[0].misfit + 30]
+    # A wrong source can spoil the rough misfit of the very line that the recorder watches.
+    metered = metered_lines(model)
+    watched = [key for key in best if key[1] and key[0] in metered and key[2] == tries[0].kind]
+    fits = []
+    for key in dict.fromkeys([*likely[:most], *watched]):
+        one, own = best[key], members[key[:2]]
+        fits.append(_fitted(model, spans.only(own), own.index(one.span), one.share, one.kind, one.zf))
+    fits.sort(key=lambda fit: fit.rank)
+    near = fits[0].rank + 3 * AS_GOOD * excess(fits[0].misfit, model)
+    fits = [on_cut_line(model, fit) if k < _MOST_CUT and fit.rank < near else fit for k, fit in enumerate(fits)]
+    fits.sort(key=lambda fit: fit.rank)
+    return Search(fits, _distinct(model, fits), len(likely) <= most)
+
+
+def metered_lines(model: Model) -> list[str]:
+    signals = set(model.evidence.signals.tolist())
+    return [line.name for line in model.system.lines if not signals.isdisjoint(line.currents().values())]
+
+
+class _Try(NamedTuple):
+    misfit: float
+    span: int
+    kind: str
+    share: float
+    zf: float
+
+
+def _screened(model: Model, spans: Spans) -> Iterator[_Try]:
+    target = model.rough_target()
+    for kind in KINDS:
+        able = [k for k, span in enumerate(spans.spans) if set(kind) <= {*span.phases, "g"}]
+        for places, zooms in ((7, 2), (1, 0)):
+            chosen = [k for k in able if bool(spans.spans[k].end) == bool(zooms)]
+            for first in range(0, len(chosen), 500):
+                part = chosen[first : first + 500]
+                found = scan(spans.only(part), model.state, kind, target, places, zooms)
+                for row, (k, j) in enumerate(zip(part, found.misfit.argmin(axis=1), strict=True)):
+                    yield _Try(found.misfit[row, j], k, kind, found.shares[row, j], found.zf[row, j])
+
+
+def _fitted(model: Model, spans: Spans, which: int, share: float, kind: str, zf: float, rounds: int = 2) -> Fit:
+    """On one line or bus, from a first guess. The weights depend on the fault, so they are worked out again."""
+    first: Span = spans.spans[0]
+    places, zooms = (max(9, 41 // len(spans.spans)), 3) if first.end else (1, 0)
+    for _ in range(rounds):
+        weighing = model.weighing(spans.only([which]), share, kind, zf)
+        found = scan(spans, model.state, kind, weighing.target, places, zooms)
+        best = np.unravel_index(found.misfit.argmin(), found.misfit.shape)
+        which, share, zf = int(best[0]), float(found.shares[best]), float(found.zf[best])
+    ends = np.array([(span.start, span.end) for span in spans.spans])
+    along = ends[:, :1] + found.shares * np.diff(ends)
+    at, misfit = float(along[best]), float(found.misfit[best])
+    along, order = np.unique(along, return_index=True)
+    curve, rise = found.misfit.ravel()[order], WITHIN * excess(misfit, model)
+    # A parabola's root is straight, so it is the root that is interpolated.
+    fine = np.union1d(np.linspace(0, along[-1], 2001), along)
+    allowed = fine[np.interp(fine, along, np.sqrt(curve - misfit)) <= math.sqrt(rise)]
+    moved = np.abs(np.interp(allowed, along, found.zf.ravel()[order]) - zf).max(initial=0)
+    zf_uncertainty = math.hypot(moved, math.sqrt(rise) * found.zf_doubt[best])
+    uncertainty = float(np.abs(allowed - at).max(initial=0)) + 0.0005 if first.end else 0.0
+    weighing = model.weighing(spans.only([which]), share, kind, zf)
+    return Fit(
+        first.name, at if first.end else None, kind, zf, misfit, uncertainty, zf_uncertainty, (along, curve), weighing
+    )
+
+
+def refitted(model: Model, fit: Fit, rounds: int = 2) -> Fit:
+    """The same kind of fault on the same line or bus, in another model."""
+    transfers = model.transfers
+    if fit.at is None:
+        return _fitted(model, transfers.reduced([transfers.span_at(fit.name)]), 0, 0.0, fit.kind, fit.zf, rounds)
+    spans = transfers.spans_of(_line(model.system, fit.name))
+    which, span = next((k, span) for k, span in enumerate(spans) if fit.at <= span.end + 1e-9)
+    share = (fit.at - span.start) / (span.end - span.start)
+    return _fitted(model, transfers.reduced(spans), which, share, fit.kind, fit.zf, rounds)
+
+
+def cut_at(system: System, fit: Fit) -> System:
+    """With the line's capacitance divided as the fault divides it. A line with none needs no cut."""
+    if fit.at is None or not ((line := _line(system, fit.name)).c1 or line.c0):
+        return system
+    name = unused_name("F", {*system.buses, *(element.name for element in system.elements)})
+    place = Place(None, fit.name, round(min(max(fit.at, 1e-3), 1 - 1e-3), 6))
+    return replace(system, faults=(FaultData(name, place, line.phases[0], (0j,), 0j, Timing(0.0, None, None)),))
+
+
+def on_cut_line(model: Model, fit: Fit) -> Fit:
+    """Fitted again on the true network, until the place stands still."""
+    for _ in range(3):
+        if (system := cut_at(model.system, fit)) is model.system:
+            break
+        at, fit = fit.at or 0.0, refitted(Model(system, model.given, model.doubts, model.free), fit, 1)
+        if abs((fit.at or 0.0) - at) < 2e-3:
+            break
+    return fit
+
+
+def _line(system: System, name: str) -> LineData:
+    line = system.branches[name]
+    assert isinstance(line, LineData)
+    return line
+
+
+def _distinct(model: Model, fits: Sequence[Fit]) -> list[Fit]:
+    """A bus and the ends of its lines are one place, and so is a bus within the uncertainty of a better one."""
+
+    def buses(fit: Fit, reach: float) -> set[str]:
+        if fit.at is None:
+            return {fit.name}
+        ends = zip(model.system.terminals[fit.name], (fit.at, 1 - fit.at), strict=True)
+        return {bus for bus, distance in ends if distance <= reach}
+
+    best = fits[0]
+    good = [fit for fit in fits if fit.rank < best.rank + AS_GOOD * excess(best.misfit, model)]
+    on_bus = [fit for fit in good if fit.at is None and fit.name in buses(best, 0.002) and fit.kind == best.kind]
+    places: list[Fit] = []
+    for fit in [*(fit for fit in on_bus if fit.misfit < best.misfit + 1), *good]:
+        alike = [other for other in places if other.kind.rstrip("g") == fit.kind.rstrip("g")]
+        same = any((other.name, other.at is None) == (fit.name, fit.at is None) for other in alike)
+        reached = {bus for other in alike for bus in buses(other, 1.3 * other.uncertainty + 0.002)}
+        if not same and reached.isdisjoint(buses(fit, 0.002)):
+            places.append(fit)
+    # A bus is as uncertain as the ends of the lines that meet there.
+    for k, bus in enumerate(places):
+        if bus.at is None:
+            ends = (fit.uncertainty for fit in good if fit.at is not None and bus.name in buses(fit, 0.002))
+            places[k] = bus._replace(uncertainty=max(ends, default=0.0))
+    return places

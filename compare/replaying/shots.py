@@ -1,0 +1,216 @@
+"""One shot of a record: when it begins and ends, and its phasors before and during the fault."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from compare.analysis import analyze
+from compare.judge.channel_map import ChannelMap
+from compare.measure.fitting import Estimate, estimate, fit
+from compare.measure.timing import Track, crests_of, onsets, rough_frequency, stretches
+from compare.replaying.evidence import Evidence, Undecided
+from faultwave import FaultwaveError, Waveforms
+from faultwave.arrays import Array
+from faultwave.errors import listing
+from faultwave.model.samples import Channel
+from faultwave.model.signals import PHASES
+from faultwave.text.display import count, milliseconds
+
+_LONGEST = 6  # cycles that are measured, before the fault and in it
+
+
+class Shot(NamedTuple):
+    record: Waveforms  # cut down to this shot and the healthy state before it
+    mappings: Sequence[ChannelMap]
+    start: float  # seconds, on the record's clock
+    end: float | None
+    evidence: Evidence  # with angles that count from `start`
+    opened: dict[str, str]  # the phases of each current that stop with the fault, and had carried load
+    named: bool  # whether the record alone shows it to be a fault
+    notes: tuple[str, ...]
+
+
+def name_of(record: Waveforms) -> str:
+    return Path(record.origin).name or "the record"
+
+
+class Reading:
+    """A record's mapped channels, in per unit."""
+
+    def __init__(self, record: Waveforms, mappings: Sequence[ChannelMap], frequency: float) -> None:
+        self.record, self.mappings, self.frequency, self.time = record, mappings, frequency, record.time
+        self.period = 1 / frequency
+        self.values = record.values[:, [found.column for found in mappings]]
+        self.values = self.values * [found.factor / found.signal.base for found in mappings]
+        self.voltage = np.array([found.signal.is_voltage for found in mappings])
+        crests = crests_of(self.values)
+        self.scaled = self.values / [crests[self.voltage == kind].max() or 1 for kind in self.voltage]
+
+    def shot(self, number: int) -> Shot:
+        spans, named = self._spans()
+        origin = self.record.origin or "the record"
+        if not spans:
+            raise Undecided(f"{origin}: no fault shows in the mapped channels, so there is nothing to replay.")
+        if number > len(spans):
+            raise FaultwaveError(f"{origin}: holds {count(len(spans), 'shot')}, so there is no shot {number}.")
+        (start, end), notes = spans[number - 1], []
+        if len(spans) > 1:
+            times = listing([milliseconds(round(first, 4)) for first, _ in spans], 6)
+            notes.append(f"{name_of(self.record)} holds {len(spans)} shots, at {times}. Shot {number} is replayed.")
+        since = (spans[number - 2][1] or start) + self.period if number > 1 else -math.inf
+        until = spans[number][0] if number < len(spans) else math.inf
+        kept = (self.time >= since) & (self.time < until)
+        time, values = self.time[kept], self.record.values[kept]
+        if number > 1 and (healthy := self._healthy_lead_in(spans[0][0], since, start)):
+            later = time >= start
+            time, values = np.append(healthy[0], time[later]), np.vstack([healthy[1], values[later]])
+            notes.append(
+                f"The network is not whole just before shot {number}, so the cycles before the first shot stand in for "
+                "those. The case has every breaker closed; if the far one was still open, take it out of the case."
+            )
+        whole = self.record
+        record = Waveforms(
+            time, values, whole.channels, whole.frequency, whole.title, (), whole.warnings, whole.origin, whole.format
+        )
+        return Reading(record, self.mappings, self.frequency)._measured(start, end, named, notes)
+
+    def _spans(self) -> tuple[list[tuple[float, float | None]], bool]:
+        """Each shot's inception and end, and whether `analyze` takes them for faults."""
+        signals = list(dict.fromkeys(found.signal.name for found in self.mappings))
+        channels = tuple(
+            Channel(
+                f"{'V' if voltage else 'I'}{signals.index(found.signal.name)}.{found.component}",
+                "V" if voltage else "A",
+            )
+            for found, voltage in zip(self.mappings, self.voltage, strict=True)
+        )
+        analysis = analyze(Waveforms(self.time, self.values, channels))
+        measured = analysis.frequency or rough_frequency(self.time, self.values)
+        if measured is None:
+            return [], False
+        if abs(measured / self.frequency - 1) > 0.08:
+            raise FaultwaveError(
+                f"{self.record.origin or 'the record'}: its waveforms are at {measured:.1f} Hz, but the case is at "
+                f"{self.frequency:g} Hz. Correct the case's frequency, or the unit of the record's time."
+            )
+        if faults := getattr(analysis, "faults", [analysis.fault] if analysis.fault else []):
+            return [(fault.inception, fault.end) for fault in faults], True
+        # It needs three phases to name a fault, and a change that it doubts may still be one.
+        changes = onsets(self.time, self.scaled, self.frequency)
+        large = [change.time for change in changes if change.size > 0.2 * max(other.size for other in changes)]
+        spans: list[tuple[float, float | None]] = []
+        for start in large:
+            if not spans or start > (spans[-1][1] or math.inf) + 2 * self.period:
+                left = self._left(start)
+                spans.append((start, left and left - 0.35 * self.period))
+        return spans, not analysis.sets
+
+    def _part(self, instant: float) -> slice:
+        parts = stretches(self.time, self.frequency)
+        return next((part for part in parts if instant <= self.time[part.stop - 1]), slice(0, len(self.time)))
+
+    def _left(self, start: float) -> float | None:
+        """About when the level that begins at this instant is left."""
+        part = self._part(start)
+        track = Track.along(self.time[part], self.scaled[part], self.frequency)
+        if not len(track.time):
+            return None
+        step = np.linalg.norm(track.at(start + 0.4 * self.period) - track.at(start - 1.1 * self.period))
+        return track.leaves(start + 0.4 * self.period, float(step))
+
+    def _steady(self, start: float, end: float, frequency: float, zero: float = 0.0) -> Estimate:
+        """One plain fit, with angles that count from the instant `zero`."""
+        inside = (self.time > start) & (self.time < end) & np.isfinite(self.values).all(axis=1)
+        if inside.sum() < 4 or np.ptp(self.time[inside]) < 0.45 * self.period:
+            return Estimate(*np.full((2, len(self.mappings)), math.nan))
+        return fit(2 * math.pi * frequency * (self.time[inside] - zero), self.values[inside], 0)
+
+    def _lead_in(self, start: float) -> tuple[float, float]:
+        """A fault can begin gently, before it shows."""
+        first = max(float(self.time[self._part(start).start]) - 1e-9, start - (_LONGEST + 0.3) * self.period)
+        return first, start - self.period * (0.3 if start - first > 2 * self.period else 0.05)
+
+    def _frequency_before(self, start: float) -> tuple[float, float]:
+        """From the turn between the lead-in's halves, with its doubt; the case's unless it is measurably another."""
+        (first, last), frequency = self._lead_in(start), self.frequency
+        middle, chosen = (first + last) / 2, self.voltage if self.voltage.any() else ~self.voltage
+        for _ in range(3):
+            early, late = self._steady(first, middle, frequency), self._steady(middle, last, frequency)
+            turn = np.vdot(early.phasors[chosen], late.phasors[chosen])
+            if not abs(turn) > 0:
+                return self.frequency, 0.02
+            frequency += float(np.angle(turn)) / (math.pi * (last - first))
+        doubt = float(early.uncertainties[chosen].max()) / 3 / math.sqrt(abs(turn)) / (math.pi * (last - first))
+        return frequency if abs(frequency - self.frequency) > 2 * doubt else self.frequency, doubt
+
+    def _healthy_lead_in(self, first: float, since: float, start: float) -> tuple[Array, Array] | None:
+        """The times and samples before the first shot, moved up to a later one; None if its own are as healthy."""
+        frequency, lead_in = self._frequency_before(first)[0], self._lead_in(first)
+        healthy = self._steady(*lead_in, frequency).phasors
+        if not np.isfinite(healthy).all():
+            return None
+        lately = np.nan_to_num(
+            self._steady(max(since, start - 2.3 * self.period), start - 0.3 * self.period, frequency).phasors
+        )
+        sizes = np.array([np.abs(healthy[self.voltage == kind]).max() for kind in self.voltage])
+        alike = np.abs(np.abs(lately) - np.abs(healthy)) <= np.where(self.voltage, 0.1, 0.5) * sizes
+        if alike.all() and lately.any():
+            return None
+        # By whole cycles, and by whatever the voltages that stayed live have turned since.
+        slip = np.angle(np.vdot(lately[alike & self.voltage], healthy[alike & self.voltage])) / (2 * math.pi)
+        delay = (math.ceil((start - first) * frequency + 0.3 - slip) + slip) / frequency
+        kept = (self.time > lead_in[0]) & (self.time + delay < start)
+        return self.time[kept] + delay, self.record.values[kept]
+
+    def _measured(self, start: float, end: float | None, named: bool, notes: list[str]) -> Shot:
+        period, origin, part = self.period, self.record.origin or "the record", self._part(start)
+        frequency, frequency_doubt = self._frequency_before(start)
+        first, last = self._lead_in(start)
+        stop = min(end or math.inf, float(self.time[part.stop - 1]), start + _LONGEST * period)
+        time, values = self.time[part] - start, self.values[part]
+        before = estimate(time, values, frequency, first - start, last - start, steady=True)
+        during = estimate(time, values, frequency, 0.08 * period, stop - start)
+        # A level that is left early may be the far end opening, or only a series capacitor's swing.
+        if (left := self._left(start)) and start + 1.5 * period < left < stop:
+            early = estimate(time, values, frequency, 0.08 * period, left - start)
+            agree = np.abs(early.phasors - during.phasors) <= early.uncertainties + during.uncertainties
+            if not (agree.all() and during.uncertainties.sum() < early.uncertainties.sum()):
+                during, stop = early, left
+        if not np.isfinite(before.phasors).any():
+            raise Undecided(f"{origin}: holds under half a cycle before the fault, too little to measure its changes.")
+        known = np.isfinite(before.phasors + during.phasors + before.uncertainties + during.uncertainties)
+        if not known.any():
+            raise Undecided(f"{origin}: holds under a cycle of the fault, which is too little to measure its phasors.")
+        if lost := [found.channel for found, good in zip(self.mappings, known, strict=True) if not good]:
+            notes.append(f"Too many samples of {listing(lost)} are missing, so the search did without.")
+        skews = np.exp(
+            -2j * math.pi * frequency * np.array([self.record.channels[m.column].skew for m in self.mappings])
+        )
+        apart = (start + stop - first - last) / 2
+        columns = (
+            before.phasors * skews,
+            (during.phasors - before.phasors) * skews,
+            before.uncertainties / 3,
+            np.hypot(before.uncertainties / 3, during.uncertainties / 2),
+            np.full(len(known), math.hypot(2 * math.pi * frequency_doubt * apart, 0.0005)),
+        )
+        mappings = [found for found, good in zip(self.mappings, known, strict=True) if good]
+        evidence = Evidence(mappings, np.zeros(len(mappings), int), *(column[known] for column in columns))
+        opened = self._opened(before, end, frequency) if end is not None else {}
+        return Shot(self.record, self.mappings, start, end, evidence, opened, named, tuple(notes))
+
+    def _opened(self, before: Estimate, end: float, frequency: float) -> dict[str, str]:
+        after = np.abs(self._steady(end + 0.6 * self.period, end + 2.6 * self.period, frequency).phasors)
+        stopped = (
+            ~self.voltage & (after < 0.4 * np.abs(before.phasors)) & (np.abs(before.phasors) > 2 * before.uncertainties)
+        )
+        opened: dict[str, str] = {}
+        for found, gone in zip(self.mappings, stopped, strict=True):
+            if gone and found.component in PHASES:
+                opened[found.signal.name] = opened.get(found.signal.name, "") + found.component
+        return opened

@@ -1,0 +1,161 @@
+"""What a few meters would read of a fault anywhere in the network, from one factoring.
+
+A current J drawn at a share s of a line's section acts on the rest of the network as (1 − s) J drawn at its near end
+and s J at its far end, and the section's own branch then carries its mean current. So, in phases::
+
+    V_f  = (1 − s) V_near + s V_far
+    Z_th = (1 − s)² Z_nn + s (1 − s) (Z_nf + Z_fn) + s² Z_ff + s (1 − s) Z_section
+
+That is exact for series impedance and coupling. A fault also cuts a section's capacitance, which this leaves at the
+ends; it is exact again at any place where the system has an event, since the section ends there.
+
+Everything is in per unit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from faultwave.arrays import Array
+from faultwave.model.elements import LineData
+from faultwave.model.events import Place
+from faultwave.model.signals import ABC, COMPONENTS
+from faultwave.model.system import System
+from phasor.fortescue import A
+from phasor.sequence_networks import Point
+from phasor.superposition import Solver
+
+_LEAK = 1e6  # holds a floating island, so that an earth fault moves its neutral and draws next to nothing
+_AT_ONCE = 40  # spans, which bounds the memory of a solve
+
+
+class Span(NamedTuple):
+    """One π section of a line, from `start` to `end` along it; or a bus, which has no length."""
+
+    name: str
+    start: float
+    end: float
+    phases: str
+    far_phases: str
+    near: Point
+    far: Point
+
+
+class Spans(NamedTuple):
+    """The network reduced to the six conductors at the ends of each of n spans."""
+
+    spans: Sequence[Span]
+    reader: Any  # sparse (6 n, size): those conductors' voltages from a state
+    Z_ends: Array  # (n, 6, 6)
+    Z_own: Array  # (n, 3, 3), in series
+    H_ends: Array  # (n, channels, 6): the change in each channel for a unit current drawn
+
+    def only(self, chosen: Sequence[int]) -> Spans:
+        rows = (6 * np.array(chosen)[:, None] + np.arange(6)).ravel()
+        arrays = (array[list(chosen)] for array in (self.Z_ends, self.Z_own, self.H_ends))
+        return Spans([self.spans[k] for k in chosen], self.reader[rows], *arrays)
+
+    def seen_from(self, shares: Array, state: Array) -> tuple[Array, Array, Array]:
+        """V_f (n, m, 3), Z_th (n, m, 3, 3) and H (n, m, channels, 3) at m shares of each span, (n, m)."""
+        far = shares[..., None, None]
+        near, Z, H = 1 - far, self.Z_ends[:, None], self.H_ends[:, None]
+        V = (self.reader @ state).reshape(-1, 1, 1, 6)
+        between = Z[..., :3, 3:] + Z[..., 3:, :3] + self.Z_own[:, None]
+        return (
+            (near * V[..., :3] + far * V[..., 3:])[..., 0, :],
+            near**2 * Z[..., :3, :3] + near * far * between + far**2 * Z[..., 3:, 3:],
+            near * H[..., :3] + far * H[..., 3:],
+        )
+
+
+class Transfers:
+    """A healthy network, and some channels of it, each a signal's name and a component."""
+
+    def __init__(self, system: System, channels: Sequence[tuple[str, str]]) -> None:
+        solver = Solver(system)
+        self.system, self.network, self.channels = system, solver.network, channels
+        self.tableau = solver.tableau
+        if pins := len(solver.islands.pins):
+            leaks = sparse.diags_array(np.repeat([0, _LEAK], [len(self.network.branches), pins]))
+            self.tableau = replace(self.tableau, Z=sparse.csc_array(self.tableau.Z + leaks))
+        weights = sparse.block_diag([[np.array(COMPONENTS[component]) @ A] for _, component in channels])
+        self.meters = sparse.csr_array(weights @ self.tableau.meter_matrix([name for name, _ in channels]))
+        self.gains = self.gains_of(self.meters)
+
+    def gains_of(self, reader: Any) -> Array:
+        """What each row of a sparse reader gets of a unit source in each row of the tableau, (readings, size)."""
+        return self.tableau.solve_transposed(reader.toarray().T.astype(complex)).T
+
+    def spans_of(self, line: LineData) -> list[Span]:
+        spans, near = [], self.network.buses[line.from_bus]
+        for start, end in self.system.sections(line):
+            far = self.network.sides[Place(None, line.name, end)][0]
+            spans.append(
+                Span(line.name, start, end, line.phases, line.to_phases if end == 1 else line.phases, near, far)
+            )
+            near = far
+        return spans
+
+    def span_at(self, bus: str) -> Span:
+        phases, point = self.system.phases_of(bus), self.network.buses[bus]
+        return Span(bus, 0.0, 0.0, phases, phases, point, point)
+
+    def reduced(self, spans: Sequence[Span]) -> Spans:
+        entries = [
+            (6 * k + 3 * side + ABC.index(phase), node, weight)
+            for k, span in enumerate(spans)
+            for side, (point, names) in enumerate(((span.near, span.phases), (span.far, span.far_phases)))
+            for phase, name in zip(span.phases, names, strict=True)
+            for node, weight in zip(point, A[ABC.index(name)].tolist(), strict=True)
+        ]
+        rows, columns, weights = zip(*entries, strict=True)
+        reader = sparse.csr_array((weights, (rows, columns)), (6 * len(spans), self.tableau.size))
+        H = (self.gains @ drawn(reader)).reshape(len(self.channels), -1, 6).transpose(1, 0, 2)
+        H = H + np.array([self._through_own_meters(span) for span in spans])
+        return Spans(spans, reader, self._among_ends(spans, reader), np.array(list(map(self._own, spans))), H)
+
+    def _among_ends(self, spans: Sequence[Span], reader: Any) -> Array:
+        blocks = []
+        for first in range(0, len(spans), _AT_ONCE):
+            part = reader[6 * first : 6 * (first + _AT_ONCE)]
+            nodes = np.unique(part.indices)
+            units = np.zeros((self.tableau.size, len(nodes)), complex)
+            units[nodes, np.arange(len(nodes))] = 1
+            R = part[:, nodes].toarray().reshape(-1, 6, len(nodes))
+            blocks.append(R @ self.tableau.solve(units)[nodes] @ R.conj().transpose(0, 2, 1) / 3)
+        return np.concatenate(blocks)
+
+    def _own(self, span: Span) -> Array:
+        Z = np.zeros((3, 3), complex)
+        if span.end:
+            line = self.system.branches[span.name]
+            assert isinstance(line, LineData)
+            there = [ABC.index(phase) for phase in line.phases]
+            Z[np.ix_(there, there)] = (
+                line.z1 * np.eye(3) + (line.z0 - line.z1) / 3 if line.z_abc is None else line.z_abc
+            )
+            Z *= (span.end - span.start) / self.network.Z_base(line.from_bus)
+        return Z
+
+    def _through_own_meters(self, span: Span) -> Array:
+        """The share of the fault's current that is put at a line's end still passes that end's meter."""
+        H = np.zeros((len(self.channels), 6), complex)
+        if not span.end:
+            return H
+        sides = zip(self.system.terminals[span.name], (span.start == 0, span.end == 1), strict=True)
+        for side, (bus, outermost) in enumerate(sides):
+            for k, (signal, component) in enumerate(self.channels):
+                if outermost and signal == f"I({span.name}@{bus})":
+                    for phase, name in zip(span.phases, span.far_phases if side else span.phases, strict=True):
+                        H[k, 3 * side + ABC.index(phase)] = COMPONENTS[component][ABC.index(name)]
+        return H
+
+
+def drawn(reader: Any) -> Any:
+    """The right-hand sides (size, conductors) of a unit current drawn from each conductor that a reader reads."""
+    return -reader.conj().T / 3

@@ -1,0 +1,195 @@
+"""Faults that `emt` simulates are found again, through `phasor`, from what a relay would record."""
+
+import json
+import runpy
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import SHARED, needs_shared
+
+import compare
+import emt
+import faultwave
+import phasor
+from compare.replaying.finding import find, shots_of
+from compare.replaying.kinds import admittance
+from compare.replaying.maps import shared_out
+from faultwave.case.case import system_of
+from faultwave.model.samples import Channel
+from phasor.transfers import Transfers
+
+LINE = {"from": "A", "to": "B", "z1": "4+j31 ohm", "z0": "18+j95 ohm"}
+TIE = faultwave.Case(
+    frequency="50 Hz",
+    buses={"A": "220 kV", "B": "220 kV"},
+    sources={
+        "SA": {"bus": "A", "z1": "1.3+j17 ohm", "z0": "1.7+j14 ohm", "emf": "1.03 pu @ 11"},
+        "SB": {"bus": "B", "z1": "2+j25 ohm", "z0": "3+j33 ohm", "emf": "0.99 pu @ 2"},
+    },
+    lines={"L": LINE},
+)
+TWIN = TIE.edit(lines={"M": LINE}, couplings={"K": {"lines": ["L", "M"], "z0m": "12+j55 ohm"}})
+FEEDER = faultwave.Case(
+    frequency="50 Hz",
+    buses=dict.fromkeys("ABCD", "11 kV"),
+    sources={"G": {"bus": "A", "z1": "0.2+j1.3 ohm", "z0": "0.3+j1.1 ohm"}},
+    lines={
+        "L": {"from": "A", "to": "B", "z1": "0.7+j1.4 ohm", "z0": "1.6+j4.3 ohm"},
+        "M": {"from": "B", "to": "C", "phases": "b", "z1": "2.2+j2.6 ohm"},
+        "N": {"from": "B", "to": "D", "phases": "b", "z1": "4.4+j5.2 ohm"},
+    },
+    loads={"P": {"bus": "B", "power": "1.1+j0.4 MVA"}},
+)
+FAULT = {"line": "L", "at": 0.63, "phases": "bg", "zf": "12 ohm"}
+NEAR, FAR = ["V(A)", "I(L@A)"], ["V(B)", "I(L@B)"]
+
+
+def record(case=TIE, fault=FAULT, signals=NEAR, step="1 ms"):
+    faults = {"F": {"start": "63 ms", "end": "143 ms", **fault}} if fault else {}
+    return emt.simulate(case.replace(faults=faults), step=step, duration="0.2 s", signals=signals)
+
+
+@cache
+def near():
+    return record()
+
+
+def found_in(case, *records, line=None):
+    system = system_of(case)
+    return find(system, shots_of(system, records, [{}] * len(records), 1), line)
+
+
+def relay_names(waves):
+    channels = tuple(Channel(letter + phase, unit) for letter, unit in ("VV", "IA") for phase in "ABC")
+    return replace(waves, channels=channels)
+
+
+@pytest.mark.parametrize(
+    ("case", "fault"),
+    [
+        (TWIN, {"line": "M", "at": 0.37, "phases": "cag"}),
+        (TWIN, {"line": "L", "at": 0.81, "phases": "abc"}),
+        (FEEDER, {"line": "L", "at": 0.23, "phases": "bc"}),
+        (FEEDER, {"line": "N", "at": 0.58, "phases": "bg"}),
+    ],
+)
+def test_one_factoring_gives_what_solving_the_cut_line_does(case, fault):
+    system, channels = system_of(case), [("V(A)", "b"), ("I(L@A)", "b"), ("I(L@B)", "n"), ("I(L@B)", "c")]
+    transfers = Transfers(system, channels)
+    spans = transfers.reduced(transfers.spans_of(system.branches[fault["line"]]))
+    V_f, Z_th, H = (part[0, 0] for part in spans.seen_from(np.array([[fault["at"]]]), transfers.tableau.prefault))
+    zf = 1.7 / transfers.network.Z_base("A")
+    before, during = phasor.solve(case.replace(faults={"F": {**fault, "zf": "1.7 ohm"}})).stages
+    wanted = [during.pu(".".join(channel)) - before.pu(".".join(channel)) for channel in channels]
+    assert H @ admittance(fault["phases"], Z_th, zf) @ V_f == pytest.approx(wanted, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", [2, 7, 9])
+def test_noisy_records_of_the_benchmark_are_placed_within_one_per_cent(seed):
+    benchmark = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/replay.py"))
+    scores = benchmark["scores"](benchmark["draw"](seed), ("true",))
+    assert scores["true", "Takagi"].error > 0.02  # so the far end's infeed matters
+    for method in ("one end", "both ends"):
+        assert scores["true", method].named
+        assert scores["true", method].error < 0.01
+    assert scores["true", "both ends"].uncertainty < scores["true", "one end"].uncertainty / 2
+
+
+def test_both_ends_on_their_own_clocks_with_the_same_channel_names(cli):
+    far = record(signals=FAR, step="0.8 ms")
+    relay_names(near()).save("a.cfg")
+    relay_names(replace(far, time=far.time[:-9], values=far.values[9:], switchings=())).save("b.cfg")
+    TIE.replace(faults={"F": {"bus": "A", "phases": "abc"}}).save("tie.toml")
+    maps = [word for name in (*NEAR, *FAR) for word in ("--map", f"{name}={name[0]}A,{name[0]}B,{name[0]}C")]
+    command = ["replay", "tie.toml", "--record", "a.cfg", "--record", "b.cfg", *maps, "--save", "found.toml"]
+    done = cli(*command, "--json", "-o", "out", "--format", "md")
+    result = json.loads(done.out)
+    found, (first, second) = result["found"], result["records"]
+    assert (done.status, found["line"], found["phases"], second["verdict"]) == (0, "L", "bg", "pass")
+    assert (found["at"], *found["zf"]) == pytest.approx((0.63, 12, 0), rel=2e-3)
+    assert (found["start"], found["end"]) == pytest.approx((0.063, near().switchings[-1].time), abs=0.005)
+    assert first["record"]["time_shift"] - second["record"]["time_shift"] == pytest.approx(0.0072, abs=0.0015)
+    assert "Record 2 (b.cfg)" in Path("out/report.md").read_text(encoding="utf-8")
+    assert cli("validate", "found.toml", "--record", "a.cfg", "--field", "--json").status == 0
+    again = cli(*command)
+    assert (again.status, "never overwritten" in again.err) == (2, True)
+
+
+def test_a_line_of_the_map_can_name_its_record():
+    records = [relay_names(near())] * 2
+    maps = shared_out(system_of(TIE), records, [{"V(A)": "VA,VB,VC", "1:I(L@B)": "IA,IB,IC", "V(B).a": "VA"}])
+    assert [list(table) for table in maps] == [["I(L@B)", "V(B).a"], ["V(A)"]]
+    with pytest.raises(faultwave.FaultwaveError, match="no record 3"):
+        shared_out(system_of(TIE), records, [{"3:V(A)": "VA,VB,VC"}])
+
+
+def test_another_load_does_not_move_the_fault_and_is_named():
+    result = compare.replay(TIE.edit(sources={"SB": {"emf": "0.97 pu @ 19"}}), near())
+    assert (result.found.at, result.found.zf) == pytest.approx((0.63, 12), rel=3e-3)
+    assert (result.verdict, result.fits, result.contradictions) == ("fail", True, ())
+    assert "load is not the record's" in result.summary
+
+
+def test_the_simulation_trips_the_pole_that_the_record_does():
+    opens = {f"K{bus}": {"branch": "L", "at": bus, "phases": "b", "start": "131 ms"} for bus in "AB"}
+    tripped = TIE.replace(faults={"F": {**FAULT, "start": "63 ms"}}, opens=opens)
+    waves = emt.simulate(tripped, step="0.5 ms", duration="0.22 s", signals=NEAR)
+    result = compare.replay(TIE, waves)
+    assert {(one.at, one.phases) for one in result.cleared.opens.values()} == {("A", "b"), ("B", "b")}
+    ours = np.interp(waves.time - result.record.time_shift, result.waveforms.time, result.waveforms["I(L@A).b"])
+    assert np.abs(ours - waves["I(L@A).b"]).max() < 0.1 * np.abs(ours).max()
+
+
+def test_the_branches_of_a_feeder_that_fit_are_all_listed():
+    places = found_in(FEEDER, record(FEEDER, {"line": "M", "at": 0.7, "phases": "bg", "zf": "2 ohm"})).places
+    assert {one.line: one.at for one in places} == pytest.approx({"M": 0.7, "N": 0.35}, abs=0.005)
+
+
+def test_a_fault_behind_the_relay_is_on_its_bus_unless_a_line_is_named():
+    waves = record(fault={"bus": "A", "phases": "ca", "zf": "3 ohm"})
+    (place,) = found_in(TIE, waves).places
+    assert (place.bus, place.phases, place.zf) == ("A", "ca", pytest.approx(3, rel=0.01))
+    assert not found_in(TIE, waves, line="L").fits
+
+
+@pytest.mark.parametrize(
+    ("wrong", "ends", "datum", "factor"),
+    [
+        ({"sources": {"SA": {"z0": "3.4+j28 ohm"}}}, 1, ("sources.SA", "z0"), 0.5),
+        ({"lines": {"L": {"z0": "36+j190 ohm"}}}, 2, ("lines.L", "z0"), 0.5),
+        ({}, 1, ("I(L@A)", "ratio"), -1),
+    ],
+)
+def test_what_the_record_contradicts_is_named_with_its_right_value(wrong, ends, datum, factor):
+    first = near() if wrong else replace(near(), values=near().values * np.repeat([1, -1], 3))
+    finding = found_in(TIE.edit(**wrong), first, *[record(signals=FAR)][: ends - 1])
+    assert finding.explanations[0].factors == {datum: pytest.approx(factor, rel=0.01)}
+    assert finding.places[0].at == pytest.approx(0.63, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("fault", "signals", "words"), [(None, NEAR, "no fault shows"), (FAULT, NEAR[1:], "takes a voltage")]
+)
+def test_a_record_that_cannot_decide_gets_a_plain_answer(cli, fault, signals, words):
+    TIE.save("tie.toml")
+    record(fault=fault, signals=signals).save("r.cfg")
+    done = cli("replay", "tie.toml", "--record", "r.cfg", "--json")
+    assert (done.status, json.loads(done.out)["found"], words in done.out) == (3, None, True)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"), [({"line": "X"}, 'no line "X"'), ({"shot": 0}, "no shot 0"), ({"shot": 2}, "holds 1 shot")]
+)
+def test_wrong_arguments_are_named(keys, words):
+    with pytest.raises(faultwave.FaultwaveError, match=words):
+        compare.replay(TIE, near(), **keys)
+
+
+@needs_shared
+def test_a_real_fault_is_found_where_the_recorders_put_it():
+    result = compare.replay(faultwave.load_case(SHARED / "field/reclose/ygz.toml"), SHARED / "field/reclose/ygz.cfg")
+    assert (result.verdict, result.found.line, result.found.phases) == ("pass", "L", "ag")
+    assert 0.37 < result.found.at < 0.44
