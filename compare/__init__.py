@@ -8,15 +8,18 @@ if TYPE_CHECKING:
     from compare.judge.sweep_rows import verify
     from compare.lesson import write_lesson
     from compare.level_check import LevelCheck, check_levels
+    from compare.replaying.result import Replay, replay
     from compare.validation import Validation, validate
     from compare.view import write_view
 
 __all__ = [
     "Analysis",
     "LevelCheck",
+    "Replay",
     "Validation",
     "analyze",
     "check_levels",
+    "replay",
     "validate",
     "verify",
     "write_lesson",
@@ -28,6 +31,7 @@ _HOMES = {
     "validation": ("Validation", "validate"),
     "analysis": ("Analysis", "analyze"),
     "level_check": ("LevelCheck", "check_levels"),
+    "replaying.result": ("Replay", "replay"),
     "judge.sweep_rows": ("verify",),
     "lesson": ("write_lesson",),
     "view": ("write_view",),

@@ -17,6 +17,7 @@ from compare.cli import (
     import_,
     plot,
     quick,
+    replay,
     schema,
     simulate,
     solve,
@@ -39,7 +40,8 @@ app = typer.Typer(
     "Try: faultwave validate one-phase-open",
 )
 _COMMANDS = (
-    validate, quick, solve, simulate, plot, view, analyze, convert, export, import_, sweep, teach, examples, schema,
+    validate, quick, solve, simulate, plot, view, analyze, replay, convert, export, import_, sweep, teach, examples,
+    schema,
 )  # fmt: skip
 for module in _COMMANDS:
     name = module.__name__.rpartition(".")[2]  # each holds a function of its own name

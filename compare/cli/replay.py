@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from compare.cli.files import protect
-from compare.cli.options import CaseName, Encoding, Folder, Formats, Json, Junit, PerUnit, Style, Tolerance
+from compare.cli.options import CaseName, Encoding, Folder, Formats, Json, Junit, PerUnit, Style, Tolerance, parse_maps
 from compare.cli.status import EXIT_STATUS, VerdictExit
 from compare.cli.terminal import announce, note, print_json, show, warn
 from compare.report.content import Banner
@@ -71,7 +70,7 @@ def replay(
     waveforms = [read_record(path, encoding=encoding) for path in records]
     try:
         result = compare.replay(
-            network, waveforms, channels=dict(map(_split_map, maps or ())), line=line, shot=shot, tolerance=tolerance
+            network, waveforms, channels=parse_maps(maps), line=line, shot=shot, tolerance=tolerance
         )
     except Undecided as answer:
         if json:
@@ -99,10 +98,3 @@ def replay(
         if written:
             announce(label, written, json)
     raise VerdictExit(EXIT_STATUS[result.verdict])
-
-
-def _split_map(text: str) -> tuple[str, str]:
-    match = re.fullmatch(r"(.+?\)(?:\.\w+)?)\s*=(.+)", text)
-    if not match:
-        raise FaultwaveError(f"--map: \"{text}\" is not CHANNEL=SOURCE. Write it as in --map 'V(A)=VA,VB,VC'.")
-    return match[1], match[2]
