@@ -62,7 +62,7 @@ class Reading:
         if len(spans) > 1:
             times = listing([milliseconds(round(first, 4)) for first, _ in spans], 6)
             notes.append(f"{name_of(self.record)} holds {len(spans)} shots, at {times}. Shot {number} is replayed.")
-        since = (spans[number - 2][1] or start) + self.period if number > 1 else -math.inf
+        since = min((spans[number - 2][1] or start) + self.period, start) if number > 1 else -math.inf
         until = spans[number][0] if number < len(spans) else math.inf
         kept = (self.time >= since) & (self.time < until)
         time, values = self.time[kept], self.record.values[kept]
@@ -98,7 +98,7 @@ class Reading:
                 f"{self.record.origin or 'the record'}: its waveforms are at {measured:.1f} Hz, but the case is at "
                 f"{self.frequency:g} Hz. Correct the case's frequency, or the unit of the record's time."
             )
-        if faults := getattr(analysis, "faults", [analysis.fault] if analysis.fault else []):
+        if faults := analysis.faults:
             return [(fault.inception, fault.end) for fault in faults], True
         # It needs three phases to name a fault, and a change that it doubts may still be one.
         changes = onsets(self.time, self.scaled, self.frequency)
