@@ -19,7 +19,7 @@ MOST_CURVES = len(_DASHES)
 
 
 def misfit_figure(fits: Sequence[Fit], found: Found, most: float, style: str = "default") -> Figure:
-    """A curve for each fit on a line. `most` is the largest misfit that counts as fitting."""
+    """A curve for each fit on a line. `most` is the largest misfit that noise and the usual doubts explain."""
     look, figure = style_named(style), new_figure(3.0)
     figure.set_facecolor(look.background)
     ax = figure.add_subplot()
@@ -31,7 +31,7 @@ def misfit_figure(fits: Sequence[Fit], found: Found, most: float, style: str = "
         handles += ax.plot(100 * fine, smooth, color=look.colour(k), linestyle=_DASHES[k], linewidth=1.4)
         labels.append(f"{'-'.join(fit.kind)} on {literal(fit.name, 18)}")
     handles.append(ax.axhline(most, color=INK, linewidth=0.7, linestyle="-."))
-    labels.append("most that fits")
+    labels.append("most that the doubts explain")
     if found.at is not None:
         low, high = (100 * (found.at + side * found.uncertainty) for side in (-1, 1))
         handles.append(ax.axvspan(low, high, color=GREY, alpha=0.2, linewidth=0))

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from compare.judge import field_rule
 from compare.judge.channel_map import map_channels
 from compare.replaying.contradictions import Explanation, explanations
 from compare.replaying.evidence import Evidence, Undecided
@@ -29,8 +30,15 @@ class Finding:
 
     @property
     def fits(self) -> bool:
-        """Whether the best fault explains the records, within the usual doubts about a case."""
-        return self.search.places[0].misfit <= most_misfit(self.model)
+        """Whether the best fault explains the records, within the usual doubts about a case.
+
+        A real network has more in it than those doubts, so a few times their misfit will do, if the fault gives every
+        change as closely as the field rule asks. Its uncertainty has been widened to suit.
+        """
+        best, evidence, most = self.search.places[0], self.model.evidence, most_misfit(self.model)
+        allowed = field_rule.TOLERANCE * evidence.largest(evidence.before + evidence.change)
+        close = bool((abs(best.weighing.predicted - evidence.change) <= allowed).all())
+        return best.misfit <= (5 * most if close else most)
 
     @cached_property
     def explanations(self) -> list[Explanation] | None:

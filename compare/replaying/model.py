@@ -172,7 +172,7 @@ class Model:
         sizes = evidence.largest(evidence.before), evidence.largest(evidence.change)
         noise = np.append(
             np.hypot(evidence.before_doubt, 0.002 * sizes[0] + 0.0002 * sizes[1]),
-            np.hypot(evidence.change_doubt, 0.003 * sizes[1] + 0.0002 * sizes[0]),
+            np.hypot(evidence.change_doubt, 0.005 * sizes[1] + 0.0002 * sizes[0]),
         )
         noise = np.tile(noise + 1e-7, 2)
         spread /= noise[:, None]

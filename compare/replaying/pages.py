@@ -41,7 +41,7 @@ def found_tables(outcome: Outcome) -> Iterator[Block]:
         note += "outlasts the record."
     else:
         note += f"lasts {fixed((found.end - found.start) * finding.model.system.frequency, 1)} cycles."
-    note += f" A misfit of up to {fixed(most_misfit(finding.model), 0)} fits."
+    note += f" Noise and the usual doubts explain a misfit of up to {fixed(most_misfit(finding.model), 0)}."
     yield Table(header, "llrr", [_cells(outcome, one) for one in places[:_MOST_PLACES]], caption, note)
     if contradictions := outcome.contradictions:
         table = []
