@@ -68,19 +68,22 @@ def faulted(network: Case, finding: Finding) -> tuple[Case, Case, float]:
     if found.end is None:
         return lasting, lasting, math.inf
     end = start + found.end - found.start
-    # A pole waits for its current's zero, so it is told to open before the last of them did.
-    order = _seconds(max(end - (0.25 if found.phases[1:] == "g" else 0.45) / system.frequency, (start + end) / 2))
+
+    def order(bus: str | None = None) -> str:
+        """A pole waits for its current's zero, so it is told to open before the last did, in that end's own record."""
+        own = (shot for shot in finding.shots if any(signal.endswith(f"@{bus})") for signal in shot.opened))
+        length = next((shot.end - shot.start for shot in own if shot.end is not None), end - start)
+        return _seconds(
+            start + max(length - (0.25 if found.phases[1:] == "g" else 0.45) / system.frequency, length / 2)
+        )
+
     opens: dict[str, Any] = {}
     poles = _poles(system, finding, found)
     for (branch, bus), phases in poles.items():
-        opens[unused_name("Breaker", {*taken, *opens})] = {
-            "branch": branch,
-            "at": bus,
-            "phases": phases,
-            "start": order,
-        }
+        breaker = unused_name("Breaker", {*taken, *opens})
+        opens[breaker] = {"branch": branch, "at": bus, "phases": phases, "start": order(bus)}
     isolated = any(branch == found.line for branch, _ in poles)
-    return lasting, network.replace(faults={name: keys if isolated else keys | {"end": order}}, opens=opens), end
+    return lasting, network.replace(faults={name: keys if isolated else keys | {"end": order()}}, opens=opens), end
 
 
 def _poles(system: System, finding: Finding, found: Found) -> dict[tuple[str, str], str]:

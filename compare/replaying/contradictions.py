@@ -20,7 +20,8 @@ from faultwave.model.elements import Element, LineData, SeriesData, SourceData, 
 from faultwave.model.system import System
 
 _WORTH = 9.0  # the fall in the misfit that earns one more datum its freedom
-_MOST_DATA, _MOST_TRIED, _MOST_STEPS = 4, 5, 8
+_DATA_TO_A_RECORD = 2  # more could explain any record at all
+_MOST_TRIED, _MOST_STEPS = 5, 8
 _FIELDS = ("sources", "lines", "series", "transformers")
 
 
@@ -143,8 +144,9 @@ def explanations(base: Model, found: Search, lines: Sequence[str]) -> list[Expla
     best = _settled(base, {}, found.places[0])
     tried = [best, *(_reversals(base, found, lines) if found.fits[0].misfit > most_misfit(base) else ())]
     best = min(tried, key=lambda one: one.rank)
-    while best.fit.misfit > _WORTH and len(best.factors) < _MOST_DATA:
-        for data in _suspects(base, best):
+    most = _DATA_TO_A_RECORD * len(base.evidence.records)
+    while best.fit.misfit > _WORTH and len(best.factors) < most:
+        for data in (data for data in _suspects(base, best) if len(best.factors) + len(data) <= most):
             tried.append(_settled(base, {**best.factors, **dict.fromkeys(data, 1 + 0j)}, best.fit))
         if (better := min(filter(lambda one: _credible(base, one), tried), key=lambda one: one.rank)) is best:
             break

@@ -13,7 +13,7 @@ from compare.replaying.evidence import Evidence, Undecided
 from compare.replaying.found import Found, found_from
 from compare.replaying.model import Model
 from compare.replaying.search import WITHIN, Search, most_misfit, search
-from compare.replaying.shots import Reading, Shot, name_of
+from compare.replaying.shots import Reading, Shot, measure_shots, name_of
 from emt.algebra.matrices import few_threads
 from faultwave import FaultwaveError, Waveforms
 from faultwave.errors import listing, suggest
@@ -77,7 +77,8 @@ def shots_of(system: System, records: Sequence[Waveforms], maps: Sequence[Mappin
             f"{listing(map(name_of, records))} each give {listing(twice, 3)}. Give one record from each end, and map "
             "each to its own end's signals, as in --map '2:V(B)=VA,VB,VC'."
         )
-    return [Reading(record, own, system.frequency).shot(shot) for record, own in zip(records, mappings, strict=True)]
+    readings = [Reading(record, own, system.frequency) for record, own in zip(records, mappings, strict=True)]
+    return measure_shots([reading.excerpt(shot) for reading in readings])
 
 
 def check_line(system: System, line: str | None) -> None:

@@ -11,8 +11,9 @@ from faultwave.arrays import Array
 from faultwave.model.signals import ABC
 from phasor.transfers import Spans
 
+TWO_TO_GROUND = ("abg", "bcg", "cag")
 # A balanced fault draws nothing from the ground, so a-b-c-g cannot be told from a-b-c.
-KINDS = ("ag", "bg", "cg", "ab", "bc", "ca", "abg", "bcg", "cag", "abc")
+KINDS = ("ag", "bg", "cg", "ab", "bc", "ca", *TWO_TO_GROUND, "abc")
 _STEP, _HIGHEST = 1e-6, 0.9999
 _FIRST_TRIES = np.array([0, 0.1, 0.25, 0.4, 0.55, 0.7, 0.82, 0.92, 0.98])
 

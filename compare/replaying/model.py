@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from compare.replaying.evidence import Evidence
-from compare.replaying.kinds import Target, admittance
+from compare.replaying.kinds import TWO_TO_GROUND, Target, admittance
 from faultwave.arrays import Array
 from faultwave.model.system import System
 from phasor.transfers import Spans, Transfers, drawn
@@ -165,9 +165,11 @@ class Model:
         drifts = [
             np.append(np.zeros(count), 1j * evidence.drift * (before + predicted) * one) for one in evidence.records
         ]
-        spread = np.hstack(
-            [effects.reshape(4 * count, -1), _real(np.column_stack([emfs, 1j * emfs, *clocks, *drifts]))]
-        )
+        # Two phases to ground have their resistance in the ground, but a real arc has some in each phase as well.
+        loop = abs(Z_th.trace() / 2 - Z_th.sum() / 6)
+        arcs = 0.01 * loop + min(0.25 * zf, 0.1 * loop) if kind in TWO_TO_GROUND else 0.0
+        others = [emfs, 1j * emfs, *clocks, *drifts, np.append(np.zeros(count), arcs * answer @ J)]
+        spread = np.hstack([effects.reshape(4 * count, -1), _real(np.column_stack(others))])
         # What no datum stands for, such as an arc, a filter or a line's want of transposition.
         sizes = evidence.largest(evidence.before), evidence.largest(evidence.change)
         noise = np.append(

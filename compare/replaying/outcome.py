@@ -23,7 +23,7 @@ from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.model.signals import PHASES
 from faultwave.results.phasors import components
-from faultwave.text.display import amount, count, degrees, figures, fixed, milliseconds
+from faultwave.text.display import amount, count, degrees, fixed, milliseconds
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,8 +33,9 @@ class End(Validation):
     cleared: Case
 
     @staticmethod
-    def parts(validation: Validation, cleared: Case, end: float) -> dict[str, Any]:
+    def parts(validation: Validation, cleared: Case, end: float, whole: Waveforms) -> dict[str, Any]:
         parts = {item.name: getattr(validation, item.name) for item in fields(Validation)}
+        parts["record"] = replace(parts["record"], waveforms=whole)  # more of it is drawn than was judged
         if len(stages := validation.solution.stages) == 2:  # so that the fault's phasors are drawn only up to its end
             fault = replace(stages[1], stage=stages[1].stage._replace(end=end))
             parts["solution"] = replace(validation.solution, stages=(stages[0], fault))
@@ -197,16 +198,18 @@ class Outcome:
                 notes.append(
                     f"The uncertainty reaches bus {listing(reached)}, so the fault may be there or just beyond."
                 )
-        lengths = [(shot.end - shot.start) * system.frequency for shot in self.finding.shots if shot.end is not None]
-        if lengths and max(lengths) > min(lengths) + 3:
-            cycles = listing(figures(length, 2) for length in lengths)
-            notes.append(f"The fault lasts {cycles} cycles in the records. Check that they are of one event.")
         for k, end in enumerate(self.ends):
             own = len(self.ends) > 1
             notes += [
                 f"{self.title(k)}: {text}" if own and text not in end.case.warnings else text for text in end.warnings
             ]
-        if found.end is not None and len(self.ends[0].stages) == 2:
-            notes = [note for note in notes if "leaves stage 1" not in note]
+        for shot in self.finding.shots:
+            if shot.steady_until < math.inf:
+                notes.append(
+                    f"The fault's phasors change while it lasts, as when one end opens first. So {name_of(shot.record)} "
+                    f"is fitted and judged only up to {milliseconds(round(shot.steady_until, 3))}."
+                )
+        if found.end is not None and not any(end.stages[-1].covered and end.stages[2:] for end in self.ends):
+            notes = [note for note in notes if "leaves stage 1" not in note and "cycle of stage 2" not in note]
             notes.append("The fault's clearing and what follows it are drawn, but not judged.")
         return tuple(dict.fromkeys(notes))

@@ -219,7 +219,7 @@ def replay(
 
     def judged(trial: Case) -> list[Validation]:
         return [
-            validate(with_map(trial, table), record=one.record, tolerance=tolerance, field=True)
+            validate(with_map(trial, table), record=one.judged, tolerance=tolerance, field=True)
             for one, table in zip(finding.shots, maps, strict=True)
         ]
 
@@ -228,7 +228,7 @@ def replay(
     validations = judged(lasting if cleared.opens else cleared)
     if len(validations[0].stages) > 2 and any(one.verdict != PASS for one in validations):
         validations = judged(lasting)
-    parts = [End.parts(one, cleared, end) for one in validations]
+    parts = [End.parts(one, cleared, end, own.record) for one, own in zip(validations, finding.shots, strict=True)]
     outcome = Outcome(finding, tuple(End(**one) for one in parts), tuple(notes))
     return Replay(
         **parts[0],

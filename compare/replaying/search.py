@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.replaying.kinds import KINDS, scan
+from compare.replaying.kinds import KINDS, TWO_TO_GROUND, scan
 from compare.replaying.model import Model, Weighing
 from faultwave.arrays import Array
 from faultwave.case.written import unused_name
@@ -44,7 +44,7 @@ class Fit(NamedTuple):
     @property
     def rank(self) -> float:
         """Two phases to ground can mimic two phases alone, so the ground must earn its place."""
-        return self.misfit + (AS_GOOD + 0.1 * self.misfit if len(self.kind) == 3 and "g" in self.kind else 0)
+        return self.misfit + (AS_GOOD + 0.1 * self.misfit if self.kind in TWO_TO_GROUND else 0)
 
 
 class Search(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from compare.analysis import analyze
 from compare.judge.channel_map import ChannelMap
 from compare.measure.fitting import Estimate, estimate, fit
-from compare.measure.timing import Track, crests_of, onsets, rough_frequency, stretches
+from compare.measure.timing import Track, crests_of, onsets, stretches
 from compare.replaying.evidence import Evidence, Undecided
 from faultwave import FaultwaveError, Waveforms
 from faultwave.arrays import Array
@@ -22,6 +23,8 @@ from faultwave.model.signals import PHASES
 from faultwave.text.display import count, milliseconds
 
 _LONGEST = 6  # cycles that are measured, before the fault and in it
+_EARLY = 2.1  # cycles, in which few breakers open
+_SPLICE = 0.1  # radians of doubt in the angle of prefault cycles that come from before an earlier shot
 
 
 class Shot(NamedTuple):
@@ -33,6 +36,29 @@ class Shot(NamedTuple):
     opened: dict[str, str]  # the phases of each current that stop with the fault, and had carried load
     named: bool  # whether the record alone shows it to be a fault
     notes: tuple[str, ...]
+    steady_until: float  # if the network changes while the fault lasts, as when the far end opens; else infinite
+
+    @property
+    def judged(self) -> Waveforms:
+        kept = self.record.time < self.steady_until
+        return replace(self.record, time=self.record.time[kept], values=self.record.values[kept])
+
+
+class Excerpt(NamedTuple):
+    """A shot that is found, but not yet measured."""
+
+    reading: Reading
+    start: float
+    end: float | None
+    named: bool
+    spliced: bool  # whether its prefault cycles come from before an earlier shot
+    notes: list[str]
+
+
+def measure_shots(excerpts: Sequence[Excerpt]) -> list[Shot]:
+    """Each only until the first of the ends clears, since the network is another one after that."""
+    shortest = min((one.end - one.start for one in excerpts if one.end is not None), default=math.inf)
+    return [one.reading.measured(one, shortest) for one in excerpts]
 
 
 def name_of(record: Waveforms) -> str:
@@ -51,22 +77,25 @@ class Reading:
         crests = crests_of(self.values)
         self.scaled = self.values / [crests[self.voltage == kind].max() or 1 for kind in self.voltage]
 
-    def shot(self, number: int) -> Shot:
+    def excerpt(self, number: int) -> Excerpt:
         spans, named = self._spans()
         origin = self.record.origin or "the record"
         if not spans:
-            raise Undecided(f"{origin}: no fault shows in the mapped channels, so there is nothing to replay.")
+            raise Undecided(
+                f"{origin}: no fault shows in the mapped channels, or none that begins after the record does. "
+                "There is nothing to replay."
+            )
         if number > len(spans):
             raise FaultwaveError(f"{origin}: holds {count(len(spans), 'shot')}, so there is no shot {number}.")
         (start, end), notes = spans[number - 1], []
         if len(spans) > 1:
             times = listing([milliseconds(round(first, 4)) for first, _ in spans], 6)
-            notes.append(f"{name_of(self.record)} holds {len(spans)} shots, at {times}. Shot {number} is replayed.")
+            notes.append(f"Shot {number} of {len(spans)} in {name_of(self.record)} is replayed. They begin at {times}.")
         since = min((spans[number - 2][1] or start) + self.period, start) if number > 1 else -math.inf
         until = spans[number][0] if number < len(spans) else math.inf
         kept = (self.time >= since) & (self.time < until)
         time, values = self.time[kept], self.record.values[kept]
-        if number > 1 and (healthy := self._healthy_lead_in(spans[0][0], since, start)):
+        if healthy := self._healthy_lead_in(spans[0][0], since, start) if number > 1 else None:
             later = time >= start
             time, values = np.append(healthy[0], time[later]), np.vstack([healthy[1], values[later]])
             notes.append(
@@ -77,7 +106,7 @@ class Reading:
         record = Waveforms(
             time, values, whole.channels, whole.frequency, whole.title, (), whole.warnings, whole.origin, whole.format
         )
-        return Reading(record, self.mappings, self.frequency)._measured(start, end, named, notes)
+        return Excerpt(Reading(record, self.mappings, self.frequency), start, end, named, bool(healthy), notes)
 
     def _spans(self) -> tuple[list[tuple[float, float | None]], bool]:
         """Each shot's inception and end, and whether `analyze` takes them for faults."""
@@ -90,8 +119,7 @@ class Reading:
             for found, voltage in zip(self.mappings, self.voltage, strict=True)
         )
         analysis = analyze(Waveforms(self.time, self.values, channels))
-        measured = analysis.frequency or rough_frequency(self.time, self.values)
-        if measured is None:
+        if (measured := analysis.frequency) is None:
             return [], False
         if abs(measured / self.frequency - 1) > 0.08:
             raise FaultwaveError(
@@ -167,20 +195,23 @@ class Reading:
         kept = (self.time > lead_in[0]) & (self.time + delay < start)
         return self.time[kept] + delay, self.record.values[kept]
 
-    def _measured(self, start: float, end: float | None, named: bool, notes: list[str]) -> Shot:
+    def measured(self, excerpt: Excerpt, longest: float) -> Shot:
+        _, start, end, named, spliced, notes = excerpt
         period, origin, part = self.period, self.record.origin or "the record", self._part(start)
         frequency, frequency_doubt = self._frequency_before(start)
         first, last = self._lead_in(start)
-        stop = min(end or math.inf, float(self.time[part.stop - 1]), start + _LONGEST * period)
+        stop = min(start + longest, float(self.time[part.stop - 1]), start + _LONGEST * period)
+        steady_until = start + longest if start + longest < (end or math.inf) - period / 2 else math.inf
         time, values = self.time[part] - start, self.values[part]
         before = estimate(time, values, frequency, first - start, last - start, steady=True)
         during = estimate(time, values, frequency, 0.08 * period, stop - start)
-        # A level that is left early may be the far end opening, or only a series capacitor's swing.
-        if (left := self._left(start)) and start + 1.5 * period < left < stop:
-            early = estimate(time, values, frequency, 0.08 * period, left - start)
-            agree = np.abs(early.phasors - during.phasors) <= early.uncertainties + during.uncertainties
-            if not (agree.all() and during.uncertainties.sum() < early.uncertainties.sum()):
-                during, stop = early, left
+        # The far end may open first, or the arc or a machine's flux change. The case describes the first cycles.
+        if stop > start + (_EARLY + 0.3) * period:
+            early = estimate(time, values, frequency, 0.08 * period, _EARLY * period)
+            allowed = early.uncertainties + during.uncertainties + 0.002 * np.abs(early.phasors)
+            if (np.abs(early.phasors - during.phasors) > allowed).any():
+                during, stop = early, start + _EARLY * period
+                steady_until = stop
         if not np.isfinite(before.phasors).any():
             raise Undecided(f"{origin}: holds under half a cycle before the fault, too little to measure its changes.")
         known = np.isfinite(before.phasors + during.phasors + before.uncertainties + during.uncertainties)
@@ -197,12 +228,12 @@ class Reading:
             (during.phasors - before.phasors) * skews,
             before.uncertainties / 3,
             np.hypot(before.uncertainties / 3, during.uncertainties / 2),
-            np.full(len(known), math.hypot(2 * math.pi * frequency_doubt * apart, 0.0005)),
+            np.full(len(known), math.hypot(2 * math.pi * frequency_doubt * apart, _SPLICE if spliced else 0.0005)),
         )
         mappings = [found for found, good in zip(self.mappings, known, strict=True) if good]
         evidence = Evidence(mappings, np.zeros(len(mappings), int), *(column[known] for column in columns))
         opened = self._opened(before, end, frequency) if end is not None else {}
-        return Shot(self.record, self.mappings, start, end, evidence, opened, named, tuple(notes))
+        return Shot(self.record, self.mappings, start, end, evidence, opened, named, tuple(notes), steady_until)
 
     def _opened(self, before: Estimate, end: float, frequency: float) -> dict[str, str]:
         after = np.abs(self._steady(end + 0.6 * self.period, end + 2.6 * self.period, frequency).phasors)
