@@ -205,9 +205,10 @@ class Outcome:
             ]
         for shot in self.finding.shots:
             if shot.steady_until < math.inf:
+                until = milliseconds(round(shot.steady_until, 3))
                 notes.append(
                     f"The fault's phasors change while it lasts, as when one end opens first. So "
-                    f"{name_of(shot.record)} is fitted and judged only up to {milliseconds(round(shot.steady_until, 3))}."
+                    f"{name_of(shot.record)} is fitted and judged only up to {until}."
                 )
         if found.end is not None and not any(end.stages[-1].covered and end.stages[2:] for end in self.ends):
             notes = [note for note in notes if "leaves stage 1" not in note and "cycle of stage 2" not in note]

@@ -198,9 +198,13 @@ def _distinct(model: Model, fits: Sequence[Fit]) -> list[Fit]:
         reached = {bus for other in alike for bus in buses(other, 1.3 * other.uncertainty + 0.002)}
         if not same and reached.isdisjoint(buses(fit, 0.002)):
             places.append(fit)
-    # A bus is as uncertain as the ends of the lines that meet there.
+    # A bus is as uncertain as the lines that fit as far as it.
     for k, bus in enumerate(places):
         if bus.at is None:
-            ends = (fit.uncertainty for fit in good if fit.at is not None and bus.name in buses(fit, 0.002))
-            places[k] = bus._replace(uncertainty=max(ends, default=0.0))
+            reaches = [
+                abs(fit.at - model.system.terminals[fit.name].index(bus.name)) + fit.uncertainty
+                for fit in good
+                if fit.at is not None and bus.name in buses(fit, fit.uncertainty + 0.002)
+            ]
+            places[k] = bus._replace(uncertainty=min(max(reaches, default=0.0), 1.0))
     return places

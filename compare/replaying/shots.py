@@ -13,6 +13,7 @@ import numpy as np
 from compare.analysis import analyze
 from compare.judge.channel_map import ChannelMap
 from compare.measure.fitting import Estimate, estimate, fit
+from compare.measure.swinging import through_swing
 from compare.measure.timing import Track, crests_of, onsets, stretches
 from compare.replaying.evidence import Evidence, Undecided
 from faultwave import FaultwaveError, Waveforms
@@ -204,10 +205,15 @@ class Reading:
         steady_until = start + longest if start + longest < (end or math.inf) - period / 2 else math.inf
         time, values = self.time[part] - start, self.values[part]
         before = estimate(time, values, frequency, first - start, last - start, steady=True)
-        during = estimate(time, values, frequency, 0.08 * period, stop - start)
+
+        def in_fault(length: float) -> Estimate:
+            window = time, values, frequency, 0.08 * period, length
+            return through_swing(*window, estimate(*window))
+
+        during = in_fault(stop - start)
         # The far end may open first, or the arc or a machine's flux change. The case describes the first cycles.
         if stop > start + (_EARLY + 0.3) * period:
-            early = estimate(time, values, frequency, 0.08 * period, _EARLY * period)
+            early = in_fault(_EARLY * period)
             allowed = early.uncertainties + during.uncertainties + 0.002 * np.abs(early.phasors)
             if (np.abs(early.phasors - during.phasors) > allowed).any():
                 during, stop = early, start + _EARLY * period

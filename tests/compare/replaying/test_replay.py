@@ -162,6 +162,13 @@ def test_a_reclose_takes_its_prefault_state_from_before_the_first_shot():
     assert (finding.places[0].at, finding.places[0].start) == pytest.approx((0.63, 0.333), abs=0.005)
 
 
+def test_a_fault_beyond_a_series_capacitor_is_placed_through_its_swing():
+    capacitor = {"X": {"from": "A", "to": "C", "x": "12 ohm"}}
+    case = TIE.edit(buses={"C": "220 kV"}, lines={"L": {"from": "C"}}, series_capacitors=capacitor)
+    best = found_in(case, record(case, FAULT | {"zf": "2 ohm", "end": "1 s"}, ["V(A)", "I(X@A)"])).places[0]
+    assert (best.line, best.phases, best.at) == ("L", "bg", pytest.approx(0.63, abs=0.01))
+
+
 def test_the_branches_of_a_feeder_that_fit_are_all_listed():
     places = found_in(FEEDER, record(FEEDER, {"line": "M", "at": 0.7, "phases": "bg", "zf": "2 ohm"})).places
     assert {one.line: one.at for one in places} == pytest.approx({"M": 0.7, "N": 0.35}, abs=0.005)
