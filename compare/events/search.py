@@ -303,6 +303,11 @@ class FaultSearch:
         for spell in [spell for spell in self.spells if spell.remark][:3]:
             phases, start, _ = spell.fault
             self._warn(f"The fault at {milliseconds(start)} is named {'-'.join(phases)}, but {spell.remark}.")
+        if self.spells and self.spells[0].leads.current is None:
+            self._warn(
+                "The record has no currents, so faults are told from the voltages alone. A VT on the line's side "
+                "stays low, or rings, once a pole is open, and that looks like a fault too."
+            )
         if self.inrushes:
             self._warn(
                 f"The current from {listing(map(milliseconds, self.inrushes[:1]))} is one-sided and rich in the second "

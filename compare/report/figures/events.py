@@ -42,6 +42,9 @@ def timeline(findings: RecordFindings, style: str) -> Figure:
         ax.broken_barh(bars, (row - 0.28, 0.56), color=colour, linewidth=0.5, zorder=3)
     ax.set_yticks(range(len(tracks)), [name for name, _, _ in tracks], fontsize=FONT - 1)
     ax.tick_params(axis="x", labelsize=FONT)
-    ax.set(xlim=(first * 1e3, last * 1e3), ylim=(len(tracks) - 0.4, -0.6))
+    instants = [*(event.time for event in findings.events), *(time for _, changes in changing for time, _ in changes)]
+    margin = 0.1 * (max(instants) - min(instants)) + 0.02
+    shown = max(first, min(instants) - margin), min(last, max(instants) + margin)
+    ax.set(xlim=(shown[0] * 1e3, shown[1] * 1e3), ylim=(len(tracks) - 0.4, -0.6))
     look.label_x(ax, "Time", "ms")
     return figure

@@ -58,7 +58,7 @@ def test_a_subsynchronous_wave_moves_neither_the_end_nor_the_phasor():
 
 
 def test_voltages_and_currents_that_disagree_are_said_to():
-    analysis = compare.analyze(made((0.1, SAG, LOAD + [0, -3000j * TURNS[1], 0])))
+    analysis = compare.analyze(made((0.1, SAG, LOAD - 3000j * TURNS * [0, 1, 0])))
     assert "the voltages point to a-g and the currents to b-g" in analysis.warnings[-1]
 
 
