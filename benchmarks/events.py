@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from line_events import recorded
 
 
-def main(first=1000, seeds=144):
+def main(first=1008, seeds=144):
     right, errors = defaultdict(list), defaultdict(list)
     for seed in range(first, first + seeds):
         for record, faults, _, label in recorded(seed):

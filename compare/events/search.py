@@ -67,6 +67,11 @@ class FaultSearch:
         biggest = max((onset.size for onset in changes), default=0)
         self.onsets = [onset.time for onset in changes if onset.size > 0.03 * biggest]
         self.inrushes: list[float] = []
+        # A set with a channel that is empty, or a voltage that is never there, would make every fault look alike.
+        highest = self.levels.sizes.max(axis=0, initial=0)
+        empty = np.isnan(meter.values).all(axis=0).reshape(-1, 3).any(axis=1)
+        unwired = (meter.kinds == "V") & (highest.min(axis=1) < 0.05 * highest.max(axis=1))
+        self.usable = highest.any(axis=1) & ~empty & ~unwired
         # Each set's size in service, and the phases to turn round. They are settled by the first fault.
         self.normals, self.signs = np.zeros(len(meter.trios)), np.ones((len(meter.trios), 3))
 
@@ -103,7 +108,7 @@ class FaultSearch:
             ("V", np.where(live, steps, sags * (steps > 0.05 * self.normals)) / meter.scales),
         ):
             # Of sets that show it alike, the recorder's own come before those that it worked out.
-            ranks = np.where((meter.kinds == kind) & (self.levels.sizes.max(axis=(0, 2)) > 0), sizes, math.nan)
+            ranks = np.where((meter.kinds == kind) & self.usable, sizes, math.nan)
             ranks *= 0.97 ** np.arange(len(sizes))
             found.append(None if np.isnan(ranks).all() else int(np.nanargmax(ranks)))
         return Leads(*found)
@@ -223,8 +228,24 @@ class FaultSearch:
             self.spells[-1].states["fault"] = self._during(instant, opening, leads, rough)
         if opening < instant + 1.1 * period:
             self._warn(f"The fault at {milliseconds(instant)} is too short for its phasors to be measured within it.")
-        fault = self.spells[-1].fault
-        return course.over() if fault.end is None else fault.end + self.blur
+        if (ended := self.spells[-1].fault.end) is None:
+            return course.over()
+        course = self._move(ended, before, rough, course)
+        return (self.spells[-1].fault.end or course.over()) + self.blur
+
+    def _move(self, instant: float, before: State, rough: Array, course: Course) -> Course:
+        """Another phase may flash over just as a fault ends, too late to show within it."""
+        later = self._course(instant, rough, course.leads)
+        if later is None or later.current is None or course.current is None:
+            return course
+        least, stops = max(0.5 * course.current.excess.max(), 2 * later.current.normal), later.stops()
+        takes_over = np.flatnonzero(~course.fed & (later.current.excess > least)).tolist()
+        if not any(stops.get(phase, 0) > instant + 1.2 * self.period for phase in takes_over):
+            return course
+        during = self._during(instant, self._first_opening(later, stops), course.leads, rough)
+        naming = faulted_phases(*self._plainly(course.leads, rough, during))
+        self._add(naming, later, {"prefault": before, "fault": during})
+        return later
 
     def _before(self, part: slice, instant: float) -> State:
         settled = [other + self.period for other in self.onsets if other < instant - 2.2 * self.period]
@@ -300,12 +321,20 @@ class FaultSearch:
             over = self._try(instant) or over
         if not self.spells:
             self._under_way()
+        self._warn_of_doubts()
+        return self.spells
+
+    def _warn_of_doubts(self) -> None:
         for spell in [spell for spell in self.spells if spell.remark][:3]:
             phases, start, _ = spell.fault
             self._warn(f"The fault at {milliseconds(start)} is named {'-'.join(phases)}, but {spell.remark}.")
+        if self.spells and (k := self.spells[0].leads.current) is not None and "prefault" in self.spells[0].states:
+            before, during = (np.abs(state.phasors[k]).max() for state in self.spells[0].states.values())
+            if self.levels.sizes[0, k].max() > max(3 * before, 0.4 * during):
+                self._warn("The current is as large as a fault's when the record begins: an earlier one may be missed.")
         if self.spells and self.spells[0].leads.current is None:
             self._warn(
-                "The record has no currents, so faults are told from the voltages alone. A VT on the line's side "
+                "The record has no usable currents, so faults are told from the voltages alone. A VT on the line's side "
                 "stays low, or rings, once a pole is open, and that looks like a fault too."
             )
         if self.inrushes:
@@ -313,7 +342,6 @@ class FaultSearch:
                 f"The current from {listing(map(milliseconds, self.inrushes[:1]))} is one-sided and rich in the second "
                 "harmonic, as a transformer's inrush is, so it is not taken for a fault."
             )
-        return self.spells
 
     def _under_way(self) -> None:
         """A fault with next to nothing before it shows by its clearing, as a change back to health."""

@@ -62,6 +62,16 @@ def test_voltages_and_currents_that_disagree_are_said_to():
     assert "the voltages point to a-g and the currents to b-g" in analysis.warnings[-1]
 
 
+def test_a_phase_that_flashes_over_as_the_first_clears_is_found():
+    stages = (0.1, SAG, FAULT), (0.16, VOLTS * [1, 0.5, 1], LOAD * [0, 15, 1]), (0.24, VOLTS, 0 * LOAD)
+    assert [fault.phases for fault in compare.analyze(made(*stages)).faults] == ["ag", "bg"]
+
+
+def test_a_vt_that_reads_nothing_is_no_faulted_phase():
+    record = made((0.1, SAG, FAULT))
+    assert compare.analyze(replace(record, values=record.values * [1, 1, 0, 1, 1, 1])).fault.phases == "ag"
+
+
 def test_inrush_and_a_load_step_are_no_faults():
     inrush = 4000 * np.maximum(np.cos(100 * np.pi * TIME) - 0.2, 0) * np.exp(-TIME / 0.5) * (TIME > 0.095)
     analysis = compare.analyze(made((0.095, VOLTS * [0.95, 1, 1], LOAD), extra=inrush))
