@@ -331,7 +331,7 @@ class FaultSearch:
         if self.spells and (k := self.spells[0].leads.current) is not None and "prefault" in self.spells[0].states:
             before, during = (np.abs(state.phasors[k]).max() for state in self.spells[0].states.values())
             if self.levels.sizes[0, k].max() > max(3 * before, 0.4 * during):
-                self._warn("The current is as large as a fault's when the record begins: an earlier one may be missed.")
+                self._warn("The record begins with a current as large as a fault's: an earlier one may be missed.")
         if self.spells and self.spells[0].leads.current is None:
             self._warn(
                 "The record has no usable currents, so faults are told from the voltages alone. A VT on the line's side "
