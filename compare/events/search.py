@@ -334,7 +334,7 @@ class FaultSearch:
                 self._warn("The record begins with a current as large as a fault's: an earlier one may be missed.")
         if self.spells and self.spells[0].leads.current is None:
             self._warn(
-                "The record has no usable currents, so faults are told from the voltages alone. A VT on the line's side "
+                "With no usable currents, faults are told from the voltages alone. A VT on the line's side "
                 "stays low, or rings, once a pole is open, and that looks like a fault too."
             )
         if self.inrushes:
