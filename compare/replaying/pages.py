@@ -42,6 +42,8 @@ def found_tables(outcome: Outcome) -> Iterator[Block]:
     else:
         note += f"lasts {fixed((found.end - found.start) * finding.model.system.frequency, 1)} cycles."
     note += f" Noise and the usual doubts explain a misfit of up to {fixed(most_misfit(finding.model), 0)}."
+    if finding.fits and found.misfit > most_misfit(finding.model):
+        note += " This is more, but every change is matched within 5 %, and the uncertainty is widened to suit."
     yield Table(header, "llrr", [_cells(outcome, one) for one in places[:_MOST_PLACES]], caption, note)
     if contradictions := outcome.contradictions:
         table = []
