@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from emt.algebra.matrices import few_threads
-from emt.audit.halving import repeat
+from emt.audit.halving import at_half_tick, repeat
 from emt.audit.laws import Miss, check_laws
 from emt.driver.run import Run
 from emt.driver.setup import Setup
@@ -110,7 +111,8 @@ class Simulation:
         self.interval = settings.step or 1 / (SAMPLES_PER_CYCLE * system.frequency)
         last = max((max(event.timing.start, event.timing.end or 0) for event in system.events), default=0)
         length = settings.duration or last + 7 / system.frequency
-        self.setup = Setup(system, settings, min(self.interval * system.omega, longest_step), length)
+        self._set_up = partial(Setup, system, settings, min(self.interval * system.omega, longest_step), length)
+        self.setup = self._set_up()
 
     def record(
         self, signals: Iterable[str] | None, title: str = "", commands: Sequence[Stage] | None = None
@@ -129,11 +131,14 @@ class Simulation:
         if channels and (commands or setup.unaffordable < math.inf):
             repeated = repeat(run, h, rows, bases, values, math.inf if commands else _ESTIMATED_CYCLES)
             errors = np.max([(one.error, one.slow_error) for one in repeated], axis=0)
+            if run.circuit.waves:
+                errors = np.maximum(errors, at_half_tick(self._set_up(tick_parts=2).run(), h, rows, bases, values))
             error, slow = (Miss(float(part.max()), channels[int(part.argmax())].name) for part in errors)
             warnings += self._ringing_lost(error)
             if commands:
                 audit = Audit(*check_laws(run, setup.rotors, repeated, commands, h), error, slow)
         step = min(setup.h, *(stretch.stepper.longest_step for stretch in run.stretches)) / system.omega
+        step = run.circuit.clock.tick / system.omega if run.circuit.waves else step
         waveforms = Waveforms(
             np.arange(len(values)) * self.interval,
             values,

@@ -15,7 +15,7 @@ from emt.circuit.assembly import Circuit
 from emt.driver.run import Run
 from emt.driver.setup import MOST_DENSE_STATES
 from emt.integrators.registry import AUTO, choose_method
-from faultwave import Case, __version__
+from faultwave import Case, CaseError, __version__
 from faultwave.case.case import system_of
 from faultwave.model.signals import PHASES, plain_names
 
@@ -42,11 +42,14 @@ def _sum(terms: Form, read: str, scale: float = 1.0) -> str:
 def netlist(case: Case, raw_name: str) -> str:
     """`raw_name` is the file, without its ending, that a plain `ngspice -b` is to write."""
     system = system_of(case)
+    if distributed := [line.key for line in system.lines if line.distributed]:
+        advice = "a netlist cannot hold a distributed line. Give it sections = 100 in place of its model."
+        raise CaseError(system.origin, [(f"{key}.model", advice) for key in distributed])
     circuit = Circuit(system, metered=True)
     with few_threads():
         method = choose_method(circuit, AUTO, MOST_DENSE_STATES)
         run = Run(circuit, lambda topology: method.prepare(topology, 2 * math.pi / _STEPS_PER_CYCLE, None))
-        voltages, _, currents, _ = run.stepper.circuit_state(run.state)
+        voltages, _, currents, *_ = run.stepper.circuit_state(run.state)
         initially = run.closed
         duration = system.settings.duration or run.stages[-1].start + 12 / system.frequency
         timeline = _switching_times(run, duration)

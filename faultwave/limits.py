@@ -10,6 +10,7 @@ SAMPLES = 20_000_000
 VALUES = 2**29
 # The dense methods hold a few square matrices of this order.
 DENSE_STATES = 4_000
+WAVE_CELLS = 2_000_000
 # Counted in cycles of the system frequency.
 LATEST_EVENT = 36_000
 RECORD_BYTES = 2 * 2**30

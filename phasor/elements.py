@@ -31,6 +31,7 @@ from faultwave.model.events import Place
 from faultwave.model.system import System
 from phasor import conductors
 from phasor.fortescue import A, in_sequences
+from phasor.long_line import equivalent_pi
 from phasor.sequence_networks import Meter, Network, Point, Weights, between, on_conductor
 
 
@@ -91,13 +92,15 @@ def add_line(network: Network, line: data.LineData) -> None:
 
     Transposed, Z_012 = diag(Z0, Z1, Z1). Otherwise Z_012 = A⁻¹ Z_abc A is full, and couples the three networks.
     A line that lacks a phase, or changes their names, has a branch for each wire, with Z_abc itself.
+    A distributed one has its `equivalent_pi`.
     """
-    owner, Z_base = line.key, network.Z_base(line.from_bus)
+    owner, Z_base, given = line.key, network.Z_base(line.from_bus), line
     near, sent = network.add_terminal(owner, line.name, line.from_bus)
     last, received = network.add_terminal(owner, line.name, line.to_bus)
     for start, end in network.system.sections(line):
         far, share = last if end == 1 else network.add_point(line.phases), end - start
         far_phases = line.to_phases if end == 1 else line.phases
+        line = equivalent_pi(given, share, network.system.omega) if given.distributed else given
         if not line.three_phase:
             assert line.z_abc is not None
             wires = conductors.wires(near, line.phases, far, far_phases)

@@ -34,7 +34,7 @@ def _steps_for(tolerance: float) -> int:
 
 def steps_per_cycle(system: System, settings: Settings) -> int | None:
     """For a method whose step shows in the phasors: the case's own, or enough for the tolerance. Otherwise None."""
-    if settings.method == AUTO or not METHODS[settings.method].stretch:
+    if settings.method == AUTO or system.distributed or not METHODS[settings.method].stretch:
         return None
     if not settings.step:
         return _steps_for(settings.tolerance)

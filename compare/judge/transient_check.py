@@ -12,7 +12,7 @@ from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage
 from compare.judge.traces import watched_signals, with_transients
 from compare.measure.estimators import Estimator
 from emt.algebra.matrices import few_threads
-from emt.integrators.registry import METHODS
+from emt.integrators.registry import BERGERON, METHODS
 from emt.settings import SAMPLES_PER_CYCLE
 from emt.simulation import WAVEFORM_TOLERANCE, Audit, Simulation, sample_count
 from faultwave import Waveforms
@@ -64,8 +64,10 @@ class Drawing(NamedTuple):
         duration = duration or last_start + 6 / system.frequency
         most = min(SAMPLES_PER_CYCLE, max(16, math.floor(_MOST_SAMPLES / (duration * system.frequency))))
         per_cycle = round(steps / math.ceil(steps / most)) if steps else most
+        # Travelling waves move on at the case's own step, however few samples are drawn.
+        tick = settings.step * system.omega if settings.step and system.distributed else math.inf
         settings = settings._replace(step=1 / (per_cycle * system.frequency), duration=duration)
-        return cls(settings, 2 * math.pi / (per_cycle * math.ceil(steps / most)) if steps else math.inf)
+        return cls(settings, 2 * math.pi / (per_cycle * math.ceil(steps / most)) if steps else tick)
 
     def waveforms(self, system: System, signals: Iterable[str]) -> Waveforms:
         with few_threads():
@@ -151,6 +153,14 @@ def _verdict(system: System, audit: Audit, waveforms: Waveforms, ringing_left_ou
     smooth = audit.slow_integration.size <= WAVEFORM_TOLERANCE
     if ringing_left_out and smooth:
         return PASS, f"{obeys}, but the pass does not cover their fastest ringing, which is left out: {off}."
+    if waveforms.method == BERGERON.name:
+        step = amount(waveforms.step or 0, "s", 2)
+        if smooth:
+            return PASS, (
+                f"{obeys}, but the pass does not cover the instants at which a wave's front goes by. The step of {step} "
+                f"blurs a front, and there {off}."
+            )
+        return INCONCLUSIVE, f"The step of {step} is too long for the waves: {off}. Shorten simulation.step."
     if METHODS[waveforms.method].stretch:
         cause = "is too long for the lines' ringing" if smooth else "is too long"
         return INCONCLUSIVE, (

@@ -104,3 +104,11 @@ def repeat(
         error, slow = (np.abs(part).max(axis=0, initial=0) for part in (errors, smoothed(errors, h)))
         found.append(Repeated(stretch, error, slow, probes, h * np.arange(first, stop), np.concatenate(currents)))
     return found
+
+
+def at_half_tick(finer: Run, h: float, rows: Array | None, scale: Array, recorded: Array) -> Array:
+    """The error and the slow error (2, channels) of a run with travelling waves, whose step is their tick."""
+    again = np.empty_like(recorded)
+    finer.record(h, rows, scale, again)
+    errors = 2 * (recorded - again) / np.maximum(_crests(finer, h, rows, recorded), _LEAST_CREST * scale)
+    return np.array([np.abs(part).max(axis=0) for part in (errors, smoothed(errors, h))])

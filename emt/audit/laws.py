@@ -117,6 +117,8 @@ class _Checker:
             )
             induced = (self._linkage(taus[2], states[2]) - self._linkage(taus[0], states[0])) / (2 * h)
             voltage = (induced + circuit.R @ i - circuit.N @ v - circuit.E @ u) / self.drops
+            if states[1].emfs is not None:
+                voltage -= states[1].emfs / self.drops
             current = circuit.C @ (states[2].v - states[0].v) / (2 * h) + circuit.N.T @ i
             branches = np.minimum(branches, np.abs(np.where(present, voltage, i / self.currents)))
             nodes = np.minimum(nodes, np.abs(current) / self.meeting)

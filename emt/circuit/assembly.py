@@ -1,7 +1,7 @@
 """A case in the phase domain: each element as conductors, coils and switches, and the matrices that they make.
 
 Nothing here knows of symmetrical components but `balanced`, which reads a nameplate's z1 and z0 as self and mutual
-impedances. A line is nominal π sections; a fault is a star of switched legs; an open is a switch in each conductor.
+impedances. A line is π sections or `travelling`; a fault is a star of switched legs; an open is a switch in each conductor.
 A phase that is missing has no node, and its channel reads 0.
 """
 
@@ -17,6 +17,7 @@ from emt.algebra.elimination import Form, combine
 from emt.algebra.matrices import as_rows
 from emt.circuit.netlist import Netlist, Nodes, Probe, balanced, between
 from emt.circuit.sources import add_source
+from emt.circuit.travelling import Channel, Clock, add_waves
 from emt.circuit.windings import add_earthing, add_single_phase, add_transformer
 from faultwave.arrays import Array, building
 from faultwave.errors import CaseError
@@ -55,10 +56,11 @@ def _refusal(system: System, problems: Mapping[str, str]) -> list[tuple[str, str
 
 
 class Circuit:
-    def __init__(self, system: System, *, metered: bool = False) -> None:
+    def __init__(self, system: System, *, metered: bool = False, clock: Clock | None = None) -> None:
         """`metered` puts a link at every terminal, so that each current is a branch's, with no capacitor's to add."""
         self.system, self._metered = system, metered
         self.net = net = Netlist()
+        self.clock, self.waves = clock or Clock(system), list[Channel]()
         self.buses = {bus: net.nodes_for(system.phases_of(bus)) for bus in system.buses}
         self.poles: dict[int, Pole] = {}
         self.probes: dict[str, list[Probe]] = {}
@@ -170,39 +172,45 @@ class Circuit:
         return nodes
 
     def _line(self, line: LineData) -> None:
-        if line.z1.imag < 0 and (line.z_abc is None or line.z_abc.imag.diagonal().max() < 0):
-            self.net.refuse(line.key, "inductance", "If it is a capacitor, put it under [series_capacitors.NAME].")
-        ohms = self.ohms(line.from_bus)
-        z = (balanced(line.z1, line.z0) if line.z_abc is None else line.z_abc) / ohms
-        c = None
-        if line.c1 or line.c0:
-            c = (balanced(line.c1, line.c0) if line.c_abc is None else line.c_abc) * ohms * self.system.omega
         near, last = self._terminal(line.name, line.from_bus), self._terminal(line.name, line.to_bus)
         last = {phase: last[renamed] for phase, renamed in zip(line.phases, line.to_phases, strict=True)}
         inside = [event for event in self._events_on[line.name] if event.place.at is not None]
         for start, end in self.system.sections(line):
             far = last if end == 1 else self.net.nodes_for(line.phases)
-            incidence = [between(near[phase], far[phase]) for phase in line.phases]
-            least = min(line.z1.real, line.z0.real), min(line.z1.imag, line.z0.imag)
-            known = (least[0] * (end - start) / ohms, least[1] * (end - start) / ohms) if line.z_abc is None else None
-            currents = self.net.coupled(line.key, incidence, z * (end - start), least=known)
-            self._conductors[line.name].append(currents)
-            for nodes, bus, phases, sign, at_end in (
-                (near, line.from_bus, line.phases, 1, start == 0),
-                (far, line.to_bus, line.to_phases, -1, end == 1),
-            ):
-                slopes: list[Form] = [{}, {}, {}]
-                if c is not None:
-                    half = c * (end - start) / 2
-                    self.net.capacitors([*nodes.values()], half)
-                    slopes = [dict(zip(nodes.values(), row, strict=True)) for row in half.tolist()]
-                if at_end:
-                    drawn = [{k: sign * value for k, value in current.items()} for current in currents]
-                    self._ammeter(f"{line.name}@{bus}", phases, drawn, slopes)
+            ends = [*near.values()], [*far.values()]
+            if modes := self.clock.modes.get((line.name, start)):
+                waves, drawn = add_waves(self.net, line.key, modes, self.clock.tick, *ends)
+                self.waves += waves
+                slopes = [[Form() for _ in nodes] for nodes in ends]
+            else:
+                drawn, slopes = self._pi_section(line, end - start, *ends)
+            if start == 0:
+                self._ammeter(f"{line.name}@{line.from_bus}", line.phases, drawn[0], slopes[0])
+            if end == 1:
+                self._ammeter(f"{line.name}@{line.to_bus}", line.to_phases, drawn[1], slopes[1])
             place = Place(None, line.name, end)
             self._sides[place] = far, far
             broken = any(event.place == place and not isinstance(event, FaultData) for event in inside)
             near = self._switch(place, far)[0] if broken else far
+
+    def _pi_section(
+        self, line: LineData, share: float, near: list[int], far: list[int]
+    ) -> tuple[list[list[Form]], list[list[Form]]]:
+        """At each end, what each conductor draws: through the series branches, and by its voltages' slopes."""
+        ohms = self.ohms(line.from_bus)
+        z = (balanced(line.z1, line.z0) if line.z_abc is None else line.z_abc) / ohms
+        least = min(line.z1.real, line.z0.real), min(line.z1.imag, line.z0.imag)
+        known = (least[0] * share / ohms, least[1] * share / ohms) if line.z_abc is None else None
+        currents = self.net.coupled(line.key, list(map(between, near, far)), z * share, least=known)
+        self._conductors[line.name].append(currents)
+        drawn = [currents, [combine([(-1, current)]) for current in currents]]
+        if not (line.c1 or line.c0):
+            return drawn, [[{} for _ in near], [{} for _ in far]]
+        c = (balanced(line.c1, line.c0) if line.c_abc is None else line.c_abc) * ohms * self.system.omega
+        half = c * share / 2
+        for nodes in (near, far):
+            self.net.capacitors(nodes, half)
+        return drawn, [[dict(zip(nodes, row, strict=True)) for row in half.tolist()] for nodes in (near, far)]
 
     def _series(self, element: SeriesData) -> None:
         near, far = (self._terminal(element.name, bus) for bus in element.buses)

@@ -9,6 +9,7 @@ import numpy as np
 
 from emt.circuit.assembly import Circuit
 from emt.circuit.topology import Topology
+from emt.circuit.travelling import Clock
 from emt.driver.run import Run
 from emt.integrators.base import Integrator
 from emt.integrators.nodal import Nodal, fastest_ringing
@@ -17,6 +18,7 @@ from emt.machines.models import model_of
 from emt.machines.park import Rotors
 from emt.settings import SAMPLES_PER_CYCLE
 from faultwave.model.system import Settings, System
+from faultwave.text.display import amount
 
 # Up to so many states, a dense matrix gives waveforms sooner than sparse steps do.
 MOST_DENSE_STATES = 1300
@@ -32,19 +34,22 @@ class Setup:
         h: float | None,
         duration: float = 0.0,
         most_states: int = MOST_DENSE_STATES,
+        tick_parts: int = 1,
     ) -> None:
         """`h` is the longest step in radians, or None for the method's own where only steady states are wanted.
 
         For waveforms of some `duration` in seconds, the ringing shortens the step where the method needs that.
         """
-        self.model = model_of(system, settings.model)
-        self.circuit = Circuit(self.model.system)
+        clock = Clock(system, h or math.inf, tick_parts)
+        self.model = model_of(system, settings.model, waves=bool(clock.modes))
+        self.circuit = Circuit(self.model.system, clock=clock)
         self.rotors = self._rotors() if self.model.machines else None
         self.method = choose_method(self.circuit, settings.method, most_states, bool(self.rotors))
         self.h, self._length = h or 2 * math.pi / self.method.settling_steps, duration * system.omega
-        self.warnings = self.model.warnings
+        self.warnings = (*self.model.warnings, *_lumped_pieces(system, clock))
         if settings.method not in (AUTO, self.method.name):
-            advice = f'"{settings.method}" cannot turn a rotor, so the waveforms are by "{self.method.name}".'
+            work = "turn a rotor" if self.rotors else "carry travelling waves"
+            advice = f'"{settings.method}" cannot {work}, so the waveforms are by "{self.method.name}".'
             self.warnings += (f"simulation.method: {advice}",)
         # The step that the fastest ringing needs, where that would be too much work to take.
         self.unaffordable = math.inf
@@ -69,3 +74,15 @@ class Setup:
             if work > _MOST_WORK and step < min(self.h, usual) / 2:
                 step, self.unaffordable = usual, min(self.unaffordable, step)
         return self.method.prepare(topology, self.h / math.ceil(self.h / step * (1 - 1e-9)), self.rotors)
+
+
+def _lumped_pieces(system: System, clock: Clock) -> list[str]:
+    warnings = []
+    for line, start, end, step in clock.too_short[:5]:
+        piece = "it" if end - start == 1 else f"its piece from {100 * start:g} % to {100 * end:g} %"
+        warnings.append(
+            f"{line.key}.model: a wave crosses {piece} too soon for the step, so that is simulated as one π section. "
+            f"For its own reflections, set simulation.step to {amount(0.95 * step / system.omega, 's', 2)} or less."
+        )
+    more = len(clock.too_short) - len(warnings)
+    return [*warnings, f"lines: {more:,} more such pieces are π sections."] if more else warnings

@@ -30,6 +30,8 @@ class CircuitState(NamedTuple):
     dv: Array  # their slopes, dv/dτ
     i: Array  # branch currents
     rotors: Array | None = None  # the fluxes of the machines' rotor circuits, where those are modelled
+    emfs: Array | None = None  # that travelling waves put in the branches
+    waves: Array | None = None  # all that the method keeps of those
 
 
 class Stepper(ABC):
@@ -54,7 +56,7 @@ class Stepper(ABC):
 
     def channels(self, states: Array, rows: Array | None, scale: Array | float = 1, out: Array | None = None) -> Array:
         """For states in rows, these of the circuit's phase channels (None: all), each times its `scale`."""
-        v, dv, i, _ = self.circuit_state(np.ascontiguousarray(states.T))
+        v, dv, i, *_ = self.circuit_state(np.ascontiguousarray(states.T))
         return np.multiply(self.topology.channels(v, dv, i, rows).T, scale, out=out)
 
     def branch_currents(self, states: Array, branches: list[int]) -> Array:

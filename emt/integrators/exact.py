@@ -73,6 +73,10 @@ class MatrixExponential(LinearStepper):
             self._squares[h] = _Squares(self.A, h)
         return self._squares[h]
 
+    def transition(self, h: float) -> Array:
+        """Φᵀ over this span."""
+        return _Squares(self.A, h)[0]
+
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
         """Once m states are known, one product with Φ^m gives the next m."""
         states = np.empty((count, len(state)))

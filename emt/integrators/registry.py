@@ -11,6 +11,7 @@ from emt.circuit.assembly import Circuit
 from emt.circuit.netlist import INDUCTIVE
 from emt.circuit.topology import Topology
 from emt.integrators.base import Integrator
+from emt.integrators.bergeron import Bergeron
 from emt.integrators.exact import MatrixExponential
 from emt.integrators.ivp import RotorIvp, SolveIvp
 from emt.integrators.krylov import Krylov, suits_krylov
@@ -62,11 +63,18 @@ TRAPEZOIDAL = Method(
     lambda topology, h, rotors: Trapezoidal(topology, h),
     stretch=lambda h: h**2 / 12,
 )
-METHODS = {method.name: method for method in (EXACT, IVP, RADAU, TRAPEZOIDAL)}
+BERGERON = Method(
+    "bergeron",
+    "follows the travelling waves on its distributed lines, and advances the rest by the matrix exponential",
+    lambda topology, h, rotors: Bergeron(topology),
+)
+METHODS = {method.name: method for method in (EXACT, IVP, RADAU, TRAPEZOIDAL, BERGERON)}
 
 
 def choose_method(circuit: Circuit, name: str, most_states: int, rotors: bool = False) -> Method:
     """The method of this name. For "auto", dense matrices win up to `most_states`, which depends on the work to do."""
+    if circuit.waves:
+        return BERGERON
     if name != AUTO:
         return METHODS[name] if METHODS[name].turns_rotors or not rotors else RADAU
     return EXACT if not rotors and dense_order(circuit) <= most_states else RADAU

@@ -76,7 +76,8 @@ class StateSpace(Integrator):
         i_l = slice(v_c.stop, v_c.stop + B.shape[1])
         self.order, self.size = i_l.stop, i_l.stop + self.E.shape[1]
         if self.size > limits.DENSE_STATES:
-            advice = f'{self.size:,} states are over the limit of {limits.DENSE_STATES:,} for this method. Use "auto".'
+            advice = f"{self.size:,} states are over the limit of {limits.DENSE_STATES:,} for this method. "
+            advice += 'Give the lines model = "pi".' if circuit.waves else 'Use "auto".'
             raise CaseError(circuit.system.origin, [("simulation.method", advice)])
 
         # v, dv and i have a column for each state.

@@ -57,13 +57,18 @@ def _in_words(system: System, source: SourceData, machine: Machine) -> str:
     return f"{source.name} (X″d = {Xd} pu, X″q = {Xq} pu{loss})"
 
 
-def model_of(system: System, name: str) -> Model:
+def model_of(system: System, name: str, waves: bool = False) -> Model:
+    """`waves` is whether the circuit has travelling waves, whose method turns no rotor."""
+    if waves and name == PARK:
+        advice = "the Park model cannot be run with a distributed line. Give it sections = 50 in place of its model."
+        raise CaseError(system.origin, [(f"{line.key}.model", advice) for line in system.lines if line.distributed])
     own = {source.name: source.machine for source in system.sources if source.machine and name == PARK}
     if name == PARK and not own:
         advice = "the Park model needs a machine. Give a source xd and its other constants, or add a motor."
         raise CaseError(system.origin, [("sources", advice)])
     unequal = [source for source in system.sources if source.name not in own and _unequal(source)]
     possible = [source for source in unequal if name != STATIC and min(source.z1.imag, source.z2.imag) > 0]
+    possible = [] if waves else possible
     if len(possible) > _MOST_ROTORS:
         distance = buses_by_distance(system)
         possible = sorted(possible, key=lambda source: distance[source.bus])[:_MOST_ROTORS]
@@ -74,10 +79,11 @@ def model_of(system: System, name: str) -> Model:
         notes.append(f"Z2 differs from Z1, so the waveforms come from a salient rotor at constant flux in {described}.")
     if left := [source.name for source in unequal if source.name not in made]:
         why = f"A rotor needs X1 and X2 above 0, and the {_MOST_ROTORS} nearest the events get one."
+        why = "A rotor cannot be run with a distributed line; π sections allow one." if waves else why
         warnings.append(
             f"sources: Z2 differs from Z1 in {listing(left)}, on a static circuit that is right at the system "
             "frequency only, so the DC offset and the first peak are not physical. "
-            + (f'Use the model "{CONSTANT_EMF}".' if name == STATIC else why)
+            + (f'Use the model "{CONSTANT_EMF}".' if name == STATIC and not waves else why)
         )
     machines = made | own
     sources = tuple(replace(one, z2=one.z1) if one.name in machines else one for one in system.sources)

@@ -120,6 +120,7 @@ class Line:
     )
     length: str | None = key("Length, above 0; values may then be per km or mile", "none")
     sections: int | None = key("Number of equal π sections, 1 to 200", "1")
+    model: str | None = key('"pi", or "distributed" for the long-line equations and travelling waves', '"pi"')
     parallel: int | None = key("Number of such circuits in parallel, 1 to 1,000; its currents are their sum", "1")
     phases: str | None = key(f"{_PHASES}, in the order of the matrices' rows", '"abc"')
     to_phases: str | None = key("What the same conductors are called at the to end", "phases")

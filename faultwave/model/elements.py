@@ -143,6 +143,7 @@ class LineData(Branch):
     # Unless both are "abc", `z_abc` is given, and the matrices have a row for each of these conductors in turn.
     phases: str = ABC
     to_phases: str = ABC  # what the same conductors are called at the to end
+    distributed: bool = False  # its conductors are then alike, with inductance and capacitance in every mode
 
     @property
     def buses(self) -> tuple[str, ...]:

@@ -100,6 +100,9 @@ class _Grid:
         z, y = line.z1 / self.ohms(line.from_bus), 1j * self.system.omega * line.c1 * self.ohms(line.from_bus)
         if not z:
             return np.eye(2) * y / 2
+        if line.distributed:
+            angle = cmath.sqrt(z * y)
+            return np.array([[cmath.cosh(angle), -1], [-1, cmath.cosh(angle)]]) * angle / (z * cmath.sinh(angle))
         chain = np.eye(2, dtype=complex)
         for start, end in self.system.sections(line):
             series, shunt = z * (end - start), y * (end - start) / 2

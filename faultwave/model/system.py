@@ -137,6 +137,11 @@ class System:
         """Whether every element has all three phases."""
         return all(element.three_phase for element in self.elements)
 
+    @property
+    def distributed(self) -> bool:
+        """Whether any line is."""
+        return any(line.distributed for line in self.lines)
+
     @cached_property
     def _bus_phases(self) -> dict[str, str]:
         touched: dict[str, str] = {}
@@ -164,7 +169,7 @@ class System:
         return fractions
 
     def sections(self, line: kinds.LineData) -> list[tuple[float, float]]:
-        """Where each of a line's π sections begins and ends: its own, cut again at every event."""
+        """Where each of a line's sections begins and ends: its own, cut again at every event."""
         even = (round(k / line.sections, 9) for k in range(line.sections + 1))
         return list(pairwise(sorted({*even, *self._fractions.get(line.name, ())})))
 

@@ -74,7 +74,32 @@ def read_line(entry: Entry) -> LineData:
         z1, z0, c1, c0 = z1 / count, z0 / count, c1 * count, c0 * count
         z_abc = None if z_abc is None else frozen(z_abc / count)
         c_abc = None if c_abc is None else frozen(c_abc * count)
-    return LineData(entry.name, from_bus, to_bus, z1, z0, c1, c0, z_abc, c_abc, sections, phases, to_phases)
+    distributed = entry.choice("model", ("pi", "distributed"), "pi") == "distributed"
+    line = LineData(
+        entry.name, from_bus, to_bus, z1, z0, c1, c0, z_abc, c_abc, sections, phases, to_phases, distributed
+    )
+    if distributed:
+        _check_distributed(entry, line)
+    return line
+
+
+def _check_distributed(entry: Entry, line: LineData) -> None:
+    for key in ("z_abc", "c_abc"):
+        if key in entry:
+            advice = 'Give z1, z0, c1 and c0, or remove model = "distributed" and give sections.'
+            entry.refuse(key, f"a distributed line is taken as transposed, and has no matrices. {advice}")
+    if "sections" in entry:
+        entry.refuse("sections", "a distributed line has no π sections. Keep one or the other.")
+    for key, value in (("z1", line.z1.imag), ("z0", line.z0.imag), ("c1", line.c1), ("c0", line.c0)):
+        if entry.sound and value <= 0:
+            what = "reactance" if key[0] == "z" else "capacitance"
+            entry.refuse(key, f'a wave needs a {what} above 0. Give one, or remove model = "distributed".')
+    # Light takes a whole cycle over 5,000 km at 60 Hz.
+    cycles = math.sqrt(abs(line.z1.imag) * abs(line.c1) * entry.context.frequency / (2 * math.pi))
+    if entry.sound and cycles > 1:
+        entry.refuse("c1", f"makes a wave take {cycles:.3g} cycles to cross the line. Check its unit, and z1's.")
+    elif entry.sound and max(abs(line.z1) * line.c1, abs(line.z0) * line.c0) * entry.context.frequency > 100:
+        entry.refuse("model", "with this z and c, next to nothing reaches the line's far end. Check their units.")
 
 
 def _conductors(entry: Entry) -> tuple[str, str]:
@@ -131,6 +156,10 @@ def read_coupling(entry: Entry, system: System, lines: Mapping[str, Entry]) -> C
     one, other = (names.reference(key, "line", lines) for key in names.values)
     if not (names.sound and lines[one].sound and lines[other].sound):
         return CouplingData(entry.name, (one, other), 0j, False)
+    for line in system.lines:
+        if line.distributed and line.name in (one, other):
+            advice = f"Remove this coupling, or give {line.name} sections in place of its model."
+            entry.refuse("lines", f"{line.name} is distributed, and such a line cannot be coupled. {advice}")
     first, second = system.terminals[one], system.terminals[other]
     base = system.buses[first[0]] * system.buses[second[0]] / system.base_power
     length = lines[one].real("length", q.LENGTH, 0.0) or None

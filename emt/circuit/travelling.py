@@ -1,0 +1,121 @@
+"""A distributed line as modes, each a surge impedance at either end and a delay between them (Bergeron's model).
+
+Alike conductors have one mode common to them all, through the earth, and the others between them. At each end of a
+mode, with i flowing into the line,
+
+    v = (Z + r) i + e         e is twice the wave that arrives
+    w = e + 2 Z i             and w is twice the wave that leaves
+
+Z = √(L/C), and a wave takes √(L C) to cross. r is the end's share of the resistance; the rest lies along the line.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import helmert
+
+from emt.algebra.elimination import Form
+from emt.circuit.netlist import Netlist
+from faultwave import limits
+from faultwave.arrays import Array
+from faultwave.errors import CaseError
+from faultwave.model.elements import LineData
+from faultwave.model.system import System
+
+# Radians. Waves move on in ticks of at most this, and a piece of line needs a few of them.
+LONGEST_TICK = 2 * math.pi / 2000
+_FEWEST_TICKS = 3
+
+
+class Mode(NamedTuple):
+    """Per unit, with time in radians."""
+
+    shares: Array  # of each conductor in it; of length 1
+    surge: float
+    delay: float
+    resistance: float
+
+    def piece(self, share: float) -> Mode:
+        return self._replace(delay=self.delay * share, resistance=self.resistance * share)
+
+    def end_resistance(self, tick: float) -> float:
+        """Each whole tick's way inside the line has its own share of the resistance, and the ends have the rest."""
+        ticks = self.delay / tick
+        return self.resistance * (1 - (whole_ticks(self.delay, tick) - 1) / ticks) / 2
+
+
+class Channel(NamedTuple):
+    """One mode of one piece of line, and the branch at each of its ends."""
+
+    mode: Mode
+    branches: tuple[int, int]
+
+
+def whole_ticks(delay: float, tick: float) -> int:
+    return math.floor(delay / tick + 1e-6)
+
+
+def modes_of(system: System, line: LineData) -> list[Mode]:
+    ohms, count = system.buses[line.from_bus] ** 2 / system.base_power, len(line.phases)
+    common = line.z1 + (line.z0 - line.z1) * count / 3, line.c1 + (line.c0 - line.c1) * count / 3
+    modes = []
+    for k, shares in enumerate(helmert(count, full=True)):
+        z, c = (line.z1, line.c1) if k else common
+        inductance, capacitance = z.imag / ohms, c * system.omega * ohms
+        modes.append(
+            Mode(shares, math.sqrt(inductance / capacitance), math.sqrt(inductance * capacitance), z.real / ohms)
+        )
+    return modes
+
+
+class Clock:
+    """The tick on which all the waves of a system move, and which pieces of line are too short for it."""
+
+    def __init__(self, system: System, step: float = math.inf, parts: int = 1) -> None:
+        """`step` is the run's, in radians. `parts` divides the tick and changes nothing else."""
+        longest = min(step, LONGEST_TICK)
+        self.modes: dict[tuple[str, float], list[Mode]] = {}  # of each piece, by its line and where it begins
+        self.too_short: list[tuple[LineData, float, float, float]] = []  # where each lies, and the step that it needs
+        for line in (line for line in system.lines if line.distributed):
+            for start, end in system.sections(line):
+                modes = [mode.piece(end - start) for mode in modes_of(system, line)]
+                if (needed := min(mode.delay for mode in modes) / _FEWEST_TICKS) < longest:
+                    self.too_short.append((line, start, end, needed))
+                else:
+                    self.modes[line.name, start] = modes
+        delays = np.array([mode.delay for modes in self.modes.values() for mode in modes])
+        self.tick = (_best_tick(delays, longest) if delays.size else longest) / parts
+        if (cells := 2 * delays.sum() / self.tick) > limits.WAVE_CELLS:
+            advice = f"cuts the distributed lines into {cells:.3g} cells, over the limit of {limits.WAVE_CELLS:,}."
+            raise CaseError(system.origin, [("simulation.step", f'{advice} Lengthen it, or give some model = "pi".')])
+
+
+def _best_tick(delays: Array, longest: float) -> float:
+    """The tick that best divides the delays. Part of a tick needs interpolation, which blurs a front at each crossing."""
+    counts = np.ceil(delays.max() / longest - 1e-6) + np.arange(min(delays.max() / longest / 2, 200))
+    ticks = delays.max() / counts
+    parts = delays / ticks[:, None] % 1
+    blur = (parts * (1 - parts) / delays).sum(axis=1) * ticks**2
+    return float(ticks[np.argmax(blur <= 1.2 * blur.min() + 1e-12 * longest)])
+
+
+def add_waves(
+    net: Netlist, owner: str, modes: Sequence[Mode], tick: float, near: Sequence[int], far: Sequence[int]
+) -> tuple[list[Channel], list[list[Form]]]:
+    """Add a piece's ends. Returns its modes, and the current that it draws from each conductor at each end."""
+    channels, drawn = [], [[Form() for _ in nodes] for nodes in (near, far)]
+    for mode in modes:
+        if mode.resistance < 0:
+            net.refuse(owner, "resistance")
+        shares, branches = mode.shares.tolist(), []
+        for nodes, currents in zip((near, far), drawn, strict=True):
+            incidence = {node: share for node, share in zip(nodes, shares, strict=True) if share}
+            branches.append(net.single(owner, incidence, mode.surge + mode.end_resistance(tick)))
+            for current, share in zip(currents, shares, strict=True):
+                current.update({branches[-1]: share} if share else {})
+        channels.append(Channel(mode, (branches[0], branches[1])))
+    return channels, drawn
