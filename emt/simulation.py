@@ -132,7 +132,8 @@ class Simulation:
             repeated = repeat(run, h, rows, bases, values, math.inf if commands else _ESTIMATED_CYCLES)
             errors = np.max([(one.error, one.slow_error) for one in repeated], axis=0)
             if run.circuit.waves:
-                errors = np.maximum(errors, at_half_tick(self._set_up(tick_parts=2).run(), h, rows, bases, values))
+                again = setup.run(), self._set_up(tick_parts=2).run()
+                errors = np.maximum(errors, at_half_tick(run, again, h, rows, bases, values))
             error, slow = (Miss(float(part.max()), channels[int(part.argmax())].name) for part in errors)
             warnings += self._ringing_lost(error)
             if commands:

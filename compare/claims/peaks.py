@@ -132,6 +132,8 @@ class _Wave:
         if tau > stretch.tau + SAME_INSTANT:
             state = stepper.advance(stretch.tau, state, tau - stretch.tau)
         ringing = fastest_ringing(stepper.topology) if stretch.before else 0.0
+        if stretch.before and stepper.topology.circuit.waves:
+            ringing = max(ringing, CYCLE / _PER_RING / stepper.topology.circuit.clock.tick)
         fine = _STEP / max(1, math.ceil(_STEP * _PER_RING * ringing / CYCLE))
         most = max(2000, int(_MOST_WORK / (30 + len(state))))
         self.too_fast |= fine < _STEP and (stop - tau) / fine > most

@@ -157,8 +157,8 @@ def _verdict(system: System, audit: Audit, waveforms: Waveforms, ringing_left_ou
         step = amount(waveforms.step or 0, "s", 2)
         if smooth:
             return PASS, (
-                f"{obeys}, but the pass does not cover the instants at which a wave's front goes by. The step of {step} "
-                f"blurs a front, and there {off}."
+                f"{obeys}, but the pass does not cover the instants at which a wave's front goes by. The step of "
+                f"{step} blurs a front, and there {off}."
             )
         return INCONCLUSIVE, f"The step of {step} is too long for the waves: {off}. Shorten simulation.step."
     if METHODS[waveforms.method].stretch:

@@ -8,6 +8,7 @@ steps short enough for the fastest ringing that the circuit can have.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from emt.integrators.nodal import fastest_ringing
 from faultwave.arrays import Array
 from faultwave.model.signals import PHASES
 
-_FINEST_PARTS, _PROBES = 512, 6
+_FINEST_PARTS, _PROBES, _MOST_TICKS = 512, 6, 16
 _LEAST_CREST = 1e-5  # per unit
 
 
@@ -106,9 +107,25 @@ def repeat(
     return found
 
 
-def at_half_tick(finer: Run, h: float, rows: Array | None, scale: Array, recorded: Array) -> Array:
-    """The error and the slow error (2, channels) of a run with travelling waves, whose step is their tick."""
-    again = np.empty_like(recorded)
-    finer.record(h, rows, scale, again)
-    errors = 2 * (recorded - again) / np.maximum(_crests(finer, h, rows, recorded), _LEAST_CREST * scale)
-    return np.array([np.abs(part).max(axis=0) for part in (errors, smoothed(errors, h))])
+def at_half_tick(run: Run, again: Sequence[Run], h: float, rows: Array | None, scale: Array, recorded: Array) -> Array:
+    """The error and the slow error (2, channels) of a run with travelling waves, whose step is their tick.
+
+    `again` are two new runs, at that tick and at half of it. Both are sampled at about every tick, or ringing between
+    the samples would pass for something slow.
+    """
+    parts = min(math.ceil(h / run.circuit.clock.tick), _MOST_TICKS)
+    count, crests = (len(recorded) - 1) * parts + 1, np.maximum(_crests(run, h, rows, recorded), _LEAST_CREST * scale)
+    same, finer = (_switched_like(run, one, h / parts, count, rows, scale) for one in again)
+    errors = 2 * (recorded - finer[::parts]), smoothed(2 * (same - finer), h / parts)
+    return np.array([np.abs(part).max(axis=0) / crests for part in errors])
+
+
+def _switched_like(run: Run, other: Run, h: float, count: int, rows: Array | None, scale: Array) -> Array:
+    """Samples of a new run that switches when `run` did. Left to itself, it might take another of a ringing's zeros."""
+    blocks: list[Array] = []
+    for following in (*run.stretches[1:], None):
+        done, end = sum(map(len, blocks)), min(_first_sample(following.tau, h), count) if following else count
+        blocks += [stepper.channels(states, rows, scale) for stepper, states in other.steps(done * h, h, end - done)]
+        if following:
+            other.switch_at(following.tau, following.closed)
+    return np.concatenate(blocks)

@@ -92,6 +92,9 @@ class _Checker:
         )
         jump = self._linkage(tau, after) - self._linkage(tau, before)
         flux = self._in_branch(jump / np.where(self.fluxes > 0, self.fluxes, math.inf), tau)
+        if before.waves is not None and after.waves is not None:  # a distributed line's flux is in its waves
+            lost = np.abs(after.waves - before.waves).max() / np.abs(before.waves).max()
+            flux = _worst([flux, Miss(float(lost), "the distributed lines", tau)])
         moved, capacitance = circuit.C @ (after.v - before.v), circuit.C.diagonal()
         if not capacitance.any():
             return flux, Miss()

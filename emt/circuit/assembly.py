@@ -1,8 +1,8 @@
 """A case in the phase domain: each element as conductors, coils and switches, and the matrices that they make.
 
 Nothing here knows of symmetrical components but `balanced`, which reads a nameplate's z1 and z0 as self and mutual
-impedances. A line is π sections or `travelling`; a fault is a star of switched legs; an open is a switch in each conductor.
-A phase that is missing has no node, and its channel reads 0.
+impedances. A line is π sections or `travelling`; a fault is a star of switched legs; an open is a switch in each
+conductor. A phase that is missing has no node, and its channel reads 0.
 """
 
 from __future__ import annotations

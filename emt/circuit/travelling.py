@@ -75,9 +75,13 @@ def modes_of(system: System, line: LineData) -> list[Mode]:
 class Clock:
     """The tick on which all the waves of a system move, and which pieces of line are too short for it."""
 
-    def __init__(self, system: System, step: float = math.inf, parts: int = 1) -> None:
-        """`step` is the run's, in radians. `parts` divides the tick and changes nothing else."""
-        longest = min(step, LONGEST_TICK)
+    def __init__(self, system: System, step: float = math.inf, parts: int = 1, tuned: bool = False) -> None:
+        """`step` is the run's, in radians. `parts` divides the tick and changes nothing else.
+
+        `tuned` interpolates along an arc of the system frequency, in place of a straight line. A steady state then has
+        no error from it, but a trapped charge can creep up, so it is not for waveforms.
+        """
+        longest, self.tuned = min(step, LONGEST_TICK), tuned
         self.modes: dict[tuple[str, float], list[Mode]] = {}  # of each piece, by its line and where it begins
         self.too_short: list[tuple[LineData, float, float, float]] = []  # where each lies, and the step that it needs
         for line in (line for line in system.lines if line.distributed):
@@ -88,16 +92,19 @@ class Clock:
                 else:
                     self.modes[line.name, start] = modes
         delays = np.array([mode.delay for modes in self.modes.values() for mode in modes])
-        self.tick = (_best_tick(delays, longest) if delays.size else longest) / parts
+        self.tick = (_best_tick(delays, self._lead(), longest) if delays.size else longest) / parts
         if (cells := 2 * delays.sum() / self.tick) > limits.WAVE_CELLS:
             advice = f"cuts the distributed lines into {cells:.3g} cells, over the limit of {limits.WAVE_CELLS:,}."
             raise CaseError(system.origin, [("simulation.step", f'{advice} Lengthen it, or give some model = "pi".')])
 
+    def _lead(self) -> float:
+        """The longest delay between conductors. Those waves last longer than the earth's."""
+        return max(modes[-1].delay for modes in self.modes.values())
 
-def _best_tick(delays: Array, longest: float) -> float:
-    """The tick that best divides the delays. Part of a tick needs interpolation, which blurs a front at each crossing."""
-    counts = np.ceil(delays.max() / longest - 1e-6) + np.arange(min(delays.max() / longest / 2, 200))
-    ticks = delays.max() / counts
+
+def _best_tick(delays: Array, lead: float, longest: float) -> float:
+    """Of the ticks that divide `lead`, the best for all. A part of a tick blurs a front at each crossing."""
+    ticks = lead / (np.ceil(lead / longest - 1e-6) + np.arange(min(0.7 * lead / longest, 200)))
     parts = delays / ticks[:, None] % 1
     blur = (parts * (1 - parts) / delays).sum(axis=1) * ticks**2
     return float(ticks[np.argmax(blur <= 1.2 * blur.min() + 1e-12 * longest)])

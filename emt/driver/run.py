@@ -90,6 +90,11 @@ class Run:
         self.stepper, self.state = self._prepare(closed).after_switching(self.tau, carried)
         self.stretches += (Stretch(self.tau, closed, self.stepper, self.state, ended),)
 
+    def switch_at(self, tau: float, closed: frozenset[int]) -> None:
+        """Go on to this instant and set the poles so, whatever the commands and the currents."""
+        self._move(tau)
+        self._switch(closed)
+
     def begin_next_stage(self) -> Stage:
         """Go to the next stage's start and give its commands."""
         stage = self.stages[self.number + 1]
@@ -114,13 +119,13 @@ class Run:
     def sample(self, first: float, step: float, count: int) -> Iterator[Block]:
         """The states at `count` instants from `first` on, in blocks. At a switching, it is the one after."""
         for start, many in self._spans(first, step, count):
-            yield from self._steps(start, step, many)
+            yield from self.steps(start, step, many)
 
     def record(self, step: float, channels: Array | None, scale: Array, out: Array) -> None:
         """Fill `out` with these channels (None: all), a row for each step from time 0."""
         for start, many in self._spans(0, step, len(out)):
             rest, out = out[:many], out[many:]
-            for stepper, states in self._steps(start, step, many):
+            for stepper, states in self.steps(start, step, many):
                 stepper.channels(states, channels, scale, rest[: len(states)])
                 rest = rest[len(states) :]
                 if (last := stepper.fill_on(states, step, channels, scale, rest)) is not None:
@@ -146,7 +151,8 @@ class Run:
                 else:
                     self.begin_next_stage()
 
-    def _steps(self, first: float, step: float, count: int) -> Iterator[Block]:
+    def steps(self, first: float, step: float, count: int) -> Iterator[Block]:
+        """As `sample`, but no pole moves."""
         done = 0
         if count > 0 and abs(first - self.tau - step) > SAME_INSTANT:
             self._move(first)

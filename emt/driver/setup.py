@@ -40,7 +40,7 @@ class Setup:
 
         For waveforms of some `duration` in seconds, the ringing shortens the step where the method needs that.
         """
-        clock = Clock(system, h or math.inf, tick_parts)
+        clock = Clock(system, h or math.inf, tick_parts, tuned=not duration)
         self.model = model_of(system, settings.model, waves=bool(clock.modes))
         self.circuit = Circuit(self.model.system, clock=clock)
         self.rotors = self._rotors() if self.model.machines else None

@@ -13,6 +13,7 @@ A state is x = (what is stored, e, de/dτ, u), then the cells, and last the time
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -51,6 +52,7 @@ class Bergeron(Integrator, Stepper):
     def _with_slopes(self, topology: Topology, A: Array, meaning: CircuitState) -> MatrixExponential:
         first = len(A) - 2 - 2 * len(self.ends) + np.arange(len(self.ends))
         A[first, first + len(self.ends)] = 1
+        A[first + len(self.ends), first] = -1 if topology.circuit.clock.tuned else 0
         self.lumped = MatrixExponential(topology, A, meaning)
         return self.lumped
 
@@ -64,7 +66,9 @@ class Bergeron(Integrator, Stepper):
     def _shift(self) -> Any:
         """What happens at a tick: each wave moves on a cell, and the emfs set out for their next values."""
         X = sparse.eye_array(self.size - 1, format="csr")
-        x = X[self.x]
+        x, tuned = X[self.x], self.topology.circuit.clock.tuned
+        # Along a straight line, the sine of an angle is the angle, and its cosine is 1.
+        sine, cosine = math.sin if tuned else float, math.cos(self.tick) if tuned else 1.0
         currents = sparse.csr_array(self.lumped.meaning.i[self.ends]) @ x
         cells, slopes, first = [], [], self.x.stop
         for k, ((mode, _), count) in enumerate(zip(self.topology.circuit.waves, self.counts, strict=True)):
@@ -80,8 +84,8 @@ class Bergeron(Integrator, Stepper):
                 cells.append(sparse.vstack([leaving, inside, own[[count - 1]]], format="csr"))
             for side in (0, 1):
                 arriving = cells[-1 - side][count - 1 :]
-                next_e = (1 - left) * arriving[[0]] + left * arriving[[1]]
-                slopes.append((next_e - x[[self.e[2 * k + side]]]) / self.tick)
+                next_e = sine((1 - left) * self.tick) * arriving[[0]] + sine(left * self.tick) * arriving[[1]]
+                slopes.append((next_e / sine(self.tick) - cosine * x[[self.e[2 * k + side]]]) / sine(self.tick))
         return sparse.vstack([x[: self.slope[0]], *slopes, x[-2:], *cells], format="csr")
 
     @cached_property

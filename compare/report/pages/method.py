@@ -14,6 +14,7 @@ from compare.report.content import Block, Bullets, Heading, Listing, Paragraph
 from compare.report.pages.captions import rotor_notes
 from emt.integrators.registry import METHODS
 from faultwave import Waveforms, __version__
+from faultwave.case.case import system_of
 from faultwave.text.display import NOISE, figures, limit, percent
 
 _AGAINST_SIMULATION = (
@@ -52,11 +53,12 @@ def method_pages(findings: Findings) -> Iterator[Block]:
         f"{rule} A claim agrees if it is within its tolerance (0.5 % unless given) after half a unit in each last "
         "printed digit."
     )
+    unless = " unless distributed (with constant R, L and C)" if system_of(findings.case).distributed else ""
     assumptions = [
         "Phasors are RMS and cosine-referenced at time 0. Voltages are to ground; sequence values refer to phase a.",
         "For the phasors, sources are constant emfs behind constant impedances. Loads are constant impedances "
         "(R in series with L or C).",
-        "Everything is linear: no saturation and no arc. Lines are π sections, and switches are ideal.",
+        f"Everything is linear: no saturation and no arc. Lines are π sections{unless}, and switches are ideal.",
     ]
     if not findings.record:
         assumptions.insert(

@@ -129,6 +129,9 @@ def _line(system: System, line: kinds.LineData) -> Rows:
     whole = len(line.phases) == len(PHASES)
     if whole and (line.z_abc is not None or line.c_abc is not None):
         notes.append("untransposed, averages shown")
+    if line.distributed:
+        delays = (math.sqrt(z.imag * c / system.omega) for z, c in ((line.z1, line.c1), (line.z0, line.c0)))
+        notes.append("distributed; waves cross in {} and, through the earth, {}".format(*map(milliseconds, delays)))
     if line.sections > 1:
         notes.append(f"{line.sections} sections")
     impedances = [_pu(system, z, line.from_bus) for z in (line.z1, line.z0)]

@@ -146,14 +146,22 @@ class Networks:
             share = end - start
             name = line.name if len(sections) == 1 else f"{line.name} {100 * start:.4g}–{100 * end:.4g} %"
             far = last if end == 1 else Node(f"{line.name} {100 * end:.4g} %", "cut", end)
-            legs = [self._leg(Leg(line.name, s, near, far, (Part(name, z[s, s] * share),))) for s in range(3)]
+            of_z = of_y = np.ones(3)
+            if line.distributed:
+                gamma_l = np.sqrt(z.diagonal() * 1j * self.system.omega * base * c.diagonal()) * share
+                of_z, of_y, name = (
+                    np.sinh(gamma_l) / gamma_l,
+                    np.tanh(gamma_l / 2) / (gamma_l / 2),
+                    f"{name} × sinh γl / γl",
+                )
+            legs = [self._leg(Leg(line.name, s, near, far, (Part(name, z[s, s] * share * of_z[s]),))) for s in range(3)]
             self._sections[line.name].append(legs)
             if line.z_abc is not None:
                 self._couple(legs, z * share, "untransposed")
             for node, sign, signal in ((near, 1, sent if start == 0 else ""), (far, -1, received if end == 1 else "")):
                 self.meters[signal] += [(leg, sign) for leg in legs]
                 if line.c1 or line.c0:
-                    self._charging(line.name, node, 0.5j * self.system.omega * base * share * c, signal)
+                    self._charging(line, node, 0.5j * self.system.omega * base * share * c * of_y, signal)
             place, near = Place(None, line.name, end), far
             self._cuts[place] = far
             if place in self._places and any(gap.place == place for gap in self.system.opens):
@@ -165,13 +173,13 @@ class Networks:
         for s in range(3):
             self.meters[received].append((self._leg(Leg(element.name, s, near, far, parts), sent), -1))
 
-    def _charging(self, name: str, node: Node, y: Array, signal: str) -> None:
-        least = 1e-14 * abs(y).max()
+    def _charging(self, line: data.LineData, node: Node, y: Array, signal: str) -> None:
+        name, least = line.name, 1e-14 * abs(y).max()
         cross = [(signal, node, s, t, y[s, t]) for s, t in permutations(range(3), 2) if abs(y[s, t]) > least]
         self.cross += cross
         for s in range(3):
             if abs(y[s, s]) > least:
-                parts = (Part(f"{name} C/2", 1 / y[s, s]),)
+                parts = (Part(f"{name} Y′/2" if line.distributed else f"{name} C/2", 1 / y[s, s]),)
                 self._leg(Leg(name, s, node, None, parts, coupling="untransposed" if cross else ""), signal)
 
     def _coupling(self, coupling: data.CouplingData) -> None:
