@@ -172,6 +172,8 @@ class Circuit:
         return nodes
 
     def _line(self, line: LineData) -> None:
+        if line.z1.imag < 0 and (line.z_abc is None or line.z_abc.imag.diagonal().max() < 0):
+            self.net.refuse(line.key, "inductance", "If it is a capacitor, put it under [series_capacitors.NAME].")
         near, last = self._terminal(line.name, line.from_bus), self._terminal(line.name, line.to_bus)
         last = {phase: last[renamed] for phase, renamed in zip(line.phases, line.to_phases, strict=True)}
         inside = [event for event in self._events_on[line.name] if event.place.at is not None]

@@ -19,7 +19,7 @@ PLAIN = {"z2": None, "z0": None, "neutral": None}
 
 
 def test_a_case_file_accepts_the_names_in_the_registry():
-    assert set(settings.METHODS) == {AUTO, *METHODS}
+    assert set(settings.METHODS) == {AUTO, *METHODS} - {"bergeron"}  # a distributed line chooses that one
 
 
 def test_the_trapezoidal_rule_does_not_chatter_after_a_current_is_cut():
