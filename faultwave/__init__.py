@@ -19,6 +19,7 @@ from faultwave.case.numbers import ohm, pu, quantity
 from faultwave.case.tables import (
     Claims,
     Fault,
+    Iec60909,
     Open,
     Record,
     Simulation,
@@ -40,6 +41,7 @@ __all__ = [
     "EarthingTransformer",
     "Fault",
     "FaultwaveError",
+    "Iec60909",
     "Line",
     "Load",
     "Motor",

@@ -20,6 +20,7 @@ from faultwave.arrays import FrozenDict
 from faultwave.case.case import system_of
 from faultwave.errors import listing, suggest
 from faultwave.model.events import Event
+from faultwave.model.nameplates import standard_named
 from faultwave.model.signals import PHASES
 from faultwave.model.stages import Stage, schedule
 from faultwave.model.system import System
@@ -259,6 +260,8 @@ class Solution:
             "warnings": list(self.case.warnings),
             "assumptions": list(self.case.assumptions),
         }
+        if self._system.standard:
+            result["standard"] = self._system.standard
         if zbus:
             result["zbus"] = {"unit": "pu", "buses": list(system_of(self.case).buses)} | {
                 str(s): [[_finite(z, 1) for z in row] for row in bus_impedances(self._solver, s)] for s in range(3)
@@ -316,7 +319,7 @@ def solve_stages(system: System) -> tuple[Solver, tuple[SolvedStage, ...]]:
 
 
 @checked
-def solve(case: Case, *, period: str = "subtransient") -> Solution:
+def solve(case: Case, *, period: str = "subtransient", standard: str | None = None) -> Solution:
     """Solve every stage of a case by symmetrical components.
 
     Parameters
@@ -325,6 +328,9 @@ def solve(case: Case, *, period: str = "subtransient") -> Solution:
         The network, with its faults and opens.
     period : {"subtransient", "transient", "synchronous"}, default "subtransient"
         Each machine stands behind the reactance of this period. After the subtransient one, motors are loads.
+    standard : {"iec60909-max", "iec60909-min"}, optional
+        Solve the network as IEC 60909 corrects it, with the equivalent source at the fault, so that the fault's
+        current is Ik″. pandapower's description of the standard is followed.
 
     Returns
     -------
@@ -350,6 +356,12 @@ def solve(case: Case, *, period: str = "subtransient") -> Solution:
     """
     if not isinstance(period, str) or period not in PERIODS:
         raise FaultwaveError(f'there is no period "{period}". {suggest(str(period), PERIODS)}')
+    if standard := standard_named(standard):
+        from phasor.sweeps.standard import corrected_case
+
+        if period != "subtransient":
+            raise FaultwaveError(f"{standard} gives the initial current, not the {period} one. Ask for one of the two.")
+        case = corrected_case(case, standard)
     solver, stages = solve_stages(system_of(case))
     if period != "subtransient":
         solver, stages = solve_stages(in_period(solver.system, stages[0], period))

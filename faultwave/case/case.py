@@ -57,8 +57,8 @@ class Case(Contents):
         Settings of the time-domain run and the verdict.
     claims : mapping of str to Claims, optional
         Values from elsewhere, to be checked.
-    record : Record, optional
-        How someone else's waveforms are set against the case.
+    record, iec60909 : Record and Iec60909, optional
+        How someone else's waveforms are set against the case; and what IEC 60909's method needs of the whole network.
     scenarios : mapping, optional
         In place of `faults`, `opens` and `claims`: for each name, a dictionary with those three keys. See `scenario`.
     origin : str, optional

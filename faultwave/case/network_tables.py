@@ -73,6 +73,17 @@ class Source:
     ra: str | None = key("Armature resistance, 0 or more", "0")
     ta: str | None = key("Armature time constant, above 0, in place of ra", "none")
     checked: bool | None = key("Whether an unusual emf or impedance is meant, and needs no warning", "false")
+    kind: str | None = key(
+        'IEC 60909: "grid", "generator", "motor", "converter", "uncorrected" or "none" (left out)', "by its other keys"
+    )
+    min_short_circuit_power: str | None = key("IEC 60909: a grid's least fault level, for the minimum", "none")
+    min_short_circuit_current: str | None = key("IEC 60909: the same as a current", "none")
+    min_r_over_x: float | str | None = key("IEC 60909: R/X at that level", "z1's")
+    min_z0: str | None = key("IEC 60909: zero-sequence impedance at that level", "z0, scaled as z1 is")
+    rated_power_factor: float | str | None = key("IEC 60909: a generator's, 0 to 1", "0.85")
+    voltage_regulation: float | str | None = key("IEC 60909: the share pG that it runs above rated_voltage", "0")
+    unit_transformer: str | None = key("IEC 60909: the transformer with which it is a power-station unit", "none")
+    converter_current: float | str | None = key("IEC 60909: a converter's fault current over its rated one", "1")
 
 
 @table
@@ -124,6 +135,7 @@ class Line:
     parallel: int | None = key("Number of such circuits in parallel, 1 to 1,000; its currents are their sum", "1")
     phases: str | None = key(f"{_PHASES}, in the order of the matrices' rows", '"abc"')
     to_phases: str | None = key("What the same conductors are called at the to end", "phases")
+    end_temperature: float | str | None = key("IEC 60909: in °C at the fault's end, for the minimum", "[iec60909]'s")
 
 
 @table
@@ -211,6 +223,17 @@ class Transformer:
     zm0: str | None = key("Zero-sequence magnetising impedance, not 0; low in a three-limb core", "zm1")
     shift: float | str | None = key(_SHIFT.format("LV"), "0")
     tv_shift: float | str | None = key(_SHIFT.format("third"), "0")
+    hv_main_voltage: str | None = key("IEC 60909: rated voltage at the main tap", "hv_voltage")
+    lv_main_voltage: str | None = key("IEC 60909: rated voltage at the main tap", "lv_voltage")
+    tv_main_voltage: str | None = key("IEC 60909: rated voltage at the main tap", "tv_voltage")
+    lv_rating: str | None = key("IEC 60909: of three windings, that winding's own rating, for KT", "rating")
+    tv_rating: str | None = key("IEC 60909: of three windings, that winding's own rating, for KT", "rating")
+    kt: float | str | None = key("IEC 60909: KT for the maximum, 0.5 to 1.5; 1 for an equivalent", "by its reactance")
+    z0_tee: Sequence[str] | None = key(
+        "IEC 60909: an uneven zero-sequence T in place of z0 and zm0: its HV leg, LV leg and magnetising foot", "none"
+    )
+    on_load_taps: bool | None = key("IEC 60909: whether a unit transformer has an on-load tap changer", "false")
+    unit_tap: float | str | None = key("IEC 60909: if it has none, the share pT in KSO's 1 − pT", "0")
 
 
 @table
@@ -272,6 +295,7 @@ class Shunt:
     x0: str | None = _reactance("z0")
     x_over_r: float | str | None = key(_X_OVER_R, "none")
     r_over_x: float | str | None = key(_R_OVER_X, "none")
+    counted: bool | None = key("IEC 60909: whether its z0 stays in the network; z1 never does", "if z1 is isolated")
 
 
 @table

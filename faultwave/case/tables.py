@@ -69,6 +69,14 @@ class Simulation:
 
 
 @table
+class Iec60909:
+    """What IEC 60909's method needs of the whole network. It bears on no other result."""
+
+    lv_tolerance: str | None = key('Of the voltage below 1 kV: "6 %" (c = 1.05 and 0.95) or "10 %" (1.1, 0.9)', "10 %")
+    end_temperature: float | str | None = key("In °C, of each line that gives none; the minimum needs it", "none")
+
+
+@table
 class Claims:
     """Values from elsewhere, to be checked against the solution."""
 
@@ -79,6 +87,7 @@ class Claims:
     base: str | None = key("The power that their per-unit values refer to", "base_power")
     reference: str | int | None = key("The bus or fault whose prefault phase-a voltage is their 0°", "the emfs' 0°")
     shifts: str | None = key('"neglected" if they were worked with no transformer shifts', "included")
+    standard: str | None = key('"iec60909-max" or "iec60909-min", if they were worked by it', "that of the run")
 
 
 @table
@@ -108,7 +117,7 @@ TABLES: dict[str, type] = {
     "claims": Claims,
 }
 BUS_TABLES = ("buses", "start_voltages")  # a voltage for each name
-SINGLE_TABLES: dict[str, type] = {"simulation": Simulation, "record": Record}
+SINGLE_TABLES: dict[str, type] = {"simulation": Simulation, "record": Record, "iec60909": Iec60909}
 FORMAT = 1
 
 
@@ -138,6 +147,7 @@ class Contents:
     simulation: Simulation = field(default_factory=Simulation)
     claims: Mapping[str, Claims] = field(default_factory=FrozenDict)
     record: Record = field(default_factory=Record)
+    iec60909: Iec60909 = field(default_factory=Iec60909)
     scenarios: Mapping[str, Mapping[str, Any]] = field(default_factory=FrozenDict)
     # The file or example that it came from, for messages and for the report's folder.
     origin: str = field(default="", compare=False)

@@ -62,6 +62,7 @@ class Draft:
         self.unsuited: dict[str, list[float]] = {}  # the degrees of a transformer's shifts that its group cannot have
         self.dependent: dict[str, tuple[complex, int]] = {}  # MVA at 1 pu, and the power of the voltage that it goes by
         self._notes: dict[str, list[str]] = defaultdict(list)
+        self.added: list[tuple[str, str]] = []  # each element's table and name, in order
         self._names: set[str] = set()
         self._tied = Groups()
 
@@ -112,6 +113,7 @@ class Draft:
     def add(self, table: str, name: str, **keys: Any) -> str:
         name = unused_name(name, self._names, " ")
         self._names.add(name)
+        self.added.append((table, name))
         self.tables[table][name] = {key.removesuffix("_"): value for key, value in keys.items() if value is not None}
         return name
 

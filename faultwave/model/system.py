@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from faultwave.model import elements as kinds
 from faultwave.model.events import Event, FaultData, OpenData, Place, Timing
+from faultwave.model.nameplates import Nameplates
 from faultwave.model.nominal import Nominal, OffStar
 from faultwave.model.signals import ABC, Signal, in_order
 from faultwave.text.quantities import Quantity
@@ -25,6 +26,7 @@ class Convention(NamedTuple):
     base: float | None = None  # the power that its per-unit values refer to
     reference: str | None = None  # the bus or fault whose prefault phase-a voltage is its 0°
     shifts_neglected: bool = False
+    standard: str = ""
 
 
 class Claim(NamedTuple):
@@ -91,6 +93,8 @@ class System:
     split_phase: frozenset[str] = frozenset()
     changes: tuple[Change, ...] = ()  # if it is the nearest passive version of what the case gives
     off_star: OffStar = field(default_factory=dict)
+    nameplates: Nameplates | None = None
+    standard: str = ""  # if it is the case's network as that standard corrects it
 
     @property
     def nominal(self) -> Nominal:

@@ -18,11 +18,14 @@ from faultwave.arrays import Array, FrozenArrays, FrozenDict, frozen
 from faultwave.case.case import network_of, system_of
 from faultwave.errors import listing
 from faultwave.model.events import Place
+from faultwave.model.iec60909 import Method
+from faultwave.model.nameplates import standard_named
 from faultwave.model.signals import PHASES
 from faultwave.model.system import System
 from faultwave.text.files import PathLike
 from phasor.sweeps.currents import fault_currents, phase_spread
 from phasor.sweeps.places import along_line, at_buses, kinds_at, placed_fault, places_of
+from phasor.sweeps.standard import seen_from, standard_currents, uncorrected
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +51,10 @@ class Sweep(FrozenArrays):
         The fault's current in phases a, b and c, in per unit.
     warnings : tuple of str
         Of the default kinds: where a fault on other phases would draw over 5 % more or less.
+    standard : str
+        The standard by which it was made; empty for the physical currents.
+    assumptions : tuple of str
+        What that standard needs and the case left unsaid, and what was taken for it.
 
     Examples
     --------
@@ -61,6 +68,8 @@ class Sweep(FrozenArrays):
     columns: FrozenDict[Array]
     currents: Array
     warnings: tuple[str, ...] = ()
+    standard: str = ""
+    assumptions: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.currents)
@@ -77,6 +86,7 @@ class Sweep(FrozenArrays):
             ia, ib, ic              The fault's current in each phase, RMS amperes; infinite if nothing limits it,
                                     and NaN for a phase that is not there
             ig                      Its current to earth, 3 I0, RMS amperes
+            ip                      Only by a standard: the peak current, amperes
             rf, xf                  The fault impedance, ohms
             kv                      The nominal voltage, line to line, kilovolts
             r1, x1, r2, x2, r0, x0  The Thevenin impedances, ohms; infinite where there is no path, and NaN where a
@@ -167,6 +177,7 @@ def sweep(
     line: str | None = None,
     at: Iterable[float] | None = None,
     zf: str | Iterable[str] = "0 ohm",
+    standard: str | None = None,
 ) -> Sweep:
     """Fault every bus in turn, or those named, or points along a line. The case's own events are set aside.
 
@@ -185,6 +196,8 @@ def sweep(
         Fractions of the line's length from its from end, 0 to 1; by default every tenth.
     zf : str or list of str, default "0 ohm"
         Fault impedances, each with its unit: "10 ohm", "0.1+j0.02 pu".
+    standard : {"iec60909-max", "iec60909-min"}, optional
+        Give IEC 60909's Ik″, the corrected impedances and the peak `ip`, as pandapower describes the standard.
 
     Returns
     -------
@@ -210,7 +223,10 @@ def sweep(
     [855.0, 727.0]
     """
     case = network_of(case)
+    standard = standard_named(standard)
+    case = uncorrected(case) if standard else case
     system = replace(system_of(case), faults=(), opens=())
+    method = Method(system, standard) if standard else None
     phases = phases.split(",") if isinstance(phases, str) else phases
     kinds = [kind for kind in listed("phases", phases, str, 'kinds of fault, such as "ag,bc"') if kind.strip()]
     impedances = listed("zf", zf, object, 'an impedance with its unit, such as "10 ohm", or a list of them')
@@ -228,13 +244,18 @@ def sweep(
     keys = [{"phases": kind, "zf": Zf} for kind in kinds for Zf in impedances]
     wanted = np.repeat(applies, len(impedances), axis=1)
     faults = [[placed_fault(system, key | {"bus": near[k]}) for k in first_at] for key in keys]
-    Z_th, V_f, floating = at_buses(system, near) if line is None else along_line(system, places)
+    seen = seen_from(method, places) if method else None
+    Z_th, V_f, floating = seen[:3] if seen else at_buses(system, near) if line is None else along_line(system, places)
 
     I_abc, Zf = np.zeros((*wanted.shape, 3), complex), np.zeros(wanted.shape, complex)
+    ip = np.zeros(wanted.shape)
     for column, by_level in enumerate(faults):
         for k, fault in enumerate(by_level):
             here, Z_base = (level_of == k) & wanted[:, column], levels[k] ** 2 / system.base_power
-            I_abc[here, column] = fault_currents(fault, Z_base, Z_th[here], V_f[here], floating[here])
+            if seen:
+                I_abc[here, column], _, _, ip[here, column] = standard_currents(fault, Z_base, seen.at(here))
+            else:
+                I_abc[here, column] = fault_currents(fault, Z_base, Z_th[here], V_f[here], floating[here])
             Zf[here, column] = fault.zf
 
     # Each column is given by place, by fault or by both, and is then spread over the rows.
@@ -243,14 +264,14 @@ def sweep(
     earthed = np.array([by_level[0].ground is not None for by_level in faults])
     I_base = np.ones_like(volts) if system.per_unit else system.base_power / math.sqrt(3) / volts
     there = np.array([[phase in system.phases_at(place) for phase in PHASES] for place in places])
-    columns |= _current_columns(I_abc, earthed, there, I_base)
+    columns |= _current_columns(I_abc, earthed, there, I_base) | ({"ip": ip * I_base[:, None]} if seen else {})
     columns |= {"rf": Zf.real, "xf": Zf.imag, "kv": np.array(math.nan) if system.per_unit else volts[:, None] / 1e3}
     columns |= _impedance_columns(Z_th, floating, np.asarray(~there.all(axis=1)), volts**2 / system.base_power)
     if line is not None:
         columns |= {"line": np.array(line), "at": _fractions(system, places)[:, None]}
     table = FrozenDict((name, frozen(np.broadcast_to(values, Zf.shape)[wanted])) for name, values in columns.items())
     warnings = _uneven(names, phase_spread(Z_th, V_f, floating, there)) if usual else ()
-    return Sweep(case, table, frozen(I_abc[wanted]), warnings)
+    return Sweep(case, table, frozen(I_abc[wanted]), warnings, standard, method.assumptions() if method else ())
 
 
 def _uneven(names: Sequence[str | None], spread: Array) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.settings import read_tolerance
 from faultwave.case.written import clean_name
 from faultwave.errors import ChannelError, suggest
+from faultwave.model.nameplates import STANDARDS
 from faultwave.model.signals import SEQUENCES, phases_in_words, split_channel
 from faultwave.model.system import Claim, Convention, System
 from faultwave.text import quantities as q
@@ -77,7 +78,7 @@ def _convention(entry: Entry, system: System | None) -> Convention:
             entry.refuse(
                 "reference", f'"{reference}" has only {has}, and 0° is that of phase a. Name a bus that has it.'
             )
-    return Convention(base, reference or None, neglected)
+    return Convention(base, reference or None, neglected, entry.choice("standard", STANDARDS, ""))
 
 
 def _split(channel: str) -> tuple[str, str, str | None]:

@@ -19,6 +19,7 @@ from faultwave.case.resolve.events import absent_phases, check_phase_names, read
 from faultwave.case.resolve.lines import read_coupling, read_line, read_series_capacitor, read_series_reactor
 from faultwave.case.resolve.loads import read_load, read_shunt
 from faultwave.case.resolve.machines import read_motor
+from faultwave.case.resolve.nameplates import read_nameplates
 from faultwave.case.resolve.settings import read_record_table, read_settings, wants_passive
 from faultwave.case.resolve.single_phase import read_single_phase
 from faultwave.case.resolve.sources import read_source
@@ -88,6 +89,8 @@ def resolve(case: Contents, problems: Problems) -> System:
     start = read_start_voltages(case, context)
     sound = not problems
     if sound:
+        plates = read_nameplates(Entry(context, "iec60909", values_of(case.iec60909)), entries, system)
+        system = replace(system, nameplates=plates)
         layout.check_signals(context, system)
         layout.check_ideal_loops(context, system)
         conductors.check_three_phase_needs(context, system, setpoints)

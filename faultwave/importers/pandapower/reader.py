@@ -10,6 +10,7 @@ from typing import Any
 from faultwave.case.written import clean_name
 from faultwave.importers.draft import Draft, in_unit, quantity
 from faultwave.importers.fields import Row
+from faultwave.importers.pandapower.nameplates import Nameplates
 from faultwave.importers.pandapower.tables import HARMLESS, NEUTRAL, Tables
 from faultwave.importers.pandapower.transformers import Transformers
 from faultwave.importers.solution import Solution
@@ -69,14 +70,18 @@ class Reader:
             ("xward", "XW", self.ward),
             ("dcline", "DC", self.dc_line),
         )
+        plates = Nameplates(self.draft, any("endtemp_degree" in row for row in self.tables.rows("line").values()))
         for table, prefix, add in readers:
             for name, row in self._in_service(table, prefix):
+                first = len(self.draft.added)
                 add(name, row)
+                plates.add(row, self.draft.added[first:])
                 self.draft.name_unread(row, HARMLESS, NEUTRAL)
         self.draft.row = None
+        plates.finish()
         self.tables.name_the_rest()
         self._take_results()
-        self.draft.note("No IEC 60909 voltage or correction factors are applied: faults start from the load flow")
+        self.draft.note("No IEC 60909 factors are applied without --standard: faults start from the load flow")
 
     def _bus(self, index: int) -> str:
         if index not in self.names:

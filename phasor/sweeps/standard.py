@@ -1,0 +1,189 @@
+"""IEC 60909's currents on the corrected network, as pandapower finds them.
+
+The equivalent source c Un / √3 is the prefault voltage of the port equation. Converters add a current in phase, and
+method C gives the peak factor from the driving-point impedance Zc at 0.4 f::
+
+    Ik″ = Ik1″ + Ik2″,    Ik2″ = |Σ Z_kj I_j| / |Z_kk + Zf|
+    ip = √2 (κ Ik1″ + Ik2″),    κ = 1.02 + 0.98 exp(−3 R/X),    R/X = 0.4 Rc / Xc
+"""
+
+import copy
+import math
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from faultwave import Case, CaseError
+from faultwave.arrays import Array
+from faultwave.case.case import system_of
+from faultwave.errors import listing
+from faultwave.model.events import FaultData, Place
+from faultwave.model.iec60909 import LOW_FREQUENCY, Method, no_load_voltages
+from faultwave.model.nameplates import in_words
+from faultwave.model.system import System
+from faultwave.text.display import amount
+from phasor.superposition import Solver
+from phasor.sweeps.currents import fault_currents
+from phasor.sweeps.driving_points import driving_points
+from phasor.sweeps.places import along_line
+
+
+class Seen(NamedTuple):
+    """The corrected network from each of some places, in per unit."""
+
+    Z_th: Array  # (places, 3, 3)
+    V_f: Array  # (places, 3): the equivalent source
+    floating: Array  # (places, 3, 3)
+    Z_c: Array  # (places,): Z1 at method C's frequency
+    V_converters: Array  # (places, 2): |Σ Z_kj I_j| in a three-phase fault, and in any other
+
+    def at(self, chosen: Array) -> "Seen":
+        return Seen(*(part[chosen] for part in self))
+
+
+class Currents(NamedTuple):
+    """Of one kind of fault at each place, in per unit."""
+
+    I_abc: Array  # (places, 3), with the converters' part
+    converters: Array  # that part of the largest phase
+    kappa: Array
+    ip: Array
+
+
+class Level(NamedTuple):
+    """The standard's figures at one fault, in amperes; in per unit for a case with no voltages."""
+
+    ik: float  # Ik″, RMS, in the phase that draws the most
+    kappa: float
+    ip: float
+    c: float
+    converters: float  # their part of `ik`
+
+
+def seen_from(method: Method, places: Sequence[Place], without: Collection[str] = (), peak: bool = True) -> Seen:
+    """A fault inside a power-station unit has a network of its own; all the others share one."""
+    system, count = method.system, len(places)
+    groups: dict[str, list[int]] = defaultdict(list)
+    for k, place in enumerate(places):
+        groups[method.inside.get(place.bus or "", "")].append(k)
+    Z_th, floating = np.zeros((2, count, 3, 3), complex)
+    V_f, Z_c, V_converters = np.zeros((count, 3), complex), np.ones(count, complex), np.zeros((count, 2))
+    V_f[:, 1] = [method.source_voltage(place.bus) if place.bus else method.c(system.bus_near(place)) for place in places]
+    for inside, members in groups.items():
+        network, here = replace(method.network(inside, without), faults=(), opens=()), [places[k] for k in members]
+        Z_th[members], floating[members], V_converters[members] = _equivalents(network, here, method.converters)
+        if peak:
+            Z_c[members] = _equivalents(method.at_low_frequency(network), here, {})[0][:, 1, 1]
+    return Seen(Z_th, V_f, floating, Z_c, V_converters)
+
+
+def _equivalents(network: System, places: Sequence[Place], converters: dict[str, float]) -> tuple[Array, Array, Array]:
+    solver, number = Solver(network), {bus: k for k, bus in enumerate(network.buses)}
+    nodes, Z_buses = solver.network.bus_nodes, driving_points(solver.tableau)
+    near = [number[network.bus_near(place)] for place in places]
+    Z_th, floating = Z_buses[near], solver.islands.floating(nodes[near])
+    along = [k for k, place in enumerate(places) if place.at is not None]
+    if along:
+        Z_th[along], _, floating[along] = along_line(network, [places[k] for k in along])
+    if not converters:
+        return Z_th, floating, np.zeros((len(places), 2))
+    # Each converter's current lags its bus's no-load voltage as a bolted fault's there would, or else by 90°.
+    voltages, injected = no_load_voltages(network)[0], np.zeros((solver.tableau.size, 2), complex)
+    for bus, current in converters.items():
+        if bus in voltages:
+            lags = np.array([np.angle(Z_buses[number[bus], 1, 1]), math.pi / 2])
+            injected[nodes[number[bus], 1]] += current * np.exp(1j * (np.angle(voltages[bus]) - lags))
+    V_buses = solver.tableau.solve(injected)[nodes[:, 1]]
+    V = V_buses[near]
+    for k in along:  # with no charging, the voltage is linear along a line
+        V[k] += (V_buses[number[network.terminals[str(places[k].branch)][1]]] - V[k]) * places[k].at
+    return Z_th, floating, np.abs(V)
+
+
+def standard_currents(fault: FaultData, Z_base: float, seen: Seen) -> Currents:
+    """pandapower has no two-phase fault to earth. In that, converters count as in any linear network."""
+    I_abc = fault_currents(fault, Z_base, seen.Z_th, seen.V_f, seen.floating)
+    own = np.abs(I_abc).max(axis=1)
+    Zf = (fault.zf if len(fault.phases) == 1 else sum(fault.legs) / len(fault.legs)) / Z_base
+    fed = (own > 1e-9) & np.isfinite(own)
+    added = np.zeros(len(own))
+    if len(fault.phases) == 2 and fault.ground is not None:
+        added[fed] = own[fed] * seen.V_converters[fed, 0] / seen.V_f[fed, 1].real
+    else:
+        V, Z = seen.V_converters[fed, int(len(fault.phases) < 3)], np.abs(seen.Z_th[fed, 1, 1] + Zf)
+        added[fed] = np.divide(V, Z, out=np.zeros(len(V)), where=Z > 1e-12)
+    I_abc[fed] *= 1 + (added[fed] / own[fed])[:, None]
+    R, X = np.maximum(seen.Z_c.real + Zf.real, 0), seen.Z_c.imag / LOW_FREQUENCY + Zf.imag
+    kappa = 1.02 + 0.98 * np.exp(-3 * np.divide(R, X, out=np.where(R > 0, math.inf, 0.0), where=X > 0))
+    return Currents(I_abc, added, kappa, math.sqrt(2) * (kappa * own + added))
+
+
+def level_at(method: Method, fault: FaultData, without: Collection[str] = (), peak: bool = True) -> Level:
+    """Ik″, κ and ip of one fault alone. `without` are corrections that are not made; with no `peak`, only Ik″ holds."""
+    system, bus = method.system, method.system.bus_near(fault.place)
+    seen = seen_from(method, [fault.place], without, peak)
+    found = standard_currents(fault, system.buses[bus] ** 2 / system.base_power, seen)
+    I_base = 1.0 if system.per_unit else system.base_power / math.sqrt(3) / system.buses[bus]
+    ik, ip, added = (float(np.abs(part).max()) * I_base for part in (found.I_abc, found.ip, found.converters))
+    return Level(ik, float(found.kappa[0]), ip, method.c(bus), added)
+
+
+def corrected_system(system: System, standard: str) -> System:
+    """The corrected network with the system's fault, as either solver takes it.
+
+    By Thevenin's theorem the equivalent source is the same as emfs that give its voltage at the fault, at 0°.
+    """
+    cure = "or leave out the standard, for the physical currents."
+    if system.opens:
+        advice = f"IEC 60909's method has no open conductors. Remove it, {cure}"
+        raise CaseError(system.origin, [(system.opens[0].key, advice)])
+    if len({fault.place for fault in system.faults}) > 1:
+        advice = f"IEC 60909's method has its equivalent source at one place. Make each fault a scenario, {cure}"
+        raise CaseError(system.origin, [("faults", advice)])
+    method = Method(system, standard)
+    place = system.faults[0].place if system.faults else Place()
+    network = method.network(method.inside.get(place.bus or "", ""))
+    warnings, scale = [], complex(method.c(network.sources[0].bus))
+    for fault in system.faults[:1]:
+        solver, level = Solver(network), level_at(method, fault, peak=False) if method.converters else None
+        V = solver.tableau.prefault[solver.network.point_of(fault)[1]]
+        wanted = method.source_voltage(place.bus) if place.bus else method.c(system.bus_near(place))
+        if level and level.converters:
+            wanted *= level.ik / (level.ik - level.converters)
+            warnings.append(
+                f"sources: converters add {amount(level.converters, system.current_unit)} to Ik″. The source at the "
+                f"fault is raised to {wanted:.4f} pu to carry that, so the other currents and the voltages include it."
+            )
+        scale = wanted / V if abs(V) > 1e-9 else scale
+    if loops := no_load_voltages(network)[1]:
+        warnings.append(
+            f"transformers: the rated ratios disagree round the loop that {listing(loops, 3)} closes. The fault's "
+            "current is the standard's, but those of the branches include what circulates before it."
+        )
+    note = f"standard: the network is corrected for {in_words(standard)}, as pandapower describes it."
+    return replace(
+        network,
+        sources=tuple(replace(source, emf=source.emf * scale) for source in network.sources),
+        warnings=(*system.warnings, *warnings),
+        assumptions=(note, *method.assumptions(), *system.assumptions),
+    )
+
+
+def corrected_case(case: Case, standard: str) -> Case:
+    """The case as written, with the corrected network behind it. With no standard, the case itself."""
+    if not standard:
+        return uncorrected(case)
+    return _with_system(case, corrected_system(system_of(uncorrected(case)), standard))
+
+
+def uncorrected(case: Case) -> Case:
+    return case.replace() if system_of(case).standard else case
+
+
+def _with_system(case: Case, system: System) -> Case:
+    case = copy.copy(case)
+    object.__setattr__(case, "_system", system)
+    return case
