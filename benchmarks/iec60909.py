@@ -24,14 +24,14 @@ KINDS = {"3ph": "abc", "2ph": "bc", "1ph": "ag"}
 def completed(net, group: str):
     """With the short-circuit data that these load-flow networks lack. The values are ours."""
     added = {
-        "ext_grid": dict(s_sc_max_mva=4100, s_sc_min_mva=2900, rx_max=0.11, rx_min=0.17)
-        | dict(x0x_max=1.3, x0x_min=1.6, r0x0_max=0.14, r0x0_min=0.21),
-        "gen": dict(sn_mva=730, vn_kv=21.5, xdss_pu=0.19, rdss_ohm=0.003, cos_phi=0.87),
-        "sgen": dict(k=1.2, sn_mva=0.4),
-        "line": dict(endtemp_degree=80, r0_ohm_per_km=3.1 * net.line.r_ohm_per_km)
-        | dict(x0_ohm_per_km=3.4 * net.line.x_ohm_per_km, c0_nf_per_km=0.6 * net.line.c_nf_per_km),
-        "trafo": dict(vk0_percent=0.9 * net.trafo.vk_percent, vkr0_percent=net.trafo.vkr_percent)
-        | dict(mag0_percent=100, mag0_rx=0.05, si0_hv_partial=0.9),
+        "ext_grid": {"s_sc_max_mva": 4100, "s_sc_min_mva": 2900, "rx_max": 0.11, "rx_min": 0.17}
+        | {"x0x_max": 1.3, "x0x_min": 1.6, "r0x0_max": 0.14, "r0x0_min": 0.21},
+        "gen": {"sn_mva": 730, "vn_kv": 21.5, "xdss_pu": 0.19, "rdss_ohm": 0.003, "cos_phi": 0.87},
+        "sgen": {"k": 1.2, "sn_mva": 0.4},
+        "line": {"endtemp_degree": 80, "r0_ohm_per_km": 3.1 * net.line.r_ohm_per_km}
+        | {"x0_ohm_per_km": 3.4 * net.line.x_ohm_per_km, "c0_nf_per_km": 0.6 * net.line.c_nf_per_km},
+        "trafo": {"vk0_percent": 0.9 * net.trafo.vk_percent, "vkr0_percent": net.trafo.vkr_percent}
+        | {"mag0_percent": 100, "mag0_rx": 0.05, "si0_hv_partial": 0.9},
     }
     for table, columns in added.items():
         for column, value in columns.items():

@@ -284,9 +284,7 @@ class Method:
             "z_abc: IEC 60909's method takes {} as transposed.": [
                 line.name for line in system.lines if line.z_abc is not None
             ],
-            "model: IEC 60909's method takes {} as lumped.": [
-                line.name for line in system.lines if getattr(line, "distributed", False)
-            ],
+            "model: IEC 60909's method takes {} as lumped.": [line.name for line in system.lines if line.distributed],
             "iec60909.lv_tolerance: taken as 10 % for {}.": [
                 bus for bus in system.buses if self.plates.lv_tolerance is None and self._is_low(bus)
             ],

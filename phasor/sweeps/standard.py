@@ -71,7 +71,9 @@ def seen_from(method: Method, places: Sequence[Place], without: Collection[str] 
         groups[method.inside.get(place.bus or "", "")].append(k)
     Z_th, floating = np.zeros((2, count, 3, 3), complex)
     V_f, Z_c, V_converters = np.zeros((count, 3), complex), np.ones(count, complex), np.zeros((count, 2))
-    V_f[:, 1] = [method.source_voltage(place.bus) if place.bus else method.c(system.bus_near(place)) for place in places]
+    V_f[:, 1] = [
+        method.source_voltage(place.bus) if place.bus else method.c(system.bus_near(place)) for place in places
+    ]
     for inside, members in groups.items():
         network, here = replace(method.network(inside, without), faults=(), opens=()), [places[k] for k in members]
         Z_th[members], floating[members], V_converters[members] = _equivalents(network, here, method.converters)

@@ -113,7 +113,7 @@ def without_empty_columns(table: Table) -> Table:
 
 
 def _set_heading(claim: Claim) -> str:
-    base, reference, shifts_neglected = claim.convention
+    base, reference, shifts_neglected, standard = claim.convention
     terms = [
         f"stage {claim.stage}",
         f"per unit on {base / 1e6:g} MVA" if base else "",

@@ -84,7 +84,9 @@ class Nameplates:
                 more[f"{ours}_rating"] = quantity(row[f"sn_{theirs}_mva"], "MVA")
         if three:
             if row.get("tap_at_star_point") and any(key.endswith("main_voltage") for key in more):
-                self.draft.note("With a tap at the star point, IEC 60909's method gets the impedances at that tap", name)
+                self.draft.note(
+                    "With a tap at the star point, IEC 60909's method gets the impedances at that tap", name
+                )
             return more
         self._transformers[row.index] = name
         if row.get("power_station_unit"):
