@@ -186,9 +186,13 @@ def opendss_fault_study(script: Path) -> tuple[Callable[[], None], Callable[[str
         dss.Loads.kvar(power.imag)
     dss.Command("solve")
 
+    order: dict[str, list[int]] = {}  # of each bus's nodes in its matrices, which `Bus.Nodes` would sort
+    for bus, _, node in (name.rpartition(".") for name in dss.Circuit.AllNodeNames()):
+        order.setdefault(bus, []).append(int(node))
+
     def earth_fault(bus: str, phase: str) -> float:
         dss.Circuit.SetActiveBus(bus)
-        nodes = dss.Bus.Nodes()
+        nodes = order[bus]
         k, impedances = nodes.index("abc".index(phase) + 1), np.array(dss.Bus.ZscMatrix()).view(complex)
         return float(abs(np.array(dss.Bus.Voc()).view(complex)[k] / impedances[k * len(nodes) + k]))
 

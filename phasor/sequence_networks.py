@@ -77,6 +77,7 @@ class Network:
         self.system = system
         self.sequence_of: list[int] = []  # each node's
         self.branches: list[Branch] = []
+        self.conductors_at: dict[int, int] = {}  # of each point that lacks a phase, by its first node
         self.buses = {bus: self.add_point(system.phases_of(bus)) for bus in system.buses}
         self.bus_nodes = np.array(list(self.buses.values()))  # (buses, 3)
         self.mutuals: list[tuple[int, int, complex]] = []  # (branch, branch, Z)
@@ -110,6 +111,7 @@ class Network:
         for phase in "abc" if len(phases) < 3 else "":
             if phase not in phases:
                 self.add_branch("", on_conductor(point, phase), 1)
+                self.conductors_at[point[0]] = len(phases)
         return point
 
     def add_branch(self, owner: str, weights: Weights, Z: complex, E: complex = 0) -> int:

@@ -90,6 +90,7 @@ def _shapes(network: Network) -> dict[int, Shape]:
     """
     pairs = [branch.weights for branch in network.branches if len(branch.weights) == 2]
     anchored = {branch.weights[0][0] for branch in network.branches if len(branch.weights) == 1}
+    anchored |= _charged_nodes(network)
     groups = [
         V for V, agree in no_load_voltages(pairs, range(len(network.sequence_of))) if agree and anchored.isdisjoint(V)
     ]
@@ -102,7 +103,8 @@ def _shapes(network: Network) -> dict[int, Shape]:
         levels.impose((place[node][0], place[node][1] * w) for node, w in weights if node in place)
 
     # Those on one point come first, as they leave the least for the others to do.
-    others = sorted((branch.weights for branch in network.branches if len(branch.weights) > 2), key=len)
+    others = [branch.weights for branch in network.branches if len(branch.weights) > 2]
+    others = sorted((weights for weights in others if not anchored.issuperset(dict(weights))), key=len)
     for point, Y in network.charging:
         if not all(node not in place or levels.is_zero(place[node][0]) for node in point):
             Y = Y / np.abs(Y).max()
@@ -114,6 +116,16 @@ def _shapes(network: Network) -> dict[int, Shape]:
         min(groups[free]): {node: level * ratio for k, level in moved.items() for node, ratio in groups[k].items()}
         for free, moved in levels.basis().items()
     }
+
+
+def _charged_nodes(network: Network) -> set[int]:
+    """The points at which every conductor has capacitance to the ground. On a feeder, that is most of them."""
+    if not network.charging:
+        return set()
+    points, Y = map(np.array, zip(*network.charging, strict=True))
+    ranks = (np.linalg.svd(Y, compute_uv=False) > 1e-9 * np.abs(Y).max(axis=(1, 2))[:, None]).sum(axis=1)
+    present = np.array([network.conductors_at.get(node, 3) for node in points[:, 0].tolist()])
+    return set(points[ranks == present].ravel().tolist())
 
 
 def _overlapping(shapes: dict[int, Shape]) -> Iterable[dict[int, Shape]]:

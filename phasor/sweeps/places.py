@@ -8,7 +8,7 @@ import numpy as np
 
 from faultwave import FaultwaveError
 from faultwave.arguments import expect, listed
-from faultwave.arrays import Array
+from faultwave.arrays import Array, building
 from faultwave.case.resolve.entry import Context, Entry
 from faultwave.case.resolve.events import absent_phases, is_any_phase, on_phases, parse_phases, read_fault
 from faultwave.case.written import unused_name
@@ -77,6 +77,7 @@ def kinds_at(system: System, places: Sequence[Place], asked: Sequence[str], mova
     return kinds, applies
 
 
+@building()
 def at_buses(system: System, buses: Sequence[str]) -> tuple[Array, Array, Array]:
     """Z_th (places, 3, 3) and V_f (places, 3) in per unit, and `Islands.floating`, from one network."""
     solver = Solver(system)

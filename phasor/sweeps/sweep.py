@@ -263,7 +263,7 @@ def sweep(
     columns = {"bus": np.array(names)[:, None], "phases": np.array([by_level[0].kind for by_level in faults])}
     earthed = np.array([by_level[0].ground is not None for by_level in faults])
     I_base = np.ones_like(volts) if system.per_unit else system.base_power / math.sqrt(3) / volts
-    there = np.array([[phase in system.phases_at(place) for phase in PHASES] for place in places])
+    there = np.array([[phase in own for phase in PHASES] for own in map(system.phases_at, places)])
     columns |= _current_columns(I_abc, earthed, there, I_base) | ({"ip": ip * I_base[:, None]} if seen else {})
     columns |= {"rf": Zf.real, "xf": Zf.imag, "kv": np.array(math.nan) if system.per_unit else volts[:, None] / 1e3}
     columns |= _impedance_columns(Z_th, floating, np.asarray(~there.all(axis=1)), volts**2 / system.base_power)
