@@ -17,18 +17,28 @@ from faultwave.model.elements import LineData
 def corrected(Z: complex, Y: complex) -> tuple[complex, complex]:
     """The factors by which Z′ differs from Z, and Y′ from Y."""
     gamma_l = cmath.sqrt(Z * Y)
+    if not gamma_l:
+        return 1, 1
     return cmath.sinh(gamma_l) / gamma_l, cmath.tanh(gamma_l / 2) / (gamma_l / 2)
+
+
+def line_modes(line: LineData) -> list[tuple[complex, complex]]:
+    """Z and C between the conductors, and of what they have in common.
+
+    With n conductors the latter is Z1 + (Z0 − Z1) n / 3, which for three is Z0.
+    """
+    n = len(line.phases)
+    return [(line.z1, line.c1), (line.z1 + (line.z0 - line.z1) * n / 3, line.c1 + (line.c0 - line.c1) * n / 3)]
 
 
 def equivalent_pi(line: LineData, share: float, omega: float) -> LineData:
     """A line of which this share, as a nominal π, equals the same share of the distributed one.
 
-    Its capacitances are complex, since Y′ has a conductance. With n conductors, what they have in common sees
-    Z1 + (Z0 − Z1) n / 3, which for three is Z0.
+    Its capacitances are complex, since Y′ has a conductance.
     """
     n = len(line.phases)
     modes: list[tuple[complex, Any]] = []
-    for Z, C in ((line.z1, line.c1), (line.z1 + (line.z0 - line.z1) * n / 3, line.c1 + (line.c0 - line.c1) * n / 3)):
+    for Z, C in line_modes(line):
         of_Z, of_Y = corrected(Z * share, 1j * omega * C * share)
         modes.append((Z * of_Z, C * of_Y))
     (Z1, C1), (Z0, C0) = modes

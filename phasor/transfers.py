@@ -9,11 +9,15 @@ and s J at its far end, and the section's own branch then carries its mean curre
 That is exact for series impedance and coupling. A fault also cuts a section's capacitance, which this leaves at the
 ends; it is exact again at any place where the system has an event, since the section ends there.
 
+On a distributed line it is exact anywhere. In each mode 1 − s becomes sinh γl(1 − s) / sinh γl, s becomes
+sinh γls / sinh γl, and Z_section is that of the exact π.
+
 Everything is in per unit.
 """
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -27,6 +31,7 @@ from faultwave.model.events import Place
 from faultwave.model.signals import ABC, COMPONENTS
 from faultwave.model.system import System
 from phasor.fortescue import A
+from phasor.long_line import equivalent_pi, line_modes
 from phasor.sequence_networks import Point
 from phasor.superposition import Solver
 
@@ -35,7 +40,7 @@ _AT_ONCE = 40  # spans, which bounds the memory of a solve
 
 
 class Span(NamedTuple):
-    """One π section of a line, from `start` to `end` along it; or a bus, which has no length."""
+    """One section of a line, from `start` to `end` along it; or a bus, which has no length."""
 
     name: str
     start: float
@@ -44,6 +49,7 @@ class Span(NamedTuple):
     far_phases: str
     near: Point
     far: Point
+    gamma_l: tuple[complex, ...] = ()  # if it is distributed: between the conductors, and common to them
 
 
 class Spans(NamedTuple):
@@ -60,9 +66,28 @@ class Spans(NamedTuple):
         arrays = (array[list(chosen)] for array in (self.Z_ends, self.Z_own, self.H_ends))
         return Spans([self.spans[k] for k in chosen], self.reader[rows], *arrays)
 
+    def division(self, shares: Array) -> Array:
+        """(n, m, 3, 6): a place's voltages from the ends', and transposed, what each end gives of a current drawn."""
+        sides = np.stack([1 - shares, shares], axis=-1)
+        weights = sides[..., None, :, None] * np.eye(3, dtype=complex)[:, None]
+        for k, span in enumerate(self.spans):
+            if span.gamma_l:
+                there = np.array([phase in span.phases for phase in ABC])
+                common = np.outer(there, there) / there.sum()
+                weights[k] = sum(
+                    (np.sinh(gamma_l * sides[k]) / np.sinh(gamma_l))[:, None, :, None] * part[:, None]
+                    for gamma_l, part in zip(span.gamma_l, (np.eye(3) - common, common), strict=True)
+                )
+        return weights.reshape(*shares.shape, 3, 6)
+
     def seen_from(self, shares: Array, state: Array) -> tuple[Array, Array, Array]:
         """V_f (n, m, 3), Z_th (n, m, 3, 3) and H (n, m, channels, 3) at m shares of each span, (n, m)."""
-        far = shares[..., None, None]
+        if any(span.gamma_l for span in self.spans):
+            W = self.division(shares)
+            V, drawn = (self.reader @ state).reshape(-1, 1, 6, 1), W.swapaxes(-1, -2)
+            Z_th = W @ self.Z_ends[:, None] @ drawn + W[..., :3] @ self.Z_own[:, None] @ W[..., 3:]
+            return (W @ V)[..., 0], Z_th, self.H_ends[:, None] @ drawn
+        far = shares[..., None, None]  # the same, but the weights are numbers, which is quicker
         near, Z, H = 1 - far, self.Z_ends[:, None], self.H_ends[:, None]
         V = (self.reader @ state).reshape(-1, 1, 1, 6)
         between = Z[..., :3, 3:] + Z[..., 3:, :3] + self.Z_own[:, None]
@@ -95,9 +120,10 @@ class Transfers:
         spans, near = [], self.network.buses[line.from_bus]
         for start, end in self.system.sections(line):
             far = self.network.sides[Place(None, line.name, end)][0]
-            spans.append(
-                Span(line.name, start, end, line.phases, line.to_phases if end == 1 else line.phases, near, far)
-            )
+            modes = line_modes(line) if line.distributed else ()
+            gamma_l = tuple(cmath.sqrt(1j * self.system.omega * Z * C) * (end - start) for Z, C in modes)
+            far_phases = line.to_phases if end == 1 else line.phases
+            spans.append(Span(line.name, start, end, line.phases, far_phases, near, far, gamma_l))
             near = far
         return spans
 
@@ -135,6 +161,8 @@ class Transfers:
         if span.end:
             line = self.system.branches[span.name]
             assert isinstance(line, LineData)
+            if line.distributed:
+                line = equivalent_pi(line, span.end - span.start, self.system.omega)
             there = [ABC.index(phase) for phase in line.phases]
             Z[np.ix_(there, there)] = (
                 line.z1 * np.eye(3) + (line.z0 - line.z1) / 3 if line.z_abc is None else line.z_abc

@@ -82,7 +82,7 @@ def prefault_ignored(system: System) -> Iterator[System]:
     """No load and a flat 1 pu, with zero degrees at the first source or at the first event."""
     angles, first = shift_angles(system), system.sources[0]
     unloaded = tuple(replace(load, arms=()) for load in system.loads)
-    uncharged = tuple(replace(line, c1=0.0, c0=0.0, c_abc=None) for line in system.lines)
+    uncharged = tuple(replace(line, c1=0.0, c0=0.0, c_abc=None, distributed=False) for line in system.lines)
     flat = [
         source.emf * cmath.rect(math.sqrt(3) / system.buses[source.bus], -angles[source.bus])
         for source in system.sources

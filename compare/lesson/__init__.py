@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from compare.lesson import sections
+from compare.lesson.lattice import lattice
 from compare.lesson.subject import Subject
 from compare.report.writers.html import templates
 from faultwave import Case, FaultwaveError
@@ -48,6 +49,7 @@ def write_lesson(case: Case, path: PathLike) -> Path:
         "sequences": sections.sequences(subject),
         "clearing": sections.clearing(subject),
         "machine": sections.machine(subject),
+        "lattice": lattice(subject),
     }
     page = templates().get_template("lesson.html").render(data=data, plotly=get_plotlyjs())
     write_files({path: page})

@@ -72,6 +72,8 @@ def facts(subject: Subject) -> Data:
         "lossless": constant == math.inf,
         "x_over_r": x_over_r(z) or "undefined",
         "lacking": "" if (phases := subject.system.phases_at(subject.event.place)) == ABC else phases_in_words(phases),
+        "distributed": subject.system.distributed,
+        "unphysical": [text for text in subject.warnings if text.startswith("sources:")],
         "compensated": any(isinstance(one, SeriesCapacitorData) for one in subject.system.series),
         "angle": round(subject.own_angle) % 360,
         "changed": passive.sentences(subject.validation.tolerance) if (passive := subject.validation.passive) else "",
@@ -113,7 +115,7 @@ def point_on_wave(subject: Subject) -> Data:
     if faults and np.hypot(*means) > 1e-3 * np.abs(rising.steady).max():
         quiet = round(math.degrees(math.atan2(-means[0], means[1])) % 180, 1)
     # Where every position needs a run of its own, slow runs get a coarser slider.
-    spacing = 45 if len(subject.system.buses) > 30 else 30 if subject.salient else 15
+    spacing = 45 if len(subject.system.buses) > 30 or subject.system.distributed else 30 if subject.salient else 15
     angles = quiet + np.arange(0, 181, 5 if linear else spacing)
     rows: list[Data] = []
     for ratio in (None, *_RATIOS):
@@ -244,7 +246,7 @@ def clearing(subject: Subject) -> Data:
 
 
 def machine(subject: Subject) -> Data | None:
-    if (found := measure_decrement(subject.case)) is None:
+    if subject.system.distributed or (found := measure_decrement(subject.case)) is None:
         return None
     rotors = [source.machine for source in subject.system.sources if isinstance(source.machine, Machine)]
     divisor, unit = prefixed(found.levels["subtransient"], found.unit)

@@ -144,13 +144,14 @@ class Model:
         transfers, tableau, count = self.transfers, self.transfers.tableau, len(self.evidence.before)
         V_f, Z_th, H = (part[0, 0] for part in span.seen_from(np.array([[share]]), self.state))
         Y = admittance(kind, Z_th, zf)
-        J, answer, port = Y @ V_f, H @ Y, (1 - share) * span.reader[:3] + share * span.reader[3:]
+        J, answer, division = Y @ V_f, H @ Y, span.division(np.array([[share]]))[0, 0]
+        port = sparse.csr_array(division) @ span.reader
         gains, to_port = transfers.gains, transfers.gains_of(port)
         through_fault = answer @ to_port
-        standing, added = (tableau.Z @ x[tableau.nodes :] for x in (self.state, tableau.solve(drawn(port) @ J)))
+        standing, added = (tableau.Z @ x[tableau.nodes :] for x in (self.state, tableau.solve(drawn(span.reader) @ (J @ division))))
         direct, indirect = gains[:, tableau.nodes :], through_fault[:, tableau.nodes :]
         impedances = np.vstack([direct * standing, direct * added + indirect * (standing + added)]) @ self._groups
-        own = share * (1 - share) * span.Z_own[0] @ J
+        own = division[:, :3] @ span.Z_own[0] @ division[:, 3:] @ J
         for part, drop in (("z", own), ("z0", np.full(3, own.mean())), ("z1", own - own.mean())):
             if (datum := (f"lines.{span.spans[0].name}", part)) in self.data:
                 impedances[count:, self.data.index(datum)] -= answer @ drop

@@ -154,8 +154,8 @@ def refitted(model: Model, fit: Fit, rounds: int = 2) -> Fit:
 
 
 def cut_at(system: System, fit: Fit) -> System:
-    """With the line's capacitance divided as the fault divides it. A line with none needs no cut."""
-    if fit.at is None or not ((line := _line(system, fit.name)).c1 or line.c0):
+    """With the line's capacitance divided as the fault divides it. One with none, or distributed, needs no cut."""
+    if fit.at is None or not ((line := _line(system, fit.name)).c1 or line.c0) or line.distributed:
         return system
     name = unused_name("F", {*system.buses, *(element.name for element in system.elements)})
     place = Place(None, fit.name, round(min(max(fit.at, 1e-3), 1 - 1e-3), 6))

@@ -17,7 +17,7 @@ from emt.algebra.elimination import Form, combine
 from emt.algebra.matrices import as_rows
 from emt.circuit.netlist import Netlist, Nodes, Probe, balanced, between
 from emt.circuit.sources import add_source
-from emt.circuit.travelling import Channel, Clock, add_waves
+from emt.circuit.travelling import Channel, Clock, Piece, add_waves
 from emt.circuit.windings import add_earthing, add_single_phase, add_transformer
 from faultwave.arrays import Array, building
 from faultwave.errors import CaseError
@@ -61,6 +61,7 @@ class Circuit:
         self.system, self._metered = system, metered
         self.net = net = Netlist()
         self.clock, self.waves = clock or Clock(system), list[Channel]()
+        self.pieces: dict[str, list[Piece]] = defaultdict(list)  # of each distributed line
         self.buses = {bus: net.nodes_for(system.phases_of(bus)) for bus in system.buses}
         self.poles: dict[int, Pole] = {}
         self.probes: dict[str, list[Probe]] = {}
@@ -179,13 +180,15 @@ class Circuit:
         inside = [event for event in self._events_on[line.name] if event.place.at is not None]
         for start, end in self.system.sections(line):
             far = last if end == 1 else self.net.nodes_for(line.phases)
-            ends = [*near.values()], [*far.values()]
+            ends, first = ([*near.values()], [*far.values()]), len(self.waves)
             if modes := self.clock.modes.get((line.name, start)):
                 waves, drawn = add_waves(self.net, line.key, modes, self.clock.tick, *ends)
                 self.waves += waves
                 slopes = [[Form() for _ in nodes] for nodes in ends]
             else:
                 drawn, slopes = self._pi_section(line, end - start, *ends)
+            if line.distributed:
+                self.pieces[line.name].append(Piece(start, end, ends, range(first, len(self.waves))))
             if start == 0:
                 self._ammeter(f"{line.name}@{line.from_bus}", line.phases, drawn[0], slopes[0])
             if end == 1:

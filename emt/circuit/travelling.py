@@ -55,6 +55,15 @@ class Channel(NamedTuple):
     branches: tuple[int, int]
 
 
+class Piece(NamedTuple):
+    """A stretch of line: where it lies, its conductors' nodes at each end, and which of the circuit's modes are its."""
+
+    start: float
+    end: float
+    nodes: tuple[list[int], list[int]]
+    modes: range
+
+
 def whole_ticks(delay: float, tick: float) -> int:
     return math.floor(delay / tick + 1e-6)
 

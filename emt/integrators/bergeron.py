@@ -31,6 +31,8 @@ from faultwave.arrays import Array
 # A part of a tick is made up of so many digits in base 16.
 _DIGITS = 10
 _AT_A_TICK = 1e-6  # of a tick
+# Up to so many entries in M, calling for a product costs more than the product, so several ticks are taken in one.
+_SMALL, _MOST_AT_ONCE = 20_000, 16
 
 
 class Bergeron(Integrator, Stepper):
@@ -48,6 +50,7 @@ class Bergeron(Integrator, Stepper):
         self.counts = [whole_ticks(channel.mode.delay, self.tick) for channel in circuit.waves]
         self.size = self.network.size + 2 * sum(count + 1 for count in self.counts) + 1
         self.block = max(16, min(1024, 2**21 // self.size))
+        self._powers: dict[int, Any] = {}
 
     def _with_slopes(self, topology: Topology, A: Array, meaning: CircuitState) -> MatrixExponential:
         first = len(A) - 2 - 2 * len(self.ends) + np.arange(len(self.ends))
@@ -61,6 +64,11 @@ class Bergeron(Integrator, Stepper):
         """From just after one tick to just after the next. The state's last entry is left out."""
         cells = sparse.eye_array(self.size - 1 - self.x.stop)
         return self._shift @ sparse.block_diag([self.lumped.transition(self.tick).T, cells], format="csr")
+
+    def _power(self, ticks: int) -> Any:
+        if ticks not in self._powers:
+            self._powers[ticks] = self._power(ticks // 2) @ self._power(ticks - ticks // 2) if ticks > 1 else self._M
+        return self._powers[ticks]
 
     @cached_property
     def _shift(self) -> Any:
@@ -95,36 +103,48 @@ class Bergeron(Integrator, Stepper):
 
     def _within_tick(self, x: Array, spans: Array) -> Array:
         """Each row of x moved on by its own span, of less than a tick."""
-        left = np.maximum(spans, 0) / self.tick
+        left, rows = np.maximum(spans, 0) / self.tick, np.arange(len(x))
         for transition in self._parts:
             digits, left = np.divmod(16 * left, 1)
-            for times in range(int(digits.max())):
-                x[digits > times] = x[digits > times] @ transition
-        return x
+            order = np.argsort(-digits)  # so that the rows which need another product lie together
+            x, left, rows = x[order], left[order], rows[order]
+            for count in np.searchsorted(-digits[order], -np.arange(digits.max())).tolist():
+                x[:count] = x[:count] @ transition
+        return x[np.argsort(rows)]
 
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
         times = state[-1] + h * np.arange(1, count + 1)  # from the latest tick
         ticks = np.floor(times / self.tick + _AT_A_TICK).astype(int)
         states, X, done = np.empty((count, self.size)), state[:-1].copy(), 0
         X[self.x.stop - 2 : self.x.stop] = oscillator(tau)
+        at_once = _MOST_AT_ONCE if self._M.nnz <= _SMALL else 1
         for k, wanted in enumerate(ticks.tolist()):
             if wanted and not done:
                 X, done = self._finish_tick(X, state[-1]), 1
-            for _ in range(wanted - done):
-                X = self._M @ X
+            for reached in range(done, wanted, at_once):
+                X = self._power(min(wanted - reached, at_once)) @ X
             states[k, :-1], done = X, wanted
         states[:, -1] = np.maximum(times - ticks * self.tick, 0)
         states[:, self.x] = self._within_tick(states[:, self.x], states[:, -1] - np.where(ticks, 0, state[-1]))
         return states
 
     def _finish_tick(self, X: Array, since: float) -> Array:
-        x = self._within_tick(X[None, self.x].copy(), np.array([self.tick - since]))[0]
+        x = self._within_tick(X[None, self.x], np.array([self.tick - since]))[0]
         return self._shift @ np.concatenate([x, X[self.x.stop :]])
 
     def circuit_state(self, states: Array) -> CircuitState:
         emfs = np.zeros((len(self.topology.circuit.net.branches), *states.shape[1:]))
         emfs[self.ends] = -states[self.e]
         return self.lumped.circuit_state(states[self.x])._replace(emfs=emfs, waves=states[self.network.order :])
+
+    def inside(self, states: Array, k: int, shares: Array) -> Array:
+        """For states in rows, each at a tick, the voltage of the circuit's k-th mode at these shares of its piece."""
+        first = self.x.stop + 2 * sum(count + 1 for count in self.counts[:k])
+        cells = np.arange(self.counts[k] + 1)
+        gone = cells * self.tick / self.topology.circuit.waves[k].mode.delay
+        onward, back = states[:, first + cells], states[:, first + len(cells) + cells]
+        pairs = zip(onward, back, strict=True)
+        return np.array([np.interp(shares, gone, one) + np.interp(1 - shares, gone, other) for one, other in pairs]) / 2
 
     def channels(self, states: Array, rows: Array | None, scale: Array | float = 1, out: Array | None = None) -> Array:
         return self.lumped.channels(states[:, self.x], rows, scale, out)

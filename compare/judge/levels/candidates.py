@@ -124,7 +124,7 @@ class Candidates:
 
     def _prefault(self) -> Iterator[Candidate]:
         system = self.system
-        uncharged = tuple(replace(line, c1=0.0, c0=0.0, c_abc=None) for line in system.lines)
+        uncharged = tuple(replace(line, c1=0.0, c0=0.0, c_abc=None, distributed=False) for line in system.lines)
         unloaded = replace(system, loads=tuple(replace(load, arms=()) for load in system.loads))
         if system.loads:
             yield Candidate(("prefault-ignored",), "the loads were left out", self._expected(unloaded), _MODEL)
