@@ -24,6 +24,7 @@ from faultwave.results.phasors import present
 from faultwave.text.display import percent
 
 _LARGE = 5000  # unknowns
+_MOST_PER_CYCLE = 4000
 
 
 def watched_signals(system: System) -> list[str]:
@@ -53,6 +54,8 @@ def with_transients(
 ) -> tuple[tuple[JudgedStage, ...], list[str]]:
     """The stages with their traces and transients, and a note on any rotor's effect. `end` is the run's, in seconds."""
     system, traced, gaps = setup.circuit.system, list(stages), []
+    if setup.circuit.waves:  # a peak between two fronts is brief, so sample at about every tick
+        per_cycle *= math.ceil(min(2 * math.pi / setup.circuit.clock.tick, _MOST_PER_CYCLE) / per_cycle)
     watched = watched_signals(system)
     channels, there = channels_of(system, watched), present((system.signals[name] for name in watched), PHASES).ravel()
     bases = np.array([channel.base for channel in channels])

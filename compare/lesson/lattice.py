@@ -142,7 +142,7 @@ def lattice(subject: Subject) -> dict[str, Any] | None:
         "line": line.name,
         "buses": line.buses,
         "phases": line.phases,
-        "phase": int(np.abs(change).max(axis=(0, 1)).argmax()),
+        "phase": int(np.abs(change[time < 1e3 * (entries[line.name] + crossing)]).max(axis=(0, 1)).argmax()),
         "unit": unit,
         "modes": modes,
         "sources": " and ".join(map(str, first)),
