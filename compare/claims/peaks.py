@@ -27,6 +27,7 @@ _STEP = CYCLE / SAMPLES_PER_CYCLE
 _PER_RING = 12  # samples to a period of the fastest ringing
 _MOST_WORK = 3e7  # samples times states, between two switchings
 _HALVINGS = 16
+_TICK_PARTS, _SHARP_CYCLES = 4, 2  # travelling waves are followed at so much finer a tick, for so long
 _CRESTS = 3  # how many of the highest are looked at closely
 
 
@@ -49,20 +50,42 @@ class _Crest(NamedTuple):
 class Peaks:
     """The case's waveforms, by its own model. The method is always "auto": a coarse step must not move an answer."""
 
-    def __init__(self, system: System, last_start: float) -> None:
+    def __init__(self, system: System, last_start: float, tick_parts: int = 1) -> None:
         self.system, duration = system, system.settings.duration or 0
+        self._last_start, self._tick_parts = last_start, tick_parts
         self.end = duration if duration > last_start else last_start + 6 / system.frequency
         self._found: dict[tuple[str, int, float], Peak] = {}
 
     @cached_property
     def _setup(self) -> Setup:
-        return Setup(self.system, self.system.settings._replace(method=AUTO), _STEP, self.end)
+        system, settings = self.system, self.system.settings._replace(method=AUTO)
+        step = min(settings.step * system.omega, _STEP) if settings.step and system.distributed else _STEP
+        return Setup(system, settings, step, self.end, tick_parts=self._tick_parts)
+
+    @cached_property
+    def _finer(self) -> Peaks:
+        return Peaks(self.system, self._last_start, _TICK_PARTS)
 
     def of(self, channel: str, stage: int, cycles: float = math.inf) -> Peak:
         """Within the stage, or within so many of its first cycles."""
         if (channel, stage, cycles) not in self._found:
-            self._found[channel, stage, cycles] = self._measure(channel, stage, cycles)
+            measure = self._sharpened if stage and self._setup.circuit.waves else self._measure
+            self._found[channel, stage, cycles] = measure(channel, stage, cycles)
         return self._found[channel, stage, cycles]
+
+    def _sharpened(self, channel: str, stage: int, cycles: float) -> Peak:
+        """The tick blurs a wave's front, and with it a brief peak. A finer one shows by how much."""
+        whole = self._measure(channel, stage, cycles)
+        blurred, sharp = (one._measure(channel, stage, min(cycles, _SHARP_CYCLES)) for one in (self, self._finer))
+        if whole.size > max(1.0001 * blurred.size, sharp.size, NOISE):
+            return whole  # it comes later
+        notes = whole.notes
+        if (moved := abs(sharp.size - blurred.size)) > 0.002 * max(sharp.size, NOISE):
+            notes += (
+                f"The step blurs the waves' fronts: a quarter of it, as here, moves this peak by "
+                f"{100 * moved / sharp.size:.1f} %. A shorter simulation.step may move it further.",
+            )
+        return Peak(sharp.size, sharp.after_discharge, notes)
 
     def _measure(self, channel: str, stage: int, cycles: float) -> Peak:
         with few_threads():

@@ -44,7 +44,9 @@ def arrivals(system: System, events: Sequence[Event], line: LineData, mode: int)
         elif at is None:
             queue.append((0.0, str(bus)))
         else:
-            queue += zip((at * delays[str(branch)], (1 - at) * delays[str(branch)]), system.terminals[str(branch)], strict=True)
+            queue += zip(
+                (at * delays[str(branch)], (1 - at) * delays[str(branch)]), system.terminals[str(branch)], strict=True
+            )
     reached: dict[str, float] = {}
     heapq.heapify(queue)
     while queue:
@@ -57,7 +59,9 @@ def arrivals(system: System, events: Sequence[Event], line: LineData, mode: int)
     return {float(end): reached[bus] for end, bus in enumerate(line.buses) if bus in reached} | found
 
 
-def rays(starts: dict[float, float], cuts: Sequence[float], delay: float, until: float) -> list[list[tuple[float, float]]]:
+def rays(
+    starts: dict[float, float], cuts: Sequence[float], delay: float, until: float
+) -> list[list[tuple[float, float]]]:
     """The (time, place) of each reflection of each first front, to and fro between neighbouring cuts."""
     paths = []
     for place, time in starts.items():
@@ -113,7 +117,9 @@ def lattice(subject: Subject) -> dict[str, Any] | None:
     lines = [one for one in system.lines if _delay(system, one, _AERIAL) > 4 * finest]
     entries = {one.name: min(arrivals(system, first, one, _AERIAL).values(), default=math.inf) for one in lines}
     own = {event.place.branch for event in first}
-    line = min(lines, key=lambda one: (one.name not in own, entries[one.name], -_delay(system, one, _AERIAL)), default=None)
+    line = min(
+        lines, key=lambda one: (one.name not in own, entries[one.name], -_delay(system, one, _AERIAL)), default=None
+    )
     if line is None or entries[line.name] == math.inf:
         return None
     crossing = _delay(system, line, _AERIAL)
@@ -126,7 +132,9 @@ def lattice(subject: Subject) -> dict[str, Any] | None:
     time, reach = 1e3 * (profile.time - origin), float(max(np.abs(profile.voltage).max(), np.abs(change).max()))
     divisor, unit = prefixed(reach * signal.base, signal.unit)
     scale, every, length = signal.base / divisor, math.ceil(len(time) / _FRAMES), _length(subject, line)
-    cuts = sorted({0.0, 1.0, *(one.place.at for one in subject.events if one.place.branch == line.name and one.place.at)})
+    cuts = sorted(
+        {0.0, 1.0, *(one.place.at for one in subject.events if one.place.branch == line.name and one.place.at)}
+    )
     common = change.mean(axis=2, keepdims=True)
     modes = []
     for mode, part in ((_AERIAL, change - common), (_EARTH, common))[len(line.phases) == 1 :]:
@@ -135,7 +143,11 @@ def lattice(subject: Subject) -> dict[str, Any] | None:
         drawn = [[[round(1e3 * t, 6), 100 * x] for t, x in path] for path in paths if stirred]
         modes.append(_mode_row(subject, line, mode, length) | {"stirred": stirred, "rays": drawn})
     when, where, which = np.unravel_index(np.abs(profile.voltage).argmax(), change.shape)
-    places = [Place(line.from_bus), *(Place(None, line.name, round(x, 2)) for x in profile.places[1:-1]), Place(line.to_bus)]
+    places = [
+        Place(line.from_bus),
+        *(Place(None, line.name, round(x, 2)) for x in profile.places[1:-1]),
+        Place(line.to_bus),
+    ]
     crest = float(np.nanmax(np.abs(subject.before.filled(signal.name))))
     both = {"voltage": (profile.voltage, reach), "change": (change, float(np.abs(change).max()))}
     return {

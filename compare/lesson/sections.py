@@ -16,6 +16,7 @@ from compare.report.pages.tables import x_over_r
 from compare.studies.decrement import PER_CYCLE as DECREMENT_PER_CYCLE
 from compare.studies.decrement import measure_decrement
 from compare.studies.in_phases import driving_impedance
+from emt.integrators.registry import BERGERON
 from faultwave.arrays import Array
 from faultwave.model.elements import Machine, SeriesCapacitorData
 from faultwave.model.signals import ABC, PHASES, SEQUENCES, Scale, phases_in_words
@@ -73,6 +74,7 @@ def facts(subject: Subject) -> Data:
         "x_over_r": x_over_r(z) or "undefined",
         "lacking": "" if (phases := subject.system.phases_at(subject.event.place)) == ABC else phases_in_words(phases),
         "distributed": subject.system.distributed,
+        "waves": subject.method == BERGERON.name,
         "unphysical": [text for text in subject.warnings if text.startswith("sources:")],
         "compensated": any(isinstance(one, SeriesCapacitorData) for one in subject.system.series),
         "angle": round(subject.own_angle) % 360,

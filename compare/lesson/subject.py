@@ -74,7 +74,7 @@ class Subject:
         self.own_angle = (math.degrees(cmath.phase(self._reference * self.own_turn)) + 90) % 360
         waves, sizes = self.run(self.system, self.own_turn, [self.signal]), self._changes(self.signal)
         self.notes = waves.notes  # of the model behind every trial
-        self.switchings, self.warnings = waves.switchings, waves.warnings
+        self.switchings, self.warnings, self.method = waves.switchings, waves.warnings, waves.method
         self.salient = keeps_flux(waves)
         sizes = sizes if sizes.max() > NOISE else np.abs(self.stage.filled(self.signal))
         sizes = sizes[[PHASES.index(phase) for phase in self.system.signals[self.signal].phases]]

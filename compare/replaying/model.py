@@ -148,7 +148,9 @@ class Model:
         port = sparse.csr_array(division) @ span.reader
         gains, to_port = transfers.gains, transfers.gains_of(port)
         through_fault = answer @ to_port
-        standing, added = (tableau.Z @ x[tableau.nodes :] for x in (self.state, tableau.solve(drawn(span.reader) @ (J @ division))))
+        standing, added = (
+            tableau.Z @ x[tableau.nodes :] for x in (self.state, tableau.solve(drawn(span.reader) @ (J @ division)))
+        )
         direct, indirect = gains[:, tableau.nodes :], through_fault[:, tableau.nodes :]
         impedances = np.vstack([direct * standing, direct * added + indirect * (standing + added)]) @ self._groups
         own = division[:, :3] @ span.Z_own[0] @ division[:, 3:] @ J

@@ -24,6 +24,11 @@ def network_pages(networks: Networks, drawn: bool) -> Iterator[Block]:
         "zero-sequence network has it as 3 Zn. An earthed star passes I0, an unearthed one does not, and a delta lets "
         "it circulate but not leave."
     )
+    if networks.system.distributed:
+        yield Paragraph(
+            "Each piece of a distributed line is its exact π. With the piece's own Z and Y = jωC in that sequence, and "
+            "γl = √(Z Y), it has Z sinh γl / γl in series, and Y′/2 = (Y/2) tanh(γl/2) / (γl/2) at each end."
+        )
     listed = excerpt(networks, _MOST_LISTED)
     part = listed
     if drawn:

@@ -200,3 +200,19 @@ def test_a_salient_rotor_is_named_and_each_angle_is_its_own_run(monkeypatch):
     alone = subject.trial(subject.system, subject.turn_for(slider["positions"][1]))
     assert slider["rows"][0]["peaks"][1] == pytest.approx(alone.peak, rel=1e-9)
     assert float(sections.windows(subject)["filters"][2]["errors"][-1]) < 1
+
+
+def test_the_waves_reach_the_open_end_when_the_lattice_says_and_double_there(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr(sections, "_RATIOS", (1, 2))
+    page = Page(browser, compare.write_lesson(faultwave.load_case("travelling-waves"), tmp_path / "lesson.html"))
+    surge, earth = (math.sqrt(x / (100 * math.pi * c)) for x, c in ((0.31, 11.6e-9), (0.95, 7.8e-9)))
+    delay = 240e3 * surge * 11.6e-9  # in milliseconds
+    assert (page.number("delay-aerial"), page.curves("lattice")) == (pytest.approx(delay, rel=1e-3), 6)
+    page.press("lattice-change", "SPACE")
+    assert page.number("instant-text") < 0.6 * delay
+    assert page.number("end-1") == 0
+    page.press("instant", "ARROW_RIGHT", 13)
+    assert 0.6 * delay < page.number("instant-text") < 0.6 * delay * 1.2
+    current = 339.3 / (12 + (2 * surge + earth) / 6)  # from the crest at the fault, in kV
+    assert page.number("end-1") == pytest.approx(-2 * current * surge / 3, rel=0.02)
+    page.assert_quiet()

@@ -43,6 +43,7 @@ FEEDER = faultwave.Case(
     },
     loads={"P": {"bus": "B", "power": "1.1+j0.4 MVA"}},
 )
+WAVES = {"model": "distributed", "c1": "2.9 uF", "c0": "1.7 uF"}
 FAULT = {"line": "L", "at": 0.63, "phases": "bg", "zf": "12 ohm"}
 NEAR, FAR = ["V(A)", "I(L@A)"], ["V(B)", "I(L@B)"]
 
@@ -74,6 +75,8 @@ def relay_names(waves):
         (TWIN, {"line": "L", "at": 0.81, "phases": "abc"}),
         (FEEDER, {"line": "L", "at": 0.23, "phases": "bc"}),
         (FEEDER, {"line": "N", "at": 0.58, "phases": "bg"}),
+        (TIE.edit(lines={"L": WAVES}), {"line": "L", "at": 0.37, "phases": "cag"}),
+        (FEEDER.edit(lines={"N": WAVES}), {"line": "N", "at": 0.58, "phases": "bg"}),
     ],
 )
 def test_one_factoring_gives_what_solving_the_cut_line_does(case, fault):
