@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from compare.analysis import Analysis, analyze
+    from compare.breaker.result import Duty, duty
     from compare.judge.sweep_rows import verify
     from compare.lesson import write_lesson
     from compare.level_check import LevelCheck, check_levels
@@ -14,11 +15,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Duty",
     "LevelCheck",
     "Replay",
     "Validation",
     "analyze",
     "check_levels",
+    "duty",
     "replay",
     "validate",
     "verify",
@@ -32,6 +35,7 @@ _HOMES = {
     "analysis": ("Analysis", "analyze"),
     "level_check": ("LevelCheck", "check_levels"),
     "replaying.result": ("Replay", "replay"),
+    "breaker.result": ("Duty", "duty"),
     "judge.sweep_rows": ("verify",),
     "lesson": ("write_lesson",),
     "view": ("write_view",),

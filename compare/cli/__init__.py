@@ -12,6 +12,7 @@ import typer
 from compare.cli import (
     analyze,
     convert,
+    duty,
     examples,
     export,
     import_,
@@ -40,8 +41,8 @@ app = typer.Typer(
     "Try: faultwave validate one-phase-open",
 )
 _COMMANDS = (
-    validate, quick, solve, simulate, plot, view, analyze, replay, convert, export, import_, sweep, teach, examples,
-    schema,
+    validate, quick, solve, simulate, plot, view, analyze, replay, convert, export, import_, sweep, duty, teach,
+    examples, schema,
 )  # fmt: skip
 for module in _COMMANDS:
     name = module.__name__.rpartition(".")[2]  # each holds a function of its own name

@@ -1,0 +1,134 @@
+"""A duty from start to finish: the runs, the figures, the estimates beside them, and the verdict."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from compare.breaker import estimates, ratings
+from compare.breaker.estimates import Estimate
+from compare.breaker.family import FORETOLD, Simulated, simulate_family
+from compare.breaker.parts import FITTED_CYCLES, REACH
+from compare.breaker.stresses import Stresses, Times, measure
+from compare.breaker.subject import Subject, branch_signal, subject_of
+from emt.machines.models import CONSTANT_EMF, PARK
+from emt.settings import settings_for
+from faultwave import Case, CaseError, FaultwaveError
+from faultwave.case.case import system_of
+from faultwave.model.system import System
+from faultwave.text import quantities as q
+from faultwave.text.display import milliseconds, percent
+
+_LATEST_PARTING, _LONGEST = 30, 600  # cycles
+_COARSE = 60  # samples to the cycle, for the heat and for late zeros
+_FINEST = 20_000
+
+
+class Current(NamedTuple):
+    stresses: Stresses
+    initial: float  # the phasor solution's symmetrical current
+    estimates: dict[str, Estimate]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    case: Case
+    standard: str | None
+    model: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    ratings: tuple[ratings.Judged, ...]
+    _subject: Subject
+    _times: Times
+    _rated_duration: float
+    _currents: tuple[Current, ...]  # the one that is judged, and then the fault's if that is another
+
+    @property
+    def verdict(self) -> str | None:
+        """"fail" if a rating is exceeded, "inconclusive" if one cannot be judged, or "pass". None with no ratings."""
+        found = {one.verdict for one in self.ratings}
+        return next((verdict for verdict in ("fail", "inconclusive", "pass") if verdict in found), None)
+
+
+def read_times(frequency: float, parting: str | float, duration: str | float) -> Times:
+    cycle = {"cycle": 1 / frequency}
+    times = Times(
+        frequency, ratings.positive("parting", parting, q.TIME, cycle), ratings.positive("duration", duration, q.TIME, cycle)
+    )
+    for name, least, most in (("parting", REACH, _LATEST_PARTING), ("duration", 0.5, _LONGEST)):
+        if not least * (1 - 1e-9) <= getattr(times, name) * frequency <= most * (1 + 1e-9):
+            span = f"{milliseconds(least / frequency)} and {most / frequency:g} s"
+            raise FaultwaveError(f"{name}: {getattr(times, name):g} s is out of range. Give a time between {span}.")
+    return times
+
+
+def _fine_rate(system: System, model: str) -> int:
+    """Samples to the cycle: more where capacitance rings and they are cheap, or where the case asks for them."""
+    capacitive = any(line.c1 or line.c0 for line in system.lines) or bool(system.shunts or system.series)
+    rotors = model == PARK or any(source.z1 != source.z2 for source in system.sources)
+    rate = 200 if rotors and not capacitive else 2000 if capacitive and not rotors and len(system.buses) <= 30 else 400
+    asked = 1 / (system.settings.step * system.frequency) if system.settings.step else 0
+    return max(rate, min(20 * math.ceil(asked / 20 - 1e-6), _FINEST))
+
+
+def _first_runs(
+    subject: Subject, signals: Sequence[str], asked: str | None, cycles: int
+) -> tuple[Simulated, str, list[str]]:
+    """By the model asked for, or else by Park's if there are machines and it can be run."""
+    system, warnings = subject.system, []
+    if asked is None and any(source.machine for source in system.sources):
+        try:
+            return simulate_family(subject, signals, PARK, _fine_rate(system, PARK), cycles), PARK, []
+        except CaseError as error:
+            key, problem = error.problems[0]
+            warnings = [f"{key}: {problem} As it is, the AC part is taken not to decay, which can hide missing zeros."]
+    model = asked or CONSTANT_EMF
+    return simulate_family(subject, signals, model, _fine_rate(system, model), cycles), model, warnings
+
+
+def _on_the_model(system: System, model: str) -> str:
+    if model == PARK:
+        return "The machines are by Park's equations at constant speed and field voltage, so their AC current decays."
+    data = any(source.machine for source in system.sources)
+    cure = "" if data else " Near a generator, give its xd and other constants."
+    return f'The model is "{model}": the AC current does not decay, so zeros that its decay would delay are not.{cure}'
+
+
+def find_duty(
+    case: Case,
+    *,
+    event: str | None,
+    branch: str | None,
+    times: Times,
+    rated_duration: float,
+    rated: Mapping[str, ratings.Given],
+    model: str | None,
+    standard: str | None,
+) -> Findings:
+    system = system_of(case)
+    own = case.simulation.model is not None
+    asked = settings_for(case, model=model).model if model is not None or own else None
+    subject = subject_of(system, event)
+    signals = list(dict.fromkeys([*([] if branch is None else [branch_signal(subject, branch)]), f"I({subject.fault.name})"]))
+    known = subject.system.signals
+    limits = ratings.read_ratings(rated, known[signals[0]])
+    cycles = math.ceil(times.parting * times.frequency) + FITTED_CYCLES
+    early, model, warnings = _first_runs(subject, signals, asked, cycles)
+    longest = math.ceil(times.duration * times.frequency - 1e-9)
+    late = simulate_family(subject, signals, model, _COARSE, longest) if longest > cycles else early
+    if (miss := max(early.miss, late.miss)) > 2 * FORETOLD:
+        warnings.append(f"Between the simulated points on the wave, the current is sure only to {percent(miss)}.")
+    currents = []
+    for signal in signals:
+        stresses = measure(known[signal], early.families[signal], late.families[signal], times, model == PARK)
+        estimated = {estimates.ONE_RATIO: estimates.by_one_ratio(subject, signal, times)}
+        currents.append(Current(stresses, estimates.symmetrical(subject, signal), estimated))
+    warnings = [*(text for one in currents for text in one.stresses.warnings), *subject.warnings, *warnings]
+    warnings += [text for text in early.first.warnings if text not in system.warnings]
+    notes = (_on_the_model(subject.system, model), *early.first.notes, *subject.notes, *subject.faulted.notes)
+    judged = tuple(ratings.judge(currents[0].stresses, limits, times.duration, rated_duration))
+    return Findings(
+        case, standard, model, notes, tuple(warnings), judged, subject, times, rated_duration, tuple(currents)
+    )

@@ -1,0 +1,72 @@
+"""A breaker's ratings, and the verdict on each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import NamedTuple
+
+from compare.breaker.stresses import Stresses
+from faultwave.arguments import expect
+from faultwave.errors import FaultwaveError
+from faultwave.model.signals import Signal
+from faultwave.text import quantities as q
+
+# The figure that each rating limits.
+LIMITS = {
+    "making": "peak",
+    "breaking": "symmetrical",
+    "dc_share": "dc_share",
+    "asymmetrical": "asymmetrical",
+    "short_time": "thermal",
+}
+Given = str | float | None
+
+
+class Judged(NamedTuple):
+    rating: str
+    rated: float
+    allowed: float  # the same, but for a short-time current that must last longer than it is rated for
+    duty: float | None
+    margin: float | None  # the share of what is allowed that is left
+    verdict: str
+
+
+def positive(name: str, given: str | float, kind: q.Kind, sizes: Mapping[str, float]) -> float:
+    """A plain number is in the kind's first unit. `sizes` has what each of its other units is worth."""
+    wanted = f'{kind.noun} such as "40 {kind.examples[0]}", or a number'
+    expect(name, given, () if isinstance(given, bool) else (str, Real), wanted)
+    try:
+        quantity = q.parse(given, kind) if isinstance(given, str) else q.Quantity(float(given), "")
+    except q.QuantityError as error:
+        raise FaultwaveError(f"{name}: {error}") from None
+    value = quantity.value * sizes.get(quantity.unit, 1)
+    if value.imag or not 0 < value.real < math.inf:
+        raise FaultwaveError(f'{name}: "{given}" must be above 0, with no angle.')
+    return value.real
+
+
+def read_ratings(given: Mapping[str, Given], signal: Signal) -> dict[str, float]:
+    """In the signal's unit, and the DC share as a share."""
+    current = q.Kind("a current", ("pu",), ("pu",)) if signal.unit == "pu" else q.CURRENT._replace(examples=("kA", "A"))
+    ratings = {}
+    for name, text in given.items():
+        if text is not None:
+            share = name == "dc_share"
+            ratings[name] = positive(name, text, q.SHARE if share else current, {"pu": 1 if share else signal.base})
+    if ratings.get("dc_share", 0) > 3:
+        raise FaultwaveError(f'dc_share: "{given["dc_share"]}" is over 300 %. Write 40 % as "40 %", or as 0.4.')
+    return ratings
+
+
+def judge(stresses: Stresses, ratings: Mapping[str, float], duration: float, rated_duration: float) -> list[Judged]:
+    found = []
+    for name, rated in ratings.items():
+        # A longer fault may bring the same heat, but a shorter one no more current.
+        allowed = rated * math.sqrt(min(rated_duration / duration, 1)) if name == "short_time" else rated
+        duty = stresses.of(LIMITS[name])
+        margin = None if duty is None else 1 - duty / allowed
+        verdict = "inconclusive" if margin is None else "pass" if margin >= -1e-9 else "fail"
+        found.append(Judged(name, rated, allowed, duty, margin, verdict))
+    return found

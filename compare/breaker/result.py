@@ -1,0 +1,208 @@
+"""`compare.duty`, and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from compare.breaker.data import as_json
+from compare.breaker.findings import Findings, find_duty, read_times
+from compare.breaker.pages import duty_report, summary
+from compare.breaker.ratings import positive
+from compare.report.content import Look
+from compare.report.writers.by_ending import write_formats
+from faultwave import Case, FaultwaveError
+from faultwave.arguments import checked, expect
+from faultwave.case.case import system_of
+from faultwave.text.files import PathLike
+from faultwave.text.quantities import TIME
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Duty(Findings):
+    """What a breaker must make, carry and break. `compare.duty` makes one.
+
+    Each figure is of the named branch's current, or else the fault's, in its own worst phase and at its own worst
+    point on the wave. Currents are in amperes, or per unit in a case with no voltages. None is "not measured".
+
+    Attributes
+    ----------
+    case : faultwave.Case
+        The network.
+    peak : float
+        The largest instantaneous current, without a capacitor's discharge.
+    symmetrical, dc, asymmetrical : float or None
+        At parting: the AC part's RMS value, the DC component, and √(symmetrical² + dc²).
+    dc_share : float or None
+        The DC component at parting, as a share of the AC part's crest.
+    joule_integral, thermal : float
+        ∫i² dt over the duration in A²s, and the steady RMS current that has the same.
+    first_zero, zero_after_parting : float or None
+        Seconds to the first current zero, from the inception and from parting. None if the run meets none.
+    ratings : tuple of Judged
+        For each `rating` given: what is `rated` and `allowed`, the `duty`, the `margin` as a share, and the `verdict`.
+    verdict : {"pass", "fail", "inconclusive"} or None
+        None with no ratings.
+    model : str
+        The sources' model, as in `emt.simulate`.
+    standard : str or None
+        The standard whose corrected network was simulated.
+    notes, warnings : tuple of str
+        How the figures were found; and missing zeros, events left out, and figures that are in doubt.
+    """
+
+    peak: float
+    symmetrical: float | None
+    dc: float | None
+    dc_share: float | None
+    asymmetrical: float | None
+    joule_integral: float
+    thermal: float
+    first_zero: float | None
+    zero_after_parting: float | None
+
+    @checked
+    def to_dict(self) -> dict[str, Any]:
+        """Give the result as `faultwave duty --json` prints it.
+
+        Returns
+        -------
+        dict
+            Plain data, with each figure's angle and phase under "worst", and the "estimates" beside them.
+        """
+        return as_json(self)
+
+    @checked
+    def plot(self, *, style: str = "default", path: PathLike | None = None) -> Figure:
+        """Draw the worst waveform with its envelope and DC part, and the peak against the point on the wave.
+
+        Parameters
+        ----------
+        style : {"default", "atp", "pscad"}
+            The look of the figure.
+        path : str or path, optional
+            A .png, .svg or .pdf file to write it to as well.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from compare.breaker.figure import draw_duty
+        from faultwave.plotting.canvas import finish
+
+        if not self.peak:
+            raise FaultwaveError(f"{self._currents[0].stresses.signal.name} is 0, so there is nothing to draw.")
+        return finish(draw_duty(self._currents[0], self._times, style), path)
+
+    @checked
+    def write_report(
+        self, folder: PathLike, formats: str | Iterable[str] = "html", *, style: str = "default"
+    ) -> list[Path]:
+        """Write the report, as `duty.html` and so on: all the formats, or none if one fails.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. It is made if need be.
+        formats : str or iterable of str
+            Any of html, pdf, md, csv and json, as a list or joined by commas.
+        style : {"default", "atp", "pscad"}
+            The look of the figures.
+
+        Returns
+        -------
+        list of pathlib.Path
+            A file for each format.
+        """
+        return write_formats(duty_report(self, Look.given(style)), folder, "duty", formats)
+
+    def __repr__(self) -> str:
+        return f"<Duty: {summary(self)}>"
+
+
+@checked
+def duty(
+    case: Case,
+    *,
+    parting: str | float = "50 ms",
+    duration: str | float | None = None,
+    branch: str | None = None,
+    event: str | None = None,
+    model: str | None = None,
+    standard: str | None = None,
+    making: str | float | None = None,
+    breaking: str | float | None = None,
+    dc_share: str | float | None = None,
+    asymmetrical: str | float | None = None,
+    short_time: str | float | None = None,
+    rated_duration: str | float | None = None,
+) -> Duty:
+    """Find a breaker's duty from the waveform, at the worst point on the wave and in the worst phase.
+
+    Parameters
+    ----------
+    case : faultwave.Case
+        The network and its fault. The fault's own clearing and inception angle are not used.
+    parting : str or float, default "50 ms"
+        From the inception to the parting of the contacts: a quantity such as "3 cycles", or seconds.
+    duration : str or float, optional
+        How long the fault heats, in the same forms. By default `rated_duration`, or 1 s.
+    branch : str, optional
+        Where the breaker is: an element such as "G", or one of its ends, as "L@A" or "I(L@A)". By default the duty is
+        of the fault's whole current.
+    event : str, optional
+        Which of the case's faults. By default the first to begin.
+    model : {"park", "constant-emf", "static"}, optional
+        By default the case's own if it names one; or else Park's, where there are machines and it can be run.
+    standard : {"iec60909-max", "iec60909-min"}, optional
+        Simulate that standard's corrected network in place of the physical one.
+    making, breaking, asymmetrical, short_time : str or float, optional
+        Ratings to judge, as "40 kA" or in amperes: the peak, the symmetrical and the asymmetrical RMS current at
+        parting, and the short-time withstand current.
+    dc_share : str or float, optional
+        The rated DC component at parting, as a share of the AC crest: "35 %" or 0.35.
+    rated_duration : str or float, default "1 s"
+        For how long `short_time` is rated.
+
+    Returns
+    -------
+    Duty
+        The figures, the estimates from one X/R and from IEC 60909, and a verdict on each rating.
+
+    Raises
+    ------
+    faultwave.FaultwaveError
+        If an argument is unusable, or the case has no fault or cannot be simulated. An exceeded rating raises nothing.
+
+    Examples
+    --------
+    >>> import compare, faultwave
+    >>> found = compare.duty(faultwave.load_case("line-to-line"), making="2 kA", duration="0.1 s")
+    >>> round(found.symmetrical), round(found.peak, -1), found.verdict  # no resistance: 2 √2 × 855 A
+    (855, 2420.0, 'fail')
+    """
+    frequency = system_of(case).frequency
+    for name, value in {"branch": branch, "event": event, "standard": standard}.items():
+        expect(name, value, str | None, "a name in quotes")
+    if rated_duration is not None and short_time is None:
+        raise FaultwaveError("rated_duration: is the short-time rating's. Give short_time too, or give duration.")
+    lasting = positive("rated_duration", 1 if rated_duration is None else rated_duration, TIME, {"cycle": 1 / frequency})
+    times = read_times(frequency, parting, lasting if duration is None else duration)
+    rated = {"making": making, "breaking": breaking, "dc_share": dc_share, "asymmetrical": asymmetrical}
+    findings = find_duty(
+        case,
+        event=event,
+        branch=branch,
+        times=times,
+        rated_duration=lasting,
+        rated=rated | {"short_time": short_time},
+        model=model,
+        standard=standard,
+    )
+    figures: dict[str, Any] = {name: worst.value for name, worst in findings._currents[0].stresses.figures.items()}
+    return Duty(**vars(findings), **figures)

@@ -1,0 +1,91 @@
+"""Which fault and which current a duty is of, and the network in which that fault begins at a voltage zero."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from faultwave.errors import CaseError, FaultwaveError, listing, suggest
+from faultwave.model.events import Event, FaultData
+from faultwave.model.neighbourhood import buses_by_distance
+from faultwave.model.stages import SIMULTANEOUS, reference_wave
+from faultwave.model.system import System
+from faultwave.text.display import NOISE
+from phasor.solution import SolvedStage, solve_stages
+
+# Cycles by which an open goes before the fault, so that its poles have parted and its transient has faded.
+OPENS_AHEAD = 10
+
+
+class Subject(NamedTuple):
+    system: System  # the fault begins at `start`, at 0° on the wave, and is never cleared
+    fault: FaultData
+    start: float
+    healthy: SolvedStage
+    faulted: SolvedStage
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def _chosen(system: System, name: str | None) -> FaultData:
+    faults = {fault.name: fault for fault in system.faults}
+    if not faults:
+        advice = "there is none to find the duty of. Add one to the case, or give --fault BUS:abc."
+        raise CaseError(system.origin, [("faults", advice)])
+    if name is not None and name not in faults:
+        raise FaultwaveError(f'event: there is no fault "{name}". {suggest(name, faults)}')
+    return min(system.faults, key=lambda fault: fault.timing.start) if name is None else faults[name]
+
+
+def subject_of(system: System, name: str | None = None) -> Subject:
+    """The fault named, or else the first; with any that begin with it, and any opens that are in force then."""
+    fault, margin = _chosen(system, name), SIMULTANEOUS / system.frequency
+    written = fault.timing.start
+
+    def in_force(event: Event) -> bool:
+        return event.timing.start <= written + margin < (event.timing.end or math.inf)
+
+    faults = [one.name for one in system.faults if abs(one.timing.start - written) <= margin]
+    opens = [one.name for one in system.opens if in_force(one)]
+    start = OPENS_AHEAD / system.frequency if opens else 0.0
+    times: dict[str, tuple[float, float | None]] = dict.fromkeys(faults, (start, None))
+    times |= dict.fromkeys(opens, (0.0, None))
+    _, stages = solve_stages(system.retimed(times))
+    wave = reference_wave(fault, stages[0].filled(f"V({fault.name})").tolist(), system.phases_at(fault.place))
+    notes, warnings = [], []
+    if abs(wave) < NOISE:
+        wave = system.sources[0].emf
+        notes.append(f"Fault {fault.name} has no prefault voltage, so angles count on {system.sources[0].name}'s emf.")
+    if others := [one for one in faults if one != fault.name]:
+        notes.append(f"At the same instant as {fault.name}, the case also applies {listing(others)}, and so does this.")
+    if opens:
+        notes.append(f"Open during the fault, and made so {OPENS_AHEAD} cycles before it: {listing(opens)}.")
+    if left := [event for event in system.events if event.name not in times]:
+        advice = " Name another fault with --event for its duty." if set(left) & set(system.faults) else ""
+        names = listing(event.name for event in left)
+        warnings.append(f"This is the duty of {fault.name}. Left out, as beginning at another time: {names}.{advice}")
+    # Phasors are cosines, and the point on the wave counts from the rising zero.
+    turned = system.retimed(times, cmath.rect(1, -math.pi / 2 - cmath.phase(wave)))
+    return Subject(replace(turned, claims=()), fault, start, stages[0], stages[-1], tuple(notes), tuple(warnings))
+
+
+def branch_signal(subject: Subject, name: str) -> str:
+    """The current that "I(L@A)", "L@A" or "L" names. Of an element's ends, the last takes that nearest the fault."""
+    system = subject.system
+    currents = [signal.name for signal in system.signals.values() if not signal.is_voltage]
+    for signal in (f"I({name})", name):
+        if signal in currents:
+            return signal
+    if name not in system.branches:
+        known = [*system.branches, *(signal[2:-1] for signal in currents)]
+        bare = name.removeprefix("I(").removesuffix(")") if name.startswith("I(") else name
+        raise FaultwaveError(f'branch: there is no element or current "{name}". {suggest(bare, known)}')
+    ends = system.branches[name].currents()
+    distance = buses_by_distance(system.retimed({subject.fault.name: (0.0, None)}))
+    nearest = [signal for bus, signal in ends.items() if distance[bus] == min(distance[end] for end in ends)]
+    if len(nearest) > 1:
+        choices = listing((f'"{signal[2:-1]}"' for signal in nearest), joint="or")
+        raise FaultwaveError(f'branch: no end of "{name}" is the nearest to the fault. Name the breaker\'s: {choices}.')
+    return nearest[0]

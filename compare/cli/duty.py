@@ -1,0 +1,79 @@
+"""`faultwave duty`: what a breaker must make, carry and break."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from compare.cli.files import open_case, protect
+from compare.cli.options import CaseName, Faults, Folder, Formats, Json, Passive, Scenario, Style
+from compare.cli.status import EXIT_STATUS, VerdictExit
+from compare.cli.terminal import announce, print_json, show, warn
+from compare.report.content import Paragraph
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+def duty(
+    case: CaseName,
+    faults: Faults = None,
+    parting: Annotated[str, _option("TIME", "From the inception to the parting of the contacts.")] = "50ms",
+    duration: Annotated[str | None, _option("TIME", "How long the fault heats. [default: as rated, or 1s]")] = None,
+    branch: Annotated[str | None, _option("NAME", "Where the breaker is: an element, or an end such as L@A.")] = None,
+    making: Annotated[str | None, _option("CURRENT", "The rated peak, such as 63kA.", "--making", "--peak")] = None,
+    breaking: Annotated[str | None, _option("CURRENT", "The rated symmetrical RMS current at parting.")] = None,
+    dc_share: Annotated[str | None, _option("SHARE", "The rated DC component at parting, such as 35%.")] = None,
+    asymmetrical: Annotated[str | None, _option("CURRENT", "The rated asymmetrical RMS current at parting.")] = None,
+    short_time: Annotated[str | None, _option("CURRENT", "The rated short-time withstand current.")] = None,
+    rated_duration: Annotated[str | None, _option("TIME", "For how long that is rated. [default: 1s]")] = None,
+    event: Annotated[str | None, _option("NAME", "Which of the case's faults. [default: the first]")] = None,
+    model: Annotated[str | None, _option("NAME", "park (the default with machines), constant-emf or static.")] = None,
+    standard: Annotated[str | None, _option("NAME", "In the network of iec60909-max or iec60909-min.")] = None,
+    scenario: Scenario = None,
+    passive: Passive = False,
+    output: Folder = None,
+    formats: Formats = "html",
+    style: Style = "default",
+    json: Json = False,
+) -> None:
+    """Find a breaker's duty from the waveform, and judge its ratings."""
+    import compare
+    from compare.breaker import pages
+    from compare.report.writers.by_ending import parse_formats
+
+    forms, loaded = parse_formats(formats), open_case(case, faults, scenario, passive)
+    if style != "default":
+        from faultwave.plotting.styles import style_named
+
+        style_named(style)
+    folder = output or (None if json else Path("reports") / loaded.name)
+    for path in (folder / f"duty.{form}" for form in forms if folder):
+        protect(path, case)
+    result = compare.duty(
+        loaded,
+        parting=parting,
+        duration=duration,
+        branch=branch,
+        event=event,
+        model=model,
+        standard=standard,
+        making=making,
+        breaking=breaking,
+        dc_share=dc_share,
+        asymmetrical=asymmetrical,
+        short_time=short_time,
+        rated_duration=rated_duration,
+    )
+    warn(result.warnings, case)
+    paths = result.write_report(folder, forms, style=style) if folder else []
+    if json:
+        print_json(result.to_dict())
+    else:
+        show([*pages.opening(result), *pages.tables(result), Paragraph(""), pages.remarks(result)])
+    if paths:
+        announce("Report", paths, json)
+    raise VerdictExit(EXIT_STATUS[result.verdict or "pass"])
