@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from compare.breaker.stresses import Times
 from compare.breaker.subject import Subject
+from faultwave.arrays import Array
+from faultwave.errors import CaseError
+from faultwave.model.iec60909 import Method
+from faultwave.model.nameplates import MAXIMUM, in_words
 from faultwave.model.signals import ABC, COMPONENTS, PHASES
-from faultwave.model.stages import reference_wave
 from faultwave.text.display import NOISE, figures
+from phasor.solution import SolvedStage, solve_stages
+from phasor.sweeps.standard import corrected_system, level_at
 
 ONE_RATIO, IEC = "x_over_r", "iec60909"
 
@@ -22,22 +29,24 @@ class Estimate(NamedTuple):
     r_over_x: float | None = None
 
 
-def symmetrical(subject: Subject, signal: str) -> float:
-    """The phasor solution's RMS current in the largest phase."""
-    return float(np.abs(subject.faulted.filled(signal)).max() * subject.system.signals[signal].base)
+def largest(stage: SolvedStage, signal: str) -> float:
+    """The RMS current in the largest phase."""
+    return float(np.abs(stage.filled(signal)).max() * stage.signals[signal].base)
 
 
 def _loop(subject: Subject) -> complex:
-    """The impedance that the fault's current meets: Z1 + Zf, Z1 + Z2 + Z0 + 3 Zf and their kin are all V1/I1."""
-    fault = subject.fault
-    V, I = subject.healthy.filled(f"V({fault.name})"), subject.faulted.filled(f"I({fault.name})")
-    present = subject.system.phases_at(fault.place)
-    if present == ABC:
-        driving, driven = V @ COMPONENTS["1"], I @ COMPONENTS["1"]
+    """An impedance with the angle of the fault's loop: Z1 + Zf, Z1 + Z2 + Z0 + 3 Zf and so on. 0 if there is none."""
+    fault, system = subject.fault, subject.system
+    alone = replace(system, faults=tuple(one for one in system.faults if one.name == fault.name))
+    faulted = solve_stages(alone)[1][-1] if len(system.faults) > 1 else subject.faulted
+    V, I = subject.before.filled(f"V({fault.name})"), faulted.filled(f"I({fault.name})")
+    j, k = (PHASES.index(fault.phases[end]) for end in (0, -1))
+    if j == k:
+        driving, driven = V[j], I[j]
+    elif system.phases_at(fault.place) != ABC or (len(fault.phases) == 2 and fault.ground is None):
+        driving, driven = V[j] - V[k], I[j] - I[k]
     else:
-        first, last = (I[PHASES.index(fault.phases[k])] for k in (0, -1))
-        driving = reference_wave(fault, V.tolist(), present)
-        driven = (first - last) / 2 if len(fault.phases) == 2 else first
+        driving, driven = V @ COMPONENTS["1"], I @ COMPONENTS["1"]
     return complex(driving / driven) if min(abs(driving), abs(driven)) > NOISE else 0j
 
 
@@ -53,14 +62,14 @@ def _heat(thermal: float, times: Times) -> dict[str, float]:
 
 def by_one_ratio(subject: Subject, signal: str, times: Times) -> Estimate:
     """i = √2 I Im[(e^jτ − e^(−τ R/X)) e^jα], at the worst α for each figure."""
-    z, rms = _loop(subject), symmetrical(subject, signal)
+    z, rms = _loop(subject), largest(subject.faulted, signal)
     if not z:
         return Estimate({}, "There is no estimate from one X/R, as the fault has no prefault voltage or no current.")
     if z.imag < -1e-9 * abs(z):
         return Estimate({}, "There is no estimate from one X/R, as the fault's loop is capacitive.")
     ratio = max(z.real, 0) / max(z.imag, 1e-9 * abs(z))
 
-    def wave(cycles: float) -> np.ndarray:
+    def wave(cycles: float) -> Array:
         count = max(2000, round(100 * cycles))
         tau = 2 * math.pi * cycles * (np.arange(count) + 0.5) / count
         return math.sqrt(2) * rms * (np.exp(1j * tau) - np.exp(-tau * ratio))
@@ -73,14 +82,42 @@ def by_one_ratio(subject: Subject, signal: str, times: Times) -> Estimate:
     return Estimate(values, how, ratio)
 
 
-def by_kappa(rms: float, kappa: float, times: Times, whose: str) -> Estimate:
-    """ip = κ √2 Ik″, id.c. = √2 Ik″ e^(−ωt R/X) and Ith = Ik″ √(m + 1), with κ = 1.02 + 0.98 e^(−3 R/X)."""
+def _by_kappa(rms: float, peak: float, kappa: float, times: Times) -> tuple[dict[str, float], float]:
+    """id.c. = √2 Ik″ e^(−ωt R/X) and Ith = Ik″ √(m + 1), with the R/X of κ = 1.02 + 0.98 e^(−3 R/X)."""
     ratio = max(-math.log(max(kappa - 1.02, 1e-300) / 0.98) / 3, 0)
     exponent = 4 * times.frequency * times.duration * math.log(min(kappa, 2) - 1)
     m = 2 * math.expm1(exponent) / exponent if exponent else 2.0
-    values = {"peak": kappa * math.sqrt(2) * rms} | _at_parting(rms, ratio, times)
+    return {"peak": peak} | _at_parting(rms, ratio, times) | _heat(rms * math.sqrt(m + 1), times), ratio
+
+
+def by_the_standard(subject: Subject, signals: Sequence[str], times: Times) -> tuple[list[Estimate], tuple[str, ...]]:
+    """An estimate for each signal, and what the method had to assume. A branch takes the fault's κ."""
+    plain, standard = subject.plain, subject.system.standard or MAXIMUM
+    none = "There is no estimate by IEC 60909"
+    if len(plain.events) > 1:
+        return [Estimate({}, f"{none}, which is for one fault with no other event.")] * len(signals), ()
+    try:
+        method = Method(plain, standard)
+        level = level_at(method, subject.fault)
+        stage = solve_stages(corrected_system(plain, standard))[1][-1] if len(signals) > 1 else None
+    except CaseError as error:
+        key, problem = error.problems[0]
+        return [Estimate({}, f"{none} ({key}: {problem.split('. ')[0].rstrip('.')}).")] * len(signals), ()
     how = (
-        f"IEC 60909: {whose}, with κ = {kappa:.3f} by method C. The DC component decays by that κ's R/X, and Ith is "
-        "as pandapower describes it, with n = 1. No decay of the AC part is allowed for."
+        f"{in_words(standard)}: Ik″ in the corrected network, with c = {level.c:g}, and κ = {level.kappa:.3f} by method "
+        "C. The DC component decays by the R/X behind that κ. Ith is as pandapower describes it, with n = 1, and "
+        "nothing allows for a decay of the AC part."
     )
-    return Estimate(values | _heat(rms * math.sqrt(m + 1), times), how, ratio)
+    found = []
+    for signal in signals:
+        if signal == f"I({subject.fault.name})":
+            rms, peak = level.ik, level.ip
+        else:
+            rms = largest(stage, signal) if stage and signal in stage.signals else 0.0
+            peak = level.kappa * math.sqrt(2) * rms
+        if NOISE * plain.signals[signal].base < rms < math.inf:
+            values, ratio = _by_kappa(rms, peak, level.kappa, times)
+            found.append(Estimate(values, how, ratio))
+        else:
+            found.append(Estimate({}, f"{none} of {signal}, as it has no such current in that method's network."))
+    return found, method.assumptions() if any(one.values for one in found) else ()

@@ -12,12 +12,12 @@ from compare.breaker.estimates import IEC, ONE_RATIO
 from compare.breaker.family import ANGLES
 from compare.breaker.findings import Current
 from compare.breaker.parts import REACH
-from compare.breaker.stresses import Stresses, Times
+from compare.breaker.stresses import LATE, Stresses, Times
 from faultwave.model.signals import PHASES
 from faultwave.plotting.canvas import literal, new_figure
 from faultwave.plotting.styles import ALARM, GREY, INK, Style, style_named
 from faultwave.plotting.traces import thin
-from faultwave.text.display import milliseconds, prefixed
+from faultwave.text.display import prefixed
 
 _DASHED, _DOTTED = (0, (4, 2)), (0, (1, 1.5))
 
@@ -25,23 +25,25 @@ _DASHED, _DOTTED = (0, (4, 2)), (0, (1, 1.5))
 def _waveform(ax: Axes, look: Style, stresses: Stresses, times: Times) -> None:
     figures, family, signal = stresses.figures, stresses.family, stresses.signal
     ranked = [figures[name] for name in ("zero_after_parting", "asymmetrical", "peak")]
-    worst = next((one for one in ranked[0 if stresses.zeros_missing else 1 :] if one.angle is not None), ranked[-1])
+    waits = (ranked[0].value or math.inf) * times.frequency > LATE
+    worst = next((one for one in ranked[0 if waits else 1 :] if one.angle is not None), ranked[-1])
     angle, phase = np.array([worst.angle or 0]), signal.phases.index(str(worst.phase))
     divisor, unit = prefixed(stresses.of("peak") or 0, signal.unit)
     current, ms = family.spread(family.runs, angle)[0, :, phase] / divisor, 1e3 / times.frequency
     handles = {}
-    label = f"phase {worst.phase}, inception at {angle[0]:g}°"
+    label = f"phase {worst.phase}, from {angle[0]:g}°"
     (handles[label],) = ax.plot(*thin(family.cycles * ms, current, 500), color=look.colour(0), linewidth=1.1)
     if stresses.parts:
         cycles = np.linspace(REACH, family.cycles[-1] - REACH, 300)
-        dc, ac = (family.spread(part(cycles), angle)[0, :, phase] / divisor for part in (stresses.parts.dc, stresses.parts.ac))
+        parts = stresses.parts.dc(cycles), stresses.parts.ac(cycles)
+        dc, ac = (family.spread(part, angle)[0, :, phase] / divisor for part in parts)
         (handles["DC component"],) = ax.plot(cycles * ms, dc, color=look.colour(1), linewidth=1.4)
         for side in (1, -1):
             edge = dc + side * math.sqrt(2) * np.abs(ac)
             (handles["envelope"],) = ax.plot(cycles * ms, edge, color=GREY, linewidth=0.8, linestyle=_DASHED)
     ax.axhline(0, color=INK, linewidth=0.6)
-    handles[f"parting, {milliseconds(times.parting)}"] = ax.axvline(1e3 * times.parting, color=INK, linestyle=_DOTTED)
-    if stresses.zeros_missing and worst is ranked[0]:
+    handles["parting"] = ax.axvline(1e3 * times.parting, color=INK, linestyle=_DOTTED)
+    if worst is ranked[0]:
         end = min(1e3 * (times.parting + (worst.value or math.inf)), family.cycles[-1] * ms)
         wait = ax.axvspan(1e3 * times.parting, end, color=ALARM, alpha=0.1, linewidth=0)
         look.legend(ax, [*handles.values(), wait], [*handles, "no zero"])
@@ -66,7 +68,7 @@ def _peaks(ax: Axes, look: Style, current: Current) -> None:
         if peak := current.estimates[method].values.get("peak"):
             handles[label] = ax.axhline(peak / divisor, color=INK, linewidth=0.9, linestyle=dashes)
     ax.set(xlim=(0, 180), xticks=range(0, 181, 30))
-    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    ax.set_ylim(0, 1.08 * ax.get_ylim()[1])
     look.dress(ax, "Peak", unit)
     look.label_x(ax, "Point on the wave at the inception", "°")
     look.legend(ax, list(handles.values()), list(handles))

@@ -17,6 +17,7 @@ from emt.machines.models import CONSTANT_EMF, PARK
 from emt.settings import settings_for
 from faultwave import Case, CaseError, FaultwaveError
 from faultwave.case.case import system_of
+from faultwave.model.nameplates import in_words, standard_named
 from faultwave.model.system import System
 from faultwave.text import quantities as q
 from faultwave.text.display import milliseconds, percent
@@ -47,16 +48,15 @@ class Findings:
 
     @property
     def verdict(self) -> str | None:
-        """"fail" if a rating is exceeded, "inconclusive" if one cannot be judged, or "pass". None with no ratings."""
+        """The worst of the ratings' verdicts: "fail", "inconclusive" or "pass". None with no ratings."""
         found = {one.verdict for one in self.ratings}
         return next((verdict for verdict in ("fail", "inconclusive", "pass") if verdict in found), None)
 
 
 def read_times(frequency: float, parting: str | float, duration: str | float) -> Times:
     cycle = {"cycle": 1 / frequency}
-    times = Times(
-        frequency, ratings.positive("parting", parting, q.TIME, cycle), ratings.positive("duration", duration, q.TIME, cycle)
-    )
+    given = {"parting": parting, "duration": duration}
+    times = Times(frequency, *(ratings.positive(name, text, q.TIME, cycle) for name, text in given.items()))
     for name, least, most in (("parting", REACH, _LATEST_PARTING), ("duration", 0.5, _LONGEST)):
         if not least * (1 - 1e-9) <= getattr(times, name) * frequency <= most * (1 + 1e-9):
             span = f"{milliseconds(least / frequency)} and {most / frequency:g} s"
@@ -91,9 +91,10 @@ def _first_runs(
 def _on_the_model(system: System, model: str) -> str:
     if model == PARK:
         return "The machines are by Park's equations at constant speed and field voltage, so their AC current decays."
-    data = any(source.machine for source in system.sources)
-    cure = "" if data else " Near a generator, give its xd and other constants."
-    return f'The model is "{model}": the AC current does not decay, so zeros that its decay would delay are not.{cure}'
+    text = f'The model is "{model}". Its AC current does not decay, so it cannot show the zeros that a generator misses.'
+    if system.standard:
+        return f"The network is as {in_words(system.standard)} corrects it, by pandapower's description. {text}"
+    return text if any(source.machine for source in system.sources) else f"{text} For those, give its xd and the rest."
 
 
 def find_duty(
@@ -108,10 +109,14 @@ def find_duty(
     standard: str | None,
 ) -> Findings:
     system = system_of(case)
-    own = case.simulation.model is not None
-    asked = settings_for(case, model=model).model if model is not None or own else None
-    subject = subject_of(system, event)
-    signals = list(dict.fromkeys([*([] if branch is None else [branch_signal(subject, branch)]), f"I({subject.fault.name})"]))
+    asked = None if model is None else settings_for(case, model=model).model
+    standard = standard_named(standard)
+    if standard and asked == PARK:
+        raise FaultwaveError(f"{standard} puts constant emfs in the machines' place. Ask for it or for the Park model.")
+    subject = subject_of(system, event, standard)
+    signals = [f"I({subject.fault.name})"]
+    if branch is not None:
+        signals = list(dict.fromkeys([branch_signal(subject, branch), *signals]))
     known = subject.system.signals
     limits = ratings.read_ratings(rated, known[signals[0]])
     cycles = math.ceil(times.parting * times.frequency) + FITTED_CYCLES
@@ -121,14 +126,18 @@ def find_duty(
     if (miss := max(early.miss, late.miss)) > 2 * FORETOLD:
         warnings.append(f"Between the simulated points on the wave, the current is sure only to {percent(miss)}.")
     currents = []
-    for signal in signals:
-        stresses = measure(known[signal], early.families[signal], late.families[signal], times, model == PARK)
-        estimated = {estimates.ONE_RATIO: estimates.by_one_ratio(subject, signal, times)}
-        currents.append(Current(stresses, estimates.symmetrical(subject, signal), estimated))
+    by_standard, assumed = estimates.by_the_standard(subject, signals, times)
+    for signal, iec in zip(signals, by_standard, strict=True):
+        load, initial = (estimates.largest(stage, signal) for stage in (subject.before, subject.faulted))
+        stresses = measure(known[signal], early.families[signal], late.families[signal], times, model == PARK, load)
+        estimated = {estimates.ONE_RATIO: estimates.by_one_ratio(subject, signal, times), estimates.IEC: iec}
+        currents.append(Current(stresses, initial, estimated))
     warnings = [*(text for one in currents for text in one.stresses.warnings), *subject.warnings, *warnings]
     warnings += [text for text in early.first.warnings if text not in system.warnings]
     notes = (_on_the_model(subject.system, model), *early.first.notes, *subject.notes, *subject.faulted.notes)
+    notes += tuple(dict.fromkeys(estimate.how for one in currents for estimate in one.estimates.values()))
+    notes += tuple(f"For IEC 60909, {text}" for text in assumed)
     judged = tuple(ratings.judge(currents[0].stresses, limits, times.duration, rated_duration))
     return Findings(
-        case, standard, model, notes, tuple(warnings), judged, subject, times, rated_duration, tuple(currents)
+        case, standard or None, model, notes, tuple(warnings), judged, subject, times, rated_duration, tuple(currents)
     )

@@ -153,10 +153,6 @@ def tables(findings: Findings) -> Iterator[Block]:
     return (_figures_table(findings, current) for current in findings._currents)
 
 
-def remarks(findings: Findings) -> Bullets:
-    return Bullets([*findings.notes, *(estimate.how for estimate in findings._currents[0].estimates.values())])
-
-
 def _pages(findings: Findings, look: Look) -> Iterator[Block]:
     from compare.breaker.figure import draw_duty
 
@@ -184,7 +180,7 @@ def _pages(findings: Findings, look: Look) -> Iterator[Block]:
         f"capacitance discharges. A phase with under {limit(MINOR)} of the highest peak does not count for the DC "
         "share or the zeros. No compliance with any standard is claimed."
     )
-    yield remarks(findings)
+    yield Bullets(findings.notes)
     case = findings.case
     if said := [*(f"Assumed: {text}" for text in case.assumptions), *(f"Warning: {one}" for one in case.warnings)]:
         yield Bullets(said[:50])

@@ -158,7 +158,7 @@ def duty(
     event : str, optional
         Which of the case's faults. By default the first to begin.
     model : {"park", "constant-emf", "static"}, optional
-        By default the case's own if it names one; or else Park's, where there are machines and it can be run.
+        The sources' model, as in `emt.simulate`. By default Park's, where there are machines and it can be run.
     standard : {"iec60909-max", "iec60909-min"}, optional
         Simulate that standard's corrected network in place of the physical one.
     making, breaking, asymmetrical, short_time : str or float, optional
@@ -187,7 +187,7 @@ def duty(
     (855, 2420.0, 'fail')
     """
     frequency = system_of(case).frequency
-    for name, value in {"branch": branch, "event": event, "standard": standard}.items():
+    for name, value in {"branch": branch, "event": event}.items():
         expect(name, value, str | None, "a name in quotes")
     if rated_duration is not None and short_time is None:
         raise FaultwaveError("rated_duration: is the short-time rating's. Give short_time too, or give duration.")

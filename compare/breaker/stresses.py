@@ -11,13 +11,15 @@ from compare.breaker.family import ANGLES, Family, weights
 from compare.breaker.parts import FITTED_CYCLES, REACH, Parts, split
 from faultwave.arrays import Array
 from faultwave.model.signals import Signal
-from faultwave.text.display import NOISE, amount, milliseconds, percent
+from faultwave.text.display import NOISE, amount, fixed, milliseconds, percent
 
 # Cycles. At its worst angle no R-L circuit peaks before a quarter, so what is higher before this is a capacitor's.
 DISCHARGE = 0.2
 # Of the worst phase's peak. A phase with less does not count for the DC share or the zeros.
 MINOR = 0.25
 _TOUCH = 2e-4  # of the crest: a trough this near zero may cross it between the samples
+_MOST_SHOWN = 40  # cycles
+LATE = 1.01  # cycles: a current that is offset by less than its crest meets a zero in every one
 _FLOORS = (1e-7, 1e-9)  # of the two fits that check each other
 _SURE, _UNSURE = 0.003, 0.03  # by which they may differ, as a share of the current at parting
 AT_PARTING = ("symmetrical", "dc", "dc_share", "asymmetrical")
@@ -110,8 +112,8 @@ def _breaking(
     near = split(family, parting - REACH, parting + FITTED_CYCLES - 1, decaying, _FLOORS[0])
     whole = split(family, 0, family.cycles[-1], decaying, _FLOORS[1])
     (ac, dc), (ac_again, dc_again) = (_at_parting(family, parts, parting) for parts in (near, whole))
-    size, warnings = np.hypot(ac, dc).max(), []
-    doubt = max(np.abs(ac - ac_again).max(), np.abs(dc - dc_again).max()) / max(size, NOISE * signal.base)
+    size, warnings = max(np.hypot(ac, dc).max(), 1e-3 * np.abs(family.runs[:, 1:]).max()), []
+    doubt = max(np.abs(ac - ac_again).max(), np.abs(dc - dc_again).max()) / size
     if not doubt <= _UNSURE:
         why = "its transient cannot be told from its AC part so early. A later parting may be measured"
         return dict.fromkeys(AT_PARTING, Worst(None)), None, [f"{signal.name} has no figures at parting: {why}."]
@@ -133,8 +135,11 @@ def _breaking(
     return worst, whole, warnings
 
 
-def measure(signal: Signal, early: Family, late: Family, times: Times, decaying: bool) -> Stresses:
-    """`early` has fine samples until some cycles after parting, and `late` coarse ones for the whole duration."""
+def measure(signal: Signal, early: Family, late: Family, times: Times, decaying: bool, load: float) -> Stresses:
+    """`early` has fine samples until some cycles after parting, and `late` coarse ones for the whole duration.
+
+    `load` is the RMS current before the fault.
+    """
     frequency, phases, shape = times.frequency, signal.phases, (len(ANGLES), len(signal.phases))
     if np.abs(early.runs[:, 1:]).max() < 10 * NOISE * signal.base:
         figures = {name: Worst(None if "zero" in name else 0.0) for name in FIGURES}
@@ -151,6 +156,8 @@ def measure(signal: Signal, early: Family, late: Family, times: Times, decaying:
             peaks[k, p], spikes[k, p] = sizes.max(), np.abs(current[:skipped]).max()
             peak_at[k, p] = cycles[skipped + np.argmax(sizes >= peaks[k, p] * (1 - 1e-4))]
             first[k, p], following[k, p] = (_zero(cycles, current, after, crest) for after in (0, parting))
+    if peaks.max() < spikes.max() <= 1.02 * math.sqrt(2) * load:  # the fault only makes this current fall
+        peaks, peak_at = np.maximum(peaks, spikes), np.where(spikes > peaks, 0, peak_at)
     major = peaks.max(axis=0) >= MINOR * peaks.max()
     figures, parts, warnings = _breaking(signal, early, times, decaying, major)
     figures["peak"] = peak = _worst(peaks, phases)
@@ -172,24 +179,27 @@ def measure(signal: Signal, early: Family, late: Family, times: Times, decaying:
             f"{signal.name} reaches {amount(discharge, signal.unit, 3)} or more in its first instants, as capacitance "
             "discharges. That is not counted as its peak."
         )
+    cleared = parting + (figures["zero_after_parting"].value or 0) * frequency
+    if parts and cleared > seam - 1 and late is not early:  # show the zero that it waits for
+        early = late._replace(runs=late.runs[:, : math.ceil(min(cleared + 2, _MOST_SHOWN)) * late.per_cycle + 1])
+        parts = split(early, 0, early.cycles[-1], decaying, _FLOORS[0])
     ordered = {name: figures[name] for name in FIGURES}
     return Stresses(signal, ordered, peak_time, discharge, bool(missing), tuple(warnings), early, parts, peaks)
 
 
 def _missing_zeros(name: str, figures: dict[str, Worst], frequency: float, followed: float) -> str:
-    """A current that is offset by less than its crest meets a zero in every cycle."""
     first, following = figures["first_zero"], figures["zero_after_parting"]
-    late = [one for one in (first, following) if one.value is None or one.value * frequency > 1.01]
+    late = [one for one in (first, following) if one.value is None or one.value * frequency > LATE]
     if not late:
         return ""
     worst = late[-1]
     where = f"phase {worst.phase}" + ("" if worst.angle is None else f", after an inception at {worst.angle:g}°,")
     if worst.value is None:
         return f"{name} misses current zeros: {where} meets none in the {amount(followed, 's', 3)} that were simulated."
+    wait = f"{fixed(1e3 * worst.value, 1)} ms"
     if worst is first:
-        lasting = f"meets none for {milliseconds(worst.value)}"
-        return f"{name} misses current zeros: {where} {lasting}. From parting on, it waits less than a cycle for one."
+        return f"{name} misses current zeros: {where} meets none for {wait}. One comes within a cycle of parting."
     return (
-        f"{name} misses current zeros: {where} meets none until {milliseconds(worst.value)} after parting. "
+        f"{name} misses current zeros: {where} meets none until {wait} after parting. "
         "A breaker cannot clear until then, unless its arc's voltage forces a zero."
     )

@@ -14,6 +14,7 @@ from faultwave.model.stages import SIMULTANEOUS, reference_wave
 from faultwave.model.system import System
 from faultwave.text.display import NOISE
 from phasor.solution import SolvedStage, solve_stages
+from phasor.sweeps.standard import corrected_system
 
 # Cycles by which an open goes before the fault, so that its poles have parted and its transient has faded.
 OPENS_AHEAD = 10
@@ -23,7 +24,8 @@ class Subject(NamedTuple):
     system: System  # the fault begins at `start`, at 0° on the wave, and is never cleared
     fault: FaultData
     start: float
-    healthy: SolvedStage
+    plain: System  # as the case has it, with no standard's corrections, and with these events alone
+    before: SolvedStage
     faulted: SolvedStage
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -39,7 +41,7 @@ def _chosen(system: System, name: str | None) -> FaultData:
     return min(system.faults, key=lambda fault: fault.timing.start) if name is None else faults[name]
 
 
-def subject_of(system: System, name: str | None = None) -> Subject:
+def subject_of(system: System, name: str | None, standard: str) -> Subject:
     """The fault named, or else the first; with any that begin with it, and any opens that are in force then."""
     fault, margin = _chosen(system, name), SIMULTANEOUS / system.frequency
     written = fault.timing.start
@@ -52,12 +54,15 @@ def subject_of(system: System, name: str | None = None) -> Subject:
     start = OPENS_AHEAD / system.frequency if opens else 0.0
     times: dict[str, tuple[float, float | None]] = dict.fromkeys(faults, (start, None))
     times |= dict.fromkeys(opens, (0.0, None))
-    _, stages = solve_stages(system.retimed(times))
+    plain = replace(system.retimed(times), claims=())
+    studied = corrected_system(plain, standard) if standard else plain
+    _, stages = solve_stages(studied)
     wave = reference_wave(fault, stages[0].filled(f"V({fault.name})").tolist(), system.phases_at(fault.place))
     notes, warnings = [], []
     if abs(wave) < NOISE:
-        wave = system.sources[0].emf
-        notes.append(f"Fault {fault.name} has no prefault voltage, so angles count on {system.sources[0].name}'s emf.")
+        source = studied.sources[0]
+        wave = source.emf
+        notes.append(f"Fault {fault.name} has no prefault voltage, so angles count on {source.name}'s emf.")
     if others := [one for one in faults if one != fault.name]:
         notes.append(f"At the same instant as {fault.name}, the case also applies {listing(others)}, and so does this.")
     if opens:
@@ -67,8 +72,8 @@ def subject_of(system: System, name: str | None = None) -> Subject:
         names = listing(event.name for event in left)
         warnings.append(f"This is the duty of {fault.name}. Left out, as beginning at another time: {names}.{advice}")
     # Phasors are cosines, and the point on the wave counts from the rising zero.
-    turned = system.retimed(times, cmath.rect(1, -math.pi / 2 - cmath.phase(wave)))
-    return Subject(replace(turned, claims=()), fault, start, stages[0], stages[-1], tuple(notes), tuple(warnings))
+    turned = studied.retimed(times, cmath.rect(1, -math.pi / 2 - cmath.phase(wave)))
+    return Subject(turned, fault, start, plain, stages[-2], stages[-1], tuple(notes), tuple(warnings))
 
 
 def branch_signal(subject: Subject, name: str) -> str:
@@ -78,6 +83,8 @@ def branch_signal(subject: Subject, name: str) -> str:
     for signal in (f"I({name})", name):
         if signal in currents:
             return signal
+    if any(signal in subject.plain.signals and signal.startswith("I(") for signal in (f"I({name})", name)):
+        raise FaultwaveError(f'branch: "{name}" is no part of the network of {system.standard}. Leave out the standard.')
     if name not in system.branches:
         known = [*system.branches, *(signal[2:-1] for signal in currents)]
         bare = name.removeprefix("I(").removesuffix(")") if name.startswith("I(") else name

@@ -11,7 +11,7 @@ from compare.cli.files import open_case, protect
 from compare.cli.options import CaseName, Faults, Folder, Formats, Json, Passive, Scenario, Style
 from compare.cli.status import EXIT_STATUS, VerdictExit
 from compare.cli.terminal import announce, print_json, show, warn
-from compare.report.content import Paragraph
+from compare.report.content import Bullets, Paragraph
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -73,7 +73,7 @@ def duty(
     if json:
         print_json(result.to_dict())
     else:
-        show([*pages.opening(result), *pages.tables(result), Paragraph(""), pages.remarks(result)])
+        show([*pages.opening(result), *pages.tables(result), Paragraph(""), Bullets(result.notes)])
     if paths:
         announce("Report", paths, json)
     raise VerdictExit(EXIT_STATUS[result.verdict or "pass"])
