@@ -39,14 +39,14 @@ def _loop(subject: Subject) -> complex:
     fault, system = subject.fault, subject.system
     alone = replace(system, faults=tuple(one for one in system.faults if one.name == fault.name))
     faulted = solve_stages(alone)[1][-1] if len(system.faults) > 1 else subject.faulted
-    V, I = subject.before.filled(f"V({fault.name})"), faulted.filled(f"I({fault.name})")
+    V_f, I_f = subject.before.filled(f"V({fault.name})"), faulted.filled(f"I({fault.name})")
     j, k = (PHASES.index(fault.phases[end]) for end in (0, -1))
     if j == k:
-        driving, driven = V[j], I[j]
+        driving, driven = V_f[j], I_f[j]
     elif system.phases_at(fault.place) != ABC or (len(fault.phases) == 2 and fault.ground is None):
-        driving, driven = V[j] - V[k], I[j] - I[k]
+        driving, driven = V_f[j] - V_f[k], I_f[j] - I_f[k]
     else:
-        driving, driven = V @ COMPONENTS["1"], I @ COMPONENTS["1"]
+        driving, driven = V_f @ COMPONENTS["1"], I_f @ COMPONENTS["1"]
     return complex(driving / driven) if min(abs(driving), abs(driven)) > NOISE else 0j
 
 
@@ -63,6 +63,8 @@ def _heat(thermal: float, times: Times) -> dict[str, float]:
 def by_one_ratio(subject: Subject, signal: str, times: Times) -> Estimate:
     """i = √2 I Im[(e^jτ − e^(−τ R/X)) e^jα], at the worst α for each figure."""
     z, rms = _loop(subject), largest(subject.faulted, signal)
+    if rms < NOISE * subject.system.signals[signal].base:
+        return Estimate({}, f"There is no estimate from one X/R of {signal}, as its phasor is 0.")
     if not z:
         return Estimate({}, "There is no estimate from one X/R, as the fault has no prefault voltage or no current.")
     if z.imag < -1e-9 * abs(z):
@@ -104,9 +106,9 @@ def by_the_standard(subject: Subject, signals: Sequence[str], times: Times) -> t
         key, problem = error.problems[0]
         return [Estimate({}, f"{none} ({key}: {problem.split('. ')[0].rstrip('.')}).")] * len(signals), ()
     how = (
-        f"{in_words(standard)}: Ik″ in the corrected network, with c = {level.c:g}, and κ = {level.kappa:.3f} by method "
-        "C. The DC component decays by the R/X behind that κ. Ith is as pandapower describes it, with n = 1, and "
-        "nothing allows for a decay of the AC part."
+        f"{in_words(standard)}: Ik″ in the corrected network, with c = {level.c:g}, and κ = {level.kappa:.3f} by "
+        "method C. The DC component decays by the R/X behind that κ. Ith is as pandapower describes it, with "
+        "n = 1, and nothing allows for a decay of the AC part."
     )
     found = []
     for signal in signals:

@@ -25,7 +25,7 @@ _DASHED, _DOTTED = (0, (4, 2)), (0, (1, 1.5))
 def _waveform(ax: Axes, look: Style, stresses: Stresses, times: Times) -> None:
     figures, family, signal = stresses.figures, stresses.family, stresses.signal
     ranked = [figures[name] for name in ("zero_after_parting", "asymmetrical", "peak")]
-    waits = (ranked[0].value or math.inf) * times.frequency > LATE
+    waits = stresses.zeros_missing and (ranked[0].value or math.inf) * times.frequency > LATE
     worst = next((one for one in ranked[0 if waits else 1 :] if one.angle is not None), ranked[-1])
     angle, phase = np.array([worst.angle or 0]), signal.phases.index(str(worst.phase))
     divisor, unit = prefixed(stresses.of("peak") or 0, signal.unit)
@@ -62,8 +62,8 @@ def _peaks(ax: Axes, look: Style, current: Current) -> None:
     for phase, peaks in zip(stresses.signal.phases, stresses.peaks.T / divisor, strict=True):
         if peaks.max() > 1e-3 * stresses.peaks.max() / divisor:
             k = PHASES.index(phase)
-            drawn = {"color": look.colour(k), "linewidth": 1.3, "linestyle": "-" if k < 2 else (0, (6, 1.5))}
-            (handles[f"phase {phase}"],) = ax.plot([*ANGLES, 180], [*peaks, peaks[0]], **drawn)
+            closed, dashes = [*peaks, peaks[0]], "-" if k < 2 else (0, (6, 1.5))  # b and c may coincide
+            (handles[f"phase {phase}"],) = ax.plot([*ANGLES, 180], closed, color=look.colour(k), linestyle=dashes)
     for method, label, dashes in ((ONE_RATIO, "by one X/R", _DASHED), (IEC, "ip of IEC 60909", _DOTTED)):
         if peak := current.estimates[method].values.get("peak"):
             handles[label] = ax.axhline(peak / divisor, color=INK, linewidth=0.9, linestyle=dashes)

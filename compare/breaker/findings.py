@@ -91,7 +91,9 @@ def _first_runs(
 def _on_the_model(system: System, model: str) -> str:
     if model == PARK:
         return "The machines are by Park's equations at constant speed and field voltage, so their AC current decays."
-    text = f'The model is "{model}". Its AC current does not decay, so it cannot show the zeros that a generator misses.'
+    text = (
+        f'The model is "{model}". Its AC current does not decay, so it cannot show the zeros that a generator misses.'
+    )
     if system.standard:
         return f"The network is as {in_words(system.standard)} corrects it, by pandapower's description. {text}"
     return text if any(source.machine for source in system.sources) else f"{text} For those, give its xd and the rest."

@@ -191,7 +191,9 @@ def duty(
         expect(name, value, str | None, "a name in quotes")
     if rated_duration is not None and short_time is None:
         raise FaultwaveError("rated_duration: is the short-time rating's. Give short_time too, or give duration.")
-    lasting = positive("rated_duration", 1 if rated_duration is None else rated_duration, TIME, {"cycle": 1 / frequency})
+    lasting = positive(
+        "rated_duration", 1 if rated_duration is None else rated_duration, TIME, {"cycle": 1 / frequency}
+    )
     times = read_times(frequency, parting, lasting if duration is None else duration)
     rated = {"making": making, "breaking": breaking, "dc_share": dc_share, "asymmetrical": asymmetrical}
     findings = find_duty(

@@ -98,9 +98,9 @@ def _zero(cycles: Array, current: Array, after: float, crest: float) -> float:
     return float(cycles[k] + share * (cycles[k + 1] - cycles[k]))
 
 
-def _at_parting(family: Family, parts: Parts, parting: float) -> tuple[Array, Array]:
+def _sizes_at(family: Family, parts: Parts, cycles: float) -> tuple[Array, Array]:
     """The sizes of the symmetrical and the DC part, each (angles, phases)."""
-    ac, dc = (np.abs(family.spread(part(np.array([parting]))[:, 0])) for part in (parts.ac, parts.dc))
+    ac, dc = (np.abs(family.spread(part(np.array([cycles]))[:, 0])) for part in (parts.ac, parts.dc))
     return ac, dc
 
 
@@ -111,7 +111,7 @@ def _breaking(
     parting = times.parting * times.frequency
     near = split(family, parting - REACH, parting + FITTED_CYCLES - 1, decaying, _FLOORS[0])
     whole = split(family, 0, family.cycles[-1], decaying, _FLOORS[1])
-    (ac, dc), (ac_again, dc_again) = (_at_parting(family, parts, parting) for parts in (near, whole))
+    (ac, dc), (ac_again, dc_again) = (_sizes_at(family, parts, parting) for parts in (near, whole))
     size, warnings = max(np.hypot(ac, dc).max(), 1e-3 * np.abs(family.runs[:, 1:]).max()), []
     doubt = max(np.abs(ac - ac_again).max(), np.abs(dc - dc_again).max()) / size
     if not doubt <= _UNSURE:
@@ -124,7 +124,7 @@ def _breaking(
             f"The offset of {signal.name} swings at {swing * times.frequency:.1f} Hz, as it does behind a series "
             "capacitor. The DC component is that swing's value at parting, and may be larger at a later one."
         )
-    dc = np.where(dc.max() > 1e-5 * size, dc, 0)
+    ac, dc = (np.where(part.max() > 1e-5 * size, part, 0) for part in (ac, dc))
     figures = {"symmetrical": ac, "dc": dc, "asymmetrical": np.hypot(ac, dc)}
     flowing = major & (ac > 1e-3 * size)
     figures["dc_share"] = np.divide(dc, math.sqrt(2) * ac, out=np.zeros_like(dc), where=flowing)
@@ -164,6 +164,11 @@ def measure(signal: Signal, early: Family, late: Family, times: Times, decaying:
     peak_time = float(peak_at[round(peak.angle or 0), phases.index(str(peak.phase))] / frequency)
     if peak_time * frequency > 1.001 and peaks.max() > 1.001 * peaks[peak_at <= 1].max(initial=0):
         warnings.append(f"{signal.name} is highest after {milliseconds(peak_time)}, so its peak is not its first.")
+    if parts and peak_time * frequency < seam - REACH:
+        crests = _sizes_at(early, parts, max(peak_time * frequency, REACH))
+        if peaks.max() > 1.1 * (envelope := (math.sqrt(2) * crests[0] + crests[1]).max()) and peak_time:
+            plain = amount(envelope, signal.unit, 3)
+            warnings.append(f"Ringing or harmonics add to the peak of {signal.name}. Its AC and DC parts make {plain}.")
     heat = _squares(early, 0, min(seam, duration)) + (_squares(late, seam, duration) if duration > seam else 0)
     figures["joule_integral"] = _worst(heat / frequency, phases)
     figures["thermal"] = _worst(np.sqrt(np.maximum(heat, 0) / duration), phases)
@@ -171,7 +176,8 @@ def measure(signal: Signal, early: Family, late: Family, times: Times, decaying:
     for name, wait in waits.items():
         worst = _worst(wait / frequency, phases)
         figures[name] = worst._replace(value=None) if np.isinf(wait).any() else worst
-    if missing := _missing_zeros(signal.name, figures, frequency, cycles[-1] / frequency):
+    dies = parts is not None and figures["dc_share"].value is None  # as a load's does beside a bolted fault
+    if missing := "" if dies else _missing_zeros(signal.name, figures, frequency, cycles[-1] / frequency):
         warnings.insert(0, missing)
     discharge = float(spikes.max()) if spikes.max() > 1.02 * peaks.max() else None
     if discharge:

@@ -84,7 +84,9 @@ def branch_signal(subject: Subject, name: str) -> str:
         if signal in currents:
             return signal
     if any(signal in subject.plain.signals and signal.startswith("I(") for signal in (f"I({name})", name)):
-        raise FaultwaveError(f'branch: "{name}" is no part of the network of {system.standard}. Leave out the standard.')
+        raise FaultwaveError(
+            f'branch: "{name}" is no part of the network of {system.standard}. Leave out the standard.'
+        )
     if name not in system.branches:
         known = [*system.branches, *(signal[2:-1] for signal in currents)]
         bare = name.removeprefix("I(").removesuffix(")") if name.startswith("I(") else name

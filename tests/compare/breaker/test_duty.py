@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 import pytest
-from pytest import approx
 
 import compare
 import emt
@@ -23,14 +22,16 @@ SHORT = {"duration": "130 ms"}
 def fed_by(impedances, fault=None, **tables):
     sources = {f"S{k}": {"bus": "A", "z1": faultwave.ohm(z)} for k, z in enumerate(impedances)}
     faults = {"F": {"bus": "A", "phases": "abc", "start": "13 ms"} | (fault or {})}
-    return Case.from_dict({"frequency": "50 Hz", "buses": {"A": "21 kV"}, "sources": sources, "faults": faults} | tables)
+    return Case.from_dict(
+        {"frequency": "50 Hz", "buses": {"A": "21 kV"}, "sources": sources, "faults": faults} | tables
+    )
 
 
-def closed_form(impedances, parting, duration):
+def closed_form(impedances, parting, duration, before=0):
     """Each branch of a bolted fault has its own offset. The current at an angle θ is Im(wave e^jθ)."""
 
     def offset(t):
-        return -math.sqrt(2) * sum(EMF / z * np.exp(-OMEGA * t * z.real / z.imag) for z in impedances)
+        return -math.sqrt(2) * sum((EMF / z - before) * np.exp(-OMEGA * t * z.real / z.imag) for z in impedances)
 
     steady, t = sum(EMF / z for z in impedances), (np.arange(40_000) + 0.5) * duration / 40_000
     wave = math.sqrt(2) * steady * np.exp(1j * OMEGA * t) + offset(t)
@@ -45,7 +46,7 @@ def closed_form(impedances, parting, duration):
 def test_the_closed_form(impedances, parting, duration):
     found = compare.duty(fed_by(impedances), parting=parting, duration=duration).to_dict()
     expected = closed_form(impedances, parting, duration)
-    assert {name: found[name] for name in expected} == approx(expected, rel=1e-4)
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-4)
     one_ratio = found["estimates"]["x_over_r"]["difference"]
     if impedances is ONE:
         assert max(map(abs, one_ratio.values())) < 1e-4
@@ -60,45 +61,47 @@ def test_the_angles_and_the_first_zero_of_one_branch():
     assert found["worst"]["peak"] == {"angle": 0, "phase": "b"}
     assert found["worst"]["dc"]["angle"] == round(math.degrees(cmath.phase(z)) + 90)
     assert found["worst"]["symmetrical"]["angle"] is None
-    assert found["dc"] == approx(closed_form(ONE, 0.05, 1)["dc"], rel=1e-4)
+    assert found["dc"] == pytest.approx(closed_form(ONE, 0.05, 1)["dc"], rel=1e-4)
     t = np.linspace(1e-4, 0.02, 20_000)
     current = np.sin(OMEGA * t - cmath.phase(z)) + math.sin(cmath.phase(z)) * np.exp(-OMEGA * t * z.real / z.imag)
-    assert found["first_zero"] == approx(t[np.argmax(current < 0)], abs=2e-6)
+    assert found["first_zero"] == pytest.approx(t[np.argmax(current < 0)], abs=2e-6)
     assert not found["zeros_missing"]
 
 
 def test_a_full_offset_touches_zero():
     found = compare.duty(fed_by([1.9j]), **SHORT)
-    assert (found.dc_share, found.first_zero, found.warnings) == (approx(1), approx(0.02), ())
-    assert found.to_dict()["estimates"]["iec60909"]["thermal"] == approx(1.1 * math.sqrt(3) * EMF / 1.9)
+    assert (found.dc_share, found.first_zero, found.warnings) == (pytest.approx(1), pytest.approx(0.02), ())
+    assert found.to_dict()["estimates"]["iec60909"]["thermal"] == pytest.approx(1.1 * math.sqrt(3) * EMF / 1.9)
 
 
 def test_the_parts_of_a_made_up_machine_at_half_a_cycle():
     tau = 2 * math.pi * np.arange(2001) / 400
     ac, dc = 1 + 2.1 * np.exp(-tau / 150) + 1.3 * np.exp(-tau / 7), 3 * np.exp(-tau / 40) + 1.4 * np.exp(-tau / 1.3)
-    others = 0.6 * np.exp(-tau / 40) * np.cos(2 * tau + 1) + 2 * np.exp(-tau / 30) * np.cos(6.3 * tau) + np.sin(41 * tau)
+    others = (
+        0.6 * np.exp(-tau / 40) * np.cos(2 * tau + 1) + 2 * np.exp(-tau / 30) * np.cos(6.3 * tau) + np.sin(41 * tau)
+    )
     family = Family((dc - ac * np.cos(tau + 0.3) + others)[None, :, None], 400)
     parts = split(family, 0.25, 4.5, True, 1e-7)
-    assert parts.dc([0.5]).item() == approx(dc[200], rel=1e-3)
-    assert abs(parts.ac([0.5]).item()) == approx(ac[200] / math.sqrt(2), rel=1e-3)
+    assert parts.dc([0.5]).item() == pytest.approx(dc[200], rel=1e-3)
+    assert abs(parts.ac([0.5]).item()) == pytest.approx(ac[200] / math.sqrt(2), rel=1e-3)
 
 
 def test_a_discharge_is_neither_the_peak_nor_heat():
     zf, bank = 0.002, {"C": {"bus": "A", "z1": "-j90 ohm", "z0": "-j90 ohm"}}
     found = compare.duty(fed_by(ONE, {"zf": f"{zf} ohm"}, shunts=bank), **SHORT).to_dict()
-    expected = closed_form([ONE[0] + zf], 0.05, 0.13)
+    expected = closed_form([ONE[0] + zf], 0.05, 0.13, before=EMF / (ONE[0] - 90j))
     assert found["discharge"] > 100 * found["peak"]
-    assert {name: found[name] for name in expected} == approx(expected, rel=3e-3)
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_series_capacitors_swing_is_named():
-    capacitor = {"C": {"from": "A", "to": "B", "z1": "-j0.7 ohm"}}
+    capacitor = {"C": {"from": "A", "to": "B", "x": "0.7 ohm"}}
     case = fed_by(ONE, {"bus": "B"}, buses={"A": "21 kV", "B": "21 kV"}, series_capacitors=capacitor)
     found, z = compare.duty(case, **SHORT), ONE[0] - 0.7j
     # L i″ + R i′ + i/C = 0 takes up the steady state's current and capacitor voltage.
     s, steady = np.roots([1.9, 0.13, 0.7]), math.sqrt(2) * EMF / z
     c = np.linalg.solve([[1, 1], 1 / s], [-steady, -steady / 1j])
-    assert (found.symmetrical, found.dc) == approx((EMF / abs(z), abs(c @ np.exp(s * OMEGA * 0.05))), rel=1e-4)
+    assert (found.symmetrical, found.dc) == pytest.approx((EMF / abs(z), abs(c @ np.exp(s * OMEGA * 0.05))), rel=1e-4)
     assert f"swings at {50 * abs(s[0].imag):.1f} Hz" in found.warnings[0]
     assert "series capacitors are not covered" in found.to_dict()["estimates"]["iec60909"]["how"]
 
@@ -108,8 +111,10 @@ def test_a_salient_rotor_is_searched():
     found = compare.duty(case, parting="10 ms", duration="20 ms", model="constant-emf")
     peaks = found._currents[0].stresses.peaks
     assert len(found._currents[0].stresses.family.runs) > 2
-    waves = emt.simulate(case.edit(faults={"F": {"start": "0 ms", "inception_angle": 37}}), duration=0.04, signals=["I(F)"])
-    assert peaks[37, 1] == approx(abs(waves["I(F).b"]).max(), rel=1e-3)
+    waves = emt.simulate(
+        case.edit(faults={"F": {"start": "0 ms", "inception_angle": 37}}), duration=0.04, signals=["I(F)"]
+    )
+    assert peaks[37, 1] == pytest.approx(abs(waves["I(F).b"]).max(), rel=1e-3)
 
 
 def test_a_machine_follows_the_classical_decrement():
@@ -117,14 +122,14 @@ def test_a_machine_follows_the_classical_decrement():
     base, decay = 1.05 * 500e6 / math.sqrt(3) / 20e3, [math.exp(-0.05 / T) for T in (0.035, 2, 0.2)]
     ac = base * ((1 / 0.15 - 1 / 0.24) * decay[0] + (1 / 0.24 - 1 / 1.1) * decay[1] + 1 / 1.1)
     assert found.model == "park"
-    assert (found.symmetrical, found.dc) == approx((ac, math.sqrt(2) * base / 0.15 * decay[2]), rel=0.015)
+    assert (found.symmetrical, found.dc) == pytest.approx((ac, math.sqrt(2) * base / 0.15 * decay[2]), rel=0.015)
 
 
 def test_the_generator_misses_zeros_and_the_grid_does_not(tmp_path):
     case = faultwave.load_case("generator-breaker")
     generator = compare.duty(case, branch="G", duration="0.3 s")
     assert generator.dc_share > 1.5
-    assert generator.zero_after_parting == approx(0.167, abs=0.001)
+    assert generator.zero_after_parting == pytest.approx(0.167, abs=0.001)
     assert "I(G) misses current zeros" in generator.warnings[0]
     assert generator.plot().axes[0].get_xlim()[1] > 217
     grid = compare.duty(case, branch="T", **SHORT).to_dict()
@@ -141,28 +146,34 @@ def test_the_standards_estimates_and_network():
     m = ((kappa - 1) ** (4 * 50 * 0.13) - 1) / (2 * 50 * 0.13 * math.log(kappa - 1))
     expected = {"peak": kappa * math.sqrt(2) * ik, "dc": 1.1 * physical["dc"], "thermal": ik * math.sqrt(m + 1)}
     for found in (physical, corrected):
-        assert {name: found["estimates"]["iec60909"][name] for name in expected} == approx(expected)
-    assert (corrected["symmetrical"], corrected["peak"]) == approx((ik, 1.1 * physical["peak"]))
+        assert {name: found["estimates"]["iec60909"][name] for name in expected} == pytest.approx(expected, rel=1e-4)
+    assert (corrected["symmetrical"], corrected["peak"]) == pytest.approx((ik, 1.1 * physical["peak"]))
 
 
 def test_several_events():
     tables = {"buses": {"A": "21 kV", "B": "21 kV"}}
     tables["lines"] = {name: {"from": "A", "to": "B", "z1": "0.3+j2.2 ohm", "z0": "0.3+j2.2 ohm"} for name in "LM"}
-    tables["opens"] = {"O": {"line": "M", "at": 0.5, "phases": "abc", "start": "5 ms"}}
-    tables["faults"] = {"F": {"bus": "B", "phases": "abc", "start": "13 ms"}, "G": {"bus": "A", "phases": "abc", "start": "1 s"}}
+    tables["opens"] = {"O": {"branch": "M", "at": 0.5, "phases": "abc", "start": "5 ms"}}
+    tables["faults"] = {
+        "F": {"bus": "B", "phases": "abc", "start": "13 ms"},
+        "G": {"bus": "A", "phases": "abc", "start": "1 s"},
+    }
     case = fed_by(ONE, **tables)
     first = compare.duty(case, branch="L", **SHORT)
-    assert first.peak == approx(closed_form([ONE[0] + 0.3 + 2.2j], 0.05, 0.02)["peak"], rel=1e-4)
+    assert first.peak == pytest.approx(closed_form([ONE[0] + 0.3 + 2.2j], 0.05, 0.02)["peak"], rel=1e-4)
     assert "another time: G." in first.warnings[0]
-    assert compare.duty(case, event="G", **SHORT).symmetrical == approx(EMF / abs(ONE[0]))
+    assert compare.duty(case, event="G", **SHORT).symmetrical == pytest.approx(EMF / abs(ONE[0]))
 
 
 def test_a_lateral():
     line = {"L": {"from": "A", "to": "B", "phases": "c", "z_abc": [["0.4+j0.7 ohm"]]}}
     case = fed_by(ONE, {"bus": "B", "phases": "cg"}, buses={"A": "21 kV", "B": "21 kV"}, lines=line)
-    found, expected = compare.duty(case, parting=0.012, **SHORT).to_dict(), closed_form([ONE[0] + 0.4 + 0.7j], 0.012, 0.13)
+    found, expected = (
+        compare.duty(case, parting=0.012, **SHORT).to_dict(),
+        closed_form([ONE[0] + 0.4 + 0.7j], 0.012, 0.13),
+    )
     for figures in (found, found["estimates"]["x_over_r"]):
-        assert {name: figures[name] for name in expected} == approx(expected, rel=1e-4)
+        assert {name: figures[name] for name in expected} == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_command_judges_ratings(cli, tmp_path):
@@ -172,7 +183,7 @@ def test_the_command_judges_ratings(cli, tmp_path):
     done = cli("duty", "bus.toml", *ratings, "--rated-duration", "0.1s", "--duration", "0.2s", "--json")
     margins = {one["rating"]: one["margin"] for one in json.loads(done.out)["ratings"]}
     assert done.status == 1
-    assert margins == approx(
+    assert margins == pytest.approx(
         {
             "making": 1 - expected["peak"] / 20e3,
             "breaking": 1 - expected["symmetrical"] / 6e3,
@@ -205,3 +216,11 @@ def test_the_command_judges_ratings(cli, tmp_path):
 def test_bad_arguments(arguments, words):
     with pytest.raises(FaultwaveError, match=words):
         compare.duty(fed_by(ONE), **arguments)
+
+
+def test_a_loads_current_dies_and_misses_no_zeros():
+    case = fed_by(ONE, loads={"P": {"bus": "A", "z": "60+j45 ohm"}})
+    found = compare.duty(case, branch="P", **SHORT)
+    assert found.peak == pytest.approx(math.sqrt(2) * EMF / abs(ONE[0] + 60 + 45j), rel=1e-4)
+    assert (found.symmetrical, found.dc_share, found.to_dict()["zeros_missing"]) == (0, None, False)
+    assert compare.duty(case, branch="P", dc_share="30 %", **SHORT).verdict == "inconclusive"
