@@ -41,6 +41,8 @@ def positive(name: str, given: str | float, kind: q.Kind, sizes: Mapping[str, fl
         quantity = q.parse(given, kind) if isinstance(given, str) else q.Quantity(float(given), "")
     except q.QuantityError as error:
         raise FaultwaveError(f"{name}: {error}") from None
+    except OverflowError:
+        raise FaultwaveError(f"{name}: is out of range. Check its exponent.") from None
     value = quantity.value * sizes.get(quantity.unit, 1)
     if value.imag or not 0 < value.real < math.inf:
         raise FaultwaveError(f'{name}: "{given}" must be above 0, with no angle.')

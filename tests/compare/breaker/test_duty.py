@@ -204,6 +204,7 @@ def test_the_command_judges_ratings(cli, tmp_path):
         ({"parting": "1 ms"}, "between 5 ms and 0.6 s"),
         ({"duration": math.nan}, "must be above 0"),
         ({"making": "40 kV"}, "making: .* not a unit"),
+        ({"making": 10**400}, "out of range"),
         ({"breaking": True}, "breaking must be"),
         ({"dc_share": 40}, "Write 40 %"),
         ({"rated_duration": 3}, "Give short_time"),
