@@ -54,7 +54,7 @@ def differences(net) -> dict[tuple[str, str], tuple[float, float]]:
             calc_sc(net, fault=theirs, case=bound, ip=theirs != "1ph")  # it has no ip for one phase
             rows = ours.loc[kind].loc[net.bus.name]
             ik = rows[["ia", "ib"]].max(axis=1).to_numpy() / net.res_bus_sc.ikss_ka.to_numpy()
-            ip = rows.ip.to_numpy() / net.res_bus_sc.ip_ka.to_numpy() if theirs != "1ph" else 1e3
+            ip = rows.ip.to_numpy() / net.res_bus_sc.ip_ka.to_numpy() if theirs != "1ph" else np.nan
             found[bound, theirs] = float(np.abs(ik / 1e3 - 1).max()), float(np.abs(ip / 1e3 - 1).max())
     return found
 

@@ -1,7 +1,8 @@
 """Time faultwave beside its peers in one process, check that the answers agree, and print the ratios.
 
 pip install ".[benchmarks]"
-python benchmarks/run.py [dpsim released sweep validate feeder scaling start comtrade] [--meshes DIR] [--feeder FILE]
+python benchmarks/run.py [dpsim released sweep standard validate feeder scaling start comtrade]
+    [--meshes DIR] [--feeder FILE]
 """
 
 from __future__ import annotations
@@ -137,6 +138,25 @@ def sweep(meshes: Meshes) -> None:
     )
 
 
+def standard(meshes: Meshes) -> None:
+    from pandapower.shortcircuit import calc_sc
+
+    case = meshes(3000)
+    ours, table = timed(lambda: phasor.sweep(case, "ag,bc,bcg,abc", standard="iec60909-max").to_frame())
+    net, three = peers.pandapower_net(case), table[table["phases"] == "abc"]
+    for dense in (True, False):
+        theirs, _ = timed(partial(calc_sc, net, ip=True, inverse_y=dense), 2)
+        apart = np.abs(three[["ia", "ip"]].to_numpy() / net.res_bus_sc[["ikss_ka", "ip_ka"]].to_numpy() / 1e3 - 1).max()
+        row(
+            "IEC 60909, 4 kinds with ip at 3,000 buses",
+            ours,
+            "calc_sc, 1" if dense else "the same by LU",
+            theirs,
+            apart,
+            1e-6,
+        )
+
+
 def cost_of(*arguments: str) -> str:
     """The time and the peak memory of a command, which must succeed."""
     # Started from a small process, since a child's peak memory counts its parent's.
@@ -227,7 +247,9 @@ def comtrade(meshes: Meshes) -> None:
 
 
 def main() -> None:
-    benchmarks = {work.__name__: work for work in (dpsim, released, sweep, validate, feeder, scaling, start, comtrade)}
+    benchmarks = {
+        work.__name__: work for work in (dpsim, released, sweep, standard, validate, feeder, scaling, start, comtrade)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; by default all")
     parser.add_argument("--meshes", type=Path, help="a folder of mesh-N.toml and mesh-N-c.toml, in place of our own")

@@ -20,6 +20,7 @@ from faultwave.case.case import network_of, system_of
 from faultwave.errors import listing, suggest
 from faultwave.importers.levels.table import Stated, read_level_table
 from faultwave.importers.levels.words import UNITS, fault_named, unit_named
+from faultwave.model.nameplates import standard_named
 from faultwave.text.files import PathLike
 
 if TYPE_CHECKING:
@@ -138,6 +139,7 @@ def check_levels(
     zf: str = "0 ohm",
     unit: str | None = None,
     columns: Mapping[str, str] | None = None,
+    standard: str | None = None,
 ) -> LevelCheck:
     """Judge the fault levels that another program exported, row by row, and look for the slip behind any that differ.
 
@@ -160,6 +162,8 @@ def check_levels(
     columns : mapping of str to str, optional
         What a column holds, by its heading or as "#3": "bus", "fault" or "ignore"; or any of a fault, a unit and a
         current, as in {"I max": "ag kA", "LLG": "earth"}.
+    standard : {"iec60909-max", "iec60909-min"}, optional
+        Judge the table by IEC 60909's Ik″, as pandapower describes it, and not by the physical currents.
 
     Returns
     -------
@@ -191,7 +195,8 @@ def check_levels(
         if name not in known:
             raise FaultwaveError(f'there is no bus "{name}". {suggest(name, known)}')
     stated = Stated(faults[0] if len(faults) == 1 else "", _unit(unit), _columns(columns))
-    findings = judge_levels(case, read_level_table(table, stated), allowed, faults, dict.fromkeys(chosen), zf)
+    standard = standard_named(standard)
+    findings = judge_levels(case, read_level_table(table, stated), allowed, faults, dict.fromkeys(chosen), zf, standard)
     return LevelCheck(**vars(findings))
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import phasor
-from compare.claims.checking import check_claims
-from compare.claims.diagnosis import diagnose
+from compare.claims.checking import CheckedClaim
+from compare.claims.standards import judge_claims
 from compare.judge import field_rule
 from compare.judge.against_record import judge_against_record
 from compare.judge.against_simulation import judge_against_simulation
@@ -18,6 +18,7 @@ from compare.judge.channel_map import given_map, map_channels
 from compare.judge.findings import Findings
 from compare.judge.passive_effect import beside_the_given
 from compare.judge.transient_check import check_transient
+from compare.judge.walk import Walk, walk
 from compare.measure.estimators import estimator_named
 from compare.report.content import Look, Report
 from compare.report.data import COLUMNS, as_json, rows
@@ -27,7 +28,9 @@ from emt.settings import settings_for
 from faultwave import Case, FaultwaveError, Waveforms, read_record
 from faultwave.arguments import as_flag, checked, expect, listed
 from faultwave.case.case import system_of
+from faultwave.model.nameplates import STANDARDS
 from faultwave.text.files import PathLike
+from phasor.sweeps.standard import uncorrected
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +62,9 @@ class Validation(Findings):
         The verdict on the simulated waveforms themselves; None against a record.
     passive : PassiveEffect or None
         If `simulation.passive` changed the network: how far that moved the phasors. Its `to_dict()` lists the changes.
+    walk : Walk or None
+        If a standard bears on the run or on a claim: its Ik″, κ and ip in amperes, and the steps from Ik″ to the
+        physical current. Its `to_dict()` lists them.
     verdict, summary, warnings, waveforms
         See each of these properties.
 
@@ -202,6 +208,7 @@ def validate(
     channels: Mapping[str, str] | None = None,
     estimator: str = "full-cycle",
     field: bool = False,
+    standard: str | None = None,
 ) -> Validation:
     """Judge a case's phasor solution against its time-domain run, and its claims against the solution.
 
@@ -222,6 +229,8 @@ def validate(
     field : bool
         Judge the record as a real network's: errors count against each signal's largest phase in that stage, and the
         tolerance is 5 % unless it is given here or under the case's [record].
+    standard : {"iec60909-max", "iec60909-min"}, optional
+        Judge the network as IEC 60909 corrects it, and the claims on that. pandapower's description is followed.
 
     Returns
     -------
@@ -245,16 +254,20 @@ def validate(
     field = as_flag("field", field)
     if field and record is None:
         raise FaultwaveError("the field rule judges a record, and none is given. Give the record too.")
-    solution = phasor.solve(case)
+    if standard is not None and record is not None:
+        raise FaultwaveError("a record is of the physical network, and not of a standard's. Give one or the other.")
+    solution = phasor.solve(case, standard=standard)
+    case, system = solution.case, system_of(solution.case)
     if system.changes:
         effect, claims = beside_the_given(case, solution.stages)
     else:
-        effect, claims = None, diagnose(case, solution.stages, check_claims(system, solution.stages))
+        effect, claims = None, judge_claims(case, solution.stages)
+    steps = _walk(case, claims)
     if record is None:
         stages, used = judge_against_simulation(system, settings, solution.stages)
         check, stages = check_transient(system, settings, stages, relay)
         return Validation(
-            case, solution, stages, claims, used, settings.tolerance, settings.method, relay, None, check, effect
+            case, solution, stages, claims, used, settings.tolerance, settings.method, relay, None, check, effect, steps
         )
     waveforms = record if isinstance(record, Waveforms) else read_record(record)
     allowed = settings.tolerance if tolerance else settings.record_tolerance
@@ -263,5 +276,13 @@ def validate(
     mappings = map_channels(system, waveforms, [case.record.channels or {}, channels])
     stages, match = judge_against_record(system, solution.stages, waveforms, mappings, allowed, field)
     return Validation(
-        case, solution, stages, claims, settings.method, allowed, settings.method, relay, match, None, effect
+        case, solution, stages, claims, settings.method, allowed, settings.method, relay, match, None, effect, steps
     )
+
+
+def _walk(case: Case, claims: Iterable[CheckedClaim]) -> Walk | None:
+    """By the run's standard, or else by the first that a claim names or fits."""
+    system = system_of(case)
+    named = [system.standard, *(name for one in claims for name in (one.claim.convention.standard, *one.hints))]
+    standard = next((name for name in named if name in STANDARDS), "")
+    return walk(system_of(uncorrected(case)), standard, system.faults[0]) if standard and system.faults else None

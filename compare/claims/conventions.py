@@ -65,7 +65,7 @@ class Conventions:
             dict.fromkeys([own.reference, *self._references(claim)]),
             [own.base, *self.other_bases(claim)],
         )
-        others = [Convention(base, reference, neglected) for neglected, reference, base in choices][1:]
+        others = [Convention(base, reference, neglected, own.standard) for neglected, reference, base in choices][1:]
         yield from sorted(others, key=lambda other: sum(a != b for a, b in zip(other, own, strict=True)))
 
     def cure(self, result: CheckedClaim) -> Cure | None:

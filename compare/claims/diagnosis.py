@@ -18,6 +18,7 @@ from compare.claims.pairs import pair_for, rounding, seen_as
 from compare.claims.rewriting import ratings
 from faultwave import Case
 from faultwave.case.case import system_of
+from faultwave.model.nameplates import STANDARDS, in_words
 from faultwave.text.display import NOISE, degrees
 from phasor.solution import SolvedStage
 
@@ -142,7 +143,10 @@ def common_slips(checked: Sequence[CheckedClaim]) -> list[str]:
     for codes, times in counts.most_common(3):
         if times > 1:
             share = f"all {times}" if times == len(differing) else f"{times} of the {len(differing)}"
-            if len(codes) > 1:
+            if codes[0] in (*STANDARDS, "physical"):
+                network = "The physical network" if codes[0] == "physical" else in_words(codes[0])
+                sentences.append(f"{network} fits {share} claims that differ.")
+            elif len(codes) > 1:
                 sentences.append(f"Two slips together ({' and '.join(codes)}) explain {share} claims that differ.")
             else:
                 why = f": {WHY[codes[0]]}" if codes[0] in WHY else ""

@@ -61,7 +61,8 @@ class Models:
     def singles(self) -> list[Model]:
         system = self.right.system
         ways = {code: slip(system) for code, (slip, _) in SLIPS.items()}
-        ways |= {code: rewrite(self.case) for code, (rewrite, _) in REWRITINGS.items()}
+        if not system.standard:  # a case that is written anew is the physical one
+            ways |= {code: rewrite(self.case) for code, (rewrite, _) in REWRITINGS.items()}
         return [model for code, systems in ways.items() for model in self._solved((code,), system, systems)]
 
     def pairs(self, telling: list[Model]) -> Iterator[Model]:

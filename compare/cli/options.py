@@ -12,6 +12,7 @@ import typer
 from faultwave import FaultwaveError, example_names
 from faultwave.case.resolve.settings import METHODS
 from faultwave.errors import listing
+from faultwave.model.nameplates import STANDARDS
 from faultwave.text.quantities import number
 
 
@@ -70,6 +71,14 @@ Faults = Annotated[
 Scenario = Annotated[str | None, typer.Option(metavar="NAME", help="Only this one of the case's scenarios.")]
 Passive = Annotated[
     bool, typer.Option("--passive", help="Take the nearest passive network, if some elements are not passive.")
+]
+Standard = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="iec60909-max or iec60909-min: the standard's corrected network, and not the physical one.",
+        autocompletion=_offering(STANDARDS),
+    ),
 ]
 Tolerance = Annotated[str | None, typer.Option(metavar="SHARE", help="The largest error that passes, such as 0.5%.")]
 ClaimTables = Annotated[

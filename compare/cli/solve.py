@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,8 +17,9 @@ from compare.cli.options import (
     PerUnit,
     Scenario,
     Signals,
+    Standard,
 )
-from compare.cli.terminal import print_json, show
+from compare.cli.terminal import note, print_json, show, warn
 from compare.report.content import Block, Bullets, Heading, Look, Paragraph, Table
 from compare.report.pages.passive import change_table
 from compare.report.pages.tables import stage_title, thevenin_tables, value_table
@@ -50,17 +52,25 @@ def solve(
     faults: Faults = None,
     scenario: Scenario = None,
     passive: Passive = False,
+    standard: Standard = None,
 ) -> None:
     """Solve a case by symmetrical components."""
     import phasor
 
     if working and json:
         raise FaultwaveError("--working is text to read, and has no JSON. Give one or the other.")
-    solution = phasor.solve(open_case(case, faults, scenario, passive), period=period)
-    system = system_of(solution.case)
+    given = open_case(case, faults, scenario, passive)
+    solution = phasor.solve(given, period=period, standard=standard)
+    system, steps = system_of(solution.case), None
+    if system.standard:
+        from compare.judge.walk import walk
+
+        note([text for text in system.assumptions if text not in given.assumptions], case)
+        warn([text for text in system.warnings if text not in given.warnings], case)
+        steps = walk(system_of(given), system.standard, system.faults[0]) if system.faults else None
     chosen = [find_signal(name, system.signals).name for name in signals or ()]
     if json:
-        result = solution.to_dict(zbus=zbus)
+        result: dict[str, Any] = solution.to_dict(zbus=zbus) | ({"iec60909": steps.to_dict()} if steps else {})
         for stage in result["stages"] if chosen else ():
             stage["signals"] = {name: stage["signals"][name] for name in chosen}
         print_json(result | ({"passive": {"changes": changes_as_data(system)}} if system.changes else {}))
@@ -68,8 +78,12 @@ def solve(
     shown = chosen or signals_by_distance(system)[: None if everything else _MOST_SIGNALS]
     show(_solution_blocks(solution, shown, per_unit))
     if not chosen and len(shown) < len(system.signals):
-        note = f"These are the {len(shown)} of {len(system.signals):,} signals nearest the events."
-        show([Paragraph(f"\n{note} See --all and --signal.")])
+        some = f"These are the {len(shown)} of {len(system.signals):,} signals nearest the events."
+        show([Paragraph(f"\n{some} See --all and --signal.")])
+    if steps:
+        from compare.report.pages.standard import standard_pages
+
+        show(standard_pages(steps))
     if zbus:
         show(_zbus_tables(solution))
     if working:
@@ -82,7 +96,9 @@ def _working(solution: Solution, per_unit: bool) -> Iterator[Block]:
 
     # Claims are about the first instants of a fault, in the network as it was given.
     system = system_of(solution.case)
-    claims = check_claims(system, solution.stages) if solution.period == "subtransient" and not system.changes else []
+    own = solution.period == "subtransient" and not system.changes and not system.standard
+    physical = tuple(claim for claim in system.claims if own and not claim.convention.standard)
+    claims = check_claims(replace(system, claims=physical), solution.stages)
     return working_pages(solution, Look(per_unit=per_unit), claims, drawn=False)
 
 

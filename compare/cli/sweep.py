@@ -19,15 +19,17 @@ from compare.cli.options import (
     Json,
     Method,
     Passive,
+    Standard,
     Style,
 )
 from compare.cli.status import BUG, EXIT_STATUS, VerdictExit
-from compare.cli.terminal import complain, print_json, show, tell, warn
+from compare.cli.terminal import complain, note, print_json, show, tell, warn
 from compare.report.content import Banner, Block, Bullets, Cell, Paragraph, Status, Table
 from compare.report.pages.passive import change_table
 from faultwave import FaultwaveError
 from faultwave.case.case import system_of
 from faultwave.errors import OWN_FAULT, listing
+from faultwave.model.nameplates import in_words
 from faultwave.model.system import System
 from faultwave.text.display import amount, count, percent, rectangular
 from faultwave.text.files import write_files
@@ -85,6 +87,7 @@ def sweep(
     style: Style = "default",
     json: Json = False,
     passive: Passive = False,
+    standard: Standard = None,
 ) -> None:
     """Fault every bus in turn, or every point of a line, and tabulate the currents, or judge a table of them."""
     import phasor
@@ -104,6 +107,7 @@ def sweep(
         if len(impedances) > 1:
             raise FaultwaveError("--against takes one --zf. For several, give the table a column of them, headed Rf.")
         stated = {"unit": unit, "columns": parse_columns(meanings), "zf": impedances[0], "tolerance": tolerance}
+        stated |= {"standard": standard}
         judge_table(case, against, Output(output, formats, plot, style, json), phases=phases, buses=buses, **stated)
     _refuse(
         {"--tolerance": tolerance, "--unit": unit, "--column": meanings or None, "--format": formats},
@@ -117,9 +121,10 @@ def sweep(
         raise FaultwaveError("--scheduler only serves --verify. Add --verify all, or a number of rows.")
     at = None if line is None else [k / (points - 1) for k in range(points)]
     kinds = _KINDS if phases is None else phases
-    swept = partial(phasor.sweep, phases=kinds, buses=buses or None, line=line, at=at, zf=impedances)
+    swept = partial(phasor.sweep, phases=kinds, buses=buses or None, line=line, at=at, zf=impedances, standard=standard)
     result = swept(open_network(case, passive))
     system = system_of(result.case)
+    note(result.assumptions, case)
     changed = {}
     if system.changes:
         from compare.judge.passive_effect import effect_on_sweep
@@ -157,11 +162,23 @@ def sweep(
         tell(f"The finished rows are kept in {checkpoint}, so the same command tries only the others.")
     if json:
         rows = [{name: _json_cell(cell) for name, cell in row.items()} for row in _rows(columns)]
-        assumed: dict[str, Any] = {"unit": system.current_unit, "assumptions": list(system.assumptions)}
+        assumed: dict[str, Any] = {
+            "unit": system.current_unit,
+            "assumptions": [*result.assumptions, *system.assumptions],
+        }
+        assumed |= {"standard": result.standard} if result.standard else {}
         assumed |= {"passive": changed} if changed else {}
         print_json({"format": 1, "verdict": verdict if verify else None, "rows": rows, **assumed})
     else:
         show(_blocks(columns, verdict, system, changed.get("reason", "")))
+        if result.standard:
+            show(
+                [
+                    Paragraph(
+                        f"\nThe currents are Ik″ and ip by {in_words(result.standard)}, as pandapower describes it."
+                    )
+                ]
+            )
     raise VerdictExit(BUG if any(reason.startswith(OWN_FAULT) for reason in errors) else EXIT_STATUS[verdict])
 
 
@@ -223,6 +240,8 @@ def _verified(result: Sweep, rows: str, scheduler: str | None, method: str | Non
 def _blocks(columns: Columns, verdict: str, system: System, changed: str) -> Iterator[Block]:
     rows = _rows(columns)
     header, caption = ["Place", "Fault", f"Zf ({system.impedance_unit})", "Ia", "Ib", "Ic", "3 I0"], ""
+    header += ["ip"] if "ip" in columns else []
+    align = "ll".ljust(len(header), "r") + ("rl" if "verdict" in columns else "")
     if "verdict" in columns:
         header += ["Error", "Verdict"]
         checked = [row for row in rows if row["verdict"]]
@@ -238,12 +257,12 @@ def _blocks(columns: Columns, verdict: str, system: System, changed: str) -> Ite
     if len(rows) > _MOST_ROWS:
         caption = f"The 20 largest of {len(rows):,}"
         rows = sorted(rows, key=lambda row: -max(row[name] or 0 for name in ("ia", "ib", "ic")))[:20]
-    yield Table(header, "llrrrrrrl"[: len(header)], [_cells(row, system.current_unit) for row in rows], caption)
+    yield Table(header, align, [_cells(row, system.current_unit) for row in rows], caption)
 
 
 def _cells(row: dict[str, Any], unit: str) -> list[Cell]:
     cells: list[Cell] = [row["bus"], row["phases"], rectangular(complex(row["rf"], row["xf"]))]
-    for current in (row["ia"], row["ib"], row["ic"], row["ig"]):
+    for current in (row[name] for name in ("ia", "ib", "ic", "ig", "ip") if name in row):
         if current is None:
             cells.append("")
         else:

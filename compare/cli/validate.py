@@ -26,6 +26,7 @@ from compare.cli.options import (
     Passive,
     PerUnit,
     Scenario,
+    Standard,
     Style,
     Tolerance,
     complete_case,
@@ -67,6 +68,7 @@ class Options:
     json: bool = False
     estimator: str = "full-cycle"
     field: bool = False
+    standard: str | None = None
 
 
 def validate(
@@ -93,6 +95,7 @@ def validate(
     scenario: Scenario = None,
     passive: Passive = False,
     field: Field = False,
+    standard: Standard = None,
 ) -> None:
     """Solve by phasors and in time, judge one by the other, and write the report."""
     jobs = [job for source in cases for job in _jobs(source, faults, scenario, passive)]
@@ -111,6 +114,7 @@ def validate(
         json=json,
         estimator=estimator,
         field=field,
+        standard=standard,
     )
     judge(jobs, options)
 
@@ -167,7 +171,9 @@ def judge(jobs: list[Job], options: Options) -> NoReturn:
                 channels=channels,
                 estimator=options.estimator,
                 field=options.field,
+                standard=options.standard,
             )
+            note([text for text in validation.case.assumptions if text not in case.assumptions], source)
             warn((warning for warning in validation.warnings if warning not in case.warnings), str(record or source))
             paths = []
             if writing:

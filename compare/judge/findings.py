@@ -16,11 +16,13 @@ from compare.judge.field_rule import rule_text
 from compare.judge.passive_effect import PassiveEffect
 from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, overall
 from compare.judge.transient_check import Drawing, TransientCheck
+from compare.judge.walk import Walk
 from compare.measure.estimators import Estimator
 from faultwave import Case, Waveforms
 from faultwave.arguments import checked, listed
 from faultwave.case.case import system_of
 from faultwave.errors import listing
+from faultwave.model.nameplates import in_words
 from faultwave.text.display import NOISE, count, limit, percent
 
 
@@ -39,6 +41,7 @@ class Findings:
     record: RecordMatch | None = None  # where the phasors were judged against a record, and not the simulation
     transient: TransientCheck | None = None  # where they were judged against the simulation
     passive: PassiveEffect | None = None  # where the network was changed to make it passive
+    walk: Walk | None = None  # where a standard bears on the run or on a claim
 
     @property
     def verdict(self) -> str:
@@ -89,6 +92,8 @@ class Findings:
             parts.append((self.transient.verdict, self.transient.reason))
         parts.append((FAIL if any(claim.fails for claim in self.claims) else PASS, " ".join(self._claim_sentences())))
         texts = [text for _, text in sorted(parts, key=lambda part: part[0] != self.verdict) if text]
+        if standard := system_of(self.case).standard:
+            texts.insert(0, f"The network is as corrected for {in_words(standard)}, and not the physical one.")
         return " ".join([self.passive.sentences(self.tolerance), *texts] if self.passive else texts)
 
     def _agreement(self) -> str:
@@ -124,6 +129,8 @@ class Findings:
             sentences.append(f"{count(errata, 'is a known misprint', 'are known misprints')}.")
         if stale:
             sentences.append(f"Listed under errata, but in agreement after all: {listing(stale, 5)}.")
+        if named := {claim.claim.convention.standard for claim in self.claims} - {"", system_of(self.case).standard}:
+            sentences.append(f"A set that names {listing(sorted(named), joint='or')} is judged on that network.")
         if self.passive and self.claims:
             sentences.append("Claims are judged on the network as given.")
         return sentences + common_slips(self.claims)

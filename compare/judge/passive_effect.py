@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compare.claims.checking import CheckedClaim, check_claims
-from compare.claims.diagnosis import diagnose
+from compare.claims.checking import CheckedClaim
+from compare.claims.standards import judge_claims
 from faultwave import Case, CaseError
 from faultwave.case.case import system_of
 from faultwave.model.passive import changed_elements, changes_as_data
@@ -18,6 +18,7 @@ from faultwave.results.phasors import pair
 from faultwave.text.display import NOISE, count, percent
 from phasor import Sweep
 from phasor.solution import SolvedStage, solve_stages
+from phasor.sweeps.standard import corrected_case
 
 _UNKNOWN = "How far that moves the phasors is not known, as the network as given has no solution to match."
 
@@ -113,7 +114,8 @@ def _effect(system: System, given: Sequence[SolvedStage], used: Sequence[SolvedS
 
 def beside_the_given(case: Case, stages: Sequence[SolvedStage]) -> tuple[PassiveEffect, tuple[CheckedClaim, ...]]:
     """For a case that was made passive, and its stages: the effect, and the claims judged on the network as given."""
-    system, own = system_of(case), as_given(case)
+    system = system_of(case)
+    own = corrected_case(as_given(case), system.standard)
     advice = "a peak takes a run in time, which only the changed network has. Remove it, or make the data passive."
     peaks = [(f'claims.{claim.set}.values."{claim.key}"', advice) for claim in system.claims if claim.kind == "peak"]
     if peaks:
@@ -124,7 +126,7 @@ def beside_the_given(case: Case, stages: Sequence[SolvedStage]) -> tuple[Passive
         if system.claims:
             raise
         return PassiveEffect(system), ()
-    return _effect(system, given, stages), diagnose(own, given, check_claims(system_of(own), given))
+    return _effect(system, given, stages), judge_claims(own, given)
 
 
 def effect_on_sweep(used: Sweep, sweep: Callable[[Case], Sweep]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ Result = tuple[str, float, str]
 
 def row_keys(sweep: Sweep, settings: Settings, rows: list[int]) -> dict[int, str]:
     """A hash of all that each row's result depends on."""
-    seed = hashlib.sha256(f"{__version__} {settings} {sweep.case.to_toml()}".encode()).hexdigest()
+    seed = hashlib.sha256(f"{__version__} {settings} {sweep.case.to_toml()}{sweep.standard}".encode()).hexdigest()
     return {row: hashlib.sha256(f"{seed} {sweep.fault(row)}".encode()).hexdigest()[:24] for row in rows}
 
 

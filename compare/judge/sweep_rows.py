@@ -25,6 +25,7 @@ from faultwave.text.files import PathLike
 from phasor import Sweep
 from phasor.solution import solve_stages
 from phasor.sweeps.places import placed_fault
+from phasor.sweeps.standard import corrected_system
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,10 +37,11 @@ class RowVerdict(NamedTuple):
     reason: str
 
 
-def check_row(system: System, keys: dict[str, Any], currents: Array) -> RowVerdict:
+def check_row(system: System, keys: dict[str, Any], currents: Array, standard: str = "") -> RowVerdict:
     """Validate one fault in full, and compare the sweep's own currents with the simulated ones as well."""
     fault = placed_fault(system, keys | {"start": "1 cycle"})
     system = replace(system, faults=(fault,))
+    system = corrected_system(system, standard) if standard else system
     stages, _ = judge_against_simulation(system, system.settings, solve_stages(system)[1])
     error = float(np.abs(stages[1].emt.filled(f"I({fault.name})") - currents).max() / max(np.abs(currents).max(), 1e-5))
     worst = max(error, *(stage.worst_error for stage in stages))
@@ -116,7 +118,9 @@ def verify(
     keys = row_keys(sweep, system.settings, wanted)
     with open_progress(checkpoint) as (earlier, remember):
         results = {row: earlier[key] for row, key in keys.items() if key in earlier}
-        jobs = {row: (system, sweep.fault(row), sweep.currents[row]) for row in wanted if row not in results}
+        jobs = {
+            row: (system, sweep.fault(row), sweep.currents[row], sweep.standard) for row in wanted if row not in results
+        }
         if progress:
             progress(len(results), len(wanted))
         for row, result in completed(check_row, jobs, executor):

@@ -13,6 +13,7 @@ from compare.judge.findings import Findings
 from compare.judge.stage import JudgedStage
 from compare.judge.transient_check import TransientCheck
 from compare.measure.transient import Transient
+from faultwave.case.case import system_of
 from faultwave.model.signals import COMPONENTS
 from faultwave.results.phasors import pair
 from faultwave.text.display import NOISE
@@ -40,6 +41,8 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "claims": [_claim(claim) for claim in findings.claims],
         **({"transient": _check(findings.transient)} if findings.transient else {}),
         **({"passive": findings.passive.to_dict()} if findings.passive else {}),
+        **({"standard": standard} if (standard := system_of(findings.case).standard) else {}),
+        **({"iec60909": findings.walk.to_dict()} if findings.walk else {}),
         "warnings": list(findings.warnings),
         "assumptions": list(findings.case.assumptions),
         **({"record": findings.record.to_dict()} if findings.record else {}),

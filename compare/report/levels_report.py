@@ -22,9 +22,11 @@ from compare.report.content import (
     Status,
     Table,
 )
+from compare.report.pages.standard import standard_pages
 from faultwave import __version__
 from faultwave.case.case import system_of
 from faultwave.errors import listing
+from faultwave.model.nameplates import in_words
 from faultwave.text.display import count, figures, limit, percent, shortened
 
 COLUMNS = ("bus", "phases", "verdict", "difference", "hints", "table", "solved", "unit", "current", "column", "row")
@@ -59,6 +61,8 @@ def as_json(findings: LevelFindings) -> dict[str, Any]:
         ],
         "unmatched": [row._asdict() for row in findings.unmatched],
         "columns": [column._asdict() for column in findings.columns],
+        **({"standard": findings.standard} if findings.standard else {}),
+        **({"iec60909": findings.walk.to_dict()} if findings.walk else {}),
         "notes": list(findings.notes),
         "warnings": list(findings.warnings),
         "assumptions": list(findings.case.assumptions),
@@ -144,6 +148,7 @@ def _pages(findings: LevelFindings, look: Look) -> Iterator[Block]:
     if findings.unmatched:
         yield Heading("Rows that were not judged")
         yield unmatched_table(findings, _MOST_ROWS)
+    yield from standard_pages(findings.walk)
     yield Heading("How the table was read")
     yield from reading(findings)
     if agreeing := ranked[len(differing) :]:
@@ -151,10 +156,13 @@ def _pages(findings: LevelFindings, look: Look) -> Iterator[Block]:
         yield level_table(agreeing, _MOST_ROWS, "Worst first")._replace(note=rest if agreeing[_MOST_ROWS:] else "")
     yield Heading("Method")
     size = count(len(system_of(findings.case).buses), "bus", "buses")
+    whence = "from the case's own prefault voltages and loads, with no voltage factor"
+    if findings.standard:
+        whence = f"by {in_words(findings.standard)} as pandapower describes it"
     yield Paragraph(
         f"faultwave {__version__} applied each fault alone to the healthy network of {size}, and solved it by "
-        "symmetrical components. The currents are the initial symmetrical RMS ones, from the case's own prefault "
-        "voltages and loads, with no voltage factor. They were not simulated in time. A number agrees if some value "
+        f"symmetrical components. The currents are the initial symmetrical RMS ones, {whence}. "
+        "They were not simulated in time. A number agrees if some value "
         f"that prints as it does is within {limit(findings.tolerance)} of the solved one, and a row agrees if all its "
         "numbers do. The difference is a share of the solved value. A slip is named when the levels, solved again "
         "with it, agree with most of the rows that it changes; it is a lead, not a proof."

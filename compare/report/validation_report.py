@@ -10,6 +10,7 @@ from compare.report.content import Banner, Block, Bullets, Heading, Look, Paragr
 from compare.report.data import COLUMNS, as_json, rows
 from compare.report.pages.opening import event_values, failures, verdict_table
 from compare.report.pages.passive import passive_pages
+from compare.report.pages.standard import standard_pages
 from compare.report.pages.tables import claim_table, diagnoses
 from faultwave.case.case import system_of
 from faultwave.text.display import count
@@ -28,6 +29,7 @@ def verdict_pages(findings: Findings, per_unit: bool = False) -> Iterator[Block]
         yield Bullets(findings.transient.notes)
     yield from _record_blocks(findings)
     yield from passive_pages(findings, per_unit, most=8)
+    yield from standard_pages(findings.walk, factors=False)
 
 
 def _rule(findings: Findings) -> list[Block]:
@@ -72,6 +74,8 @@ def _pages(findings: Findings, look: Look) -> list[Block]:
     from compare.report.pages.waveforms import relay_pages, transient_pages, wave_pictures
     from compare.report.pages.working import working_pages
 
+    standard = system_of(findings.case).standard
+    own = [one for one in findings.claims if one.claim.convention.standard in ("", standard)]
     first, *others = wave_pictures(findings, look)
     failed, notes = list(failures(findings, look.per_unit, explained=1)), rotor_notes(findings)
     blocks: list[Block] = [
@@ -89,8 +93,9 @@ def _pages(findings: Findings, look: Look) -> list[Block]:
         *_record_blocks(findings),
         *passive_pages(findings, look.per_unit),
         *claim_pages(findings),
+        *standard_pages(findings.walk),
         *system_pages(system_of(findings.case)),
-        *working_pages(findings.solution, look, () if findings.passive else findings.claims),
+        *working_pages(findings.solution, look, () if findings.passive else own),
         *stage_pages(findings, look),
         *transient_pages(findings, look, others),
         *relay_pages(findings, look),

@@ -219,6 +219,7 @@ class Draft:
             load = power / rating
             more = max(math.sqrt(max(multiple**2 - load.real**2, 0)) - load.imag, 0.2)
             name = self.unearthed(name, bus, rating, 1j / more, None, control="pq", power=quantity(power, "MVA"))
+            self.tables["sources"][name]["kind"] = "converter"
             current = "its rated current" if multiple == 1 else "k times its rated current"
             self.note(f"Static generation becomes an unearthed emf that feeds a fault with about {current}", name)
         return name
@@ -226,7 +227,7 @@ class Draft:
     def converter(self, name: str, bus: str, power: float, voltage: float, rating: float) -> None:
         """What holds a bus's voltage in a load flow, but is no machine."""
         held = in_unit("pu", voltage=voltage) | in_unit("MW", power=power)
-        name = self.unearthed(name, bus, rating, 5j, None, control="pv", **held)
+        name = self.unearthed(name, bus, rating, 5j, None, control="pv", **held, kind="none")
         text = "What holds a voltage but is no machine (a DC terminal or a load) becomes an unearthed emf behind j5 pu"
         self.note(f"{text}, which gives a fault little more than its prefault current", name)
 

@@ -12,14 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.claims.slips import SLIPS
+from compare.claims.standards import PHYSICAL
 from compare.judge.levels.figures import Figures, per_pu
 from compare.judge.levels.matching import Matched, kinds_at
 from compare.judge.levels.solved import PARTS, Probe, Solved, phases_at, solve_levels
-from faultwave import Case, FaultwaveError, Phasors
+from faultwave import Case, CaseError, FaultwaveError, Phasors
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.importers.levels.words import FAULT_NAMES
 from faultwave.model.elements import MotorData
+from faultwave.model.nameplates import STANDARDS, in_words
 from faultwave.model.system import System
 from faultwave.text.display import figures as digits
 from phasor.periods import in_period
@@ -49,6 +51,7 @@ class Candidates:
         self.case, self.rows, self.solved, self.figures = case, rows, solved, figures
         self.system = replace(system_of(case), faults=(), opens=(), claims=())
         self.probes = [row.probe for row in rows]
+        self.standard = self.probes[0].standard
 
     def _expected(self, system: System | None = None, probes: Sequence[Probe] | None = None) -> Array:
         return self.figures.of(solve_levels(self.case, probes or self.probes, system))
@@ -56,7 +59,7 @@ class Candidates:
     def stages(self) -> Iterator[list[Candidate]]:
         """The cheap ones first, since each of the others solves the network again."""
         for makers in (
-            (self._factors, self._other_currents, self._other_units),
+            (self._factors, self._other_currents, self._other_units, self._standards),
             (self._other_faults, self._prefault, self._resistance),
             (self._machines, self._sequences, self._sources),
         ):
@@ -85,6 +88,15 @@ class Candidates:
         if low.any() and not low.all():
             why += "the table has a voltage factor c = 1.05 up to 1 kV and 1.1 above"
             yield Candidate(codes, why, expected * np.where(low, 1.05, 1.1), handicap * _MODEL)
+
+    def _standards(self) -> Iterator[Candidate]:
+        for other in (other for other in ("", *STANDARDS) if other != self.standard):
+            why = "the table fits the physical network (if that is meant, leave out --standard)"
+            if other:
+                why = f"the table fits {in_words(other)} (if that is meant, give --standard {other})"
+            with suppress(CaseError):  # the method does not cover this case, or lacks its data
+                expected = self._expected(probes=[probe._replace(standard=other) for probe in self.probes])
+                yield Candidate((other or PHYSICAL,), why, expected, _MODEL)
 
     def _other_currents(self) -> Iterator[Candidate]:
         figures, sizes = self.figures, self.solved.sizes[self.figures.row]
@@ -123,6 +135,8 @@ class Candidates:
             yield Candidate((code,), why, some[self.figures.row, self.figures.part])
 
     def _prefault(self) -> Iterator[Candidate]:
+        if self.standard:
+            return
         system = self.system
         uncharged = tuple(replace(line, c1=0.0, c0=0.0, c_abc=None, distributed=False) for line in system.lines)
         unloaded = replace(system, loads=tuple(replace(load, arms=()) for load in system.loads))
@@ -143,7 +157,7 @@ class Candidates:
 
     def _machines(self) -> Iterator[Candidate]:
         system = self.system
-        if any(source.machine for source in system.sources):
+        if not self.standard and any(source.machine for source in system.sources):
             prefault = _prefault_of(system)
             for period in ("transient", "synchronous"):
                 why = f"the table is of the {period} period, and not the subtransient"

@@ -14,6 +14,7 @@ from compare.judge.levels.figures import Figures
 from compare.judge.levels.matching import Matched, match
 from compare.judge.levels.slips import Slip, find_slips
 from compare.judge.levels.solved import Solved, solve_levels
+from compare.judge.walk import Walk, walk
 from faultwave import Case
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
@@ -21,7 +22,11 @@ from faultwave.errors import listing
 from faultwave.importers.levels.columns import Column
 from faultwave.importers.levels.table import LevelTable, Unmatched
 from faultwave.importers.levels.words import FAMILIES, FAULT_NAMES
+from faultwave.model.iec60909 import Method
+from faultwave.model.nameplates import MINIMUM, STANDARDS, in_words
+from faultwave.model.system import System
 from faultwave.text.display import amount, count, limit, percent
+from phasor.sweeps.places import placed_fault
 
 CURRENTS = {"": "phase", "a": "Ia", "b": "Ib", "c": "Ic", "g": "3 I0", "0": "I0", "1": "I1", "2": "I2"}
 _ROLES = {
@@ -80,6 +85,8 @@ class LevelFindings:
     columns: tuple[ReadColumn, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    standard: str = ""
+    walk: Walk | None = None  # at the worst row, if a standard judges the table or explains it
 
     @property
     def verdict(self) -> str:
@@ -113,15 +120,22 @@ class LevelFindings:
         else:
             text = f"{rows} {'agrees' if len(self.rows) == 1 else 'agree'} within {allowed}."
         size = f"by {percent(worst.difference)}" if math.isfinite(worst.difference) else "where one side is 0 or ∞"
+        text = f"By {in_words(self.standard)}, {text}" if self.standard else text
         text += f" The worst is {worst.phases} at {worst.bus}, {size}."
         return text + (f" {count(len(self.unmatched), 'row')} could not be matched." if self.unmatched else "")
 
 
 def judge_levels(
-    case: Case, table: LevelTable, tolerance: float, faults: Collection[str], buses: Collection[str], zf: str
+    case: Case,
+    table: LevelTable,
+    tolerance: float,
+    faults: Collection[str],
+    buses: Collection[str],
+    zf: str,
+    standard: str = "",
 ) -> LevelFindings:
     system, matching = system_of(case), match(case, table, faults, buses, zf)
-    rows = matching.rows
+    rows = [row._replace(probe=row.probe._replace(standard=standard)) for row in matching.rows]
     solved = solve_levels(case, [row.probe for row in rows])
     figures = Figures(system, rows, solved, tolerance, table.origin)
     if on_first := _on_first_phases(case, rows, figures):
@@ -138,18 +152,38 @@ def judge_levels(
     missing = _missing(case, rows, buses)
     if missing:
         notes.append(f"The table has nothing for {len(missing):,} of the case's buses: {listing(missing, 5)}.")
-    warnings = [*table.warnings, *matching.warnings, *_doubts(figures)]
+    warnings = [*table.warnings, *matching.warnings, *_doubts(figures, standard)]
+    if standard:
+        notes += [f"Assumed for the standard: {text}" for text in Method(system, standard).assumptions()]
+    checked = tuple(_checked(rows, solved, figures, slips))
     return LevelFindings(
         case,
         table.origin,
         tolerance,
-        tuple(_checked(rows, solved, figures, slips)),
+        checked,
         tuple(slips),
         tuple(matching.unmatched),
         tuple(dict.fromkeys(_columns(table, rows, figures))),
         tuple(dict.fromkeys(notes)),
         tuple(warnings),
+        standard,
+        _walk(system, rows, checked),
     )
+
+
+def _walk(system: System, rows: Sequence[Matched], checked: Sequence[CheckedLevel]) -> Walk | None:
+    found = [
+        (level.difference, k, standard)
+        for k, (row, level) in enumerate(zip(rows, checked, strict=True))
+        for standard in (row.probe.standard, *level.hints)
+        if standard in STANDARDS and level.phases
+    ]
+    if not found:
+        return None
+    _, k, standard = max(found, key=lambda one: one[0])
+    probe = rows[k].probe
+    place = {"line": probe.along[0], "at": probe.along[1]} if probe.along else {"bus": probe.bus}
+    return walk(system, standard, placed_fault(system, place | {"phases": checked[k].phases, "zf": probe.zf}))
 
 
 def _sized(levels: Array) -> Array:
@@ -241,12 +275,13 @@ def _conventions(rows: Sequence[Matched], solved: Solved, figures: Figures) -> I
         yield f"{count(int(coarse.sum()), 'number is', 'numbers are')} rounded more coarsely than the tolerance."
 
 
-def _doubts(figures: Figures) -> Iterator[str]:
+def _doubts(figures: Figures, standard: str) -> Iterator[str]:
     for unit in dict.fromkeys(figures.taken.values()):
         headings = listing((f'"{column.heading}"' for column, taken in figures.taken.items() if taken == unit), 4)
         why = "as the case has no voltages" if unit == "pu" else "by the numbers' size"
         yield f"no unit is stated for {headings}, so {unit} is taken, {why}. To state one, give --unit."
     for column in dict.fromkeys(figure.column for figure in figures.all):
-        if column.minimum or column.later:
-            what = "a minimum" if column.minimum else "a breaking or steady current"
-            yield f'"{column.heading}" is {what}, but is compared with the initial current of the case as it stands.'
+        if column.later or (column.minimum and standard != MINIMUM):
+            what = "a breaking or steady current" if column.later else "a minimum"
+            whose = f"by {in_words(standard)}" if standard else "of the case as it stands"
+            yield f'"{column.heading}" is {what}, but is compared with the initial current {whose}.'

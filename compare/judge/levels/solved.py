@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Probe(NamedTuple):
     along: tuple[str, float] | None = None  # a line, and the fraction of its length
     least: bool = False  # take the kind that draws the least instead
     by_earth: bool = False  # choose by the current to earth
+    standard: str = ""
 
 
 class Solved(NamedTuple):
@@ -53,19 +55,20 @@ def solve_levels(case: Case, probes: Sequence[Probe], system: System | None = No
     if system is not None:
         case = copy.copy(case)
         object.__setattr__(case, "_system", system)
-    groups: dict[tuple[str, str | None], list[int]] = {}
+    groups: dict[tuple[str, str | None, str], list[int]] = {}
     for k, probe in enumerate(probes):
         if probe.kinds:
-            groups.setdefault((probe.zf, probe.along and probe.along[0]), []).append(k)
+            groups.setdefault((probe.zf, probe.along and probe.along[0], probe.standard), []).append(k)
     found = np.full((len(probes), 3, 3), np.nan, complex)
-    for (zf, line), members in groups.items():
+    for (zf, line, standard), members in groups.items():
         chosen = [probes[k] for k in members]
         kinds = list(dict.fromkeys(kind for probe in chosen for kind in probe.kinds))
         places = [probe.along[1] if probe.along else probe.bus for probe in chosen]
+        swept = partial(phasor.sweep, case, kinds, zf=zf, standard=standard or None)
         if line is None:
-            sweep = phasor.sweep(case, kinds, buses=list(dict.fromkeys(map(str, places))), zf=zf)
+            sweep = swept(buses=list(dict.fromkeys(map(str, places))))
         else:
-            sweep = phasor.sweep(case, kinds, line=line, at=list(dict.fromkeys(map(float, places))), zf=zf)
+            sweep = swept(line=line, at=list(dict.fromkeys(map(float, places))))
         keys = zip(sweep.columns["at" if line else "bus"].tolist(), sweep.columns["phases"].tolist(), strict=True)
         row_of = {key: row for row, key in enumerate(keys)}
         rows = [

@@ -110,6 +110,8 @@ def _drawn_run(waveforms: Waveforms) -> str:
 
 def _command(findings: Findings) -> list[str]:
     words = ["faultwave", "validate", "case.toml", "--tolerance", f"{100 * findings.tolerance:g}%"]
+    if standard := system_of(findings.case).standard:
+        words += ["--standard", standard]
     if not (match := findings.record):
         return [*words, "--method", findings.asked, "--estimator", findings.estimator.name]
     words += ["--record", Path(match.waveforms.origin).name or "RECORD", *(["--field"] if match.field else [])]

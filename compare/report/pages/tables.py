@@ -119,6 +119,7 @@ def _set_heading(claim: Claim) -> str:
         f"per unit on {base / 1e6:g} MVA" if base else "",
         f"0° at the prefault V({reference}).a" if reference else "",
         "shifts neglected" if shifts_neglected else "",
+        f"by {standard}" if standard else "",
     ]
     return f"{claim.set} ({'; '.join(filter(None, terms))})"
 

@@ -27,6 +27,9 @@ def base_pages(case: Case, system: System, near: Collection[str]) -> Iterator[Bl
         yield Paragraph("The case gives no voltages, so everything stays in per unit.")
     else:
         yield _zone_table(system)
+    if system.standard:
+        yield Paragraph("The impedances below are those of the case, with the standard's factors.")
+        return
     shown = set(list(near)[:_MOST_ELEMENTS])
     elements: list[Element | FaultData] = [
         element

@@ -1,0 +1,92 @@
+"""From IEC 60909's current at a fault to the physical one, taking back one correction at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from faultwave.arrays import Array
+from faultwave.model.events import FaultData
+from faultwave.model.iec60909 import CORRECTIONS, Factor, Method
+from faultwave.model.system import System
+from phasor.sweeps.currents import fault_currents
+from phasor.sweeps.places import along_line
+from phasor.sweeps.standard import Level, level_at, seen_from
+
+_TAKEN_BACK = {
+    "grids": "The grids' impedances as the case gives them",
+    "transformers": "Transformers without KT",
+    "generators": "Generators and their units without KG, KS or KSO",
+    "temperature": "Conductors with the case's resistance, not hot",
+    "motors": "With the motors",
+    "taps": "Taps and phase shifters as they are set",
+}
+
+
+class Step(NamedTuple):
+    code: str
+    text: str
+    current: float  # in the phase that draws the most, with this step and all before it
+
+
+class Walk(NamedTuple):
+    """Currents are RMS amperes, or per unit in a case with no voltages."""
+
+    standard: str
+    fault: FaultData
+    unit: str
+    level: Level
+    steps: tuple[Step, ...]  # the standard's first; the last current is the physical one
+    factors: tuple[Factor, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        def finite(value: float) -> float | None:
+            return value if math.isfinite(value) else None
+
+        return {
+            "standard": self.standard,
+            "place": str(self.fault.place),
+            "phases": self.fault.kind,
+            "unit": self.unit,
+            **{name: finite(value) for name, value in self.level._asdict().items()},
+            "physical": finite(self.steps[-1].current),
+            "steps": [{"step": code, "text": text, "current": finite(current)} for code, text, current in self.steps],
+            "factors": [factor._asdict() for factor in self.factors],
+        }
+
+
+def walk(system: System, standard: str, fault: FaultData) -> Walk:
+    """Each step is a solution of its own network. One that changes nothing is left out."""
+    method = Method(system, standard)
+    level = level_at(method, fault)
+    steps = [Step("standard", "Ik″ by the standard", level.ik)]
+    for step in _steps(method, fault):
+        if not math.isclose(step.current, steps[-1].current, rel_tol=1e-6, abs_tol=1e-9):
+            steps.append(step)
+    factors = method.factors(method.inside.get(fault.place.bus or "", ""))
+    return Walk(standard, fault, system.current_unit, level, tuple(steps), tuple(factors))
+
+
+def _steps(method: Method, fault: FaultData) -> Iterator[Step]:
+    system, places, flat = method.system, [fault.place], np.array([[0, 1, 0]], complex)
+    volts = system.buses[system.bus_near(fault.place)]
+    I_base = 1.0 if system.per_unit else system.base_power / math.sqrt(3) / volts
+
+    def drawn(Z_th: Array, V_f: Array, floating: Array) -> float:
+        return float(np.abs(fault_currents(fault, volts**2 / system.base_power, Z_th, V_f, floating)).max()) * I_base
+
+    seen = seen_from(method, places, peak=False)
+    yield Step("converters", "Without the converters' currents", drawn(seen.Z_th, seen.V_f, seen.floating))
+    text = f"The source at the fault at 1 pu, not {seen.V_f[0, 1].real:.4g}"
+    yield Step("c", text, drawn(seen.Z_th, flat, seen.floating))
+    for k, code in enumerate(CORRECTIONS, 1):
+        if not method.maximum or code not in ("temperature", "motors"):
+            seen = seen_from(method, places, CORRECTIONS[:k], peak=False)
+            yield Step(code, _TAKEN_BACK[code], drawn(seen.Z_th, flat, seen.floating))
+    Z_th, V_f, floating = along_line(replace(system, faults=(), opens=()), places)
+    yield Step("loads", "With loads, shunts, charging and all else that was left out", drawn(Z_th, flat, floating))
+    yield Step("prefault", f"At the case's prefault voltage, {abs(V_f[0, 1]):.4f} pu", drawn(Z_th, V_f, floating))
