@@ -174,7 +174,8 @@ def add_transformer(network: Network, unit: data.TransformerData) -> None:
             ratio = shift(winding.clock, s, winding.shift) / turns(network, winding)
             to_bus = [(point[s], ratio)]
             if s != 0:
-                meter.currents.append((s, network.add_branch(owner, to_bus + to_star, leg), ratio))
+                E = -ratio.conjugate() * winding.emf * math.sqrt(3) / network.system.buses[winding.bus] if s == 1 else 0
+                meter.currents.append((s, network.add_branch(owner, to_bus + to_star, leg, E), ratio))
             elif winding.connection == "D":
                 network.add_branch(owner, to_star, leg)
             elif winding.neutral is not None:

@@ -49,8 +49,7 @@ def without_shifts(system: System) -> System:
     """The same flows with every clock at 0. The first emf that was written with an angle keeps it."""
     angled_first = sorted(system.sources, key=lambda source: source.name not in system.angled)
     angles = angles_of_clocks(replace(system, sources=tuple(angled_first)))
-    sources = (replace(source, emf=source.emf * cmath.rect(1, -angles[source.bus])) for source in system.sources)
-    return replace(clocks_at_zero(system), sources=tuple(sources))
+    return clocks_at_zero(system).turned(lambda bus: cmath.rect(1, -angles[bus]))
 
 
 def signal_of(system: System, claim: Claim) -> Signal:

@@ -9,6 +9,7 @@ behaviour come from the wiring alone.
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -91,9 +92,16 @@ def _tapped(
 
 
 def _on_one_core(
-    net: Netlist, owner: str, windings: Sequence[Coils], terminals: Sequence[Sequence[int]]
+    net: Netlist,
+    owner: str,
+    windings: Sequence[Coils],
+    terminals: Sequence[Sequence[int]],
+    added: Mapping[int, complex],
 ) -> list[list[Form]]:
-    """The ampere-turns on each limb sum to nothing, and each pattern of coil currents that does so is a branch."""
+    """The ampere-turns on each limb sum to nothing, and each pattern of coil currents that does so is a branch.
+
+    `added` are emfs in series with some of the terminals.
+    """
     turns = np.vstack([coils.turns for coils in windings])
     balance = Elimination(len(turns), cost=range(len(turns)))
     balance.impose_all({k: value for k, value in enumerate(limb) if value} for limb in turns.T.tolist())
@@ -102,7 +110,8 @@ def _on_one_core(
     incidence = [combine(zip(pattern, voltages, strict=True)) for pattern in patterns.tolist()]
     parts = np.split(patterns, np.cumsum([len(coils.turns) for coils in windings[:-1]], dtype=int), axis=1)
     leakage = np.sum([part @ coils.leakage @ part.T for part, coils in zip(parts, windings, strict=True)], axis=0)
-    currents = net.coupled(owner, incidence, leakage)
+    emfs = [sum((form.get(node, 0.0) * emf for node, emf in added.items()), 0j) for form in incidence]
+    currents = net.coupled(owner, incidence, leakage, emfs)
     return [
         [
             combine((form.get(node, 0.0), current) for form, current in zip(incidence, currents, strict=True))
@@ -161,7 +170,12 @@ def add_transformer(
     if unit.magnetising:
         legs = [[z / ohms for z in _own_leakages(pairs)] for pairs in (unit.z1, unit.z0)]
         windings.append(_magnetising([z / ohms for z in unit.magnetising], legs))
-    drawn = _on_one_core(net, owner, windings, terminals)
+    added = {
+        node: winding.emf * math.sqrt(3) / system.buses[winding.bus] * cmath.rect(1, -2 * math.pi * k / 3)
+        for winding, nodes in zip(unit.windings, terminals, strict=True)
+        for k, node in enumerate(nodes if winding.emf else ())
+    }
+    drawn = _on_one_core(net, owner, windings, terminals, added)
     if (
         owner in net.problems
         and len(unit.windings) == 3
@@ -188,7 +202,7 @@ def add_single_phase(
         for coil in unit.coils
     ]
     coils = Coils(across, np.ones((len(across), 1)), np.diag(_own_leakages(unit.z)) / ohms)
-    drawn = _on_one_core(net, unit.key, [coils], [list(nodes.values()) for nodes in terminals.values()])
+    drawn = _on_one_core(net, unit.key, [coils], [list(nodes.values()) for nodes in terminals.values()], {})
     for y in filter(None, (unit.core.real, 1j * unit.core.imag)):
         core = net.single(unit.key, across[1], 1 / (y * ohms))
         for nodes, currents in zip(terminals.values(), drawn, strict=True):
@@ -202,4 +216,4 @@ def add_earthing(net: Netlist, system: System, unit: EarthingData, nodes: Sequen
     owner, voltage = f"earthing_transformers.{unit.name}", system.buses[unit.bus]
     winding = Winding(unit.bus, "Z", 0, voltage, unit.neutral)
     coils = _wound(net, system, owner, winding, 1, nodes, np.eye(3) * (unit.z0 * system.base_power / voltage**2))
-    return _on_one_core(net, owner, [coils], [nodes])[0]
+    return _on_one_core(net, owner, [coils], [nodes], {})[0]

@@ -218,6 +218,8 @@ class Winding(NamedTuple):
     voltage: float
     neutral: Neutral
     shift: float = 0.0  # degrees of lag beyond its clock's, in a phase shifter
+    # Phase a of balanced emfs that add to its bus's voltages. Only a standard's network has them: see `no_load`.
+    emf: complex = 0j
 
     @property
     def lag(self) -> float:

@@ -15,9 +15,8 @@ part of the network. Neutral impedances are never corrected.
 
 from __future__ import annotations
 
-import cmath
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -26,6 +25,7 @@ from typing import NamedTuple
 from faultwave.errors import CaseError, listing
 from faultwave.model.elements import LineData, SeriesCapacitorData, SourceData, TransformerData, Winding
 from faultwave.model.nameplates import MAXIMUM, SourcePlate
+from faultwave.model.no_load import at_rest, without_shifters
 from faultwave.model.system import System
 
 # What `Method.network` can leave as the case has it.
@@ -113,11 +113,7 @@ class Method:
             angled=(),
             standard=self.standard,
         )
-        if "taps" not in without:
-            network = _without_shifters(network)
-        voltages, _ = no_load_voltages(network)
-        emfs = (voltages[source.bus] * system.buses[source.bus] / math.sqrt(3) for source in network.sources)
-        return replace(network, sources=tuple(map(lambda one, emf: replace(one, emf=emf), network.sources, emfs)))
+        return at_rest(network if "taps" in without else without_shifters(network))
 
     def at_low_frequency(self, network: System) -> System:
         """Method C's positive-sequence network: each reactance at 0.4 f, and each generator with its fictitious RG."""
@@ -180,7 +176,7 @@ class Method:
             return "KG", k * self.system.buses[source.bus] / plate.voltage
         unit, own = self.system.branches[plate.unit_transformer], self.plates.transformers[plate.unit_transformer]
         assert isinstance(unit, TransformerData)
-        if source.name == inside:
+        if unit.name == self.units.get(inside):
             return ("KG,S", c_max / (1 + x * sine)) if own.on_load_taps else ("KG,SO", k)
         ratio = self.system.buses[unit.buses[0]] / plate.voltage * own.voltages[1] / own.voltages[0]
         if own.on_load_taps:
@@ -198,7 +194,7 @@ class Method:
         if unit.name in self.units.values():
             generator = next(one for one in self.kinds["generator"] if self.units.get(one.name) == unit.name)
             symbol, k = self._kg(generator, inside)
-            return symbol, [1.0 if generator.name == inside else k]
+            return symbol, [1.0 if unit.name == self.units.get(inside) else k]
         if not self.maximum or (plate.kt is None and self._unrated(unit)):
             return "KT", [1.0] * count
         c_max = self.c(unit.buses[1], maximum=True) if count == 1 else 1.1
@@ -240,10 +236,6 @@ class Method:
             yield listing(capacitors, 3), f"series capacitors are not covered by IEC 60909's method here. {cure}"
         if not any(self.kinds[kind] for kind in ("grid", "generator", "uncorrected")):
             yield "sources", 'IEC 60909\'s method needs a source whose kind is "grid" or "generator". Add one.'
-        shared = [name for name, unit in self.units.items() if list(self.units.values()).count(unit) > 1]
-        if shared:
-            advice = "a unit is one generator and one transformer. Join the generators into one, or remove the key."
-            yield f"sources.{shared[-1]}.unit_transformer", advice
         if self.maximum:
             return
         for source in self.kinds["grid"]:
@@ -279,6 +271,9 @@ class Method:
             "on_load_taps: taken as false for {}.": [
                 unit for unit in self.units.values() if plates[unit].on_load_taps is None
             ],
+            "unit_transformer: the factor of its first generator is taken for {}.": [
+                unit for unit, generators in Counter(self.units.values()).items() if generators > 1
+            ],
             "rating: taken as base_power in KT for {}.": [one.name for one in unrated if not self._unrated(one)],
             "rating: is missing, so no KT is applied to {}.": [one.name for one in unrated if self._unrated(one)],
             "z_abc: IEC 60909's method takes {} as transposed.": [
@@ -306,44 +301,3 @@ def _evened(windings: tuple[Winding, ...], legs: tuple[complex, ...]) -> tuple[t
 
 def _sine(plate: SourcePlate) -> float:
     return math.sqrt(1 - (_POWER_FACTOR if plate.power_factor is None else plate.power_factor) ** 2)
-
-
-def no_load_voltages(system: System) -> tuple[dict[str, complex], dict[str, complex]]:
-    """Each live bus's per-unit voltage by the ratios alone; and each branch that closes a loop with what is left."""
-    neighbours: dict[str, list[tuple[str, complex, str]]] = defaultdict(list)
-    for branch in system.branches.values():
-        ratios = [1 + 0j, 1 + 0j]
-        if isinstance(branch, TransformerData):
-            ratios = [cmath.rect(w.voltage / system.buses[w.bus], -math.radians(w.lag)) for w in branch.windings]
-        first, *others = branch.buses
-        for other, ratio in zip(others, ratios[1:], strict=True):
-            neighbours[first].append((other, ratio / ratios[0], branch.name))
-            neighbours[other].append((first, ratios[0] / ratio, branch.name))
-    voltages: dict[str, complex] = {}
-    clashes: dict[str, complex] = {}
-    for source in system.sources:
-        queue = [] if source.bus in voltages else [source.bus]
-        voltages.setdefault(source.bus, 1 + 0j)
-        for bus in queue:
-            for other, ratio, name in neighbours[bus]:
-                if other not in voltages:
-                    voltages[other] = voltages[bus] * ratio
-                    queue.append(other)
-                elif abs((left := voltages[bus] * ratio / voltages[other]) - 1) > 1e-7:
-                    clashes[name] = left
-    return voltages, clashes
-
-
-def _without_shifters(system: System) -> System:
-    """Clocks stay, for the currents beyond a delta, unless a loop then needs a shifter to close it."""
-    if not any(winding.shift for unit in system.transformers for winding in unit.windings):
-        return system
-    for hours in (12, 2):
-        units = (
-            replace(unit, windings=tuple(one._replace(clock=one.clock % hours, shift=0.0) for one in unit.windings))
-            for unit in system.transformers
-        )
-        plain = replace(system, transformers=tuple(units))
-        if all(abs(cmath.phase(left)) < 1e-6 for left in no_load_voltages(plain)[1].values()):
-            break
-    return plain

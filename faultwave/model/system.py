@@ -6,7 +6,7 @@ This is all that the two solvers share. Each does its own per-unit conversion an
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, product
@@ -188,10 +188,19 @@ class System:
     def retimed(self, times: Mapping[str, tuple[float, float | None]], turn: complex = 1) -> System:
         """With only the events that are named, at these starts and ends, and with every emf multiplied by `turn`."""
         timings = {name: Timing(start, end, None) for name, (start, end) in times.items()}
-        sources = tuple(replace(source, emf=source.emf * turn) for source in self.sources)
         faults = tuple(one._replace(timing=timings[one.name]) for one in self.faults if one.name in times)
         opens = tuple(one._replace(timing=timings[one.name]) for one in self.opens if one.name in times)
-        return replace(self, sources=sources, faults=faults, opens=opens)
+        return replace(self.turned(lambda _: turn), faults=faults, opens=opens)
+
+    def turned(self, factor: Callable[[str], complex]) -> System:
+        """With every emf multiplied by the factor for its bus."""
+
+        def unit(one: kinds.TransformerData) -> kinds.TransformerData:
+            windings = tuple(w._replace(emf=w.emf * factor(w.bus)) if w.emf else w for w in one.windings)
+            return one if windings == one.windings else replace(one, windings=windings)
+
+        sources = tuple(replace(source, emf=source.emf * factor(source.bus)) for source in self.sources)
+        return replace(self, sources=sources, transformers=tuple(map(unit, self.transformers)))
 
     def bus_near(self, place: Place) -> str:
         """A bus at the place's voltage level: its own, or the from end of its line."""

@@ -21,8 +21,9 @@ from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.model.events import FaultData, Place
-from faultwave.model.iec60909 import LOW_FREQUENCY, Method, no_load_voltages
+from faultwave.model.iec60909 import LOW_FREQUENCY, Method
 from faultwave.model.nameplates import in_words
+from faultwave.model.no_load import no_load_voltages
 from faultwave.model.system import System
 from faultwave.text.display import amount
 from phasor.superposition import Solver
@@ -93,7 +94,7 @@ def _equivalents(network: System, places: Sequence[Place], converters: dict[str,
     if not converters:
         return Z_th, floating, np.zeros((len(places), 2))
     # Each converter's current lags its bus's no-load voltage as a bolted fault's there would, or else by 90°.
-    voltages, injected = no_load_voltages(network)[0], np.zeros((solver.tableau.size, 2), complex)
+    voltages, injected = no_load_voltages(network), np.zeros((solver.tableau.size, 2), complex)
     for bus, current in converters.items():
         if bus in voltages:
             lags = np.array([np.angle(Z_buses[number[bus], 1, 1]), math.pi / 2])
@@ -160,17 +161,16 @@ def corrected_system(system: System, standard: str) -> System:
                 f"fault is raised to {wanted:.4f} pu to carry that, so the other currents and the voltages include it."
             )
         scale = wanted / V if abs(V) > 1e-9 else scale
-    if loops := no_load_voltages(network)[1]:
-        warnings.append(
-            f"transformers: the rated ratios disagree round the loop that {listing(loops, 3)} closes. The fault's "
-            "current is the standard's, but those of the branches include what circulates before it."
+    notes = [f"standard: the network is corrected for {in_words(standard)}, as pandapower describes it."]
+    if closing := [unit.name for unit in network.transformers if any(winding.emf for winding in unit.windings)]:
+        notes.append(
+            f"transformers: the rated ratios disagree round a loop, so an emf in {listing(closing, 3)} keeps a current "
+            "from circulating before the fault."
         )
-    note = f"standard: the network is corrected for {in_words(standard)}, as pandapower describes it."
     return replace(
-        network,
-        sources=tuple(replace(source, emf=source.emf * scale) for source in network.sources),
+        network.turned(lambda _: scale),
         warnings=(*system.warnings, *warnings),
-        assumptions=(note, *method.assumptions(), *system.assumptions),
+        assumptions=(*notes, *method.assumptions(), *system.assumptions),
     )
 
 

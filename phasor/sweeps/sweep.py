@@ -50,7 +50,8 @@ class Sweep(FrozenArrays):
     currents : (rows, 3) complex array
         The fault's current in phases a, b and c, in per unit.
     warnings : tuple of str
-        Of the default kinds: where a fault on other phases would draw over 5 % more or less.
+        Of the default kinds: where a fault on other phases would draw over 5 % more or less. By a standard:
+        where converters give most of the current.
     standard : str
         The standard by which it was made; empty for the physical currents.
     assumptions : tuple of str
@@ -248,12 +249,13 @@ def sweep(
     Z_th, V_f, floating = seen[:3] if seen else at_buses(system, near) if line is None else along_line(system, places)
 
     I_abc, Zf = np.zeros((*wanted.shape, 3), complex), np.zeros(wanted.shape, complex)
-    ip = np.zeros(wanted.shape)
+    ip, added = np.zeros((2, *wanted.shape))
     for column, by_level in enumerate(faults):
         for k, fault in enumerate(by_level):
             here, Z_base = (level_of == k) & wanted[:, column], levels[k] ** 2 / system.base_power
             if seen:
-                I_abc[here, column], _, _, ip[here, column] = standard_currents(fault, Z_base, seen.at(here))
+                found = standard_currents(fault, Z_base, seen.at(here))
+                I_abc[here, column], added[here, column], _, ip[here, column] = found
             else:
                 I_abc[here, column] = fault_currents(fault, Z_base, Z_th[here], V_f[here], floating[here])
             Zf[here, column] = fault.zf
@@ -271,6 +273,7 @@ def sweep(
         columns |= {"line": np.array(line), "at": _fractions(system, places)[:, None]}
     table = FrozenDict((name, frozen(np.broadcast_to(values, Zf.shape)[wanted])) for name, values in columns.items())
     warnings = _uneven(names, phase_spread(Z_th, V_f, floating, there)) if usual else ()
+    warnings += _overfed(names, np.asarray((2 * added > np.abs(I_abc).max(axis=2)).any(axis=1))) if seen else ()
     return Sweep(case, table, frozen(I_abc[wanted]), warnings, standard, method.assumptions() if method else ())
 
 
@@ -279,6 +282,15 @@ def _uneven(names: Sequence[str | None], spread: Array) -> tuple[str, ...]:
     advice = f"For every phase, give --phases {_EVERY_KIND}."
     text = f"a bolted fault's current depends on its phases at {listing(worst, 3)}, and one of each kind is shown."
     return (f"{text} {advice}",) if worst else ()
+
+
+def _overfed(names: Sequence[str | None], mostly: Array) -> tuple[str, ...]:
+    places = [str(names[k]) for k in np.flatnonzero(mostly)]
+    text = (
+        f"converters give most of Ik″ at {listing(places, 3)}. As in pandapower, their current is added in full even "
+        "to an earth fault that Z0 limits. Compare the physical sweep."
+    )
+    return (text,) if places else ()
 
 
 def _fractions(system: System, places: Sequence[Place]) -> Array:

@@ -65,6 +65,12 @@ def test_a_converter_adds_its_current_along_a_line_and_only_to_the_maximum():
     assert abs(phasor.solve(case, standard=MIN).stages[1]["I(F).a"]) == pytest.approx(ik_and_ip(False)[0], rel=1e-7)
 
 
+def test_an_earth_fault_that_is_mostly_the_converters_is_doubted():
+    case = CASE.edit(sources={"PV": PV}, transformers={"T": {"lv_neutral": "23 ohm"}})
+    assert "converters give most of Ik″ at A and B" in phasor.sweep(case, "ag", standard=MAX).warnings[0]
+    assert not phasor.sweep(case, "abc", standard=MAX).warnings
+
+
 def test_a_generator_has_kg_and_its_fictitious_resistance():
     generator = {"bus": "A", "rating": "37 MVA", "rated_voltage": "10.5 kV", "z1": "0.002+j0.17 pu"}
     case = faultwave.Case(buses={"A": "10 kV"}, sources={"G": generator | {"rated_power_factor": 0.8}})
@@ -85,6 +91,19 @@ def test_nothing_flows_before_the_fault_and_the_simulation_agrees():
     assert before.emt["V(F).a"] == pytest.approx(1.05 * 400 / ROOT3)
     assert abs(before.emt["I(T@A).a"]) < 1e-3
     assert abs(during.emt["I(F).a"]) == pytest.approx(validation.walk.level.ik, rel=1e-6)
+
+
+def test_no_current_circulates_round_a_loop_of_unlike_ratios():
+    case = CASE.edit(transformers={"T2": UNIT | {"lv_voltage": "430 V", "z1": "0.9+j4.1 %"}})
+    validation = compare.validate(case.replace(faults={"F": {"bus": "A", "phases": "abc"}}), standard=MIN)
+    assert validation.verdict == "pass"
+    before, during = validation.stages
+    assert abs(before.emt["I(T2@A).a"]) < 1e-3
+    # The equivalent source alone drives each unit's current I, with 0.95 V = Z I + n ZQ Σ n I.
+    ratios, grid = np.array([410, 430]) / 20e3, 20e3**2 / 310e6 * (0.13 + 1j) / abs(0.13 + 1j)
+    own = np.diag([(0.011 + 0.057j) * 410**2, (0.009 + 0.041j) * 430**2]) / 630e3
+    shares = np.linalg.solve(own + grid * np.outer(ratios, ratios), np.full(2, 0.95 * 400 / ROOT3))
+    assert [-during.emt[f"I({name}@A).a"] for name in ("T", "T2")] == pytest.approx(shares, rel=1e-6)
 
 
 def test_the_rows_of_a_sweep_are_verified_on_the_corrected_network():

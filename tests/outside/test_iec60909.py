@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 import pytest
+from helpers import SHARED, needs_shared
 
 import faultwave
 import phasor
-from tests.helpers import SHARED, needs_shared
 
 PEER = SHARED / "peers/pandapower"
 pytestmark = pytest.mark.filterwarnings("ignore")

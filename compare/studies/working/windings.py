@@ -73,6 +73,10 @@ class Windings:
         else:
             star = Node(f"{unit.name} star", "star")
             self._star(star, core, list(zip(("hv", "lv", "tv"), star_of(pairs), sides, strict=False)))
+        for winding, side in zip(unit.windings, sides, strict=True):
+            emf = winding.emf * math.sqrt(3) / system.buses[winding.bus]
+            for leg in self.legs if emf and s == 1 else ():
+                leg.emf += emf * (leg.ratio if leg.other == side.node else -1 if leg.one == side.node else 0)
 
     def _leg(self, one: Node, other: Node | None, parts: Sequence[Part], ratio: complex = 1) -> Leg:
         self.legs.append(Leg(self._name, self._s, one, other, tuple(parts), ratio))
