@@ -285,7 +285,7 @@ def _uneven(names: Sequence[str | None], spread: Array) -> tuple[str, ...]:
 
 
 def _overfed(names: Sequence[str | None], mostly: Array) -> tuple[str, ...]:
-    places = [str(names[k]) for k in np.flatnonzero(mostly)]
+    places = [str(names[k]) for k in np.flatnonzero(mostly).tolist()]
     text = (
         f"converters give most of Ik″ at {listing(places, 3)}. As in pandapower, their current is added in full even "
         "to an earth fault that Z0 limits. Compare the physical sweep."
