@@ -30,7 +30,6 @@ from faultwave.model.system import System
 
 # What `Method.network` can leave as the case has it.
 CORRECTIONS = ("grids", "transformers", "generators", "temperature", "motors", "taps")
-LOW_FREQUENCY = 0.4  # method C's, as a share of the system's: 20 Hz for 50, and 24 Hz for 60
 _POWER_FACTOR, _CONVERTER_CURRENT = 0.85, 1.0
 _USUAL_XT = (0.02, 0.3)
 _OPEN = 1e9  # per unit: a zm1 to go with a zm0
@@ -115,26 +114,14 @@ class Method:
         )
         return at_rest(network if "taps" in without else without_shifters(network))
 
-    def at_low_frequency(self, network: System) -> System:
-        """Method C's positive-sequence network: each reactance at 0.4 f, and each generator with its fictitious RG."""
-
-        def lowered(z: complex) -> complex:
-            return complex(z.real, z.imag * LOW_FREQUENCY)
-
-        def source(one: SourceData) -> SourceData:
-            plate, z = self.plates.sources[one.name], one.z1
-            if plate.kind == "generator":
-                low = plate.voltage <= 1e3 and not network.per_unit
-                z = z.imag * complex(0.15 if low else 0.07 if plate.rating < 100e6 else 0.05, 1)
-            return replace(one, z1=lowered(z), z2=lowered(z))
-
-        return replace(
-            network,
-            sources=tuple(map(source, network.sources)),
-            lines=tuple(replace(line, z1=lowered(line.z1)) for line in network.lines),
-            series=tuple(replace(one, z=lowered(one.z)) for one in network.series),
-            transformers=tuple(replace(unit, z1=tuple(map(lowered, unit.z1))) for unit in network.transformers),
-        )
+    def fictitious_ratios(self) -> dict[str, float]:
+        """The R/X that each generator has for the peak, by its key. It stands for the decay of the AC part too."""
+        ratios = {}
+        for source in self.kinds["generator"]:
+            plate = self.plates.sources[source.name]
+            low = plate.voltage <= 1e3 and not self.system.per_unit
+            ratios[source.key] = 0.15 if low else 0.07 if plate.rating < 100e6 else 0.05
+        return ratios
 
     def factors(self, inside: str = "") -> Iterator[Factor]:
         """What each grid's, generator's and transformer's impedance is multiplied by."""

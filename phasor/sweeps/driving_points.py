@@ -42,6 +42,19 @@ def driving_points(tableau: Tableau) -> Array:
     return Z_th * (ratios[nodes][:, :, None] * ratios[nodes][:, None, :].conj())
 
 
+def positive_driving_points(tableau: Tableau, Z: Array) -> Array:
+    """Z1 (buses,) of a balanced network whose branches have these impedances (branches,) in place of their own."""
+    ideal = Z == 0
+    merged, ratios = _merge(tableau.K[:, np.flatnonzero(ideal)])
+    live = np.flatnonzero((merged >= 0) & (np.array(tableau.network.sequence_of) == 1))
+    kept, column = np.unique(merged[live], return_inverse=True)
+    T = sparse.csr_array((ratios[live], (live, column)), (tableau.nodes, len(kept)))
+    K = T.conj().T @ tableau.K[:, np.flatnonzero(~ideal)]
+    Y_bus = sparse.csr_array(K.multiply(1 / Z[~ideal])) @ K.conj().T + T.conj().T @ tableau.Y @ T
+    Z_nodes = abs(T).power(2) @ inverse_entries(Y_bus, *np.diag_indices(len(kept)))
+    return np.asarray(Z_nodes[tableau.network.bus_nodes[:, 1]])
+
+
 def _merge(ties: Any) -> tuple[Array, Array]:
     """T from the columns of K that have no impedance: each node's merged node (−1 is the reference), and its ratio."""
     ties = sparse.csc_array(ties)

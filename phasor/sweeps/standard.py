@@ -15,21 +15,24 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from faultwave import Case, CaseError
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.model.events import FaultData, Place
-from faultwave.model.iec60909 import LOW_FREQUENCY, Method
+from faultwave.model.iec60909 import Method
 from faultwave.model.nameplates import in_words
 from faultwave.model.no_load import no_load_voltages
 from faultwave.model.system import System
 from faultwave.text.display import amount
 from phasor.superposition import Solver
 from phasor.sweeps.currents import fault_currents
-from phasor.sweeps.driving_points import driving_points
-from phasor.sweeps.places import along_line
+from phasor.sweeps.driving_points import driving_points, positive_driving_points
+from phasor.sweeps.places import along_line, placed_fault
+
+LOW_FREQUENCY = 0.4  # method C's, as a share of the system's: 20 Hz for 50, and 24 Hz for 60
 
 
 class Seen(NamedTuple):
@@ -76,15 +79,43 @@ def seen_from(method: Method, places: Sequence[Place], without: Collection[str] 
         method.source_voltage(place.bus) if place.bus else method.c(system.bus_near(place)) for place in places
     ]
     for inside, members in groups.items():
-        network, here = replace(method.network(inside, without), faults=(), opens=()), [places[k] for k in members]
-        Z_th[members], floating[members], V_converters[members] = _equivalents(network, here, method.converters)
+        network = replace(method.network(inside, without), loads=(), faults=(), opens=())
+        solver, here = Solver(network), [places[k] for k in members]
+        Z_th[members], floating[members], V_converters[members] = _equivalents(solver, here, method.converters)
         if peak:
-            Z_c[members] = _equivalents(method.at_low_frequency(network), here, {})[0][:, 1, 1]
+            Z_c[members] = _at_low_frequency(solver, here, method.fictitious_ratios())
     return Seen(Z_th, V_f, floating, Z_c, V_converters)
 
 
-def _equivalents(network: System, places: Sequence[Place], converters: dict[str, float]) -> tuple[Array, Array, Array]:
-    solver, number = Solver(network), {bus: k for k, bus in enumerate(network.buses)}
+def _at_low_frequency(solver: Solver, places: Sequence[Place], generators: dict[str, float]) -> Array:
+    """Zc at each place: Z1 with every reactance at 0.4 f, and with these R/X in the `generators`."""
+    if any(place.at is not None for place in places):
+        return np.array([_along_at_low_frequency(solver.system, place, generators) for place in places])
+    number = {bus: k for k, bus in enumerate(solver.system.buses)}
+    Z_c = positive_driving_points(solver.tableau, _lowered(solver, generators))
+    return np.asarray(Z_c[[number[solver.system.bus_near(place)] for place in places]])
+
+
+def _along_at_low_frequency(network: System, place: Place, generators: dict[str, float]) -> complex:
+    probe = placed_fault(network, {"bus": network.bus_near(place), "phases": "ag"})._replace(place=place)
+    solver = Solver(replace(network, faults=(probe,)))
+    lowered = replace(solver.tableau, Z=sparse.diags(_lowered(solver, generators)))
+    injected, node = np.zeros(lowered.size, complex), solver.network.point_of(probe)[1]
+    injected[node] = 1
+    return complex(lowered.solve(injected)[node])
+
+
+def _lowered(solver: Solver, generators: dict[str, float]) -> Array:
+    Z = solver.tableau.Z.diagonal()
+    for k, branch in enumerate(solver.network.branches if generators else ()):
+        if branch.owner in generators:
+            Z[k] = Z[k].imag * complex(generators[branch.owner], 1)
+    return np.asarray(Z.real + 1j * LOW_FREQUENCY * Z.imag)
+
+
+def _equivalents(solver: Solver, places: Sequence[Place], converters: dict[str, float]) -> tuple[Array, Array, Array]:
+    network = solver.system
+    number = {bus: k for k, bus in enumerate(network.buses)}
     nodes, Z_buses = solver.network.bus_nodes, driving_points(solver.tableau)
     near = [number[network.bus_near(place)] for place in places]
     Z_th, floating = Z_buses[near], solver.islands.floating(nodes[near])
