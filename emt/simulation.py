@@ -14,6 +14,7 @@ from emt.audit.halving import at_half_tick, repeat
 from emt.audit.laws import Miss, check_laws
 from emt.driver.run import Run
 from emt.driver.setup import Setup
+from emt.instruments.secondary import with_secondaries
 from emt.settings import SAMPLES_PER_CYCLE, settings_for
 from faultwave import Case, CaseError, Waveforms, limits
 from faultwave.arguments import checked, listed
@@ -65,7 +66,7 @@ def simulate(
     method : {"auto", "exact", "ivp", "radau", "trapezoidal"}, optional
         How to integrate. By default the case's, or "auto", which keeps within 1 % of each signal's crest or warns.
     signals : iterable of str, optional
-        The signals to keep, such as "I(F)". By default all.
+        The signals to keep, such as "I(F)". By default all. A current transformer's is in primary amperes.
     model : {"constant-emf", "park", "static"}, optional
         By default a source whose Z2 differs from its Z1 has a salient rotor at constant flux. "park" gives machines
         their rotor circuits too, so that their current falls with time. "static" has no rotors: it settles on the
@@ -119,7 +120,8 @@ class Simulation:
     ) -> tuple[Waveforms, Audit | None]:
         """The waveforms. Given the `commands` that it should have obeyed, the run is audited too."""
         system, setup, run = self.system, self.setup, self.setup.run()
-        names = list(dict.fromkeys(system.signals if signals is None else signals))
+        asked = list(dict.fromkeys(system.simulated_signals if signals is None else signals))
+        names = [name for name in asked if name not in system.secondaries]
         channels = channels_of(system, names)
         span = self.settings.duration or run.stages[-1].start + 6 / system.frequency
         values = np.empty((sample_count(system, span, self.interval, len(channels)), len(channels)))
@@ -153,7 +155,7 @@ class Simulation:
             model=self.settings.model,
             notes=setup.model.notes,
         )
-        return waveforms, audit
+        return (waveforms if names == asked else with_secondaries(waveforms, setup, asked)), audit
 
     def _ringing_lost(self, error: Miss) -> list[str]:
         if self.setup.unaffordable == math.inf or error.size <= WAVEFORM_TOLERANCE:
@@ -167,7 +169,7 @@ class Simulation:
 
 
 def channels_of(system: System, names: Sequence[str]) -> tuple[Channel, ...]:
-    signals = [find_signal(name, system.signals) for name in names]
+    signals = [find_signal(name, system.simulated_signals) for name in names]
     return tuple(Channel(f"{name}.{phase}", unit, base) for name, unit, base, phases in signals for phase in phases)
 
 

@@ -27,7 +27,12 @@ LIMITS = (
     "modelled.",
     'A source whose Z2 differs from its Z1 is the "static" circuit, which is right at the system frequency only.',
 )
+NO_INSTRUMENTS = "Current transformers are left out: the netlist is the primary network alone."
 _STEPS_PER_CYCLE = 1000
+
+
+def limits_of(case: Case) -> tuple[str, ...]:
+    return (*LIMITS, NO_INSTRUMENTS) if case.current_transformers else LIMITS
 
 
 def _comment(text: str) -> str:
@@ -67,7 +72,7 @@ def netlist(case: Case, raw_name: str) -> str:
             "amperes."
         ),
         *(_comment(f"Made passive: {change.element}, {change.key}") for change in system.changes),
-        *map(_comment, LIMITS),
+        *map(_comment, limits_of(case)),
         ".model pole sw vt=0.5 ron=1e-6 roff=1e15",
     ]
     owner = ""

@@ -1,6 +1,7 @@
 """What users bring: cases, waveforms, and the errors that they can cause."""
 
 from faultwave.case.case import Case
+from faultwave.case.instrument_tables import CurrentTransformer
 from faultwave.case.loading import example_names, load_case
 from faultwave.case.network_tables import (
     Coupling,
@@ -38,6 +39,7 @@ __all__ = [
     "CaseError",
     "Claims",
     "Coupling",
+    "CurrentTransformer",
     "EarthingTransformer",
     "Fault",
     "FaultwaveError",

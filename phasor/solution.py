@@ -21,7 +21,7 @@ from faultwave.case.case import system_of
 from faultwave.errors import listing, suggest
 from faultwave.model.events import Event
 from faultwave.model.nameplates import standard_named
-from faultwave.model.signals import PHASES
+from faultwave.model.signals import PHASES, PrimarySignals
 from faultwave.model.stages import Stage, schedule
 from faultwave.model.system import System
 from faultwave.results.phasors import pair, present
@@ -305,7 +305,7 @@ def _stage_json(stage: SolvedStage) -> dict[str, Any]:
 def solve_stages(system: System) -> tuple[Solver, tuple[SolvedStage, ...]]:
     """The solver of a system, and each of its stages in order of time."""
     solver = Solver(system)
-    signals = FrozenDict(system.signals)
+    signals = PrimarySignals(system.signals, system.primaries)
     there = present(signals.values(), PHASES)
 
     def prefault_V_abc(event: Event) -> list[complex]:

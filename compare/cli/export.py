@@ -25,12 +25,13 @@ def export(
     passive: Passive = False,
 ) -> None:
     """Write a netlist that ngspice runs as it stands, for a third opinion."""
-    from emt.spice import LIMITS, netlist
+    from emt.spice import limits_of, netlist
 
     if output.suffix.lower() not in (".cir", ".net", ".sp", ".spice"):
         raise FaultwaveError(f"{output}: the one format is a SPICE netlist. Name a .cir file.")
     protect(output, case)
-    write_files({output: netlist(open_case(case, faults, scenario, passive), output.stem)})
+    loaded = open_case(case, faults, scenario, passive)
+    write_files({output: netlist(loaded, output.stem)})
     tell(f"Wrote {output}. Run it with: ngspice -b {output}\nWhat the netlist cannot express:")
-    for limit in LIMITS:
+    for limit in limits_of(loaded):
         tell(f"- {limit}")

@@ -20,7 +20,7 @@ from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.model.neighbourhood import lead_signals, signals_by_distance
-from faultwave.model.signals import PHASES, Signal, find_signal
+from faultwave.model.signals import PHASES, find_signal
 from faultwave.model.system import System
 from faultwave.text.display import milliseconds
 from phasor.solution import SolvedStage
@@ -103,7 +103,7 @@ def of_case(case: Case, names: Sequence[str] = (), method: str | None = None) ->
     signals = _signals(system, names, (), notes)
     waves = emt.simulate(case, signals=signals, method=method)
     stages = phasor.solve(case).stages
-    panels = [_signal_panel(system.signals[name], waves, 0, stages, 0.0, 1) for name in signals]
+    panels = [_signal_panel(system, name, waves, 0, stages, 0.0, 1) for name in signals]
     seen: list[Array] = []  # a fault's voltage is its bus's too, and once is enough
     for panel in panels:
         own = waves.values[:, [trace["column"] for trace in panel.traces if "column" in trace]]
@@ -139,7 +139,7 @@ def of_both(
     )
     turn = cmath.rect(1, -math.radians(match.rotation) - system.omega * shift)
     panels = [
-        _signal_panel(system.signals[name], waves, 1, validation.solution.stages, shift, turn) for name in signals
+        _signal_panel(system, name, waves, 1, validation.solution.stages, shift, turn) for name in signals
     ]
     for k, panel in enumerate(panels):
         recorded = [
@@ -233,16 +233,17 @@ def _sampled(waves: Waveforms, source: int, column: int, phase: int | None) -> T
 
 def _signals(system: System, names: Sequence[str], mapped: Sequence[str], notes: list[str]) -> list[str]:
     # One phase stands for its signal, since phases are shown together.
-    stems = [name.rpartition(".")[0] if name.rpartition(".")[0] in system.signals else name for name in names]
-    named = [find_signal(stem, system.signals).name for stem in stems]
+    known = system.simulated_signals
+    stems = [name.rpartition(".")[0] if name.rpartition(".")[0] in known else name for name in names]
+    named = [find_signal(stem, known).name for stem in stems]
     if named:
         signals = list(dict.fromkeys([*named, *mapped]))
     else:
-        signals = list(dict.fromkeys([*mapped, *lead_signals(system), *signals_by_distance(system)]))
+        signals = list(dict.fromkeys([*mapped, *system.secondaries, *lead_signals(system), *signals_by_distance(system)]))
         signals = signals[: max(MOST_SIGNALS, len(mapped))]
-        if len(signals) < len(system.signals):
+        if len(signals) < len(known):
             notes.append(
-                f"Of the case's {len(system.signals):,} signals, the {len(signals)} nearest the events are here. "
+                f"Of the case's {len(known):,} signals, the {len(signals)} nearest the events are here. "
                 "Name others with --signal."
             )
     if len(signals) > (most := MOST_CHANNELS // 6):
@@ -251,8 +252,10 @@ def _signals(system: System, names: Sequence[str], mapped: Sequence[str], notes:
 
 
 def _signal_panel(
-    signal: Signal, waves: Waveforms, source: int, stages: Sequence[SolvedStage], shift: float, turn: complex
+    system: System, shown: str, waves: Waveforms, source: int, stages: Sequence[SolvedStage], shift: float, turn: complex
 ) -> Panel:
+    """What is predicted of a current transformer's signal is its primary."""
+    signal, solved = system.simulated_signals[shown], system.primaries.get(shown, shown)
     simulated, predicted = [], []
     first, last = float(waves.time[0]), float(waves.time[-1])
     for phase in signal.phases:
@@ -261,7 +264,7 @@ def _signal_panel(
         spans = [
             [max(stage.start + shift, first), min(stage.stage.end + shift, last), value.real, value.imag]
             for stage in stages
-            if cmath.isfinite(value := complex(stage[name]) * turn)
+            if cmath.isfinite(value := complex(stage[f"{solved}.{phase}"]) * turn)
         ]
         spans = [span for span in spans if span[0] < span[1]]
         predicted.append({"name": name, "role": "predicted", "phase": index, "stages": spans})

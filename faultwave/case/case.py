@@ -13,7 +13,7 @@ from typing import Any, Self
 from faultwave.arguments import as_flag, as_path, checked, checked_class, expect
 from faultwave.arrays import FrozenDict
 from faultwave.case.resolve.whole import resolve
-from faultwave.case.scenarios import as_file_name, as_scenarios, check_scenarios
+from faultwave.case.scenarios import as_file_name, as_scenarios, check_scenarios, without_scenarios
 from faultwave.case.tables import BUS_TABLES, FORMAT, SINGLE_TABLES, TABLES, Contents
 from faultwave.case.written import as_element, as_elements, as_table, as_written, clean_name, merged
 from faultwave.errors import CaseError, FaultwaveError, listing, suggest
@@ -49,8 +49,8 @@ class Case(Contents):
     motors, lines, couplings, transformers, earthing_transformers, loads, shunts : mapping, optional
         The rest of the network: each `Motor`, `Line`, `Coupling`, `Transformer`, `EarthingTransformer`, `Load`
         and `Shunt`.
-    series_capacitors, series_reactors, single_phase_transformers : mapping, optional
-        Each `SeriesCapacitor`, `SeriesReactor` and `SinglePhaseTransformer`.
+    series_capacitors, series_reactors, single_phase_transformers, current_transformers : mapping, optional
+        Each `SeriesCapacitor`, `SeriesReactor`, `SinglePhaseTransformer` and `CurrentTransformer`.
     faults, opens : mapping, optional
         The events: each `Fault` and `Open`.
     simulation : Simulation, optional
@@ -397,4 +397,4 @@ def system_of(case: Case) -> System:
 def network_of(case: Case) -> Case:
     """The case without its scenarios, for work that brings faults of its own."""
     expect("case", case, Case, "a Case, such as faultwave.load_case() gives")
-    return case.replace(scenarios={}) if case.scenarios else case
+    return case.replace(**without_scenarios(case)) if case.scenarios else case

@@ -9,9 +9,10 @@ from typing import Any
 
 from faultwave import limits
 from faultwave.arrays import FrozenDict
+from faultwave.case.resolve.instruments import scenario_currents
 from faultwave.case.resolve.whole import resolve
 from faultwave.case.tables import Contents
-from faultwave.case.written import Problems, as_elements, as_table
+from faultwave.case.written import Problems, as_elements, as_table, clean_name
 from faultwave.errors import CaseError, suggest
 
 OWN_TABLES = ("faults", "opens", "claims")
@@ -52,6 +53,13 @@ def check_scenarios(case: Contents) -> None:
             problems += [(f"scenarios.{name}.{key}".rstrip("."), message) for key, message in error.problems]
     if problems:
         raise CaseError(case.origin, problems)
+
+
+def without_scenarios(case: Contents) -> dict[str, Any]:
+    """The tables that change when the scenarios go: a current transformer on one of their faults goes too."""
+    gone = scenario_currents(case)
+    kept = {name: ct for name, ct in case.current_transformers.items() if clean_name(ct.signal) not in gone}
+    return {"scenarios": {}, "current_transformers": kept}
 
 
 def as_file_name(name: str) -> str:

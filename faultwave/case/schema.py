@@ -22,6 +22,7 @@ _SHAPES: dict[str, dict[str, Any]] = {
     "int": {"type": "integer"},
     "Sequence[str]": _LIST,
     "str | Sequence[str]": {"anyOf": [_TEXT, _LIST | _EACH_PHASE]},
+    "float | str | Sequence[float | str]": {"anyOf": [_TEXT, _LIST | _EACH_PHASE]},
     "Sequence[Sequence[str]]": {"type": "array", **_EACH_PHASE, "items": _LIST | {"maxItems": len(PHASES)}},
     "Mapping[str, str]": {"type": "object", "additionalProperties": _TEXT},
 }

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from faultwave.arrays import FrozenDict
+from faultwave.case.instrument_tables import CurrentTransformer
 from faultwave.case.keys import key, table
 from faultwave.case.network_tables import (
     Coupling,
@@ -112,6 +113,7 @@ TABLES: dict[str, type] = {
     "earthing_transformers": EarthingTransformer,
     "loads": Load,
     "shunts": Shunt,
+    "current_transformers": CurrentTransformer,
     "faults": Fault,
     "opens": Open,
     "claims": Claims,
@@ -141,6 +143,7 @@ class Contents:
     earthing_transformers: Mapping[str, EarthingTransformer] = field(default_factory=FrozenDict)
     loads: Mapping[str, Load] = field(default_factory=FrozenDict)
     shunts: Mapping[str, Shunt] = field(default_factory=FrozenDict)
+    current_transformers: Mapping[str, CurrentTransformer] = field(default_factory=FrozenDict)
     faults: Mapping[str, Fault] = field(default_factory=FrozenDict)
     opens: Mapping[str, Open] = field(default_factory=FrozenDict)
     start_voltages: Mapping[str, str] = field(default_factory=FrozenDict)

@@ -139,8 +139,19 @@ def _analog(lines: _Lines, k: int) -> Analog:
             ratio *= _between_units(above, below, unit, secondary_unit)
         unit = secondary_unit
     channel = Channel(name or f"#{k}", unit, None, phase, 1e-6 * lines.real(skew, "the skew", 0.0), ratio)
+    if level.upper() == "P" and unit == "A":
+        channel = channel._replace(rating=_rating(primary, secondary))
     scale = lines.real(gain, "the multiplier"), lines.real(offset, "the offset", 0.0)
     return Analog(channel, *scale, lines.real(highest, "the maximum", 0.0))
+
+
+def _rating(primary: str, secondary: str) -> tuple[float, float] | None:
+    """Primary values need no ratio, so a bad one is no error. A good one is kept, for a test set."""
+    try:
+        above, below = float(primary), float(secondary)
+    except ValueError:
+        return None
+    return (above, below) if 0 < below < above < 1e9 else None
 
 
 def _between_units(primary: float, secondary: float, unit: str, secondary_unit: str) -> float:

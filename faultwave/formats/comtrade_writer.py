@@ -116,10 +116,11 @@ def _naming(name: str, phase: str, year: str) -> str:
 def _analog_line(number: int, channel: Channel, year: str, gain: float, highest: float) -> str:
     phase = channel.phase or (channel.name[-1].upper() if channel.name.endswith((".a", ".b", ".c")) else "")
     level = "P" if channel.ratio == 1 else "S"
+    primary, secondary = channel.rating if channel.rating and level == "P" else (channel.ratio, 1)
     unit = _cut_short(_text(channel.unit), _UNIT_LENGTH) or "none"
     return (
         f"{number},{_naming(channel.name, phase, year)},{unit},{gain:.7g},0,"
-        f"{channel.skew * 1e6:.9g},{-highest + 0.0:.7g},{highest:.7g},{channel.ratio:.12g},1,{level}"
+        f"{channel.skew * 1e6:.9g},{-highest + 0.0:.7g},{highest:.7g},{primary:.12g},{secondary:.12g},{level}"
     )
 
 

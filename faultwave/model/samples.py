@@ -20,6 +20,7 @@ class Channel(NamedTuple):
     phase: str = ""
     skew: float = 0.0
     ratio: float = 1.0
+    rating: tuple[float, float] | None = None  # a current transformer's primary and secondary amperes
 
 
 class Switching(NamedTuple):

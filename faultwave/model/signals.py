@@ -6,9 +6,10 @@ import cmath
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from faultwave.arguments import expect
+from faultwave.arrays import FrozenDict
 from faultwave.errors import ChannelError, listing, suggest
 from faultwave.text.display import NOISE, decimals_for, degrees, fixed, polar, prefixed
 
@@ -51,6 +52,17 @@ class Signal(NamedTuple):
         return self.name.startswith("V") if self.unit == "pu" else self.unit == "V"
 
 
+class PrimarySignals(FrozenDict[Signal]):
+    """The network's signals. They know each current transformer's primary, to say why its own signal is not here."""
+
+    def __init__(self, signals: Mapping[str, Signal], primaries: Mapping[str, str]) -> None:
+        super().__init__(signals)
+        self.primaries = primaries
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PrimarySignals, (dict(self), self.primaries)
+
+
 def in_order(phases: Iterable[str]) -> str:
     """Each of these phases once, in the order a, b, c."""
     return "".join(sorted(set(phases)))
@@ -62,6 +74,11 @@ def phases_in_words(phases: str) -> str:
 
 def find_signal(name: str, signals: Mapping[str, Signal]) -> Signal:
     expect("a signal", name, str, 'a name such as "I(F)"')
+    if isinstance(signals, PrimarySignals) and name in signals.primaries:
+        raise ChannelError(
+            f"{name} is a current transformer's secondary current, which is simulated but has no phasor. Name its "
+            f'primary, "{signals.primaries[name]}"; or see its waveform with simulate, plot or view.'
+        )
     if name not in signals:
         raise ChannelError(f'there is no signal "{name}". {suggest(name, signals)}')
     return signals[name]

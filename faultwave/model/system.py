@@ -15,8 +15,9 @@ from typing import NamedTuple
 from faultwave.model import elements as kinds
 from faultwave.model.events import Event, FaultData, OpenData, Place, Timing
 from faultwave.model.nameplates import Nameplates
+from faultwave.model.instruments import CurrentTransformerData
 from faultwave.model.nominal import Nominal, OffStar
-from faultwave.model.signals import ABC, Signal, in_order
+from faultwave.model.signals import ABC, PrimarySignals, Signal, in_order
 from faultwave.text.quantities import Quantity
 
 
@@ -95,6 +96,7 @@ class System:
     off_star: OffStar = field(default_factory=dict)
     nameplates: Nameplates | None = None
     standard: str = ""  # if it is the case's network as that standard corrects it
+    current_transformers: tuple[CurrentTransformerData, ...] = ()
 
     @property
     def nominal(self) -> Nominal:
@@ -219,8 +221,26 @@ class System:
         return signals + [Signal(name, "A", power / root3 / self.buses[bus], phases) for name, bus, phases in currents]
 
     @cached_property
-    def signals(self) -> dict[str, Signal]:
-        return {signal.name: signal for signal in self.signal_list()}
+    def signals(self) -> Mapping[str, Signal]:
+        """Those of the network, which both solvers give."""
+        signals = {signal.name: signal for signal in self.signal_list()}
+        return PrimarySignals(signals, self.primaries) if self.current_transformers else signals
+
+    @property
+    def primaries(self) -> dict[str, str]:
+        """For each current transformer's signal, the one that it measures."""
+        return {ct.signal: ct.primary for ct in self.current_transformers}
+
+    @cached_property
+    def secondaries(self) -> dict[str, CurrentTransformerData]:
+        """The current transformers by their signals, less any on a fault that was taken out."""
+        return {ct.signal: ct for ct in self.current_transformers if ct.primary in self.signals}
+
+    @cached_property
+    def simulated_signals(self) -> dict[str, Signal]:
+        """The network's, and then the current transformers'."""
+        own = {name: self.signals[ct.primary]._replace(name=name) for name, ct in self.secondaries.items()}
+        return {**self.signals, **own}
 
     def signals_at(self, event: Event) -> tuple[str, str]:
         """The current and the voltage that tell an event's story."""

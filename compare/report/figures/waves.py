@@ -35,11 +35,11 @@ def _channels(findings: Findings, names: Sequence[str], parts: Sequence[str]) ->
     found: list[tuple[str, str]] = []
     mappings = findings.record.mappings if findings.record else ()
     for name in names or (findings.record.signals if findings.record else lead_signals(system))[:2]:
-        if name in system.signals:
+        if name in system.simulated_signals:
             mapped = [mapping.component for mapping in mappings if mapping.signal.name == name]
-            found += [(name, part) for part in mapped or parts if system.signals[name].has(part)]
+            found += [(name, part) for part in mapped or parts if system.simulated_signals[name].has(part)]
         else:
-            signal, component = split_channel(name, system.signals)
+            signal, component = split_channel(name, system.simulated_signals)
             found.append((signal.name, component))
     return list(dict.fromkeys(found))
 
@@ -52,14 +52,15 @@ def _waveforms(findings: Findings, channels: Sequence[tuple[str, str]]) -> Wavef
 
 
 def _predicted(findings: Findings, channel: Channel, time: Array, rms: bool) -> Curve:
-    """Each stage's steady state over that stage, with a break between stages."""
-    omega = system_of(findings.case).omega
+    """Each stage's steady state over that stage, with a break between stages. A CT's is that of its primary."""
+    system, (signal, _, part) = system_of(findings.case), channel.name.rpartition(".")
+    omega, solved = system.omega, f"{system.primaries.get(signal, signal)}.{part}"
     turn = np.exp(-1j * math.radians(findings.record.rotation if findings.record else 0))
     times, values = [], []
     for stage in findings.solution.stages:
         own = time[(time >= stage.start - 1e-12) & (time <= stage.stage.end + 1e-12)]
         own = own[[0, -1]] if rms and len(own) else own
-        phasor = stage[channel.name] * turn
+        phasor = stage[solved] * turn
         wave = np.full(len(own), abs(phasor)) if rms else math.sqrt(2) * (phasor * np.exp(1j * omega * own)).real
         times += [own, own[-1:]]
         values += [wave, np.full(len(own[-1:]), math.nan)]
@@ -69,7 +70,7 @@ def _predicted(findings: Findings, channel: Channel, time: Array, rms: bool) -> 
 def _magnitudes(findings: Findings, waveforms: Waveforms, signal: str, part: str) -> list[Curve]:
     """The estimator's magnitude, drawn at the end of its window, and the levels that the phasors predict."""
     time, per_cycle = waveforms.time, samples_per_cycle(waveforms)
-    there = system_of(findings.case).signals[signal].phases
+    there = system_of(findings.case).simulated_signals[signal].phases
     phases = np.column_stack([waveforms[f"{signal}.{p}"] if p in there else np.zeros(len(time)) for p in PHASES])
     channel = waveforms.channel(f"{signal}.{there[0]}")._replace(name=f"{signal}.{part}")
     sizes = np.abs(components(findings.estimator.track(phases, per_cycle), [part])[:, 0])

@@ -16,6 +16,7 @@ from faultwave.case.resolve.claims import read_claims
 from faultwave.case.resolve.defaults import note_defaults
 from faultwave.case.resolve.entry import Context, Entry
 from faultwave.case.resolve.events import absent_phases, check_phase_names, read_fault, read_open
+from faultwave.case.resolve.instruments import read_current_transformers
 from faultwave.case.resolve.lines import read_coupling, read_line, read_series_capacitor, read_series_reactor
 from faultwave.case.resolve.loads import read_load, read_shunt
 from faultwave.case.resolve.machines import read_motor
@@ -94,6 +95,8 @@ def resolve(case: Contents, problems: Problems) -> System:
         layout.check_signals(context, system)
         layout.check_ideal_loops(context, system)
         conductors.check_three_phase_needs(context, system, setpoints)
+    instruments = read_current_transformers(entries["current_transformers"], case, system if sound else None)
+    system = replace(system, current_transformers=instruments) if instruments else system
     claims = tuple(claim for entry in entries["claims"] for claim in read_claims(entry, system if sound else None))
     if problems:
         raise CaseError(case.origin, problems)

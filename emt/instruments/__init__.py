@@ -1,0 +1,1 @@
+"""Current transformers: the `core`, and the `secondary` current that a run gives it."""
