@@ -65,7 +65,7 @@ class Validation(Findings):
     walk : Walk or None
         If a standard bears on the run or on a claim: its Ik″, κ and ip in amperes, and the steps from Ik″ to the
         physical current. Its `to_dict()` lists them.
-    verdict, summary, warnings, waveforms
+    verdict, summary, warnings, waveforms, current_transformers
         See each of these properties.
 
     Examples

@@ -13,6 +13,7 @@ from compare.claims.diagnosis import common_slips
 from compare.judge.against_record import RecordMatch
 from compare.judge.against_simulation import steps_per_cycle
 from compare.judge.field_rule import rule_text
+from compare.judge.instruments import CtFinding, instrument_sentences, study_instruments
 from compare.judge.passive_effect import PassiveEffect
 from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, overall
 from compare.judge.transient_check import Drawing, TransientCheck
@@ -94,7 +95,24 @@ class Findings:
         texts = [text for _, text in sorted(parts, key=lambda part: part[0] != self.verdict) if text]
         if standard := system_of(self.case).standard:
             texts.insert(0, f"The network is as corrected for {in_words(standard)}, and not the physical one.")
+        if self.current_transformers:
+            texts.append(instrument_sentences(self.current_transformers, self.estimator))
         return " ".join([self.passive.sentences(self.tolerance), *texts] if self.passive else texts)
+
+    @cached_property
+    def current_transformers(self) -> tuple[CtFinding, ...]:
+        """How well each current transformer reproduces its primary. It has no part in the verdict.
+
+        Returns
+        -------
+        tuple of CtFinding
+            Each has its data as `ct`, and `cores`: for each phase the `saturation` and `classical` times in seconds,
+            and the filters' `readings`. It is empty against a record.
+        """
+        system = system_of(self.case)
+        if self.record or not system.secondaries:
+            return ()
+        return study_instruments(system, system.settings._replace(method=self.asked), self.solution.stages)
 
     def _agreement(self) -> str:
         stage, other = self.worst_stage, "record" if self.record else "simulation"
@@ -145,7 +163,10 @@ class Findings:
             A sentence or two for each.
         """
         more = self.transient.waveforms.warnings if self.transient else self.record.warnings if self.record else ()
-        return tuple(dict.fromkeys((*self.case.warnings, *more)))
+        doubts = [warning for found in self.current_transformers for warning in found.measured.warnings]
+        if self.record and self.case.current_transformers:
+            doubts.append("current_transformers: are not used, as a record is judged against the primary network.")
+        return tuple(dict.fromkeys((*self.case.warnings, *more, *doubts)))
 
     @checked
     def simulate(self, signals: Iterable[str]) -> Waveforms:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from compare.lesson import sections
 from compare.lesson.lattice import lattice
+from compare.lesson.saturation import saturation
 from compare.lesson.subject import Subject
 from compare.report.writers.html import templates
 from faultwave import Case, FaultwaveError
@@ -50,6 +51,7 @@ def write_lesson(case: Case, path: PathLike) -> Path:
         "clearing": sections.clearing(subject),
         "machine": sections.machine(subject),
         "lattice": lattice(subject),
+        "saturation": saturation(subject),
     }
     page = templates().get_template("lesson.html").render(data=data, plotly=get_plotlyjs())
     write_files({path: page})

@@ -26,7 +26,9 @@ def set_aside(case: Case) -> tuple[Case, dict[str, str], list[str]]:
         notes.append("The case's opens are set aside with its faults. Take a line that was open out of the case.")
     if lost := [name for name in case.record.channels or {} if name not in table]:
         notes.append(f"record.channels: {', '.join(lost)} went with the case's own events.")
-    on_network = {name: ct for name, ct in case.current_transformers.items() if ct.signal.strip()[2:-1] not in case.faults}
+    on_network = {
+        name: ct for name, ct in case.current_transformers.items() if ct.signal.strip()[2:-1] not in case.faults
+    }
     bare = network_of(case.replace(current_transformers=on_network) if case.current_transformers else case)
     bare = bare.replace(faults={}, opens={}, claims={}, record=_record(case, {}))
     return bare, table, notes

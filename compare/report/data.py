@@ -10,11 +10,12 @@ import numpy as np
 
 from compare.claims.checking import CheckedClaim
 from compare.judge.findings import Findings
+from compare.judge.instruments import CoreFinding, CtFinding
 from compare.judge.stage import JudgedStage
 from compare.judge.transient_check import TransientCheck
 from compare.measure.transient import Transient
 from faultwave.case.case import system_of
-from faultwave.model.signals import COMPONENTS
+from faultwave.model.signals import COMPONENTS, PHASES
 from faultwave.results.phasors import pair
 from faultwave.text.display import NOISE
 
@@ -27,6 +28,7 @@ def finite(value: float | None) -> float | None:
 
 
 def as_json(findings: Findings) -> dict[str, Any]:
+    instruments = {found.ct.name: _instrument(found) for found in findings.current_transformers}
     return {
         "format": 1,
         "case": findings.case.name,
@@ -43,6 +45,7 @@ def as_json(findings: Findings) -> dict[str, Any]:
         **({"passive": findings.passive.to_dict()} if findings.passive else {}),
         **({"standard": standard} if (standard := system_of(findings.case).standard) else {}),
         **({"iec60909": findings.walk.to_dict()} if findings.walk else {}),
+        **({"current_transformers": instruments} if instruments else {}),
         "warnings": list(findings.warnings),
         "assumptions": list(findings.case.assumptions),
         **({"record": findings.record.to_dict()} if findings.record else {}),
@@ -60,6 +63,37 @@ def _check(check: TransientCheck) -> dict[str, Any]:
         "notes": list(check.notes),
         "measures": {
             one.name: {"error": finite(one.error), "limit": one.limit, "where": one.where} for one in check.measures
+        },
+    }
+
+
+def _instrument(found: CtFinding) -> dict[str, Any]:
+    cores = {core.phase: _core(core) for core in found.cores}
+    return {
+        "signal": found.ct.signal,
+        "primary": found.ct.primary,
+        "ratio": found.ct.ratio,
+        "saturates": bool(found.saturated),
+        "phases": {phase: cores.get(phase) for phase in PHASES},
+    }
+
+
+def _core(core: CoreFinding) -> dict[str, Any]:
+    return {
+        "stage": core.stage,
+        "start": core.start,
+        "followed_for": core.span,
+        "symmetrical": core.symmetrical,
+        "offset": core.offset,
+        "time_constant": finite(core.time_constant),
+        "highest_flux": core.flux,
+        "error": core.error,
+        "saturates": core.saturation is not None,
+        "time_to_saturation": core.saturation,
+        "classical_saturates": None if core.classical is None else math.isfinite(core.classical),
+        "classical_time": finite(core.classical),
+        "filters": {
+            one.estimator.name: one.secondary._asdict() | {"ideal": one.ideal._asdict()} for one in core.readings
         },
     }
 

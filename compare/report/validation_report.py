@@ -8,6 +8,7 @@ from pathlib import Path
 from compare.judge.findings import Findings
 from compare.report.content import Banner, Block, Bullets, Heading, Look, Paragraph, Report, Spread, Table
 from compare.report.data import COLUMNS, as_json, rows
+from compare.report.pages.instruments import instrument_pages, instrument_tables
 from compare.report.pages.opening import event_values, failures, verdict_table
 from compare.report.pages.passive import passive_pages
 from compare.report.pages.standard import standard_pages
@@ -27,6 +28,7 @@ def verdict_pages(findings: Findings, per_unit: bool = False) -> Iterator[Block]
     yield from _rule(findings)
     if findings.transient and findings.transient.notes:
         yield Bullets(findings.transient.notes)
+    yield from instrument_tables(findings)
     yield from _record_blocks(findings)
     yield from passive_pages(findings, per_unit, most=8)
     yield from standard_pages(findings.walk, factors=False)
@@ -94,6 +96,7 @@ def _pages(findings: Findings, look: Look) -> list[Block]:
         *passive_pages(findings, look.per_unit),
         *claim_pages(findings),
         *standard_pages(findings.walk),
+        *instrument_pages(findings, look),
         *system_pages(system_of(findings.case)),
         *working_pages(findings.solution, look, () if findings.passive else own),
         *stage_pages(findings, look),

@@ -138,9 +138,7 @@ def of_both(
         switchings=tuple(pole._replace(time=pole.time + shift) for pole in waves.switchings),
     )
     turn = cmath.rect(1, -math.radians(match.rotation) - system.omega * shift)
-    panels = [
-        _signal_panel(system, name, waves, 1, validation.solution.stages, shift, turn) for name in signals
-    ]
+    panels = [_signal_panel(system, name, waves, 1, validation.solution.stages, shift, turn) for name in signals]
     for k, panel in enumerate(panels):
         recorded = [
             _sampled(record, 0, found.column, PHASES.index(found.component) if found.component in PHASES else None)
@@ -239,7 +237,9 @@ def _signals(system: System, names: Sequence[str], mapped: Sequence[str], notes:
     if named:
         signals = list(dict.fromkeys([*named, *mapped]))
     else:
-        signals = list(dict.fromkeys([*mapped, *system.secondaries, *lead_signals(system), *signals_by_distance(system)]))
+        signals = list(
+            dict.fromkeys([*mapped, *system.secondaries, *lead_signals(system), *signals_by_distance(system)])
+        )
         signals = signals[: max(MOST_SIGNALS, len(mapped))]
         if len(signals) < len(known):
             notes.append(
@@ -252,7 +252,13 @@ def _signals(system: System, names: Sequence[str], mapped: Sequence[str], notes:
 
 
 def _signal_panel(
-    system: System, shown: str, waves: Waveforms, source: int, stages: Sequence[SolvedStage], shift: float, turn: complex
+    system: System,
+    shown: str,
+    waves: Waveforms,
+    source: int,
+    stages: Sequence[SolvedStage],
+    shift: float,
+    turn: complex,
 ) -> Panel:
     """What is predicted of a current transformer's signal is its primary."""
     signal, solved = system.simulated_signals[shown], system.primaries.get(shown, shown)

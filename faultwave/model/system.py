@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from faultwave.model import elements as kinds
 from faultwave.model.events import Event, FaultData, OpenData, Place, Timing
-from faultwave.model.nameplates import Nameplates
 from faultwave.model.instruments import CurrentTransformerData
+from faultwave.model.nameplates import Nameplates
 from faultwave.model.nominal import Nominal, OffStar
 from faultwave.model.signals import ABC, PrimarySignals, Signal, in_order
 from faultwave.text.quantities import Quantity

@@ -58,7 +58,7 @@ def method_pages(findings: Findings) -> Iterator[Block]:
         "Phasors are RMS and cosine-referenced at time 0. Voltages are to ground; sequence values refer to phase a.",
         "For the phasors, sources are constant emfs behind constant impedances. Loads are constant impedances "
         "(R in series with L or C).",
-        f"Everything is linear: no saturation and no arc. Lines are π sections{unless}, and switches are ideal.",
+        f"The network is linear: no saturation and no arc. Lines are π sections{unless}, and switches are ideal.",
     ]
     if not findings.record:
         assumptions.insert(

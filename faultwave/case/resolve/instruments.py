@@ -65,7 +65,7 @@ def _rating(entry: Entry) -> tuple[float, float]:
     written = entry.values["ratio"]
     if match := re.fullmatch(r"\s*(\d+\.?\d*)\s*A?\s*[/:]\s*(\d*\.?\d+)\s*A?\s*", str(written)):
         primary, secondary = map(float, match.groups())
-        if 1e-3 <= min(primary, secondary) and max(primary, secondary) <= 1e6:
+        if min(primary, secondary) >= 1e-3 and max(primary, secondary) <= 1e6:
             if primary < secondary:
                 entry.warn("ratio", f'"{written}" steps the current up. The primary amperes come first.')
             return primary, secondary

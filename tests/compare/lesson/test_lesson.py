@@ -154,6 +154,23 @@ def test_the_sequences_add_up_and_the_poles_wait(page):
     assert "√2" in question.text
 
 
+def test_the_pages_own_core_is_the_librarys(page):
+    told = page.browser.find_element("xpath", "//p[contains(., 'typical one')]").text
+    ct = {"signal": "I(F)", "ratio": told.split("ratio ")[1].split(",")[0], "saturation_voltage": "400 V"}
+    for slider, key, times in (("burden", "PAGE_UP", 2), ("remanence", "PAGE_DOWN", 1), ("angle", "END", 1)):
+        page.press(f"ct-{slider}", key, times)
+    assert (page.number("ct-burden-text"), page.number("ct-remanence-text")) == (3, -20)
+    network = FEEDER.edit(
+        faults={"F": {"inception_angle": page.number("ct-angle-text")}},
+        current_transformers={"CT": ct | {"resistance": "0.5 ohm", "burden": "3 ohm", "remanence": -0.2}},
+    )
+    core = compare.validate(network).current_transformers[0].cores[0]
+    times = page.number("ct-saturates"), page.number("ct-classical")
+    assert times == pytest.approx((1e3 * core.saturation, 1e3 * core.classical), abs=0.07)
+    assert page.number("ct-highest") == pytest.approx(100 * core.flux, abs=0.6)
+    assert page.number("ct-reading") == pytest.approx(100 * (1 - core.readings[0].secondary.under_reach), abs=0.2)
+
+
 def test_names_stay_text_in_the_lesson(page):
     assert (page.browser.title, f"I({NAME}).a" in page.first_words) == (f"Lesson: {NAME}", True)
 
@@ -167,7 +184,8 @@ def test_other_kinds_of_case_draw_every_figure_on_a_phone(browser, tmp_path, nam
     try:
         page = Page(browser, path)
         plots = [plot.get_attribute("id") for plot in browser.find_elements("css selector", "div.plot")]
-        assert (len(plots), all(map(page.curves, plots))) == (8 + 2 * (name == "glover-7-2"), True)
+        wanted = {"glover-7-2": 12, "ungrounded-earth-fault": 8}.get(name, 10)  # with a machine; with no current
+        assert (len(plots), all(map(page.curves, plots))) == (wanted, True)
         assert browser.execute_script("return document.documentElement.scrollWidth") <= 375
         page.assert_quiet()
     finally:

@@ -1,0 +1,109 @@
+// The current transformer, in the symbols of emt/instruments/core.py. It follows lesson.js, and holds no doubled braces.
+function ctCore(ct, loop) {
+  const scale = Math.SQRT2 * ct.voltage * ct.ratio;
+  const [a, slope, r, b] = [ct.exciting, ct.slope, loop[0] / scale, loop[1] / scale];
+  const exciting = (x) => Math.sign(x) * a * Math.abs(x) ** slope;
+  // The x for which x + c exciting(x) = target, by Newton's method from above.
+  function solve(c, target) {
+    const [size, k] = [Math.abs(target), c * a];
+    if (!k || !size) return target;
+    let x = Math.min(size, (size / k) ** (1 / slope));
+    for (let change = Infinity; change > 1e-10 * x; x -= change) {
+      const term = k * x ** (slope - 1);
+      change = (x + term * x - size) / (1 + slope * term);
+    }
+    return Math.sign(target) * x;
+  }
+  // The flux at each sample, by the second-order backward difference, which a saturated core cannot make ring.
+  function flux(primary, start, before, parts) {
+    const h = (2 * Math.PI) / ct.per_cycle / parts;
+    let [y, earlier] = [start - b * (before - exciting(start)), null];
+    const fluxes = [solve(b, y + b * primary[0])];
+    for (let k = 1; k < primary.length; k++) {
+      let x;
+      for (let part = 1; part <= parts; part++) {
+        const current = primary[k - 1] + ((primary[k] - primary[k - 1]) * part) / parts;
+        const [known, c] = earlier === null ? [y, b + r * h] : [(4 * y - earlier) / 3, b + (2 * r * h) / 3];
+        x = solve(c, known + c * current);
+        [y, earlier] = [x - b * (current - exciting(x)), y];
+      }
+      fluxes.push(x);
+    }
+    return fluxes;
+  }
+  // Under a cycle of load, from the start that half a cycle reverses.
+  function steady(load) {
+    let high = ((4 * largest(load)) / a) ** (1 / slope);
+    let low = -high;
+    for (let k = 0; k < 24; k++) {
+      const x = (low + high) / 2;
+      if (flux(load.slice(0, ct.per_cycle / 2 + 1), x, load[0], 2).at(-1) + x > 0) high = x; else low = x;
+    }
+    return flux(load, (low + high) / 2, load[0], 2);
+  }
+  return { exciting, flux, steady };
+}
+
+function ctClassical(ct, loop, remanence) {
+  const spare = (ct.voltage * (1 - remanence) * ct.ratio) / ct.symmetrical - Math.hypot(...loop);
+  if (spare <= 0) return "0.0 ms";
+  if (!ct.x_over_r) return "no X/R";
+  const used = spare / (loop[0] * ct.x_over_r);
+  return used < 1 ? `${((-ct.x_over_r * Math.log1p(-used) * facts.period) / (2 * Math.PI)).toFixed(1)} ms` : "never";
+}
+
+function lowestDft(samples, n) {
+  let [re, im, lowest] = [0, 0, Infinity];
+  samples.forEach((value, k) => {
+    const change = value - (k < n ? 0 : samples[k - n]);
+    re += change * Math.cos((2 * Math.PI * k) / n);
+    im += change * Math.sin((2 * Math.PI * k) / n);
+    if (k >= n - 1) lowest = Math.min(lowest, (Math.SQRT2 * Math.hypot(re, im)) / n);
+  });
+  return lowest;
+}
+
+function saturation() {
+  const ct = data.saturation;
+  const [n, position, remanence] = [ct.per_cycle, +byId("ct-angle").value, byId("ct-remanence").value / 100];
+  const [row, sign] = [position % ct.angles.length, position < ct.angles.length ? 1 : -1];
+  const burden = ct.burden_step.map((part) => part * byId("ct-burden").value);
+  const loop = [ct.resistance + burden[0], burden[1]];
+  const core = ctCore(ct, loop);
+  const primary = ct.waves[row].map((value) => sign * value);
+  const before = core.steady(primary.slice(0, n));
+  const after = core.flux(primary.slice(n), before[0] + remanence, primary[0], 12);
+  const fluxes = [...before, ...after];
+  const drawn = fluxes.map(core.exciting);
+  const secondary = primary.map((value, k) => value - drawn[k]);
+  const t = primary.map((_, k) => (k / n - 1) * facts.period);
+
+  const first = drawn.findIndex((value) => Math.abs(value) > ct.threshold);
+  let saturates = first < 0 ? `not in ${Math.floor(primary.length / n) - 1} cycles` : first < n ? "on the load alone" : "0.0 ms";
+  const marks = [];
+  if (first > n) {
+    const [below, above] = [Math.abs(drawn[first - 1]), Math.abs(drawn[first])];
+    const instant = t[first - 1] + ((ct.threshold - below) / (above - below)) * (t[first] - t[first - 1]);
+    saturates = `${instant.toFixed(1)} ms`;
+    marks.push(upright(instant, RED, "dot"));
+  }
+  const ohms = (part) => String(+part.toPrecision(3));
+  const direction = Math.sign(sign * ct.offsets[row]);
+  slider("ct-burden", `${ohms(burden[0])}${burden[1] ? ` + j${ohms(burden[1])}` : ""} Ω`);
+  slider("ct-remanence", `${byId("ct-remanence").value.replace("-", "−")} %`);
+  slider("ct-angle", `${ct.angles[row] + (sign < 0 ? 180 : 0)}°`);
+  say("ct-saturates", saturates);
+  say("ct-classical", ctClassical(ct, loop, direction ? direction * remanence : Math.abs(remanence)));
+  say("ct-highest", `${(100 * largest(fluxes)).toFixed(0)} %`);
+  say("ct-reading", ((100 * lowestDft(secondary.slice(n + 1), n)) / ct.symmetrical).toFixed(1));
+
+  const scaled = (values) => values.map((value) => value / ct.divisor);
+  const time = axis(TIME, { range: [t[0], t.at(-1)] });
+  const level = (name, value) => line(name, [t[0], t.at(-1)], [value, value], GOLD, { dash: "dash", width: 1.5 });
+  draw("ct-wave", [line("primary", t, scaled(primary), "#c3c9cf", { width: 5 }), line("secondary × ratio", t, scaled(secondary), BLUE, { width: 2 })],
+    { xaxis: time, yaxis: axis(`Current (${ct.unit})`, { range: about(Math.max(...ct.waves.map(largest)) / ct.divisor) }), shapes: marks });
+  draw("ct-flux", [line("flux", t, fluxes.map((x) => 100 * x), BLUE), level("at saturation voltage", 100), level("", -100)],
+    { xaxis: { ...time }, yaxis: axis("Flux (%)", { range: about(Math.max(110, 100 * largest(fluxes))) }), shapes: marks });
+}
+
+section(saturation, "ct-burden", "ct-remanence", "ct-angle");
