@@ -12,7 +12,7 @@ from compare.replaying.found import Found
 from compare.replaying.maps import signal_of
 from faultwave import Case
 from faultwave.case.case import network_of, system_of
-from faultwave.case.written import unused_name
+from faultwave.case.written import clean_name, unused_name
 from faultwave.model.signals import in_order
 from faultwave.model.system import System
 
@@ -26,11 +26,9 @@ def set_aside(case: Case) -> tuple[Case, dict[str, str], list[str]]:
         notes.append("The case's opens are set aside with its faults. Take a line that was open out of the case.")
     if lost := [name for name in case.record.channels or {} if name not in table]:
         notes.append(f"record.channels: {', '.join(lost)} went with the case's own events.")
-    on_network = {
-        name: ct for name, ct in case.current_transformers.items() if ct.signal.strip()[2:-1] not in case.faults
-    }
-    bare = network_of(case.replace(current_transformers=on_network) if case.current_transformers else case)
-    bare = bare.replace(faults={}, opens={}, claims={}, record=_record(case, {}))
+    network, gone = network_of(case), {f"I({name})" for name in case.faults}
+    kept = {name: ct for name, ct in network.current_transformers.items() if clean_name(ct.signal) not in gone}
+    bare = network.replace(faults={}, opens={}, claims={}, current_transformers=kept, record=_record(case, {}))
     return bare, table, notes
 
 

@@ -17,7 +17,8 @@ _DEFINITION = (
     f"A core saturates when its exciting current first exceeds {limit(SATURATED)} of the crest of the CT's largest "
     "symmetrical current (or of its rated current, if that is more). Times count from the start of the stage. The "
     "classical formula takes a full offset and counts the symmetrical flux at its crest throughout, so it may be "
-    "a cycle off, and earlier still for a smaller offset. Flux is a share of its crest at the saturation voltage."
+    "a cycle off, and more with a smaller offset or after an earlier shot. "
+    "It needs an offset to take its X/R from. Flux is a share of its crest at the saturation voltage."
 )
 
 
@@ -30,7 +31,6 @@ def _time(seconds: float) -> str:
 
 
 def _core_row(core: CoreFinding) -> list[Cell]:
-    unknown = "—" if not core.symmetrical or not core.readings else "no X/R"
     return [
         core.phase,
         str(core.stage),
@@ -38,7 +38,7 @@ def _core_row(core: CoreFinding) -> list[Cell]:
         "—" if core.offset is None else _share(core.offset),
         _share(core.flux),
         "never" if core.saturation is None else Status(_time(core.saturation), "inconclusive"),
-        unknown if core.classical is None else _time(core.classical),
+        "—" if core.classical is None else _time(core.classical),
     ]
 
 

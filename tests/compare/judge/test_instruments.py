@@ -47,7 +47,8 @@ def test_the_time_to_saturation_is_near_the_classical_formulas(factor, remanence
     flux = remanence + (X_OVER_R * (1 - np.exp(-angle / X_OVER_R)) - np.sin(angle)) / factor
     rms = np.sqrt(np.mean(np.sin(np.linspace(0, np.pi, 100, endpoint=False)) ** 44))
     drawn = 10 / rms * flux**22
-    assert core.saturation == pytest.approx(angle[np.argmax(drawn > 0.1 * 2**0.5 * CURRENT / 160)] / OMEGA, abs=3e-4)
+    # That flux leaves out what the exciting current drains, so the core can only be later.
+    assert 0 <= core.saturation - angle[np.argmax(drawn > 0.1 * 2**0.5 * CURRENT / 160)] / OMEGA < 5e-4
 
 
 def test_the_formulas_ends():
