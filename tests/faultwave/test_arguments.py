@@ -127,6 +127,13 @@ def test_junk_in_each_key_of_a_table(table):
         "earthing_transformers": {"bus": "B", "z0": "j9 ohm"},
         "loads": {"bus": "B", "z": "90 ohm"},
         "shunts": {"bus": "B", "z1": "j900 ohm"},
+        "current_transformers": {
+            "signal": "I(L1@A)",
+            "ratio": "600/5",
+            "saturation_voltage": "200 V",
+            "resistance": "0.3 ohm",
+            "burden": "2 ohm",
+        },
         "faults": {"bus": "B", "phases": "ag"},
         "opens": {"branch": "L1", "at": "A", "phases": "a"},
         "claims": {"values": {"V(A).a": "1 pu"}},
