@@ -5,10 +5,10 @@ from __future__ import annotations
 import cmath
 import math
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from faultwave.model.elements import TransformerData
+from faultwave.model.elements import TransformerData, Winding
 from faultwave.model.system import System
 
 
@@ -70,16 +70,16 @@ def at_rest(system: System) -> System:
 
 
 def without_shifters(system: System) -> System:
-    """Clocks stay, for the currents beyond a delta, unless a loop then needs a shifter to close it."""
+    """Clocks stay, for the currents beyond a delta. But if a loop needed a shifter to close it, no winding lags."""
     if not any(winding.shift for unit in system.transformers for winding in unit.windings):
         return system
-    for hours in (12, 2):
-        units = tuple(
-            replace(unit, windings=tuple(one._replace(clock=one.clock % hours, shift=0.0) for one in unit.windings))
-            for unit in system.transformers
-        )
-        plain = replace(system, transformers=units)
-        voltages = no_load_voltages(plain)
-        if all(abs(cmath.phase(k)) < 1e-6 for unit in units for k in _misfits(plain, unit, voltages)):
-            break
-    return plain
+
+    def rewound(change: Callable[[Winding], Winding]) -> System:
+        units = (replace(unit, windings=tuple(map(change, unit.windings))) for unit in system.transformers)
+        return replace(system, transformers=tuple(units))
+
+    plain = rewound(lambda one: one._replace(shift=0.0))
+    voltages = no_load_voltages(plain)
+    if all(abs(cmath.phase(k)) < 1e-6 for unit in plain.transformers for k in _misfits(plain, unit, voltages)):
+        return plain
+    return rewound(lambda one: one._replace(shift=math.remainder(-30 * one.clock, 360)))

@@ -106,6 +106,14 @@ def test_no_current_circulates_round_a_loop_of_unlike_ratios():
     assert [-during.emt[f"I({name}@A).a"] for name in ("T", "T2")] == pytest.approx(shares, rel=1e-6)
 
 
+def test_a_loop_that_only_a_shifter_closes_has_no_shifts():
+    alike, shifted = (
+        phasor.sweep(CASE.edit(transformers={"T2": UNIT | keys}), "abc", standard=MAX).columns["ia"]
+        for keys in ({}, {"group": "YNyn4", "shift": 27})
+    )
+    assert shifted == pytest.approx(alike)
+
+
 def test_the_rows_of_a_sweep_are_verified_on_the_corrected_network():
     swept = phasor.sweep(CASE.edit(sources={"PV": PV}), "bcg", buses=["B"], standard=MAX)
     assert compare.verify(swept)["verdict"].tolist() == ["pass"]
