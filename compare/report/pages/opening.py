@@ -141,6 +141,8 @@ def verdict_table(findings: Findings) -> Table:
     if check := findings.transient:
         worst, status = check.worst, Status(check.verdict, check.verdict)
         what = "The drawn run, by the circuit's laws" if worst.error < NOISE else worst.title
+        if check.verdict == PASS and worst.error > worst.limit:
+            what += ": in wave fronts or fast ringing alone, which the pass does not cover"
         rows.append(["Transient", what, error_text(worst.error), _in(worst.error, worst.where), "", status])
     if claims := findings.claims:
         verdict = FAIL if any(claim.fails for claim in claims) else PASS
