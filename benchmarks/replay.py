@@ -5,6 +5,8 @@
 Each fault is simulated in time, cleared by both ends' breakers, and recorded at each end through an anti-aliasing
 filter, with noise and quantisation, at that end's own rate and on its own clock. The case that `replay` is given never
 has the record's load flow. It is tried with the true impedances, and with impedances that are off.
+
+A further third as many faults are of two phases to ground or of three, with an arc's resistance in each leg.
 """
 
 from __future__ import annotations
@@ -27,6 +29,7 @@ from faultwave.case.case import system_of
 from faultwave.model.samples import Channel
 
 KINDS = ("ag", "bg", "cg", "ab", "bc", "ca", "abg", "bcg", "cag", "abc", "abcg")
+LEGGED = ("abg", "bcg", "cag", "abc", "abcg")
 MAPS = [{f"V({bus})": "VA,VB,VC", f"I(L@{bus})": "IA,IB,IC"} for bus in "AB"]
 STEPS = 192  # of the simulation, to a cycle
 
@@ -72,7 +75,7 @@ def _recorded(waves: faultwave.Waveforms, bus: str, frequency: int, random: np.r
     return faultwave.Waveforms(waves.time[kept] - waves.time[kept][0], values, channels, float(frequency))
 
 
-def draw(seed: int) -> Trial:
+def draw(seed: int, legs: bool = False) -> Trial:
     random = np.random.default_rng(seed)
     uniform = random.uniform
     frequency, kv, km = int(random.choice([50, 60])), int(random.choice([110, 220, 400])), uniform(15, 250)
@@ -98,6 +101,10 @@ def draw(seed: int) -> Trial:
         for bus in "AB"
     }
     fault = {"line": "L", "at": at, "phases": phases, "zf": faultwave.ohm(zf), "start": f"{start} cycles"}
+    if legs:
+        phases = fault["phases"] = LEGGED[seed % len(LEGGED)]
+        ground = fault.pop("zf")
+        fault |= {f"z{leg}": ground if leg == "g" else faultwave.ohm(0.2 + 10 * uniform() ** 2) for leg in phases}
     real = _network(frequency, kv, z, line, emfs()).replace(faults={"F": fault}, opens=opens)
     signals = [signal for table in MAPS for signal in table]
     waves = emt.simulate(real, step=f"{1 / (STEPS * frequency)} s", duration=f"{trip + 4} cycles", signals=signals)
@@ -133,7 +140,9 @@ def scores(trial: Trial, cases: tuple[str, ...] = ("true", "off")) -> dict[tuple
             best = find(system, used).places[0]
             at = float(best.bus == "B") if best.at is None else best.at
             found[name, method] = Score(
-                best.phases == trial.phases.replace("abcg", "abc"), abs(at - trial.at), best.uncertainty
+                len({kind.replace("abcg", "abc") for kind in (best.phases, trial.phases)}) == 1,
+                abs(at - trial.at),
+                best.uncertainty,
             )
         # Takagi's method has the same phasors, and is told the phases.
         evidence, (line,) = shots[0].evidence, system.lines
@@ -145,8 +154,15 @@ def scores(trial: Trial, cases: tuple[str, ...] = ("true", "off")) -> dict[tuple
 
 
 def main(count: int = 220, first: int = 0) -> None:
-    results = [scores(draw(seed)) for seed in range(first, first + count)]
-    print(f"{count} faults, from seed {first}. Errors and uncertainties are shares of the line.\n")
+    print("Errors and uncertainties are shares of the line.")
+    for legs, seeds in ((False, range(first, first + count)), (True, range(first + count, first + count * 4 // 3))):
+        if seeds:
+            form = "a resistance in each leg" if legs else "one resistance"
+            print(f"\n{len(seeds)} faults with {form}, from seed {seeds[0]}\n")
+            table([scores(draw(seed, legs)) for seed in seeds])
+
+
+def table(results: list[dict[tuple[str, str], Score]]) -> None:
     print(
         "| Impedances | Method | Phases right | Within 1 % | Within 1 % or the uncertainty "
         "| Error: median, 95th | Uncertainty: median, 95th |"

@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 
 from compare.judge import field_rule
-from compare.judge.alignment import Window, begins_faulted, stage_windows, time_shift
+from compare.judge.alignment import Window, begins_faulted, shift_to, stage_windows, time_shift
 from compare.judge.channel_map import ChannelMap
+from compare.judge.field_shot import field_shot, measured_fault
+from compare.judge.recorded_faults import check_frequency, faults_in, running_frequency
 from compare.judge.ringing import without_ringing
 from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, error_floors, excess, worst_channel
 from compare.judge.wiring import common_turn, hint_sentences, wiring_hints
 from compare.measure.fitting import estimate
 from compare.measure.quality import flaws
-from compare.measure.timing import crests_of, refine_frequency, rough_frequency
-from faultwave import FaultwaveError, Phasors, Waveforms
+from compare.measure.timing import crests_of, refine_frequency
+from faultwave import Phasors, Waveforms
 from faultwave.arrays import Array
 from faultwave.model.signals import COMPONENTS, PHASES
 from faultwave.model.system import System
@@ -132,13 +134,24 @@ def judge_against_record(
     live = floors > 1e-5 if (floors > 1e-5).any() else floors > 0
     shrink = crests / field_rule.quietened(crests, mappings) if field else 1.0
     scaled, wanted = (values / crests * shrink)[:, live], (expected / (150 * floors) * shrink)[:, live]
-    _check_frequency(system, record, scaled)
-    frequency = system.frequency
-    shift = time_shift(time, scaled, frequency, stages, wanted)
+    check_frequency(record, scaled, system.frequency)
+    voltages = np.array([found.signal.is_voltage for found in mappings])
+    leads = voltages if voltages.any() else ~voltages
+    references = np.abs(expected[0]) > (floors if field else floors / 10)
+    frequency = running_frequency(time, values[:, leads & references], system.frequency)
+    shift, shot = time_shift(time, scaled, frequency, stages, wanted), None
+    if field:
+        faults = faults_in(record, mappings, values, scaled, frequency)[0]
+        if shot := field_shot(faults, stages, float(time[0]), frequency, shift):
+            shift = shift_to(shot.fault.inception, stages[1].start, time, 0.05 / frequency)
+        if shot and shot.index_of:
+            warnings.append(
+                f"The case's fault begins when the record's shot {shot.index_of + 1} does, so that shot is judged."
+            )
     late = stages[1].start + (shift or 0.0) > time[0] + 1.2 / frequency if len(stages) > 1 else False
-    blind = late and begins_faulted(time, values, frequency, expected)
+    blind = late and not (shot and shot.index_of) and begins_faulted(time, values, frequency, expected)
     if blind:
-        shift = float(time[0]) + 0.6 / frequency - stages[1].start
+        shift, shot = float(time[0]) + 0.6 / frequency - stages[1].start, None
         warnings.append(
             "The first event comes before the record does, or within its first cycle, so its time is not known."
         )
@@ -146,7 +159,10 @@ def judge_against_record(
         warnings.append("No mapped channel changes with the events, so the record says little about them.")
     if shift is None and np.abs(wanted - wanted[0]).max() > 0.05:
         warnings.append("No event shows in the mapped channels, so the case's own times are used.")
-    windows = stage_windows(time, scaled, frequency, stages, wanted, shift or 0.0)
+    blur, known = record.filter_window, 1 if shot else None
+    windows = stage_windows(time, scaled, frequency, stages, wanted, shift or 0.0, blur, known)
+    if shot:
+        windows = shot.windows(windows, stages, time, values, voltages, frequency)
 
     windows[0] = None if blind else windows[0]
     for k, window in enumerate(windows):
@@ -160,17 +176,23 @@ def judge_against_record(
         windows = [w and field_rule.early_part(w, stage, frequency) for w, stage in zip(windows, solved, strict=True)]
         warnings += field_rule.blind_spots(solved, mappings, expected)
 
-    references = np.abs(expected[0]) > (floors if field else floors / 10)
-    frequency, frequency_doubt = _prefault_frequency(time, values[:, references], frequency, windows[0])
+    frequency, frequency_doubt = _prefault_frequency(time, values[:, references], system.frequency, windows[0])
     measured, doubts = np.full(expected.shape, complex(math.nan)), np.full(expected.shape, math.nan)
     for k, window in enumerate(windows):
         if window:
-            stretch = time[window.part], values[window.part], frequency, window.start, window.end
-            fitted = estimate(*stretch, steady=not k)
+            samples = time[window.part], values[window.part], frequency
+            if shot and k == 1:
+                fitted, level = measured_fault(*samples, window)
+                if level.end < window.end - 0.3 / frequency:
+                    until = milliseconds(round(level.end, 3))
+                    warnings.append(f"The record's phasors change during stage 1, so it is judged only up to {until}.")
+                windows[k] = window = level
+            else:
+                fitted = estimate(*samples, window.start, window.end, steady=not k)
             largest = np.array([np.abs(solved[k].filled(name)).max() for name in names.tolist()])
             short = (window.end - window.start) * frequency < 8
             if field and k and short and (fitted.uncertainties > tolerance / 2 * largest).any():
-                fitted = without_ringing(*stretch, fitted)
+                fitted = without_ringing(*samples, window.start, window.end, fitted)
             measured[k], doubts[k] = fitted
     measured *= np.exp(-2j * math.pi * frequency * np.array([record.channels[found.column].skew for found in mappings]))
     turn, turn_doubt = _rotation(mappings, expected[0], measured[0], doubts[0], references)
@@ -185,8 +207,6 @@ def judge_against_record(
     measured *= cmath.rect(1, turn or 0.0)
     doubts = np.hypot(doubts, turn_doubt * np.abs(measured))
 
-    voltages = np.array([found.signal.is_voltage for found in mappings])
-    leads = voltages if voltages.any() else ~voltages
     for k, window in enumerate(windows):
         if k > anchor and window and (first := windows[anchor]):
             apart = (window.start + window.end) / 2 - first.end
@@ -252,21 +272,6 @@ def _prefault_frequency(time: Array, values: Array, nominal: float, window: Wind
     angle = np.fmin.reduce(doubts / np.maximum(np.abs(phasors), 1e-300), initial=math.inf)
     doubt = float(angle) * math.sqrt(12) / (2 * math.pi * (window.end - start))
     return (frequency, doubt) if abs(frequency - nominal) > doubt else (nominal, 0.0)
-
-
-def _check_frequency(system: System, record: Waveforms, scaled: Array) -> None:
-    rough = rough_frequency(record.time, scaled)
-    if rough is None:
-        return
-    cycles = (record.time[-1] - record.time[0]) * rough
-    if abs(rough / system.frequency - 1) > max(0.08, 0.5 / cycles):
-        # Ringing can be the strongest line, but only a steady oscillation agrees with its own phase advance.
-        refined = refine_frequency(record.time, scaled, rough)
-        if abs(refined / system.frequency - 1) > 0.08 and refined < 1.9 * system.frequency:
-            raise FaultwaveError(
-                f"{record.origin or 'the record'}: its waveforms are at {refined:.1f} Hz, but the case is at "
-                f"{system.frequency:g} Hz. Correct the case's frequency, or the unit of the record's time."
-            )
 
 
 def _rotation(

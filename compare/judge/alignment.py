@@ -19,6 +19,7 @@ class Window(NamedTuple):
     start: float
     end: float
     cut: bool = False  # whether the record changes well before the case does
+    level_until: float = math.inf  # where a one-cycle DFT leaves the stage's level, if it was not cut there
 
 
 def time_shift(time: Array, values: Array, frequency: float, stages: Sequence[Stage], expected: Array) -> float | None:
@@ -40,8 +41,13 @@ def time_shift(time: Array, values: Array, frequency: float, stages: Sequence[St
     first = next(onset.time for onset in found if onset.size >= 0.2 * large)
     # A pole waits up to half a cycle to open, and a current can take a few samples to show.
     closing = any(isinstance(event, FaultData) and event not in stages[showing[0]].events for event in stage.events)
-    step = float(np.diff(time)[min(int(np.searchsorted(time, first)), len(time) - 2)])
-    return 0.0 if -1.5 * step <= first - stage.start <= (0.05 if closing else 0.7) / frequency else first - stage.start
+    return shift_to(first, stage.start, time, (0.05 if closing else 0.7) / frequency)
+
+
+def shift_to(shown: float, start: float, time: Array, delay: float) -> float:
+    """From the case's instant to the one that the record shows; none if the sampling or this delay explains it."""
+    step = float(np.diff(time)[min(int(np.searchsorted(time, shown)), len(time) - 2)])
+    return 0.0 if -1.5 * step <= shown - start <= delay else shown - start
 
 
 def begins_faulted(time: Array, values: Array, frequency: float, expected: Array) -> bool:
@@ -57,16 +63,27 @@ def begins_faulted(time: Array, values: Array, frequency: float, expected: Array
 
 
 def stage_windows(
-    time: Array, values: Array, frequency: float, stages: Sequence[Stage], expected: Array, shift: float
+    time: Array,
+    values: Array,
+    frequency: float,
+    stages: Sequence[Stage],
+    expected: Array,
+    shift: float,
+    blur: float = 0.0,
+    known: int | None = None,
 ) -> list[Window | None]:
-    """Each stage's span by the case's clock, cut short or put off where the record itself changes at another time."""
+    """Each stage's span by the case's clock, cut short or put off where the record itself changes at another time.
+
+    A change takes `blur` seconds to pass the recorder's filter. Stage `known` is a fault whose end the caller knows.
+    """
     period, parts = 1 / frequency, stretches(time, frequency)
     tracks = [Track.along(time[part], values[part], frequency) for part in parts]
     steps = np.linalg.norm(np.diff(expected, axis=0), axis=1)
     windows: list[Window | None] = []
     left = -math.inf  # when the record leaves the previous stage's level
     for k, stage in enumerate(stages):
-        start, end = (stage.start + shift + 0.04 * period if k else -math.inf), stage.end + shift - 0.02 * period
+        start = stage.start + shift + 0.04 * period + blur if k else -math.inf
+        end = stage.end + shift - 0.02 * period
         if left > start + period:
             start = left + 0.1 * period
         overlaps = [min(end, time[part.stop - 1]) - max(start, time[part.start]) for part in parts]
@@ -78,17 +95,19 @@ def stage_windows(
         which = ample[0] if k else ample[-1]
         part, track = parts[which], tracks[which]
         start, end = max(start, time[part.start] - 1e-9), min(end, time[part.stop - 1] + 1e-9)
-        left, planned = -math.inf, end
+        left, planned, level_until = -math.inf, end, math.inf
         if k and len(track.time):
             before = stages[k - 1].events
             opening = any(isinstance(e, FaultData) != (e in stage.events) for e in {*before} ^ {*stage.events})
             settled = start + (1.0 if opening else 0.4) * period
             leaving = track.leaves(settled, max(steps[k - 1], 0.1)) if settled + period < end else None
-            if leaving is not None:
+            if leaving is not None and k == known:
+                level_until = leaving
+            elif leaving is not None:
                 end = min(end, leaving)
             if k + 1 < len(stages) and steps[k] > 0.1 and settled + period < end + period:
                 left = track.leaves(settled, max(steps[k - 1], steps[k])) or -math.inf
                 # Only a level that is still this stage's, well after the case has moved on, puts the next stage off.
                 left = left if left > stage.end + shift + 1.5 * period else -math.inf
-        windows.append(Window(part, start, end, end < planned - period))
+        windows.append(Window(part, start, end, end < planned - period, level_until))
     return windows

@@ -16,6 +16,8 @@ from faultwave.case.written import clean_name, unused_name
 from faultwave.model.signals import in_order
 from faultwave.model.system import System
 
+_LATEST = 300.0  # seconds
+
 
 def set_aside(case: Case) -> tuple[Case, dict[str, str], list[str]]:
     """The network alone, the lines of its channel map that outlive its events, and what to say of them."""
@@ -41,10 +43,13 @@ def with_map(case: Case, table: Mapping[str, str]) -> Case:
     return case.replace(record=_record(case, table))
 
 
-def _start(system: System, finding: Finding) -> float:
-    """The record's point on the wave: near its own instant, unless that is too early or too late to draw well."""
+def _start(system: System, finding: Finding, later: bool) -> float:
+    """The record's point on the wave: near its own instant, unless that is too early or too late to draw well.
+
+    A `later` shot keeps its instant, since that is how `validate` tells it from the first.
+    """
     period, recorded = 1 / system.frequency, finding.shots[0].start
-    near = recorded if 2 * period < recorded < 7 * period else 3 * period
+    near = recorded if 2 * period < recorded < (_LATEST if later else 7 * period) else 3 * period
     # The record's angles count from its inception, and `turns` brings them to the case's.
     on_wave = -cmath.phase(finding.model.turns[0]) / (2 * math.pi) * period
     return on_wave + round((near - on_wave) / period) * period
@@ -54,7 +59,7 @@ def _seconds(time: float) -> str:
     return f"{1e3 * time:.3f} ms"
 
 
-def faulted(network: Case, finding: Finding) -> tuple[Case, Case, float]:
+def faulted(network: Case, finding: Finding, later: bool) -> tuple[Case, Case, float]:
     """The case with the fault left on; the same with its clearing; and when that is, in seconds (or infinite).
 
     Where a recorded current stops with the fault, those poles open, and so do both ends of the faulted line if that is
@@ -62,14 +67,17 @@ def faulted(network: Case, finding: Finding) -> tuple[Case, Case, float]:
     """
     system, found = system_of(network), finding.places[0]
     taken = {*system.buses, *(element.name for element in system.elements)}
-    name, start = unused_name("F", taken), _start(system, finding)
+    name, start = unused_name("F", taken), _start(system, finding, later)
     keys: dict[str, Any] = {"bus": found.bus} if found.line is None else {"line": found.line, "at": found.at}
-    zf = f"{found.zf.real:g} {'pu' if system.per_unit else 'ohm'}"
-    keys |= {"phases": found.phases, "zf": zf, "start": _seconds(start)}
+    unit = "pu" if system.per_unit else "ohm"
+    resistances = {key: f"{value:g} {unit}" for key, value in (found.legs or {"zf": found.zf.real}).items()}
+    keys |= {"phases": found.phases, **resistances, "start": _seconds(start)}
     lasting = network.replace(faults={name: keys})
     if found.end is None:
         return lasting, lasting, math.inf
     end = start + found.end - found.start
+    if finding.shots[0].evolves:
+        return lasting, lasting, end
 
     def order(bus: str | None = None) -> str:
         """A pole waits for its current's zero, so it is told to open before the last did, in that end's own record."""

@@ -15,7 +15,17 @@ import numpy as np
 
 from compare.replaying.evidence import Evidence
 from compare.replaying.model import STRICT, USUAL, Datum, Doubts, Model
-from compare.replaying.search import AS_GOOD, Fit, Search, cut_at, metered_lines, most_misfit, refitted, search
+from compare.replaying.search import (
+    AS_GOOD,
+    Fit,
+    Search,
+    allowing_for_legs,
+    cut_at,
+    metered_lines,
+    most_misfit,
+    refitted,
+    search,
+)
 from faultwave.model.elements import Element, LineData, SeriesData, SourceData, TransformerData
 from faultwave.model.system import System
 
@@ -163,7 +173,8 @@ def explanations(base: Model, found: Search, lines: Sequence[str]) -> list[Expla
         as_good = one.fit.rank < best.fit.rank + AS_GOOD and len(one.factors) <= len(best.factors) + 1
         if as_good and _credible(base, one) and not any({*other.factors} <= {*one.factors} for other in good):
             good.append(one)
-    return [one._replace(fit=refitted(_model(base, one.factors, USUAL, one.fit), one.fit)) for one in good[:4]]
+    mended = [(one, _model(base, one.factors, USUAL, one.fit)) for one in good[:4]]
+    return [one._replace(fit=allowing_for_legs(model, refitted(model, one.fit))) for one, model in mended]
 
 
 def _credible(base: Model, one: Explanation) -> bool:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from compare.judge import field_rule
-from compare.judge.channel_map import map_channels
 from compare.replaying.contradictions import Explanation, explanations
 from compare.replaying.evidence import Evidence, Undecided
 from compare.replaying.found import Found, found_from
+from compare.replaying.maps import mapped
 from compare.replaying.model import Model
 from compare.replaying.search import WITHIN, Search, most_misfit, search
 from compare.replaying.shots import Reading, Shot, measure_shots, name_of
@@ -70,7 +70,7 @@ class Finding:
 
 
 def shots_of(system: System, records: Sequence[Waveforms], maps: Sequence[Mapping[str, str]], shot: int) -> list[Shot]:
-    mappings = [map_channels(system, record, [table]) for record, table in zip(records, maps, strict=True)]
+    mappings = mapped(system, records, maps)
     channels = [found.channel for own in mappings for found in own]
     if twice := [channel for channel in dict.fromkeys(channels) if channels.count(channel) > 1]:
         raise FaultwaveError(

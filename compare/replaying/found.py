@@ -32,6 +32,9 @@ class Found(NamedTuple):
         Seconds on the first record's clock. `end` is None if it outlasts the record.
     misfit : float
         The sum of the squares of the errors, each in standard deviations.
+    legs, leg_uncertainties : dict of str to float, or None
+        Where the record asks for a resistance in each leg: "za", "zb", "zc" and "zg" as a case writes them, in the unit
+        of `zf`. That is then `zg` for two phases to ground, and the phases' mean for three.
     """
 
     line: str | None
@@ -44,6 +47,8 @@ class Found(NamedTuple):
     start: float
     end: float | None
     misfit: float
+    legs: dict[str, float] | None = None
+    leg_uncertainties: dict[str, float] | None = None
 
     @property
     def place(self) -> str:
@@ -53,7 +58,8 @@ class Found(NamedTuple):
         return f"at {fixed(100 * self.at, 1)} % {f'{doubt} ' if self.uncertainty else ''}of {self.line}"
 
     def to_dict(self) -> dict[str, Any]:
-        return self._asdict() | {"zf": pair(self.zf)}
+        legs = {key: pair(complex(value)) for key, value in (self.legs or {}).items()} or None
+        return self._asdict() | {"zf": pair(self.zf), "legs": legs}
 
 
 def found_from(system: System, fit: Fit, shot: Shot) -> Found:
@@ -61,9 +67,12 @@ def found_from(system: System, fit: Fit, shot: Shot) -> Found:
     base = system.buses[bus or system.terminals[fit.name][0]] ** 2 / system.base_power
     at, zf = fit.at and round(fit.at, 5), complex(float(f"{fit.zf * base:.5g}"))
     end = None if shot.end is None else float(shot.end)
-    return Found(
-        line, bus, at, fit.uncertainty, fit.kind, zf, fit.zf_uncertainty * base, float(shot.start), end, fit.misfit
+    legs, doubts = (
+        {f"z{letter}": float(f"{value * base:.5g}") for letter, value in zip(fit.kind, values, strict=False)} or None
+        for values in (fit.legs, fit.leg_uncertainties)
     )
+    start, zf_uncertainty = float(shot.start), fit.zf_uncertainty * base
+    return Found(line, bus, at, fit.uncertainty, fit.kind, zf, zf_uncertainty, start, end, fit.misfit, legs, doubts)
 
 
 class Change(NamedTuple):
@@ -73,6 +82,9 @@ class Change(NamedTuple):
     key: str
     given: complex
     needed: complex
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {"given": pair(self.given), "needed": pair(self.needed)}
 
     def in_words(self, unit: str) -> str:
         if self.key != "ratio":
@@ -104,5 +116,4 @@ class Contradiction:
         return "; and ".join(change.in_words(unit) for change in self.changes)
 
     def to_dict(self) -> dict[str, Any]:
-        changes = [one._asdict() | {"given": pair(one.given), "needed": pair(one.needed)} for one in self.changes]
-        return {"changes": changes, "found": self.found.to_dict()}
+        return {"changes": [one.to_dict() for one in self.changes], "found": self.found.to_dict()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 
-from compare.judge.channel_map import map_channels
+from compare.judge.channel_map import ChannelMap, map_channels
 from faultwave import FaultwaveError, Waveforms
 from faultwave.model.system import System
 
@@ -50,6 +50,45 @@ def shared_out(
         own.pop(name, None)
         own[name] = source
     return maps
+
+
+def mapped(system: System, records: Sequence[Waveforms], maps: Sequence[Mapping[str, str]]) -> list[list[ChannelMap]]:
+    """Each record's channels. One that has none is told how a line of the map names its record."""
+    mappings: list[list[ChannelMap]] = []
+    for k, (record, table) in enumerate(zip(records, maps, strict=True)):
+        try:
+            mappings.append(map_channels(system, record, [table]))
+        except FaultwaveError as error:
+            if table or len(records) == 1:
+                raise
+            far = {name: source for name, source in _far_end(system, maps[0]) if _means(system, record, name, source)}
+            if not far:
+                raise FaultwaveError(str(error).replace("--map '", f"--map '{k + 1}:")) from None
+            example = " ".join(f"--map '{k + 1}:{name}={source}'" for name, source in far.items())
+            raise FaultwaveError(
+                f"{record.origin or 'the record'}: no line of the map is for record {k + 1}. If it is from the line's "
+                f"other end, add {example}."
+            ) from None
+    return mappings
+
+
+def _far_end(system: System, table: Mapping[str, str]) -> list[tuple[str, str]]:
+    """The lines of a map for a line's end, as they would be for its other end."""
+    other: dict[str, str] = {}
+    for line in system.lines:
+        currents = line.currents()
+        for near, far in (line.buses, line.buses[::-1]):
+            if currents[near] in map(signal_of, table):
+                other = {f"V({near})": f"V({far})", currents[near]: currents[far]} | other
+    known = ((name, signal_of(name), source) for name, source in table.items())
+    return [(name.replace(signal, other[signal]), source) for name, signal, source in known if signal in other]
+
+
+def _means(system: System, record: Waveforms, name: str, source: str) -> bool:
+    try:
+        return bool(map_channels(system, record, [{name: source}]))
+    except FaultwaveError:
+        return False
 
 
 def _able(system: System, records: Sequence[Waveforms], name: str, source: str) -> list[int]:

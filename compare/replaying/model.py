@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from compare.replaying.evidence import Evidence
-from compare.replaying.kinds import TWO_TO_GROUND, Target, admittance
+from compare.replaying.kinds import Legs, Target, admittance
 from faultwave.arrays import Array
 from faultwave.model.system import System
 from phasor.transfers import Spans, Transfers, drawn
@@ -47,6 +47,7 @@ class Weighing(NamedTuple):
 
     target: Target
     predicted: Array  # the changes
+    currents: Array  # into the fault, from a, b and c
     effects: Array  # (residuals, 2, data): of one standard deviation in each datum's size and angle, weighed
     sizes: Array  # (2, data): those deviations
 
@@ -139,11 +140,11 @@ class Model:
         weights = np.vstack([weights, -1j * weights])
         return Target((weights @ evidence.change).real, weights)
 
-    def weighing(self, span: Spans, share: float, kind: str, zf: float) -> Weighing:
+    def weighing(self, span: Spans, share: float, kind: str, zf: float, legs: Legs = ()) -> Weighing:
         """About a fault at this share of one span."""
         transfers, tableau, count = self.transfers, self.transfers.tableau, len(self.evidence.before)
         V_f, Z_th, H = (part[0, 0] for part in span.seen_from(np.array([[share]]), self.state))
-        Y = admittance(kind, Z_th, zf)
+        Y = admittance(kind, Z_th, zf, legs)
         J, answer, division = Y @ V_f, H @ Y, span.division(np.array([[share]]))[0, 0]
         port = sparse.csr_array(division) @ span.reader
         gains, to_port = transfers.gains, transfers.gains_of(port)
@@ -168,10 +169,7 @@ class Model:
         drifts = [
             np.append(np.zeros(count), 1j * evidence.drift * (before + predicted) * one) for one in evidence.records
         ]
-        # Two phases to ground have their resistance in the ground, but a real arc has some in each phase as well.
-        loop = abs(Z_th.trace() / 2 - Z_th.sum() / 6)
-        arcs = 0.01 * loop + min(0.25 * zf, 0.1 * loop) if kind in TWO_TO_GROUND else 0.0
-        others = [emfs, 1j * emfs, *clocks, *drifts, np.append(np.zeros(count), arcs * answer @ J)]
+        others = [emfs, 1j * emfs, *clocks, *drifts]
         spread = np.hstack([effects.reshape(4 * count, -1), _real(np.column_stack(others))])
         # What no datum stands for, such as an arc, a filter or a line's want of transposition.
         sizes = evidence.largest(evidence.before), evidence.largest(evidence.change)
@@ -185,7 +183,7 @@ class Model:
         whiten = (vectors / np.sqrt(1 + np.maximum(squares, 0))).T / noise
         weights = whiten[:, : 2 * count] - 1j * whiten[:, 2 * count :]
         wanted = (weights @ np.concatenate([evidence.before - before, evidence.change])).real
-        return Weighing(Target(wanted, weights[:, count:]), predicted, np.tensordot(whiten, effects, 1), self._sizes)
+        return Weighing(Target(wanted, weights[:, count:]), predicted, J, np.tensordot(whiten, effects, 1), self._sizes)
 
     def _turned_to(self, predicted: Array) -> Evidence:
         """The evidence, with any record that has no voltage turned to these changes."""

@@ -14,7 +14,7 @@ from compare.judge.against_simulation import steps_per_cycle
 from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, overall
 from compare.judge.transient_check import Drawing
 from compare.replaying.finding import Finding
-from compare.replaying.found import Contradiction, Found
+from compare.replaying.found import Change, Contradiction, Found
 from compare.replaying.shots import name_of
 from compare.validation import Validation
 from faultwave import Case, Waveforms
@@ -33,9 +33,8 @@ class End(Validation):
     cleared: Case
 
     @staticmethod
-    def parts(validation: Validation, cleared: Case, end: float, whole: Waveforms) -> dict[str, Any]:
+    def parts(validation: Validation, cleared: Case, end: float) -> dict[str, Any]:
         parts = {item.name: getattr(validation, item.name) for item in fields(Validation)}
-        parts["record"] = replace(parts["record"], waveforms=whole)  # more of it is drawn than was judged
         if len(stages := validation.solution.stages) == 2:  # so that the fault's phasors are drawn only up to its end
             fault = replace(stages[1], stage=stages[1].stage._replace(end=end))
             parts["solution"] = replace(validation.solution, stages=(stages[0], fault))
@@ -73,11 +72,16 @@ class End(Validation):
         return drawing.waveforms(system.retimed(times, turn), signals)
 
 
+def _polar(value: complex, unit: str, decimals: int) -> str:
+    return f"{amount(abs(value), unit, 3 + decimals)} ∠ {degrees(value, decimals)}"
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     finding: Finding
     ends: tuple[End, ...]
     notes: tuple[str, ...]
+    emfs: tuple[Change, ...]  # that were set from the records
 
     @property
     def found(self) -> Found:
@@ -123,8 +127,13 @@ class Outcome:
         return f"Record {k + 1} ({name_of(record)})" if record.origin else f"Record {k + 1}"
 
     def resistance(self, found: Found) -> str:
-        decimals = max(0, min(4, 1 - math.floor(math.log10(found.zf_uncertainty or 1))))
-        return f"{fixed(found.zf.real, decimals)} ± {fixed(found.zf_uncertainty, decimals)} {self.unit}"
+        def within(value: float, doubt: float) -> str:
+            decimals = max(0, min(4, 1 - math.floor(math.log10(doubt or 1))))
+            return f"{fixed(value, decimals)} ± {fixed(doubt, decimals)} {self.unit}"
+
+        if found.legs and (doubts := found.leg_uncertainties):
+            return ", ".join(f"{key} = {within(value, doubts[key])}" for key, value in found.legs.items())
+        return within(found.zf.real, found.zf_uncertainty)
 
     def _fault(self) -> str:
         found, system = self.found, self.finding.model.system
@@ -157,28 +166,38 @@ class Outcome:
         """Signals whose phases turn backwards before the fault."""
         evidence, backwards = self.finding.model.evidence, []
         before = {found.channel: value for found, value in zip(evidence.mappings, evidence.before, strict=True)}
-        for signal in () if self.finding.fits else dict.fromkeys(evidence.signals.tolist()):
+        for signal in () if self.agrees else dict.fromkeys(evidence.signals.tolist()):
             phases = np.array([before.get(f"{signal}.{phase}", math.nan) for phase in PHASES])
             forward, backward = np.abs(components(phases, ("1", "2")))
-            backwards += [signal] if backward > 4 * forward else []
+            noise = evidence.before_doubt[evidence.signals == signal].max()
+            backwards += [signal] if backward > max(4 * forward, 10 * noise) else []
         advice = "before the fault. Two phases are swapped, or the rotation is ACB: map them in the order a, c, b."
         return [f"The phases of {listing(backwards)} turn backwards {advice}"] if backwards else []
 
     def _load(self) -> list[str]:
         """Where the case's operating point is not the record's, and nothing else is to blame."""
-        if self.contradictions or not self.finding.fits:
+        if self.emfs:
+            volts = "pu" if self.finding.model.system.per_unit else "V"
+            moved = (
+                f"{one.element.partition('.')[2]} from {_polar(one.given, volts, 1)} to {_polar(one.needed, volts, 1)}"
+                for one in self.emfs
+            )
+            return [
+                "The case's load was not the record's, so its emfs are set to give the record's prefault phasors, and "
+                f"only the fault tests the case: {listing(moved, 3)}."
+            ]
+        if self.contradictions or not self.finding.fits or self._swapped():
             return []
         for stage in (end.stages[0] for end in self.ends if end.stages[0].verdict == FAIL):
             signal = stage.worst_channel.rpartition(".")[0]
             row = list(stage.phasor.signals).index(signal)
             part, unit = int(np.nanargmax(stage.errors[row])), stage.phasor.signals[signal]
             recorded, solved = (complex(side.parts[row, part]) * unit.base for side in (stage.emt, stage.phasor))
-            recorded_text, solved_text = (
-                f"{amount(abs(z), unit.unit, 3)} ∠ {degrees(z, 0)}" for z in (recorded, solved)
-            )
+            recorded_text, solved_text = (_polar(z, unit.unit, 0) for z in (recorded, solved))
             return [
                 f"The case's load is not the record's: before the fault, {stage.worst_channel} would have to be "
-                f"{recorded_text}, not {solved_text}. The place allows for that, but the verdict does not."
+                f"{recorded_text}, not {solved_text}. The place allows for that, but the verdict does not, since no "
+                "likely emfs would give it. Correct the case's loads, or the instruments' ratios."
             ]
         return []
 
@@ -208,9 +227,10 @@ class Outcome:
                 until = milliseconds(round(shot.steady_until, 3))
                 notes.append(
                     f"The fault's phasors change while it lasts, as when one end opens first. So "
-                    f"{name_of(shot.record)} is fitted and judged only up to {until}."
+                    f"{name_of(shot.record)} is fitted only up to {until}."
                 )
         if found.end is not None and not any(end.stages[-1].covered and end.stages[2:] for end in self.ends):
             notes = [note for note in notes if "leaves stage 1" not in note and "cycle of stage 2" not in note]
-            notes.append("The fault's clearing and what follows it are drawn, but not judged.")
+            if not self.finding.shots[0].evolves:
+                notes.append("The fault's clearing and what follows it are drawn, but not judged.")
         return tuple(dict.fromkeys(notes))

@@ -21,7 +21,8 @@ _METHOD = (
     "The misfit weighs the channels' changes at the fault, and their state before it, by the record's noise and by the "
     "usual doubts about a case: 1 % in a line's z1, 4 % in its z0, 15 % in a source's impedances, 0.6 % in an "
     "instrument's ratio, and any load. Each is a standard deviation. The uncertainty is two of them in the place, and "
-    "is widened where the misfit is more than they explain. The fault is taken to be a constant resistance."
+    "is widened where the misfit is more than they explain. The fault is taken to be a constant resistance, or one in "
+    "each of its legs."
 )
 
 
@@ -102,6 +103,7 @@ def replay_json(findings: Findings, outcome: Outcome) -> dict[str, Any]:
         "found": outcome.found.to_dict() | {"fits": outcome.finding.fits},
         "alternatives": [one.to_dict() for one in outcome.finding.places[1:]],
         "contradictions": [one.to_dict() for one in outcome.contradictions],
+        "emfs": [one.to_dict() for one in outcome.emfs],
     }
     kept = ("verdict", "reason", "stages", "record")
     records = [{key: whole[key] for key in kept} for whole in map(as_json, outcome.ends)]

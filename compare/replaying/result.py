@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from compare.judge.channel_map import given_map
-from compare.judge.stage import PASS
+from compare.judge.stage import FAIL, PASS
 from compare.replaying.cases import faulted, set_aside, with_map
 from compare.replaying.finding import check_line, find, shots_of
-from compare.replaying.found import Contradiction, Found
+from compare.replaying.found import Change, Contradiction, Found
+from compare.replaying.loading import loaded_as_recorded
 from compare.replaying.maps import shared_out
 from compare.replaying.outcome import End, Outcome
 from compare.replaying.pages import replay_json, replay_report
@@ -39,7 +40,8 @@ class Replay(End):
     ----------
     found : Found
         The fault: `line`, `at` and `uncertainty` (fractions of the line) or `bus`; `phases`; `zf` and `zf_uncertainty`
-        in ohms; `start` and `end` in seconds on the first record's clock; and its `misfit`.
+        in ohms; `start` and `end` in seconds on the first record's clock; its `misfit`; and its `legs`, if it has a
+        resistance in each.
     fits : bool
         Whether that fault explains the records with the case as it stands.
     alternatives : tuple of Found
@@ -47,6 +49,8 @@ class Replay(End):
     contradictions : tuple of Contradiction
         Where the case and the records disagree, each way to mend it: its `changes` (`element`, `key`, `given` and
         `needed`), and the fault that is then `found`.
+    emfs : tuple of Change
+        The emfs that were set from the records' load, line to line: `element`, `key`, `given` and `needed`.
     records : tuple of Validation
         The verdict against each record.
     case, cleared : faultwave.Case
@@ -65,6 +69,7 @@ class Replay(End):
     fits: bool
     alternatives: tuple[Found, ...]
     contradictions: tuple[Contradiction, ...]
+    emfs: tuple[Change, ...]
     records: tuple[Validation, ...]
     _outcome: Outcome
 
@@ -108,7 +113,7 @@ class Replay(End):
         Returns
         -------
         dict
-            That of a `Validation`, with `found`, `alternatives`, `contradictions` and `records`.
+            That of a `Validation`, with `found`, `alternatives`, `contradictions`, `emfs` and `records`.
 
         Examples
         --------
@@ -217,25 +222,39 @@ def replay(
     maps = shared_out(system, records, [own_map, given_map(channels)])
     finding = find(system, shots_of(system, records, maps, int(shot)), line)
 
+    # The first shot is judged in the whole record, just as `validate` will judge the saved case.
+    records = records if shot == 1 else [one.record for one in finding.shots]
+
     def judged(trial: Case) -> list[Validation]:
         return [
-            validate(with_map(trial, table), record=one.judged, tolerance=tolerance, field=True)
-            for one, table in zip(finding.shots, maps, strict=True)
+            validate(with_map(trial, table), record=one, tolerance=tolerance, field=True)
+            for one, table in zip(records, maps, strict=True)
         ]
 
-    # What breakers and the network do after the fault is no test of it, so that stage is kept only if it agrees.
-    lasting, cleared, end = faulted(network, finding)
-    validations = judged(lasting if cleared.opens else cleared)
-    if len(validations[0].stages) > 2 and any(one.verdict != PASS for one in validations):
-        validations = judged(lasting)
-    parts = [End.parts(one, cleared, end, own.record) for one, own in zip(validations, finding.shots, strict=True)]
-    outcome = Outcome(finding, tuple(End(**one) for one in parts), tuple(notes))
+    def replayed(network: Case) -> list[dict[str, Any]]:
+        # What breakers and the network do after the fault is no test of it, so that stage is kept only if it agrees.
+        lasting, cleared, end = faulted(network, finding, later=shot > 1)
+        validations = judged(lasting if cleared.opens else cleared)
+        if len(validations[0].stages) > 2 and any(one.verdict != PASS for one in validations):
+            validations = judged(lasting)
+        return [End.parts(one, cleared, end) for one in validations]
+
+    def other_load(parts: Sequence[dict[str, Any]]) -> bool:
+        return any(one["stages"][0].covered and one["stages"][0].verdict != PASS for one in parts)
+
+    parts, emfs = replayed(network), tuple[Change, ...]()
+    if finding.fits and other_load(parts) and (loaded := loaded_as_recorded(network, finding)):
+        again = replayed(loaded.case)
+        if not any(one["stages"][0].verdict == FAIL for one in again):
+            parts, emfs, notes = again, loaded.emfs, notes + loaded.notes
+    outcome = Outcome(finding, tuple(End(**one) for one in parts), tuple(notes), emfs)
     return Replay(
         **parts[0],
         found=outcome.found,
         fits=finding.fits,
         alternatives=tuple(finding.places[1:]),
         contradictions=tuple(outcome.contradictions),
+        emfs=emfs,
         records=outcome.ends,
         _outcome=outcome,
     )

@@ -1,7 +1,8 @@
 """The search of a network for the fault that explains the records.
 
 Every place and kind is first tried with rough weights. The likely ones are then fitted with the weights of `model`,
-and the best of those again on a network whose line is really cut there.
+and the best of those again on a network whose line is really cut there. A fault of several phases is tried in its
+textbook form, and with a resistance in each leg, as real arcs have.
 """
 
 from __future__ import annotations
@@ -14,18 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.replaying.kinds import KINDS, TWO_TO_GROUND, scan
+from compare.replaying.kinds import KINDS, LEGGED, Legs, scan
 from compare.replaying.model import Model, Weighing
 from faultwave.arrays import Array
 from faultwave.case.written import unused_name
 from faultwave.model.elements import LineData
 from faultwave.model.events import FaultData, Place, Timing
+from faultwave.model.signals import ABC
 from faultwave.model.system import System
 from phasor.transfers import Span, Spans
 
 # Misfits are sums of squares of standard deviations, so a rise of 4 is two of them.
 WITHIN, AS_GOOD = 4.0, 6.0
 MOST_FITTED, _MOST_CUT = 200, 4
+_FAINT = 0.04  # of the largest current: a leg that carries less is not in the fault
 
 
 class Fit(NamedTuple):
@@ -40,11 +43,19 @@ class Fit(NamedTuple):
     zf_uncertainty: float
     curve: tuple[Array, Array]  # places along the line, and the least misfit at each
     weighing: Weighing
+    legs: Legs = ()
+    leg_uncertainties: Legs = ()
 
     @property
     def rank(self) -> float:
-        """Two phases to ground can mimic two phases alone, so the ground must earn its place."""
-        return self.misfit + (AS_GOOD + 0.1 * self.misfit if self.kind in TWO_TO_GROUND else 0)
+        """Several phases to ground can mimic them alone, and legs can mimic one Zf, so each must earn its place."""
+        dear = AS_GOOD + 0.1 * self.misfit
+        grounded = len(self.kind) > 2 and self.kind.endswith("g")
+        return self.misfit + dear * grounded + min(dear, 0.3 + 3 * self.misfit) * bool(self.legs)
+
+    @property
+    def form(self) -> tuple[str, bool, str]:
+        return self.name, self.at is None, self.kind
 
 
 class Search(NamedTuple):
@@ -71,23 +82,58 @@ def search(model: Model, lines: Collection[str], buses: Collection[str] = (), mo
     members = defaultdict(list)
     for k, span in enumerate(spans.spans):
         members[span.name, bool(span.end)].append(k)
-    tries = sorted(_screened(model, spans), key=lambda one: one.misfit)
-    best: dict[tuple[str, bool, str], _Try] = {}
-    for one in tries:
-        best.setdefault((spans.spans[one.span].name, bool(spans.spans[one.span].end), one.kind), one)
-    likely = [key for key, one in best.items() if one.misfit < 3 * tries[0].misfit + 30]
-    # A wrong source can spoil the rough misfit of the very line that the recorder watches.
     metered = metered_lines(model)
-    watched = [key for key in best if key[1] and key[0] in metered and key[2] == tries[0].kind]
-    fits = []
-    for key in dict.fromkeys([*likely[:most], *watched]):
-        one, own = best[key], members[key[:2]]
-        fits.append(_fitted(model, spans.only(own), own.index(one.span), one.share, one.kind, one.zf))
-    fits.sort(key=lambda fit: fit.rank)
+
+    def fitted(tries: Sequence[_Try], bar: float) -> tuple[list[Fit], bool]:
+        best: dict[tuple[str, bool, str], _Try] = {}
+        for one in tries:
+            best.setdefault((spans.spans[one.span].name, bool(spans.spans[one.span].end), one.kind), one)
+        likely = [key for key, one in best.items() if one.misfit < 3 * bar + 30]
+        # A wrong source can spoil the rough misfit of the very line that the recorder watches.
+        watched = [key for key in best if key[1] and key[0] in metered and key[2] == tries[0].kind]
+        fits = []
+        for key in dict.fromkeys([*likely[:most], *watched]):
+            one, own = best[key], members[key[:2]]
+            fits.append(_fitted(model, spans.only(own), own.index(one.span), one.share, one.kind, one.zf, one.legs))
+        return sorted(fits, key=lambda fit: fit.rank), len(likely) <= most
+
+    tries = sorted(_screened(model, spans, legged=False), key=lambda one: one.misfit)
+    fits, complete = fitted(tries, tries[0].misfit)
+    plain = fits[0]
+    if (plain.kind in LEGGED or plain.misfit > WITHIN) and (
+        more := sorted(_screened(model, spans, legged=True), key=lambda one: one.misfit)
+    ):
+        legged, all_legged = fitted(more, min(tries[0].misfit, more[0].misfit))
+        # So free a fault takes up some of any misfit. Another kind counts only if it leaves nothing to explain.
+        fits += [one for one in legged if _arcs(one) and (one.kind == plain.kind or one.misfit < most_misfit(model))]
+        fits, complete = sorted(fits, key=lambda fit: fit.rank), complete and all_legged
     near = fits[0].rank + 3 * AS_GOOD * excess(fits[0].misfit, model)
     fits = [on_cut_line(model, fit) if k < _MOST_CUT and fit.rank < near else fit for k, fit in enumerate(fits)]
     fits.sort(key=lambda fit: fit.rank)
-    return Search(fits, _distinct(model, fits), len(likely) <= most)
+    twins = {fit.form: fit for fit in fits if fit.legs}
+    return Search(fits, [_covering(fit, twins.get(fit.form)) for fit in _distinct(model, fits)], complete)
+
+
+def _arcs(fit: Fit) -> bool:
+    """Whether each of its legs carries current. If not, it is a simpler kind in disguise."""
+    currents = np.abs(fit.weighing.currents)
+    return all(currents[ABC.index(phase)] > _FAINT * currents.max() for phase in fit.kind.rstrip("g"))
+
+
+def _covering(fit: Fit, legged: Fit | None) -> Fit:
+    """With uncertainties that take in the same fault with a resistance in each leg."""
+    if legged is None or fit.legs:
+        return fit
+    reach = abs((legged.at or 0.0) - (fit.at or 0.0)) + legged.uncertainty
+    zf_reach = abs(legged.zf - fit.zf) + legged.zf_uncertainty
+    return fit._replace(uncertainty=max(fit.uncertainty, reach), zf_uncertainty=max(fit.zf_uncertainty, zf_reach))
+
+
+def allowing_for_legs(model: Model, fit: Fit) -> Fit:
+    if fit.legs or fit.kind not in LEGGED:
+        return fit
+    legs = (0.0, 0.0, fit.zf) if fit.kind.endswith("g") else (fit.zf,) * 3
+    return _covering(fit, refitted(model, fit._replace(legs=legs)))
 
 
 def metered_lines(model: Model) -> list[str]:
@@ -101,30 +147,35 @@ class _Try(NamedTuple):
     kind: str
     share: float
     zf: float
+    legs: Legs
 
 
-def _screened(model: Model, spans: Spans) -> Iterator[_Try]:
+def _screened(model: Model, spans: Spans, legged: bool) -> Iterator[_Try]:
     target = model.rough_target()
-    for kind in KINDS:
+    for kind in LEGGED if legged else KINDS:
         able = [k for k, span in enumerate(spans.spans) if set(kind) <= {*span.phases, "g"}]
         for places, zooms in ((7, 2), (1, 0)):
             chosen = [k for k in able if bool(spans.spans[k].end) == bool(zooms)]
             for first in range(0, len(chosen), 500):
                 part = chosen[first : first + 500]
-                found = scan(spans.only(part), model.state, kind, target, places, zooms)
+                found = scan(spans.only(part), model.state, kind, target, places, zooms, legged)
                 for row, (k, j) in enumerate(zip(part, found.misfit.argmin(axis=1), strict=True)):
-                    yield _Try(found.misfit[row, j], k, kind, found.shares[row, j], found.zf[row, j])
+                    legs = tuple(found.legs[row, j].tolist())
+                    yield _Try(found.misfit[row, j], k, kind, found.shares[row, j], found.zf[row, j], legs)
 
 
-def _fitted(model: Model, spans: Spans, which: int, share: float, kind: str, zf: float, rounds: int = 2) -> Fit:
+def _fitted(
+    model: Model, spans: Spans, which: int, share: float, kind: str, zf: float, legs: Legs, rounds: int = 2
+) -> Fit:
     """On one line or bus, from a first guess. The weights depend on the fault, so they are worked out again."""
     first: Span = spans.spans[0]
     places, zooms = (max(9, 41 // len(spans.spans)), 3) if first.end else (1, 0)
     for _ in range(rounds):
-        weighing = model.weighing(spans.only([which]), share, kind, zf)
-        found = scan(spans, model.state, kind, weighing.target, places, zooms)
+        weighing = model.weighing(spans.only([which]), share, kind, zf, legs)
+        found = scan(spans, model.state, kind, weighing.target, places, zooms, bool(legs))
         best = np.unravel_index(found.misfit.argmin(), found.misfit.shape)
         which, share, zf = int(best[0]), float(found.shares[best]), float(found.zf[best])
+        legs = tuple(found.legs[best].tolist())
     ends = np.array([(span.start, span.end) for span in spans.spans])
     along = ends[:, :1] + found.shares * np.diff(ends)
     at, misfit = float(along[best]), float(found.misfit[best])
@@ -133,12 +184,24 @@ def _fitted(model: Model, spans: Spans, which: int, share: float, kind: str, zf:
     # A parabola's root is straight, so it is the root that is interpolated.
     fine = np.union1d(np.linspace(0, along[-1], 2001), along)
     allowed = fine[np.interp(fine, along, np.sqrt(curve - misfit)) <= math.sqrt(rise)]
-    moved = np.abs(np.interp(allowed, along, found.zf.ravel()[order]) - zf).max(initial=0)
-    zf_uncertainty = math.hypot(moved, math.sqrt(rise) * found.zf_doubt[best])
+
+    def reach(values: Array, doubts: Array) -> float:
+        moved = np.abs(np.interp(allowed, along, values.ravel()[order]) - values[best]).max(initial=0)
+        return math.hypot(moved, math.sqrt(rise) * doubts[best])
+
     uncertainty = float(np.abs(allowed - at).max(initial=0)) + 0.0005 if first.end else 0.0
-    weighing = model.weighing(spans.only([which]), share, kind, zf)
     return Fit(
-        first.name, at if first.end else None, kind, zf, misfit, uncertainty, zf_uncertainty, (along, curve), weighing
+        first.name,
+        at if first.end else None,
+        kind,
+        zf,
+        misfit,
+        uncertainty,
+        reach(found.zf, found.zf_doubt),
+        (along, curve),
+        model.weighing(spans.only([which]), share, kind, zf, legs),
+        legs,
+        tuple(reach(found.legs[..., k], found.leg_doubts[..., k]) for k in range(len(legs))),
     )
 
 
@@ -146,11 +209,13 @@ def refitted(model: Model, fit: Fit, rounds: int = 2) -> Fit:
     """The same kind of fault on the same line or bus, in another model."""
     transfers = model.transfers
     if fit.at is None:
-        return _fitted(model, transfers.reduced([transfers.span_at(fit.name)]), 0, 0.0, fit.kind, fit.zf, rounds)
+        return _fitted(
+            model, transfers.reduced([transfers.span_at(fit.name)]), 0, 0.0, fit.kind, fit.zf, fit.legs, rounds
+        )
     spans = transfers.spans_of(_line(model.system, fit.name))
     which, span = next((k, span) for k, span in enumerate(spans) if fit.at <= span.end + 1e-9)
     share = (fit.at - span.start) / (span.end - span.start)
-    return _fitted(model, transfers.reduced(spans), which, share, fit.kind, fit.zf, rounds)
+    return _fitted(model, transfers.reduced(spans), which, share, fit.kind, fit.zf, fit.legs, rounds)
 
 
 def cut_at(system: System, fit: Fit) -> System:

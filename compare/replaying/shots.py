@@ -10,21 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.analysis import analyze
 from compare.judge.channel_map import ChannelMap
+from compare.judge.recorded_faults import (
+    as_healthy,
+    check_frequency,
+    faults_in,
+    first_level,
+    part_at,
+    running_frequency,
+)
 from compare.measure.fitting import Estimate, estimate, fit
-from compare.measure.swinging import through_swing
-from compare.measure.timing import Track, crests_of, onsets, stretches
+from compare.measure.timing import crests_of
 from compare.replaying.evidence import Evidence, Undecided
 from faultwave import FaultwaveError, Waveforms
 from faultwave.arrays import Array
 from faultwave.errors import listing
-from faultwave.model.samples import Channel
 from faultwave.model.signals import PHASES
 from faultwave.text.display import count, milliseconds
 
 _LONGEST = 6  # cycles that are measured, before the fault and in it
-_EARLY = 2.1  # cycles, in which few breakers open
 _SPLICE = 0.1  # radians of doubt in the angle of prefault cycles that come from before an earlier shot
 
 
@@ -38,11 +42,7 @@ class Shot(NamedTuple):
     named: bool  # whether the record alone shows it to be a fault
     notes: tuple[str, ...]
     steady_until: float  # if the network changes while the fault lasts, as when the far end opens; else infinite
-
-    @property
-    def judged(self) -> Waveforms:
-        kept = self.record.time < self.steady_until
-        return replace(self.record, time=self.record.time[kept], values=self.record.values[kept])
+    evolves: bool  # whether it ends by changing into the next shot
 
 
 class Excerpt(NamedTuple):
@@ -54,6 +54,7 @@ class Excerpt(NamedTuple):
     named: bool
     spliced: bool  # whether its prefault cycles come from before an earlier shot
     notes: list[str]
+    evolves: bool
 
 
 def measure_shots(excerpts: Sequence[Excerpt]) -> list[Shot]:
@@ -103,54 +104,24 @@ class Reading:
                 f"The network is not whole just before shot {number}, so the cycles before the first shot stand in for "
                 "those. The case has every breaker closed; if the far one was still open, take it out of the case."
             )
-        whole = self.record
-        record = Waveforms(
-            time, values, whole.channels, whole.frequency, whole.title, (), whole.warnings, whole.origin, whole.format
-        )
-        return Excerpt(Reading(record, self.mappings, self.frequency), start, end, named, bool(healthy), notes)
+        record = replace(self.record, time=time, values=values, switchings=(), status=(), status_channels=0)
+        evolves = end is not None and until < end + self.period / 2
+        if evolves:
+            notes.append(f"At {milliseconds(round(until, 4))} the fault does not end, but changes into the next shot.")
+        reading = Reading(record, self.mappings, self.frequency)
+        return Excerpt(reading, start, end, named, bool(healthy), notes, evolves)
 
     def _spans(self) -> tuple[list[tuple[float, float | None]], bool]:
-        """Each shot's inception and end, and whether `analyze` takes them for faults."""
-        signals = list(dict.fromkeys(found.signal.name for found in self.mappings))
-        channels = tuple(
-            Channel(
-                f"{'V' if voltage else 'I'}{signals.index(found.signal.name)}.{found.component}",
-                "V" if voltage else "A",
-            )
-            for found, voltage in zip(self.mappings, self.voltage, strict=True)
-        )
-        analysis = analyze(Waveforms(self.time, self.values, channels))
-        if (measured := analysis.frequency) is None:
+        """Each shot's inception and end, and whether the record alone shows them to be faults."""
+        if not check_frequency(self.record, self.scaled, self.frequency):
             return [], False
-        if abs(measured / self.frequency - 1) > 0.08:
-            raise FaultwaveError(
-                f"{self.record.origin or 'the record'}: its waveforms are at {measured:.1f} Hz, but the case is at "
-                f"{self.frequency:g} Hz. Correct the case's frequency, or the unit of the record's time."
-            )
-        if faults := analysis.faults:
-            return [(fault.inception, fault.end) for fault in faults], True
-        # It needs three phases to name a fault, and a change that it doubts may still be one.
-        changes = onsets(self.time, self.scaled, self.frequency)
-        large = [change.time for change in changes if change.size > 0.2 * max(other.size for other in changes)]
-        spans: list[tuple[float, float | None]] = []
-        for start in large:
-            if not spans or start > (spans[-1][1] or math.inf) + 2 * self.period:
-                left = self._left(start)
-                spans.append((start, left and left - 0.35 * self.period))
-        return spans, not analysis.sets
+        leads = self.voltage if self.voltage.any() else ~self.voltage
+        frequency = running_frequency(self.time, self.values[:, leads], self.frequency)
+        faults, named = faults_in(self.record, self.mappings, self.values, self.scaled, frequency)
+        return [(fault.inception, fault.end) for fault in faults], named
 
     def _part(self, instant: float) -> slice:
-        parts = stretches(self.time, self.frequency)
-        return next((part for part in parts if instant <= self.time[part.stop - 1]), slice(0, len(self.time)))
-
-    def _left(self, start: float) -> float | None:
-        """About when the level that begins at this instant is left."""
-        part = self._part(start)
-        track = Track.along(self.time[part], self.scaled[part], self.frequency)
-        if not len(track.time):
-            return None
-        step = np.linalg.norm(track.at(start + 0.4 * self.period) - track.at(start - 1.1 * self.period))
-        return track.leaves(start + 0.4 * self.period, float(step))
+        return part_at(self.time, self.frequency, instant)
 
     def _steady(self, start: float, end: float, frequency: float, zero: float = 0.0) -> Estimate:
         """One plain fit, with angles that count from the instant `zero`."""
@@ -186,8 +157,7 @@ class Reading:
         lately = np.nan_to_num(
             self._steady(max(since, start - 2.3 * self.period), start - 0.3 * self.period, frequency).phasors
         )
-        sizes = np.array([np.abs(healthy[self.voltage == kind]).max() for kind in self.voltage])
-        alike = np.abs(np.abs(lately) - np.abs(healthy)) <= np.where(self.voltage, 0.1, 0.5) * sizes
+        alike = as_healthy(lately, healthy, self.voltage)
         if alike.all() and lately.any():
             return None
         # By whole cycles, and by whatever the voltages that stayed live have turned since.
@@ -197,27 +167,17 @@ class Reading:
         return self.time[kept] + delay, self.record.values[kept]
 
     def measured(self, excerpt: Excerpt, longest: float) -> Shot:
-        _, start, end, named, spliced, notes = excerpt
+        _, start, end, named, spliced, notes, evolves = excerpt
         period, origin, part = self.period, self.record.origin or "the record", self._part(start)
         frequency, frequency_doubt = self._frequency_before(start)
-        first, last = self._lead_in(start)
-        stop = min(start + longest, float(self.time[part.stop - 1]), start + _LONGEST * period)
+        (first, last), blur = self._lead_in(start), self.record.filter_window
+        stop = min(start + longest, float(self.time[part.stop - 1]), start + blur + _LONGEST * period)
         steady_until = start + longest if start + longest < (end or math.inf) - period / 2 else math.inf
         time, values = self.time[part] - start, self.values[part]
         before = estimate(time, values, frequency, first - start, last - start, steady=True)
-
-        def in_fault(length: float) -> Estimate:
-            window = time, values, frequency, 0.08 * period, length
-            return through_swing(*window, estimate(*window))
-
-        during = in_fault(stop - start)
-        # The far end may open first, or the arc or a machine's flux change. The case describes the first cycles.
-        if stop > start + (_EARLY + 0.3) * period:
-            early = in_fault(_EARLY * period)
-            allowed = early.uncertainties + during.uncertainties + 0.002 * np.abs(early.phasors)
-            if (np.abs(early.phasors - during.phasors) > allowed).any():
-                during, stop = early, start + _EARLY * period
-                steady_until = stop
+        during, length = first_level(time, values, frequency, blur + 0.08 * period, stop - start)
+        if length < stop - start:
+            stop = steady_until = start + length
         if not np.isfinite(before.phasors).any():
             raise Undecided(f"{origin}: holds under half a cycle before the fault, too little to measure its changes.")
         known = np.isfinite(before.phasors + during.phasors + before.uncertainties + during.uncertainties)
@@ -238,10 +198,13 @@ class Reading:
         )
         mappings = [found for found, good in zip(self.mappings, known, strict=True) if good]
         evidence = Evidence(mappings, np.zeros(len(mappings), int), *(column[known] for column in columns))
-        opened = self._opened(before, end, frequency) if end is not None else {}
-        return Shot(self.record, self.mappings, start, end, evidence, opened, named, tuple(notes), steady_until)
+        opened = self._opened(before, end, frequency) if end is not None and not evolves else {}
+        return Shot(
+            self.record, self.mappings, start, end, evidence, opened, named, tuple(notes), steady_until, evolves
+        )
 
     def _opened(self, before: Estimate, end: float, frequency: float) -> dict[str, str]:
+        end += self.record.filter_window
         after = np.abs(self._steady(end + 0.6 * self.period, end + 2.6 * self.period, frequency).phasors)
         stopped = (
             ~self.voltage & (after < 0.4 * np.abs(before.phasors)) & (np.abs(before.phasors) > 2 * before.uncertainties)

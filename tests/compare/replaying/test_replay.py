@@ -1,6 +1,7 @@
 """Faults that `emt` simulates are found again, through `phasor`, from what a relay would record."""
 
 import json
+import re
 import runpy
 from dataclasses import replace
 from functools import cache
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import SHARED, needs_shared
+from scipy.signal import butter, lfilter
 
 import compare
 import emt
@@ -16,6 +18,7 @@ import faultwave
 import phasor
 from compare.replaying.finding import find, shots_of
 from compare.replaying.kinds import admittance
+from compare.replaying.loading import loaded_as_recorded
 from compare.replaying.maps import shared_out
 from faultwave.case.case import system_of
 from faultwave.model.samples import Channel
@@ -46,6 +49,7 @@ FEEDER = faultwave.Case(
 WAVES = {"model": "distributed", "c1": "2.9 uF", "c0": "1.7 uF"}
 FAULT = {"line": "L", "at": 0.63, "phases": "bg", "zf": "12 ohm"}
 NEAR, FAR = ["V(A)", "I(L@A)"], ["V(B)", "I(L@B)"]
+SAMPLING = {"step": "0.625 ms", "duration": "0.26 s", "signals": NEAR}
 
 
 def record(case=TIE, fault=FAULT, signals=NEAR, step="1 ms"):
@@ -129,11 +133,74 @@ def test_a_line_of_the_map_can_name_its_record():
         shared_out(system_of(TIE), records, [{"3:V(A)": "VA,VB,VC"}])
 
 
-def test_another_load_does_not_move_the_fault_and_is_named():
+def test_another_load_is_taken_from_the_record_and_named():
     result = compare.replay(TIE.edit(sources={"SB": {"emf": "0.97 pu @ 19"}}), near())
     assert (result.found.at, result.found.zf) == pytest.approx((0.63, 12), rel=3e-3)
-    assert (result.verdict, result.fits, result.contradictions) == ("fail", True, ())
-    assert "load is not the record's" in result.summary
+    assert (result.verdict, result.fits, result.contradictions) == ("pass", True, ())
+    assert "its emfs are set to give the record's prefault phasors" in result.summary
+    near_emf, far_emf = (source.emf for source in system_of(result.case).sources)
+    assert far_emf / near_emf == pytest.approx(0.99 / 1.03 * np.exp(-9j * np.pi / 180), abs=2e-3)
+    assert result.to_dict()["emfs"][0]["element"] == "sources.SB"
+
+
+def test_emfs_do_not_take_up_a_voltage_that_no_network_runs_at():
+    assert loaded_as_recorded(TIE, found_in(TIE, replace(near(), values=0.86 * near().values))) is None
+
+
+@pytest.mark.parametrize(
+    ("phases", "legs"), [("abg", {"za": 2, "zb": 2, "zg": 0}), ("abcg", {"za": 1, "zb": 9, "zc": 3, "zg": 4})]
+)
+def test_a_resistance_in_each_leg_is_fitted_and_saved(phases, legs):
+    fault = {"line": "L", "at": 0.5, "phases": phases} | {key: f"{value} ohm" for key, value in legs.items()}
+    result = compare.replay(TIE, record(fault=fault))
+    assert (result.verdict, result.found.phases, result.contradictions) == ("pass", phases, ())
+    assert (result.found.at, result.found.legs) == (pytest.approx(0.5, abs=0.002), pytest.approx(legs, abs=0.05))
+    (saved,) = system_of(result.case).faults
+    assert (*saved.legs, saved.ground) == pytest.approx(tuple(legs.values()), abs=0.05)
+
+
+def test_one_resistance_is_kept_where_it_serves():
+    (best,) = found_in(TIE, record(fault=FAULT | {"phases": "bcg"}), line="L").places
+    assert (best.phases, best.legs, best.zf) == ("bcg", None, pytest.approx(12, rel=0.01))
+
+
+@pytest.mark.parametrize(("shot", "phases"), [(1, "bg"), (2, "bcg")])
+def test_each_shot_of_an_evolving_fault_is_saved_so_that_it_passes(shot, phases):
+    second = {**FAULT, "phases": "cg", "start": "125 ms"}
+    real = TIE.replace(faults={"F": {**FAULT, "start": "63 ms"}, "G": second})
+    waves = emt.simulate(real, step="1 ms", duration="0.2 s", signals=NEAR)
+    result = compare.replay(TIE, waves, shot=shot)
+    assert (result.verdict, result.found.phases, result.case.faults["F"].end) == ("pass", phases, None)
+    assert compare.validate(result.case, record=waves, field=True).verdict == "pass"
+
+
+def test_swapped_phases_are_not_taken_for_a_load():
+    result = compare.replay(TIE, replace(near(), values=near().values[:, [0, 2, 1, 3, 5, 4]]), line="L")
+    assert (result.verdict, "rotation is ACB" in result.summary, "load" in result.summary) == ("fail", True, False)
+
+
+def test_a_second_record_with_no_map_is_told_its_own():
+    channels = {"V(A)": "VA,VB,VC", "I(L@A)": "IA,IB,IC"}
+    with pytest.raises(faultwave.FaultwaveError, match=re.escape("--map '2:V(B)=VA,VB,VC' --map '2:I(L@B)=IA,IB,IC'")):
+        compare.replay(TIE, [relay_names(near())] * 2, channels=channels)
+
+
+def as_a_relay_would(frequency, stride, filtered):
+    """At 32 / `stride` samples a cycle, behind an anti-aliasing filter or a one-cycle cosine filter."""
+    waves = emt.simulate(tripped("171 ms", "171 ms").edit(faults={"F": {"start": "103 ms"}}), **SAMPLING)
+    taps = np.cos(np.pi * (np.arange(32) + 0.5) / 16) / 16
+    values = lfilter(taps, 1, waves.values, axis=0) if filtered else lfilter(*butter(2, 0.14), waves.values, axis=0)
+    time, values = waves.time[40::stride] * 50 / frequency, values[40::stride]
+    values = values + np.random.default_rng(5).normal(0, np.repeat([90, 1], 3), values.shape)
+    return faultwave.Waveforms(time, values, waves.channels, filter_window=0.02 * filtered)
+
+
+@pytest.mark.parametrize(("frequency", "stride", "filtered"), [(48.7, 2, False), (50, 8, False), (50, 8, True)])
+def test_a_coarse_filtered_or_off_nominal_record_is_aligned_on_its_inception(frequency, stride, filtered):
+    result = compare.replay(TIE, as_a_relay_would(frequency, stride, filtered))
+    assert (result.verdict, result.found.at) == ("pass", pytest.approx(0.63, abs=0.005))
+    assert result.stages[1].start + result.record.time_shift == pytest.approx(0.103 * 50 / frequency, abs=0.007)
+    assert result.stages[1].worst_error < 0.02
 
 
 def test_the_simulation_trips_the_pole_that_the_record_does():
@@ -165,11 +232,12 @@ def test_a_reclose_takes_its_prefault_state_from_before_the_first_shot():
     assert (finding.places[0].at, finding.places[0].start) == pytest.approx((0.63, 0.333), abs=0.005)
 
 
-def test_a_fault_beyond_a_series_capacitor_is_placed_through_its_swing():
+def test_a_fault_beyond_a_series_capacitor_is_placed_and_judged_through_its_swing():
     capacitor = {"X": {"from": "A", "to": "C", "x": "12 ohm"}}
     case = TIE.edit(buses={"C": "220 kV"}, lines={"L": {"from": "C"}}, series_capacitors=capacitor)
-    best = found_in(case, record(case, FAULT | {"zf": "2 ohm", "end": "1 s"}, ["V(A)", "I(X@A)"])).places[0]
-    assert (best.line, best.phases, best.at) == ("L", "bg", pytest.approx(0.63, abs=0.01))
+    result = compare.replay(case, record(case, FAULT | {"zf": "2 ohm", "end": "1 s"}, ["V(A)", "I(X@A)"]))
+    assert (result.found.line, result.found.phases, result.found.at) == ("L", "bg", pytest.approx(0.63, abs=0.01))
+    assert (result.verdict, result.stages[1].cycles > 2) == ("pass", True)
 
 
 def test_the_branches_of_a_feeder_that_fit_are_all_listed():
