@@ -163,7 +163,7 @@ def check_levels(
         What a column holds, by its heading or as "#3": "bus", "fault" or "ignore"; or any of a fault, a unit and a
         current, as in {"I max": "ag kA", "LLG": "earth"}.
     standard : {"iec60909-max", "iec60909-min"}, optional
-        Judge the table by IEC 60909's Ik″, as pandapower describes it, and not by the physical currents.
+        Judge the table by IEC 60909's Ik″ and ip, as pandapower describes it, and not by the physical currents.
 
     Returns
     -------
@@ -194,8 +194,8 @@ def check_levels(
     for name in chosen:
         if name not in known:
             raise FaultwaveError(f'there is no bus "{name}". {suggest(name, known)}')
-    stated = Stated(faults[0] if len(faults) == 1 else "", _unit(unit), _columns(columns))
     standard = standard_named(standard)
+    stated = Stated(faults[0] if len(faults) == 1 else "", _unit(unit), _columns(columns), standard)
     findings = judge_levels(case, read_level_table(table, stated), allowed, faults, dict.fromkeys(chosen), zf, standard)
     return LevelCheck(**vars(findings))
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +36,11 @@ def largest(stage: SolvedStage, signal: str) -> float:
 def _loop(subject: Subject) -> complex:
     """An impedance with the angle of the fault's loop: Z1 + Zf, Z1 + Z2 + Z0 + 3 Zf and so on. 0 if there is none."""
     fault, system = subject.fault, subject.system
-    alone = replace(system, faults=tuple(one for one in system.faults if one.name == fault.name))
-    faulted = solve_stages(alone)[1][-1] if len(system.faults) > 1 else subject.faulted
-    V_f, I_f = subject.before.filled(f"V({fault.name})"), faulted.filled(f"I({fault.name})")
+    before, faulted = subject.before, subject.faulted
+    if len(system.faults) > 1:  # its loop closes through the others, so it is applied after them
+        times: dict[str, tuple[float, float | None]] = {event.name: (0.0, None) for event in system.events}
+        before, faulted = solve_stages(system.retimed(times | {fault.name: (1 / system.frequency, None)}))[1][-2:]
+    V_f, I_f = before.filled(f"V({fault.name})"), faulted.filled(f"I({fault.name})")
     j, k = (PHASES.index(fault.phases[end]) for end in (0, -1))
     if j == k:
         driving, driven = V_f[j], I_f[j]
@@ -69,6 +70,8 @@ def by_one_ratio(subject: Subject, signal: str, times: Times) -> Estimate:
         return Estimate({}, "There is no estimate from one X/R, as the fault has no prefault voltage or no current.")
     if z.imag < -1e-9 * abs(z):
         return Estimate({}, "There is no estimate from one X/R, as the fault's loop is capacitive.")
+    if z.real < -1e-3 * abs(z):
+        return Estimate({}, "There is no estimate from one X/R, as the fault's current is not that of one R-L loop.")
     ratio = max(z.real, 0) / max(z.imag, 1e-9 * abs(z))
 
     def wave(cycles: float) -> Array:
@@ -81,6 +84,7 @@ def by_one_ratio(subject: Subject, signal: str, times: Times) -> Estimate:
     values = {"peak": float(np.abs(wave(0.5)).max())} | _at_parting(rms, ratio, times) | _heat(thermal, times)
     shown = figures(1 / ratio, 3) if ratio > 1e-9 else "∞"
     how = f"One X/R: the phasor's current, in a single R-L branch with the X/R of the fault's loop, {shown}."
+    how += " That is with the other faults in place." if len(subject.system.faults) > 1 else ""
     return Estimate(values, how, ratio)
 
 

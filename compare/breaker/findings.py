@@ -17,7 +17,7 @@ from emt.machines.models import CONSTANT_EMF, PARK
 from emt.settings import settings_for
 from faultwave import Case, CaseError, FaultwaveError
 from faultwave.case.case import system_of
-from faultwave.model.nameplates import in_words, standard_named
+from faultwave.model.nameplates import MINIMUM, in_words, standard_named
 from faultwave.model.system import System
 from faultwave.text import quantities as q
 from faultwave.text.display import milliseconds, percent
@@ -139,7 +139,15 @@ def find_duty(
     notes = (_on_the_model(subject.system, model), *early.first.notes, *subject.notes, *subject.faulted.notes)
     notes += tuple(dict.fromkeys(estimate.how for one in currents for estimate in one.estimates.values()))
     notes += tuple(f"For IEC 60909, {text}" for text in assumed)
-    judged = tuple(ratings.judge(currents[0].stresses, limits, times.duration, rated_duration))
+    stresses = currents[0].stresses
+    reaches_breaker = len(signals) > 1 or any(one.z1 and one.z1.imag < 0 for one in subject.system.shunts)
+    judged = tuple(
+        ratings.with_discharge(one, stresses, reaches_breaker)
+        for one in ratings.judge(stresses, limits, times.duration, rated_duration)
+    )
+    if standard == MINIMUM:
+        judged = tuple(map(ratings.on_minimum, judged))
+        warnings.insert(0, f"These are the currents of {in_words(standard)}. A breaker must be rated for the maximum.")
     return Findings(
         case, standard or None, model, notes, tuple(warnings), judged, subject, times, rated_duration, tuple(currents)
     )

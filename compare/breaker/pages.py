@@ -46,7 +46,7 @@ _RATINGS = {
     "short_time": "short-time current",
 }
 _METHODS = {ONE_RATIO: "One X/R", IEC: "IEC 60909"}
-_WORDS = {"pass": "within", "fail": "exceeded", "inconclusive": "not measured"}
+_WORDS = {"pass": "within", "fail": "exceeded", "inconclusive": "not judged"}
 
 
 def _seconds(time: float) -> str:
@@ -112,7 +112,7 @@ def _ratings_table(findings: Findings) -> Table:
     current, rows, note = findings._currents[0], [], "The margin is the share of what is allowed that is left."
     for one in findings.ratings:
         allowed, duty = (_shown(current, LIMITS[one.rating], value) for value in (one.allowed, one.duty))
-        status = Status(_WORDS[one.verdict], one.verdict)
+        status = Status("not measured" if one.duty is None else _WORDS[one.verdict], one.verdict)
         rows.append((capital(_RATINGS[one.rating]), allowed, duty, _margin(one), status))
         if one.rating == "short_time" and findings._rated_duration != findings._times.duration:
             note += (
@@ -134,13 +134,16 @@ def summary(findings: Findings) -> str:
         asymmetrical, share = (_shown(current, name, stresses.of(name)) for name in ("asymmetrical", "dc_share"))
         text += f", and at parting is {asymmetrical} RMS" + (f" with {share} DC" if stresses.of("dc_share") else "")
     text += ". It misses current zeros, which no rating here covers." if stresses.zeros_missing else "."
-    named = [_RATINGS[one.rating] for one in findings.ratings if one.verdict == findings.verdict]
+    text = " ".join([*dict.fromkeys(one.reason for one in findings.ratings if one.reason), text])
+    deciding = [one for one in findings.ratings if one.verdict == findings.verdict]
+    named = [_RATINGS[one.rating] for one in deciding]
     if findings.verdict == "pass":
         least = min(findings.ratings, key=lambda one: one.margin or 0)
         return f"Every rating given is met; the least margin is {_margin(least)}, in {_RATINGS[least.rating]}. {text}"
     if findings.verdict == "fail":
         return f"The rated {listing(named)} {'are' if len(named) > 1 else 'is'} exceeded. {text}"
-    return f"The {listing(named)} could not be measured. {text}" if named else text
+    done = "measured" if all(one.duty is None for one in deciding) else "judged"
+    return f"The {listing(named)} could not be {done}. {text}" if named else text
 
 
 def opening(findings: Findings) -> Iterator[Block]:
@@ -177,7 +180,8 @@ def _pages(findings: Findings, look: Look) -> Iterator[Block]:
         "fault; 180° later the current is the same but for its sign. The AC and DC parts are their values at the "
         "instant of parting, from a fit of damped exponentials. The asymmetrical current is √(symmetrical² + DC²) in "
         f"one phase, and leaves out harmonics and ringing. The peak leaves out the first {DISCHARGE:g} cycle, in which "
-        f"capacitance discharges. A phase with under {limit(MINOR)} of the highest peak does not count for the DC "
+        f"capacitance discharges; the making current is judged on an outrush then too. "
+        f"A phase with under {limit(MINOR)} of the highest peak does not count for the DC "
         "share or the zeros. No compliance with any standard is claimed."
     )
     yield Bullets(findings.notes)

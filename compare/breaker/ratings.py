@@ -12,6 +12,7 @@ from faultwave.arguments import expect
 from faultwave.errors import FaultwaveError
 from faultwave.model.signals import Signal
 from faultwave.text import quantities as q
+from faultwave.text.display import amount
 
 # The figure that each rating limits.
 LIMITS = {
@@ -31,6 +32,7 @@ class Judged(NamedTuple):
     duty: float | None
     margin: float | None  # the share of what is allowed that is left
     verdict: str
+    reason: str = ""  # a sentence, where the verdict is not plain from the figure
 
 
 def positive(name: str, given: str | float, kind: q.Kind, sizes: Mapping[str, float]) -> float:
@@ -49,6 +51,14 @@ def positive(name: str, given: str | float, kind: q.Kind, sizes: Mapping[str, fl
     return value.real
 
 
+def _in_amperes(given: str) -> bool:
+    try:
+        quantity = q.parse(given, q.CURRENT)
+    except q.QuantityError:
+        return False
+    return quantity.unit == "A" and bool(quantity.value)
+
+
 def read_ratings(given: Mapping[str, Given], signal: Signal) -> dict[str, float]:
     """In the signal's unit, and the DC share as a share."""
     current = q.Kind("a current", ("pu",), ("pu",)) if signal.unit == "pu" else q.CURRENT._replace(examples=("kA", "A"))
@@ -56,6 +66,9 @@ def read_ratings(given: Mapping[str, Given], signal: Signal) -> dict[str, float]
     for name, text in given.items():
         if text is not None:
             share = name == "dc_share"
+            if not share and signal.unit == "pu" and isinstance(text, str) and _in_amperes(text):
+                advice = 'Give it in pu, or add a [buses] table with lines such as A = "138 kV".'
+                raise FaultwaveError(f'{name}: "{text}" is in amperes, but the case gives no voltages. {advice}')
             ratings[name] = positive(name, text, q.SHARE if share else current, {"pu": 1 if share else signal.base})
     if ratings.get("dc_share", 0) > 3:
         raise FaultwaveError(f'dc_share: "{given["dc_share"]}" is over 300 %. Write 40 % as "40 %", or as 0.4.')
@@ -67,8 +80,33 @@ def judge(stresses: Stresses, ratings: Mapping[str, float], duration: float, rat
     for name, rated in ratings.items():
         # A longer fault may bring the same heat, but a shorter one no more current.
         allowed = rated * math.sqrt(min(rated_duration / duration, 1)) if name == "short_time" else rated
-        duty = stresses.of(LIMITS[name])
+        duty, reason = stresses.of(LIMITS[name]), ""
+        if name == "making" and stresses.outrush:
+            duty = stresses.outrush
+            reason = f"The making duty is an outrush from capacitance, of {amount(duty, stresses.signal.unit, 3)}."
         margin = None if duty is None else 1 - duty / allowed
         verdict = "inconclusive" if margin is None else "pass" if margin >= -1e-9 else "fail"
-        found.append(Judged(name, rated, allowed, duty, margin, verdict))
+        found.append(Judged(name, rated, allowed, duty, margin, verdict, reason))
     return found
+
+
+def with_discharge(judged: Judged, stresses: Stresses, reaches_breaker: bool) -> Judged:
+    """A discharge through no inductance is as high as the case's resistances make it, which no real one is."""
+    if judged.rating != "making" or judged.verdict != "pass" or not stresses.discharge:
+        return judged
+    size = amount(stresses.discharge, stresses.signal.unit, 3)
+    if stresses.discharge <= judged.allowed:
+        return judged._replace(reason=judged.reason or f"Capacitance discharges at {size}, which is within the rating.")
+    if not reaches_breaker:
+        return judged._replace(reason=f"That leaves out {size} from the capacitance of lines at the fault itself.")
+    reason = (
+        f"Capacitance discharges at {size} or more, which is above the making current, but too fast to be measured. "
+        "Give the inductance in its path, or name the breaker's place with --branch."
+    )
+    return judged._replace(verdict="inconclusive", margin=None, reason=reason)
+
+
+def on_minimum(judged: Judged) -> Judged:
+    """The least currents can show that a rating is exceeded, but never that it is met."""
+    reason = "Minimum currents cannot show that a rating is met. Give --standard iec60909-max, or no standard."
+    return judged._replace(verdict="inconclusive", margin=None, reason=reason) if judged.verdict == "pass" else judged

@@ -45,7 +45,8 @@ class Duty(Findings):
     first_zero, zero_after_parting : float or None
         Seconds to the first current zero, from the inception and from parting. None if the run meets none.
     ratings : tuple of Judged
-        For each `rating` given: what is `rated` and `allowed`, the `duty`, the `margin` as a share, and the `verdict`.
+        For each `rating` given: what is `rated` and `allowed`, the `duty`, the `margin` as a share, the `verdict`,
+        and a `reason` where that is not plain from the figure.
     verdict : {"pass", "fail", "inconclusive"} or None
         None with no ratings.
     model : str

@@ -11,13 +11,14 @@ from compare.breaker.family import ANGLES, Family, weights
 from compare.breaker.parts import FITTED_CYCLES, REACH, Parts, split
 from faultwave.arrays import Array
 from faultwave.model.signals import Signal
-from faultwave.text.display import NOISE, amount, fixed, milliseconds, percent
+from faultwave.text.display import NOISE, amount, fixed, limit, milliseconds, percent
 
 # Cycles. At its worst angle no R-L circuit peaks before a quarter, so what is higher before this is a capacitor's.
 DISCHARGE = 0.2
 # Of the worst phase's peak. A phase with less does not count for the DC share or the zeros.
 MINOR = 0.25
 _TOUCH = 2e-4  # of the crest: a trough this near zero may cross it between the samples
+_FADED = 0.01  # of the peak: a current that stays below this has died away, and needs no zero
 _MOST_SHOWN = 40  # cycles
 LATE = 1.01  # cycles: a current that is offset by less than its crest meets a zero in every one
 _FLOORS = (1e-7, 1e-9)  # of the two fits that check each other
@@ -53,6 +54,7 @@ class Stresses(NamedTuple):
     family: Family
     parts: Parts | None
     peaks: Array  # (angles, phases)
+    outrush: float | None = None  # as much of the discharge as builds up through an inductance, if above the peak
 
     def of(self, name: str) -> float | None:
         return self.figures[name].value
@@ -150,8 +152,10 @@ def measure(signal: Signal, early: Family, late: Family, times: Times, decaying:
     runs = np.concatenate([early.runs, late.runs[:, later]], axis=1)
     skipped, crest = round(DISCHARGE * early.per_cycle), float(np.abs(runs[:, early.per_cycle // 4 :]).max())
     peaks, peak_at, spikes, first, following = (np.empty(shape) for _ in range(5))
+    highest = np.zeros(len(cycles))  # at any angle, in any phase
     for k, mix in enumerate(weights(len(runs), ANGLES)):
         for p, current in enumerate(np.tensordot(mix, runs, 1).T):
+            np.maximum(highest, np.abs(current), out=highest)
             sizes = np.abs(current[skipped:])
             peaks[k, p], spikes[k, p] = sizes.max(), np.abs(current[:skipped]).max()
             peak_at[k, p] = cycles[skipped + np.argmax(sizes >= peaks[k, p] * (1 - 1e-4))]
@@ -177,9 +181,17 @@ def measure(signal: Signal, early: Family, late: Family, times: Times, decaying:
         worst = _worst(wait / frequency, phases)
         figures[name] = worst._replace(value=None) if np.isinf(wait).any() else worst
     dies = parts is not None and figures["dc_share"].value is None  # as a load's does beside a bolted fault
-    if missing := "" if dies else _missing_zeros(signal.name, figures, frequency, cycles[-1] / frequency):
+    faded = float(cycles[highest >= _FADED * peaks.max()][-1])
+    faded = faded if faded < cycles[-1] - 1 else math.inf
+    if (
+        missing := ""
+        if dies
+        else _missing_zeros(signal.name, figures, times, cycles[-1] / frequency, faded / frequency)
+    ):
         warnings.insert(0, missing)
     discharge = float(spikes.max()) if spikes.max() > 1.02 * peaks.max() else None
+    rising = _rising(early, skipped) if discharge else 0.0
+    outrush = rising if rising > peaks.max() else None
     if discharge:
         warnings.append(
             f"{signal.name} reaches {amount(discharge, signal.unit, 3)} or more in its first instants, as capacitance "
@@ -190,16 +202,31 @@ def measure(signal: Signal, early: Family, late: Family, times: Times, decaying:
         early = late._replace(runs=late.runs[:, : math.ceil(min(cleared + 2, _MOST_SHOWN)) * late.per_cycle + 1])
         parts = split(early, 0, early.cycles[-1], decaying, _FLOORS[0])
     ordered = {name: figures[name] for name in FIGURES}
-    return Stresses(signal, ordered, peak_time, discharge, bool(missing), tuple(warnings), early, parts, peaks)
+    return Stresses(signal, ordered, peak_time, discharge, bool(missing), tuple(warnings), early, parts, peaks, outrush)
 
 
-def _missing_zeros(name: str, figures: dict[str, Worst], frequency: float, followed: float) -> str:
+def _rising(family: Family, samples: int) -> float:
+    """The most that the current rises to in these first samples. With no inductance it jumps, and then falls."""
+    sizes = np.abs(family.spread(family.runs[:, 1:samples]))
+    return float(sizes[:, 1:].max(initial=0, where=np.diff(sizes, axis=1) > 0))
+
+
+def _missing_zeros(name: str, figures: dict[str, Worst], times: Times, followed: float, faded: float) -> str:
+    """The current was `followed` for so many seconds from the inception, and had `faded` after so many."""
     first, following = figures["first_zero"], figures["zero_after_parting"]
-    late = [one for one in (first, following) if one.value is None or one.value * frequency > LATE]
+    lasts = faded - times.parting
+    if lasts * times.frequency <= LATE:
+        return ""
+    late = [one for one in (first, following) if one.value is None or one.value * times.frequency > LATE]
     if not late:
         return ""
     worst = late[-1]
     where = f"phase {worst.phase}" + ("" if worst.angle is None else f", after an inception at {worst.angle:g}°,")
+    if worst is following and lasts < (worst.value or math.inf):
+        return (
+            f"{name} misses current zeros as it dies away: {where} meets none after parting, but "
+            f"{fixed(1e3 * lasts, 1)} ms later the current is under {limit(_FADED)} of its peak."
+        )
     if worst.value is None:
         return f"{name} misses current zeros: {where} meets none in the {amount(followed, 's', 3)} that were simulated."
     wait = f"{fixed(1e3 * worst.value, 1)} ms"

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from faultwave.errors import CaseError, FaultwaveError, listing, suggest
-from faultwave.model.events import Event, FaultData
+from faultwave.model.events import Event, FaultData, Place
 from faultwave.model.neighbourhood import buses_by_distance
 from faultwave.model.stages import SIMULTANEOUS, reference_wave
 from faultwave.model.system import System
@@ -76,6 +76,19 @@ def subject_of(system: System, name: str | None, standard: str) -> Subject:
     return Subject(turned, fault, start, plain, stages[-2], stages[-1], tuple(notes), tuple(warnings))
 
 
+def _distances(system: System, fault: FaultData) -> dict[str, float]:
+    """Each bus's count of branches from the fault. A faulted line counts by the share of it that lies between."""
+    place = fault.place
+    starts = [(system.bus_near(place), 0.0)]
+    if place.branch and place.at is not None:
+        starts = list(zip(system.terminals[place.branch], (place.at, 1 - place.at), strict=True))
+    counts = [
+        (buses_by_distance(replace(system, faults=(fault._replace(place=Place(bus)),), opens=())), share)
+        for bus, share in starts
+    ]
+    return {bus: min(count[bus] + share for count, share in counts) for bus in system.buses}
+
+
 def branch_signal(subject: Subject, name: str) -> str:
     """The current that "I(L@A)", "L@A" or "L" names. Of an element's ends, the last takes that nearest the fault."""
     system = subject.system
@@ -92,7 +105,7 @@ def branch_signal(subject: Subject, name: str) -> str:
         bare = name.removeprefix("I(").removesuffix(")") if name.startswith("I(") else name
         raise FaultwaveError(f'branch: there is no element or current "{name}". {suggest(bare, known)}')
     ends = system.branches[name].currents()
-    distance = buses_by_distance(system.retimed({subject.fault.name: (0.0, None)}))
+    distance = _distances(system, subject.fault)
     nearest = [signal for bus, signal in ends.items() if distance[bus] == min(distance[end] for end in ends)]
     if len(nearest) > 1:
         choices = listing((f'"{signal[2:-1]}"' for signal in nearest), joint="or")

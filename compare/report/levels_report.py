@@ -159,6 +159,8 @@ def _pages(findings: LevelFindings, look: Look) -> Iterator[Block]:
     whence = "from the case's own prefault voltages and loads, with no voltage factor"
     if findings.standard:
         whence = f"by {in_words(findings.standard)} as pandapower describes it"
+    if any(value.current == "ip" for row in findings.rows for value in row.values):
+        whence += ", but for its peaks, ip"
     yield Paragraph(
         f"faultwave {__version__} applied each fault alone to the healthy network of {size}, and solved it by "
         f"symmetrical components. The currents are the initial symmetrical RMS ones, {whence}. "

@@ -27,6 +27,7 @@ from faultwave.model.elements import LineData, SeriesCapacitorData, SourceData, 
 from faultwave.model.nameplates import MAXIMUM, SourcePlate
 from faultwave.model.no_load import at_rest, without_shifters
 from faultwave.model.system import System
+from faultwave.text.display import amount
 
 # What `Method.network` can leave as the case has it.
 CORRECTIONS = ("grids", "transformers", "generators", "temperature", "motors", "taps")
@@ -223,6 +224,14 @@ class Method:
             yield listing(capacitors, 3), f"series capacitors are not covered by IEC 60909's method here. {cure}"
         if not any(self.kinds[kind] for kind in ("grid", "generator", "uncorrected")):
             yield "sources", 'IEC 60909\'s method needs a source whose kind is "grid" or "generator". Add one.'
+        for source in self.kinds["grid"]:
+            plate = self.plates.sources[source.name]
+            # An impedance that is given as such has the maximum's c in it. Levels that are equal may be rounded.
+            least = abs(source.z1) / (1 if plate.by_level[0] else 1.1)
+            if plate.min_z1 and abs(plate.min_z1) < 0.995 * least:
+                low, high = (amount(system.buses[source.bus] ** 2 / abs(z), "VA", 3) for z in (plate.min_z1, least))
+                advice = "Lower min_short_circuit_power or min_short_circuit_current, or exchange the two levels."
+                yield source.key, f"its least fault level, {low}, is above its greatest, {high}. {advice}"
         if self.maximum:
             return
         for source in self.kinds["grid"]:
@@ -249,6 +258,9 @@ class Method:
         notes = {
             "kind: taken as a grid, whose impedance has no correction, for {}.": guessed["grid"],
             "kind: taken as a generator, since it has a rating, for {}.": guessed["generator"],
+            f"rating: taken as base_power, {amount(system.base_power, 'VA', 3)}, for {{}}. KG and κ depend on it.": [
+                one.name for one in self.kinds["generator"] if sources[one.name].rating_assumed and one.z1
+            ],
             f"rated_power_factor: taken as {_POWER_FACTOR} for {{}}.": [
                 one.name for one in self.kinds["generator"] if sources[one.name].power_factor is None
             ],

@@ -37,6 +37,7 @@ class SourcePlate(NamedTuple):
     regulation: float = 0.0  # pG
     unit_transformer: str = ""
     converter_current: float | None = None  # as a multiple of the rated one
+    rating_assumed: bool = False
 
 
 class TransformerPlate(NamedTuple):

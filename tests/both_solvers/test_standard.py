@@ -11,6 +11,8 @@ import compare
 import faultwave
 import phasor
 from faultwave import FaultwaveError
+from faultwave.case.case import system_of
+from faultwave.model.iec60909 import Method
 
 MAX, MIN, ROOT3 = "iec60909-max", "iec60909-min", math.sqrt(3)
 GRID = {"bus": "Q", "short_circuit_power": "470 MVA", "r_over_x": 0.13, "min_short_circuit_power": "310 MVA"}
@@ -157,6 +159,57 @@ def test_a_table_is_judged_by_the_standard_or_gets_it_as_a_hint(cli):
     check = compare.check_levels(CASE, "theirs.csv")
     assert [slip.hints for slip in check.slips] == [(MIN,)]
     assert check.walk.standard == MIN
+
+
+def judged_at_b(folder, currents, standard, **options):
+    numbers = (f"{amperes / 1e3:.4f}" for amperes in currents.values())
+    (folder / "t.csv").write_text(f"Bus,{','.join(currents)}\nB,{','.join(numbers)}")
+    check = compare.check_levels(CASE, folder / "t.csv", standard=standard, **options)
+    return check, {value.column: value.current for row in check.rows for value in row.values}
+
+
+@pytest.mark.parametrize(("standard", "word"), [(MIN, "min"), (MAX, "max")])
+def test_the_standard_chooses_between_minima_and_maxima(tmp_path, standard, word):
+    (least, low), (most, high) = ik_and_ip(False), ik_and_ip(True)
+    columns = {"Ik3 max kA": most, "Ik3 min kA": least, "ip min kA": low, "ip max kA": high}
+    other = "max" if standard == MIN else "min"
+    check, used = judged_at_b(tmp_path, columns | {f"Ik1 {other} kA": 1}, standard)
+    assert (check.verdict, check.warnings) == ("pass", ())
+    assert used == {f"Ik3 {word} kA": "phase", f"ip {word} kA": "ip"}
+    check, _ = judged_at_b(tmp_path, {f"Ik3 {other} kA": columns[f"Ik3 {other} kA"]}, standard)
+    assert check.verdict == "fail"
+    assert f"has no {word}imum. To judge what it has, give --standard iec60909-{other}" in check.warnings[0]
+
+
+def test_a_standard_judges_a_tables_peaks(tmp_path):
+    ik, ip = ik_and_ip(True)
+    columns = {"Ik3 kA": ik, "Peak (kA)": 2 * ip, "Rated peak kA": 5, "kappa": 1500, "Peak load A": 7}
+    check, used = judged_at_b(tmp_path, columns, MAX)
+    assert used == {"Ik3 kA": "phase", "Peak (kA)": "ip"}
+    assert (check.verdict, check.rows[0].values[0].solved) == ("fail", pytest.approx(ip / 1e3))
+    assert judged_at_b(tmp_path, columns, None)[1] == {"Ik3 kA": "phase"}
+    assert "ip kA" not in judged_at_b(tmp_path, {"Ik3 kA": ik, "Ik2 kA": ik * ROOT3 / 2, "ip kA": ip}, MAX)[1]
+    check, used = judged_at_b(tmp_path, {"Stoss": ip}, MAX, columns={"Stoss": "abc peak kA"})
+    assert (check.verdict, used) == ("pass", {"Stoss": "ip"})
+
+
+def test_a_generators_rating_is_noted_if_it_is_assumed():
+    def notes(**keys):
+        case = CASE.edit(sources={"G": {"bus": "Q", "z1": "j2 ohm", "kind": "generator"} | keys})
+        return " ".join(Method(system_of(case), MAX).assumptions())
+
+    assert "rating: taken as base_power, 100 MVA, for G." in notes()
+    assert "base_power" not in notes(rating="30 MVA")
+
+
+@pytest.mark.parametrize("standard", [MIN, MAX])
+def test_the_least_fault_level_may_equal_the_greatest_but_not_exceed_it(standard):
+    def method(level):
+        return Method(system_of(CASE.edit(sources={"Grid": {"min_short_circuit_power": level}})), standard)
+
+    assert method("470 MVA").standard == standard
+    with pytest.raises(FaultwaveError, match="least fault level, 480 MVA, is above its greatest, 470 MVA"):
+        method("480 MVA")
 
 
 def test_the_keys_change_no_physical_result():

@@ -153,6 +153,8 @@ def test_a_fault_of_the_scenarios_may_be_the_primary():
         ("ratio", "800/0", "1200/5"),
         ("burden", "0.1 pu", "not in ohms"),
         ("burden", "1-j2 ohm", "negative"),
+        ("burden", "15 VA @ -36", "negative"),
+        ("burden", "15 W", "Use ohm or VA"),
         ("saturation_voltage", "0 V", "above 0"),
         ("slope", 0.5, "out of range"),
         ("remanence", 60, "out of range"),
@@ -165,5 +167,6 @@ def test_bad_keys_are_named(key, value, words):
 
 
 def test_a_burden_may_be_in_voltamperes_or_henries():
-    burdens = [system_of(one_loop(burden=text)).current_transformers[0].burden for text in ("15 VA", "1 ohm + 2 mH")]
-    assert burdens == pytest.approx([0.6, 1 + 2e-3j * OMEGA])
+    texts = ("15 VA", "1 ohm + 2 mH", "15 VA @ 36.8699", "12+j9 VA")
+    burdens = [system_of(one_loop(burden=text)).current_transformers[0].burden for text in texts]
+    assert burdens == pytest.approx([0.6, 1 + 2e-3j * OMEGA, 0.48 + 0.36j, 0.48 + 0.36j])

@@ -95,8 +95,11 @@ class Candidates:
             if other:
                 why = f"the table fits {in_words(other)} (if that is meant, give --standard {other})"
             with suppress(CaseError):  # the method does not cover this case, or lacks its data
-                expected = self._expected(probes=[probe._replace(standard=other) for probe in self.probes])
-                yield Candidate((other or PHYSICAL,), why, expected, _MODEL)
+                solved = solve_levels(self.case, [probe._replace(standard=other) for probe in self.probes])
+                if not other:  # phasors have no peak, so it keeps its proportion to the current
+                    with np.errstate(all="ignore"):
+                        solved = solved._replace(peaks=self.solved.peaks / self.solved.sizes[:, 0] * solved.sizes[:, 0])
+                yield Candidate((other or PHYSICAL,), why, self.figures.of(solved), _MODEL)
 
     def _other_currents(self) -> Iterator[Candidate]:
         figures, sizes = self.figures, self.solved.sizes[self.figures.row]

@@ -23,12 +23,13 @@ from faultwave.importers.levels.columns import Column
 from faultwave.importers.levels.table import LevelTable, Unmatched
 from faultwave.importers.levels.words import FAMILIES, FAULT_NAMES
 from faultwave.model.iec60909 import Method
-from faultwave.model.nameplates import MINIMUM, STANDARDS, in_words
+from faultwave.model.nameplates import MAXIMUM, MINIMUM, STANDARDS, in_words
 from faultwave.model.system import System
 from faultwave.text.display import amount, count, limit, percent
 from phasor.sweeps.places import placed_fault
 
-CURRENTS = {"": "phase", "a": "Ia", "b": "Ib", "c": "Ic", "g": "3 I0", "0": "I0", "1": "I1", "2": "I2"}
+CURRENTS = {"": "phase", "a": "Ia", "b": "Ib", "c": "Ic", "g": "3 I0", "0": "I0", "1": "I1", "2": "I2", "p": "ip"}
+_IN_WORDS = {"": "the largest phase current", "g": "the current to earth, 3 I0", "p": "the peak, ip"}
 _ROLES = {
     "bus": "the bus",
     "number": "the bus's number",
@@ -45,7 +46,7 @@ class Value(NamedTuple):
     """One number of the table beside the solved one, both in `unit`."""
 
     column: str
-    current: str  # "phase" for the largest phase current; or Ia, Ib, Ic, 3 I0, I0, I1 or I2
+    current: str  # "phase" for the largest phase current; or Ia, Ib, Ic, 3 I0, I0, I1, I2 or ip
     text: str
     table: float
     solved: float
@@ -247,7 +248,7 @@ def _columns(table: LevelTable, rows: Sequence[Matched], figures: Figures) -> It
     for column in table.columns:
         if column.role == "level" and column in read:
             faults, units = read[column]
-            current = {"": "the largest phase current", "g": "the current to earth, 3 I0"}.get(column.part)
+            current = _IN_WORDS.get(column.part)
             named = listing((FAULT_NAMES.get(fault, fault) for fault in faults), 4, "or")
             meaning = f"{named} fault: {current or CURRENTS[column.part]}, in {listing(units, joint='or')}"
             yield ReadColumn(column.heading, True, meaning)
@@ -266,6 +267,11 @@ def _conventions(rows: Sequence[Matched], solved: Solved, figures: Figures) -> I
         yield f"At {buses} the table does not say which phases are faulted, so those that draw {drawn} are taken."
     if any(row.entry.fault in FAMILIES and 0 < len(row.probe.kinds) < len(FAMILIES[row.entry.fault]) for row in rows):
         yield "At a bus with fewer than three phases, each fault is on the phases that it has."
+    for heading in dict.fromkeys(one.column.heading for one in figures.all if one.column.part == "p"):
+        yield (
+            f'"{heading}" is compared with ip by method C. In a mesh another method gives another peak; to leave it '
+            f"out, give --column '{heading}=ignore'."
+        )
     if any(unit.endswith("VA") for unit in set(figures.units)):
         yield "A fault level in volt-amperes is √3 × the nominal voltage × the current, for every kind of fault."
     if "pu" in set(figures.units) and not figures.system.per_unit:
@@ -281,7 +287,12 @@ def _doubts(figures: Figures, standard: str) -> Iterator[str]:
         why = "as the case has no voltages" if unit == "pu" else "by the numbers' size"
         yield f"no unit is stated for {headings}, so {unit} is taken, {why}. To state one, give --unit."
     for column in dict.fromkeys(figure.column for figure in figures.all):
-        if column.later or (column.minimum and standard != MINIMUM):
-            what = "a breaking or steady current" if column.later else "a minimum"
+        if column.later or column.opposes(standard):
+            what = "a breaking or steady current" if column.later else "a minimum" if column.minimum else "a maximum"
             whose = f"by {in_words(standard)}" if standard else "of the case as it stands"
-            yield f'"{column.heading}" is {what}, but is compared with the initial current {whose}.'
+            current = "peak" if column.part == "p" else "initial current"
+            text = f'"{column.heading}" is {what}, but is compared with the {current} {whose}.'
+            if standard and not column.later and column.rank >= 0:
+                wanted, other = ("minimum", MAXIMUM) if standard == MINIMUM else ("maximum", MINIMUM)
+                text += f" The table has no {wanted}. To judge what it has, give --standard {other}."
+            yield text

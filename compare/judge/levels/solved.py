@@ -16,8 +16,8 @@ from faultwave.case.case import system_of
 from faultwave.model.events import Place
 from faultwave.model.system import System
 
-# What a column may hold: the largest phase current, a phase's, the earth's (3 I0), or a sequence's.
-PARTS = ("", "a", "b", "c", "g", "0", "1", "2")
+# What a column may hold: the largest phase current, a phase's, the earth's (3 I0), a sequence's, or ip.
+PARTS = ("", "a", "b", "c", "g", "0", "1", "2", "p")
 _TURN = np.exp(2j * np.pi / 3)
 _WEIGHTS = np.array([*np.eye(3), np.ones(3), *(np.array([1, _TURN**k, _TURN ** (2 * k)]) / 3 for k in range(3))])
 
@@ -38,6 +38,7 @@ class Solved(NamedTuple):
     currents: Array  # (probes, 3), complex, per unit; NaN where the place has none of the kinds
     kinds: list[str]
     spread: Array  # how far a probe's kinds differ, as a share of the largest
+    peaks: Array  # ip, per unit; NaN with no standard
 
     @property
     def sizes(self) -> Array:
@@ -45,7 +46,7 @@ class Solved(NamedTuple):
         unlimited = np.isinf(self.currents)
         sizes = np.abs(np.where(unlimited, 0, self.currents) @ _WEIGHTS.T)
         sizes[unlimited @ (_WEIGHTS.T != 0)] = np.inf
-        sizes = np.column_stack([sizes[:, :3].max(axis=1), sizes])
+        sizes = np.column_stack([sizes[:, :3].max(axis=1), sizes, self.peaks])
         sizes[sizes < 1e-10 * np.minimum(sizes[:, :1], 1e6)] = 0
         return sizes
 
@@ -60,6 +61,7 @@ def solve_levels(case: Case, probes: Sequence[Probe], system: System | None = No
         if probe.kinds:
             groups.setdefault((probe.zf, probe.along and probe.along[0], probe.standard), []).append(k)
     found = np.full((len(probes), 3, 3), np.nan, complex)
+    peaks, network = np.full((len(probes), 3), np.nan), system_of(case)
     for (zf, line, standard), members in groups.items():
         chosen = [probes[k] for k in members]
         kinds = list(dict.fromkeys(kind for probe in chosen for kind in probe.kinds))
@@ -76,17 +78,22 @@ def solve_levels(case: Case, probes: Sequence[Probe], system: System | None = No
             for place, probe in zip(places, chosen, strict=True)
         ]
         found[members] = np.vstack([sweep.currents, np.full(3, np.nan)])[np.array(rows)]
-    return _chosen(found, probes)
+        if standard:
+            volts = np.array([[network.buses[probe.bus]] for probe in chosen])
+            base = 1.0 if network.per_unit else network.base_power / np.sqrt(3) / volts
+            peaks[members] = np.append(sweep.columns["ip"], np.nan)[np.array(rows)] / base
+    return _chosen(found, peaks, probes)
 
 
-def _chosen(found: Array, probes: Sequence[Probe]) -> Solved:
+def _chosen(found: Array, peaks: Array, probes: Sequence[Probe]) -> Solved:
     """From (probes, kinds, 3). Where the kinds draw the same, the first is taken."""
     least, by_earth = (np.array([[getattr(probe, name)] for probe in probes]) for name in ("least", "by_earth"))
     drawn = np.minimum(np.where(by_earth, np.abs(found.sum(axis=2)), np.abs(found).max(axis=2)), 1e30)
     high, low = np.fmax.reduce(drawn, axis=1), np.fmin.reduce(drawn, axis=1)
     best = np.where(least, drawn <= low[:, None] * (1 + 1e-7), drawn >= high[:, None] * (1 - 1e-7)).argmax(axis=1)
     kinds = [probe.kinds[k] if probe.kinds else "" for probe, k in zip(probes, best.tolist(), strict=True)]
-    return Solved(found[np.arange(len(probes)), best], kinds, (high - low) / np.fmax(high, 1e-9))
+    taken = np.arange(len(probes)), best
+    return Solved(found[taken], kinds, (high - low) / np.fmax(high, 1e-9), peaks[taken])
 
 
 def phases_at(case: Case, probe: Probe) -> str:

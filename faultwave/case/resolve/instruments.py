@@ -15,6 +15,7 @@ from faultwave.model.system import System
 from faultwave.text import quantities as q
 
 _OHMS = q.Kind("a resistance", ("ohm",), ("ohm",))
+_BURDEN = q.Kind("a burden", ("ohm", "VA"), ("ohm", "VA"))
 
 
 def scenario_currents(case: Contents) -> set[str]:
@@ -76,13 +77,16 @@ def _rating(entry: Entry) -> tuple[float, float]:
 
 def _burden(entry: Entry, rated_current: float) -> complex:
     written = str(entry.values["burden"]).strip()
-    if written.upper().endswith("VA"):
-        entry.assume("burden", f"{written} is taken as a resistance at {rated_current:g} A.")
-        return entry.real("burden", q.RATING, 0.0, zero=True) / rated_current**2
-    if (quantity := entry.quantity("burden", q.IMPEDANCE)) is None:
+    # Only an impedance's reader knows henries, but its advice would be per unit, which a burden cannot be in.
+    impedance = re.search(r"(?i)\d\s*[a-zμµ]?(h|henr[a-z]+|f)\b|/|%|pu", written)
+    if (quantity := entry.quantity("burden", q.IMPEDANCE if impedance else _BURDEN)) is None:
         return 0j
     burden = complex(quantity.value)
-    if burden and (quantity.unit != "ohm" or quantity.per_metre):
+    if quantity.unit == "VA":
+        burden /= rated_current**2
+        taken = "an impedance" if burden.imag else "a resistance"
+        entry.assume("burden", f"{written} is taken as {taken} at {rated_current:g} A.")
+    if burden and (quantity.unit not in _BURDEN.units or quantity.per_metre):
         entry.refuse("burden", f'"{written}" is not in ohms. Give the secondary ohms, such as "2+j0.5 ohm".')
     elif min(burden.real, burden.imag) < -1e-12 * abs(burden):
         entry.refuse("burden", f'"{written}" has a negative part. Give a resistance and an inductive reactance.')

@@ -84,6 +84,7 @@ def _source(entry: Entry, source: SourceData, system: System) -> SourcePlate:
         regulation=entry.number("voltage_regulation", 0, -0.5, 0.5),
         unit_transformer=unit,
         converter_current=entry.number("converter_current", 1, 0, 100) if "converter_current" in entry else None,
+        rating_assumed="rating" not in entry,
     )
 
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 from faultwave.errors import FaultwaveError
 from faultwave.importers.levels.words import UNITS, family_of, fault_named, faults_in, has, units_in, words_of
+from faultwave.model.nameplates import MINIMUM
 
 _BUS = "bus|buses|busbar|bar|node|terminal|station|substation|location|knoten|sammelschiene|barra|nudo|noeud"
 _NAME = f"{_BUS}|name|busname|nodename|id|busid|nodeid|label|point|place|equipment"
@@ -15,10 +17,11 @@ _NUMBER = "no|nr|num|number|busnum|busno|index|idx"
 _BUS_HEADING = re.compile(rf"(?:(?:{_NAME}|{_NUMBER}|fault|faulted|at|to|of|and|x|loc) ?)+")
 _SYMBOL = "ik|ikss|isc|icc|if|ifault|sk|skss|ssc|scc|sc|mvasc|scmva|faults?|short circuit"
 _CURRENT = f"{_SYMBOL}|i|currents?|levels?|mag|magnitude|sym|symm|symmetrical|rms|value|imax|imin"
+_PEAK = "ip|peak|ipeak|crest"
 _NOT_LEVELS = (
     ("an X/R ratio", "xr|x r|r x|x over r|ratio"),
     ("an angle", "ang|angle|an|deg|degrees?|phi|phii|arg|rad"),
-    ("a peak", "ip|peak|ipeak|crest|make|making|kappa"),
+    ("a peak", f"{_PEAK}|make|making|kappa"),
     ("an asymmetrical or DC current", r"asym\w*|iasym|ibasym|dc|idc"),
     ("a thermal current", "ith|thermal"),
     ("a real or imaginary part", "real|imag|imaginary|re|im"),
@@ -50,11 +53,20 @@ class Column:
     role: str = ""
     why: str = ""
     fault: str = ""  # a family or a kind
-    part: str = ""  # a, b, c; g for 3 I0; 0, 1, 2 for a sequence; nothing for the largest phase current
+    part: str = ""  # a, b, c; g for 3 I0; 0, 1, 2 for a sequence; p for ip; nothing for the largest phase current
     unit: str = ""
     minimum: bool = False
     later: bool = False  # a breaking or steady current
     rank: int = 0  # among columns that give the same thing, the lowest is used
+    maximum: bool = False
+
+    def opposes(self, standard: str) -> bool:
+        """Whether it is a maximum where the minimum is wanted, or else a minimum."""
+        return self.maximum if standard == MINIMUM else self.minimum
+
+    def unfitness(self, standard: str) -> int:
+        """One that says neither is taken for a maximum, but serves for a minimum before one that says so."""
+        return 2 if self.opposes(standard) else int(standard == MINIMUM and not self.minimum)
 
     def unused(self, why: str) -> Column:
         return Column(self.heading, why=why)
@@ -121,15 +133,28 @@ def _level(heading: str, words: str, others: Sequence[str]) -> Column:
     named = bool(faults or part) or has(_SYMBOL, words)
     power = bool(units) and UNITS[units[0]][0] != "A"
     rank = 16 * (not named) + 8 * minimum + 4 * later + 2 * power + (not initial)
-    return Column(heading, "level", "", "".join(faults), part, "".join(units[:1]), minimum, later, rank)
+    maximum = has("max|maximum|imax|kmax", words) and not minimum
+    return Column(heading, "level", "", "".join(faults), part, "".join(units[:1]), minimum, later, rank, maximum)
 
 
-def read_heading(heading: str, others: Sequence[str]) -> Column:
-    """`others` are the words of every heading in the table."""
+def _peak(heading: str, words: str, others: Sequence[str]) -> Column | None:
+    """The column as ip, if it is the first peak of the largest phase current."""
+    plain = re.sub(
+        rf"\b(?:{_PEAK})\b", "ik", re.sub(r"\b(?:asym\w*|make|making) | (?:asym\w*|make|making)\b", "", words)
+    )
+    if not has(_PEAK, words) or any(has(pattern, plain) for _, pattern in _NOT_LEVELS):
+        return None
+    column = _level(heading, plain, others)
+    usable = column.role and not (column.part or column.later or column.unit.endswith("VA"))
+    return replace(column, part="p") if usable else None
+
+
+def read_heading(heading: str, others: Sequence[str], standard: str = "") -> Column:
+    """`others` are the words of every heading in the table. Only a `standard` has a peak to judge one by."""
     words = words_of(heading)
     if not words:
         return Column(heading, why="it has no heading")
-    if column := _bookkeeping(heading, words):
+    if column := _bookkeeping(heading, words) or (_peak(heading, words, others) if standard else None):
         return column
     for why, pattern in _NOT_LEVELS:
         if has(pattern, words):
@@ -144,18 +169,18 @@ def as_stated(column: Column, meaning: str) -> Column:
         return Column(column.heading, words, rank=-1)
     if words == "ignore":
         return column.unused("as asked")
-    said = _level(column.heading, words, ["ia", "ib", "ic"])
+    said = _peak(column.heading, words, ()) or _level(column.heading, words, ["ia", "ib", "ic"])
     if said.role != "level" and words != "phase":
         raise FaultwaveError(
             f'"{meaning}" does not say what the column "{column.heading}" holds. Write bus, fault or ignore; or any of '
-            'a fault, a unit and a current (phase, earth, Ia, Ib or Ic), as in "ag kA" or "LLG earth".'
+            'a fault, a unit and a current (phase, earth, Ia, Ib, Ic or peak), as in "ag kA" or "LLG earth".'
         )
     part = "" if has("phase", faults_in(words)[1]) and not said.part else said.part or column.part
     fault, unit = said.fault or column.fault, said.unit or column.unit
-    return Column(column.heading, "level", fault=fault, part=part, unit=unit, minimum=column.minimum, rank=-1)
+    return replace(column, role="level", why="", fault=fault, part=part, unit=unit, later=False, rank=-1)
 
 
-def settled(columns: list[Column], body: Sequence[Sequence[str]]) -> list[Column]:
+def settled(columns: list[Column], body: Sequence[Sequence[str]], standard: str = "") -> list[Column]:
     """With one column for each job, chosen by the headings and by what stands below them."""
     columns = list(columns)
 
@@ -168,8 +193,11 @@ def settled(columns: list[Column], body: Sequence[Sequence[str]]) -> list[Column
     for k, column in enumerate(columns):
         if column.role and not cells(k):
             columns[k] = column.unused("it is empty")
+        elif column.part == "p" and not standard:
+            columns[k] = column.unused("a peak")
         elif column.role in ("fault", "phase") and not any(map(fault_named, cells(k)[:200])):
-            numbers = column.role == "fault" and has("faults?", words_of(column.heading)) and not having("level")
+            numbers = column.role == "fault" and has("faults?", words_of(column.heading))
+            numbers = numbers and all(columns[other].part == "p" for other in having("level"))
             columns[k] = Column(column.heading, "level") if numbers else column.unused("it names no fault")
         elif column.role == "level" and not any(re.search(r"\d|^inf|∞", cell) for cell in cells(k)):
             columns[k] = column.unused("it holds no numbers")
@@ -187,24 +215,42 @@ def settled(columns: list[Column], body: Sequence[Sequence[str]]) -> list[Column
             columns[k] = columns[k].unused(f'"{columns[having(role)[0]].heading}" is used')
 
     best: dict[tuple[str, str], Column] = {}
-    for k in having("level"):
+    for k in (k for k in having("level") if columns[k].part == "p" and not columns[k].fault):
+        columns[k] = replace(columns[k], fault=_fault_of_peak(columns, k))
+    for k in sorted(having("level"), key=lambda k: (columns[k].rank // 16, columns[k].unfitness(standard))):
         column = columns[k]
         # A fault with no name is taken for three-phase, unless each row names its own.
         fault = column.fault or ("" if having("fault") else "lllg")
-        rivals = [one for (other, _), one in best.items() if other == fault]
-        first = best.get((fault, column.part)) or next((one for one in rivals if _outranks(one, column)), None)
+        rivals = [
+            one for (other, _), one in best.items() if other == fault and (one.part == "p") == (column.part == "p")
+        ]
+        outranking = (one for one in rivals if _outranks(one, column, standard))
+        first = best.get((fault, column.part)) or next(outranking, None)
         nameless = by_heading and not column.fault and not having("fault") and column.rank >= 0
         if nameless and (column.rank >= 16 or column.part or any(family_of(one) == "lll" for one, _ in best)):
             columns[k] = column.unused("it names no fault")
         elif first is not None:
-            what = "a minimum" if column.minimum else "a later current" if column.later else "the same fault"
+            what = "a later current" if column.later else "the same fault"
+            if column.unfitness(standard) > first.unfitness(standard):
+                what = "a minimum" if column.minimum else "a maximum" if column.maximum else "no minimum"
             columns[k] = column.unused(f'{what}, beside "{first.heading}"')
         else:
             best[fault, column.part] = column
     return columns
 
 
-def _outranks(first: Column, column: Column) -> bool:
-    """Whether another current of the same fault makes this one a minimum, a later value or a mere repeat in MVA."""
+def _fault_of_peak(columns: Sequence[Column], k: int) -> str:
+    """The table's only fault, or the one that this peak follows, as in "Ik3, ip, Ik1, ip". After "Ik3, Ik1", none."""
+    faults = {one.fault for one in columns if one.role == "level" and one.part != "p"}
+    before = (one for one in columns[: k + 1] if one.role == "level")
+    runs = [list(run) for _, run in groupby(before, lambda one: one.part == "p")]
+    if len(faults) > 1 and runs[0][0].part != "p":
+        faults = {one.fault for one in runs[-2]}
+    return faults.pop() if len(faults) == 1 else ""
+
+
+def _outranks(first: Column, column: Column, standard: str) -> bool:
+    """Whether another current of the same fault makes this the wrong extreme, a later value or a repeat in MVA."""
     power = column.unit.endswith("VA") and not first.unit.endswith("VA")
-    return column.rank >= 0 and (power or column.minimum > first.minimum or column.later > first.later)
+    unfit = column.unfitness(standard) > first.unfitness(standard)
+    return column.rank >= 0 and (power or unfit or column.later > first.later)

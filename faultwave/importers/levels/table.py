@@ -16,6 +16,7 @@ from faultwave.importers.levels.layout import Block, blocks_of, is_number
 from faultwave.importers.levels.numbers import decimal_marks, read_column, read_number, thousands_mark
 from faultwave.importers.levels.words import FAMILIES, fault_named, faults_in, has, unit_named, units_in, words_of
 from faultwave.importers.sheets import read_sheets
+from faultwave.model.nameplates import in_words
 from faultwave.text.delimited import BLANKS
 from faultwave.text.display import shortened
 from faultwave.text.files import PathLike
@@ -83,6 +84,7 @@ class Stated(NamedTuple):
     fault: str
     unit: str
     columns: Mapping[str, str]
+    standard: str = ""
 
 
 def read_level_table(path: PathLike, stated: Stated) -> LevelTable:
@@ -104,10 +106,26 @@ def read_level_table(path: PathLike, stated: Stated) -> LevelTable:
     for name in stated.columns:
         if headings and not any(_same_heading(name, heading) for heading in headings):
             raise FaultwaveError(f'{path}: has no column "{name}". {suggest(name, filter(None, headings), 12)}')
+    if stated.standard:
+        _drop_other_extreme(table, stated.standard)
     table.columns = list(dict.fromkeys(table.columns))
     if not table.entries:
         raise FaultwaveError(f"{path}: {_why_empty(table)}")
     return table
+
+
+def _drop_other_extreme(table: LevelTable, standard: str) -> None:
+    """Maxima are not judged by the minimum, nor minima by the maximum, unless the table has nothing else."""
+    used = {figure.column for entry in table.entries for figure in entry.figures}
+    other = {column for column in used if column.opposes(standard) and column.rank >= 0}
+    if not other or all(column.part == "p" for column in used - other):
+        return
+    kept = (one._replace(figures=tuple(f for f in one.figures if f.column not in other)) for one in table.entries)
+    table.entries = [entry for entry in kept if entry.figures]
+    for k, column in enumerate(table.columns):
+        if column in other:
+            what = "a minimum" if column.minimum else "a maximum"
+            table.columns[k] = column.unused(f"{what}, and the table is judged by {in_words(standard)}")
 
 
 def _why_empty(table: LevelTable) -> str:
@@ -148,12 +166,12 @@ class _Reader:
         width = max([len(block.headings), *(len(cells) for _, cells in self.body[:1] if not block.headings)])
         headings = [*block.headings, *[""] * width][:width]
         words = [words_of(heading) for heading in headings]
-        columns = [read_heading(heading, words) for heading in headings]
+        columns = [read_heading(heading, words, stated.standard) for heading in headings]
         for name, meaning in stated.columns.items():
             for k, heading in enumerate(headings):
                 if _same_heading(name, heading) or name == f"#{k + 1}":
                     columns[k] = as_stated(replace(columns[k], heading=heading or name), meaning)
-        self.columns = settled(columns, [cells for _, cells in self.body])
+        self.columns = settled(columns, [cells for _, cells in self.body], stated.standard)
 
     def having(self, *roles: str) -> list[int]:
         found = [k for role in roles for k, column in enumerate(self.columns) if column.role == role]
@@ -213,6 +231,8 @@ class _Reader:
             note = f'The fault of "{column.heading}" is taken from "{shortened(section[1], 80)}".'
             self.table.notes += [] if note in self.table.notes else [note]
             return section[0]
+        if column.part == "p" and (levels := [one for one in given if one.column.part != "p"]):
+            return self.fault_of(levels[0].column, in_row, section, levels)
         live = {one.column.part for one in given if one.value > 0.01 * max(other.value for other in given)}
         shown = len(live & {*"abc"}) if {*"abc"} <= {other.part for other in self.columns} else 0
         if shown:

@@ -10,9 +10,12 @@ import pytest
 import compare
 import emt
 import faultwave
+from compare.breaker import findings
 from compare.breaker.family import Family
 from compare.breaker.parts import split
+from compare.breaker.subject import branch_signal, subject_of
 from faultwave import Case, FaultwaveError
+from faultwave.case.case import system_of
 
 OMEGA, EMF = 100 * math.pi, 21e3 / math.sqrt(3)
 ONE, UNLIKE = [0.13 + 1.9j], [0.03 + 2.3j, 0.9 + 1.7j, 0.4 + 5.2j]
@@ -88,9 +91,11 @@ def test_the_parts_of_a_made_up_machine_at_half_a_cycle():
 
 def test_a_discharge_is_neither_the_peak_nor_heat():
     zf, bank = 0.002, {"C": {"bus": "A", "z1": "-j90 ohm", "z0": "-j90 ohm"}}
-    found = compare.duty(fed_by(ONE, {"zf": f"{zf} ohm"}, shunts=bank), **SHORT).to_dict()
+    found = compare.duty(fed_by(ONE, {"zf": f"{zf} ohm"}, shunts=bank), making="25 kA", **SHORT).to_dict()
     expected = closed_form([ONE[0] + zf], 0.05, 0.13, before=EMF / (ONE[0] - 90j))
     assert found["discharge"] > 100 * found["peak"]
+    assert found["verdict"] == "inconclusive"
+    assert "Give the inductance" in found["ratings"][0]["reason"]
     assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-3)
 
 
@@ -225,3 +230,83 @@ def test_a_loads_current_dies_and_misses_no_zeros():
     assert found.peak == pytest.approx(math.sqrt(2) * EMF / abs(ONE[0] + 60 + 45j), rel=1e-4)
     assert (found.symmetrical, found.dc_share, found.to_dict()["zeros_missing"]) == (0, None, False)
     assert compare.duty(case, branch="P", dc_share="30 %", **SHORT).verdict == "inconclusive"
+
+
+TWO_BUSES = {"A": "21 kV", "B": "21 kV"}
+
+
+def line_of(z):
+    return {"L": {"from": "A", "to": "B", "z1": faultwave.ohm(z)}}
+
+
+def test_an_outrush_through_an_inductance_is_a_making_duty():
+    z, xc = 0.04 + 0.005j, 40
+    case = fed_by(ONE, {"bus": "B"}, buses=TWO_BUSES, lines=line_of(z), shunts={"C": {"bus": "A", "z1": "-j40 ohm"}})
+    found = compare.duty(case, branch="L", making="25 kA", parting="10 ms", duration="20 ms")
+    # The first crest of a series R-L-C circuit, charged to the bus's crest voltage.
+    damping = z.real / 2 / math.sqrt(z.imag * xc)
+    crest = math.sqrt(2) * EMF * xc / abs(ONE[0] - 1j * xc) / math.sqrt(z.imag * xc)
+    crest *= math.exp(-damping * math.acos(damping) / math.sqrt(1 - damping**2))
+    assert found.ratings[0].duty == pytest.approx(crest, rel=0.03)
+    assert (found.peak < 25e3, found.verdict) == (True, "fail")
+    assert "outrush" in found.ratings[0].reason
+
+
+def test_one_ratio_with_two_faults_at_once():
+    faults = {"F": {"bus": "B", "phases": "abc", "zf": "1 ohm"}, "G": {"bus": "A", "phases": "abc", "zf": "2 ohm"}}
+    found = compare.duty(fed_by(ONE, buses=TWO_BUSES, lines=line_of(0.3 + 4j), faults=faults), **SHORT).to_dict()
+    loop = 1.3 + 4j + 1 / (1 / ONE[0] + 1 / 2)
+    assert found["estimates"]["x_over_r"]["r_over_x"] == pytest.approx(loop.real / loop.imag)
+
+
+def test_minimum_currents_fail_a_rating_but_pass_none():
+    grid = {"S": {"bus": "A", "short_circuit_current": "9 kA", "min_short_circuit_current": "5 kA", "x_over_r": 9}}
+    found = compare.duty(fed_by([], sources=grid), standard="iec60909-min", breaking="6 kA", making="9 kA", **SHORT)
+    assert {one.rating: one.verdict for one in found.ratings} == {"making": "fail", "breaking": "inconclusive"}
+    assert "rated for the maximum" in found.warnings[0]
+
+
+def test_a_motors_current_is_not_waited_for_once_it_has_died():
+    case = fed_by(ONE, motors={"M": {"bus": "A", "power": "5 MW", "power_factor": 0.88}})
+    early, late = (compare.duty(case, branch="M", parting=parting, duration=0.24) for parting in (0.05, 0.14))
+    assert "as it dies away" in early.warnings[0]
+    assert not any("cannot clear" in text for text in early.warnings)
+    assert late.asymmetrical < 0.02 * late.peak
+    assert not late.to_dict()["zeros_missing"]
+
+
+def test_the_nearer_end_of_a_faulted_line():
+    def end(at):
+        faults = {"F": {"line": "L", "at": at, "phases": "abc"}}
+        case = fed_by(ONE, buses=TWO_BUSES, lines=line_of(1 + 4j), faults=faults)
+        return branch_signal(subject_of(system_of(case), None, ""), "L")
+
+    assert (end(0.02), end(0.6)) == ("I(L@A)", "I(L@B)")
+    with pytest.raises(FaultwaveError, match="no end of"):
+        end(0.5)
+
+
+def test_amperes_in_a_case_with_no_voltages():
+    case = Case(
+        frequency="50 Hz", sources={"S": {"bus": "A", "z1": "j0.2 pu"}}, faults={"F": {"bus": "A", "phases": "ag"}}
+    )
+    with pytest.raises(FaultwaveError, match="in amperes, but the case gives no voltages"):
+        compare.duty(case, breaking="5 kA")
+
+
+def test_parts_that_cannot_be_measured_are_not_judged(monkeypatch, tmp_path):
+    simulate = findings.simulate_family
+
+    def with_a_jump(*arguments):  # no sum of exponentials follows it
+        simulated = simulate(*arguments)
+        for family in simulated.families.values():
+            family.runs[:, family.cycles > 2.6] *= 0.3
+        return simulated
+
+    monkeypatch.setattr(findings, "simulate_family", with_a_jump)
+    found = compare.duty(fed_by(ONE), making="20 kA", breaking="9 kA", **SHORT)
+    assert (found.symmetrical, found.dc, found.dc_share, found.asymmetrical) == (None,) * 4
+    assert [one.verdict for one in found.ratings] == ["pass", "inconclusive"]
+    assert "has no figures at parting" in found.warnings[0]
+    assert "The breaking current could not be measured" in repr(found)
+    assert json.loads(found.write_report(tmp_path, "json")[0].read_text())["symmetrical"] is None
