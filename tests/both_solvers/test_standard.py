@@ -168,8 +168,13 @@ def judged_at_b(folder, currents, standard, **options):
     return check, {value.column: value.current for row in check.rows for value in row.values}
 
 
+@pytest.fixture
+def no_walk(monkeypatch):  # it solves the network again for each factor, and has tests of its own
+    monkeypatch.setattr("compare.judge.levels.findings.walk", lambda *_: None)
+
+
 @pytest.mark.parametrize(("standard", "word"), [(MIN, "min"), (MAX, "max")])
-def test_the_standard_chooses_between_minima_and_maxima(tmp_path, standard, word):
+def test_the_standard_chooses_between_minima_and_maxima(tmp_path, no_walk, standard, word):
     (least, low), (most, high) = ik_and_ip(False), ik_and_ip(True)
     columns = {"Ik3 max kA": most, "Ik3 min kA": least, "ip min kA": low, "ip max kA": high}
     other = "max" if standard == MIN else "min"
@@ -181,7 +186,7 @@ def test_the_standard_chooses_between_minima_and_maxima(tmp_path, standard, word
     assert f"has no {word}imum. To judge what it has, give --standard iec60909-{other}" in check.warnings[0]
 
 
-def test_a_standard_judges_a_tables_peaks(tmp_path):
+def test_a_standard_judges_a_tables_peaks(tmp_path, no_walk):
     ik, ip = ik_and_ip(True)
     columns = {"Ik3 kA": ik, "Peak (kA)": 2 * ip, "Rated peak kA": 5, "kappa": 1500, "Peak load A": 7}
     check, used = judged_at_b(tmp_path, columns, MAX)

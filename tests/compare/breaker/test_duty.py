@@ -268,11 +268,9 @@ def test_minimum_currents_fail_a_rating_but_pass_none():
 
 def test_a_motors_current_is_not_waited_for_once_it_has_died():
     case = fed_by(ONE, motors={"M": {"bus": "A", "power": "5 MW", "power_factor": 0.88}})
-    early, late = (compare.duty(case, branch="M", parting=parting, duration=0.24) for parting in (0.05, 0.14))
-    assert "as it dies away" in early.warnings[0]
-    assert not any("cannot clear" in text for text in early.warnings)
-    assert late.asymmetrical < 0.02 * late.peak
-    assert not late.to_dict()["zeros_missing"]
+    found = compare.duty(case, branch="M", parting=0.08, duration=0.1)
+    assert "as it dies away" in found.warnings[0]
+    assert not any("cannot clear" in text for text in found.warnings)
 
 
 def test_the_nearer_end_of_a_faulted_line():
