@@ -44,6 +44,11 @@ def convert(
         notes.append(f"{count(len(record.status), 'status channel')} left out. Add --status, or write COMTRADE.")
     if output.suffix.lower() == ".csv" and any(channel.skew for channel in record.channels):
         notes.append("CSV cannot hold the channels' skews, so they are left out.")
+    if output.suffix.lower() == ".csv" and record.filter_window:
+        notes.append(
+            "CSV cannot say that these samples are filtered. `analyze` must then tell that from the waveforms, and "
+            "where it cannot, a fault reads up to a cycle too long. COMTRADE keeps it."
+        )
     if output.suffix.lower() != ".csv" and record.time[0]:
         notes.append(f"COMTRADE counts time from its first sample, which was at {record.time[0]:g} s.")
     if output.suffix.lower() != ".csv" and not record.frequency:

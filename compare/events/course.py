@@ -9,6 +9,7 @@ import numpy as np
 
 from compare.events.classifying import Change, neutral_shifted
 from compare.events.levels import STEPS, Levels, first_run
+from compare.events.ringing import ringing_from
 from compare.measure.timing import sampled
 from faultwave.arrays import Array
 
@@ -41,6 +42,7 @@ class Course:
         self.fed = (excess > 0.3 * self.load) & (excess > 0.1 * excess.max())
         dips = voltage.dips if voltage else np.zeros(3)
         self.dipped = dips > max(0.04, 0.4 * dips.max())
+        self._ringing: dict[float, float] = {}
 
     def feeds(self, phases: str) -> bool:
         """Whether all these phases carry a like share of the fault's current."""
@@ -86,7 +88,16 @@ class Course:
                 found[phase] = self.levels.stop(self.leads.current, phase, self.first + window)
             else:
                 found[phase] = float(self.time[window]) + (self.period - self.levels.blur) / 2
-        return found
+        end = self._less_ringing(max(found.values(), default=math.inf))
+        return {phase: min(stop, end) for phase, stop in found.items()}
+
+    def _less_ringing(self, end: float) -> float:
+        k, levels = self.leads.current, self.levels
+        if self.current is None or k is None or not self.fed.any() or not math.isfinite(end) or levels.blur:
+            return end
+        if end not in self._ringing:
+            self._ringing[end] = ringing_from(levels, k, int(self.current.excess.argmax()), self.start, end)
+        return self._ringing[end]
 
     def over(self) -> float:
         """When the waveforms first show it gone, which may be after a gap in which it ended."""

@@ -19,6 +19,7 @@ from faultwave.arrays import Array
 from faultwave.model.signals import PHASES
 
 REACTANCE, TAKAGI, ZERO, NEGATIVE = "reactance", "takagi", "zero-sequence", "negative-sequence"
+EARTH = "earth-loops"
 TURNS = np.exp(-2j * np.pi / 3 * np.arange(3))  # a balanced set
 
 
@@ -61,6 +62,19 @@ def fault_loop(phases: str, voltages: Array, currents: Array, before: Array | No
     elif faulted == 2 and "g" not in phases:
         polarising[NEGATIVE] = complex(2 * negative)
     return Loop(complex(across @ voltages), current, polarising)
+
+
+def earth_loops(phases: str, voltages: Array, currents: Array, before: Array, z1: complex, z0: complex) -> Loop:
+    """Both earth loops of a fault such as "bcg", in one loop that holds whatever resistance each phase has.
+
+    Resistances take no reactive power, so Im(Σ Vf If*) = 0 over the faulted phases. The healthy phase has no fault
+    current, so each phase's change less that one's is this end's share of If, however the zero sequence divides.
+    """
+    step = currents - before
+    shares = step - step[next(k for k, phase in enumerate(PHASES) if phase not in phases)]
+    size = float(np.linalg.norm(shares))
+    weights, compensated = shares.conj() / (size or 1), currents + (z0 - z1) / z1 * currents.mean()
+    return Loop(complex(weights @ voltages), complex(weights @ compensated), {EARTH: complex(size)})
 
 
 def place(loop: Loop, z1: complex, polarising: complex) -> float:

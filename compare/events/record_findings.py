@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
 
-from compare.events.search import FoundFault
+from compare.events.spells import FoundFault
 from compare.events.sequence import Event
 from compare.events.states import MeasuredSet
 from compare.measure.estimators import ESTIMATORS, Estimator

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from compare.events.classifying import Change, Naming, faulted_phases, is_fault,
 from compare.events.course import Course, Leads
 from compare.events.levels import Levels
 from compare.events.poles import Pole, operations
+from compare.events.spells import FoundFault, Spell
 from compare.events.states import Meter, State, States
 from compare.measure.timing import Track, onsets
 from faultwave.arrays import Array
@@ -22,36 +22,6 @@ from faultwave.text.display import milliseconds
 MOST_FAULTS = 20
 _MOST_TRIALS = 60
 _BRIEF = 60  # cycles, within which protection clears a fault and a load stays on
-
-
-class FoundFault(NamedTuple):
-    """A fault that a record shows.
-
-    Attributes
-    ----------
-    phases : str
-        As a case writes them, such as "ag", "bc" or "abc".
-    inception : float
-        Seconds, on the record's clock.
-    end : float or None
-        When its current stops in the last of its phases, or other phases join it, in seconds. None if it outlasts
-        the waveforms.
-    """
-
-    phases: str
-    inception: float
-    end: float | None
-
-
-class Spell(NamedTuple):
-    """A fault, with what it was measured from."""
-
-    fault: FoundFault
-    states: States
-    leads: Leads
-    stops: dict[int, float]  # when it ends in each phase
-    evolved: bool  # out of the one before
-    remark: str  # why its name may be wrong
 
 
 class FaultSearch:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.events.poles import Pole
-from compare.events.search import Spell
+from compare.events.spells import Spell
 from faultwave import Waveforms
 from faultwave.text.display import milliseconds
 
@@ -21,8 +21,9 @@ class Event(NamedTuple):
     ----------
     time : float
         Seconds, on the record's clock.
-    kind : {"fault", "change", "reclose onto fault", "end", "open", "close"}
-        "change" is a change of faulted phases. "open" and "close" are a pole's.
+    kind : {"fault", "change", "reclose onto fault", "end", "open", "close", "no current"}
+        "change" is a change of faulted phases. "open" and "close" are a pole's. "no current" is a healthy phase
+        that loses its current while this end still feeds the fault, as when the far end opens first.
     phases : str
         Of the fault or the pole.
     text : str
@@ -72,12 +73,20 @@ def sequence_of_events(
             event = event._replace(text=f"{event.text}: {size}") if math.isfinite(amperes) else event
         yield event
         next_start = following.fault.inception if following else math.inf
+        last = next(j for j in range(k, len(spells)) if j + 1 == len(spells) or not spells[j + 1].evolved)
+        fed_until = spells[last].fault.end or math.inf
         for time, phase, closed in poles[k]:
             if not closed:
                 opened[phase] = time
                 soon = end is None or time < end + 3 * period
                 after = f"{duration(time - began, frequency)} after inception"
-                yield Event(time, "open", phase, f"Pole {phase} {'clears' if soon else 'loses its current'}, {after}")
+                # One breaker's poles open within a cycle of each other.
+                if phase not in phases and time < fed_until - period:
+                    why = "the fault goes on, so the far end may have opened"
+                    yield Event(time, "no current", phase, f"Phase {phase} loses its current, {after}; {why}")
+                else:
+                    what = "clears" if soon else "loses its current"
+                    yield Event(time, "open", phase, f"Pole {phase} {what}, {after}")
             elif phase in opened and time < next_start - 0.5 * period:
                 dead = milliseconds(round(time - opened.pop(phase), 4))
                 yield Event(time, "close", phase, f"Pole {phase} carries current again, after a dead time of {dead}")

@@ -17,6 +17,7 @@ _DERIVED = re.compile(r"mag|angle|rms|(?<![a-z])ang|freq", re.IGNORECASE)
 _RESIDUAL = re.compile(r"(?<!\d)3[ _*]?[iuv]_?[0oо](?![a-z\d])|resid|零序", re.IGNORECASE)
 # Beside a phase's letter these may be part of a name. Beside a number, which may be a bay's, they are residuals too.
 _NEUTRAL = re.compile(r"(?<![a-z])[iuv]_?([neg](?![a-z])|[0o](?![a-z\d\0]))|neutral", re.IGNORECASE)
+_CONTACT = re.compile(r"IN(\d+)", re.IGNORECASE)  # SEL records the voltage across each input, such as IN101
 
 
 class Trio(NamedTuple):
@@ -39,6 +40,9 @@ def _patterns(name: str, letters: Sequence[str]) -> Iterator[tuple[str, int]]:
 def _unusable(channel: Channel) -> str:
     if _DERIVED.search(channel.name):
         return "worked out by the recorder"
+    contact = _CONTACT.fullmatch(channel.name)
+    if contact and (channel.unit == "V" or (len(contact[1]) == 3 and not channel.unit)):
+        return "a contact input"
     if channel.unit not in ("V", "A", "", "pu"):
         return f'the unit "{channel.unit}" is not volts or amperes'
     return "residual or neutral" if _RESIDUAL.search(channel.name) else ""

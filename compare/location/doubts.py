@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from compare.events.locating import REACTANCE, ZERO, Loop, fault_loop, place
+from compare.events.locating import EARTH, REACTANCE, ZERO, Loop, earth_loops, fault_loop, place
 from compare.location.request import Request
 from compare.location.terminal import Terminal
 from faultwave.arrays import Array
@@ -18,13 +18,23 @@ _WAVE_SPEED = 2.4e8  # m/s: between an overhead line's aerial modes and its eart
 
 
 def loop_of(
-    phases: str, terminal: Terminal, line: Request, nudge: Array | None = None, z0: complex | None = None
+    phases: str, terminal: Terminal, line: Request, method: str = "", nudge: Array | None = None, z0: complex = 0
 ) -> Loop:
     """`nudge` has a row to add to each of the voltages, the currents and the prefault currents."""
     more = np.zeros((3, 3)) if nudge is None else nudge
     current, voltage = terminal
     before = current.before + more[2] if current.before is not None and terminal.has_prefault else None
-    return fault_loop(phases, voltage.during + more[0], current.during + more[1], before, line.z1, z0 or line.z0)
+    volts, amperes = voltage.during + more[0], current.during + more[1]
+    if method == EARTH and before is not None:
+        return earth_loops(phases, volts, amperes, before, line.z1, z0 or line.z0)
+    return fault_loop(phases, volts, amperes, before, line.z1, z0 or line.z0)
+
+
+def wrong_z0(phases: str, terminal: Terminal, line: Request, method: str) -> float:
+    """From a z0 that is 10 % out."""
+    loops = [loop_of(phases, terminal, line, method, z0=scale * line.z0) for scale in (1, 1.1)]
+    given, other = (place(loop, line.z1, loop.polarising[method]) for loop in loops)
+    return abs(other - given)
 
 
 def measuring(phases: str, terminal: Terminal, line: Request, method: str) -> float:
@@ -39,7 +49,7 @@ def measuring(phases: str, terminal: Terminal, line: Request, method: str) -> fl
     def nudged(row: int, phase: int, by: complex) -> float:
         nudge = np.zeros((3, 3), complex)
         nudge[row, phase] = by
-        loop = loop_of(phases, terminal, line, nudge)
+        loop = loop_of(phases, terminal, line, method, nudge)
         return place(loop, line.z1, loop.polarising[method])
 
     centre = nudged(0, 0, 0)

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from compare.events.classifying import reversed_phase
-from compare.events.locating import NEGATIVE, REACTANCE, TAKAGI, ZERO, Loop, loop_weights, place
+from compare.events.locating import EARTH, NEGATIVE, REACTANCE, TAKAGI, ZERO, Loop, loop_weights, place
 from compare.events.record_findings import RecordFindings
 from compare.events.sets import three_phase_sets
 from compare.location import doubts, symptoms
 from compare.location.request import Request
 from compare.location.result import Location, Reading
 from compare.location.terminal import Terminal, candidates, choose, parallel_to, refined
+from compare.location.wiring import miswired
 from faultwave.arrays import Array
 from faultwave.model.signals import PHASES
 from faultwave.text.display import amount, figures, fixed, percent
@@ -26,6 +26,7 @@ _REASONS = {
     ZERO: "This end gives little negative-sequence current, and load does not disturb the zero sequence.",
     TAKAGI: "The change in the loop's current is free of load, and no one sequence stands for this fault's current.",
     REACTANCE: "No other method has a current to go by, as without a prefault state. Load and infeed both move it.",
+    EARTH: "The two earth loops together hold even where the phases' resistances differ, as their own loop does not.",
 }
 _SATURATED = 0.08  # harmonics, as a share of the fundamental
 
@@ -49,6 +50,8 @@ def locate(findings: RecordFindings, line: Request) -> Location:
     if delta and len(_faulted(phases)) == 1:
         why = "An earth fault's loop needs voltages to earth, and these are line to line."
         return replace(blank, cautions={"no-channels": why})
+    if why := miswired(terminal, line.z1):
+        return replace(blank, cautions={"wiring": why}, notes=tuple(_notes(findings, terminal, line)))
     span = symptoms.Span(record, frequency, fault.inception, fault.end or float(record.time[-1]))
     if findings.estimator.name == "offset-rejecting" and not delta:
         terminal = refined(terminal, span)
@@ -58,8 +61,18 @@ def locate(findings: RecordFindings, line: Request) -> Location:
     cycles, path = _path(span, terminal, phases, line, delta)
     seen = replace(blank, impedance=loop.impedance, cycles=cycles, path=path)
 
-    readings, budgets = _readings(phases, terminal, loop, line, frequency)
+    two_to_earth = len(_faulted(phases)) == 2 and "g" in phases
+    loops = dict.fromkeys(loop.polarising, loop)
+    if two_to_earth and TAKAGI in loops and not delta:
+        loops[EARTH] = doubts.loop_of(phases, terminal, line, EARTH)
+    readings, budgets = _readings(phases, terminal, loops, line, frequency)
     method = next((name for name in _REASONS if name in readings and readings[name].usable), REACTANCE)
+    parallel = parallel_to(terminal, findings)
+    if method == TAKAGI and EARTH in readings:
+        # The loop of the two phases needs no z0, but holds only if their resistances are equal.
+        budgets[TAKAGI]["unequal"] = abs(readings[TAKAGI].distance - readings[EARTH].distance) / line.length
+        if not parallel and readings[EARTH].uncertainty / line.length < math.hypot(*budgets[TAKAGI].values()):
+            method = EARTH
     share, budget = readings[method].distance / line.length, budgets[method]
     behind = terminal.behind(line.z1)
     backward = behind[0] < -0.5 - behind[1] or (behind[0] < -behind[1] and share < 0) if behind else share < -0.05
@@ -70,28 +83,35 @@ def locate(findings: RecordFindings, line: Request) -> Location:
         return replace(seen, cautions={"behind": why}, notes=tuple(_notes(findings, terminal, line)))
 
     # The simple reactance's error under load is known, and is no evidence against the others.
-    others = [one.distance for name, one in readings.items() if one.usable and name != REACTANCE] or [0.0]
+    others = [one.distance for name, one in readings.items() if one.usable and name not in (REACTANCE, EARTH)] or [0.0]
     budget["spread"] = (max(others) - min(others)) / 2 / line.length
-    resistance = _resistance(phases, terminal, loop, line, method, delta)
-    cautions = dict(_wiring(terminal, line))
+    cautions = dict(_units(terminal, line))
     cautions |= _from_waves(span, terminal, phases, share, budget, behind)
-    if len(_faulted(phases)) == 1 and (other := parallel_to(terminal, findings)):
-        budget["coupling"] = doubts.coupling(loop, line, method, complex(other.sequence_steps[0]))
+    if len(_faulted(phases)) == 1 and parallel:
+        budget["coupling"] = doubts.coupling(loop, line, method, complex(parallel.sequence_steps[0]))
         if budget["coupling"] > 0.01:
             cautions["parallel-line"] = (
-                f'"{other.source.channels[0]}" shared this line\'s load, as a parallel circuit does. If the two are '
+                f'"{parallel.source.channels[0]}" shared this line\'s load, as a parallel circuit does. If the two are '
                 "coupled, its earth current moves every method's answer. The uncertainty allows for that."
             )
     cautions |= _from_phasors(loop, line, method, share, budget, behind)
-    if cautions.keys() & {"series-compensation", "wiring"}:
+    notes = list(_notes(findings, terminal, line))
+    if (doubt := math.hypot(*budget.values())) > 1:
+        return replace(seen, cautions=_without_distance(cautions, share - doubt > 1), notes=tuple(notes))
+    if "series-compensation" in cautions:
         budget["unknown"] = max(abs(share), abs(1 - share))
     if not cautions and math.hypot(*budget.values()) > 0.1:
         cautions["large-uncertainty"] = "The uncertainty is over a tenth of the line."
     sources = {f"z{k}": found for k in (1, 2, 0) if (found := terminal.source(k)) and (k or not delta)}
-    notes = list(_notes(findings, terminal, line))
+    if not span.shows_harmonics:
+        notes.append("A saturated CT would go unseen: the record is filtered, or has under 8 samples a cycle.")
+    if two_to_earth and EARTH not in readings:
+        notes.append(
+            "The two phases are taken to have equal resistances to the fault. Checking that takes voltages to earth "
+            "and a prefault state."
+        )
     if len(_faulted(phases)) == 1:
-        other_loop = doubts.loop_of(phases, terminal, line, z0=1.1 * line.z0)
-        moved = abs(place(other_loop, line.z1, other_loop.polarising[method]) - share) * line.length
+        moved = doubts.wrong_z0(phases, terminal, line, method) * line.length
         notes.append(
             f"The line's data are taken as exact: a z0 that is 10 % out moves the answer by {seen.length_text(moved)}. "
             "Coupling to a circuit that is not in the record is not allowed for."
@@ -105,7 +125,7 @@ def locate(findings: RecordFindings, line: Request) -> Location:
         reason=_REASONS[method],
         methods=readings,
         budget={name: part * line.length for name, part in budget.items()},
-        resistance=resistance,
+        resistance=_resistance(phases, terminal, loops[method], line, method, delta),
         source=sources,
         notes=tuple(notes),
     )
@@ -115,13 +135,24 @@ def _faulted(phases: str) -> list[int]:
     return [k for k, phase in enumerate(PHASES) if phase in phases]
 
 
+def _without_distance(cautions: dict[str, str], beyond: bool) -> dict[str, str]:
+    """The cautions for a reading that says nothing of where on the line the fault is. The likeliest cause leads."""
+    kept = {code: why for code, why in cautions.items() if beyond or code != "beyond-the-line"}
+    why = (
+        "The uncertainty is greater than the whole line, as where this end feeds the fault next to no current or the "
+        "fault is far off. Try the other end's record."
+    )
+    return {code: kept[code] for code in ("units", "beyond-the-line") if code in kept} | {"large-uncertainty": why} | kept
+
+
 def _readings(
-    phases: str, terminal: Terminal, loop: Loop, line: Request, frequency: float
+    phases: str, terminal: Terminal, loops: dict[str, Loop], line: Request, frequency: float
 ) -> tuple[dict[str, Reading], dict[str, dict[str, float]]]:
     """Each method's answer, and the parts of its uncertainty as shares of the line."""
     readings, budgets = {}, {}
-    strongest = max((abs(current) for name, current in loop.polarising.items() if name != REACTANCE), default=0.0)
-    for method, current in loop.polarising.items():
+    strongest = max((abs(loops[name].polarising[name]) for name in loops.keys() - {REACTANCE, EARTH}), default=0.0)
+    for method, loop in loops.items():
+        current = loop.polarising[method]
         share = place(loop, line.z1, current)
         if not math.isfinite(share):
             continue
@@ -130,6 +161,8 @@ def _readings(
             "infeed": doubts.infeed(loop, terminal, line, method),
             "charging": doubts.charging(share, line, frequency),
         }
+        if method == EARTH:  # or an error in z0 would pass for unequal resistances
+            budgets[method]["z0"] = doubts.wrong_z0(phases, terminal, line, method)
         usable = method == REACTANCE or abs(current) >= 0.15 * strongest
         doubt = math.hypot(*budgets[method].values())
         readings[method] = Reading(share * line.length, doubt * line.length, bool(usable))
@@ -163,13 +196,7 @@ def _path(span: symptoms.Span, terminal: Terminal, phases: str, line: Request, d
     return (time[kept] - span.start) * span.frequency, (volts @ across)[kept] / amperes[kept]
 
 
-def _wiring(terminal: Terminal, line: Request) -> Iterator[tuple[str, str]]:
-    for one in terminal:
-        if one.before is None or np.abs(one.before).min() <= 10 * one.doubt_before:
-            continue
-        if (phase := reversed_phase(one.before)) is not None:
-            name = one.source.channels[one.source.columns.index(one.columns[phase])]
-            yield "wiring", f'"{name}" looks reversed, which spoils every method. Give it a negative ratio.'
+def _units(terminal: Terminal, line: Request) -> Iterator[tuple[str, str]]:
     per_km = 1e3 * line.z1.imag / line.length
     volts = float(np.abs(terminal.voltage.during if terminal.voltage.before is None else terminal.voltage.before).max())
     if 30 < volts < 75:
@@ -209,7 +236,7 @@ def _from_waves(
             f"The line or its source looks series-compensated: {', and '.join(signs)}. A capacitor in the loop, and "
             "its varistor, make every one-ended method wrong, so the fault may be anywhere on the line."
         )
-    else:
+    elif span.shows_harmonics:
         harmonics, phase = max((symptoms.distortion(span, terminal.current.columns[k]), k) for k in faulted)
         if harmonics > _SATURATED:
             name = span.record.channels[terminal.current.columns[phase]].name

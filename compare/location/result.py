@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compare.events.locating import NEGATIVE, REACTANCE, TAKAGI, ZERO
+from compare.events.locating import EARTH, NEGATIVE, REACTANCE, TAKAGI, ZERO
 from compare.location.request import Request
 from faultwave.arrays import Array
 from faultwave.results.phasors import pair
@@ -18,6 +18,7 @@ TITLES = {
     TAKAGI: "Takagi",
     ZERO: "zero-sequence Takagi",
     NEGATIVE: "negative-sequence Takagi",
+    EARTH: "earth-loop Takagi",
 }
 
 

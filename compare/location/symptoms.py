@@ -27,6 +27,13 @@ class Span(NamedTuple):
     def cycles(self) -> float:
         return (self.end - self.start) * self.frequency
 
+    @property
+    def shows_harmonics(self) -> bool:
+        """A relay's filter takes the second and third out, and too few samples make some of their own."""
+        first, last = np.searchsorted(self.record.time, (self.start, self.end))
+        steps = np.diff(self.record.time[first : last + 1])
+        return not self.record.filter_window and len(steps) > 0 and bool(np.median(steps) * self.frequency < 1 / 7.5)
+
     def samples(self, columns: list[int], late: float, early: float) -> tuple[Array, Array]:
         """On an even grid, from `late` cycles after the start until `early` cycles before the end."""
         steps = np.arange(round(late * GRID), round(min(self.cycles - early, _LONGEST) * GRID))

@@ -16,6 +16,8 @@ _PARTS = {
     "infeed": f"the far end's infeed (a source of any size at {FAR_ANGLES[0]}° to {FAR_ANGLES[1]}°, or a load)",
     "charging": "the line's capacitance",
     "spread": "the spread of the Takagi methods",
+    "unequal": "unequal resistances in the phases (how far the earth loops disagree)",
+    "z0": "a z0 that is 10 % out",
     "saturation": "saturation",
     "coupling": "the parallel line",
     "unknown": "what cannot be modelled",
@@ -53,8 +55,9 @@ def _impedances(location: Location) -> Table:
 def location_blocks(location: Location) -> Iterator[Block]:
     yield Heading("Location")
     yield Paragraph(location.summary)
-    if location.distance is not None and location.cautions:
-        yield Bullets(list(location.cautions.values()))
+    # With no distance, the summary has told the first.
+    if cautions := list(location.cautions.values())[location.distance is None :]:
+        yield Bullets(cautions)
     if location.current:
         yield Paragraph(f"Currents: {', '.join(location.current)}. Voltages: {', '.join(location.voltage)}.")
     if location.notes:

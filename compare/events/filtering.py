@@ -1,0 +1,37 @@
+"""Whether a record that does not say so has passed a relay's one-cycle filter."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from compare.events.spells import Spell
+from compare.events.states import Meter
+from compare.measure.estimators import moving_mean
+from compare.measure.timing import sampled
+from faultwave.arrays import Array
+
+_POINTS = 32  # to a cycle
+
+
+def looks_filtered(meter: Meter, spell: Spell) -> bool:
+    """Whether this fault takes a cycle to come, in current and voltage, and a cycle to go, with no offset.
+
+    An arc may grow and a capacitor may ring on, but neither does all of that.
+    """
+    (_, start, end), period = spell.fault, 1 / meter.frequency
+    if end is None or end < start + 2.4 * period or start - period < meter.time[0] or spell.leads.current is None:
+        return False
+
+    def waves(k: int, first: float, cycles: float) -> Array:
+        grid = first + (np.arange(round(cycles * _POINTS)) + 0.5) * period / _POINTS
+        return sampled(meter.time, meter.values[:, 3 * k : 3 * k + 3], grid)
+
+    def energy(k: int, first: float, healthy: float) -> float:
+        """Of half a cycle's departure from the healthy wave, which is a whole number of cycles away."""
+        return float(np.sum((waves(k, first, 0.5) - waves(k, healthy, 0.5)) ** 2))
+
+    before, after, current = start - period, end + 0.5 * period, spell.leads.current
+    grows = all(energy(k, start, before) < 0.25 * energy(k, start + period, before) for k in spell.leads.both)
+    fades = energy(current, after - period, after) < 0.5 * energy(current, after - 2 * period, after)
+    amperes = waves(current, start + period, 1.4)
+    return grows and fades and bool(np.abs(moving_mean(amperes, _POINTS)).max() < 0.08 * np.abs(amperes).max())
