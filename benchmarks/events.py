@@ -12,11 +12,12 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from line_events import recorded
 
 
-def main(first=1008, seeds=144):
-    right, errors = defaultdict(list), defaultdict(list)
+def main(first=2016, seeds=144):
+    right, errors, filtered = defaultdict(list), defaultdict(list), 0
     for seed in range(first, first + seeds):
         for record, faults, _, label in recorded(seed):
-            found = compare.analyze(record).faults
+            analysis = compare.analyze(record)
+            found, filtered = analysis.faults, filtered + bool(analysis.record.filter_window)
             named = [fault.phases for fault in found] == [fault[0] for fault in faults]
             pairs = zip(found, faults, strict=True) if named else ()
             off = [abs((one.end or np.inf) - one.inception - end + start) for one, (_, start, end) in pairs]
@@ -28,6 +29,7 @@ def main(first=1008, seeds=144):
         off = np.array(errors[group])
         timing = f"{np.median(off):.2f} | {np.mean(off < 0.5):.0%}" if len(off) else " | "
         print(f"| {group} | {len(named)} | {sum(named)} | {timing} |")
+    print(f"{filtered} of these raw records were taken for filtered ones.")
 
 
 if __name__ == "__main__":

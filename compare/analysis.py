@@ -36,8 +36,8 @@ if TYPE_CHECKING:
 
 _MOST_SETS = 40
 _FILTERED = (
-    "The record looks filtered, though it does not say so: its fault takes a cycle to come and to go, and has no "
-    "offset. The times allow for a one-cycle filter. For peaks and exact times, use the raw record."
+    "The record looks filtered, though it does not say so: its fault takes a cycle to come and to go. "
+    "The times allow for a one-cycle filter. For peaks and exact times, use the raw record."
 )
 
 
@@ -288,11 +288,10 @@ def _analyze(record: Waveforms | PathLike, estimator: str) -> Analysis:
 def _search(meter: Meter, relay: Estimator) -> Analysis:
     search = FaultSearch(meter)
     spells = search.find()
-    if not meter.record.filter_window and (ended := [spell for spell in spells if spell.stops]):
-        if looks_filtered(meter, ended[0]):
-            record = replace(meter.record, filter_window=1 / meter.frequency)
-            found = _search(Meter(record, meter.trios, meter.frequency), relay)
-            return replace(found, warnings=(_FILTERED, *found.warnings))
+    if spells and not meter.record.filter_window and looks_filtered(meter, spells[0]):
+        record = replace(meter.record, filter_window=1 / meter.frequency)
+        found = _search(Meter(record, meter.trios, meter.frequency), relay)
+        return replace(found, warnings=(_FILTERED, *found.warnings))
     measured = [(spell.states, spell.leads.both) for spell in spells] or [({"steady": search.steady()}, [])]
     rotation = meter.rotation(next(iter(measured[0][0].values())))
     sets = [meter.sets(*each, rotation, None if relay.name == "offset-rejecting" else relay) for each in measured]

@@ -32,6 +32,11 @@ def network(phases="ag", at=0.37, zf=3.1, near=NEAR, far=2.3 + 17j, angle=-9, fa
     )
 
 
+def second_fault(phases, at, zf):
+    """An entry of `faults` that begins with the first."""
+    return {"phases": phases, "zf": ohms(complex(zf)), "start": "71 ms", "line": "L", "at": at}
+
+
 def recorded(case, signals=("V(A)", "I(L@A)"), duration="0.15 s", noise=(60, 1), seed=3):
     """With noise of so many volts and amperes. A further set of currents is named I2A, I2B and I2C."""
     waves = emt.simulate(case, step="500 us", duration=duration, signals=list(signals))

@@ -80,10 +80,13 @@ def neutral_shifted(voltage: Change | None) -> bool:
     return bool(shift > 0.05 * voltage.normal and voltage.between < 0.12 * abs(voltage.step.mean()))
 
 
-def is_fault(current: Change | None, voltage: Change | None, *, brief: bool, earlier: float = 0.0) -> bool:
+def is_fault(
+    current: Change | None, voltage: Change | None, *, brief: bool, earlier: float = 0.0, noise: float = 0.0
+) -> bool:
     """Whether the change raises a current or pulls a voltage down as only a fault does.
 
     `brief` says that it is soon over, as a load is not. `earlier` is the current of a fault earlier in the record.
+    `noise` is the uncertainty of the current before the change.
     """
     if neutral_shifted(voltage):
         return True
@@ -95,7 +98,7 @@ def is_fault(current: Change | None, voltage: Change | None, *, brief: bool, ear
         # All three gone is a line switched off. A dead line's ringing does not start from a live one's voltage.
         return voltage is not None and voltage.was_live and sags and _is_no_outage(voltage, brief)
     largest = max(float(np.abs(current.before).max()), current.normal)
-    if np.abs(current.after).max() < 2.5 * largest and _pole_open(current, voltage):
+    if np.abs(current.after).max() < 2.5 * largest and _pole_open(current, voltage, noise):
         return False
     rises = current.excess.max() > max(0.3 * largest, 0.2 * (earlier - largest))
     if rises and _overcurrent(current, voltage, dip, brief, earlier):
@@ -112,11 +115,21 @@ def is_fault(current: Change | None, voltage: Change | None, *, brief: bool, ear
     return bool(moved and flowing > 0.15 * (1 - dip) * largest + 0.02 * largest and _is_no_outage(voltage, brief))
 
 
-def _pole_open(current: Change, voltage: Change | None) -> bool:
+def _pole_open(current: Change, voltage: Change | None, noise: float) -> bool:
     """Whether the phase that changes most has lost its current, or has none, beyond what its voltage explains."""
     k = int(np.abs(current.step).argmax() if current.was_live else np.abs(current.after).argmin())
     left = 1 - float(voltage.dips[k]) if voltage else 1.0
-    return bool(abs(current.after[k]) < max(0.3 * left, 0.05) * current.normal)
+    return bool(
+        abs(current.after[k]) < max(max(0.3 * left, 0.05) * current.normal, min(2 * noise, 0.15 * current.normal))
+    )
+
+
+def is_closing_surge(current: Change | None, voltage: Change | None, earlier: float) -> bool:
+    """Whether a rise just after a pole has closed is only the line's ringing: small, and under a sound voltage."""
+    if current is None or voltage is None or voltage.dips.max() > 0.03:
+        return False
+    size = float(np.abs(current.after).max())
+    return size < 0.3 * earlier if earlier else size < min(5 * current.normal, 2 * current.distortion)
 
 
 def _is_no_outage(voltage: Change, brief: bool) -> bool:

@@ -49,6 +49,18 @@ class Course:
         excess = self.current.excess if self.current else np.zeros(3)
         return all(self.fed[k] and excess[k] > 0.4 * excess.max() for k in range(3) if "abc"[k] in phases)
 
+    def follows_closing(self) -> bool:
+        """Whether a pole was open within the last few cycles. The far end's closing comes that much later."""
+        levels, k = self.levels, self.leads.current
+        recent = slice(*(levels.index(self.start - cycles * self.period) for cycles in (7, 1)))
+        return bool(self.current and (levels.sizes[recent, k] < 0.3 * self.current.normal).any())
+
+    def is_opening(self, phases: str) -> bool:
+        """Whether these phases only lose their current within a cycle, while the others take up their load."""
+        fed = any(self.fed[k] for k in range(3) if "abc"[k] in phases)
+        end = max(self.stops(phases).values(), default=math.inf)
+        return not fed and end < self.start + self.period and not neutral_shifted(self.voltage)
+
     def _faulty(self, phase: int) -> Array:
         """For each window, whether this phase is still much as the fault made it."""
         amperes, faulty = self.amperes[:, phase], np.zeros(len(self.time), bool)

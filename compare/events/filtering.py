@@ -14,7 +14,7 @@ _POINTS = 32  # to a cycle
 
 
 def looks_filtered(meter: Meter, spell: Spell) -> bool:
-    """Whether this fault takes a cycle to come, in current and voltage, and a cycle to go, with no offset.
+    """Whether this fault takes a cycle to come, in current and voltage, and a cycle to go, with little offset.
 
     An arc may grow and a capacitor may ring on, but neither does all of that.
     """
@@ -31,7 +31,7 @@ def looks_filtered(meter: Meter, spell: Spell) -> bool:
         return float(np.sum((waves(k, first, 0.5) - waves(k, healthy, 0.5)) ** 2))
 
     before, after, current = start - period, end + 0.5 * period, spell.leads.current
-    grows = all(energy(k, start, before) < 0.25 * energy(k, start + period, before) for k in spell.leads.both)
-    fades = energy(current, after - period, after) < 0.5 * energy(current, after - 2 * period, after)
+    grows = all(energy(k, start, before) < 0.2 * energy(k, start + period, before) for k in spell.leads.both)
+    fades = energy(current, after - period, after) < 0.4 * energy(current, after - 2 * period, after)
     amperes = waves(current, start + period, 1.4)
-    return grows and fades and bool(np.abs(moving_mean(amperes, _POINTS)).max() < 0.08 * np.abs(amperes).max())
+    return grows and fades and bool(np.abs(moving_mean(amperes, _POINTS)).max() < 0.2 * np.abs(amperes).max())

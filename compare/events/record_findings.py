@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
 
-from compare.events.spells import FoundFault
 from compare.events.sequence import Event
+from compare.events.spells import FoundFault
 from compare.events.states import MeasuredSet
 from compare.measure.estimators import ESTIMATORS, Estimator
 from faultwave import Waveforms

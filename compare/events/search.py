@@ -7,7 +7,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from compare.events.classifying import Change, Naming, faulted_phases, is_fault, neutral_shifted, reversed_phase
+from compare.events.classifying import (
+    Change,
+    Naming,
+    faulted_phases,
+    is_closing_surge,
+    is_fault,
+    neutral_shifted,
+    reversed_phase,
+)
 from compare.events.course import Course, Leads
 from compare.events.levels import Levels
 from compare.events.poles import Pole, operations
@@ -188,9 +196,12 @@ class FaultSearch:
         opening = self._first_opening(course, stops)
         during = self._during(instant, min([opening, *joins]), leads, rough)
         changes = self._plainly(leads, rough, during)
-        if not is_fault(*changes, brief=end < instant + _BRIEF * period, earlier=earlier):
+        noise = 0.0 if leads.current is None else float(np.nan_to_num(before.uncertainties[leads.current]))
+        if not is_fault(*changes, brief=end < instant + _BRIEF * period, earlier=earlier, noise=noise):
             return None
         naming = faulted_phases(*changes)
+        if course.is_opening(naming.phases) or (course.follows_closing() and is_closing_surge(*changes, earlier)):
+            return None
         self._add(naming, course, {"prefault": before, "fault": during})
         for join in joins:
             course = self._evolve(join, before, rough, course)

@@ -96,7 +96,7 @@ def locate(findings: RecordFindings, line: Request) -> Location:
             )
     cautions |= _from_phasors(loop, line, method, share, budget, behind)
     notes = list(_notes(findings, terminal, line))
-    if (doubt := math.hypot(*budget.values())) > 1:
+    if (doubt := math.hypot(*budget.values())) > 2:
         return replace(seen, cautions=_without_distance(cautions, share - doubt > 1), notes=tuple(notes))
     if "series-compensation" in cautions:
         budget["unknown"] = max(abs(share), abs(1 - share))
@@ -139,10 +139,12 @@ def _without_distance(cautions: dict[str, str], beyond: bool) -> dict[str, str]:
     """The cautions for a reading that says nothing of where on the line the fault is. The likeliest cause leads."""
     kept = {code: why for code, why in cautions.items() if beyond or code != "beyond-the-line"}
     why = (
-        "The uncertainty is greater than the whole line, as where this end feeds the fault next to no current or the "
+        "The uncertainty is over twice the line's length, as where this end feeds the fault next to no current or the "
         "fault is far off. Try the other end's record."
     )
-    return {code: kept[code] for code in ("units", "beyond-the-line") if code in kept} | {"large-uncertainty": why} | kept
+    return (
+        {code: kept[code] for code in ("units", "beyond-the-line") if code in kept} | {"large-uncertainty": why} | kept
+    )
 
 
 def _readings(

@@ -98,7 +98,11 @@ class Location:
         )
         if self.trusted:
             return f"The fault is {where}."
-        return f"The fault reads as {where}, but that is doubtful: {', '.join(self.cautions).replace('-', ' ')}."
+        reasons = ", ".join(self.cautions).replace("-", " ")
+        anywhere = self.uncertainty >= max(self.distance, self.line.length - self.distance)
+        return f"The fault reads as {where}, but that is doubtful: {reasons}." + anywhere * (
+            " It may be anywhere on the line."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {

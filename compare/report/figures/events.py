@@ -26,9 +26,10 @@ def timeline(findings: RecordFindings, style: str) -> Figure:
     for phases in dict.fromkeys(fault.phases for fault in findings.faults):
         spans = [(start, (end or last) - start) for name, start, end in findings.faults if name == phases]
         tracks.append((f"Fault {'-'.join(phases)}", spans, INK))
-    closings = [event for event in findings.events if event.kind in ("open", "close", "reclose onto fault")]
+    stops = ("open", "no current")
+    closings = [event for event in findings.events if event.kind in (*stops, "close", "reclose onto fault")]
     for k, phase in enumerate(PHASES):
-        changes = [(event.time, event.kind == "open") for event in closings if phase in event.phases]
+        changes = [(event.time, event.kind in stops) for event in closings if phase in event.phases]
         if any(is_open for _, is_open in changes):
             tracks.append((f"No current in {phase}", _spans([(first, False), *changes], first, last), look.colour(k)))
     changing = status_changes(findings.record)[:MOST_TRACKS]

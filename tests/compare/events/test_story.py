@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import SHARED, needs_shared
 from line_events import recorded
+from scipy import signal
 
 import compare
 from faultwave import Waveforms
@@ -55,6 +56,48 @@ def test_a_subsynchronous_wave_moves_neither_the_end_nor_the_phasor():
     analysis = compare.analyze(made((0.1, SAG, FAULT), (0.165, VOLTS, 0 * LOAD), extra=swing))
     assert analysis.fault.end == pytest.approx(0.165, abs=1e-3)
     assert analysis.sets[0].phasors["fault"]["a"] == pytest.approx(-3000j, rel=2e-3)
+
+
+def test_a_capacitor_that_rings_on_is_not_the_fault():
+    ringing = 3500 * np.exp(-(TIME - 0.16) / 0.06) * np.sin(2 * np.pi * 33 * (TIME - 0.16)) * (TIME >= 0.16)
+    analysis = compare.analyze(made((0.1, VOLTS * [0.97, 1, 1], FAULT), (0.16, VOLTS, LOAD), extra=ringing))
+    assert analysis.faults == (("ag", pytest.approx(0.1, abs=1e-3), pytest.approx(0.16, abs=4e-3)),)
+
+
+# A lightly loaded pole opens, the far end's opens first, and a line rings as it is closed.
+@pytest.mark.parametrize(("seed", "end"), [(1316, 0), (1054, 1), (1412, 0)])
+def test_switching_is_no_fault(seed, end):
+    assert compare.analyze(recorded(seed)[end].record).faults == ()
+
+
+def test_the_far_end_s_opening_is_not_given_to_this_end_s_poles():
+    analysis = compare.analyze(made((0.1, SAG, FAULT), (0.15, SAG, FAULT * [1, 0, 0]), (0.4, VOLTS, 0 * LOAD)))
+    times = {(event.kind, event.phases): event.time for event in analysis.events if len(event.phases) == 1}
+    assert times == pytest.approx({("no current", "b"): 0.15, ("no current", "c"): 0.15, ("open", "a"): 0.4}, abs=2e-3)
+
+
+@pytest.mark.parametrize("stride", [1, 10])
+def test_a_filter_that_the_record_does_not_state_is_found(stride):
+    raw = made((0.1, SAG, FAULT), (0.18, VOLTS, 0 * LOAD))
+    filtered = signal.lfilter(np.cos(np.pi * np.arange(40) / 20) / 20, 1, raw.values, axis=0)
+    for values in (raw.values, filtered):
+        analysis = compare.analyze(replace(raw, time=TIME[40::stride], values=values[40::stride]))
+        assert analysis.fault.end - analysis.fault.inception == pytest.approx(0.08, abs=0.006)
+        assert any("looks filtered" in warning for warning in analysis.warnings) == (values is filtered)
+
+
+@needs_shared
+def test_a_real_filtered_report_is_told_alike_from_csv(cli):
+    assert "CSV cannot say" in cli("convert", str(SHARED / "field/sel-421/C8_11673.CEV"), "-o", "r.csv").err
+    fault = compare.analyze("r.csv").fault
+    assert (fault.end - fault.inception) * 60 == pytest.approx(3.4, abs=0.1)
+
+
+def test_contact_inputs_are_no_neutrals():
+    record = made()
+    channels = (*record.channels, *(Channel(f"IN10{k}", "V") for k in (1, 2, 3)))
+    analysis = compare.analyze(replace(record, values=record.values[:, [*range(6), 0, 1, 2]], channels=channels))
+    assert [reason for _, reason in analysis.left_out] == ["a contact input"] * 3
 
 
 def test_voltages_and_currents_that_disagree_are_said_to():

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers import SHARED, needs_shared
-from two_ended_line import LINE, NEAR, network, recorded
+from two_ended_line import LINE, NEAR, network, recorded, second_fault
 
 import compare
 import phasor
@@ -107,6 +107,7 @@ def test_what_spoils_the_methods_is_named_and_allowed_for(code):
     assert code in location.cautions
     assert "doubtful" in location.summary, location.cautions
     assert covers(location, 0.8), location
+    assert ("anywhere on the line" in location.summary) == (code in ("high-resistance", "series-compensation"))
 
 
 def test_a_fault_off_the_line_is_not_put_on_it():
@@ -115,8 +116,35 @@ def test_a_fault_off_the_line_is_not_put_on_it():
     assert "beyond-the-line" in located(recorded(network(fault={"line": "M", "at": 0.2}, **BEYOND))).cautions
 
 
-def test_wrong_wiring_and_units_are_named():
-    assert "wiring" in located(scaled(1, 1, 1, 1, -1, 1)).cautions
+def test_unequal_resistances_to_earth_are_located_by_the_earth_loops():
+    location = located(recorded(network("bg", 0.5, 1, faults={"G": second_fault("cg", 0.5, 6)})))
+    assert (location.phases, location.method, location.trusted) == ("bcg", "earth-loops", True)
+    assert abs(location.distance - 0.5 * KM) < 0.004 * KM < 0.03 * KM < abs(location.methods["takagi"][0] - 0.5 * KM)
+
+
+def test_four_samples_a_cycle_say_nothing_of_saturation():
+    location = located(replace(usual(), time=usual().time[::10], values=usual().values[::10]))
+    assert location.trusted, location.cautions
+    assert "A saturated CT would go unseen" in location.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("order", "sign", "words"),
+    [([3, 4, 5], -1, '"IA" looks reversed'), ([4, 5, 3], 1, "rolled"), ([5, 3, 4], 1, "rolled"), ([3, 5, 4], 1, "two")],
+)
+def test_wrong_wiring_is_the_only_thing_said(order, sign, words):
+    location = located(replace(usual(), values=usual().values[:, [0, 1, 2, *order]] * [1, 1, 1, sign, 1, 1]))
+    assert (location.distance, list(location.cautions)) == (None, ["wiring"])
+    assert words in location.summary
+
+
+def test_a_distance_that_means_nothing_is_not_given():
+    location = located(recorded(network("bc", near={"z1": 9000 + 40000j, "z0": 1 + 21j})))
+    assert location.distance is None
+    assert "over twice the line" in location.summary
+
+
+def test_wrong_units_are_named():
     assert "units" in located(scaled(*[1 / 2000] * 3, *[1 / 240] * 3)).cautions
     assert "units" in located(usual(), z1="0.043+j0.39 ohm").cautions
 
