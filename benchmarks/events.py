@@ -20,7 +20,8 @@ def main(first=2016, seeds=144):
             found, filtered = analysis.faults, filtered + bool(analysis.record.filter_window)
             named = [fault.phases for fault in found] == [fault[0] for fault in faults]
             pairs = zip(found, faults, strict=True) if named else ()
-            off = [abs((one.end or np.inf) - one.inception - end + start) for one, (_, start, end) in pairs]
+            last = record.time[-1]
+            off = [abs((one.end or last) - one.inception - min(end, last) + start) for one, (_, start, end) in pairs]
             for group in (*label.split(", ")[:2], "all"):
                 right[group].append(named)
                 errors[group] += [seconds * record.frequency for seconds in off]

@@ -82,14 +82,14 @@ def _events(story, network, random, cycle):
 
 
 def _truth(faults, switchings, poles, story):
-    """A fault lasts, at one end, until the last of its poles there has opened."""
+    """A fault lasts, at one end, until the last of its poles there has opened: for ever, if none does."""
     if not faults:
         return []
 
     def cleared(phases, start):
         stops = poles or [(s.time, s.phase, s.closed) for s in switchings if s.phase in "abc"]
         firsts = {phase: time for time, phase, closed in reversed(stops) if time > start and not closed}
-        return phases, start, max(time for phase, time in firsts.items() if phase in phases)
+        return phases, start, max((time for phase, time in firsts.items() if phase in phases), default=np.inf)
 
     starts = {name: float(fault["start"].split()[0]) for name, fault in faults.items()}
     phases = faults["F"]["phases"]
