@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from line_events import recorded
 
 
-def main(first=2016, seeds=144):
+def main(first=3024, seeds=144):
     right, errors, filtered = defaultdict(list), defaultdict(list), 0
     for seed in range(first, first + seeds):
         for record, faults, _, label in recorded(seed):

@@ -31,7 +31,10 @@ def looks_filtered(meter: Meter, spell: Spell) -> bool:
         return float(np.sum((waves(k, first, 0.5) - waves(k, healthy, 0.5)) ** 2))
 
     before, after, current = start - period, end + 0.5 * period, spell.leads.current
-    grows = all(energy(k, start, before) < 0.2 * energy(k, start + period, before) for k in spell.leads.both)
-    fades = energy(current, after - period, after) < 0.4 * energy(current, after - 2 * period, after)
     amperes = waves(current, start + period, 1.4)
-    return grows and fades and bool(np.abs(moving_mean(amperes, _POINTS)).max() < 0.2 * np.abs(amperes).max())
+    offset, crest = np.abs(moving_mean(amperes, _POINTS)).max(), np.abs(amperes).max()
+    # A subsynchronous wave gets through the filter. But its beats swell and fade too, so it needs clearer signs.
+    coming, going = (0.2, 0.4) if offset < 0.08 * crest else (0.13, 0.15)
+    grows = all(energy(k, start, before) < coming * energy(k, start + period, before) for k in spell.leads.both)
+    fades = energy(current, after - period, after) < going * energy(current, after - 2 * period, after)
+    return grows and fades and bool(offset < 0.2 * crest)

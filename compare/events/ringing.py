@@ -55,7 +55,7 @@ def ringing_from(levels: Levels, k: int, phase: int, start: float, late: float) 
     if np.abs(values[-STEPS:] - values[-2 * STEPS : -STEPS])[-STEPS // 2 :].max() < 0.02 * np.abs(values).max():
         return late  # steady load
     cycles = (time - first) / period
-    cuts = np.arange(STEPS, min(np.searchsorted(time, late) + 1, len(time) - 3 * STEPS // 2))
+    cuts = np.arange(STEPS, min(int(np.searchsorted(time, late)) + 1, len(time) - 3 * STEPS // 2))
     if not len(cuts):
         return late
     # The smoothing spreads the change over a quarter of a cycle, which belongs to neither stretch.
