@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.events.search import FoundFault
+from compare.events.spells import FoundFault
 from compare.judge.alignment import Window
 from compare.judge.recorded_faults import as_healthy, first_level, part_at
 from compare.measure.fitting import Estimate, estimate
