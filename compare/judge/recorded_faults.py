@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from compare.events.choosing import alternates
-from compare.events.search import FaultSearch, FoundFault
+from compare.events.search import FaultSearch
 from compare.events.sets import three_phase_sets
+from compare.events.spells import FoundFault
 from compare.events.states import Meter
 from compare.judge.channel_map import ChannelMap
 from compare.measure.fitting import Estimate, estimate
