@@ -128,7 +128,7 @@ def test_solvers_that_order_the_events_differently_fail_and_say_so(monkeypatch):
         return case(faults={name: {"bus": "B", "start": at, "phases": kind} for name, (at, kind) in starts.items()})
 
     other = phasor.solve(faulted("31 ms", "23 ms"))
-    monkeypatch.setattr(phasor, "solve", lambda _, standard: other)
+    monkeypatch.setattr(phasor, "solve", lambda given, standard: replace(other, case=given))
     stage = compare.validate(faulted("23 ms", "31 ms")).stages[1]
     assert (stage.verdict, "order the events differently" in stage.reason) == ("fail", True)
     assert np.isnan(stage.emt.abc("I(F)")).all()
