@@ -77,6 +77,15 @@ class Offset(NamedTuple):
     fit: str  # as `Transient.offset_fit`
 
 
+def _swings(shares: Array) -> bool:
+    """Whether an offset goes far through zero, or through it and back, as behind a series capacitor.
+
+    A small tail of the other sign that stays there is only a second, slower loop.
+    """
+    lowest = float(shares.min())
+    return lowest < -10 * _SWING or (lowest < -_SWING and shares[-1] > lowest / 2)
+
+
 def decaying_offset(samples: Array, per_cycle: int, least: float) -> Offset:
     """From the mean over a sliding cycle. Anything below `least` is no offset."""
     skipped = round(DISCHARGE * per_cycle)
@@ -97,8 +106,7 @@ def decaying_offset(samples: Array, per_cycle: int, least: float) -> Offset:
     misfit = np.abs(checked - np.exp(start + min(slope, 0) * np.arange(len(checked)))).max()
     if misfit > 0.25 or -slope * skipped > 2:
         return unfitted  # ringing, or an offset that no one exponential describes
-    # A second mean takes out ringing. What then passes through zero is a swing, as behind a series capacitor.
-    if len(shares) > per_cycle and moving_mean(shares[: length + 3 * per_cycle], per_cycle).min() < -_SWING:
+    if len(shares) > per_cycle and _swings(moving_mean(shares[: length + 3 * per_cycle], per_cycle)):
         return unfitted
     if -slope * per_cycle < 1e-6:
         return Offset(float(means[0]), math.inf, "exponential")

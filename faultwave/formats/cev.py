@@ -252,9 +252,8 @@ def _account(filtered: bool, lag: float, as_stored: bool) -> str:
     if as_stored:
         done = "Its waves are left as stored, at 1/√2 of their instantaneous values"
     else:
-        done = "Its waves were multiplied by √2" + (
-            f" and put {1e3 * lag:g} ms earlier for the relay's delay" * bool(lag)
-        )
+        moved = f" and put {1e3 * lag:g} ms earlier for the relay's delay" if lag else ""
+        done = f"Its waves were multiplied by √2{moved}"
     if not filtered:
         return f"This SEL report is taken to be raw. {done}."
     return (

@@ -154,9 +154,9 @@ def _flowables(block: Block) -> list[Any]:
     match block:
         case Heading(text, 2):
             rule = platypus.HRFlowable(width="100%", thickness=1.2, color="#004488", spaceAfter=6)
-            return [platypus.CondPageBreak(150), _text(text, 12.5, _BOLD, spaceBefore=14, spaceAfter=1), rule]
+            return [platypus.CondPageBreak(230), _text(text, 12.5, _BOLD, spaceBefore=14, spaceAfter=1), rule]
         case Heading(text):
-            return [platypus.CondPageBreak(110), _text(text, 9.5, _BOLD, spaceBefore=9, spaceAfter=4)]
+            return [platypus.CondPageBreak(195), _text(text, 9.5, _BOLD, spaceBefore=9, spaceAfter=4)]
         case Paragraph(text):
             return [_text(text, spaceAfter=6)]
         case Banner(verdict, text):
@@ -178,7 +178,9 @@ def _flowables(block: Block) -> list[Any]:
         case Picture():
             return [platypus.KeepTogether(_picture(block))]
         case Table():
-            return [platypus.CondPageBreak(70), *_table(block)] if block.caption else _table(block)
+            # A first group of rows is never split, so its caption needs room for all of it.
+            room = 170 if block.rows and len(block.rows[0]) == 1 else 70
+            return [platypus.CondPageBreak(room), *_table(block)] if block.caption else _table(block)
         case Spread():
             return _spread(block)
 

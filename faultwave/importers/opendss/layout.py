@@ -47,7 +47,8 @@ def _leg_kv(unit: Element) -> float:
     if unit.kind != "transformer" or unit.phases != 1 or len(unit.coils) != 3:
         return 0.0
     (one, tap), (same_tap, other) = sorted(unit.terminals[1:], key=lambda nodes: not 1 <= nodes[0].number <= 3)
-    tapped = tap == same_tap and not 1 <= tap.number <= 3 and one != other and one.bus == other.bus != ""
+    two_legs = one != other and one.bus == other.bus and GROUND not in (one, other)
+    tapped = two_legs and tap == same_tap and not 1 <= tap.number <= 3
     return unit.coils[1].kv if tapped and unit.coils[1].kv == unit.coils[2].kv < 0.5 else 0.0
 
 
