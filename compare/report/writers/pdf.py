@@ -154,7 +154,7 @@ def _flowables(block: Block) -> list[Any]:
     match block:
         case Heading(text, 2):
             rule = platypus.HRFlowable(width="100%", thickness=1.2, color="#004488", spaceAfter=6)
-            return [platypus.CondPageBreak(230), _text(text, 12.5, _BOLD, spaceBefore=14, spaceAfter=1), rule]
+            return [platypus.CondPageBreak(265), _text(text, 12.5, _BOLD, spaceBefore=14, spaceAfter=1), rule]
         case Heading(text):
             return [platypus.CondPageBreak(195), _text(text, 9.5, _BOLD, spaceBefore=9, spaceAfter=4)]
         case Paragraph(text):
