@@ -35,7 +35,7 @@ def along_line(system: System, line: str, step: float, span: float, points: int)
         run = Setup(system, Settings(step, span), step * system.omega, span).run()
         pieces, tick, healthy = run.circuit.pieces[line], run.circuit.clock.tick, run.fork()
         count = math.ceil(span * system.omega / tick) + 1
-        shares = [np.linspace(0, 1, 2 + round(points * (one.end - one.start)) * bool(one.modes)) for one in pieces]
+        shares = [np.linspace(0, 1, 2 + round(points * (one.end - one.start)) if one.modes else 2) for one in pieces]
         voltages = [_voltages(one.sample(0, tick, count), pieces, shares) for one in (run, healthy)]
     places = np.concatenate([one.start + (one.end - one.start) * at for one, at in zip(pieces, shares, strict=True)])
     lumped = [(one.start, one.end) for one in pieces if not one.modes]

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 
 from faultwave.model import elements as data
-from phasor.sequence_networks import Network, Point, Weights, on_conductor
+from phasor.sequence_networks import Network, Point, Weights, on_conductor, star_legs
 
 
 def wires(near: Point, near_phases: str, far: Point, far_phases: str) -> list[Weights]:
@@ -42,13 +42,11 @@ def add_arms(network: Network, load: data.LoadData, owner: str) -> None:
 def add_single_phase_transformer(network: Network, unit: data.SinglePhaseData) -> None:
     """A star of leakage impedances, each behind its coil's ideal transformer, and the core across the second coil.
 
-    The base is one phase's share of the base power, at each coil's own voltage. Two coils each have half of Z_12. Of
-    three, the first has (Z_12 + Z_13 − Z_23) / 2, and so on.
+    The base is one phase's share of the base power, at each coil's own voltage.
     """
     owner, system, star = unit.key, network.system, network.add_node(1)
     Z_base = unit.coils[0].voltage ** 2 / (system.base_power / 3)
     terminals = {bus: network.add_terminal(owner, unit.name, bus) for bus in unit.buses}
-    legs = [unit.z[0] / 2] * 2 if len(unit.z) == 1 else [sum(unit.z) / 2 - Z for Z in reversed(unit.z)]
 
     def add_across(coil: data.Coil, Z: complex, to_star: Weights) -> None:
         ends = [
@@ -60,7 +58,7 @@ def add_single_phase_transformer(network: Network, unit: data.SinglePhaseData) -
         for _, meter, phase, ratio in ends:
             meter.add_conductor(phase, branch, ratio)
 
-    for coil, leg in zip(unit.coils, legs, strict=True):
+    for coil, leg in zip(unit.coils, star_legs(unit.z), strict=True):
         add_across(coil, leg, [(star, -1)])
     if unit.core:
         add_across(unit.coils[1], 1 / unit.core, [])

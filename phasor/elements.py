@@ -32,7 +32,7 @@ from faultwave.model.system import System
 from phasor import conductors
 from phasor.fortescue import A, in_sequences
 from phasor.long_line import equivalent_pi
-from phasor.sequence_networks import Meter, Network, Point, Weights, between, on_conductor
+from phasor.sequence_networks import Meter, Network, Point, Weights, between, on_conductor, star_legs
 
 
 def build_network(system: System) -> Network:
@@ -161,7 +161,7 @@ def add_transformer(network: Network, unit: data.TransformerData) -> None:
     terminals = [network.add_terminal(owner, unit.name, winding.bus) for winding in unit.windings]
     for s in range(3):
         pairs = [Z / Z_base for Z in (unit.z0 if s == 0 else unit.z1)]
-        legs = [pairs[0] / 2] * 2 if len(pairs) == 1 else [sum(pairs) / 2 - Z for Z in reversed(pairs)]
+        legs = star_legs(pairs)
         to_star: Weights = [(star[s], -1)]
         if unit.magnetising:
             Zm1, Zm0 = unit.magnetising

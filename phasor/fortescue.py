@@ -15,7 +15,6 @@ from faultwave.arrays import Array
 
 a = cmath.rect(1, 2 * math.pi / 3)
 A = np.array([[1, 1, 1], [1, a**2, a], [1, a, a**2]])
-A_INVERSE = A.conj().T / 3
 
 
 @cache

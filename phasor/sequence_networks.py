@@ -70,6 +70,11 @@ def between(near: Point, far: Point) -> list[Weights]:
     return [[(one, 1), (other, -1)] for one, other in zip(near, far, strict=True)]
 
 
+def star_legs(pairs: Sequence[complex]) -> list[complex]:
+    """A transformer's leakages as a star. Two windings halve Z_12; of three, the first has (Z_12 + Z_13 − Z_23) / 2."""
+    return [pairs[0] / 2] * 2 if len(pairs) == 1 else [sum(pairs) / 2 - Z for Z in reversed(pairs)]
+
+
 class Network:
     """The three networks, with a point for each bus. The models in `elements` add the rest."""
 

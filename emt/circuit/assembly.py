@@ -17,7 +17,7 @@ from emt.algebra.elimination import Form, combine
 from emt.algebra.matrices import as_rows
 from emt.circuit.netlist import Netlist, Nodes, Probe, balanced, between
 from emt.circuit.sources import add_source
-from emt.circuit.travelling import Channel, Clock, Piece, add_waves
+from emt.circuit.travelling import Clock, Piece, Wave, add_waves
 from emt.circuit.windings import add_earthing, add_single_phase, add_transformer
 from faultwave.arrays import Array, building
 from faultwave.errors import CaseError
@@ -60,7 +60,7 @@ class Circuit:
         """`metered` puts a link at every terminal, so that each current is a branch's, with no capacitor's to add."""
         self.system, self._metered = system, metered
         self.net = net = Netlist()
-        self.clock, self.waves = clock or Clock(system), list[Channel]()
+        self.clock, self.waves = clock or Clock(system), list[Wave]()
         self.pieces: dict[str, list[Piece]] = defaultdict(list)  # of each distributed line
         self.buses = {bus: net.nodes_for(system.phases_of(bus)) for bus in system.buses}
         self.poles: dict[int, Pole] = {}

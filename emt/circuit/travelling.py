@@ -48,7 +48,7 @@ class Mode(NamedTuple):
         return self.resistance * (1 - (whole_ticks(self.delay, tick) - 1) / ticks) / 2
 
 
-class Channel(NamedTuple):
+class Wave(NamedTuple):
     """One mode of one piece of line, and the branch at each of its ends."""
 
     mode: Mode
@@ -121,9 +121,9 @@ def _best_tick(delays: Array, lead: float, longest: float) -> float:
 
 def add_waves(
     net: Netlist, owner: str, modes: Sequence[Mode], tick: float, near: Sequence[int], far: Sequence[int]
-) -> tuple[list[Channel], list[list[Form]]]:
+) -> tuple[list[Wave], list[list[Form]]]:
     """Add a piece's ends. Returns its modes, and the current that it draws from each conductor at each end."""
-    channels, drawn = [], [[Form() for _ in nodes] for nodes in (near, far)]
+    waves, drawn = [], [[Form() for _ in nodes] for nodes in (near, far)]
     for mode in modes:
         if mode.resistance < 0:
             net.refuse(owner, "resistance")
@@ -133,5 +133,5 @@ def add_waves(
             branches.append(net.single(owner, incidence, mode.surge + mode.end_resistance(tick)))
             for current, share in zip(currents, shares, strict=True):
                 current.update({branches[-1]: share} if share else {})
-        channels.append(Channel(mode, (branches[0], branches[1])))
-    return channels, drawn
+        waves.append(Wave(mode, (branches[0], branches[1])))
+    return waves, drawn

@@ -39,7 +39,7 @@ class Bergeron(Integrator, Stepper):
     def __init__(self, topology: Topology) -> None:
         circuit = topology.circuit
         self.topology, self.tick = topology, circuit.clock.tick
-        self.ends = [branch for channel in circuit.waves for branch in channel.branches]
+        self.ends = [branch for wave in circuit.waves for branch in wave.branches]
         # An arriving wave opposes the current into the line. The slopes drive nothing themselves.
         inputs = np.zeros((len(circuit.net.branches), 2 * len(self.ends)))
         inputs[self.ends, range(len(self.ends))] = -1
@@ -47,7 +47,7 @@ class Bergeron(Integrator, Stepper):
         self.x = slice(0, self.network.size)
         self.e = np.arange(len(self.ends)) + self.network.order
         self.slope = self.e + len(self.ends)
-        self.counts = [whole_ticks(channel.mode.delay, self.tick) for channel in circuit.waves]
+        self.counts = [whole_ticks(wave.mode.delay, self.tick) for wave in circuit.waves]
         self.size = self.network.size + 2 * sum(count + 1 for count in self.counts) + 1
         self.block = max(16, min(1024, 2**21 // self.size))
         self._powers: dict[int, Any] = {}

@@ -87,12 +87,17 @@ def at_buses(system: System, buses: Sequence[str]) -> tuple[Array, Array, Array]
     return driving_points(solver.tableau)[chosen], solver.tableau.prefault[nodes], solver.islands.floating(nodes)
 
 
+def cut_at(system: System, place: Place) -> tuple[Solver, FaultData]:
+    """The network with a point at this place, and the fault that marks it."""
+    probe = placed_fault(system, {"bus": system.bus_near(place), "phases": "ag"})._replace(place=place)
+    return Solver(replace(system, faults=(probe,))), probe
+
+
 def along_line(system: System, places: Sequence[Place]) -> tuple[Array, Array, Array]:
     """The same as `at_buses`. A fault cuts its line's π section, so each place has a network of its own."""
     found = []
     for place in places:
-        probe = placed_fault(system, {"bus": system.bus_near(place), "phases": "ag"})._replace(place=place)
-        solver = Solver(replace(system, faults=(probe,)))
+        solver, probe = cut_at(system, place)
         Z_th, V_f, _ = thevenin_equivalent(solver.tableau, ports_of(solver.tableau, [probe]))
         found.append((Z_th, V_f, solver.islands.floating(np.array([solver.network.point_of(probe)]))[0]))
     Z_th, V_f, floating = map(np.array, zip(*found, strict=True))

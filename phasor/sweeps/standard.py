@@ -30,7 +30,7 @@ from faultwave.text.display import amount
 from phasor.superposition import Solver
 from phasor.sweeps.currents import fault_currents
 from phasor.sweeps.driving_points import driving_points, positive_driving_points
-from phasor.sweeps.places import along_line, placed_fault
+from phasor.sweeps.places import along_line, cut_at
 
 LOW_FREQUENCY = 0.4  # method C's, as a share of the system's: 20 Hz for 50, and 24 Hz for 60
 
@@ -97,8 +97,7 @@ def _at_low_frequency(solver: Solver, places: Sequence[Place], generators: dict[
 
 
 def _along_at_low_frequency(network: System, place: Place, generators: dict[str, float]) -> complex:
-    probe = placed_fault(network, {"bus": network.bus_near(place), "phases": "ag"})._replace(place=place)
-    solver = Solver(replace(network, faults=(probe,)))
+    solver, probe = cut_at(network, place)
     lowered = replace(solver.tableau, Z=sparse.diags(_lowered(solver, generators)))
     injected, node = np.zeros(lowered.size, complex), solver.network.point_of(probe)[1]
     injected[node] = 1
