@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from compare.cli.files import open_case, protect
-from compare.cli.options import CaseName, Faults, Folder, Formats, Json, Passive, Scenario, Style
+from compare.cli.options import CaseName, Faults, Folder, Formats, Json, Passive, Scenario, Style, check_style
 from compare.cli.status import EXIT_STATUS, VerdictExit
 from compare.cli.terminal import announce, print_json, show, warn
 from compare.report.content import Bullets, Paragraph
@@ -46,10 +46,7 @@ def duty(
     from compare.report.writers.by_ending import parse_formats
 
     forms, loaded = parse_formats(formats), open_case(case, faults, scenario, passive)
-    if style != "default":
-        from faultwave.plotting.styles import style_named
-
-        style_named(style)
+    check_style(style)
     folder = output or (None if json else Path("reports") / loaded.name)
     for path in (folder / f"duty.{form}" for form in forms if folder):
         protect(path, case)

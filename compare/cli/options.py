@@ -109,6 +109,14 @@ Ratios = Annotated[
 ]
 
 
+def check_style(style: str) -> None:
+    """Refuse an unknown style before the work begins. The default needs no plotting code to be loaded."""
+    if style != "default":
+        from faultwave.plotting.styles import style_named
+
+        style_named(style)
+
+
 def parse_maps(texts: list[str] | None) -> dict[str, str]:
     return dict(map(_split_map, texts or ()))
 

@@ -9,7 +9,19 @@ from typing import Annotated
 import typer
 
 from compare.cli.files import protect
-from compare.cli.options import CaseName, Encoding, Folder, Formats, Json, Junit, PerUnit, Style, Tolerance, parse_maps
+from compare.cli.options import (
+    CaseName,
+    Encoding,
+    Folder,
+    Formats,
+    Json,
+    Junit,
+    PerUnit,
+    Style,
+    Tolerance,
+    check_style,
+    parse_maps,
+)
 from compare.cli.status import EXIT_STATUS, VerdictExit
 from compare.cli.terminal import announce, note, print_json, show, warn
 from compare.report.content import Banner
@@ -55,10 +67,7 @@ def replay(
     from compare.report.writers.by_ending import parse_formats
 
     forms, network = parse_formats(formats), load_case(case)
-    if style != "default":
-        from faultwave.plotting.styles import style_named
-
-        style_named(style)
+    check_style(style)
     if save and save.suffix.lower() != ".toml":
         raise FaultwaveError(f"--save: {save} is not a case file's name. End it in .toml.")
     if save and os.path.lexists(save):

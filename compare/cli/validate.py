@@ -29,6 +29,7 @@ from compare.cli.options import (
     Standard,
     Style,
     Tolerance,
+    check_style,
     complete_case,
     parse_maps,
 )
@@ -142,10 +143,7 @@ def judge(jobs: list[Job], options: Options) -> NoReturn:
         raise FaultwaveError("--field: it judges a record, and none is given. Add --record FILE.")
     forms, several = parse_formats(options.formats), len(jobs) > 1 or bool(jobs[0].scenario)
     writing = output is not None or not json
-    if options.style != "default":
-        from faultwave.plotting.styles import style_named
-
-        style_named(options.style)
+    check_style(options.style)
     inputs = [*(job.source for job in jobs), *(options.claims or ()), record]
     waveforms = record and read_record(record, encoding=options.encoding)
     channels = parse_maps(options.maps)
