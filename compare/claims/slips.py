@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from compare.claims.answers import angles_of_clocks, clocks_at_zero, has_shifts, shift_angles
-from faultwave.model.elements import Neutral, TransformerData, Winding
+from faultwave.model.elements import LineData, Neutral, TransformerData, Winding
 from faultwave.model.events import FaultData
 from faultwave.model.system import System
 
@@ -78,11 +78,15 @@ def z0_as_z1(system: System) -> Iterator[System]:
     )
 
 
+def uncharged_lines(system: System) -> tuple[LineData, ...]:
+    return tuple(replace(line, c1=0.0, c0=0.0, c_abc=None, distributed=False) for line in system.lines)
+
+
 def prefault_ignored(system: System) -> Iterator[System]:
     """No load and a flat 1 pu, with zero degrees at the first source or at the first event."""
     angles, first = shift_angles(system), system.sources[0]
     unloaded = tuple(replace(load, arms=()) for load in system.loads)
-    uncharged = tuple(replace(line, c1=0.0, c0=0.0, c_abc=None, distributed=False) for line in system.lines)
+    uncharged = uncharged_lines(system)
     flat = [
         source.emf * cmath.rect(math.sqrt(3) / system.buses[source.bus], -angles[source.bus])
         for source in system.sources

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.claims.slips import SLIPS
+from compare.claims.slips import SLIPS, uncharged_lines
 from compare.claims.standards import PHYSICAL
 from compare.judge.levels.figures import Figures, per_pu
 from compare.judge.levels.matching import Matched, kinds_at
@@ -141,14 +141,13 @@ class Candidates:
         if self.standard:
             return
         system = self.system
-        uncharged = tuple(replace(line, c1=0.0, c0=0.0, c_abc=None, distributed=False) for line in system.lines)
         unloaded = replace(system, loads=tuple(replace(load, arms=()) for load in system.loads))
         if system.loads:
             yield Candidate(("prefault-ignored",), "the loads were left out", self._expected(unloaded), _MODEL)
         ways = [("the prefault voltage was taken as 1 pu", system)]
         if system.loads or system.shunts or any(line.c1 for line in system.lines):
             why = "the loads and shunts were left out, with a flat prefault voltage"
-            ways.append((why, replace(unloaded, lines=uncharged, shunts=())))
+            ways.append((why, replace(unloaded, lines=uncharged_lines(system), shunts=())))
         for why, network in ways:
             prefault = _prefault_of(network)
             sizes = {bus: np.fmax.reduce(np.abs(prefault.abc(f"V({bus})"))) for bus in {p.bus for p in self.probes}}
