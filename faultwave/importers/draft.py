@@ -48,6 +48,11 @@ def leakage(size: float, resistance: float) -> complex:
     return complex(resistance, math.copysign(math.sqrt(max(size**2 - resistance**2, 0)), size))
 
 
+def core_admittance(current: float, loss: float) -> complex:
+    """A magnetising admittance from the no-load current and the iron loss, all in one unit."""
+    return complex(loss, -math.sqrt(max(current**2 - loss**2, 0)))
+
+
 class Draft:
     def __init__(self, path: Path, frequency: str | None) -> None:
         self.path = path

@@ -8,7 +8,7 @@ from collections import defaultdict
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from faultwave.importers.draft import NO_GROUP, NOT_PASSIVE, Draft, buses_of, in_unit, quantity
+from faultwave.importers.draft import NO_GROUP, NOT_PASSIVE, Draft, buses_of, core_admittance, in_unit, quantity
 from faultwave.text import quantities
 
 _NO_ZERO = "No zero-sequence data"
@@ -118,7 +118,7 @@ def _leg(draft: Draft, star: str, name: str, keys: dict[str, Any], no_zero: bool
         return scale * z.value * (rating / rated[0] ** 2 if z.unit == "ohm" else 1)
 
     loss = _value(keys, "no_load_loss").real / rating / 1e3
-    y = complex(loss, -math.sqrt(max(abs(_value(keys, "no_load_current") / 100) ** 2 - loss**2, 0))) / scale
+    y = core_admittance(abs(_value(keys, "no_load_current") / 100), loss) / scale
     tee = 1 + per_unit("z1") * y / 4
     return _Leg(
         name,

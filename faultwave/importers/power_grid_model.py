@@ -13,7 +13,7 @@ import numpy as np
 
 from faultwave import limits
 from faultwave.errors import FaultwaveError
-from faultwave.importers.draft import NO_MAGNETISING, Draft, in_unit, leakage, quantity
+from faultwave.importers.draft import NO_MAGNETISING, Draft, core_admittance, in_unit, leakage, quantity
 from faultwave.importers.fields import Row
 from faultwave.importers.solution import Solution
 from faultwave.text.files import decode, read_bytes
@@ -207,7 +207,7 @@ class _Reader:
         keys = self._windings(name, row, ["from", "to"], [0, row["clock"]], order)
         z = leakage(self._at_tap(row, "uk"), self._at_tap(row, "pk") / row["sn"])
         loss = row.get("p0", 0) / row["sn"]
-        y = complex(loss, -math.sqrt(max(row.get("i0", 0) ** 2 - loss**2, 0)))
+        y = core_admittance(row.get("i0", 0), loss)
         # Its magnetising branch is split between the terminals. This is the same two-port as a star.
         star = 1 + z * y / 4
         if y:
@@ -242,7 +242,7 @@ class _Reader:
                     )
         self.draft.check_three_windings(name, keys)
         loss = row.get("p0", 0) / row["sn_1"]
-        y = complex(loss, -math.sqrt(max(row.get("i0", 0) ** 2 - loss**2, 0)))
+        y = core_admittance(row.get("i0", 0), loss)
         # Half of its magnetising branch is at the star point, and half at the first terminal.
         keys |= in_unit("pu", zm1=2 / y if y else None)
         half = y / 2 * row["sn_1"] / 1e6 / float(keys["hv_voltage"].split()[0]) ** 2
@@ -284,7 +284,7 @@ def _zero_sequence(row: Row, letters: str, z: complex) -> dict[str, complex]:
     usual = row.get("i0", 0)
     current = row.get("i0_zero_sequence", usual)
     loss = row.get("p0_zero_sequence", row.get("p0", 0) + row["pk"] * (current**2 - usual**2)) / row["sn"]
-    y = complex(loss, -math.sqrt(max(current**2 - loss**2, 0)))
+    y = core_admittance(current, loss)
     if not y or "yn" not in letters:
         return {}
     if letters == "ynyn":

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from faultwave.importers.draft import NO_MAGNETISING, Draft, in_unit, leakage, quantity
+from faultwave.importers.draft import NO_MAGNETISING, Draft, core_admittance, in_unit, leakage, quantity
 from faultwave.importers.fields import Row, UnusableError
 from faultwave.importers.pandapower.tables import Tables
 
@@ -90,7 +90,7 @@ class Transformers:
         if not current:
             row.settle("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv", "loss_side")
         elif loss < 0:
-            y = complex(loss / rating / 10, -math.sqrt(max(current**2 - (loss / rating / 10) ** 2, 0)))
+            y = core_admittance(current, loss / rating / 10)
             keys["zm1"] = quantity(100 / y, "pu")
             self.draft.check_passive(name, 1 / y)
         else:
