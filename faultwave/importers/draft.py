@@ -25,6 +25,8 @@ Given = complex | None  # None where the file has no value
 SHIFTS = ("shift", "tv_shift")
 NO_MAGNETISING = "j1e9 pu"  # a zm1 to go with a zm0, where the file has none
 NO_GROUP = "No vector group is given, so YNyn is assumed, or a delta where the shift is odd"
+NO_ZERO = "No zero-sequence data"  # `equivalents` knows an assumed z0 by a note that begins so
+NO_TRANSFORMER_Z0 = f"{NO_ZERO} for these transformers, so z0 = z1 is assumed"
 NOT_PASSIVE = "With a negative resistance or reactance"
 
 
@@ -154,7 +156,7 @@ class Draft:
             return name
         if z0 is None:
             z0, also = 3 * z1, " and c0 = c1 are" if y0 is None else " is"
-            self.note(f"No zero-sequence data for these lines, so z0 = 3 z1{also} assumed", name)
+            self.note(f"{NO_ZERO} for these lines, so z0 = 3 z1{also} assumed", name)
         y0 = y1 if y0 is None else y0
         self.check_passive(name, z1, z0)
         ratio = (self.buses[one] / self.buses[other]) ** 2
@@ -186,7 +188,7 @@ class Draft:
         (hv, high), (lv, low) = [(one, rated["from"]), (other, rated["to"])][:: 1 if down else -1]
         keys = self.windings(name, None, [shift if down else -shift]) | in_unit("kV", hv_voltage=high, lv_voltage=low)
         name = self.add("transformers", name, hv=hv, lv=lv, z1=quantity(z, "pu"), **keys)
-        self.note("No zero-sequence data for these transformers, so z0 = z1 is assumed", name)
+        self.note(NO_TRANSFORMER_Z0, name)
         self.check_passive(name, z)
         for bus, end in ((one, "from"), (other, "to")):
             half = y / 2 * self.base_power / rated[end] ** 2

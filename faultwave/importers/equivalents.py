@@ -8,10 +8,19 @@ from collections import defaultdict
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from faultwave.importers.draft import NO_GROUP, NOT_PASSIVE, Draft, buses_of, core_admittance, in_unit, quantity
+from faultwave.importers.draft import (
+    NO_GROUP,
+    NO_TRANSFORMER_Z0,
+    NO_ZERO,
+    NOT_PASSIVE,
+    Draft,
+    buses_of,
+    core_admittance,
+    in_unit,
+    quantity,
+)
 from faultwave.text import quantities
 
-_NO_ZERO = "No zero-sequence data"
 _LEG_KEYS = {
     "from", "to", "hv", "lv", "group", "shift", "rating", "z1", "z0", "hv_voltage", "lv_voltage", "no_load_current",
     "no_load_loss",
@@ -43,7 +52,7 @@ def _negative(keys: dict[str, Any]) -> bool:
 def make_capacitors(draft: Draft) -> None:
     lines = draft.tables["lines"]
     names = [name for name, keys in lines.items() if _value(keys, "z1").imag < 0]
-    assumed = draft.forget(names, _NO_ZERO)
+    assumed = draft.forget(names, NO_ZERO)
     draft.forget(names, NOT_PASSIVE)
     for name in names:
         keys = lines.pop(name)
@@ -68,7 +77,7 @@ def join_stars(draft: Draft) -> None:
         for name, keys in elements.items():
             for bus in buses_of(keys):
                 at_bus[bus].append((table, name))
-    assumed = {name for text, names in draft.noted() if text.startswith(_NO_ZERO) for name in names}
+    assumed = {name for text, names in draft.noted() if text.startswith(NO_ZERO) for name in names}
     ungrouped = {name for text, names in draft.noted() if text == NO_GROUP for name in names}
     for star, attached in at_bus.items():
         branches = {name: draft.tables[table].get(name) or {} for table, name in attached if table != "shunts"}
@@ -87,7 +96,7 @@ def join_stars(draft: Draft) -> None:
         if y.imag <= 0 <= y.real and (earthed or not grouped) and _are_windings(legs, branches, y):
             for table, name in attached:
                 del draft.tables[table][name]
-            for start in (_NO_ZERO, NOT_PASSIVE, NO_GROUP, "Joining two"):
+            for start in (NO_ZERO, NOT_PASSIVE, NO_GROUP, "Joining two"):
                 draft.forget([name for _, name in attached], start)
             _add(draft, star, sorted(legs, key=lambda leg: -draft.buses[leg.bus]), y, grouped)
             del draft.buses[star]
@@ -144,7 +153,7 @@ def _add(draft: Draft, star: str, legs: list[_Leg], y: complex, grouped: bool) -
         keys |= {side: leg.bus, f"{side}_voltage": quantity(leg.voltage, "kV")}
     name = draft.add("transformers", name, **keys)
     if not all(leg.z0 for leg in legs):
-        draft.note(f"{_NO_ZERO} for these transformers, so z0 = z1 is assumed", name)
+        draft.note(NO_TRANSFORMER_Z0, name)
     if len(legs) == 3:
         draft.check_three_windings(name, keys)
     else:

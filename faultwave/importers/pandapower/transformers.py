@@ -10,11 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from faultwave.importers.draft import NO_MAGNETISING, Draft, core_admittance, in_unit, leakage, quantity
+from faultwave.importers.draft import (
+    NO_MAGNETISING,
+    NO_TRANSFORMER_Z0,
+    Draft,
+    core_admittance,
+    in_unit,
+    leakage,
+    quantity,
+)
 from faultwave.importers.fields import Row, UnusableError
 from faultwave.importers.pandapower.tables import Tables
-
-_NO_ZERO = "No zero-sequence data for these transformers, so z0 = z1 is assumed"
 
 
 class Transformers:
@@ -29,7 +35,7 @@ class Transformers:
         size, resistance = row.get("vk0_percent"), row.get("vkr0_percent") or min(z1.real, row.get("vk0_percent", 0))
         z0 = leakage(size, resistance) if size else None
         if z0 is None:
-            self.draft.note(_NO_ZERO, name)
+            self.draft.note(NO_TRANSFORMER_Z0, name)
         zero = _zero_sequence(row, re.sub(r"\d", "", keys["group"]), z0 or z1)
         for side in ("hv", "lv"):
             if percent := zero.pop(side, None):
@@ -65,7 +71,7 @@ class Transformers:
             keys |= in_unit("%", **pairs)
         self.draft.check_three_windings(name, keys)
         if "z0" not in keys:
-            self.draft.note(_NO_ZERO, name)
+            self.draft.note(NO_TRANSFORMER_Z0, name)
         self.draft.add("transformers", name, hv=row["hv_bus"], lv=row["mv_bus"], tv=row["lv_bus"], **keys)
 
     def _windings(
