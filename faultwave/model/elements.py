@@ -168,6 +168,13 @@ class LineData(Branch):
         return [(self.from_bus, self.to_bus)] if z == 0 and self.three_phase else []
 
 
+def transposed(matrix: Array) -> tuple[complex, complex]:
+    """The positive- and zero-sequence values of three conductors with these mean self and mutual ones."""
+    size, diagonal = len(matrix), complex(matrix.trace())
+    own, mutual = diagonal / size, (complex(matrix.sum()) - diagonal) / max(size**2 - size, 1)
+    return own - mutual, own + 2 * mutual
+
+
 @dataclass(frozen=True)
 class SeriesData(Branch):
     """The same impedance in each of its phases, with no coupling between them."""

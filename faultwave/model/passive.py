@@ -165,9 +165,8 @@ class _Mending:
         z = _raised(line.z_abc.real) + 1j * _raised(line.z_abc.imag)
         if np.array_equal(z, line.z_abc):
             return line
-        own = complex(z.trace()) / len(z)
-        mutual = complex(z.sum() - z.trace()) / max(z.size - len(z), 1)
-        return replace(line, z1=own - mutual, z0=own + 2 * mutual, z_abc=self._matrix(line, line.z_abc, z, True))
+        z1, z0 = kinds.transposed(z)
+        return replace(line, z1=z1, z0=z0, z_abc=self._matrix(line, line.z_abc, z, True))
 
     def _unused(self, name: str) -> str:
         system = self.system

@@ -12,7 +12,7 @@ from faultwave.arrays import Array, frozen
 from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.events import read_conductors
 from faultwave.case.resolve.impedances import Impedances, forms, given_as
-from faultwave.model.elements import CouplingData, LineData, SeriesCapacitorData, SeriesReactorData
+from faultwave.model.elements import CouplingData, LineData, SeriesCapacitorData, SeriesReactorData, transposed
 from faultwave.model.signals import ABC, in_order
 from faultwave.model.system import System
 from faultwave.text import quantities as q
@@ -56,9 +56,9 @@ def read_line(entry: Entry) -> LineData:
         if value < 0 and key in entry:
             entry.refuse(key, "a capacitance cannot be negative. Give a shunt reactor as a load.")
     if z_abc is not None:
-        z1, z0 = _transposed(z_abc)
+        z1, z0 = transposed(z_abc)
     if c_abc is not None:
-        c1, c0 = (value.real for value in _transposed(c_abc))
+        c1, c0 = (value.real for value in transposed(c_abc))
         if np.linalg.eigvalsh(c_abc)[0] < -1e-9 * np.abs(c_abc).max():
             entry.refuse("c_abc", "implies a negative capacitance. Give the nodal matrix, whose rows sum to 0 or more.")
         elif c0 > c1 * (1 + 1e-9):
@@ -174,13 +174,6 @@ def read_coupling(entry: Entry, system: System, lines: Mapping[str, Entry]) -> C
             z_abc = frozen(np.array([[values[i, j] for j in columns] for i in rows]))
             z0m = 3 * complex(z_abc.mean())
     return CouplingData(entry.name, (one, other), z0m, first[0] == second[1] or first[1] == second[0], z_abc)
-
-
-def _transposed(matrix: Array) -> tuple[complex, complex]:
-    """The positive- and zero-sequence values of three conductors with these mean self and mutual ones."""
-    size, diagonal = len(matrix), complex(matrix.trace())
-    own, mutual = diagonal / size, (complex(matrix.sum()) - diagonal) / max(size**2 - size, 1)
-    return own - mutual, own + 2 * mutual
 
 
 def _alike(positive: complex, zero: complex, count: int) -> Array:
