@@ -107,8 +107,6 @@ def _advice(name: str, known: Mapping[str, str]) -> str:
         return "This table is for three-phase units. Put one of a single phase under [single_phase_transformers.NAME]."
     if name in ("phases", "group") and "hv_phases" in known:
         return 'Say where each coil lies instead, as in hv_phases = "a" and lv_phases = "agb" (a centre tap).'
-    if name in ("lv_rating", "tv_rating") and "group" in known:
-        return "All the impedances are on the one rating: multiply any on this by rating / this, and remove the key."
     # Short keys are too short for a spelling check: zo means z0, and a load's x1 means its z.
     word = name.lower()
     short = (word.replace("o", "0"), f"z{word[1:]}", "z") if re.fullmatch("[rxz][012o]?", word) else ()
