@@ -251,10 +251,6 @@ class Draft:
             name = self.add("loads", name, bus=bus, connection=connection, **keys)
             self.dependent |= {name: (power, exponent)} if exponent == 1 else {}
 
-    def group(self, name: str, letters: list[str] | None, shifts: list[float]) -> str:
-        """The vector group nearest to these shifts."""
-        return str(self.windings(name, letters, shifts)["group"])
-
     def windings(
         self,
         name: str,
