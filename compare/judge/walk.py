@@ -13,6 +13,7 @@ from faultwave.arrays import Array
 from faultwave.model.events import FaultData
 from faultwave.model.iec60909 import CORRECTIONS, Factor, Method
 from faultwave.model.system import System
+from faultwave.results.phasors import finite
 from phasor.sweeps.currents import fault_currents
 from phasor.sweeps.places import along_line
 from phasor.sweeps.standard import Level, level_at, seen_from
@@ -44,9 +45,6 @@ class Walk(NamedTuple):
     factors: tuple[Factor, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        def finite(value: float) -> float | None:
-            return value if math.isfinite(value) else None
-
         return {
             "standard": self.standard,
             "place": str(self.fault.place),

@@ -16,15 +16,10 @@ from compare.judge.transient_check import TransientCheck
 from compare.measure.transient import Transient
 from faultwave.case.case import system_of
 from faultwave.model.signals import COMPONENTS, PHASES
-from faultwave.results.phasors import pair
+from faultwave.results.phasors import finite, pair
 from faultwave.text.display import NOISE
 
 COLUMNS = ("stage", "channel", "unit", "base", "phasor", "phasor_angle", "emt", "emt_angle", "error")
-
-
-def finite(value: float | None) -> float | None:
-    """JSON has no NaN and no infinity."""
-    return value if value is not None and math.isfinite(value) else None
 
 
 def as_json(findings: Findings) -> dict[str, Any]:

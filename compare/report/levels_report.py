@@ -27,24 +27,21 @@ from faultwave import __version__
 from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.model.nameplates import in_words
+from faultwave.results.phasors import finite
 from faultwave.text.display import count, figures, limit, percent, shortened
 
 COLUMNS = ("bus", "phases", "verdict", "difference", "hints", "table", "solved", "unit", "current", "column", "row")
 _MOST_ROWS = 500
 
 
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
-
-
 def _value_json(value: Value) -> dict[str, Any]:
-    numbers = {name: _finite(getattr(value, name)) for name in ("table", "solved", "difference")}
+    numbers = {name: finite(getattr(value, name)) for name in ("table", "solved", "difference")}
     return {"column": value.column, "current": value.current, "unit": value.unit, **numbers}
 
 
 def as_json(findings: LevelFindings) -> dict[str, Any]:
     against = [
-        {"bus": row.bus, "phases": row.phases, "verdict": row.verdict, "difference": _finite(row.difference)}
+        {"bus": row.bus, "phases": row.phases, "verdict": row.verdict, "difference": finite(row.difference)}
         | {"hints": list(row.hints), "row": row.row, "name": row.name, "values": list(map(_value_json, row.values))}
         for row in findings.rows
     ]

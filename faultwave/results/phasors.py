@@ -38,6 +38,11 @@ def present(signals: Iterable[Signal], names: Sequence[str] = tuple(COMPONENTS))
     return np.array(rows, bool).reshape(-1, len(names))
 
 
+def finite(value: float | None) -> float | None:
+    """JSON has no NaN and no infinity."""
+    return value if value is not None and math.isfinite(value) else None
+
+
 def pair(value: complex) -> list[float]:
     """A complex value as JSON has it."""
     return [float(value.real) + 0.0, float(value.imag) + 0.0]

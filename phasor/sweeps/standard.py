@@ -7,7 +7,6 @@ method C gives the peak factor from the driving-point impedance Zc at 0.4 f::
     ip = √2 (κ Ik1″ + Ik2″),    κ = 1.02 + 0.98 exp(−3 R/X),    R/X = 0.4 Rc / Xc
 """
 
-import copy
 import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -20,6 +19,7 @@ from scipy import sparse
 from faultwave import Case, CaseError
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
+from faultwave.case.substitute import with_system
 from faultwave.errors import listing
 from faultwave.model.events import FaultData, Place
 from faultwave.model.iec60909 import Method
@@ -208,14 +208,8 @@ def corrected_case(case: Case, standard: str) -> Case:
     """The case as written, with the corrected network behind it. With no standard, the case itself."""
     if not standard:
         return uncorrected(case)
-    return _with_system(case, corrected_system(system_of(uncorrected(case)), standard))
+    return with_system(case, corrected_system(system_of(uncorrected(case)), standard))
 
 
 def uncorrected(case: Case) -> Case:
     return case.replace() if system_of(case).standard else case
-
-
-def _with_system(case: Case, system: System) -> Case:
-    case = copy.copy(case)
-    object.__setattr__(case, "_system", system)
-    return case

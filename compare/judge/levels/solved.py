@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -13,6 +12,7 @@ import phasor
 from faultwave import Case
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
+from faultwave.case.substitute import with_system
 from faultwave.model.events import Place
 from faultwave.model.system import System
 
@@ -54,8 +54,7 @@ class Solved(NamedTuple):
 def solve_levels(case: Case, probes: Sequence[Probe], system: System | None = None) -> Solved:
     """Each probe's currents. A `system` takes the place of the case's own, to try a slip in the model."""
     if system is not None:
-        case = copy.copy(case)
-        object.__setattr__(case, "_system", system)
+        case = with_system(case, system)
     groups: dict[tuple[str, str | None, str], list[int]] = {}
     for k, probe in enumerate(probes):
         if probe.kinds:

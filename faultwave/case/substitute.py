@@ -1,0 +1,12 @@
+"""A case as it was written, with another network behind it: a standard's, or one with a slip that is being tried."""
+
+import copy
+
+from faultwave.case.case import Case
+from faultwave.model.system import System
+
+
+def with_system(case: Case, system: System) -> Case:
+    case = copy.copy(case)
+    object.__setattr__(case, "_system", system)
+    return case
