@@ -22,6 +22,7 @@ from compare.report.content import (
     Report,
     Status,
     Table,
+    remarks,
 )
 from faultwave import __version__
 from faultwave.errors import listing
@@ -185,9 +186,7 @@ def _pages(findings: Findings, look: Look) -> Iterator[Block]:
         "share or the zeros. No compliance with any standard is claimed."
     )
     yield Bullets(findings.notes)
-    case = findings.case
-    if said := [*(f"Assumed: {text}" for text in case.assumptions), *(f"Warning: {one}" for one in case.warnings)]:
-        yield Bullets(said[:50])
+    yield from remarks(findings.case.assumptions, findings.case.warnings)
 
 
 def duty_report(findings: Findings, look: Look) -> Report:

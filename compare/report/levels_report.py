@@ -166,9 +166,7 @@ def _pages(findings: LevelFindings, look: Look) -> Iterator[Block]:
         "numbers do. The difference is a share of the solved value. A slip is named when the levels, solved again "
         "with it, agree with most of the rows that it changes; it is a lead, not a proof."
     )
-    case = findings.case
-    if remarks := [*(f"Assumed: {text}" for text in case.assumptions), *(f"Warning: {one}" for one in case.warnings)]:
-        yield Bullets(remarks[:50])
+    yield from remarks(findings.case.assumptions, findings.case.warnings)
 
 
 def levels_report(findings: LevelFindings, look: Look) -> Report:
