@@ -12,7 +12,7 @@ from compare.events.sets import Trio
 from compare.measure.estimators import Estimator
 from compare.measure.fitting import estimate
 from compare.measure.swinging import through_swing
-from compare.measure.timing import GRID, crests_of, refine_frequency, stretches
+from compare.measure.timing import GRID, crests_of, refine_frequency, skew_turns, stretches
 from faultwave import Waveforms
 from faultwave.arrays import Array
 from faultwave.errors import listing
@@ -115,8 +115,7 @@ class Meter:
         return self._by_set(readings[-1], np.abs(readings - readings[-1]).max(axis=0), *state[2:])
 
     def _by_set(self, phasors: Array, doubts: Array, part: slice, start: float, end: float) -> State:
-        skews = np.array([self.record.channels[k].skew for k in self.columns])
-        phasors = (phasors * np.exp(-2j * math.pi * self.frequency * skews)).reshape(-1, 3)
+        phasors = (phasors * skew_turns(self.record, self.columns, self.frequency)).reshape(-1, 3)
         for row, trio in zip(phasors, self.trios, strict=True):
             if trio.line_to_line:
                 row[:] = (row - np.roll(row, 1)) / 3

@@ -20,7 +20,7 @@ from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, error_flo
 from compare.judge.wiring import common_turn, hint_sentences, wiring_hints
 from compare.measure.fitting import estimate
 from compare.measure.quality import flaws
-from compare.measure.timing import crests_of, refine_frequency
+from compare.measure.timing import crests_of, refine_frequency, skew_turns
 from faultwave import Phasors, Waveforms
 from faultwave.arrays import Array
 from faultwave.model.signals import COMPONENTS, PHASES
@@ -194,7 +194,7 @@ def judge_against_record(
             if field and k and short and (fitted.uncertainties > tolerance / 2 * largest).any():
                 fitted = without_ringing(*samples, window.start, window.end, fitted)
             measured[k], doubts[k] = fitted
-    measured *= np.exp(-2j * math.pi * frequency * np.array([record.channels[found.column].skew for found in mappings]))
+    measured *= skew_turns(record, columns, frequency)
     turn, turn_doubt = _rotation(mappings, expected[0], measured[0], doubts[0], references)
     referenced, anchor = turn is not None, 0
     if field and turn is None:  # a recorder's time zero means nothing, so a later stage has to give the angle

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.measure.estimators import ESTIMATORS, moving_mean
-from compare.measure.timing import GRID, sampled
+from compare.measure.timing import GRID, sampled, skew_turns
 from faultwave import Waveforms
 from faultwave.arrays import Array
 
@@ -89,5 +89,4 @@ def tracks(span: Span, columns: list[int]) -> tuple[Array, Array]:
     if len(time) <= GRID + 1:
         return time[:0], np.zeros((0, len(columns)), complex)
     phasors = ESTIMATORS["mimic"].track(samples, GRID)
-    skews = np.array([span.record.channels[k].skew for k in columns])
-    return time[-len(phasors) :], phasors * np.exp(-2j * math.pi * span.frequency * skews)
+    return time[-len(phasors) :], phasors * skew_turns(span.record, columns, span.frequency)

@@ -14,6 +14,7 @@ from compare.events.states import MeasuredSet
 from compare.location.request import Request
 from compare.location.symptoms import Span
 from compare.measure.fitting import estimate
+from compare.measure.timing import skew_turns
 from faultwave import FaultwaveError
 from faultwave.arrays import Array
 from faultwave.errors import listing
@@ -145,7 +146,7 @@ def refined(terminal: Terminal, span: Span) -> Terminal:
     record, columns = span.record, [*terminal.current.columns, *terminal.voltage.columns]
     start, end = span.start + 0.08 / span.frequency, min(span.end, span.start + 6 / span.frequency)
     phasors, doubts = estimate(record.time, record.values[:, columns], span.frequency, start, end)
-    phasors *= np.exp(-2j * math.pi * span.frequency * np.array([record.channels[k].skew for k in columns]))
+    phasors *= skew_turns(record, columns, span.frequency)
     trios = list(zip(terminal, phasors.reshape(2, 3), doubts.reshape(2, 3).max(axis=1).tolist(), strict=True))
     if not all(np.abs(new - one.during).max() <= one.doubt for one, new, _ in trios):
         return terminal

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from compare.measure.estimators import sliding_dft
+from faultwave import Waveforms
 from faultwave.arrays import Array
 
 GRID = 64  # samples a cycle, for finding changes only; phasors are fitted to the true samples
@@ -43,6 +45,11 @@ def on_grid(time: Array, values: Array, frequency: float) -> tuple[Array, Array]
     count = min(math.floor((time[-1] - time[0]) * frequency * GRID), _MOST_CYCLES * GRID) + 1
     grid = time[0] + np.arange(count) / (frequency * GRID)
     return grid, sampled(time, values, grid)
+
+
+def skew_turns(record: Waveforms, columns: Iterable[int], frequency: float) -> Array:
+    """For each of these channels, the factor that takes its sampling skew out of its phasor."""
+    return np.exp(-2j * math.pi * frequency * np.array([record.channels[k].skew for k in columns]))
 
 
 def crests_of(values: Array) -> Array:

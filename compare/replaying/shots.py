@@ -20,7 +20,7 @@ from compare.judge.recorded_faults import (
     running_frequency,
 )
 from compare.measure.fitting import Estimate, estimate, fit
-from compare.measure.timing import crests_of
+from compare.measure.timing import crests_of, skew_turns
 from compare.replaying.evidence import Evidence, Undecided
 from faultwave import FaultwaveError, Waveforms
 from faultwave.arrays import Array
@@ -185,9 +185,7 @@ class Reading:
             raise Undecided(f"{origin}: holds under a cycle of the fault, which is too little to measure its phasors.")
         if lost := [found.channel for found, good in zip(self.mappings, known, strict=True) if not good]:
             notes.append(f"Too many samples of {listing(lost)} are missing, so the search did without.")
-        skews = np.exp(
-            -2j * math.pi * frequency * np.array([self.record.channels[m.column].skew for m in self.mappings])
-        )
+        skews = skew_turns(self.record, (found.column for found in self.mappings), frequency)
         apart = (start + stop - first - last) / 2
         columns = (
             before.phasors * skews,
