@@ -38,7 +38,7 @@ def ringing_from(levels: Levels, k: int, phase: int, start: float, late: float) 
     fault and another after it, so the end is the instant that best parts the current into two such stretches.
     """
     meter, period, fine = levels.meter, levels.period, 4
-    part = next((part for part in meter.parts if late <= meter.time[part.stop - 1]), meter.parts[-1])
+    part = meter.part_at(late)
     first = max(start + 0.1 * period, late - _LOOK_BACK * period, float(meter.time[part.start]))
     last = min(late + 2 * period, float(meter.time[part.stop - 1]))
     if last < late + 0.5 * period or late < first + 1.5 * period:

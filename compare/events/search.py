@@ -57,9 +57,6 @@ class FaultSearch:
         if warning not in self.warnings:
             self.warnings.append(warning)
 
-    def _part(self, instant: float) -> slice:
-        return next((part for part in self.meter.parts if instant <= self.time[part.stop - 1]), self.meter.parts[-1])
-
     def _take_as_healthy(self, phasors: Array) -> None:
         """A line that is dead just now is in service as it was when the record began, or else as it is later."""
         levels = self.levels.sizes
@@ -132,7 +129,7 @@ class FaultSearch:
 
     def _during(self, start: float, end: float, leads: Leads, before: Array) -> State:
         """The fault's phasors, from before any pole opens, here or at the far end."""
-        meter, period, part = self.meter, self.period, self._part(start)
+        meter, period, part = self.meter, self.period, self.meter.part_at(start)
         start += min(self.blur, max(end - start - 1.3 * period, 0))
         end = min(max(end, start + 1.15 * period), start + 6 * period, self.time[part.stop - 1])
         near = slice(max(part.start, int(np.searchsorted(self.time, start)) - 1), int(np.searchsorted(self.time, end)))
@@ -168,7 +165,7 @@ class FaultSearch:
 
     def _try(self, instant: float) -> float | None:
         """Follows the fault that begins at this instant, if one does, and says when it is over."""
-        levels, period, part = self.levels, self.period, self._part(instant)
+        levels, period, part = self.levels, self.period, self.meter.part_at(instant)
         window = levels.index(instant - 1.15 * period)
         before = None
         if window == len(levels.time) or levels.time[window] > instant - 0.95 * period:

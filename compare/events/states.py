@@ -82,6 +82,10 @@ class Meter:
     def _crests(values: Array) -> Array:
         return crests_of(values).reshape(-1, 3).max(axis=1)
 
+    def part_at(self, instant: float) -> slice:
+        """The stretch of waveforms that holds this instant or follows it; failing that, the last."""
+        return next((part for part in self.parts if instant <= self.time[part.stop - 1]), self.parts[-1])
+
     def measure(self, part: slice, start: float, end: float, steady: bool = False) -> State:
         phasors, doubts = estimate(self.time[part], self.values[part], self.frequency, start, end, steady=steady)
         return self._by_set(phasors, doubts, part, start, end)
