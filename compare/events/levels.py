@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from compare.events.states import Meter
+from compare.events.states import Meter, from_line_to_line
 from compare.measure.timing import GRID, Track, sampled
 from faultwave.arrays import Array
 
@@ -36,7 +36,7 @@ class Levels:
                 track = Track.along(meter.time[part], values, meter.frequency)
                 found = track.phasors[:: GRID // STEPS].copy()
                 self._hold_over_missing(track.time[:: GRID // STEPS], found, meter.time[part], values)
-                rows.append((found - np.roll(found, 1, axis=1)) / 3 if trio.line_to_line else found)
+                rows.append(from_line_to_line(found) if trio.line_to_line else found)
             times.append(track.time[:: GRID // STEPS])
             phasors.append(np.stack(rows, axis=1))
         self.time, self.phasors = np.concatenate(times), np.concatenate(phasors)

@@ -60,6 +60,11 @@ class MeasuredSet(NamedTuple):
         return ", ".join(self.channels)
 
 
+def from_line_to_line(phasors: Array) -> Array:
+    """The phases a, b, c, with no zero sequence, from ab, bc, ca along the last axis."""
+    return (phasors - np.roll(phasors, 1, axis=-1)) / 3
+
+
 class Meter:
     """Measures all of a record's sets at once. A set is known by its place in `trios`."""
 
@@ -122,7 +127,7 @@ class Meter:
         phasors = (phasors * skew_turns(self.record, self.columns, self.frequency)).reshape(-1, 3)
         for row, trio in zip(phasors, self.trios, strict=True):
             if trio.line_to_line:
-                row[:] = (row - np.roll(row, 1)) / 3
+                row[:] = from_line_to_line(row)
         return State(phasors, doubts.reshape(-1, 3).max(axis=1), part, start, end)
 
     def before(self, part: slice, start: float, end: float, tune: bool) -> State:

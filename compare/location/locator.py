@@ -11,6 +11,7 @@ import numpy as np
 from compare.events.locating import EARTH, NEGATIVE, REACTANCE, TAKAGI, ZERO, Loop, loop_weights, place
 from compare.events.record_findings import RecordFindings
 from compare.events.sets import three_phase_sets
+from compare.events.states import from_line_to_line
 from compare.location import doubts, symptoms
 from compare.location.request import Request
 from compare.location.result import Location, Reading
@@ -190,7 +191,7 @@ def _path(span: symptoms.Span, terminal: Terminal, phases: str, line: Request, d
     time, phasors = symptoms.tracks(span, [*terminal.voltage.source.columns, *terminal.current.columns])
     volts = phasors[:, :3]
     if delta:
-        volts = (volts - np.roll(volts, 1, axis=1)) / 3
+        volts = from_line_to_line(volts)
     volts = volts[:, [terminal.voltage.source.columns.index(k) for k in terminal.voltage.columns]]
     across, along = loop_weights(phases, line.z1, line.z0)
     amperes = phasors[:, 3:] @ along
