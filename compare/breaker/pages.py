@@ -22,7 +22,7 @@ from compare.report.content import (
     Report,
     Status,
     Table,
-    remarks,
+    case_remarks,
 )
 from faultwave import __version__
 from faultwave.errors import listing
@@ -186,7 +186,7 @@ def _pages(findings: Findings, look: Look) -> Iterator[Block]:
         "share or the zeros. No compliance with any standard is claimed."
     )
     yield Bullets(findings.notes)
-    yield from remarks(findings.case.assumptions, findings.case.warnings)
+    yield from case_remarks(findings.case.assumptions, findings.case.warnings)
 
 
 def duty_report(findings: Findings, look: Look) -> Report:

@@ -148,7 +148,7 @@ class Report:
         return [block for block in in_order(self.blocks) if isinstance(block, Picture)]
 
 
-def remarks(assumptions: Sequence[str], warnings: Sequence[str], most: int = 50) -> list[Block]:
+def case_remarks(assumptions: Sequence[str], warnings: Sequence[str], most: int = 50) -> list[Block]:
     """A case's assumptions and warnings as one list, which counts any that it has no room for."""
     said = [*(f"Assumed: {text}" for text in assumptions), *(f"Warning: {text}" for text in warnings)]
     more = [f"And {len(said) - most:,} more, which `faultwave solve` prints."] if len(said) > most else []

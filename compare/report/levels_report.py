@@ -21,6 +21,7 @@ from compare.report.content import (
     Report,
     Status,
     Table,
+    case_remarks,
 )
 from compare.report.pages.standard import standard_pages
 from faultwave import __version__
@@ -166,7 +167,7 @@ def _pages(findings: LevelFindings, look: Look) -> Iterator[Block]:
         "numbers do. The difference is a share of the solved value. A slip is named when the levels, solved again "
         "with it, agree with most of the rows that it changes; it is a lead, not a proof."
     )
-    yield from remarks(findings.case.assumptions, findings.case.warnings)
+    yield from case_remarks(findings.case.assumptions, findings.case.warnings)
 
 
 def levels_report(findings: LevelFindings, look: Look) -> Report:
