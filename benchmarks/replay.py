@@ -22,11 +22,11 @@ from scipy.signal import butter, lfilter
 
 import emt
 import faultwave
-from compare.events.locating import TAKAGI, one_ended
-from compare.replaying.evidence import Undecided
-from compare.replaying.finding import find, shots_of
+from compare.analysis.location.methods import TAKAGI, one_ended
+from compare.replaying.findings import find, shots_of
+from compare.replaying.measurements import Undecided
 from faultwave.case.case import system_of
-from faultwave.model.samples import Channel
+from faultwave.io.records.samples import Channel
 
 KINDS = ("ag", "bg", "cg", "ab", "bc", "ca", "abg", "bcg", "cag", "abc", "abcg")
 LEGGED = ("abg", "bcg", "cag", "abc", "abcg")

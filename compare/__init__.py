@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from compare.analysis import Analysis, analyze
+    from compare.analysis.result import Analysis, analyze
     from compare.breaker.result import Duty, duty
-    from compare.judge.sweep_rows import verify
-    from compare.lesson import write_lesson
-    from compare.level_check import LevelCheck, check_levels
+    from compare.lesson.page import write_lesson
+    from compare.levels.result import LevelCheck, check_levels
     from compare.replaying.result import Replay, replay
-    from compare.validation import Validation, validate
-    from compare.view import write_view
+    from compare.validation.result import Validation, validate
+    from compare.validation.sweep.rows import verify
+    from compare.view.viewer import write_view
 
 __all__ = [
     "Analysis",
@@ -31,14 +31,14 @@ __all__ = [
 
 # The command line lives in this package, and `faultwave solve` must not wait for the simulator to load.
 _HOMES = {
-    "validation": ("Validation", "validate"),
-    "analysis": ("Analysis", "analyze"),
-    "level_check": ("LevelCheck", "check_levels"),
+    "validation.result": ("Validation", "validate"),
+    "analysis.result": ("Analysis", "analyze"),
+    "levels.result": ("LevelCheck", "check_levels"),
     "replaying.result": ("Replay", "replay"),
     "breaker.result": ("Duty", "duty"),
-    "judge.sweep_rows": ("verify",),
-    "lesson": ("write_lesson",),
-    "view": ("write_view",),
+    "validation.sweep.rows": ("verify",),
+    "lesson.page": ("write_lesson",),
+    "view.viewer": ("write_view",),
 }
 
 if not TYPE_CHECKING:

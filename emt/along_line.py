@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emt.algebra.matrices import few_threads
 from emt.circuit.travelling import Piece
 from emt.driver.run import Block
 from emt.driver.setup import Setup
 from emt.integrators.bergeron import Bergeron
 from faultwave.arrays import Array, building
-from faultwave.model.samples import Switching
-from faultwave.model.system import Settings, System
+from faultwave.io.records.samples import Switching
+from faultwave.network.system import Settings, System
+from faultwave.threads import few_threads
 
 
 class Profile(NamedTuple):

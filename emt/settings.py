@@ -9,7 +9,7 @@ from faultwave.arguments import expect
 from faultwave.case.case import system_of
 from faultwave.case.resolve.entry import Context, Entry
 from faultwave.case.resolve.settings import read_settings
-from faultwave.model.system import Settings
+from faultwave.network.system import Settings
 
 SAMPLES_PER_CYCLE = 400
 

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emt.algebra.matrices import few_threads
 from emt.audit.halving import at_half_tick, repeat
-from emt.audit.laws import Miss, check_laws
+from emt.audit.laws import Residual, check_laws
 from emt.driver.run import Run
 from emt.driver.setup import Setup
 from emt.instruments.secondary import with_secondaries
@@ -20,11 +19,12 @@ from faultwave import Case, CaseError, Waveforms, limits
 from faultwave.arguments import checked, listed
 from faultwave.arrays import building
 from faultwave.case.case import system_of
-from faultwave.model.samples import Channel
-from faultwave.model.signals import find_signal
-from faultwave.model.stages import Stage
-from faultwave.model.system import Settings, System
+from faultwave.io.records.samples import Channel
+from faultwave.network.stages import Stage
+from faultwave.network.system import Settings, System
+from faultwave.signals import find_signal
 from faultwave.text.display import amount
+from faultwave.threads import few_threads
 
 # As a share of each signal's crest: what "auto" keeps to, and what a verdict allows.
 WAVEFORM_TOLERANCE = 0.01
@@ -35,12 +35,12 @@ _ESTIMATED_CYCLES = 2
 class Audit(NamedTuple):
     """By how much a run misses each law of `emt.audit.laws`, and its integration error."""
 
-    flux: Miss
-    charge: Miss
-    instants: Miss
-    equations: Miss
-    integration: Miss
-    slow_integration: Miss  # the same with any ringing smoothed away
+    flux: Residual
+    charge: Residual
+    instants: Residual
+    equations: Residual
+    integration: Residual
+    slow_integration: Residual  # the same with any ringing smoothed away
 
 
 @checked
@@ -100,10 +100,10 @@ def simulate(
 
 def simulate_system(system: System, settings: Settings, signals: Iterable[str] | None, title: str = "") -> Waveforms:
     with building(), few_threads():
-        return Simulation(system, settings).record(signals, title)[0]
+        return SimulatedCase(system, settings).record(signals, title)[0]
 
 
-class Simulation:
+class SimulatedCase:
     """A case's waveforms, and whatever else is asked of the same model, method and step."""
 
     def __init__(self, system: System, settings: Settings, longest_step: float = math.inf) -> None:
@@ -136,11 +136,11 @@ class Simulation:
             if run.circuit.waves:
                 again = setup.run(), self._set_up(tick_parts=2).run()
                 errors = np.maximum(errors, at_half_tick(run, again, h, rows, bases, values))
-            error, slow = (Miss(float(part.max()), channels[int(part.argmax())].name) for part in errors)
+            error, slow = (Residual(float(part.max()), channels[int(part.argmax())].name) for part in errors)
             warnings += self._ringing_lost(error)
             if commands:
                 audit = Audit(*check_laws(run, setup.rotors, repeated, commands, h), error, slow)
-        step = min(setup.h, *(stretch.stepper.longest_step for stretch in run.stretches)) / system.omega
+        step = min(setup.h, *(stretch.stepper.longest_step for stretch in run.segments)) / system.omega
         step = run.circuit.clock.tick / system.omega if run.circuit.waves else step
         waveforms = Waveforms(
             np.arange(len(values)) * self.interval,
@@ -157,7 +157,7 @@ class Simulation:
         )
         return (waveforms if names == asked else with_secondaries(waveforms, setup, asked)), audit
 
-    def _ringing_lost(self, error: Miss) -> list[str]:
+    def _ringing_lost(self, error: Residual) -> list[str]:
         if self.setup.unaffordable == math.inf or error.size <= WAVEFORM_TOLERANCE:
             return []
         step = amount(0.95 * self.setup.unaffordable / self.system.omega, "s", 2)

@@ -10,14 +10,14 @@ from collections.abc import Iterator
 from scipy import sparse
 
 from emt.algebra.elimination import Form
-from emt.algebra.matrices import few_threads
 from emt.circuit.assembly import Circuit
 from emt.driver.run import Run
 from emt.driver.setup import MOST_DENSE_STATES
 from emt.integrators.registry import AUTO, choose_method
 from faultwave import Case, CaseError, __version__
 from faultwave.case.case import system_of
-from faultwave.model.signals import PHASES, plain_names
+from faultwave.signals import PHASES, plain_names
+from faultwave.threads import few_threads
 
 LIMITS = (
     "SPICE has no switch that waits for a current zero, so each pole opens at the instant that faultwave found.",

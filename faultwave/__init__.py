@@ -1,7 +1,7 @@
 """What users bring: cases, waveforms, and the errors that they can cause."""
 
 from faultwave.case.case import Case
-from faultwave.case.instrument_tables import CurrentTransformer
+from faultwave.case.current_transformer_table import CurrentTransformer
 from faultwave.case.loading import example_names, load_case
 from faultwave.case.network_tables import (
     Coupling,
@@ -26,8 +26,8 @@ from faultwave.case.tables import (
     Simulation,
 )
 from faultwave.errors import CaseError, FaultwaveError
-from faultwave.importers.claims_table import add_claims
-from faultwave.importers.networks import import_case
+from faultwave.io.networks.by_ending import import_case
+from faultwave.io.tables.claims import add_claims
 from faultwave.results.phasors import Phasors
 from faultwave.results.records import read_record
 from faultwave.results.waveforms import Waveforms

@@ -7,7 +7,7 @@ phase a to earth this is the textbook's connection for an earth fault through Z:
 import math
 from collections import defaultdict
 
-from faultwave.model import elements as data
+from faultwave import elements as data
 from phasor.sequence_networks import Network, Point, Weights, on_conductor, star_legs
 
 

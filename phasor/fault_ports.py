@@ -20,7 +20,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from faultwave.arrays import Array
-from faultwave.model.events import Event, FaultData, OpenData, Place
+from faultwave.network.events import Event, FaultData, OpenData, Place
 from phasor.fortescue import A
 from phasor.tableau import Tableau
 

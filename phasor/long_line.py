@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from faultwave.model.elements import LineData
+from faultwave.elements import LineData
 
 
 def corrected(Z: complex, Y: complex) -> tuple[complex, complex]:

@@ -8,8 +8,8 @@ Its emf is whatever gives the same prefault V and I::
 from dataclasses import replace
 
 from faultwave import Phasors
-from faultwave.model.elements import Machine, SourceData
-from faultwave.model.system import System
+from faultwave.elements import Machine, SourceData
+from faultwave.network.system import System
 
 PERIODS = ("synchronous", "transient", "subtransient")
 

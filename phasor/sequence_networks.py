@@ -23,8 +23,8 @@ from typing import NamedTuple
 import numpy as np
 
 from faultwave.arrays import Array
-from faultwave.model.events import Event, FaultData, Place
-from faultwave.model.system import System
+from faultwave.network.events import Event, FaultData, Place
+from faultwave.network.system import System
 from phasor.fortescue import A
 
 Point = tuple[int, ...]  # its nodes, so that point[s] is the one in sequence s
@@ -33,7 +33,7 @@ Weights = list[tuple[int, complex]]  # (node, w)
 _CONDUCTORS = dict(zip("abc", (A.conj() / math.sqrt(3)).tolist(), strict=True))
 
 
-class Branch(NamedTuple):
+class SequenceBranch(NamedTuple):
     """One sequence of one element. `owner` is the element's key in the case, for messages."""
 
     owner: str
@@ -81,7 +81,7 @@ class Network:
     def __init__(self, system: System) -> None:
         self.system = system
         self.sequence_of: list[int] = []  # each node's
-        self.branches: list[Branch] = []
+        self.branches: list[SequenceBranch] = []
         self.conductors_at: dict[int, int] = {}  # of each point that lacks a phase, by its first node
         self.buses = {bus: self.add_point(system.phases_of(bus)) for bus in system.buses}
         self.bus_nodes = np.array(list(self.buses.values()))  # (buses, 3)
@@ -121,7 +121,7 @@ class Network:
 
     def add_branch(self, owner: str, weights: Weights, Z: complex, E: complex = 0) -> int:
         """Add a branch, and return its number."""
-        self.branches.append(Branch(owner, weights, Z, E))
+        self.branches.append(SequenceBranch(owner, weights, Z, E))
         return len(self.branches) - 1
 
     def add_coupled(self, owner: str, weights: Sequence[Weights], Z: Array) -> list[int]:

@@ -19,12 +19,12 @@ from faultwave.arguments import checked
 from faultwave.arrays import FrozenDict
 from faultwave.case.case import system_of
 from faultwave.errors import listing, suggest
-from faultwave.model.events import Event
-from faultwave.model.nameplates import standard_named
-from faultwave.model.signals import PHASES, PrimarySignals
-from faultwave.model.stages import Stage, schedule
-from faultwave.model.system import System
+from faultwave.network.events import Event
+from faultwave.network.nameplates import standard_named
+from faultwave.network.stages import Stage, schedule
+from faultwave.network.system import System
 from faultwave.results.phasors import pair, present
+from faultwave.signals import PHASES, PrimarySignals
 from phasor.fortescue import A
 from phasor.periods import PERIODS, in_period
 from phasor.superposition import Solver

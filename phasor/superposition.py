@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 
 from faultwave.arrays import Array, building
-from faultwave.model.events import Event
-from faultwave.model.system import System
+from faultwave.network.events import Event
+from faultwave.network.system import System
 from phasor.degenerate.islands import Islands
 from phasor.degenerate.least_norm import choose_least
 from phasor.degenerate.no_solution import refuse_resonant_network, refuse_resonant_stage
-from phasor.degenerate.twin import is_regular, solve_singular, twin_of
+from phasor.degenerate.singular_ports import is_regular, solve_singular, twin_of
 from phasor.elements import build_network
 from phasor.fault_ports import Port, by_fault, conditions_of, port_equation, ports_of, thevenin_equivalent
 from phasor.fortescue import keeping

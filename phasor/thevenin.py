@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 
 from faultwave import CaseError, limits
 from faultwave.arrays import Array
-from faultwave.model.events import Event, FaultData
+from faultwave.network.events import Event, FaultData
 from phasor.degenerate.least_norm import ZERO
 from phasor.fault_ports import ports_of, rows_of, thevenin_equivalent
 from phasor.fortescue import A, keeping, rows_for

@@ -26,10 +26,10 @@ import numpy as np
 from scipy import sparse
 
 from faultwave.arrays import Array
-from faultwave.model.elements import LineData
-from faultwave.model.events import Place
-from faultwave.model.signals import ABC, COMPONENTS
-from faultwave.model.system import System
+from faultwave.elements import LineData
+from faultwave.network.events import Place
+from faultwave.network.system import System
+from faultwave.signals import ABC, COMPONENTS
 from phasor.fortescue import A
 from phasor.long_line import equivalent_pi, line_modes
 from phasor.sequence_networks import Point
@@ -39,7 +39,7 @@ _LEAK = 1e6  # holds a floating island, so that an earth fault moves its neutral
 _AT_ONCE = 40  # spans, which bounds the memory of a solve
 
 
-class Span(NamedTuple):
+class LineSection(NamedTuple):
     """One section of a line, from `start` to `end` along it; or a bus, which has no length."""
 
     name: str
@@ -52,19 +52,19 @@ class Span(NamedTuple):
     gamma_l: tuple[complex, ...] = ()  # if it is distributed: between the conductors, and common to them
 
 
-class Spans(NamedTuple):
+class SectionEquivalents(NamedTuple):
     """The network reduced to the six conductors at the ends of each of n spans."""
 
-    spans: Sequence[Span]
+    spans: Sequence[LineSection]
     reader: Any  # sparse (6 n, size): those conductors' voltages from a state
     Z_ends: Array  # (n, 6, 6)
     Z_own: Array  # (n, 3, 3), in series
     H_ends: Array  # (n, channels, 6): the change in each channel for a unit current drawn
 
-    def only(self, chosen: Sequence[int]) -> Spans:
+    def only(self, chosen: Sequence[int]) -> SectionEquivalents:
         rows = (6 * np.array(chosen)[:, None] + np.arange(6)).ravel()
         arrays = (array[list(chosen)] for array in (self.Z_ends, self.Z_own, self.H_ends))
-        return Spans([self.spans[k] for k in chosen], self.reader[rows], *arrays)
+        return SectionEquivalents([self.spans[k] for k in chosen], self.reader[rows], *arrays)
 
     def division(self, shares: Array) -> Array:
         """(n, m, 3, 6): a place's voltages from the ends', and transposed, what each end gives of a current drawn."""
@@ -84,9 +84,9 @@ class Spans(NamedTuple):
         """V_f (n, m, 3), Z_th (n, m, 3, 3) and H (n, m, channels, 3) at m shares of each span, (n, m)."""
         if any(span.gamma_l for span in self.spans):
             W = self.division(shares)
-            V, drawn = (self.reader @ state).reshape(-1, 1, 6, 1), W.swapaxes(-1, -2)
-            Z_th = W @ self.Z_ends[:, None] @ drawn + W[..., :3] @ self.Z_own[:, None] @ W[..., 3:]
-            return (W @ V)[..., 0], Z_th, self.H_ends[:, None] @ drawn
+            V, fault_injections = (self.reader @ state).reshape(-1, 1, 6, 1), W.swapaxes(-1, -2)
+            Z_th = W @ self.Z_ends[:, None] @ fault_injections + W[..., :3] @ self.Z_own[:, None] @ W[..., 3:]
+            return (W @ V)[..., 0], Z_th, self.H_ends[:, None] @ fault_injections
         far = shares[..., None, None]  # the same, but the weights are numbers, which is quicker
         near, Z, H = 1 - far, self.Z_ends[:, None], self.H_ends[:, None]
         V = (self.reader @ state).reshape(-1, 1, 1, 6)
@@ -116,22 +116,22 @@ class Transfers:
         """What each row of a sparse reader gets of a unit source in each row of the tableau, (readings, size)."""
         return self.tableau.solve_transposed(reader.toarray().T.astype(complex)).T
 
-    def spans_of(self, line: LineData) -> list[Span]:
+    def spans_of(self, line: LineData) -> list[LineSection]:
         spans, near = [], self.network.buses[line.from_bus]
         for start, end in self.system.sections(line):
             far = self.network.sides[Place(None, line.name, end)][0]
             modes = line_modes(line) if line.distributed else ()
             gamma_l = tuple(cmath.sqrt(1j * self.system.omega * Z * C) * (end - start) for Z, C in modes)
             far_phases = line.to_phases if end == 1 else line.phases
-            spans.append(Span(line.name, start, end, line.phases, far_phases, near, far, gamma_l))
+            spans.append(LineSection(line.name, start, end, line.phases, far_phases, near, far, gamma_l))
             near = far
         return spans
 
-    def span_at(self, bus: str) -> Span:
+    def span_at(self, bus: str) -> LineSection:
         phases, point = self.system.phases_of(bus), self.network.buses[bus]
-        return Span(bus, 0.0, 0.0, phases, phases, point, point)
+        return LineSection(bus, 0.0, 0.0, phases, phases, point, point)
 
-    def reduced(self, spans: Sequence[Span]) -> Spans:
+    def reduced(self, spans: Sequence[LineSection]) -> SectionEquivalents:
         entries = [
             (6 * k + 3 * side + ABC.index(phase), node, weight)
             for k, span in enumerate(spans)
@@ -141,11 +141,13 @@ class Transfers:
         ]
         rows, columns, weights = zip(*entries, strict=True)
         reader = sparse.csr_array((weights, (rows, columns)), (6 * len(spans), self.tableau.size))
-        H = (self.gains @ drawn(reader)).reshape(len(self.channels), -1, 6).transpose(1, 0, 2)
+        H = (self.gains @ fault_injections(reader)).reshape(len(self.channels), -1, 6).transpose(1, 0, 2)
         H = H + np.array([self._through_own_meters(span) for span in spans])
-        return Spans(spans, reader, self._among_ends(spans, reader), np.array(list(map(self._own, spans))), H)
+        return SectionEquivalents(
+            spans, reader, self._among_ends(spans, reader), np.array(list(map(self._own, spans))), H
+        )
 
-    def _among_ends(self, spans: Sequence[Span], reader: Any) -> Array:
+    def _among_ends(self, spans: Sequence[LineSection], reader: Any) -> Array:
         blocks = []
         for first in range(0, len(spans), _AT_ONCE):
             part = reader[6 * first : 6 * (first + _AT_ONCE)]
@@ -156,7 +158,7 @@ class Transfers:
             blocks.append(R @ self.tableau.solve(units)[nodes] @ R.conj().transpose(0, 2, 1) / 3)
         return np.concatenate(blocks)
 
-    def _own(self, span: Span) -> Array:
+    def _own(self, span: LineSection) -> Array:
         Z = np.zeros((3, 3), complex)
         if span.end:
             line = self.system.branches[span.name]
@@ -170,7 +172,7 @@ class Transfers:
             Z *= (span.end - span.start) / self.network.Z_base(line.from_bus)
         return Z
 
-    def _through_own_meters(self, span: Span) -> Array:
+    def _through_own_meters(self, span: LineSection) -> Array:
         """The share of the fault's current that is put at a line's end still passes that end's meter."""
         H = np.zeros((len(self.channels), 6), complex)
         if not span.end:
@@ -184,6 +186,6 @@ class Transfers:
         return H
 
 
-def drawn(reader: Any) -> Any:
+def fault_injections(reader: Any) -> Any:
     """The right-hand sides (size, conductors) of a unit current drawn from each conductor that a reader reads."""
     return -reader.conj().T / 3

@@ -10,7 +10,7 @@ import pytest
 
 import compare
 import phasor
-from compare.judge.against_simulation import judge_against_simulation
+from compare.validation.steady_state.comparison import judge_against_simulation
 from faultwave import Case, CaseError
 from faultwave.case.case import system_of
 

@@ -7,7 +7,7 @@ from scipy import signal
 
 import emt
 import faultwave
-from faultwave.model.samples import Channel
+from faultwave.io.records.samples import Channel
 
 NETWORKS = ("two sources", "weak infeed", "load end", "series capacitor")
 STORIES = ("trip", "reclose", "reclose onto it", "evolving", "cleared elsewhere", "no fault")

@@ -8,7 +8,7 @@ from helpers import EMF, case, pu
 
 import emt
 import faultwave
-from faultwave.model.samples import Channel
+from faultwave.io.records.samples import Channel
 
 
 def study(phases="bg", angle=0.0, frequency="60 Hz", **timing):

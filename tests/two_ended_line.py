@@ -4,7 +4,7 @@ import numpy as np
 
 import emt
 import faultwave
-from faultwave.model.samples import Channel
+from faultwave.io.records.samples import Channel
 
 LINE = {"z1": "0.043+j0.39 ohm/km", "z0": "0.24+j1.17 ohm/km", "length": "87 km"}
 NEAR = {"z1": 1.1 + 13j, "z0": 0.9 + 9.5j}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from compare.breaker.estimates import IEC, ONE_RATIO
-from compare.breaker.findings import Current, Findings
+from compare.breaker.findings import Current, DutyFindings
 from compare.breaker.stresses import FIGURES
 
 
@@ -47,7 +47,7 @@ def _current_json(current: Current) -> dict[str, Any]:
     }
 
 
-def as_json(findings: Findings) -> dict[str, Any]:
+def as_json(findings: DutyFindings) -> dict[str, Any]:
     return {
         "format": 1,
         "case": findings.case.name,
@@ -65,7 +65,7 @@ def as_json(findings: Findings) -> dict[str, Any]:
     }
 
 
-def as_rows(findings: Findings) -> list[list[Any]]:
+def as_rows(findings: DutyFindings) -> list[list[Any]]:
     rows: list[list[Any]] = [["signal", "figure", "value", "unit", "angle", "phase", ONE_RATIO, IEC]]
     for current in findings._currents:
         signal = current.stresses.signal

@@ -9,20 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.breaker.stresses import Times
-from compare.breaker.subject import Subject
+from compare.breaker.study_case import DutyCase
 from faultwave.arrays import Array
 from faultwave.errors import CaseError
-from faultwave.model.iec60909 import Method
-from faultwave.model.nameplates import MAXIMUM, in_words
-from faultwave.model.signals import ABC, COMPONENTS, PHASES
-from faultwave.text.display import NOISE, figures
-from phasor.solution import SolvedStage, solve_stages
-from phasor.sweeps.standard import corrected_system, level_at
+from faultwave.network.nameplates import MAXIMUM, in_words
+from faultwave.network.variants.iec60909 import Iec60909Method
+from faultwave.signals import ABC, COMPONENTS, PHASES
+from faultwave.text.display import NOISE, significant
+from phasor.interface import SolvedStage, corrected_system, level_at, solve_stages
 
 ONE_RATIO, IEC = "x_over_r", "iec60909"
 
 
-class Estimate(NamedTuple):
+class DutyEstimate(NamedTuple):
     values: dict[str, float]  # by the figure's name; empty if there is no estimate
     how: str  # a sentence on how it was made, or on why it was not
     r_over_x: float | None = None
@@ -33,7 +32,7 @@ def largest(stage: SolvedStage, signal: str) -> float:
     return float(np.abs(stage.filled(signal)).max() * stage.signals[signal].base)
 
 
-def _loop(subject: Subject) -> complex:
+def _loop(subject: DutyCase) -> complex:
     """An impedance with the angle of the fault's loop: Z1 + Zf, Z1 + Z2 + Z0 + 3 Zf and so on. 0 if there is none."""
     fault, system = subject.fault, subject.system
     before, faulted = subject.before, subject.faulted
@@ -61,17 +60,21 @@ def _heat(thermal: float, times: Times) -> dict[str, float]:
     return {"joule_integral": thermal**2 * times.duration, "thermal": thermal}
 
 
-def by_one_ratio(subject: Subject, signal: str, times: Times) -> Estimate:
+def by_one_ratio(subject: DutyCase, signal: str, times: Times) -> DutyEstimate:
     """i = √2 I Im[(e^jτ − e^(−τ R/X)) e^jα], at the worst α for each figure."""
     z, rms = _loop(subject), largest(subject.faulted, signal)
     if rms < NOISE * subject.system.signals[signal].base:
-        return Estimate({}, f"There is no estimate from one X/R of {signal}, as its phasor is 0.")
+        return DutyEstimate({}, f"There is no estimate from one X/R of {signal}, as its phasor is 0.")
     if not z:
-        return Estimate({}, "There is no estimate from one X/R, as the fault has no prefault voltage or no current.")
+        return DutyEstimate(
+            {}, "There is no estimate from one X/R, as the fault has no prefault voltage or no current."
+        )
     if z.imag < -1e-9 * abs(z):
-        return Estimate({}, "There is no estimate from one X/R, as the fault's loop is capacitive.")
+        return DutyEstimate({}, "There is no estimate from one X/R, as the fault's loop is capacitive.")
     if z.real < -1e-3 * abs(z):
-        return Estimate({}, "There is no estimate from one X/R, as the fault's current is not that of one R-L loop.")
+        return DutyEstimate(
+            {}, "There is no estimate from one X/R, as the fault's current is not that of one R-L loop."
+        )
     ratio = max(z.real, 0) / max(z.imag, 1e-9 * abs(z))
 
     def wave(cycles: float) -> Array:
@@ -82,10 +85,10 @@ def by_one_ratio(subject: Subject, signal: str, times: Times) -> Estimate:
     long = wave(times.duration * times.frequency)
     thermal = math.sqrt((np.mean(np.abs(long) ** 2) + abs(np.mean(long**2))) / 2)
     values = {"peak": float(np.abs(wave(0.5)).max())} | _at_parting(rms, ratio, times) | _heat(thermal, times)
-    shown = figures(1 / ratio, 3) if ratio > 1e-9 else "∞"
+    shown = significant(1 / ratio, 3) if ratio > 1e-9 else "∞"
     how = f"One X/R: the phasor's current, in a single R-L branch with the X/R of the fault's loop, {shown}."
     how += " That is with the other faults in place." if len(subject.system.faults) > 1 else ""
-    return Estimate(values, how, ratio)
+    return DutyEstimate(values, how, ratio)
 
 
 def _by_kappa(rms: float, peak: float, kappa: float, times: Times) -> tuple[dict[str, float], float]:
@@ -96,19 +99,21 @@ def _by_kappa(rms: float, peak: float, kappa: float, times: Times) -> tuple[dict
     return {"peak": peak} | _at_parting(rms, ratio, times) | _heat(rms * math.sqrt(m + 1), times), ratio
 
 
-def by_the_standard(subject: Subject, signals: Sequence[str], times: Times) -> tuple[list[Estimate], tuple[str, ...]]:
+def by_the_standard(
+    subject: DutyCase, signals: Sequence[str], times: Times
+) -> tuple[list[DutyEstimate], tuple[str, ...]]:
     """An estimate for each signal, and what the method had to assume. A branch takes the fault's κ."""
     plain, standard = subject.plain, subject.system.standard or MAXIMUM
     none = "There is no estimate by IEC 60909"
     if len(plain.events) > 1:
-        return [Estimate({}, f"{none}, which is for one fault with no other event.")] * len(signals), ()
+        return [DutyEstimate({}, f"{none}, which is for one fault with no other event.")] * len(signals), ()
     try:
-        method = Method(plain, standard)
+        method = Iec60909Method(plain, standard)
         level = level_at(method, subject.fault)
         stage = solve_stages(corrected_system(plain, standard))[1][-1] if len(signals) > 1 else None
     except CaseError as error:
         key, problem = error.problems[0]
-        return [Estimate({}, f"{none} ({key}: {problem.split('. ')[0].rstrip('.')}).")] * len(signals), ()
+        return [DutyEstimate({}, f"{none} ({key}: {problem.split('. ')[0].rstrip('.')}).")] * len(signals), ()
     how = (
         f"{in_words(standard)}: Ik″ in the corrected network, with c = {level.c:g}, and κ = {level.kappa:.3f} by "
         "method C. The DC component decays by the R/X behind that κ. Ith is as pandapower describes it, with "
@@ -123,7 +128,7 @@ def by_the_standard(subject: Subject, signals: Sequence[str], times: Times) -> t
             peak = level.kappa * math.sqrt(2) * rms
         if NOISE * plain.signals[signal].base < rms < math.inf:
             values, ratio = _by_kappa(rms, peak, level.kappa, times)
-            found.append(Estimate(values, how, ratio))
+            found.append(DutyEstimate(values, how, ratio))
         else:
-            found.append(Estimate({}, f"{none} of {signal}, as it has no such current in that method's network."))
+            found.append(DutyEstimate({}, f"{none} of {signal}, as it has no such current in that method's network."))
     return found, method.assumptions() if any(one.values for one in found) else ()

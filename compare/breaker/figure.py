@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from compare.breaker.components import REACH
 from compare.breaker.estimates import IEC, ONE_RATIO
-from compare.breaker.family import ANGLES
 from compare.breaker.findings import Current
-from compare.breaker.parts import REACH
+from compare.breaker.point_on_wave import ANGLES
 from compare.breaker.stresses import LATE, Stresses, Times
-from faultwave.model.signals import PHASES
-from faultwave.plotting.canvas import literal, new_figure
-from faultwave.plotting.styles import ALARM, GREY, INK, Style, style_named
-from faultwave.plotting.traces import thin
+from faultwave.results.plotting.canvas import literal, new_figure
+from faultwave.results.plotting.styles import ALARM, GREY, INK, Style, style_named
+from faultwave.results.plotting.traces import thin
+from faultwave.signals import PHASES
 from faultwave.text.display import prefixed
 
 _DASHED, _DOTTED = (0, (4, 2)), (0, (1, 1.5))

@@ -8,17 +8,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from compare.breaker import estimates, ratings
-from compare.breaker.estimates import Estimate
-from compare.breaker.family import FORETOLD, Simulated, simulate_family
-from compare.breaker.parts import FITTED_CYCLES, REACH
+from compare.breaker.components import FITTED_CYCLES, REACH
+from compare.breaker.estimates import DutyEstimate
+from compare.breaker.point_on_wave import FORETOLD, Simulated, simulate_family
 from compare.breaker.stresses import Stresses, Times, measure
-from compare.breaker.subject import Subject, branch_signal, subject_of
-from emt.machines.models import CONSTANT_EMF, PARK
-from emt.settings import settings_for
+from compare.breaker.study_case import DutyCase, branch_signal, subject_of
+from emt.interface import CONSTANT_EMF, PARK, settings_for
 from faultwave import Case, CaseError, FaultwaveError
 from faultwave.case.case import system_of
-from faultwave.model.nameplates import MINIMUM, in_words, standard_named
-from faultwave.model.system import System
+from faultwave.network.nameplates import MINIMUM, in_words, standard_named
+from faultwave.network.system import System
 from faultwave.text import quantities as q
 from faultwave.text.display import milliseconds, percent
 
@@ -30,18 +29,18 @@ _FINEST = 20_000
 class Current(NamedTuple):
     stresses: Stresses
     initial: float  # the phasor solution's symmetrical current
-    estimates: dict[str, Estimate]
+    estimates: dict[str, DutyEstimate]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Findings:
+class DutyFindings:
     case: Case
     standard: str | None
     model: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     ratings: tuple[ratings.Judged, ...]
-    _subject: Subject
+    _subject: DutyCase
     _times: Times
     _rated_duration: float
     _currents: tuple[Current, ...]  # the one that is judged, and then the fault's if that is another
@@ -74,7 +73,7 @@ def _fine_rate(system: System, model: str) -> int:
 
 
 def _first_runs(
-    subject: Subject, signals: Sequence[str], asked: str | None, cycles: int
+    subject: DutyCase, signals: Sequence[str], asked: str | None, cycles: int
 ) -> tuple[Simulated, str, list[str]]:
     """By the model asked for, or else by Park's if there are machines and it can be run."""
     system, warnings = subject.system, []
@@ -109,7 +108,7 @@ def find_duty(
     rated: Mapping[str, ratings.Given],
     model: str | None,
     standard: str | None,
-) -> Findings:
+) -> DutyFindings:
     system = system_of(case)
     asked = None if model is None else settings_for(case, model=model).model
     standard = standard_named(standard)
@@ -148,6 +147,6 @@ def find_duty(
     if standard == MINIMUM:
         judged = tuple(map(ratings.on_minimum, judged))
         warnings.insert(0, f"These are the currents of {in_words(standard)}. A breaker must be rated for the maximum.")
-    return Findings(
+    return DutyFindings(
         case, standard or None, model, notes, tuple(warnings), judged, subject, times, rated_duration, tuple(currents)
     )

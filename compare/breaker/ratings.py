@@ -10,7 +10,7 @@ from typing import NamedTuple
 from compare.breaker.stresses import Stresses
 from faultwave.arguments import expect
 from faultwave.errors import FaultwaveError
-from faultwave.model.signals import Signal
+from faultwave.signals import Signal
 from faultwave.text import quantities as q
 from faultwave.text.display import amount
 
@@ -35,7 +35,7 @@ class Judged(NamedTuple):
     reason: str = ""  # a sentence, where the verdict is not plain from the figure
 
 
-def positive(name: str, given: str | float, kind: q.Kind, sizes: Mapping[str, float]) -> float:
+def positive(name: str, given: str | float, kind: q.Dimension, sizes: Mapping[str, float]) -> float:
     """A plain number is in the kind's first unit. `sizes` has what each of its other units is worth."""
     wanted = f'{kind.noun} such as "40 {kind.examples[0]}", or a number'
     expect(name, given, () if isinstance(given, bool) else (str, Real), wanted)
@@ -61,7 +61,9 @@ def _in_amperes(given: str) -> bool:
 
 def read_ratings(given: Mapping[str, Given], signal: Signal) -> dict[str, float]:
     """In the signal's unit, and the DC share as a share."""
-    current = q.Kind("a current", ("pu",), ("pu",)) if signal.unit == "pu" else q.CURRENT._replace(examples=("kA", "A"))
+    current = (
+        q.Dimension("a current", ("pu",), ("pu",)) if signal.unit == "pu" else q.CURRENT._replace(examples=("kA", "A"))
+    )
     ratings = {}
     for name, text in given.items():
         if text is not None:
@@ -69,7 +71,7 @@ def read_ratings(given: Mapping[str, Given], signal: Signal) -> dict[str, float]
             if not share and signal.unit == "pu" and isinstance(text, str) and _in_amperes(text):
                 advice = 'Give it in pu, or add a [buses] table with lines such as A = "138 kV".'
                 raise FaultwaveError(f'{name}: "{text}" is in amperes, but the case gives no voltages. {advice}')
-            ratings[name] = positive(name, text, q.SHARE if share else current, {"pu": 1 if share else signal.base})
+            ratings[name] = positive(name, text, q.FRACTION if share else current, {"pu": 1 if share else signal.base})
     if ratings.get("dc_share", 0) > 3:
         raise FaultwaveError(f'dc_share: "{given["dc_share"]}" is over 300 %. Write 40 % as "40 %", or as 0.4.')
     return ratings

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compare.breaker.data import as_json
-from compare.breaker.findings import Findings, find_duty, read_times
-from compare.breaker.pages import duty_report, summary
+from compare.breaker.findings import DutyFindings, find_duty, read_times
 from compare.breaker.ratings import positive
+from compare.breaker.report import duty_report, summary
 from compare.report.content import Look
 from compare.report.writers.by_ending import write_formats
 from faultwave import Case, FaultwaveError
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Duty(Findings):
+class Duty(DutyFindings):
     """What a breaker must make, carry and break. `compare.duty` makes one.
 
     Each figure is of the named branch's current, or else the fault's, in its own worst phase and at its own worst
@@ -94,7 +94,7 @@ class Duty(Findings):
         matplotlib.figure.Figure
         """
         from compare.breaker.figure import draw_duty
-        from faultwave.plotting.canvas import finish
+        from faultwave.results.plotting.canvas import finish
 
         if not self.peak:
             raise FaultwaveError(f"{self._currents[0].stresses.signal.name} is 0, so there is nothing to draw.")

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.breaker.family import ANGLES, Family, weights
-from compare.breaker.parts import FITTED_CYCLES, REACH, Parts, split
+from compare.breaker.components import FITTED_CYCLES, REACH, Parts, split
+from compare.breaker.point_on_wave import ANGLES, PointOnWaveSweep, weights
 from faultwave.arrays import Array
-from faultwave.model.signals import Signal
+from faultwave.signals import Signal
 from faultwave.text.display import NOISE, amount, fixed, limit, milliseconds, percent
 
 # Cycles. At its worst angle no R-L circuit peaks before a quarter, so what is higher before this is a capacitor's.
@@ -51,7 +51,7 @@ class Stresses(NamedTuple):
     zeros_missing: bool
     warnings: tuple[str, ...]
     # For the figure:
-    family: Family
+    family: PointOnWaveSweep
     parts: Parts | None
     peaks: Array  # (angles, phases)
     outrush: float | None = None  # as much of the discharge as builds up through an inductance, if above the peak
@@ -69,7 +69,7 @@ def _worst(values: Array, phases: str) -> Worst:
     return Worst(float(largest.max()), None if alike else float(ANGLES[column.argmax()]), phases[phase])
 
 
-def _squares(family: Family, first: float, last: float) -> Array:
+def _squares(family: PointOnWaveSweep, first: float, last: float) -> Array:
     """∫i² dt between these cycles, (angles, phases), in A² × cycles. It is a quadratic form in the runs."""
     position = np.arange(family.runs.shape[1])
 
@@ -100,14 +100,14 @@ def _zero(cycles: Array, current: Array, after: float, crest: float) -> float:
     return float(cycles[k] + share * (cycles[k + 1] - cycles[k]))
 
 
-def _sizes_at(family: Family, parts: Parts, cycles: float) -> tuple[Array, Array]:
+def _sizes_at(family: PointOnWaveSweep, parts: Parts, cycles: float) -> tuple[Array, Array]:
     """The sizes of the symmetrical and the DC part, each (angles, phases)."""
     ac, dc = (np.abs(family.spread(part(np.array([cycles]))[:, 0])) for part in (parts.ac, parts.dc))
     return ac, dc
 
 
 def _breaking(
-    signal: Signal, family: Family, times: Times, decaying: bool, major: Array
+    signal: Signal, family: PointOnWaveSweep, times: Times, decaying: bool, major: Array
 ) -> tuple[dict[str, Worst], Parts | None, list[str]]:
     """The figures at parting, by a fit from there on; checked by a finer one from the inception."""
     parting = times.parting * times.frequency
@@ -137,7 +137,9 @@ def _breaking(
     return worst, whole, warnings
 
 
-def measure(signal: Signal, early: Family, late: Family, times: Times, decaying: bool, load: float) -> Stresses:
+def measure(
+    signal: Signal, early: PointOnWaveSweep, late: PointOnWaveSweep, times: Times, decaying: bool, load: float
+) -> Stresses:
     """`early` has fine samples until some cycles after parting, and `late` coarse ones for the whole duration.
 
     `load` is the RMS current before the fault.
@@ -205,7 +207,7 @@ def measure(signal: Signal, early: Family, late: Family, times: Times, decaying:
     return Stresses(signal, ordered, peak_time, discharge, bool(missing), tuple(warnings), early, parts, peaks, outrush)
 
 
-def _rising(family: Family, samples: int) -> float:
+def _rising(family: PointOnWaveSweep, samples: int) -> float:
     """The most that the current rises to in these first samples. With no inductance it jumps, and then falls."""
     sizes = np.abs(family.spread(family.runs[:, 1:samples]))
     return float(sizes[:, 1:].max(initial=0, where=np.diff(sizes, axis=1) > 0))

@@ -11,12 +11,10 @@ from typing import TYPE_CHECKING
 
 from faultwave.case.resolve.entry import Context
 from faultwave.case.resolve.layout import no_load_angles
-from faultwave.model.signals import Signal, split_channel
-from faultwave.model.system import Claim, System
+from faultwave.network.system import Claim, System
+from faultwave.signals import Signal, split_channel
 from faultwave.text.display import NOISE
-from phasor.solution import SolvedStage, solve_stages
-from phasor.superposition import Solver
-from phasor.thevenin import Thevenin, thevenin
+from phasor.interface import SolvedStage, Solver, Thevenin, solve_stages, thevenin
 
 if TYPE_CHECKING:
     from compare.claims.peaks import Peaks
@@ -49,7 +47,7 @@ def without_shifts(system: System) -> System:
     """The same flows with every clock at 0. The first emf that was written with an angle keeps it."""
     angled_first = sorted(system.sources, key=lambda source: source.name not in system.angled)
     angles = angles_of_clocks(replace(system, sources=tuple(angled_first)))
-    return clocks_at_zero(system).turned(lambda bus: cmath.rect(1, -angles[bus]))
+    return clocks_at_zero(system).rotated(lambda bus: cmath.rect(1, -angles[bus]))
 
 
 def signal_of(system: System, claim: Claim) -> Signal:

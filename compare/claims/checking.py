@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from compare.claims.answers import Answers, rebasing, signal_of
 from faultwave import CaseError
-from faultwave.model.signals import COMPONENTS, Scale, Signal
-from faultwave.model.system import Claim, System
+from faultwave.network.system import Claim, System
+from faultwave.signals import COMPONENTS, Scale, Signal
 from faultwave.text.display import NOISE, decimals_for, rectangular
-from phasor.solution import SolvedStage
+from phasor.interface import SolvedStage
 
 if TYPE_CHECKING:
     from compare.claims.peaks import Peak
@@ -88,7 +88,7 @@ class CheckedClaim:
         """As a share of the solved value, with no allowance for rounding."""
         if cmath.isinf(self.solved) or cmath.isinf(self.claimed):
             return 0.0 if self.agrees else math.inf
-        gap = abs(self.claimed - (abs(self.solved) if self.claim.size_only else self.solved))
+        gap = abs(self.claimed - (abs(self.solved) if self.claim.magnitude_only else self.solved))
         return gap / abs(self.solved) if abs(self.solved) > 1e-9 else math.inf if gap > 1e-9 else 0.0
 
     @property
@@ -96,7 +96,7 @@ class CheckedClaim:
         """In the claim's own unit, and on its base."""
         if cmath.isinf(self.solved):
             return "infinite"
-        if self.claim.size_only:
+        if self.claim.magnitude_only:
             return self.scale.size(self.solved)
         if self.claim.kind == "impedance" and not self.claim.quantity.polar:
             return f"{rectangular(self.solved * self.scale.per_pu, 5)} {self.scale.unit}"
@@ -113,7 +113,7 @@ def agrees(claim: Claim, per_pu: float, solved: complex) -> bool:
     if cmath.isinf(solved) or cmath.isinf(value):
         return cmath.isinf(solved) and cmath.isinf(value)
     solved *= per_pu
-    if claim.size_only:
+    if claim.magnitude_only:
         gap = _beyond(abs(solved) - abs(value), first if claim.quantity.polar else math.hypot(first, second))
     elif claim.quantity.polar:
         apart = _beyond(cmath.phase(solved * value.conjugate()), second)

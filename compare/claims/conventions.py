@@ -12,7 +12,7 @@ from compare.claims.answers import Answers, clocks_at_zero, has_shifts, rebasing
 from compare.claims.checking import CheckedClaim, agrees
 from faultwave import CaseError
 from faultwave.errors import listing
-from faultwave.model.system import Claim, Convention
+from faultwave.network.system import Claim, Convention
 
 _MOST_BASES, _MOST_REFERENCES = 6, 5
 
@@ -48,7 +48,7 @@ class Conventions:
         return f"on {megavoltamperes(base)}, {whose}"
 
     def _references(self, claim: Claim) -> list[str | None]:
-        if claim.size_only or claim.kind != "phasor":
+        if claim.magnitude_only or claim.kind != "phasor":
             return []
         places = [fault.place.bus or fault.name for fault in self.system.faults[:2]]
         places += [self.system.bus_near(gap.place) for gap in self.system.opens[:1]]

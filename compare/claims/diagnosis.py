@@ -11,16 +11,16 @@ from dataclasses import replace
 from compare.claims.answers import Answers
 from compare.claims.checking import CheckedClaim, agrees
 from compare.claims.conventions import Conventions
-from compare.claims.factors import Candidate, slips_of_value
+from compare.claims.data_mistakes import ratings
 from compare.claims.first_peak import instead_of_the_peak, instead_of_the_rms
-from compare.claims.models import WHY, Models
+from compare.claims.models import WHY, MistakenModels
 from compare.claims.pairs import pair_for, rounding, seen_as
-from compare.claims.rewriting import ratings
+from compare.claims.value_mistakes import ValueMistake, slips_of_value
 from faultwave import Case
 from faultwave.case.case import system_of
-from faultwave.model.nameplates import STANDARDS, in_words
+from faultwave.network.nameplates import STANDARDS, in_words
 from faultwave.text.display import NOISE, degrees
-from phasor.solution import SolvedStage
+from phasor.interface import SolvedStage
 
 _MOST_SEARCHED = 40  # claims for which pairs and the first peak are tried, as those cost time
 
@@ -42,16 +42,16 @@ def _stale_erratum(result: CheckedClaim) -> CheckedClaim:
     return _told(result, [advice]) if result.fails else result
 
 
-def _fitting(result: CheckedClaim, candidates: Iterable[Candidate]) -> list[Candidate]:
+def _fitting(result: CheckedClaim, candidates: Iterable[ValueMistake]) -> list[ValueMistake]:
     return [one for one in candidates if one.value and agrees(result.claim, result.per_pu, one.value)]
 
 
-def _preferred(result: CheckedClaim, models: list[Candidate], factors: list[Candidate]) -> list[Candidate]:
+def _preferred(result: CheckedClaim, models: list[ValueMistake], factors: list[ValueMistake]) -> list[ValueMistake]:
     """A factor stands beside a slip of the model only if it gives the same value, or alone fits many digits exactly."""
     if not models:
         return factors
 
-    def exact(one: Candidate) -> bool:
+    def exact(one: ValueMistake) -> bool:
         return rounding(result) < 1e-4 and agrees(result.claim._replace(tolerance=0), result.per_pu, one.value)
 
     values, none_exact = {seen_as(result, one.value) for one in models}, not any(map(exact, models))
@@ -61,7 +61,7 @@ def _preferred(result: CheckedClaim, models: list[Candidate], factors: list[Cand
 class _Diagnosis:
     def __init__(self, case: Case, stages: Sequence[SolvedStage]) -> None:
         self.answers = Answers(system_of(case), stages)
-        self.models, self.conventions = Models(case, self.answers), Conventions(self.answers, ratings(case))
+        self.models, self.conventions = MistakenModels(case, self.answers), Conventions(self.answers, ratings(case))
         self.searched = 0
 
     def explain(self, result: CheckedClaim) -> CheckedClaim:
@@ -92,27 +92,27 @@ class _Diagnosis:
             return _told(replace(result, hints=pair.codes, together=together), [sentence])
         return _told(result, remarks or ["No classic slip explains it."])
 
-    def _of_the_model(self, result: CheckedClaim) -> Iterator[Candidate]:
+    def _of_the_model(self, result: CheckedClaim) -> Iterator[ValueMistake]:
         claim = result.claim
         if claim.kind == "peak":  # each slip would need a simulation of its own
             yield from instead_of_the_peak(self.answers, result)
             return
         for model in self.models.singles:
             if (value := model.value(claim)) is not None:
-                yield Candidate(model.codes[0], value, WHY[model.codes[0]])
+                yield ValueMistake(model.codes[0], value, WHY[model.codes[0]])
         if claim.kind == "phasor" and not result.signal.is_voltage:
             before = self.answers.value(claim._replace(stage=0))
             if not agrees(claim, result.per_pu, before):
                 why = "the prefault current was not added to the change"
-                yield Candidate("prefault-ignored", result.solved - before, why)
+                yield ValueMistake("prefault-ignored", result.solved - before, why)
 
-    def _factors(self, result: CheckedClaim) -> Iterator[Candidate]:
+    def _factors(self, result: CheckedClaim) -> Iterator[ValueMistake]:
         if cmath.isinf(result.solved):
             return
         yield from slips_of_value(self.answers, result.claim, result.solved)
         if result.signal.unit == "ohm" and result.claim.quantity.unit == "pu":
             ohms = result.solved * result.signal.base
-            yield Candidate("ohm-as-pu", ohms / result.per_pu, "it is the value in ohms, written as per unit")
+            yield ValueMistake("ohm-as-pu", ohms / result.per_pu, "it is the value in ohms, written as per unit")
 
     def _other_stage(self, result: CheckedClaim) -> Iterator[str]:
         claim = result.claim
@@ -123,15 +123,15 @@ class _Diagnosis:
 
     def _angle_alone(self, result: CheckedClaim) -> Iterator[str]:
         claim, value = result.claim, result.claim.quantity.value
-        if claim.size_only or not NOISE < abs(result.solved) < math.inf:
+        if claim.magnitude_only or not NOISE < abs(result.solved) < math.inf:
             return
-        if agrees(claim._replace(size_only=True), result.per_pu, result.solved):
+        if agrees(claim._replace(magnitude_only=True), result.per_pu, result.solved):
             yield f"The size is right; only the angle is off, by {degrees(result.claimed / result.solved, 1)}."
             if not claim.quantity.polar and not value.imag and value.real > 0:
                 yield f'To claim the size alone, write "|{claim.channel}|".'
 
 
-def common_slips(checked: Sequence[CheckedClaim]) -> list[str]:
+def common_mistakes(checked: Sequence[CheckedClaim]) -> list[str]:
     """A sentence for each slip, or pair of slips, that explains several claims, the widest first."""
     differing = [result for result in checked if result.verdict == "differs"]
     counts = Counter(

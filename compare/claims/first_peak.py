@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 from compare.claims.answers import Answers
 from compare.claims.checking import CheckedClaim, agrees
-from compare.claims.factors import Candidate
-from compare.claims.rewriting import FEW_ELEMENTS
+from compare.claims.data_mistakes import FEW_ELEMENTS
+from compare.claims.value_mistakes import ValueMistake
 from faultwave import FaultwaveError
-from faultwave.model.elements import SeriesCapacitorData
+from faultwave.elements import SeriesCapacitorData
 from faultwave.text.display import NOISE
 
 _CODE = "first-peak"
@@ -27,20 +27,22 @@ def _kappa(answers: Answers, result: CheckedClaim) -> float | None:
     return None
 
 
-def instead_of_the_peak(answers: Answers, result: CheckedClaim) -> Iterator[Candidate]:
+def instead_of_the_peak(answers: Answers, result: CheckedClaim) -> Iterator[ValueMistake]:
     """What people take for a peak."""
     rms = abs(answers.value(result.claim))
     crest = math.sqrt(2) * rms
-    yield Candidate(_CODE, crest, "it is the symmetrical crest, √2 times the RMS value, without the transient")
-    yield Candidate(_CODE, rms, "it is the symmetrical RMS value, and not the first peak")
+    yield ValueMistake(_CODE, crest, "it is the symmetrical crest, √2 times the RMS value, without the transient")
+    yield ValueMistake(_CODE, rms, "it is the symmetrical RMS value, and not the first peak")
     if not result.signal.is_voltage:
-        yield Candidate(_CODE, 2 * crest, "it is 2 √2 times the RMS value, as with a full offset that does not decay")
+        yield ValueMistake(
+            _CODE, 2 * crest, "it is 2 √2 times the RMS value, as with a full offset that does not decay"
+        )
     if kappa := _kappa(answers, result):
         why = f"it is κ √2 times the RMS value (κ = {kappa:.3f}), an estimate for the worst point on the wave"
-        yield Candidate(_CODE, kappa * crest, why)
+        yield ValueMistake(_CODE, kappa * crest, why)
 
 
-def instead_of_the_rms(answers: Answers, result: CheckedClaim) -> Iterator[Candidate]:
+def instead_of_the_rms(answers: Answers, result: CheckedClaim) -> Iterator[ValueMistake]:
     """The first peak, given for a current's phasor. It is simulated only in a small case, if the claim could be one."""
     claim, rms = result.claim, abs(result.solved)
     if result.signal.is_voltage or not claim.stage or claim.subject[-1] in "12" or rms < NOISE:
@@ -50,7 +52,7 @@ def instead_of_the_rms(answers: Answers, result: CheckedClaim) -> Iterator[Candi
         return
     if kappa := _kappa(answers, result):
         why = f"it is the first peak by κ √2 I (κ = {kappa:.3f}), and not the symmetrical RMS value"
-        yield Candidate(_CODE, kappa * math.sqrt(2) * result.solved, why)
+        yield ValueMistake(_CODE, kappa * math.sqrt(2) * result.solved, why)
     if len(answers.system.elements) > FEW_ELEMENTS:
         return
     try:
@@ -59,4 +61,4 @@ def instead_of_the_rms(answers: Answers, result: CheckedClaim) -> Iterator[Candi
         return  # a case that is judged against a record need not be one that can be simulated
     if not math.isclose(peak, math.sqrt(2) * rms, rel_tol=1e-3):  # with no offset, that is the slip sqrt2
         why = f'it is the first peak, and not the symmetrical RMS value (to claim that, write "peak({claim.subject})")'
-        yield Candidate(_CODE, peak * direction, why)
+        yield ValueMistake(_CODE, peak * direction, why)

@@ -7,17 +7,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 from compare.claims.answers import Answers
-from compare.claims.rewriting import REWRITINGS
-from compare.claims.slips import SLIPS
+from compare.claims.data_mistakes import REWRITINGS
+from compare.claims.model_mistakes import MODEL_MISTAKES
 from faultwave import Case, CaseError
-from faultwave.model.system import Claim, System
+from faultwave.network.system import Claim, System
 
-WHY = {code: why for code, (_, why) in (*REWRITINGS.items(), *SLIPS.items())}
+WHY = {code: why for code, (_, why) in (*REWRITINGS.items(), *MODEL_MISTAKES.items())}
 # The solutions that pairs of slips may cost: so many at most, and so many elements in them all.
 _MOST_PAIRS, _MOST_WORK = 60, 2000
 
 
-class Model(NamedTuple):
+class MistakenModel(NamedTuple):
     codes: tuple[str, ...]
     answers: Answers
 
@@ -36,15 +36,15 @@ def _same(one: System, other: System) -> bool:
     return one.events == other.events and all(a is b or a.values() == b.values() for a, b in pairs)
 
 
-class Models:
+class MistakenModels:
     """Each is solved when it is first needed, and then serves every claim."""
 
     def __init__(self, case: Case, right: Answers) -> None:
         self.case, self.right = case, right
-        self._pairs: dict[tuple[Answers, str], list[Model]] = {}
+        self._pairs: dict[tuple[Answers, str], list[MistakenModel]] = {}
         self._left = min(_MOST_PAIRS, _MOST_WORK // len(right.system.elements))
 
-    def _solved(self, codes: tuple[str, ...], start: System, ways: Iterable[System]) -> Iterator[Model]:
+    def _solved(self, codes: tuple[str, ...], start: System, ways: Iterable[System]) -> Iterator[MistakenModel]:
         tried = [start]
         for system in ways:
             if any(_same(system, other) for other in tried):
@@ -55,26 +55,26 @@ class Models:
             except CaseError:
                 continue  # made this way, the slip gives no answer at all
             if len(answers.stages) == len(self.right.stages):
-                yield Model(codes, answers)
+                yield MistakenModel(codes, answers)
 
     @cached_property
-    def singles(self) -> list[Model]:
+    def singles(self) -> list[MistakenModel]:
         system = self.right.system
-        ways = {code: slip(system) for code, (slip, _) in SLIPS.items()}
+        ways = {code: slip(system) for code, (slip, _) in MODEL_MISTAKES.items()}
         if not system.standard:  # a case that is written anew is the physical one
             ways |= {code: rewrite(self.case) for code, (rewrite, _) in REWRITINGS.items()}
         return [model for code, systems in ways.items() for model in self._solved((code,), system, systems)]
 
-    def pairs(self, telling: list[Model]) -> Iterator[Model]:
+    def pairs(self, telling: list[MistakenModel]) -> Iterator[MistakenModel]:
         """Two slips at once, of those that each change a claim, for as long as that is cheap."""
         order, codes = list(WHY), {model.codes[0] for model in telling}
         # Each slip's first way comes before any slip's second, so that the limit leaves out the rarer.
         ranks = [sum(other.codes == model.codes for other in telling[:k]) for k, model in enumerate(telling)]
         for _, first in sorted(zip(ranks, telling, strict=True), key=lambda ranked: ranked[0]):
             later = order[order.index(first.codes[0]) + 1 :]
-            for code in (code for code in later if code in codes and code in SLIPS):
+            for code in (code for code in later if code in codes and code in MODEL_MISTAKES):
                 key, system = (first.answers, code), first.answers.system
                 if key not in self._pairs and self._left > 0:
-                    self._pairs[key] = list(self._solved((*first.codes, code), system, SLIPS[code][0](system)))
+                    self._pairs[key] = list(self._solved((*first.codes, code), system, MODEL_MISTAKES[code][0](system)))
                     self._left -= len(self._pairs[key])
                 yield from self._pairs.get(key, ())

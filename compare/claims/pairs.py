@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from compare.claims.checking import CheckedClaim, agrees
 from compare.claims.conventions import Conventions, megavoltamperes
-from compare.claims.factors import factor_slips, slips_of_value
-from compare.claims.models import WHY, Model, Models
+from compare.claims.models import WHY, MistakenModel, MistakenModels
+from compare.claims.value_mistakes import factor_slips, slips_of_value
 from faultwave.text.display import NOISE
 
 CHANCE = 0.01  # the most, for each family of pairs, that a wrong number fits one as well
@@ -30,7 +30,7 @@ def rounding(result: CheckedClaim) -> float:
 
 def seen_as(result: CheckedClaim, value: complex) -> tuple[float, float]:
     """The same for values that the claim cannot tell apart."""
-    return round(math.log(abs(value)), 7), 0 if result.claim.size_only else round(cmath.phase(value) % math.tau, 6)
+    return round(math.log(abs(value)), 7), 0 if result.claim.magnitude_only else round(cmath.phase(value) % math.tau, 6)
 
 
 def _chance(rivals: int, gap: float) -> float:
@@ -57,12 +57,12 @@ def _unlikely_fit(result: CheckedClaim, family: Iterator[Pair]) -> Pair | None:
     return best if _chance(len(rivals), gap) <= CHANCE else None
 
 
-def pair_for(result: CheckedClaim, models: Models, conventions: Conventions) -> Pair | None:
+def pair_for(result: CheckedClaim, models: MistakenModels, conventions: Conventions) -> Pair | None:
     """Two slips of the model are tried first, then one of the model and one of the value, then two of the value."""
     claim = result.claim
     if _chance(1, rounding(result)) > CHANCE:
         return None
-    telling: dict[tuple[object, ...], tuple[Model, complex]] = {}
+    telling: dict[tuple[object, ...], tuple[MistakenModel, complex]] = {}
     for model in models.singles if claim.kind != "peak" else ():
         value = model.value(claim)
         if value is not None and NOISE < abs(value) < math.inf and not cmath.isclose(value, result.solved):

@@ -10,17 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from compare.measure.transient import DISCHARGE
-from emt.algebra.matrices import few_threads
-from emt.driver.run import SAME_INSTANT, Stretch
-from emt.driver.setup import Setup
-from emt.integrators.nodal import fastest_ringing
-from emt.integrators.registry import AUTO
-from emt.settings import SAMPLES_PER_CYCLE
+from compare.dsp.transient import DISCHARGE
+from emt.interface import AUTO, SAME_INSTANT, SAMPLES_PER_CYCLE, Segment, Setup, fastest_ringing
 from faultwave.arrays import Array
-from faultwave.model.signals import COMPONENTS
-from faultwave.model.system import System
+from faultwave.network.system import System
+from faultwave.signals import COMPONENTS
 from faultwave.text.display import NOISE
+from faultwave.threads import few_threads
 
 CYCLE = 2 * math.pi
 _STEP = CYCLE / SAMPLES_PER_CYCLE
@@ -41,7 +37,7 @@ class _Crest(NamedTuple):
     """Where the samples have a maximum: the stretch, and the state from which a span encloses it."""
 
     estimate: float
-    stretch: Stretch
+    stretch: Segment
     tau: float
     state: Array
     span: float
@@ -102,19 +98,19 @@ class Peaks:
             signal, _, component = channel.rpartition(".")
             soon = first + DISCHARGE * CYCLE
             late = last - CYCLE if endless and stage and last - CYCLE > soon + CYCLE else math.inf
-            wave = _Wave(run.circuit.channel_rows([signal]), np.real(COMPONENTS[component]), (soon, late))
-            early, middle, final = wave.largest(run.stretches, first, last)
+            wave = _PeakSearch(run.circuit.channel_rows([signal]), np.real(COMPONENTS[component]), (soon, late))
+            early, middle, final = wave.largest(run.segments, first, last)
         notes = []
         if final > 1.001 * max(early, middle, NOISE):
             notes.append("The waveform is still growing when the run ends; lengthen simulation.duration.")
         if wave.too_fast or self._setup.unaffordable < math.inf:
             notes.append("The lines ring too fast to follow throughout, so the true peak may be higher.")
-        if signal.startswith("I") and any(_impulse(one) for one in run.stretches if one.tau > first - SAME_INSTANT):
+        if signal.startswith("I") and any(_impulse(one) for one in run.segments if one.tau > first - SAME_INSTANT):
             notes.append("A capacitance is shorted directly. Its impulse has no finite peak, and is left out.")
         return Peak(max(early, middle, final), max(middle, final), tuple(notes))
 
 
-def _impulse(stretch: Stretch) -> bool:
+def _impulse(stretch: Segment) -> bool:
     """Whether a capacitor's voltage jumps as the stretch begins."""
     if stretch.before is None:
         return False
@@ -124,7 +120,7 @@ def _impulse(stretch: Stretch) -> bool:
     return bool((np.abs(capacitance @ jump) > 1e-4 * np.abs(capacitance.diagonal())).any())
 
 
-class _Wave:
+class _PeakSearch:
     """One channel of a run, searched for its largest size in each of the periods that `cuts` divide it into."""
 
     def __init__(self, rows: Array, weights: Array, cuts: tuple[float, ...]) -> None:
@@ -132,7 +128,7 @@ class _Wave:
         self.crests: list[list[_Crest]] = [[] for _ in range(len(cuts) + 1)]
         self.too_fast = False
 
-    def largest(self, stretches: tuple[Stretch, ...], first: float, last: float) -> list[float]:
+    def largest(self, stretches: tuple[Segment, ...], first: float, last: float) -> list[float]:
         sudden, ends = [0.0 for _ in self.crests], [*(stretch.tau for stretch in stretches[1:]), math.inf]
         for stretch, end in zip(stretches, ends, strict=True):
             start, stop = max(first, stretch.tau), min(last, end)
@@ -143,13 +139,13 @@ class _Wave:
                     sudden[period] = max(sudden[period], size)
         return [max([size, *map(self._closely, crests)]) for size, crests in zip(sudden, self.crests, strict=True)]
 
-    def _sizes(self, stretch: Stretch, states: Array) -> Array:
+    def _sizes(self, stretch: Segment, states: Array) -> Array:
         return np.abs(stretch.stepper.channels(states, self.rows) @ self.weights)
 
     def _keep(self, period: int, crest: _Crest) -> None:
         self.crests[period] = sorted([*self.crests[period], crest], key=lambda one: -one.estimate)[:_CRESTS]
 
-    def _scan(self, stretch: Stretch, tau: float, stop: float) -> float:
+    def _scan(self, stretch: Segment, tau: float, stop: float) -> float:
         """Sample finely enough for the ringing, for as long as that is affordable. Gives the fine step."""
         stepper, state = stretch.stepper, stretch.state
         if tau > stretch.tau + SAME_INSTANT:
@@ -169,7 +165,7 @@ class _Wave:
             )
         return fine
 
-    def _sample(self, stretch: Stretch, tau: float, state: Array, step: float, count: int) -> tuple[float, Array]:
+    def _sample(self, stretch: Segment, tau: float, state: Array, step: float, count: int) -> tuple[float, Array]:
         """Keep the highest crests, each estimated by a parabola through three samples. Gives the end."""
         stepper, states = stretch.stepper, state[None]
         while count > 0:
@@ -192,11 +188,11 @@ class _Wave:
                     self._keep(period, crest)
         return tau, states[-1]
 
-    def _after(self, stretch: Stretch, tau: float, state: Array, delay: float) -> float:
+    def _after(self, stretch: Segment, tau: float, state: Array, delay: float) -> float:
         later = stretch.stepper.advance(tau, state, delay) if delay else state
         return float(self._sizes(stretch, later[None])[0])
 
-    def _at_switching(self, stretch: Stretch, span: float) -> float:
+    def _at_switching(self, stretch: Segment, span: float) -> float:
         """A discharge that does not ring may be over within any step, so the delays are halved again and again."""
         delays = [0.0, *(span / 2**k for k in range(_HALVINGS, -1, -1))]
         sizes = [self._after(stretch, stretch.tau, stretch.state, delay) for delay in delays]

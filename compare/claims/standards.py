@@ -10,12 +10,11 @@ from compare.claims.checking import CheckedClaim, agrees, check_claims
 from compare.claims.diagnosis import diagnose
 from faultwave import Case, CaseError
 from faultwave.case.case import system_of
-from faultwave.model.iec60909 import Method
-from faultwave.model.nameplates import STANDARDS, in_words
-from faultwave.model.system import Claim, System
+from faultwave.network.nameplates import STANDARDS, in_words
+from faultwave.network.system import Claim, System
+from faultwave.network.variants.iec60909 import Iec60909Method
 from faultwave.text.display import NOISE
-from phasor.solution import SolvedStage, solve_stages
-from phasor.sweeps.standard import corrected_case, level_at, uncorrected
+from phasor.interface import SolvedStage, corrected_case, level_at, solve_stages, uncorrected
 
 PHYSICAL = "physical"  # the hint for a claim or a table that fits the network as it is given
 
@@ -55,7 +54,7 @@ def _checked(
     for k, (claim, result) in enumerate(zip(claims, checked, strict=True)):
         if _is_ip(system, claim):
             fault = next(one for one in system.faults if result.signal.name == f"I({one.name})")
-            level = level_at(Method(given, system.standard), fault)
+            level = level_at(Iec60909Method(given, system.standard), fault)
             ip = complex(abs(result.solved) * level.ip / level.ik if level.ik else 0)
             told = f"It is judged against ip by method C (κ = {level.kappa:.3f}), and not against a waveform."
             checked[k] = replace(

@@ -14,7 +14,7 @@ from faultwave import FaultwaveError
 from faultwave.text.display import count
 
 if TYPE_CHECKING:
-    from compare.level_check import LevelCheck
+    from compare.levels.result import LevelCheck
 
 _MOST_ROWS = 12
 
@@ -38,8 +38,8 @@ def parse_columns(texts: list[str] | None) -> dict[str, str]:
 
 def judge_table(case: str, table: Path, output: Output, **options: Any) -> None:
     """`options` are those of `check_levels`."""
-    from compare.level_check import check_levels
-    from compare.report.levels_report import levels_report
+    from compare.levels.report import levels_report
+    from compare.levels.result import check_levels
     from compare.report.writers.by_ending import FORMATS, parse_formats, write_formats
 
     network = open_network(case)
@@ -69,7 +69,7 @@ def judge_table(case: str, table: Path, output: Output, **options: Any) -> None:
 
 
 def _blocks(check: LevelCheck) -> Iterator[Block]:
-    from compare.report.levels_report import explanations, level_table, reading, unmatched_table
+    from compare.levels.report import explanations, level_table, reading, unmatched_table
 
     ranked = check.worst_first
     differing = [row for row in ranked if row.verdict == "differs"]

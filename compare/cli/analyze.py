@@ -40,9 +40,9 @@ def analyze(
 ) -> None:
     """Find the frequency, the fault and the phasors in a record, with no case; with a line's data, the distance."""
     import compare
-    from compare.report.analysis_report import phasor_table
-    from compare.report.pages.events import short_story
-    from compare.report.pages.location import location_blocks
+    from compare.analysis.report.document import phasor_table
+    from compare.analysis.report.events import short_story
+    from compare.analysis.report.location import location_blocks
     from compare.report.writers.by_ending import parse_formats
 
     forms = parse_formats(formats)

@@ -16,7 +16,7 @@ from compare.cli.options import (
 )
 from compare.cli.terminal import tell, warn
 from faultwave import read_record
-from faultwave.formats.common import beside
+from faultwave.io.records.common import beside
 from faultwave.text.display import count
 
 
@@ -52,7 +52,7 @@ def convert(
     if output.suffix.lower() != ".csv" and record.time[0]:
         notes.append(f"COMTRADE counts time from its first sample, which was at {record.time[0]:g} s.")
     if output.suffix.lower() != ".csv" and not record.frequency:
-        from compare.measure.timing import nominal_frequency
+        from compare.dsp.timing import nominal_frequency
 
         record = replace(record, frequency=nominal_frequency(record.time, record.values[:, :24]))
     warn(notes, str(file))

@@ -42,7 +42,7 @@ def duty(
 ) -> None:
     """Find a breaker's duty from the waveform, and judge its ratings."""
     import compare
-    from compare.breaker import pages
+    from compare.breaker import report as pages
     from compare.report.writers.by_ending import parse_formats
 
     forms, loaded = parse_formats(formats), open_case(case, faults, scenario, passive)

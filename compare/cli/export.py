@@ -25,7 +25,7 @@ def export(
     passive: Passive = False,
 ) -> None:
     """Write a netlist that ngspice runs as it stands, for a third opinion."""
-    from emt.spice import limits_of, netlist
+    from emt.interface import limits_of, netlist
 
     if output.suffix.lower() not in (".cir", ".net", ".sp", ".spice"):
         raise FaultwaveError(f"{output}: the one format is a SPICE netlist. Name a .cir file.")

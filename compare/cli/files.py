@@ -77,8 +77,8 @@ def protect(output: Path, *inputs: str | Path | None) -> None:
 
 def protect_waveforms(output: Path, comtrade: str, *inputs: str | Path) -> None:
     """Check a waveform file's name before any work is done for it."""
-    from faultwave.formats.by_ending import check_output
-    from faultwave.formats.comtrade_writer import data_path
+    from faultwave.io.records.by_ending import check_output
+    from faultwave.io.records.comtrade_writer import data_path
 
     protect(output, *inputs)
     check_output(output, comtrade)

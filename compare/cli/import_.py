@@ -8,7 +8,7 @@ import typer
 from compare.cli.terminal import show, warn
 from compare.report.content import Bullets, Paragraph
 from faultwave import Case, CaseError, FaultwaveError
-from faultwave.importers.solution import Check, Solution
+from faultwave.io.networks.solution import ForeignSolution, ImportCheck
 from faultwave.text.display import count
 from faultwave.text.files import write_files
 
@@ -27,7 +27,7 @@ def import_(
     ] = None,
 ) -> None:
     """Write a case file from another program's network, list what had to be assumed, and check it."""
-    from faultwave.importers.networks import read_network
+    from faultwave.io.networks.by_ending import read_network
 
     if output.exists():
         raise FaultwaveError(f"{output}: already exists, and a case file is never overwritten. Choose another name.")
@@ -51,7 +51,7 @@ def import_(
         warn([check.text], str(output))
 
 
-def _checked(case: Case, solution: Solution) -> Check:
+def _checked(case: Case, solution: ForeignSolution) -> ImportCheck:
     """The written case is solved as any other is, so the check takes in all that lies between the two programs."""
     import phasor
 

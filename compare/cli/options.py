@@ -12,7 +12,7 @@ import typer
 from faultwave import FaultwaveError, example_names
 from faultwave.case.resolve.settings import METHODS
 from faultwave.errors import listing
-from faultwave.model.nameplates import STANDARDS
+from faultwave.network.nameplates import STANDARDS
 from faultwave.text.quantities import number
 
 
@@ -112,7 +112,7 @@ Ratios = Annotated[
 def check_style(style: str) -> None:
     """Refuse an unknown style before the work begins. The default needs no plotting code to be loaded."""
     if style != "default":
-        from faultwave.plotting.styles import style_named
+        from faultwave.results.plotting.styles import style_named
 
         style_named(style)
 

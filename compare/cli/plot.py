@@ -11,7 +11,7 @@ from compare.cli.terminal import tell
 from faultwave import FaultwaveError
 from faultwave.case.case import system_of
 from faultwave.errors import suggest
-from faultwave.model.neighbourhood import lead_signals
+from faultwave.network.neighbourhood import main_signals
 
 _KINDS = ("waveform", "dft", "phasors", "network", "estimators", "decrement")
 
@@ -43,13 +43,13 @@ def plot(
 ) -> None:
     """Draw one figure: by default the waveforms, with the phasor prediction over them."""
     import compare
-    from compare.report.figures.one_line import one_line_diagram
-    from compare.report.figures.studies import compare_filters, decrement_figure
-    from compare.report.figures.waves import convergence, overlay
-    from compare.report.pages.studies import case_responses
-    from compare.studies.decrement import measure_decrement
-    from faultwave.plotting.arrows import draw_phasors
-    from faultwave.plotting.canvas import figure_format, finish
+    from compare.report.diagram.one_line import one_line_diagram
+    from compare.validation.report.studies import case_responses
+    from compare.validation.report.study_figures import compare_filters, decrement_figure
+    from compare.validation.report.waveform_figures import convergence, overlay
+    from compare.validation.studies.decrement import measure_decrement
+    from faultwave.results.plotting.arrows import draw_phasors
+    from faultwave.results.plotting.canvas import figure_format, finish
 
     figure_format(output)
     protect(output, case)
@@ -72,7 +72,7 @@ def plot(
         stages = compare.validate(loaded, method=method).stages
         if not 0 <= stage < len(stages):
             raise FaultwaveError(f"--stage: there is no stage {stage}. Choose from 0 to {len(stages) - 1}.")
-        signals = channels or lead_signals(system_of(loaded))[:2]
+        signals = channels or main_signals(system_of(loaded))[:2]
         solved, measured = stages[stage].phasor.arrows(signals), stages[stage].emt.arrows(signals)
         figure = draw_phasors(solved, measured=measured, style=style, per_unit=per_unit)
     else:

@@ -122,7 +122,7 @@ def quick(
 
 def _in_per_unit(text: str) -> bool:
     try:
-        return q.parse(text, q.SHARE).value != 0
+        return q.parse(text, q.FRACTION).value != 0
     except q.QuantityError:
         return False
 

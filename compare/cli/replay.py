@@ -60,11 +60,11 @@ def replay(
 ) -> None:
     """Find the fault that explains a record, simulate it, and judge it against the record."""
     import compare
-    from compare.replaying.evidence import Undecided
-    from compare.replaying.pages import found_tables
-    from compare.report import batch
-    from compare.report.validation_report import verdict_pages
+    from compare.replaying.measurements import Undecided
+    from compare.replaying.report import found_tables
     from compare.report.writers.by_ending import parse_formats
+    from compare.validation.report import batch
+    from compare.validation.report.document import verdict_pages
 
     forms, network = parse_formats(formats), load_case(case)
     check_style(style)
@@ -89,14 +89,14 @@ def replay(
         else:
             show([Banner("inconclusive", str(answer))])
         if junit:
-            write_files({junit: batch.as_junit([batch.Outcome.unusable(network.name, str(answer))])})
+            write_files({junit: batch.as_junit([batch.CaseOutcome.unusable(network.name, str(answer))])})
         raise VerdictExit(EXIT_STATUS["inconclusive"]) from None
     warn(result.warnings, case)
     paths = result.write_report(folder, forms, style=style, per_unit=per_unit) if folder else []
     if save:
         result.case.save(save)
     if junit:
-        write_files({junit: batch.as_junit([batch.Outcome.of(network.name, result)])})
+        write_files({junit: batch.as_junit([batch.CaseOutcome.of(network.name, result)])})
     if json:
         print_json(result.to_dict())
     else:

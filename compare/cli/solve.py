@@ -21,13 +21,14 @@ from compare.cli.options import (
 )
 from compare.cli.terminal import note, print_json, show, warn
 from compare.report.content import Block, Bullets, Heading, Look, Paragraph, Table
-from compare.report.pages.passive import change_table
-from compare.report.pages.tables import stage_title, thevenin_tables, value_table
+from compare.report.phasor_tables import stage_title, value_table
+from compare.variants.passive_report import change_table
+from compare.worked.report.thevenin_tables import thevenin_tables
 from faultwave.case.case import system_of
 from faultwave.errors import FaultwaveError, listing
-from faultwave.model.neighbourhood import signals_by_distance
-from faultwave.model.passive import changes_as_data
-from faultwave.model.signals import ABC, find_signal
+from faultwave.network.neighbourhood import signals_by_distance
+from faultwave.network.variants.passive import changes_as_data
+from faultwave.signals import ABC, find_signal
 from faultwave.text.display import rectangular
 
 if TYPE_CHECKING:
@@ -63,11 +64,11 @@ def solve(
     solution = phasor.solve(given, period=period, standard=standard)
     system, steps = system_of(solution.case), None
     if system.standard:
-        from compare.judge.walk import walk
+        from compare.variants.iec60909 import correction_breakdown
 
         note([text for text in system.assumptions if text not in given.assumptions], case)
         warn([text for text in system.warnings if text not in given.warnings], case)
-        steps = walk(system_of(given), system.standard, system.faults[0]) if system.faults else None
+        steps = correction_breakdown(system_of(given), system.standard, system.faults[0]) if system.faults else None
     chosen = [find_signal(name, system.signals).name for name in signals or ()]
     if json:
         result: dict[str, Any] = solution.to_dict(zbus=zbus) | ({"iec60909": steps.to_dict()} if steps else {})
@@ -81,7 +82,7 @@ def solve(
         some = f"These are the {len(shown)} of {len(system.signals):,} signals nearest the events."
         show([Paragraph(f"\n{some} See --all and --signal.")])
     if steps:
-        from compare.report.pages.standard import standard_pages
+        from compare.variants.iec60909_report import standard_pages
 
         show(standard_pages(steps))
     if zbus:
@@ -92,14 +93,14 @@ def solve(
 
 def _working(solution: Solution, per_unit: bool) -> Iterator[Block]:
     from compare.claims.checking import check_claims
-    from compare.report.pages.working import working_pages
+    from compare.worked.report.document import worked_solution_pages
 
     # Claims are about the first instants of a fault, in the network as it was given.
     system = system_of(solution.case)
     own = solution.period == "subtransient" and not system.changes and not system.standard
     physical = tuple(claim for claim in system.claims if own and not claim.convention.standard)
     claims = check_claims(replace(system, claims=physical), solution.stages)
-    return working_pages(solution, Look(per_unit=per_unit), claims, drawn=False)
+    return worked_solution_pages(solution, Look(per_unit=per_unit), claims, drawn=False)
 
 
 def _solution_blocks(solution: Solution, signals: list[str], per_unit: bool) -> Iterator[Block]:

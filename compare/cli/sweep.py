@@ -24,13 +24,13 @@ from compare.cli.options import (
 )
 from compare.cli.status import BUG, EXIT_STATUS, VerdictExit
 from compare.cli.terminal import complain, note, print_json, show, tell, warn
-from compare.report.content import Banner, Block, Bullets, Cell, Paragraph, Status, Table
-from compare.report.pages.passive import change_table
+from compare.report.content import Banner, Block, Bullets, Cell, Paragraph, Table, VerdictCell
+from compare.variants.passive_report import change_table
 from faultwave import FaultwaveError
 from faultwave.case.case import system_of
 from faultwave.errors import OWN_FAULT, listing
-from faultwave.model.nameplates import in_words
-from faultwave.model.system import System
+from faultwave.network.nameplates import in_words
+from faultwave.network.system import System
 from faultwave.text.display import amount, count, percent, rectangular
 from faultwave.text.files import write_files
 
@@ -127,7 +127,7 @@ def sweep(
     note(result.assumptions, case)
     changed = {}
     if system.changes:
-        from compare.judge.passive_effect import effect_on_sweep
+        from compare.variants.passive import effect_on_sweep
 
         changed = effect_on_sweep(result, swept)
     # NaN is what does not exist: an absent phase, or kilovolts in a case without them.
@@ -216,8 +216,8 @@ def _verified(result: Sweep, rows: str, scheduler: str | None, method: str | Non
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from compare.judge.executors import all_cores
-    from compare.judge.sweep_rows import RowVerdict, chosen_rows, verify
+    from compare.validation.sweep.executors import all_cores
+    from compare.validation.sweep.rows import RowVerdict, chosen_rows, verify
 
     chosen_rows(result, rows)
     with (
@@ -268,5 +268,5 @@ def _cells(row: dict[str, Any], unit: str) -> list[Cell]:
         else:
             cells.append("∞" if not math.isfinite(current) else amount(current, unit) if current > 1e-6 else "0")
     if "verdict" in row:
-        cells += [percent(row["error"]), Status(row["verdict"], row["verdict"])] if row["verdict"] else ["", ""]
+        cells += [percent(row["error"]), VerdictCell(row["verdict"], row["verdict"])] if row["verdict"] else ["", ""]
     return cells

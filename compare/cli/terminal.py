@@ -18,7 +18,7 @@ from typing import Any
 
 import typer
 
-from compare.report.content import Banner, Block, Bullets, Heading, Listing, Paragraph, Status, Table, text_of
+from compare.report.content import Banner, Block, Bullets, Heading, Listing, Paragraph, Table, VerdictCell, text_of
 
 _COLOURS = {"pass": "green", "fail": "red", "error": "red", "inconclusive": "yellow"}
 _MOST_PROBLEMS = 200
@@ -167,6 +167,6 @@ def _table(table: Table, columns: int) -> list[str]:
     if rows:
         lines += [*laid_out(header, [""] * len(header)), _printable("─") * (sum(widths) + 2 * len(widths) - 2)]
     for cells, row in zip(rows, table.rows, strict=True):
-        styles = [_COLOURS[cell.verdict] if isinstance(cell, Status) else "" for cell in row]
+        styles = [_COLOURS[cell.verdict] if isinstance(cell, VerdictCell) else "" for cell in row]
         lines += [_styled(cells[0], "bold")] if len(row) == 1 else laid_out(cells, styles)
     return lines

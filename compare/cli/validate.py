@@ -41,7 +41,7 @@ from faultwave.text.display import NOISE
 from faultwave.text.files import write_files
 
 if TYPE_CHECKING:
-    from compare.judge.findings import Findings
+    from compare.validation.findings import ValidationFindings
 
 
 class Job(NamedTuple):
@@ -135,8 +135,8 @@ def _jobs(source: str, faults: list[str] | None, scenario: str | None, passive: 
 def judge(jobs: list[Job], options: Options) -> NoReturn:
     """Validate each job, write and print what the options ask for, and exit with the worst status."""
     import compare
-    from compare.report import batch
     from compare.report.writers.by_ending import parse_formats
+    from compare.validation.report import batch
 
     output, record, junit, json = options.output, options.record, options.junit, options.json
     if options.field and record is None:
@@ -149,7 +149,7 @@ def judge(jobs: list[Job], options: Options) -> NoReturn:
     channels = parse_maps(options.maps)
     if junit:
         protect(junit, *inputs)
-    outcomes: list[batch.Outcome] = []
+    outcomes: list[batch.CaseOutcome] = []
     results: list[dict[str, Any]] = []
     crashed = False
     for job, name in zip(jobs, _folder_names(jobs), strict=True):
@@ -184,14 +184,14 @@ def judge(jobs: list[Job], options: Options) -> NoReturn:
                 show([banner] if several else _blocks(validation, options.per_unit))
             if paths and not several:
                 announce("Report", paths, json)
-            outcome, result = batch.Outcome.of(name, validation), validation.to_dict() if json else {}
+            outcome, result = batch.CaseOutcome.of(name, validation), validation.to_dict() if json else {}
         except BrokenPipeError:
             raise
         except Exception as error:
             reason, status = explain(error, f"validating {source}")
             crashed = crashed or status == BUG
             complain(reason)
-            outcome = batch.Outcome.unusable(name, reason)
+            outcome = batch.CaseOutcome.unusable(name, reason)
             result = {"format": 1, "case": name, "verdict": batch.ERROR, "reason": reason}
         outcomes.append(outcome)
         results.append(result)
@@ -217,9 +217,10 @@ def _folder_names(jobs: list[Job]) -> list[str]:
     return list(names.values())
 
 
-def _blocks(findings: Findings, per_unit: bool) -> Iterator[Block]:
-    from compare.report.pages.tables import leading, side_by_side, stage_title, transient_table
-    from compare.report.validation_report import claim_pages, verdict_pages
+def _blocks(findings: ValidationFindings, per_unit: bool) -> Iterator[Block]:
+    from compare.report.phasor_tables import stage_title
+    from compare.validation.report.document import claim_pages, verdict_pages
+    from compare.validation.report.tables import leading, side_by_side, transient_table
 
     yield from verdict_pages(findings, per_unit)
     yield from claim_pages(findings)

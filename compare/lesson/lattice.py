@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from compare.lesson.subject import Subject
-from emt.along_line import Profile, along_line
-from emt.circuit.travelling import modes_of
+from compare.lesson.study_case import LessonCase
+from emt.interface import Profile, along_line, modes_of
 from faultwave.arrays import Array
-from faultwave.model.elements import LineData
-from faultwave.model.events import Event, Place
-from faultwave.model.system import System
+from faultwave.elements import LineData
+from faultwave.network.events import Event, Place
+from faultwave.network.system import System
 from faultwave.text import quantities
-from faultwave.text.display import NOISE, amount, figures, prefixed
+from faultwave.text.display import NOISE, amount, prefixed, significant
 
 _EARTH, _AERIAL = 0, -1  # among a line's modes
 _CROSSINGS, _TICKS = 6, 120  # that are shown, and in each
@@ -73,14 +72,14 @@ def rays(
     return paths
 
 
-def _first_switching(subject: Subject) -> tuple[float, list[Event]]:
+def _first_switching(subject: LessonCase) -> tuple[float, list[Event]]:
     """How long after the command something switches, and what."""
     first = min((one.time for one in subject.switchings), default=subject.period)
     names = {one.event for one in subject.switchings if one.time < first + 1e-9}
     return first - subject.period, [event for event in subject.events if event.name in names]
 
 
-def _simulated(subject: Subject, line: LineData, step: float, lead: float, span: float) -> Profile:
+def _simulated(subject: LessonCase, line: LineData, step: float, lead: float, span: float) -> Profile:
     """With the first switching `lead` seconds in. A pole is told to open just before the zero that it would take."""
     wait = _first_switching(subject)[0]
     times = {event.name: (lead - min(wait, lead / 2), None) for event in subject.events}
@@ -88,18 +87,18 @@ def _simulated(subject: Subject, line: LineData, step: float, lead: float, span:
     return along_line(system, line.name, step, lead + span, _PLACES)
 
 
-def _mode_row(subject: Subject, line: LineData, mode: int, length: float | None) -> dict[str, Any]:
+def _mode_row(subject: LessonCase, line: LineData, mode: int, length: float | None) -> dict[str, Any]:
     system, delay = subject.system, _delay(subject.system, line, mode)
     ohms = modes_of(system, line)[mode].surge * system.buses[line.from_bus] ** 2 / system.base_power
     return {
         "name": "Earth" if mode == _EARTH else "Aerial",
-        "surge": f"{figures(ohms, 3)} {system.impedance_unit}",
-        "delay": f"{figures(1e3 * delay, 3)} ms",
-        "speed": length and f"{figures(length / delay / 1e6, 3)} km/ms",
+        "surge": f"{significant(ohms, 3)} {system.impedance_unit}",
+        "delay": f"{significant(1e3 * delay, 3)} ms",
+        "speed": length and f"{significant(length / delay / 1e6, 3)} km/ms",
     }
 
 
-def _length(subject: Subject, line: LineData) -> float | None:
+def _length(subject: LessonCase, line: LineData) -> float | None:
     written = subject.case.lines[line.name].length
     return None if written is None else quantities.parse(written, quantities.LENGTH).value.real
 
@@ -109,7 +108,7 @@ def _levels(values: Array, reach: float) -> list[Any]:
     return np.round(values.transpose(2, 0, 1) * _LEVELS / reach).astype(int).tolist()
 
 
-def lattice(subject: Subject) -> dict[str, Any] | None:
+def lattice(subject: LessonCase) -> dict[str, Any] | None:
     """For the distributed line that the events reach first; of several, the longest. None if they reach none."""
     system, (wait, first) = subject.system, _first_switching(subject)
     cells = sum(_delay(system, one, _EARTH) for one in system.lines)
@@ -163,10 +162,10 @@ def lattice(subject: Subject) -> dict[str, Any] | None:
         "wait": amount(wait, "s", 3) if wait > 1e-9 else None,
         "later": sorted({round(1e3 * (one.time - origin), 6) for one in profile.switchings} - {0}),
         "lumped": [f"{100 * start:g} % to {100 * end:g} %" for start, end in profile.lumped],
-        "tick": f"{figures(1e3 * (time[1] - time[0]), 2)} µs",
-        "highest": figures(abs(profile.voltage[when, where, which]) * scale, 3),
-        "highest_at": f"phase {line.phases[which]}, {places[where]}, {figures(time[when], 3)} ms",
-        "crest": figures(math.sqrt(2) * crest * scale, 3),
+        "tick": f"{significant(1e3 * (time[1] - time[0]), 2)} µs",
+        "highest": significant(abs(profile.voltage[when, where, which]) * scale, 3),
+        "highest_at": f"phase {line.phases[which]}, {places[where]}, {significant(time[when], 3)} ms",
+        "crest": significant(math.sqrt(2) * crest * scale, 3),
         "time": np.round(time, 6).tolist(),
         "every": every,
         "places": np.round(100 * profile.places, 3).tolist(),

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from compare.lesson.subject import PER_CYCLE, Subject
-from compare.measure.saturation import saturation_threshold
-from compare.measure.transient import decaying_offset, without_discharge
-from emt.instruments.core import Core
+from compare.dsp.saturation import saturation_threshold
+from compare.dsp.transient import decaying_offset, without_discharge
+from compare.lesson.study_case import PER_CYCLE, LessonCase
+from emt.interface import Core
 from faultwave.arrays import Array
-from faultwave.model.instruments import CurrentTransformerData
-from faultwave.text.display import NOISE, figures, prefixed
+from faultwave.network.current_transformers import CurrentTransformerData
+from faultwave.text.display import NOISE, prefixed, significant
 
 _CYCLES = 6  # after the event
 _USUAL_RATINGS = (1, 1.5, 2, 3, 4, 6, 8, 10)
@@ -26,7 +26,7 @@ def typical_ct(signal: str, current: float) -> CurrentTransformerData:
     return CurrentTransformerData("CT", signal, (rating, 5.0), 400.0, 22.0, 0.5, 1.5 + 0j, (0.0, 0.0, 0.0))
 
 
-def _primaries(subject: Subject, channel: str) -> dict[float, Array]:
+def _primaries(subject: LessonCase, channel: str) -> dict[float, Array]:
     """For points on half of the wave, from a cycle before the event. The other half gives the same, turned over."""
 
     def run(angle: float) -> Array:
@@ -43,7 +43,7 @@ def _primaries(subject: Subject, channel: str) -> dict[float, Array]:
     }
 
 
-def saturation(subject: Subject) -> dict[str, Any] | None:
+def saturation(subject: LessonCase) -> dict[str, Any] | None:
     """None if the events leave no current to measure."""
     system, stage = subject.system, subject.stage
 
@@ -71,7 +71,7 @@ def saturation(subject: Subject) -> dict[str, Any] | None:
         "idle": bool(system.secondaries) and not own,
         "channel": channel,
         "rating": f"{ct.rating[0]:g} pu to 5 A" if system.per_unit else f"{ct.rating[0]:g}/{ct.rating[1]:g}",
-        "multiple": figures(sizes[k] / ct.rating[0], 3),
+        "multiple": significant(sizes[k] / ct.rating[0], 3),
         "ratio": ct.ratio,
         "voltage": ct.saturation_voltage,
         "slope": ct.slope,

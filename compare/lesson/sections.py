@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from compare.judge.settling import dft_window
-from compare.lesson.subject import CYCLES, PER_CYCLE, Subject, Trial
-from compare.measure.estimators import ESTIMATORS, moving_mean
-from compare.measure.transient import Offset, settles_at, without_discharge
-from compare.report.pages.tables import x_over_r
-from compare.studies.decrement import PER_CYCLE as DECREMENT_PER_CYCLE
-from compare.studies.decrement import measure_decrement
-from compare.studies.in_phases import driving_impedance
-from emt.integrators.registry import BERGERON
+from compare.dsp.estimators import ESTIMATORS, moving_mean
+from compare.dsp.transient import Offset, settles_at, without_discharge
+from compare.lesson.study_case import CYCLES, PER_CYCLE, LessonCase, Trial
+from compare.report.phasor_tables import x_over_r
+from compare.validation.steady_state.settling import dft_window
+from compare.validation.studies.decrement import PER_CYCLE as DECREMENT_PER_CYCLE
+from compare.validation.studies.decrement import measure_decrement
+from compare.worked.in_phases import driving_impedance
+from emt.interface import BERGERON
 from faultwave.arrays import Array
-from faultwave.model.elements import Machine, SeriesCapacitorData
-from faultwave.model.signals import ABC, PHASES, SEQUENCES, Scale, phases_in_words
+from faultwave.elements import Machine, SeriesCapacitorData
 from faultwave.results.phasors import pair
-from faultwave.text.display import NOISE, amount, figures, fixed, percent, prefixed
+from faultwave.signals import ABC, PHASES, SEQUENCES, Scale, phases_in_words
+from faultwave.text.display import NOISE, amount, fixed, percent, prefixed, significant
 
 Data = dict[str, Any]
 _EVERY = 4  # of the simulated samples, those that are drawn
@@ -39,13 +39,13 @@ def _drawn(wave: Array) -> Array:
     return np.concatenate([wave[:PER_CYCLE], without_discharge(wave[PER_CYCLE:], PER_CYCLE)])[::_EVERY]
 
 
-def _decay(subject: Subject, offset: Offset) -> str:
+def _decay(subject: LessonCase, offset: Offset) -> str:
     if (constant := offset.time_constant) is None:
         return "no fit" if offset.fit == "failed" else "none"
     return "never decays" if math.isinf(constant) else amount(constant * subject.period, "s", 3)
 
 
-def facts(subject: Subject) -> Data:
+def facts(subject: LessonCase) -> Data:
     z = driving_impedance(subject.validation.solution._solver, subject.event)
     (offset, constant, fit), judged = subject.own.offset(), subject.validation.stages[1]
     crest = math.sqrt(2) * abs(subject.answer)
@@ -61,11 +61,11 @@ def facts(subject: Subject) -> Data:
         "frequency": f"{subject.system.frequency:g}",
         "period": 1e3 * subject.period,
         "per_cycle": PER_CYCLE // _EVERY,
-        "rms": figures(abs(subject.answer)),
-        "crest": figures(crest),
-        "peak": figures(subject.own.peak),
+        "rms": significant(abs(subject.answer)),
+        "crest": significant(crest),
+        "peak": significant(subject.own.peak),
         "factor": fixed(subject.own.peak / crest, 2),
-        "offset": figures(abs(offset)) if constant else None,
+        "offset": significant(abs(offset)) if constant else None,
         "offset_share": fixed(100 * abs(offset) / crest, 0),
         "decay": _decay(subject, subject.own.offset()),
         "unfitted": fit == "failed",
@@ -85,7 +85,7 @@ def facts(subject: Subject) -> Data:
     }
 
 
-def split(subject: Subject) -> Data:
+def split(subject: LessonCase) -> Data:
     trial = subject.own
     (offset, constant, _), since = trial.offset(), (np.arange(len(trial.wave)) - trial.settled) / PER_CYCLE
     decaying = offset * np.exp(-np.maximum(since, 0) / (constant or 1))
@@ -106,7 +106,7 @@ def split(subject: Subject) -> Data:
     }
 
 
-def point_on_wave(subject: Subject) -> Data:
+def point_on_wave(subject: LessonCase) -> Data:
     """Half a turn of the wave, from the angle that gives the least offset, for the case's own X/R and for others."""
     faults = all(event in subject.system.faults for event in subject.events)
     # A salient rotor's inductance depends on the angle, so runs at two angles cannot be added.
@@ -139,7 +139,7 @@ def point_on_wave(subject: Subject) -> Data:
                     _listed(_drawn(trial.wave)[: (_SLIDER_CYCLES + 1) * PER_CYCLE // _EVERY + 1]) for trial in trials
                 ],
                 "peaks": [trial.peak for trial in trials],
-                "peak_texts": [figures(trial.peak) for trial in trials],
+                "peak_texts": [significant(trial.peak) for trial in trials],
                 "offsets": [fixed(100 * abs(trial.offset()[0]) / crest, 0) for trial in trials],
                 "unfitted": [trial.offset().fit == "failed" for trial in trials],
                 "decay": _decay(subject, max(trials, key=lambda trial: abs(trial.offset()[0])).offset()),
@@ -153,7 +153,7 @@ def point_on_wave(subject: Subject) -> Data:
         "rows": rows,
         "least": 0 if linear else int(np.argmin(offsets)),
         "most": len(angles) // 2 if linear else int(np.argmax(offsets)),
-        "highest": figures(max(*own["peaks"], subject.own.peak)),
+        "highest": significant(max(*own["peaks"], subject.own.peak)),
         "any_offset": max(offsets) >= 2,
         "any_decay": all(
             max(map(float, row["offsets"])) >= 2 and row["decay"] not in ("none", "no fit") for row in rows[1:]
@@ -161,7 +161,7 @@ def point_on_wave(subject: Subject) -> Data:
     }
 
 
-def windows(subject: Subject) -> Data:
+def windows(subject: LessonCase) -> Data:
     """Each filter's estimate for the window that ends at each drawn sample from the event on."""
     answer, before = subject.answer, subject.own.wave[:PER_CYCLE]
     if subject.salient:
@@ -191,7 +191,7 @@ def windows(subject: Subject) -> Data:
     return {"answer": pair(answer), "answer_text": scale.polar(answer), "filters": filters}
 
 
-def sequences(subject: Subject) -> list[Data]:
+def sequences(subject: LessonCase) -> list[Data]:
     found = []
     signals, source = [subject.signal, *subject.currents[:4], subject.voltage], subject.system.sources[0]
     if not subject.system.three_phase:  # the source shows what the event is to the three phases
@@ -218,7 +218,7 @@ def _pole(phase: str, opened: float | None, command: float, origin: float) -> Da
     return {"phase": phase, "at": 1e3 * (opened - origin), "text": f"{fixed(1e3 * (opened - command), 2)} ms later"}
 
 
-def clearing(subject: Subject) -> Data:
+def clearing(subject: LessonCase) -> Data:
     """The command to open, moved through a cycle: a fault's end, or an open's start."""
     signal = subject.system.signals_at(subject.event)[0]
     commands = (4 if subject.is_fault else 1) + np.arange(12) / 12
@@ -247,7 +247,7 @@ def clearing(subject: Subject) -> Data:
     }
 
 
-def machine(subject: Subject) -> Data | None:
+def machine(subject: LessonCase) -> Data | None:
     if subject.system.distributed or (found := measure_decrement(subject.case)) is None:
         return None
     rotors = [source.machine for source in subject.system.sources if isinstance(source.machine, Machine)]
@@ -261,7 +261,7 @@ def machine(subject: Subject) -> Data | None:
         "offset": _listed(np.abs(found.offset[::every]) / divisor),
         "second_harmonic": _listed(found.second_harmonic[::every] / divisor),
         "levels": [
-            {"period": period, "value": level / divisor, "text": figures(level / divisor)}
+            {"period": period, "value": level / divisor, "text": significant(level / divisor)}
             for period, level in found.levels.items()
         ],
         "generators": bool(rotors),

@@ -7,14 +7,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from compare.replaying.finding import Finding
-from compare.replaying.found import Found
+from compare.replaying.estimate import FaultEstimate
+from compare.replaying.findings import Finding
 from compare.replaying.maps import signal_of
 from faultwave import Case
 from faultwave.case.case import network_of, system_of
 from faultwave.case.written import clean_name, unused_name
-from faultwave.model.signals import in_order
-from faultwave.model.system import System
+from faultwave.network.system import System
+from faultwave.signals import in_order
 
 _LATEST = 300.0  # seconds
 
@@ -96,7 +96,7 @@ def faulted(network: Case, finding: Finding, later: bool) -> tuple[Case, Case, f
     return lasting, network.replace(faults={name: keys if isolated else keys | {"end": order()}}, opens=opens), end
 
 
-def _poles(system: System, finding: Finding, found: Found) -> dict[tuple[str, str], str]:
+def _poles(system: System, finding: Finding, found: FaultEstimate) -> dict[tuple[str, str], str]:
     """The phases that open at each terminal, by its branch and its bus."""
     terminals = {signal: (name, bus) for name, one in system.branches.items() for bus, signal in one.currents().items()}
     opened = {signal: phases for shot in finding.shots for signal, phases in shot.opened.items() if signal in terminals}

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compare.replaying.evidence import Evidence
-from compare.replaying.model import STRICT, USUAL, Datum, Doubts, Model
+from compare.replaying.measurements import Evidence
+from compare.replaying.model import STRICT, USUAL, Datum, Doubts, PrefaultModel
 from compare.replaying.search import (
     AS_GOOD,
-    Fit,
-    Search,
+    FaultFit,
+    LocationSearch,
     allowing_for_legs,
     cut_at,
     metered_lines,
@@ -26,8 +26,8 @@ from compare.replaying.search import (
     refitted,
     search,
 )
-from faultwave.model.elements import Element, LineData, SeriesData, SourceData, TransformerData
-from faultwave.model.system import System
+from faultwave.elements import Element, LineData, SeriesData, SourceData, TransformerData
+from faultwave.network.system import System
 
 _WORTH = 9.0  # the fall in the misfit that earns one more datum its freedom
 _DATA_TO_A_RECORD = 2  # more could explain any record at all
@@ -39,7 +39,7 @@ class Explanation(NamedTuple):
     """Factors on some data that bring the case to the records, and the fault that then fits."""
 
     factors: Mapping[Datum, complex]
-    fit: Fit
+    fit: FaultFit
 
     @property
     def rank(self) -> float:
@@ -80,8 +80,12 @@ def _scaled(element: Any, part: str, factor: complex) -> Element:
 
 
 def _model(
-    base: Model, factors: Mapping[Datum, complex], doubts: Doubts, fit: Fit | None = None, held: bool = False
-) -> Model:
+    base: PrefaultModel,
+    factors: Mapping[Datum, complex],
+    doubts: Doubts,
+    fit: FaultFit | None = None,
+    held: bool = False,
+) -> PrefaultModel:
     """With these data changed and, unless they are `held`, free to change further. A plain reversal is always held."""
     system, evidence = base.system, base.given
     gains = np.ones(len(evidence.before), complex)
@@ -95,10 +99,10 @@ def _model(
         }
         system = replace(system, **fields)
     free = [datum for datum, factor in factors.items() if not held and factor != -1]
-    return Model(cut_at(system, fit) if fit else system, evidence.times(gains), doubts, free)
+    return PrefaultModel(cut_at(system, fit) if fit else system, evidence.times(gains), doubts, free)
 
 
-def _settled(base: Model, factors: Mapping[Datum, complex], fit: Fit) -> Explanation:
+def _settled(base: PrefaultModel, factors: Mapping[Datum, complex], fit: FaultFit) -> Explanation:
     """Gauss and Newton's steps in the logarithms of the factors."""
     for _ in range(_MOST_STEPS):
         model = _model(base, factors, STRICT, fit)
@@ -116,7 +120,7 @@ def _settled(base: Model, factors: Mapping[Datum, complex], fit: Fit) -> Explana
     )
 
 
-def _suspects(base: Model, so_far: Explanation) -> Iterator[list[Datum]]:
+def _suspects(base: PrefaultModel, so_far: Explanation) -> Iterator[list[Datum]]:
     """The data whose freedom would take away the most of the misfit, to first order."""
     model = _model(base, so_far.factors, STRICT, so_far.fit)
     weighing = refitted(model, so_far.fit, 1).weighing
@@ -135,7 +139,7 @@ def _suspects(base: Model, so_far: Explanation) -> Iterator[list[Datum]]:
             yield both
 
 
-def _reversals(base: Model, found: Search, lines: Sequence[str]) -> Iterator[Explanation]:
+def _reversals(base: PrefaultModel, found: LocationSearch, lines: Sequence[str]) -> Iterator[Explanation]:
     """A reversed instrument puts the best fault anywhere, so each is searched for afresh."""
     evidence: Evidence = base.evidence
     currents = dict.fromkeys(evidence.signals[~evidence.voltage].tolist())
@@ -149,7 +153,7 @@ def _reversals(base: Model, found: Search, lines: Sequence[str]) -> Iterator[Exp
             yield _settled(base, {(name, "ratio"): -1.001 + 0j}, fit)  # and with its ratio free as well
 
 
-def explanations(base: Model, found: Search, lines: Sequence[str]) -> list[Explanation] | None:
+def explanations(base: PrefaultModel, found: LocationSearch, lines: Sequence[str]) -> list[Explanation] | None:
     """Those that serve about equally, the best first. Empty if nothing needs explaining; None if nothing does it."""
     best = _settled(base, {}, found.places[0])
     tried = [best, *(_reversals(base, found, lines) if found.fits[0].misfit > most_misfit(base) else ())]
@@ -177,7 +181,7 @@ def explanations(base: Model, found: Search, lines: Sequence[str]) -> list[Expla
     return [one._replace(fit=allowing_for_legs(model, refitted(model, one.fit))) for one, model in mended]
 
 
-def _credible(base: Model, one: Explanation) -> bool:
+def _credible(base: PrefaultModel, one: Explanation) -> bool:
     """No impedance may be left giving out power, or turned from an inductance into a capacitance."""
     values = [(value_of(base.system, datum), factor) for datum, factor in one.factors.items()]
     return all(

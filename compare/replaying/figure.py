@@ -9,16 +9,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from compare.replaying.found import Found
-from compare.replaying.search import Fit
-from faultwave.plotting.canvas import literal, new_figure
-from faultwave.plotting.styles import GREY, INK, style_named
+from compare.replaying.estimate import FaultEstimate
+from compare.replaying.search import FaultFit
+from faultwave.results.plotting.canvas import literal, new_figure
+from faultwave.results.plotting.styles import GREY, INK, style_named
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (7, 2)))
 MOST_CURVES = len(_DASHES)
 
 
-def misfit_figure(fits: Sequence[Fit], found: Found, most: float, style: str = "default") -> Figure:
+def misfit_figure(fits: Sequence[FaultFit], found: FaultEstimate, most: float, style: str = "default") -> Figure:
     """A curve for each fit on a line. `most` is the largest misfit that noise and the usual doubts explain."""
     look, figure = style_named(style), new_figure(3.0)
     figure.set_facecolor(look.background)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from faultwave.arrays import Array
-from faultwave.model.signals import ABC
-from phasor.transfers import Spans
+from faultwave.signals import ABC
+from phasor.interface import SectionEquivalents
 
 TWO_TO_GROUND = ("abg", "bcg", "cag")
 # A balanced fault draws nothing from the ground, so a-b-c-g cannot be told from a-b-c.
@@ -64,7 +64,9 @@ class Scan(NamedTuple):
     leg_doubts: Array
 
 
-def scan(spans: Spans, state: Array, kind: str, target: Target, places: int, zooms: int, legged: bool = False) -> Scan:
+def scan(
+    spans: SectionEquivalents, state: Array, kind: str, target: Target, places: int, zooms: int, legged: bool = False
+) -> Scan:
     """At so many places along each span, and then ever closer about the best of them."""
     # They crowd towards the ends, where a strong source makes the current change fastest.
     shares = np.tile((1 - np.cos(np.linspace(0, np.pi, places))) / 2, (len(spans.spans), 1))
@@ -77,7 +79,7 @@ def scan(spans: Spans, state: Array, kind: str, target: Target, places: int, zoo
     return Scan(*(np.concatenate(parts, axis=1) for parts in zip(*found, strict=True)))
 
 
-def _at(spans: Spans, state: Array, kind: str, target: Target, shares: Array) -> Scan:
+def _at(spans: SectionEquivalents, state: Array, kind: str, target: Target, shares: Array) -> Scan:
     """The resistance is sought as t = Zf / (Zf + |Z of the loop|), in which the misfit is nearly a parabola."""
     T, D = loops(kind)
     V_f, Z_th, H = spans.seen_from(shares, state)
@@ -102,7 +104,7 @@ def _at(spans: Spans, state: Array, kind: str, target: Target, shares: Array) ->
     return Scan(shares, misfit[..., 0], (scale * t / (1 - t))[..., 0], doubt[..., 0], none, none)
 
 
-def _with_legs(spans: Spans, state: Array, kind: str, target: Target, shares: Array) -> Scan:
+def _with_legs(spans: SectionEquivalents, state: Array, kind: str, target: Target, shares: Array) -> Scan:
     """A resistance in each leg, none below zero. The currents that suit the record best give the first guess."""
     T, D = loops(kind)[0], leg_loops(kind)
     V_f, Z_th, H = spans.seen_from(shares, state)

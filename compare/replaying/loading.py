@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compare.replaying.finding import Finding
-from compare.replaying.found import Change
+from compare.replaying.estimate import ParameterChange
+from compare.replaying.findings import Finding
 from faultwave import Case, FaultwaveError
 from faultwave.text.display import percent
 
@@ -21,7 +21,7 @@ _SUSPECT = 0.05
 
 class Loaded(NamedTuple):
     case: Case
-    emfs: tuple[Change, ...]
+    emfs: tuple[ParameterChange, ...]
     notes: list[str]
 
 
@@ -69,7 +69,7 @@ def loaded_as_recorded(network: Case, finding: Finding) -> Loaded | None:
         # Each is written out, since one with no angle of its own, or with a setpoint, would follow the others.
         emf = f"{size} @ {math.degrees(cmath.phase(needed)):.4f}"
         table[source.name] = {"emf": emf, "control": None, "voltage": None, "power": None}
-        changes += [Change(key, "emf", given, needed)] if abs(step) > 1e-4 else []
+        changes += [ParameterChange(key, "emf", given, needed)] if abs(step) > 1e-4 else []
     try:
         case = network.edit(sources=table)
     except FaultwaveError:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 
-from compare.judge.channel_map import ChannelMap, map_channels
+from compare.records.channel_map import ChannelMap, map_channels
 from faultwave import FaultwaveError, Waveforms
-from faultwave.model.system import System
+from faultwave.network.system import System
 
 _NUMBERED = re.compile(r"\s*(\d+)\s*:\s*(.+)")
 

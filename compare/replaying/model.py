@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from compare.replaying.evidence import Evidence
 from compare.replaying.kinds import Legs, Target, admittance
+from compare.replaying.measurements import Evidence
 from faultwave.arrays import Array
-from faultwave.model.system import System
-from phasor.transfers import Spans, Transfers, drawn
+from faultwave.network.system import System
+from phasor.interface import SectionEquivalents, Transfers, fault_injections
 
 # An element's key with "z1", "z0" or (on single conductors) "z"; or a signal or channel with "ratio".
 Datum = tuple[str, str]
@@ -61,7 +61,7 @@ class Weighing(NamedTuple):
         return complex(size, angle)
 
 
-class Model:
+class PrefaultModel:
     def __init__(
         self, system: System, evidence: Evidence, doubts: Doubts = USUAL, free: Collection[Datum] = ()
     ) -> None:
@@ -140,7 +140,7 @@ class Model:
         weights = np.vstack([weights, -1j * weights])
         return Target((weights @ evidence.change).real, weights)
 
-    def weighing(self, span: Spans, share: float, kind: str, zf: float, legs: Legs = ()) -> Weighing:
+    def weighing(self, span: SectionEquivalents, share: float, kind: str, zf: float, legs: Legs = ()) -> Weighing:
         """About a fault at this share of one span."""
         transfers, tableau, count = self.transfers, self.transfers.tableau, len(self.evidence.before)
         V_f, Z_th, H = (part[0, 0] for part in span.seen_from(np.array([[share]]), self.state))
@@ -150,7 +150,8 @@ class Model:
         gains, to_port = transfers.gains, transfers.gains_of(port)
         through_fault = answer @ to_port
         standing, added = (
-            tableau.Z @ x[tableau.nodes :] for x in (self.state, tableau.solve(drawn(span.reader) @ (J @ division)))
+            tableau.Z @ x[tableau.nodes :]
+            for x in (self.state, tableau.solve(fault_injections(span.reader) @ (J @ division)))
         )
         direct, indirect = gains[:, tableau.nodes :], through_fault[:, tableau.nodes :]
         impedances = np.vstack([direct * standing, direct * added + indirect * (standing + added)]) @ self._groups

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from compare.judge.against_simulation import steps_per_cycle
-from compare.judge.stage import FAIL, INCONCLUSIVE, PASS, overall
-from compare.judge.transient_check import Drawing
-from compare.replaying.finding import Finding
-from compare.replaying.found import Change, Contradiction, Found
+from compare.replaying.estimate import Contradiction, FaultEstimate, ParameterChange
+from compare.replaying.findings import Finding
 from compare.replaying.shots import name_of
-from compare.validation import Validation
+from compare.validation.result import Validation
+from compare.validation.stage import FAIL, INCONCLUSIVE, PASS, overall
+from compare.validation.steady_state.comparison import steps_per_cycle
+from compare.validation.transient.check import PlottedSimulation
 from faultwave import Case, Waveforms
 from faultwave.arguments import checked, listed
 from faultwave.case.case import system_of
 from faultwave.errors import listing
-from faultwave.model.signals import PHASES
 from faultwave.results.phasors import components
+from faultwave.signals import PHASES
 from faultwave.text.display import amount, count, degrees, fixed, milliseconds
 
 
@@ -67,7 +67,7 @@ class End(Validation):
         times = {event.name: (event.timing.start, event.timing.end) for event in system.events}
         settings = system.settings._replace(method=self.asked)
         last = max(end or start for start, end in times.values())
-        drawing = Drawing.of(system, settings, last, steps_per_cycle(system, settings))
+        drawing = PlottedSimulation.of(system, settings, last, steps_per_cycle(system, settings))
         turn = cmath.rect(1, -math.radians(self.record.rotation if self.record else 0))
         return drawing.waveforms(system.retimed(times, turn), signals)
 
@@ -77,14 +77,14 @@ def _polar(value: complex, unit: str, decimals: int) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ReplayOutcome:
     finding: Finding
     ends: tuple[End, ...]
     notes: tuple[str, ...]
-    emfs: tuple[Change, ...]  # that were set from the records
+    emfs: tuple[ParameterChange, ...]  # that were set from the records
 
     @property
-    def found(self) -> Found:
+    def found(self) -> FaultEstimate:
         return self.finding.places[0]
 
     @property
@@ -126,7 +126,7 @@ class Outcome:
         record = self.finding.shots[k].record
         return f"Record {k + 1} ({name_of(record)})" if record.origin else f"Record {k + 1}"
 
-    def resistance(self, found: Found) -> str:
+    def resistance(self, found: FaultEstimate) -> str:
         def within(value: float, doubt: float) -> str:
             decimals = max(0, min(4, 1 - math.floor(math.log10(doubt or 1))))
             return f"{fixed(value, decimals)} ± {fixed(doubt, decimals)} {self.unit}"

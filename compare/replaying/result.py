@@ -9,19 +9,19 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from compare.judge.channel_map import given_map
-from compare.judge.stage import FAIL, PASS
+from compare.records.channel_map import given_map
 from compare.replaying.cases import faulted, set_aside, with_map
-from compare.replaying.finding import check_line, find, shots_of
-from compare.replaying.found import Change, Contradiction, Found
+from compare.replaying.estimate import Contradiction, FaultEstimate, ParameterChange
+from compare.replaying.findings import check_line, find, shots_of
 from compare.replaying.loading import loaded_as_recorded
 from compare.replaying.maps import shared_out
-from compare.replaying.outcome import End, Outcome
-from compare.replaying.pages import replay_json, replay_report
+from compare.replaying.outcome import End, ReplayOutcome
+from compare.replaying.report import replay_json, replay_report
 from compare.report.content import Look
 from compare.report.writers.by_ending import write_formats
-from compare.validation import Validation, validate
-from emt.settings import settings_for
+from compare.validation.result import Validation, validate
+from compare.validation.stage import FAIL, PASS
+from emt.interface import settings_for
 from faultwave import Case, FaultwaveError, Waveforms, read_record
 from faultwave.arguments import checked, expect
 from faultwave.case.case import system_of
@@ -65,13 +65,13 @@ class Replay(End):
     '3'
     """
 
-    found: Found
+    found: FaultEstimate
     fits: bool
-    alternatives: tuple[Found, ...]
+    alternatives: tuple[FaultEstimate, ...]
     contradictions: tuple[Contradiction, ...]
-    emfs: tuple[Change, ...]
+    emfs: tuple[ParameterChange, ...]
     records: tuple[Validation, ...]
-    _outcome: Outcome
+    _outcome: ReplayOutcome
 
     @property
     def verdict(self) -> str:
@@ -242,12 +242,12 @@ def replay(
     def other_load(parts: Sequence[dict[str, Any]]) -> bool:
         return any(one["stages"][0].covered and one["stages"][0].verdict != PASS for one in parts)
 
-    parts, emfs = replayed(network), tuple[Change, ...]()
+    parts, emfs = replayed(network), tuple[ParameterChange, ...]()
     if finding.fits and other_load(parts) and (loaded := loaded_as_recorded(network, finding)):
         again = replayed(loaded.case)
         if not any(one["stages"][0].verdict == FAIL for one in again):
             parts, emfs, notes = again, loaded.emfs, notes + loaded.notes
-    outcome = Outcome(finding, tuple(End(**one) for one in parts), tuple(notes), emfs)
+    outcome = ReplayOutcome(finding, tuple(End(**one) for one in parts), tuple(notes), emfs)
     return Replay(
         **parts[0],
         found=outcome.found,

@@ -16,14 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.replaying.kinds import KINDS, LEGGED, Legs, scan
-from compare.replaying.model import Model, Weighing
+from compare.replaying.model import PrefaultModel, Weighing
 from faultwave.arrays import Array
 from faultwave.case.written import unused_name
-from faultwave.model.elements import LineData
-from faultwave.model.events import FaultData, Place, Timing
-from faultwave.model.signals import ABC
-from faultwave.model.system import System
-from phasor.transfers import Span, Spans
+from faultwave.elements import LineData
+from faultwave.network.events import FaultData, Place, Timing
+from faultwave.network.system import System
+from faultwave.signals import ABC
+from phasor.interface import LineSection, SectionEquivalents
 
 # Misfits are sums of squares of standard deviations, so a rise of 4 is two of them.
 WITHIN, AS_GOOD = 4.0, 6.0
@@ -31,7 +31,7 @@ MOST_FITTED, _MOST_CUT = 200, 4
 _FAINT = 0.04  # of the largest current: a leg that carries less is not in the fault
 
 
-class Fit(NamedTuple):
+class FaultFit(NamedTuple):
     """A fault on a line, at a fraction of it; or on a bus, where `at` is None. Impedances are per unit."""
 
     name: str
@@ -58,24 +58,26 @@ class Fit(NamedTuple):
         return self.name, self.at is None, self.kind
 
 
-class Search(NamedTuple):
-    fits: list[Fit]  # all that were fitted, the best first
-    places: list[Fit]  # the distinct ones that fit about as well as the best, which leads them
+class LocationSearch(NamedTuple):
+    fits: list[FaultFit]  # all that were fitted, the best first
+    places: list[FaultFit]  # the distinct ones that fit about as well as the best, which leads them
     complete: bool  # False if more were likely than could be fitted
 
 
-def excess(misfit: float, model: Model) -> float:
+def excess(misfit: float, model: PrefaultModel) -> float:
     """By how many times the doubts' squares must have been understated, to leave this misfit."""
     return max(1.0, misfit / len(model.evidence.before))
 
 
-def most_misfit(model: Model) -> float:
+def most_misfit(model: PrefaultModel) -> float:
     """What chance exceeds about once in a thousand times."""
     freedom = 2 * len(model.evidence.before)
     return freedom + 6 * math.sqrt(freedom)
 
 
-def search(model: Model, lines: Collection[str], buses: Collection[str] = (), most: int = MOST_FITTED) -> Search:
+def search(
+    model: PrefaultModel, lines: Collection[str], buses: Collection[str] = (), most: int = MOST_FITTED
+) -> LocationSearch:
     transfers = model.transfers
     listed = [span for line in model.system.lines if line.name in lines for span in transfers.spans_of(line)]
     spans = transfers.reduced([*listed, *map(transfers.span_at, buses)])
@@ -84,7 +86,7 @@ def search(model: Model, lines: Collection[str], buses: Collection[str] = (), mo
         members[span.name, bool(span.end)].append(k)
     metered = metered_lines(model)
 
-    def fitted(tries: Sequence[_Try], bar: float) -> tuple[list[Fit], bool]:
+    def fitted(tries: Sequence[_Try], bar: float) -> tuple[list[FaultFit], bool]:
         best: dict[tuple[str, bool, str], _Try] = {}
         for one in tries:
             best.setdefault((spans.spans[one.span].name, bool(spans.spans[one.span].end), one.kind), one)
@@ -111,16 +113,16 @@ def search(model: Model, lines: Collection[str], buses: Collection[str] = (), mo
     fits = [on_cut_line(model, fit) if k < _MOST_CUT and fit.rank < near else fit for k, fit in enumerate(fits)]
     fits.sort(key=lambda fit: fit.rank)
     twins = {fit.form: fit for fit in fits if fit.legs}
-    return Search(fits, [_covering(fit, twins.get(fit.form)) for fit in _distinct(model, fits)], complete)
+    return LocationSearch(fits, [_covering(fit, twins.get(fit.form)) for fit in _distinct(model, fits)], complete)
 
 
-def _arcs(fit: Fit) -> bool:
+def _arcs(fit: FaultFit) -> bool:
     """Whether each of its legs carries current. If not, it is a simpler kind in disguise."""
     currents = np.abs(fit.weighing.currents)
     return all(currents[ABC.index(phase)] > _FAINT * currents.max() for phase in fit.kind.rstrip("g"))
 
 
-def _covering(fit: Fit, legged: Fit | None) -> Fit:
+def _covering(fit: FaultFit, legged: FaultFit | None) -> FaultFit:
     """With uncertainties that take in the same fault with a resistance in each leg."""
     if legged is None or fit.legs:
         return fit
@@ -129,14 +131,14 @@ def _covering(fit: Fit, legged: Fit | None) -> Fit:
     return fit._replace(uncertainty=max(fit.uncertainty, reach), zf_uncertainty=max(fit.zf_uncertainty, zf_reach))
 
 
-def allowing_for_legs(model: Model, fit: Fit) -> Fit:
+def allowing_for_legs(model: PrefaultModel, fit: FaultFit) -> FaultFit:
     if fit.legs or fit.kind not in LEGGED:
         return fit
     legs = (0.0, 0.0, fit.zf) if fit.kind.endswith("g") else (fit.zf,) * 3
     return _covering(fit, refitted(model, fit._replace(legs=legs)))
 
 
-def metered_lines(model: Model) -> list[str]:
+def metered_lines(model: PrefaultModel) -> list[str]:
     signals = set(model.evidence.signals.tolist())
     return [line.name for line in model.system.lines if not signals.isdisjoint(line.currents().values())]
 
@@ -150,7 +152,7 @@ class _Try(NamedTuple):
     legs: Legs
 
 
-def _screened(model: Model, spans: Spans, legged: bool) -> Iterator[_Try]:
+def _screened(model: PrefaultModel, spans: SectionEquivalents, legged: bool) -> Iterator[_Try]:
     target = model.rough_target()
     for kind in LEGGED if legged else KINDS:
         able = [k for k, span in enumerate(spans.spans) if set(kind) <= {*span.phases, "g"}]
@@ -165,10 +167,17 @@ def _screened(model: Model, spans: Spans, legged: bool) -> Iterator[_Try]:
 
 
 def _fitted(
-    model: Model, spans: Spans, which: int, share: float, kind: str, zf: float, legs: Legs, rounds: int = 2
-) -> Fit:
+    model: PrefaultModel,
+    spans: SectionEquivalents,
+    which: int,
+    share: float,
+    kind: str,
+    zf: float,
+    legs: Legs,
+    rounds: int = 2,
+) -> FaultFit:
     """On one line or bus, from a first guess. The weights depend on the fault, so they are worked out again."""
-    first: Span = spans.spans[0]
+    first: LineSection = spans.spans[0]
     places, zooms = (max(9, 41 // len(spans.spans)), 3) if first.end else (1, 0)
     for _ in range(rounds):
         weighing = model.weighing(spans.only([which]), share, kind, zf, legs)
@@ -190,7 +199,7 @@ def _fitted(
         return math.hypot(moved, math.sqrt(rise) * doubts[best])
 
     uncertainty = float(np.abs(allowed - at).max(initial=0)) + 0.0005 if first.end else 0.0
-    return Fit(
+    return FaultFit(
         first.name,
         at if first.end else None,
         kind,
@@ -205,7 +214,7 @@ def _fitted(
     )
 
 
-def refitted(model: Model, fit: Fit, rounds: int = 2) -> Fit:
+def refitted(model: PrefaultModel, fit: FaultFit, rounds: int = 2) -> FaultFit:
     """The same kind of fault on the same line or bus, in another model."""
     transfers = model.transfers
     if fit.at is None:
@@ -218,7 +227,7 @@ def refitted(model: Model, fit: Fit, rounds: int = 2) -> Fit:
     return _fitted(model, transfers.reduced(spans), which, share, fit.kind, fit.zf, fit.legs, rounds)
 
 
-def cut_at(system: System, fit: Fit) -> System:
+def cut_at(system: System, fit: FaultFit) -> System:
     """With the line's capacitance divided as the fault divides it. One with none, or distributed, needs no cut."""
     if fit.at is None or not ((line := _line(system, fit.name)).c1 or line.c0) or line.distributed:
         return system
@@ -227,12 +236,12 @@ def cut_at(system: System, fit: Fit) -> System:
     return replace(system, faults=(FaultData(name, place, line.phases[0], (0j,), 0j, Timing(0.0, None, None)),))
 
 
-def on_cut_line(model: Model, fit: Fit) -> Fit:
+def on_cut_line(model: PrefaultModel, fit: FaultFit) -> FaultFit:
     """Fitted again on the true network, until the place stands still."""
     for _ in range(3):
         if (system := cut_at(model.system, fit)) is model.system:
             break
-        at, fit = fit.at or 0.0, refitted(Model(system, model.given, model.doubts, model.free), fit, 1)
+        at, fit = fit.at or 0.0, refitted(PrefaultModel(system, model.given, model.doubts, model.free), fit, 1)
         if abs((fit.at or 0.0) - at) < 2e-3:
             break
     return fit
@@ -244,10 +253,10 @@ def _line(system: System, name: str) -> LineData:
     return line
 
 
-def _distinct(model: Model, fits: Sequence[Fit]) -> list[Fit]:
+def _distinct(model: PrefaultModel, fits: Sequence[FaultFit]) -> list[FaultFit]:
     """A bus and the ends of its lines are one place, and so is a bus within the uncertainty of a better one."""
 
-    def buses(fit: Fit, reach: float) -> set[str]:
+    def buses(fit: FaultFit, reach: float) -> set[str]:
         if fit.at is None:
             return {fit.name}
         ends = zip(model.system.terminals[fit.name], (fit.at, 1 - fit.at), strict=True)
@@ -256,7 +265,7 @@ def _distinct(model: Model, fits: Sequence[Fit]) -> list[Fit]:
     best = fits[0]
     good = [fit for fit in fits if fit.rank < best.rank + AS_GOOD * excess(best.misfit, model)]
     on_bus = [fit for fit in good if fit.at is None and fit.name in buses(best, 0.002) and fit.kind == best.kind]
-    places: list[Fit] = []
+    places: list[FaultFit] = []
     for fit in [*(fit for fit in on_bus if fit.misfit < best.misfit + 1), *good]:
         alike = [other for other in places if other.kind.rstrip("g") == fit.kind.rstrip("g")]
         same = any((other.name, other.at is None) == (fit.name, fit.at is None) for other in alike)

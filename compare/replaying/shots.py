@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.judge.channel_map import ChannelMap
-from compare.judge.recorded_faults import (
+from compare.dsp.fitting import PhasorFit, estimate, fit
+from compare.dsp.timing import crests_of, skew_turns
+from compare.records.channel_map import ChannelMap
+from compare.records.mapped_faults import (
     as_healthy,
     check_frequency,
     faults_in,
@@ -19,13 +21,11 @@ from compare.judge.recorded_faults import (
     part_at,
     running_frequency,
 )
-from compare.measure.fitting import Estimate, estimate, fit
-from compare.measure.timing import crests_of, skew_turns
-from compare.replaying.evidence import Evidence, Undecided
+from compare.replaying.measurements import Evidence, Undecided
 from faultwave import FaultwaveError, Waveforms
 from faultwave.arrays import Array
 from faultwave.errors import listing
-from faultwave.model.signals import PHASES
+from faultwave.signals import PHASES
 from faultwave.text.display import count, milliseconds
 
 _LONGEST = 6  # cycles that are measured, before the fault and in it
@@ -45,10 +45,10 @@ class Shot(NamedTuple):
     evolves: bool  # whether it ends by changing into the next shot
 
 
-class Excerpt(NamedTuple):
+class ShotWindow(NamedTuple):
     """A shot that is found, but not yet measured."""
 
-    reading: Reading
+    reading: MappedRecord
     start: float
     end: float | None
     named: bool
@@ -57,7 +57,7 @@ class Excerpt(NamedTuple):
     evolves: bool
 
 
-def measure_shots(excerpts: Sequence[Excerpt]) -> list[Shot]:
+def measure_shots(excerpts: Sequence[ShotWindow]) -> list[Shot]:
     """Each only until the first of the ends clears, since the network is another one after that."""
     shortest = min((one.end - one.start for one in excerpts if one.end is not None), default=math.inf)
     return [one.reading.measured(one, shortest) for one in excerpts]
@@ -67,7 +67,7 @@ def name_of(record: Waveforms) -> str:
     return Path(record.origin).name or "the record"
 
 
-class Reading:
+class MappedRecord:
     """A record's mapped channels, in per unit."""
 
     def __init__(self, record: Waveforms, mappings: Sequence[ChannelMap], frequency: float) -> None:
@@ -79,7 +79,7 @@ class Reading:
         crests = crests_of(self.values)
         self.scaled = self.values / [crests[self.voltage == kind].max() or 1 for kind in self.voltage]
 
-    def excerpt(self, number: int) -> Excerpt:
+    def excerpt(self, number: int) -> ShotWindow:
         spans, named = self._spans()
         origin = self.record.origin or "the record"
         if not spans:
@@ -108,8 +108,8 @@ class Reading:
         evolves = end is not None and until < end + self.period / 2
         if evolves:
             notes.append(f"At {milliseconds(round(until, 4))} the fault does not end, but changes into the next shot.")
-        reading = Reading(record, self.mappings, self.frequency)
-        return Excerpt(reading, start, end, named, bool(healthy), notes, evolves)
+        reading = MappedRecord(record, self.mappings, self.frequency)
+        return ShotWindow(reading, start, end, named, bool(healthy), notes, evolves)
 
     def _spans(self) -> tuple[list[tuple[float, float | None]], bool]:
         """Each shot's inception and end, and whether the record alone shows them to be faults."""
@@ -123,11 +123,11 @@ class Reading:
     def _part(self, instant: float) -> slice:
         return part_at(self.time, self.frequency, instant)
 
-    def _steady(self, start: float, end: float, frequency: float, zero: float = 0.0) -> Estimate:
+    def _steady(self, start: float, end: float, frequency: float, zero: float = 0.0) -> PhasorFit:
         """One plain fit, with angles that count from the instant `zero`."""
         inside = (self.time > start) & (self.time < end) & np.isfinite(self.values).all(axis=1)
         if inside.sum() < 4 or np.ptp(self.time[inside]) < 0.45 * self.period:
-            return Estimate(*np.full((2, len(self.mappings)), math.nan))
+            return PhasorFit(*np.full((2, len(self.mappings)), math.nan))
         return fit(2 * math.pi * frequency * (self.time[inside] - zero), self.values[inside], 0)
 
     def _lead_in(self, start: float) -> tuple[float, float]:
@@ -166,7 +166,7 @@ class Reading:
         kept = (self.time > lead_in[0]) & (self.time + delay < start)
         return self.time[kept] + delay, self.record.values[kept]
 
-    def measured(self, excerpt: Excerpt, longest: float) -> Shot:
+    def measured(self, excerpt: ShotWindow, longest: float) -> Shot:
         _, start, end, named, spliced, notes, evolves = excerpt
         period, origin, part = self.period, self.record.origin or "the record", self._part(start)
         frequency, frequency_doubt = self._frequency_before(start)
@@ -201,7 +201,7 @@ class Reading:
             self.record, self.mappings, start, end, evidence, opened, named, tuple(notes), steady_until, evolves
         )
 
-    def _opened(self, before: Estimate, end: float, frequency: float) -> dict[str, str]:
+    def _opened(self, before: PhasorFit, end: float, frequency: float) -> dict[str, str]:
         end += self.record.filter_window
         after = np.abs(self._steady(end + 0.6 * self.period, end + 2.6 * self.period, frequency).phasors)
         stopped = (

@@ -44,14 +44,14 @@ class Link(NamedTuple):
     target: str  # a relative path
 
 
-class Status(NamedTuple):
+class VerdictCell(NamedTuple):
     """A cell that is shown in the colour of a verdict."""
 
     text: str
     verdict: str
 
 
-Cell: TypeAlias = str | Link | Status
+Cell: TypeAlias = str | Link | VerdictCell
 
 
 class Table(NamedTuple):
@@ -76,7 +76,7 @@ class Picture:
 
     @cached_property
     def svg(self) -> bytes:
-        from faultwave.plotting.canvas import render
+        from faultwave.results.plotting.canvas import render
 
         return render(self.figure, "svg")
 

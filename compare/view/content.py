@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from compare.events.sets import three_phase_sets
-from compare.measure.timing import nominal_frequency
+from compare.dsp.timing import nominal_frequency
+from compare.records.three_phase_sets import three_phase_sets
 from compare.view.changes import Changes
 from compare.view.storing import cycle_or_so
 from faultwave import Case, FaultwaveError, Waveforms
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.errors import listing
-from faultwave.model.neighbourhood import lead_signals, signals_by_distance
-from faultwave.model.signals import PHASES, find_signal
-from faultwave.model.system import System
+from faultwave.network.neighbourhood import main_signals, signals_by_distance
+from faultwave.network.system import System
+from faultwave.signals import PHASES, find_signal
 from faultwave.text.display import milliseconds
-from phasor.solution import SolvedStage
+from phasor.interface import SolvedStage
 
 MOST_CHANNELS = 2000
 MOST_SIGNALS = 40
@@ -123,7 +123,7 @@ def of_both(
     case: Case, record: Waveforms, channels: Mapping[str, str], names: Sequence[str] = (), method: str | None = None
 ) -> Content:
     """The case is laid on the record's clock, with its events at the record's point on the wave."""
-    from compare.validation import validate
+    from compare.validation.result import validate
 
     system = system_of(case)
     validation = validate(case, record=record, channels=channels, method=method)
@@ -238,7 +238,7 @@ def _signals(system: System, names: Sequence[str], mapped: Sequence[str], notes:
         signals = list(dict.fromkeys([*named, *mapped]))
     else:
         signals = list(
-            dict.fromkeys([*mapped, *system.secondaries, *lead_signals(system), *signals_by_distance(system)])
+            dict.fromkeys([*mapped, *system.secondaries, *main_signals(system), *signals_by_distance(system)])
         )
         signals = signals[: max(MOST_SIGNALS, len(mapped))]
         if len(signals) < len(known):

@@ -34,7 +34,7 @@ def check_name(path: Path) -> None:
 
 def write_page(content: Content, path: Path) -> list[str]:
     """Write it, and say what had to be left out to keep it small."""
-    from faultwave.plotting.styles import STYLES
+    from faultwave.results.plotting.styles import STYLES
 
     losses: list[str] = []
     status, status_data = _status(content.sources[0], losses)

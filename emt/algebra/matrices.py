@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
-from threadpoolctl import ThreadpoolController
 
 from faultwave.arrays import Array
 
@@ -68,11 +66,3 @@ def factor(matrix: Any, nodal: bool = False) -> Solve:
         lu = splu(sparse.csc_array(matrix.T), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
         return partial(lu.solve, trans="T")
     return splu(sparse.csc_array(matrix)).solve
-
-
-_controller = cache(ThreadpoolController)
-
-
-def few_threads() -> AbstractContextManager[Any]:
-    """Threads cost these small matrices more than they save."""
-    return _controller().limit(limits=1, user_api="blas")

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emt.driver.run import SAME_INSTANT, Run, Stretch
+from emt.driver.run import SAME_INSTANT, Run, Segment
 from emt.integrators.base import Stepper
 from emt.integrators.nodal import fastest_ringing
 from faultwave.arrays import Array
-from faultwave.model.signals import PHASES
+from faultwave.signals import PHASES
 
 _FINEST_PARTS, _PROBES, _MOST_TICKS = 512, 6, 16
 _LEAST_CREST = 1e-5  # per unit
@@ -26,7 +26,7 @@ _LEAST_CREST = 1e-5  # per unit
 class Repeated(NamedTuple):
     """One stretch, run again. Errors are shares of each signal's crest, for each recorded channel."""
 
-    stretch: Stretch
+    stretch: Segment
     error: Array
     slow_error: Array  # of the mean over an eighth of a cycle, which ringing hardly moves
     probes: list[tuple[float, Array]]  # a few of its instants and states
@@ -46,7 +46,7 @@ def smoothed(samples: Array, h: float) -> Array:
 def _crests(run: Run, h: float, rows: Array | None, recorded: Array) -> Array:
     """Each channel's signal's, leaving out the instants in which a capacitor discharges."""
     lasting = np.ones((len(recorded), 1), bool)
-    for stretch in run.stretches[1:]:
+    for stretch in run.segments[1:]:
         lasting[_first_sample(stretch.tau, h) :][: round(math.pi / 10 / h)] = False
     crests = np.maximum(recorded.max(axis=0, where=lasting, initial=0), -recorded.min(axis=0, where=lasting, initial=0))
     signal_of = (np.arange(len(crests)) if rows is None else rows) // len(PHASES)
@@ -73,7 +73,7 @@ def repeat(
 ) -> list[Repeated]:
     """`recorded` is what `Run.record` gave for these arguments. Only the first `cycles` of a stretch are repeated."""
     crests, found = np.maximum(_crests(run, h, rows, recorded), _LEAST_CREST * scale), []
-    for stretch, following in zip(run.stretches, (*run.stretches[1:], None), strict=True):
+    for stretch, following in zip(run.segments, (*run.segments[1:], None), strict=True):
         stepper, tau, state = stretch.stepper, stretch.tau, stretch.state
         first, end = _first_sample(tau, h), _first_sample(following.tau, h) if following else len(recorded)
         stop = int(min(end, first + cycles * 2 * math.pi / h))
@@ -123,7 +123,7 @@ def at_half_tick(run: Run, again: Sequence[Run], h: float, rows: Array | None, s
 def _switched_like(run: Run, other: Run, h: float, count: int, rows: Array | None, scale: Array) -> Array:
     """Samples of a new run that switches when `run` did. Left to itself, it might take another of a ringing's zeros."""
     blocks: list[Array] = []
-    for following in (*run.stretches[1:], None):
+    for following in (*run.segments[1:], None):
         done, end = sum(map(len, blocks)), min(_first_sample(following.tau, h), count) if following else count
         blocks += [stepper.channels(states, rows, scale) for stepper, states in other.steps(done * h, h, end - done)]
         if following:

@@ -23,11 +23,11 @@ from scipy import sparse
 from emt.algebra.matrices import full
 from emt.audit.halving import Repeated, smoothed
 from emt.circuit.topology import oscillator
-from emt.driver.run import SAME_INSTANT, Run, Stretch
+from emt.driver.run import SAME_INSTANT, Run, Segment
 from emt.integrators.base import CircuitState
 from emt.machines.park import Rotors
 from faultwave.arrays import Array
-from faultwave.model.stages import Stage
+from faultwave.network.stages import Stage
 
 # Radians. The longest is the freest of rounding; the others are for a circuit that rings too fast for it.
 _SHORT_STEPS = (1e-3, 3e-5, 1e-6, 3e-8)
@@ -35,7 +35,7 @@ _CLEARLY_MET = 1e-6
 _CREST = math.sqrt(2)  # of 1 pu
 
 
-class Miss(NamedTuple):
+class Residual(NamedTuple):
     """By how much a law is missed, as a share of the crest of what it is about; and where and when (radians)."""
 
     size: float = 0.0
@@ -44,14 +44,14 @@ class Miss(NamedTuple):
 
 
 class Laws(NamedTuple):
-    flux: Miss
-    charge: Miss
-    instants: Miss
-    equations: Miss
+    flux: Residual
+    charge: Residual
+    instants: Residual
+    equations: Residual
 
 
-def _worst(misses: Sequence[Miss]) -> Miss:
-    return max(misses, key=lambda miss: math.inf if math.isnan(miss.size) else miss.size, default=Miss())
+def _worst(misses: Sequence[Residual]) -> Residual:
+    return max(misses, key=lambda miss: math.inf if math.isnan(miss.size) else miss.size, default=Residual())
 
 
 class _Checker:
@@ -59,7 +59,7 @@ class _Checker:
         self.circuit, self.rotors = run.circuit, rotors
         circuit = run.circuit
         seen = [one.stretch.stepper.circuit_state(state).i for one in repeated for _, state in one.probes]
-        seen += [stepper.circuit_state(state).i for stepper, state in filter(None, (s.before for s in run.stretches))]
+        seen += [stepper.circuit_state(state).i for stepper, state in filter(None, (s.before for s in run.segments))]
         crests = np.abs(seen).max(axis=0)
         # As in the verdict on the phasors, a current counts as at least 1 % of the largest.
         self.currents = np.maximum(crests, max(0.01 * crests.max(), 1e-5))
@@ -67,15 +67,15 @@ class _Checker:
         self.drops = np.maximum(self.fluxes + abs(circuit.R) @ self.currents, 1e-3)
         self.meeting = np.maximum(abs(circuit.N).T @ self.currents, 1e-5)
 
-    def _in_branch(self, shares: Array, tau: float) -> Miss:
+    def _in_branch(self, shares: Array, tau: float) -> Residual:
         k = int(np.argmax(np.abs(shares)))
-        return Miss(float(abs(shares[k])), self.circuit.net.branches[k].owner, tau)
+        return Residual(float(abs(shares[k])), self.circuit.net.branches[k].owner, tau)
 
-    def _at_node(self, shares: Array, tau: float) -> Miss:
+    def _at_node(self, shares: Array, tau: float) -> Residual:
         k = int(np.argmax(np.abs(shares)))
         buses = (f"bus {bus}" for bus, nodes in self.circuit.buses.items() if k in nodes.values())
         owners = (branch.owner for branch in self.circuit.net.branches if k in branch.incidence)
-        return Miss(float(abs(shares[k])), next(buses, "") or next(owners, ""), tau)
+        return Residual(float(abs(shares[k])), next(buses, "") or next(owners, ""), tau)
 
     def _linkage(self, tau: float, state: CircuitState) -> Array:
         own = self.circuit.L @ state.i
@@ -83,7 +83,7 @@ class _Checker:
             return own
         return own - self.rotors.S.T @ self.rotors.flux(tau, self.rotors.S @ state.i, np.asarray(state.rotors))
 
-    def switching(self, stretch: Stretch) -> tuple[Miss, Miss]:
+    def switching(self, stretch: Segment) -> tuple[Residual, Residual]:
         """Flux linkage and charge. No current is ever cut, so every branch keeps its own flux."""
         assert stretch.before
         circuit, tau = self.circuit, stretch.tau
@@ -94,10 +94,10 @@ class _Checker:
         flux = self._in_branch(jump / np.where(self.fluxes > 0, self.fluxes, math.inf), tau)
         if before.waves is not None and after.waves is not None:  # a distributed line's flux is in its waves
             lost = np.abs(after.waves - before.waves).max() / np.abs(before.waves).max()
-            flux = _worst([flux, Miss(float(lost), "the distributed lines", tau)])
+            flux = _worst([flux, Residual(float(lost), "the distributed lines", tau)])
         moved, capacitance = circuit.C @ (after.v - before.v), circuit.C.diagonal()
         if not capacitance.any():
-            return flux, Miss()
+            return flux, Residual()
         ideal = sparse.csc_array(circuit.N[stretch.stepper.topology.ideal])
         touched = np.flatnonzero(np.diff(ideal.indptr))
         if touched.size:
@@ -106,7 +106,7 @@ class _Checker:
         holds = _CREST * np.where(capacitance > 0, capacitance, capacitance.max())
         return flux, self._at_node(moved / holds, tau)
 
-    def equations(self, stretch: Stretch, tau: float, state: Array) -> Miss:
+    def equations(self, stretch: Segment, tau: float, state: Array) -> Residual:
         circuit, stepper = self.circuit, stretch.stepper
         present = np.ones(len(circuit.net.branches), bool)
         present[[pole for pole in circuit.poles if pole not in stretch.closed]] = False
@@ -129,11 +129,11 @@ class _Checker:
                 break
         return _worst([self._in_branch(branches, tau), self._at_node(nodes, tau)])
 
-    def _of_pole(self, size: float, index: int, tau: float) -> Miss:
+    def _of_pole(self, size: float, index: int, tau: float) -> Residual:
         pole = self.circuit.poles[index]
-        return Miss(float(size), f"pole {pole.phase} of {pole.events[0]}", tau)
+        return Residual(float(size), f"pole {pole.phase} of {pole.events[0]}", tau)
 
-    def commands(self, stretches: Sequence[Stretch], stages: Sequence[Stage], end: float) -> list[Miss]:
+    def commands(self, stretches: Sequence[Segment], stages: Sequence[Stage], end: float) -> list[Residual]:
         """For how many radians a pole is open while it should be closed, or closes before it should."""
         circuit, misses = self.circuit, []
         ends = [*(stretch.tau for stretch in stretches[1:]), end]
@@ -147,7 +147,7 @@ class _Checker:
                     misses += [self._of_pole(min(stop - stretch.tau, 1), pole, stretch.tau) for pole in early]
         return misses
 
-    def openings(self, repeated: Sequence[Repeated], stages: Sequence[Stage], h: float) -> list[Miss]:
+    def openings(self, repeated: Sequence[Repeated], stages: Sequence[Stage], h: float) -> list[Residual]:
         """The current that a pole cuts, or that it carries after a zero at which it should have opened."""
         circuit, misses = self.circuit, []
         for earlier, later in pairwise(one.stretch for one in repeated):
@@ -169,10 +169,10 @@ def check_laws(
 ) -> Laws:
     """`stages` are the commands, which should come from somewhere other than this run. `h` is between samples."""
     checker = _Checker(run, rotors, repeated)
-    switchings = [checker.switching(stretch) for stretch in run.stretches[1:]]
+    switchings = [checker.switching(stretch) for stretch in run.segments[1:]]
     return Laws(
         _worst([flux for flux, _ in switchings]),
         _worst([charge for _, charge in switchings]),
-        _worst([*checker.commands(run.stretches, stages, run.tau), *checker.openings(repeated, stages, h)]),
+        _worst([*checker.commands(run.segments, stages, run.tau), *checker.openings(repeated, stages, h)]),
         _worst([checker.equations(one.stretch, *probe) for one in repeated for probe in one.probes]),
     )

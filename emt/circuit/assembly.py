@@ -20,12 +20,12 @@ from emt.circuit.sources import add_source
 from emt.circuit.travelling import Clock, Piece, Wave, add_waves
 from emt.circuit.windings import add_earthing, add_single_phase, add_transformer
 from faultwave.arrays import Array, building
+from faultwave.elements import CouplingData, LineData, LoadData, SeriesData, ShuntData, arm_names
 from faultwave.errors import CaseError
-from faultwave.model.elements import CouplingData, LineData, LoadData, SeriesData, ShuntData, arm_names
-from faultwave.model.events import Event, FaultData, Place
-from faultwave.model.passive import changed_elements, nearest_passive
-from faultwave.model.signals import ABC, PHASES
-from faultwave.model.system import System
+from faultwave.network.events import Event, FaultData, Place
+from faultwave.network.system import System
+from faultwave.network.variants.passive import changed_elements, nearest_passive
+from faultwave.signals import ABC, PHASES
 from faultwave.text.display import count
 
 _MOST_DENSE = 220

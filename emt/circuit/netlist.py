@@ -29,7 +29,7 @@ Nodes = dict[str, int]  # by phase, in the order a, b, c
 _NEGLIGIBLE = 1e-11
 
 
-class Branch(NamedTuple):
+class CircuitBranch(NamedTuple):
     owner: str
     incidence: Form  # its row of N
     kind: int
@@ -58,7 +58,7 @@ def balanced(positive: complex, zero: complex) -> Array:
 class Netlist:
     def __init__(self) -> None:
         self.nodes = 0
-        self.branches: list[Branch] = []
+        self.branches: list[CircuitBranch] = []
         self.charged: list[Form] = []  # the node voltages, or sums of them, that capacitors hold
         self.problems: dict[str, str] = {}
         self._coupled: dict[int, str] = {}  # branches that are coupled to another element's, and by what
@@ -95,7 +95,7 @@ class Netlist:
             self.refuse(owner, "resistance" if z.real < 0 else "inductance")
         inductive = z.imag > _NEGLIGIBLE * abs(z)
         index = len(self.branches)
-        self.branches.append(Branch(owner, incidence, INDUCTIVE if inductive else RESISTIVE if z else IDEAL, 0j))
+        self.branches.append(CircuitBranch(owner, incidence, INDUCTIVE if inductive else RESISTIVE if z else IDEAL, 0j))
         for which, value in (("R", z.real), ("L", z.imag * inductive)):
             if value:
                 self._blocks[which].append(((index,), (index,), (value,)))
@@ -154,7 +154,7 @@ class Netlist:
             incidence = [combine(zip(column, incidence, strict=True)) for column in basis.T.tolist()]
             emfs = (basis.T @ np.array(emfs)).tolist()
             currents = [{first + k: value for k, value in enumerate(row) if value} for row in basis.tolist()]
-        self.branches += [Branch(owner, *parts) for parts in zip(incidence, kinds, emfs, strict=True)]
+        self.branches += [CircuitBranch(owner, *parts) for parts in zip(incidence, kinds, emfs, strict=True)]
         indices = range(first, first + count)
         self._blocks["R"].append((indices, indices, r.ravel().tolist()))
         self._blocks["L"].append((indices, indices, inductance.ravel().tolist()))

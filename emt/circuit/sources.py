@@ -17,8 +17,8 @@ import numpy as np
 from emt.algebra.elimination import Form
 from emt.circuit.netlist import Netlist, balanced, between
 from faultwave.arrays import Array
-from faultwave.model.elements import SourceData
-from faultwave.model.system import System
+from faultwave.elements import SourceData
+from faultwave.network.system import System
 
 # Two axes at right angles in the plane of the balanced sets, and the quarter turn from the first to the second.
 AXES = math.sqrt(2 / 3) * np.array([[math.cos(angle), math.sin(angle)] for angle in np.arange(3) * 2 * math.pi / 3])

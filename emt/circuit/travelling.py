@@ -22,9 +22,9 @@ from emt.algebra.elimination import Form
 from emt.circuit.netlist import Netlist
 from faultwave import limits
 from faultwave.arrays import Array
+from faultwave.elements import LineData
 from faultwave.errors import CaseError
-from faultwave.model.elements import LineData
-from faultwave.model.system import System
+from faultwave.network.system import System
 
 # Radians. Waves move on in ticks of at most this, and a piece of line needs a few of them.
 LONGEST_TICK = 2 * math.pi / 2000

@@ -21,8 +21,8 @@ from emt.algebra.elimination import Elimination, Form, combine
 from emt.circuit.netlist import Netlist, Nodes, balanced, between
 from emt.circuit.sources import AXES, QUARTER_TURN
 from faultwave.arrays import Array
-from faultwave.model.elements import EarthingData, SinglePhaseData, TransformerData, Winding
-from faultwave.model.system import System
+from faultwave.elements import EarthingData, SinglePhaseData, TransformerData, Winding
+from faultwave.network.system import System
 
 # How a winding's coils are connected, by its hour on the clock face: the terminal at which the coil on the first limb
 # starts (the others follow in order), and which way it is wound. A delta's coil ends on the next terminal; a zigzag's

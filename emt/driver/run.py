@@ -18,10 +18,10 @@ from emt.driver.zeros import next_zero
 from emt.integrators.base import Integrator, Stepper
 from faultwave.arrays import Array
 from faultwave.errors import listing
-from faultwave.model.events import Event
-from faultwave.model.samples import Switching
-from faultwave.model.signals import PHASES
-from faultwave.model.stages import Stage, schedule
+from faultwave.io.records.samples import Switching
+from faultwave.network.events import Event
+from faultwave.network.stages import Stage, schedule
+from faultwave.signals import PHASES
 
 # Radians: instants closer than this are the same.
 SAME_INSTANT = 1e-9
@@ -29,7 +29,7 @@ SAME_INSTANT = 1e-9
 Block = tuple[Stepper, Array]
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """The run from one switching, or from time 0, to the next."""
 
     tau: float
@@ -49,7 +49,7 @@ class Run:
         self.closed = self.wanted = circuit.closed_poles(())
         self.stepper, self.state = self._prepare(self.closed).steady_state()
         self.switchings: tuple[Switching, ...] = ()
-        self.stretches: tuple[Stretch, ...] = (Stretch(0.0, self.closed, self.stepper, self.state),)
+        self.segments: tuple[Segment, ...] = (Segment(0.0, self.closed, self.stepper, self.state),)
         self.stages = schedule(circuit.system, self._prefault)
         self.number = 0  # of the stage in force
         self.last = len(self.stages) - 1  # the stage after which no command comes
@@ -88,7 +88,7 @@ class Run:
         ended, carried = (self.stepper, self.state), self.stepper.circuit_state(self.state)
         self.closed = closed
         self.stepper, self.state = self._prepare(closed).after_switching(self.tau, carried)
-        self.stretches += (Stretch(self.tau, closed, self.stepper, self.state, ended),)
+        self.segments += (Segment(self.tau, closed, self.stepper, self.state, ended),)
 
     def switch_at(self, tau: float, closed: frozenset[int]) -> None:
         """Go on to this instant and set the poles so, whatever the commands and the currents."""

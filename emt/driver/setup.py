@@ -17,7 +17,7 @@ from emt.integrators.registry import AUTO, choose_method
 from emt.machines.models import model_of
 from emt.machines.park import Rotors
 from emt.settings import SAMPLES_PER_CYCLE
-from faultwave.model.system import Settings, System
+from faultwave.network.system import Settings, System
 from faultwave.text.display import amount
 
 # Up to so many states, a dense matrix gives waveforms sooner than sparse steps do.

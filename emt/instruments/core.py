@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultwave.arrays import Array
-from faultwave.model.instruments import CurrentTransformerData
+from faultwave.network.current_transformers import CurrentTransformerData
 
 # RMS, at the saturation voltage.
 EXCITING_AMPERES = 10.0

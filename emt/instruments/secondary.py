@@ -15,8 +15,8 @@ from emt.driver.setup import Setup
 from emt.instruments.core import Core
 from faultwave import CaseError, Waveforms, limits
 from faultwave.arrays import Array
-from faultwave.model.instruments import CurrentTransformerData
-from faultwave.model.samples import Channel
+from faultwave.io.records.samples import Channel
+from faultwave.network.current_transformers import CurrentTransformerData
 
 # Samples to the cycle.
 _COARSEST, _FINEST = 800, 12_800
@@ -34,7 +34,7 @@ class Measured(NamedTuple):
     warnings: tuple[str, ...]
 
 
-class _Stretch(NamedTuple):
+class _PrimarySegment(NamedTuple):
     """The primary from one switching to the next: its samples, and a row at each end for the switchings themselves."""
 
     tau: Array
@@ -56,7 +56,7 @@ def measure(setup: Setup, ct: CurrentTransformerData, h: float, count: int) -> M
         parts *= 4
     flux = np.column_stack(
         [
-            _flux(core, [_Stretch(tau, current[:, k]) for tau, current in stretches], crest, remanence)
+            _flux(core, [_PrimarySegment(tau, current[:, k]) for tau, current in stretches], crest, remanence)
             for k, (crest, remanence) in enumerate(zip(_prefault(setup, ct), ct.remanence, strict=True))
         ]
     )[::parts]
@@ -77,18 +77,18 @@ def _prefault(setup: Setup, ct: CurrentTransformerData) -> list[complex]:
     return [complex(crest) for crest in base * (now - 1j * then)]
 
 
-def _primary(setup: Setup, ct: CurrentTransformerData, h: float, count: int) -> tuple[Array, list[_Stretch]]:
+def _primary(setup: Setup, ct: CurrentTransformerData, h: float, count: int) -> tuple[Array, list[_PrimarySegment]]:
     run, base = setup.run(), setup.circuit.system.signals[ct.primary].base
     rows = run.circuit.present_rows([ct.primary])
     values, tau = np.empty((count, len(rows))), h * np.arange(count)
     run.record(h, rows, np.full(len(rows), base), values)
-    instants = [0.0, *sorted({stretch.tau for stretch in run.stretches[1:]}), tau[-1]]
+    instants = [0.0, *sorted({stretch.tau for stretch in run.segments[1:]}), tau[-1]]
     # A sample at a switching is the one after it.
     edges = [0, *np.searchsorted(tau, np.array(instants[1:-1]) - SAME_INSTANT), count]
     stretches, held = [], np.real(_prefault(setup, ct))
     for (start, end), (first, last) in zip(pairwise(instants), pairwise(edges), strict=True):
         times = np.maximum.accumulate(np.concatenate([[start], tau[first:last], [end]]))
-        stretches.append(_Stretch(times, _to_both_ends(times, values[first:last], held, h)))
+        stretches.append(_PrimarySegment(times, _to_both_ends(times, values[first:last], held, h)))
         held = stretches[-1].current[-1]
     return values, stretches
 
@@ -105,7 +105,7 @@ def _to_both_ends(times: Array, samples: Array, held: Array, h: float) -> Array:
     return current
 
 
-def _sampling_error(stretch: _Stretch) -> float:
+def _sampling_error(stretch: _PrimarySegment) -> float:
     """The most by which the current's integral differs from that of every other sample."""
     from scipy.integrate import cumulative_trapezoid
 
@@ -115,7 +115,7 @@ def _sampling_error(stretch: _Stretch) -> float:
     return float(np.abs(fine[::2] - coarse).max())
 
 
-def _flux(core: Core, stretches: Sequence[_Stretch], crest: complex, remanence: float) -> Array:
+def _flux(core: Core, stretches: Sequence[_PrimarySegment], crest: complex, remanence: float) -> Array:
     """One phase's, at the samples.
 
     This core has no hysteresis, so its exciting current would drain the remanence while the load flows. A real one

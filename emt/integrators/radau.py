@@ -62,7 +62,7 @@ def _tableau(points: int) -> tuple[Array, Array, Array, Array, Array]:
     return c, D, values[kept], (V * np.where(values.imag > 0, 2, 1))[:, kept], np.linalg.inv(V)[kept]
 
 
-class _Step:
+class _RadauStep:
     """One step of length h. It works on a nodal state, followed by the rotors' flux in α-β and their circuits' r."""
 
     def __init__(self, nodal: Nodal, rotors: Rotors | None, h: float, points: int = POINTS) -> None:
@@ -176,7 +176,7 @@ class Radau(Integrator, Stepper):
         self.topology, self.nodal, self.rotors = topology, nodal, rotors
         self.longest_step, self.search_step = h, min(h, 2 * math.pi / 128)
         self.block = max(16, min(2**12, 2**19 // nodal.size))
-        self._step = lru_cache(8)(lambda h: _Step(nodal, rotors, h))
+        self._step = lru_cache(8)(lambda h: _RadauStep(nodal, rotors, h))
         # In a steady state with no harmonics: the states at 0 and a quarter of a cycle on, which give all the others.
         self._quarters: Array | None = None
 
@@ -205,7 +205,7 @@ class Radau(Integrator, Stepper):
         nodal, r = self.nodal, np.zeros(0) if before.rotors is None else before.rotors
         state = np.concatenate([nodal.after_switching(tau, before), r, [0.0]])
         later = np.empty((3, len(state)))
-        _Step(nodal, self.rotors, INSTANT, points=1).repeat(tau, state, later, 1)
+        _RadauStep(nodal, self.rotors, INSTANT, points=1).repeat(tau, state, later, 1)
         state[: nodal.size] = nodal.completed(state[: nodal.size], *later[1:, : nodal.size])
         return self, state
 

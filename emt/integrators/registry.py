@@ -23,7 +23,7 @@ from emt.machines.park import Rotors
 AUTO = "auto"
 
 
-class Method(NamedTuple):
+class IntegrationMethod(NamedTuple):
     name: str
     description: str  # completes "The simulation …"
     # For a position of the switches, the longest step in radians, and any rotors.
@@ -37,19 +37,19 @@ class Method(NamedTuple):
     stretch: Callable[[float], float] | None = None
 
 
-EXACT = Method(
+EXACT = IntegrationMethod(
     "exact",
     "advances its state equations by the matrix exponential, whose accuracy does not depend on the step",
     lambda topology, h, rotors: StateSpace(topology, MatrixExponential) if topology.circuit.dense else Krylov(topology),
     skips=True,
 )
-IVP = Method(
+IVP = IntegrationMethod(
     "ivp",
     "integrates its state equations with scipy's solve_ivp",
     lambda topology, h, rotors: RotorIvp(topology, rotors) if rotors else StateSpace(topology, SolveIvp),
     turns_rotors=True,
 )
-RADAU = Method(
+RADAU = IntegrationMethod(
     "radau",
     "integrates it by the Radau IIA method of order 11",
     Radau,
@@ -57,13 +57,13 @@ RADAU = Method(
     settling_steps=8,
     resolving_step=resolving_step,
 )
-TRAPEZOIDAL = Method(
+TRAPEZOIDAL = IntegrationMethod(
     "trapezoidal",
     "integrates it by the trapezoidal rule, with backward-Euler half steps after each switching",
     lambda topology, h, rotors: Trapezoidal(topology, h),
     stretch=lambda h: h**2 / 12,
 )
-BERGERON = Method(
+BERGERON = IntegrationMethod(
     "bergeron",
     "follows the travelling waves on its distributed lines, and advances the rest by the matrix exponential",
     lambda topology, h, rotors: Bergeron(topology),
@@ -71,7 +71,7 @@ BERGERON = Method(
 METHODS = {method.name: method for method in (EXACT, IVP, RADAU, TRAPEZOIDAL, BERGERON)}
 
 
-def choose_method(circuit: Circuit, name: str, most_states: int, rotors: bool = False) -> Method:
+def choose_method(circuit: Circuit, name: str, most_states: int, rotors: bool = False) -> IntegrationMethod:
     """The method of this name. For "auto", dense matrices win up to `most_states`, which depends on the work to do."""
     if circuit.waves:
         return BERGERON

@@ -13,18 +13,18 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from faultwave.elements import Axis, Machine, MotorData, SourceData
 from faultwave.errors import CaseError, listing
-from faultwave.model.elements import Axis, Machine, MotorData, SourceData
-from faultwave.model.neighbourhood import buses_by_distance
-from faultwave.model.system import System
-from faultwave.text.display import figures
+from faultwave.network.neighbourhood import buses_by_distance
+from faultwave.network.system import System
+from faultwave.text.display import significant
 
 STATIC, CONSTANT_EMF, PARK = "static", "constant-emf", "park"
 # Each step couples every rotor with every other.
 _MOST_ROTORS = 24
 
 
-class Model(NamedTuple):
+class SourceModels(NamedTuple):
     system: System  # in which a source that has a rotor has lost its z2
     machines: dict[str, Machine | MotorData]  # by the source's name
     notes: tuple[str, ...] = ()
@@ -51,13 +51,13 @@ def equivalent_rotor(source: SourceData, omega: float) -> Machine:
 
 def _in_words(system: System, source: SourceData, machine: Machine) -> str:
     ohms = system.buses[source.bus] ** 2 / system.base_power
-    Xd, Xq = (figures(axis.reactances[2] / ohms) for axis in machine)
+    Xd, Xq = (significant(axis.reactances[2] / ohms) for axis in machine)
     extra = (source.z2 - source.z1).real / abs(source.z1)
     loss = ", and a damper for R2" if extra > 1e-9 else ", and R1 in place of its lower R2" if extra < -1e-9 else ""
     return f"{source.name} (X″d = {Xd} pu, X″q = {Xq} pu{loss})"
 
 
-def model_of(system: System, name: str, waves: bool = False) -> Model:
+def model_of(system: System, name: str, waves: bool = False) -> SourceModels:
     """`waves` is whether the circuit has travelling waves, whose method turns no rotor."""
     if waves and name == PARK:
         advice = "the Park model cannot be run with a distributed line. Give it sections = 50 in place of its model."
@@ -87,7 +87,9 @@ def model_of(system: System, name: str, waves: bool = False) -> Model:
         )
     machines = made | own
     sources = tuple(replace(one, z2=one.z1) if one.name in machines else one for one in system.sources)
-    return Model(replace(system, sources=sources) if machines else system, machines, tuple(notes), tuple(warnings))
+    return SourceModels(
+        replace(system, sources=sources) if machines else system, machines, tuple(notes), tuple(warnings)
+    )
 
 
 def _unused_z2(system: System, machines: dict[str, Machine | MotorData]) -> list[str]:

@@ -30,8 +30,8 @@ from emt.algebra.matrices import as_rows
 from emt.circuit.assembly import Circuit
 from emt.circuit.sources import AXES
 from faultwave.arrays import Array
+from faultwave.elements import Axis, Machine, MotorData, SourceData
 from faultwave.errors import CaseError
-from faultwave.model.elements import Axis, Machine, MotorData, SourceData
 
 
 class _Rotor(NamedTuple):

@@ -12,12 +12,12 @@ from typing import Any, Self
 
 from faultwave.arguments import as_flag, as_path, checked, checked_class, expect
 from faultwave.arrays import FrozenDict
-from faultwave.case.resolve.whole import resolve
+from faultwave.case.resolve.system import resolve
 from faultwave.case.scenarios import as_file_name, as_scenarios, check_scenarios, without_scenarios
 from faultwave.case.tables import BUS_TABLES, FORMAT, SINGLE_TABLES, TABLES, Contents
 from faultwave.case.written import as_element, as_elements, as_table, as_written, clean_name, merged
 from faultwave.errors import CaseError, FaultwaveError, listing, suggest
-from faultwave.model.system import System
+from faultwave.network.system import System
 from faultwave.text.files import PathLike, write_files
 
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u3000“”„", '   """', "\u200b")

@@ -79,12 +79,12 @@ def load_case(source: PathLike) -> Case:
     if not doubt:
         return Case.from_toml(text, name)
     try:
-        return with_doubt(Case.from_toml(text, name), f"the file {doubt}")
+        return with_warning(Case.from_toml(text, name), f"the file {doubt}")
     except CaseError as error:
         raise CaseError(name, [("", doubt), *error.problems]) from None
 
 
-def with_doubt(case: Case, warning: str) -> Case:
+def with_warning(case: Case, warning: str) -> Case:
     """Add a warning about a file's text to a case that has only just been built from it."""
     object.__setattr__(case, "_doubts", (*case._doubts, f"encoding: {warning}"))
     return case

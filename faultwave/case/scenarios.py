@@ -9,8 +9,8 @@ from typing import Any
 
 from faultwave import limits
 from faultwave.arrays import FrozenDict
-from faultwave.case.resolve.instruments import scenario_currents
-from faultwave.case.resolve.whole import resolve
+from faultwave.case.resolve.current_transformers import scenario_currents
+from faultwave.case.resolve.system import resolve
 from faultwave.case.tables import Contents
 from faultwave.case.written import Problems, as_elements, as_table, clean_name
 from faultwave.errors import CaseError, suggest

@@ -8,7 +8,7 @@ from typing import Any
 from faultwave.case.scenarios import OWN_TABLES
 from faultwave.case.tables import FORMAT, SINGLE_TABLES, TABLES
 from faultwave.case.written import file_keys, required_keys
-from faultwave.model.signals import PHASES
+from faultwave.signals import PHASES
 
 # A bus may be named by a bare number, and a zero needs no unit.
 _TEXT: dict[str, Any] = {"type": ["string", "number"]}

@@ -3,7 +3,7 @@
 import copy
 
 from faultwave.case.case import Case
-from faultwave.model.system import System
+from faultwave.network.system import System
 
 
 def with_system(case: Case, system: System) -> Case:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from faultwave.arrays import FrozenDict
-from faultwave.case.instrument_tables import CurrentTransformer
+from faultwave.case.current_transformer_table import CurrentTransformer
 from faultwave.case.keys import key, table
 from faultwave.case.network_tables import (
     Coupling,

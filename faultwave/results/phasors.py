@@ -12,7 +12,7 @@ import numpy as np
 
 from faultwave.arguments import checked, checked_class, expect
 from faultwave.arrays import Array, FrozenArrays, frozen
-from faultwave.model.signals import ABC, COMPONENTS, PHASES, Signal, find_signal, split_channel
+from faultwave.signals import ABC, COMPONENTS, PHASES, Signal, find_signal, split_channel
 from faultwave.text.files import PathLike
 
 if TYPE_CHECKING:
@@ -250,8 +250,8 @@ class Phasors(FrozenArrays):
         >>> len(stage.plot("I(F)", "V(F)").axes)
         2
         """
-        from faultwave.plotting.arrows import draw_phasors
-        from faultwave.plotting.canvas import finish
+        from faultwave.results.plotting.arrows import draw_phasors
+        from faultwave.results.plotting.canvas import finish
 
         return finish(draw_phasors(self.arrows([signal, *more]), ax=ax, style=style, per_unit=per_unit), path)
 

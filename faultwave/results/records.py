@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 
 from faultwave.arguments import as_flag, as_path, checked, expect
-from faultwave.formats.units import to_si, unit_from_name
+from faultwave.io.records.units import to_si, unit_from_name
 from faultwave.results.waveforms import Waveforms
 from faultwave.text.files import PathLike
 
@@ -45,7 +45,7 @@ def read_record(
     >>> record.time.tolist(), record["Ia"].tolist()
     ([0.0, 0.001], [500.0, 1500.0])
     """
-    from faultwave.formats.by_ending import read_samples  # most runs read no record, and need not load the readers
+    from faultwave.io.records.by_ending import read_samples  # most runs read no record, and need not load the readers
 
     expect("encoding", encoding, str | None, 'the name of a code page, such as "cp1252"')
     expect("ratios", ratios, Mapping | None, 'a dictionary such as {"Ia": 240}')

@@ -14,8 +14,8 @@ import numpy as np
 from faultwave.arguments import as_flag, as_path, checked, checked_class, expect
 from faultwave.arrays import Array, FrozenArrays, frozen
 from faultwave.errors import ArgumentError, ChannelError, suggest
-from faultwave.model.samples import Channel, Samples, pole_status
-from faultwave.model.signals import COMPONENTS, PHASES, Signal
+from faultwave.io.records.samples import Channel, Samples, pole_status
+from faultwave.signals import COMPONENTS, PHASES, Signal
 from faultwave.text.files import PathLike
 
 if TYPE_CHECKING:
@@ -245,8 +245,8 @@ class Waveforms(Samples, FrozenArrays):
         >>> waves.plot("I(F)").axes[0].get_xlabel()
         'Time (ms)'
         """
-        from faultwave.plotting.canvas import finish
-        from faultwave.plotting.traces import Curve, draw_curves
+        from faultwave.results.plotting.canvas import finish
+        from faultwave.results.plotting.traces import Curve, draw_curves
 
         asked = names or [channel.name for channel in self.channels[:6]]
         channels = dict.fromkeys(channel for name in asked for channel in self.expand(name))
@@ -277,7 +277,7 @@ class Waveforms(Samples, FrozenArrays):
         >>> len(faultwave.read_record("fault.cfg").channels)
         3
         """
-        from faultwave.formats.by_ending import write_record
+        from faultwave.io.records.by_ending import write_record
 
         expect("comtrade", comtrade, str, '"2013", "1999-binary" or "1999-ascii", in quotes')
         write_record(self, as_path("path", path), comtrade, as_flag("status", status))

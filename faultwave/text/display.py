@@ -19,7 +19,7 @@ def decimals_for(size: float, digits: int) -> int:
     return max(0, digits - 1 - math.floor(math.log10(size * (1 + 1e-9)))) if size else 0
 
 
-def figures(value: float, digits: int = 4) -> str:
+def significant(value: float, digits: int = 4) -> str:
     """So many significant figures, without an exponent."""
     return fixed(value, decimals_for(abs(value), digits))
 
@@ -33,7 +33,7 @@ def prefixed(size: float, unit: str) -> tuple[float, str]:
 
 def amount(value: float, unit: str, digits: int = 4) -> str:
     divisor, name = prefixed(abs(value), unit)
-    return f"{figures(value / divisor, digits)} {name}"
+    return f"{significant(value / divisor, digits)} {name}"
 
 
 def milliseconds(seconds: float) -> str:
@@ -79,7 +79,7 @@ def percent(share: float) -> str:
     """An error. Below a part in ten million the digits would differ from one computer to the next."""
     if not math.isfinite(share):
         return "—"
-    return "< 0.00001 %" if share < 1e-7 else f"{figures(100 * share, 2 if share < 0.1 else 3)} %"
+    return "< 0.00001 %" if share < 1e-7 else f"{significant(100 * share, 2 if share < 0.1 else 3)} %"
 
 
 def limit(share: float) -> str:

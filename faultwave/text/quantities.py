@@ -16,7 +16,7 @@ class QuantityError(FaultwaveError):
     """A quantity that cannot be read. The caller adds the file and the key."""
 
 
-class Kind(NamedTuple):
+class Dimension(NamedTuple):
     """What a key measures: the base units that it accepts, and the spellings to suggest."""
 
     noun: str
@@ -24,19 +24,19 @@ class Kind(NamedTuple):
     examples: tuple[str, ...]
 
 
-IMPEDANCE = Kind("an impedance", ("ohm", "pu"), ("ohm", "pu"))
-INDUCTANCE = Kind("an inductance", ("H",), ("mH",))
-CAPACITANCE = Kind("a capacitance", ("F", "S", "pu"), ("nF", "uS"))
-VOLTAGE = Kind("a voltage", ("V", "pu"), ("kV", "pu"))
-RATED_VOLTAGE = Kind("a voltage", ("V",), ("V", "kV"))
-CURRENT = Kind("a current", ("A", "pu"), ("A", "pu"))
-POWER = Kind("a power", ("VA", "W", "var", "pu"), ("MVA",))
-RATING = Kind("an apparent power", ("VA",), ("MVA",))
-TIME = Kind("a time", ("s", "cycle"), ("ms", "cycles"))
-FREQUENCY = Kind("a frequency", ("Hz",), ("Hz",))
-LENGTH = Kind("a length", ("m",), ("km", "mile"))
-ANGLE = Kind("an angle", ("deg",), ("deg",))
-SHARE = Kind("a percentage", ("pu",), ("%",))
+IMPEDANCE = Dimension("an impedance", ("ohm", "pu"), ("ohm", "pu"))
+INDUCTANCE = Dimension("an inductance", ("H",), ("mH",))
+CAPACITANCE = Dimension("a capacitance", ("F", "S", "pu"), ("nF", "uS"))
+VOLTAGE = Dimension("a voltage", ("V", "pu"), ("kV", "pu"))
+RATED_VOLTAGE = Dimension("a voltage", ("V",), ("V", "kV"))
+CURRENT = Dimension("a current", ("A", "pu"), ("A", "pu"))
+POWER = Dimension("a power", ("VA", "W", "var", "pu"), ("MVA",))
+RATING = Dimension("an apparent power", ("VA",), ("MVA",))
+TIME = Dimension("a time", ("s", "cycle"), ("ms", "cycles"))
+FREQUENCY = Dimension("a frequency", ("Hz",), ("Hz",))
+LENGTH = Dimension("a length", ("m",), ("km", "mile"))
+ANGLE = Dimension("an angle", ("deg",), ("deg",))
+FRACTION = Dimension("a percentage", ("pu",), ("%",))
 
 
 class Quantity(NamedTuple):
@@ -89,7 +89,7 @@ _TWO_VOLTAGES = re.compile(rf"({_NUMBER})\s*((?:Gr?n?d)?\s*Y)?\s*/\s*({_NUMBER})
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‑": "-", "∠": "@", "<": "@", "º": "°", "˚": "°"})
 
 
-def parse(text: object, kind: Kind) -> Quantity:
+def parse(text: object, kind: Dimension) -> Quantity:
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise QuantityError(f'must be {kind.noun} in quotes, such as "1 {kind.examples[0]}".')
     return _parse(str(text), kind)
@@ -148,7 +148,7 @@ def _line_to_line(text: str, match: re.Match[str]) -> Quantity:
 
 
 @lru_cache(maxsize=4096)
-def _parse(text: str, kind: Kind) -> Quantity:
+def _parse(text: str, kind: Dimension) -> Quantity:
     plain = unicodedata.normalize("NFKC", text.translate(_SIGNS)).strip() if len(text) < 200 else ""
     if kind == RATED_VOLTAGE and (pair := _TWO_VOLTAGES.fullmatch(plain)):
         return _line_to_line(text, pair)
@@ -227,7 +227,7 @@ def number(text: str) -> tuple[float, float]:
     return value, slack
 
 
-def _unit(text: str, spelling: str, kind: Kind) -> tuple[str, float]:
+def _unit(text: str, spelling: str, kind: Dimension) -> tuple[str, float]:
     spelling = "".join(spelling.split())
     for unit in kind.units:
         if spelling.lower() in _SPELLINGS[unit]:

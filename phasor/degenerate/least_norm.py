@@ -8,7 +8,7 @@ on those rows, c = −F⁺ x, and passes on the null space of their F.
 import numpy as np
 
 from faultwave.arrays import Array
-from faultwave.model.system import System
+from faultwave.network.system import System
 
 # Free directions have length 1, and the twin network's numbers are near 1, so true zeros stand far below this.
 ZERO = 1e-9

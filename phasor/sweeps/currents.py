@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from faultwave.arrays import Array
-from faultwave.model.events import FaultData
+from faultwave.network.events import FaultData
 from phasor.fault_ports import fault_conditions, port_equation
 from phasor.fortescue import A
 

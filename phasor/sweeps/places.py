@@ -13,8 +13,8 @@ from faultwave.case.resolve.entry import Context, Entry
 from faultwave.case.resolve.events import absent_phases, is_any_phase, on_phases, parse_phases, read_fault
 from faultwave.case.written import unused_name
 from faultwave.errors import suggest
-from faultwave.model.events import FaultData, Place
-from faultwave.model.system import System
+from faultwave.network.events import FaultData, Place
+from faultwave.network.system import System
 from phasor.fault_ports import ports_of, thevenin_equivalent
 from phasor.superposition import Solver
 from phasor.sweeps.driving_points import driving_points

@@ -21,11 +21,11 @@ from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.case.substitute import with_system
 from faultwave.errors import listing
-from faultwave.model.events import FaultData, Place
-from faultwave.model.iec60909 import Method
-from faultwave.model.nameplates import in_words
-from faultwave.model.no_load import no_load_voltages
-from faultwave.model.system import System
+from faultwave.network.events import FaultData, Place
+from faultwave.network.nameplates import in_words
+from faultwave.network.system import System
+from faultwave.network.variants.iec60909 import Iec60909Method
+from faultwave.network.variants.no_load import no_load_voltages
 from faultwave.text.display import amount
 from phasor.superposition import Solver
 from phasor.sweeps.currents import fault_currents
@@ -35,7 +35,7 @@ from phasor.sweeps.places import along_line, cut_at
 LOW_FREQUENCY = 0.4  # method C's, as a share of the system's: 20 Hz for 50, and 24 Hz for 60
 
 
-class Seen(NamedTuple):
+class CorrectedEquivalent(NamedTuple):
     """The corrected network from each of some places, in per unit."""
 
     Z_th: Array  # (places, 3, 3)
@@ -44,8 +44,8 @@ class Seen(NamedTuple):
     Z_c: Array  # (places,): Z1 at method C's frequency
     V_converters: Array  # (places, 2): |Σ Z_kj I_j| in a three-phase fault, and in any other
 
-    def at(self, chosen: Array) -> "Seen":
-        return Seen(*(part[chosen] for part in self))
+    def at(self, chosen: Array) -> "CorrectedEquivalent":
+        return CorrectedEquivalent(*(part[chosen] for part in self))
 
 
 class Currents(NamedTuple):
@@ -67,7 +67,9 @@ class Level(NamedTuple):
     converters: float  # their part of `ik`
 
 
-def seen_from(method: Method, places: Sequence[Place], without: Collection[str] = (), peak: bool = True) -> Seen:
+def seen_from(
+    method: Iec60909Method, places: Sequence[Place], without: Collection[str] = (), peak: bool = True
+) -> CorrectedEquivalent:
     """A fault inside a power-station unit has a network of its own; all the others share one."""
     system, count = method.system, len(places)
     groups: dict[str, list[int]] = defaultdict(list)
@@ -84,7 +86,7 @@ def seen_from(method: Method, places: Sequence[Place], without: Collection[str] 
         Z_th[members], floating[members], V_converters[members] = _equivalents(solver, here, method.converters)
         if peak:
             Z_c[members] = _at_low_frequency(solver, here, method.fictitious_ratios())
-    return Seen(Z_th, V_f, floating, Z_c, V_converters)
+    return CorrectedEquivalent(Z_th, V_f, floating, Z_c, V_converters)
 
 
 def _at_low_frequency(solver: Solver, places: Sequence[Place], generators: dict[str, float]) -> Array:
@@ -136,7 +138,7 @@ def _equivalents(solver: Solver, places: Sequence[Place], converters: dict[str, 
     return Z_th, floating, np.abs(V)
 
 
-def standard_currents(fault: FaultData, Z_base: float, seen: Seen) -> Currents:
+def standard_currents(fault: FaultData, Z_base: float, seen: CorrectedEquivalent) -> Currents:
     """pandapower has no two-phase fault to earth. In that, converters count as in any linear network."""
     I_abc = fault_currents(fault, Z_base, seen.Z_th, seen.V_f, seen.floating)
     own = np.abs(I_abc).max(axis=1)
@@ -154,7 +156,7 @@ def standard_currents(fault: FaultData, Z_base: float, seen: Seen) -> Currents:
     return Currents(I_abc, added, kappa, math.sqrt(2) * (kappa * own + added))
 
 
-def level_at(method: Method, fault: FaultData, without: Collection[str] = (), peak: bool = True) -> Level:
+def level_at(method: Iec60909Method, fault: FaultData, without: Collection[str] = (), peak: bool = True) -> Level:
     """Ik″, κ and ip of one fault alone. `without` are corrections that are not made; with no `peak`, only Ik″ holds."""
     system, bus = method.system, method.system.bus_near(fault.place)
     seen = seen_from(method, [fault.place], without, peak)
@@ -176,7 +178,7 @@ def corrected_system(system: System, standard: str) -> System:
     if len({fault.place for fault in system.faults}) > 1:
         advice = f"IEC 60909's method has its equivalent source at one place. Make each fault a scenario, {cure}"
         raise CaseError(system.origin, [("faults", advice)])
-    method = Method(system, standard)
+    method = Iec60909Method(system, standard)
     place = system.faults[0].place if system.faults else Place()
     network = method.network(method.inside.get(place.bus or "", ""))
     warnings, scale = [], complex(method.c(network.sources[0].bus))
@@ -198,7 +200,7 @@ def corrected_system(system: System, standard: str) -> System:
             "from circulating before the fault."
         )
     return replace(
-        network.turned(lambda _: scale),
+        network.rotated(lambda _: scale),
         warnings=(*system.warnings, *warnings),
         assumptions=(*notes, *method.assumptions(), *system.assumptions),
     )

@@ -17,11 +17,11 @@ from faultwave.arguments import checked, listed
 from faultwave.arrays import Array, FrozenArrays, FrozenDict, frozen
 from faultwave.case.case import network_of, system_of
 from faultwave.errors import listing
-from faultwave.model.events import Place
-from faultwave.model.iec60909 import Method
-from faultwave.model.nameplates import standard_named
-from faultwave.model.signals import PHASES
-from faultwave.model.system import System
+from faultwave.network.events import Place
+from faultwave.network.nameplates import standard_named
+from faultwave.network.system import System
+from faultwave.network.variants.iec60909 import Iec60909Method
+from faultwave.signals import PHASES
 from faultwave.text.files import PathLike
 from phasor.sweeps.currents import fault_currents, phase_spread
 from phasor.sweeps.places import along_line, at_buses, kinds_at, placed_fault, places_of
@@ -157,8 +157,8 @@ class Sweep(FrozenArrays):
         >>> levels = phasor.sweep(faultwave.load_case("line-to-line"), "bc,abc", buses=["3"])
         >>> figure = levels.plot(path="levels.svg")
         """
-        from faultwave.plotting.canvas import finish
-        from faultwave.plotting.levels import draw_levels
+        from faultwave.results.plotting.canvas import finish
+        from faultwave.results.plotting.levels import draw_levels
 
         return finish(draw_levels(self.columns, self.case.title, style, system_of(self.case).per_unit), path)
 
@@ -227,7 +227,7 @@ def sweep(
     standard = standard_named(standard)
     case = uncorrected(case) if standard else case
     system = replace(system_of(case), faults=(), opens=())
-    method = Method(system, standard) if standard else None
+    method = Iec60909Method(system, standard) if standard else None
     phases = phases.split(",") if isinstance(phases, str) else phases
     kinds = [kind for kind in listed("phases", phases, str, 'kinds of fault, such as "ag,bc"') if kind.strip()]
     impedances = listed("zf", zf, object, 'an impedance with its unit, such as "10 ohm", or a list of them')

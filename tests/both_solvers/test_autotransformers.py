@@ -6,7 +6,7 @@ import pytest
 from helpers import problems
 
 import compare
-from compare.report.figures.one_line import group_name
+from compare.report.diagram.one_line import group_name
 from faultwave import Case
 from faultwave.case.case import system_of
 

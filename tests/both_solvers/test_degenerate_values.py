@@ -12,7 +12,7 @@ from helpers import EMF, A, case
 import compare
 import emt
 import phasor
-from compare.report.pages.tables import x_over_r
+from compare.report.phasor_tables import x_over_r
 from faultwave import CaseError
 
 BALANCED = EMF * np.array([1, A**2, A])

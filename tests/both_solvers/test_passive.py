@@ -12,9 +12,9 @@ import emt
 import faultwave
 import phasor
 from compare.report.content import Look, Table, in_order
-from compare.report.validation_report import validation_report
+from compare.validation.report.document import validation_report
 from faultwave.case.case import system_of
-from faultwave.model.passive import nearest_passive
+from faultwave.network.variants.passive import nearest_passive
 
 BASE = {"sources": {"G": {"z2": None}}, "faults": {"F": {"bus": "B", "phases": "abg", "zf": "1.3 ohm"}}}
 PASSIVE = {"simulation": {"passive": True}}

@@ -9,9 +9,9 @@ import pytest
 
 import compare
 import phasor
-from compare.measure.transient import decaying_offset
-from compare.report.pages.system import system_pages
-from compare.report.pages.tables import thevenin_tables
+from compare.dsp.transient import decaying_offset
+from compare.report.network import system_pages
+from compare.worked.report.thevenin_tables import thevenin_tables
 from faultwave import Case, CaseError
 from faultwave.case.case import system_of
 

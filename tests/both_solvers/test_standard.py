@@ -12,7 +12,7 @@ import faultwave
 import phasor
 from faultwave import FaultwaveError
 from faultwave.case.case import system_of
-from faultwave.model.iec60909 import Method
+from faultwave.network.variants.iec60909 import Iec60909Method
 
 MAX, MIN, ROOT3 = "iec60909-max", "iec60909-min", math.sqrt(3)
 GRID = {"bus": "Q", "short_circuit_power": "470 MVA", "r_over_x": 0.13, "min_short_circuit_power": "310 MVA"}
@@ -170,7 +170,7 @@ def judged_at_b(folder, currents, standard, **options):
 
 @pytest.fixture
 def no_walk(monkeypatch):  # it solves the network again for each factor, and has tests of its own
-    monkeypatch.setattr("compare.judge.levels.findings.walk", lambda *_: None)
+    monkeypatch.setattr("compare.levels.findings.correction_breakdown", lambda *_: None)
 
 
 @pytest.mark.parametrize(("standard", "word"), [(MIN, "min"), (MAX, "max")])
@@ -201,7 +201,7 @@ def test_a_standard_judges_a_tables_peaks(tmp_path, no_walk):
 def test_a_generators_rating_is_noted_if_it_is_assumed():
     def notes(**keys):
         case = CASE.edit(sources={"G": {"bus": "Q", "z1": "j2 ohm", "kind": "generator"} | keys})
-        return " ".join(Method(system_of(case), MAX).assumptions())
+        return " ".join(Iec60909Method(system_of(case), MAX).assumptions())
 
     assert "rating: taken as base_power, 100 MVA, for G." in notes()
     assert "base_power" not in notes(rating="30 MVA")
@@ -210,7 +210,7 @@ def test_a_generators_rating_is_noted_if_it_is_assumed():
 @pytest.mark.parametrize("standard", [MIN, MAX])
 def test_the_least_fault_level_may_equal_the_greatest_but_not_exceed_it(standard):
     def method(level):
-        return Method(system_of(CASE.edit(sources={"Grid": {"min_short_circuit_power": level}})), standard)
+        return Iec60909Method(system_of(CASE.edit(sources={"Grid": {"min_short_circuit_power": level}})), standard)
 
     assert method("470 MVA").standard == standard
     with pytest.raises(FaultwaveError, match="least fault level, 480 MVA, is above its greatest, 470 MVA"):

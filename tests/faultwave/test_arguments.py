@@ -13,8 +13,8 @@ import pytest
 import faultwave
 from faultwave import Case, FaultwaveError, Phasors, Waveforms
 from faultwave.case.tables import SINGLE_TABLES, TABLES
-from faultwave.model.samples import Channel
-from faultwave.model.signals import Signal
+from faultwave.io.records.samples import Channel
+from faultwave.signals import Signal
 
 JUNK = [
     None,

@@ -13,7 +13,7 @@ from typing import Any
 from compare.report.content import Report
 from faultwave.arguments import as_path, listed
 from faultwave.errors import FaultwaveError, suggest
-from faultwave.formats.csv_writer import spreadsheet_text
+from faultwave.io.records.csv_writer import spreadsheet_text
 from faultwave.text.files import PathLike, write_files
 
 FORMATS = ("html", "pdf", "md", "csv", "json")

@@ -30,12 +30,12 @@ from compare.report.content import (
     Picture,
     Report,
     Spread,
-    Status,
     Table,
+    VerdictCell,
     in_order,
     text_of,
 )
-from faultwave.plotting.canvas import WIDTH, render
+from faultwave.results.plotting.canvas import WIDTH, render
 
 _MARGIN = 48
 _WIDTH = A4[0] - 2 * _MARGIN - 12
@@ -99,8 +99,8 @@ def _table(table: Table) -> list[Any]:
     size = 7.5
 
     def cell(value: Cell, side: str, bold: bool = False) -> Any:
-        colour = _INK[value.verdict] if isinstance(value, Status) else "black"
-        font = _BOLD if bold or isinstance(value, Status) else _SANS
+        colour = _INK[value.verdict] if isinstance(value, VerdictCell) else "black"
+        font = _BOLD if bold or isinstance(value, VerdictCell) else _SANS
         return _text(text_of(value), size, font, alignment=TA_RIGHT if side == "r" else TA_LEFT, textColor=colour)
 
     rows = [[cell(name, side, bold=True) for name, side in zip(table.header, table.align, strict=True)]]

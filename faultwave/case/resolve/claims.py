@@ -11,12 +11,12 @@ from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.settings import read_tolerance
 from faultwave.case.written import clean_name
 from faultwave.errors import ChannelError, suggest
-from faultwave.model.nameplates import STANDARDS
-from faultwave.model.signals import SEQUENCES, phases_in_words, split_channel
-from faultwave.model.system import Claim, Convention, System
+from faultwave.network.nameplates import STANDARDS
+from faultwave.network.system import Claim, Convention, System
+from faultwave.signals import SEQUENCES, phases_in_words, split_channel
 from faultwave.text import quantities as q
 
-_FAULT_POWER = q.Kind("an apparent power", ("VA", "pu"), ("MVA", "pu"))
+_FAULT_POWER = q.Dimension("an apparent power", ("VA", "pu"), ("MVA", "pu"))
 _FORMS = {
     "peak": re.compile(r"peak\s*\(\s*(.*?)\s*\)", re.IGNORECASE),
     "impedance": re.compile(r"z\((.*)\)(?:\.(\w*))?", re.IGNORECASE),
@@ -51,8 +51,8 @@ def read_claims(entry: Entry, system: System | None) -> Iterator[Claim]:
         if system.per_unit and not quantity.value:  # a bare 0 must not bring in volts or amperes
             quantity = quantity._replace(unit="pu")
         bars = key.strip().startswith("|")
-        size_only = bars or kind in ("power", "peak")
-        if size_only and (quantity.polar or quantity.value.imag or quantity.value.real < 0):
+        magnitude_only = bars or kind in ("power", "peak")
+        if magnitude_only and (quantity.polar or quantity.value.imag or quantity.value.real < 0):
             cure = "Drop its angle or sign, or the bars." if kind in ("phasor", "impedance") else "Give the size alone."
             values.refuse(path, f'"{text}" is more than a size. {cure}')
         if quantity.per_metre:
@@ -64,7 +64,7 @@ def read_claims(entry: Entry, system: System | None) -> Iterator[Claim]:
             continue
         unit = _written_unit(str(text), quantity.unit, measured)
         how = stage, tolerance, channel in listed
-        yield Claim(entry.name, key, full, str(text), quantity, size_only, *how, kind, subject, unit, convention)
+        yield Claim(entry.name, key, full, str(text), quantity, magnitude_only, *how, kind, subject, unit, convention)
 
 
 def _convention(entry: Entry, system: System | None) -> Convention:
@@ -89,7 +89,7 @@ def _split(channel: str) -> tuple[str, str, str | None]:
     return "phasor", channel, None
 
 
-def _measured_in(kind: str, subject: str) -> q.Kind:
+def _measured_in(kind: str, subject: str) -> q.Dimension:
     if kind == "impedance":
         return q.IMPEDANCE
     if kind == "power":
@@ -122,7 +122,7 @@ def _named(system: System, kind: str, subject: str, component: str | None) -> tu
     return f"Z({subject}).{component}", subject
 
 
-def _written_unit(text: str, unit: str, kind: q.Kind) -> tuple[str, float]:
+def _written_unit(text: str, unit: str, kind: q.Dimension) -> tuple[str, float]:
     """The unit that a value was written in, and its size in the base unit: ("kA", 1000)."""
     size = 1.0
     for word in re.findall(r"%|[^\W\d_]+", text.replace("per cent", "%")):

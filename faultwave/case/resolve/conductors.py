@@ -10,11 +10,11 @@ from faultwave.arrays import Groups
 from faultwave.case.resolve.entry import Context, Entry
 from faultwave.case.resolve.single_phase import read_single_phase
 from faultwave.case.written import clean_name
+from faultwave.elements import Branch, Conductor, MotorData
 from faultwave.errors import listing
-from faultwave.model.elements import Branch, Conductor, MotorData
-from faultwave.model.nominal import OffStar, off_star
-from faultwave.model.signals import ABC, phases_in_words
-from faultwave.model.system import System
+from faultwave.network.nominal import OffStar, off_star
+from faultwave.network.system import System
+from faultwave.signals import ABC, phases_in_words
 
 
 def off_star_of(context: Context, units: Iterable[Entry], wires: Iterable[Branch]) -> OffStar:

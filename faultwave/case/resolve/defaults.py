@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from faultwave.case.resolve.entry import Context, Entry
 from faultwave.case.resolve.impedances import given_as
 from faultwave.errors import listing
-from faultwave.model.signals import PHASES
-from faultwave.model.system import System
+from faultwave.network.system import System
+from faultwave.signals import PHASES
 
 _OTHER_Z0 = ("z0_over_z1", "earth_fault_current", "z_abc")
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from faultwave.case.written import Problems, clean_name
 from faultwave.errors import listing, suggest
-from faultwave.model.nominal import Nominal, OffStar
+from faultwave.network.nominal import Nominal, OffStar
 from faultwave.text import quantities as q
 
 
@@ -73,7 +73,7 @@ class Entry:
         """An entry for the items of a list or sub-table."""
         return Entry(self.context, self.key, {f"{key}{label}": value for label, value in values.items()})
 
-    def quantity(self, key: str, kind: q.Kind) -> q.Quantity | None:
+    def quantity(self, key: str, kind: q.Dimension) -> q.Quantity | None:
         if key not in self:
             return None
         written = self.values[key]
@@ -95,7 +95,7 @@ class Entry:
             self.refuse(key, f'"{written}" needs the frequency. {advice}')
         return quantity
 
-    def real(self, key: str, kind: q.Kind, default: float, *, zero: bool = False, base: float = 1.0) -> float:
+    def real(self, key: str, kind: q.Dimension, default: float, *, zero: bool = False, base: float = 1.0) -> float:
         """A positive amount (or zero, if allowed). Per unit is on `base`; cycles become seconds."""
         quantity = self.quantity(key, kind)
         if quantity is None:

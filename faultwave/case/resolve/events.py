@@ -9,10 +9,10 @@ from faultwave import limits
 from faultwave.case.resolve.entry import Entry
 from faultwave.case.written import clean_name
 from faultwave.errors import listing
-from faultwave.model.events import FaultData, OpenData, Place, Timing
-from faultwave.model.signals import ABC, PHASES, in_order, phases_in_words
-from faultwave.model.stages import SIMULTANEOUS
-from faultwave.model.system import System
+from faultwave.network.events import FaultData, OpenData, Place, Timing
+from faultwave.network.stages import SIMULTANEOUS
+from faultwave.network.system import System
+from faultwave.signals import ABC, PHASES, in_order, phases_in_words
 from faultwave.text import quantities as q
 
 # Kinds that textbooks name, on the phases that they use for them.

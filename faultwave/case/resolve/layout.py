@@ -10,9 +10,9 @@ from collections.abc import Container
 
 from faultwave.arrays import Groups
 from faultwave.case.resolve.entry import Context
+from faultwave.elements import SourceData
 from faultwave.errors import listing
-from faultwave.model.elements import SourceData
-from faultwave.model.system import System
+from faultwave.network.system import System
 
 
 def check_names(context: Context, tables: dict[str, list[str]]) -> None:

@@ -12,9 +12,9 @@ from faultwave.arrays import Array, frozen
 from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.events import read_conductors
 from faultwave.case.resolve.impedances import Impedances, forms, given_as
-from faultwave.model.elements import CouplingData, LineData, SeriesCapacitorData, SeriesReactorData, transposed
-from faultwave.model.signals import ABC, in_order
-from faultwave.model.system import System
+from faultwave.elements import CouplingData, LineData, SeriesCapacitorData, SeriesReactorData, transposed
+from faultwave.network.system import System
+from faultwave.signals import ABC, in_order
 from faultwave.text import quantities as q
 
 ReadCell = Callable[[Entry, str], complex]

@@ -5,9 +5,9 @@ from __future__ import annotations
 from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.events import read_conductors
 from faultwave.case.resolve.impedances import Impedances, forms, given_as
-from faultwave.model.elements import LoadData, ShuntData, arm_names, arms_for
-from faultwave.model.signals import ABC, in_order, phases_in_words
-from faultwave.model.system import System
+from faultwave.elements import LoadData, ShuntData, arm_names, arms_for
+from faultwave.network.system import System
+from faultwave.signals import ABC, in_order, phases_in_words
 
 _CONNECTIONS = {"YN": "YN", "Y": "Y", "D": "D", "Yg": "YN", "delta": "D", "Δ": "D"}
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.impedances import Impedances, forms, given_as
-from faultwave.model.elements import Axis, Machine, MotorData, Setpoint, SourceData
+from faultwave.elements import Axis, Machine, MotorData, Setpoint, SourceData
 from faultwave.text import quantities as q
 
 _PERIODS = ("", "_transient", "_subtransient")

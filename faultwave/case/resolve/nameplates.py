@@ -9,9 +9,9 @@ from collections.abc import Mapping
 
 from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.impedances import given_as
-from faultwave.model.elements import SourceData, TransformerData
-from faultwave.model.nameplates import KINDS, Nameplates, SourcePlate, TransformerPlate
-from faultwave.model.system import System
+from faultwave.elements import SourceData, TransformerData
+from faultwave.network.nameplates import KINDS, Nameplates, SourcePlate, TransformerPlate
+from faultwave.network.system import System
 from faultwave.text import quantities as q
 
 _KEYS_OF = {
@@ -32,7 +32,7 @@ def read_nameplates(table: Entry, entries: Mapping[str, list[Entry]], system: Sy
     shunts = zip(entries["shunts"], system.shunts, strict=True)
     usual = _temperature(table)
     temperatures = {entry.name: _temperature(entry, usual) for entry in entries["lines"]}
-    tolerance = round(table.real("lv_tolerance", q.SHARE, 0.0), 9) or None
+    tolerance = round(table.real("lv_tolerance", q.FRACTION, 0.0), 9) or None
     if tolerance not in (None, 0.06, 0.1):
         table.refuse("lv_tolerance", 'the voltage factors are known for two. Write "6 %" or "10 %".')
     return Nameplates(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from faultwave.case.resolve.entry import Entry
-from faultwave.model.system import Settings
+from faultwave.network.system import Settings
 from faultwave.text import quantities as q
 
 METHODS = ("auto", "exact", "ivp", "radau", "trapezoidal")
@@ -32,7 +32,7 @@ def read_record_table(entry: Entry) -> float:
 
 
 def read_tolerance(entry: Entry, default: float, zero: bool = False) -> float:
-    tolerance = entry.real("tolerance", q.SHARE, default, zero=zero)
+    tolerance = entry.real("tolerance", q.FRACTION, default, zero=zero)
     if tolerance >= 1:
         entry.refuse("tolerance", 'would let anything pass. Give less than 100 %, such as "0.5 %".')
     return tolerance

@@ -8,7 +8,7 @@ import re
 from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.impedances import Impedances, given_as
 from faultwave.case.resolve.transformers import no_load_admittance
-from faultwave.model.elements import Coil, Conductor, SinglePhaseData
+from faultwave.elements import Coil, Conductor, SinglePhaseData
 from faultwave.text import quantities as q
 
 _TO_THIRD = ("z_hv_tv", "z_lv_tv")

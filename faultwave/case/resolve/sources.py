@@ -8,7 +8,7 @@ import math
 from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.impedances import RATIOS, Impedances, forms, given_as
 from faultwave.case.resolve.machines import MACHINE_KEYS, read_machine
-from faultwave.model.elements import Machine, Setpoint, SourceData
+from faultwave.elements import Machine, Setpoint, SourceData
 from faultwave.text import quantities as q
 
 _LEVELS = ("short_circuit_power", "short_circuit_current")

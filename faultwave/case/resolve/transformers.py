@@ -8,14 +8,14 @@ import re
 
 from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.impedances import RATIOS, Impedances, forms, given_as
+from faultwave.elements import EarthingData, TransformerData, Winding
 from faultwave.errors import listing
-from faultwave.model.elements import EarthingData, TransformerData, Winding
 from faultwave.text import quantities as q
 
 _GROUP = re.compile(r"([YZ]N?|D)([YZ]N?|D|A)(\d{1,2})?(?:([YZ]N?|D)(\d{1,2})?)?")
 _TO_THIRD = ("z1_hv_tv", "z1_lv_tv", "z0_hv_tv", "z0_lv_tv")
 _THIRD = ("tv_voltage", "tv_neutral", "tv_shift", *(form for key in _TO_THIRD for form in forms(key)))
-_LOSS = q.Kind("a loss", ("W", "pu"), ("kW", "%"))
+_LOSS = q.Dimension("a loss", ("W", "pu"), ("kW", "%"))
 _GROUP_WORDS = {
     "deltawye": ("Dyn1", "the star is earthed, and the LV side lags by 30°"),
     "wyedelta": ("YNd1", "the star is earthed, and the LV side lags by 30°"),
@@ -131,7 +131,7 @@ def _with_loss(entry: Entry, z1: complex, base: float, rating: float) -> complex
 def no_load_admittance(entry: Entry, rating: float) -> complex:
     """Of the core, in per unit on the rating."""
     loss = entry.power("no_load_loss") / rating
-    current = entry.real("no_load_current", q.SHARE, abs(loss), zero=True)
+    current = entry.real("no_load_current", q.FRACTION, abs(loss), zero=True)
     if loss.imag or loss.real < 0 or loss.real > current * (1 + 1e-9):
         entry.refuse("no_load_loss", "must be in watts, from 0 up to what the no-load current carries. Check both.")
         return 0j

@@ -11,9 +11,9 @@ import compare
 import emt
 import faultwave
 from compare.breaker import findings
-from compare.breaker.family import Family
-from compare.breaker.parts import split
-from compare.breaker.subject import branch_signal, subject_of
+from compare.breaker.components import split
+from compare.breaker.point_on_wave import PointOnWaveSweep
+from compare.breaker.study_case import branch_signal, subject_of
 from faultwave import Case, FaultwaveError
 from faultwave.case.case import system_of
 
@@ -83,7 +83,7 @@ def test_the_parts_of_a_made_up_machine_at_half_a_cycle():
     others = (
         0.6 * np.exp(-tau / 40) * np.cos(2 * tau + 1) + 2 * np.exp(-tau / 30) * np.cos(6.3 * tau) + np.sin(41 * tau)
     )
-    family = Family((dc - ac * np.cos(tau + 0.3) + others)[None, :, None], 400)
+    family = PointOnWaveSweep((dc - ac * np.cos(tau + 0.3) + others)[None, :, None], 400)
     parts = split(family, 0.25, 4.5, True, 1e-7)
     assert parts.dc([0.5]).item() == pytest.approx(dc[200], rel=1e-3)
     assert abs(parts.ac([0.5]).item()) == pytest.approx(ac[200] / math.sqrt(2), rel=1e-3)

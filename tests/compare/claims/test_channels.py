@@ -16,7 +16,7 @@ import phasor
 from compare.claims.checking import check_claims
 from faultwave import Case, CaseError, FaultwaveError, add_claims
 from faultwave.case.case import system_of
-from faultwave.importers import claims_table
+from faultwave.io.tables import claims as claims_table
 
 EARTH = feeder(faults={"F": {"bus": "B", "phases": "ag"}})
 OHMS = 69**2 / 40

@@ -10,7 +10,7 @@ from helpers import case, feeder, merged, problems
 
 import phasor
 from compare.claims.checking import check_claims
-from compare.claims.diagnosis import common_slips, diagnose
+from compare.claims.diagnosis import common_mistakes, diagnose
 from faultwave import Case, FaultwaveError, add_claims, load_case
 from faultwave.case.case import system_of
 
@@ -129,7 +129,7 @@ def test_a_slip_of_the_model_is_named_and_said_to_explain_both_claims(code, data
     slipped = phasor.solve(Case.from_dict(merged(data, slip))).stages[1]
     checked = claiming({channel: slipped.pu(channel) for channel in ("I(G).b", "I(G).c")}, data)
     assert [claim.hints for claim in checked] == [(code,), (code,)]
-    assert f"({code}) explains all 2 claims" in common_slips(checked)[0]
+    assert f"({code}) explains all 2 claims" in common_mistakes(checked)[0]
 
 
 def test_a_right_size_at_a_wrong_angle_is_said_so():

@@ -11,7 +11,7 @@ from helpers import merged
 
 import phasor
 from compare.claims.checking import check_claims
-from compare.claims.diagnosis import common_slips, diagnose
+from compare.claims.diagnosis import common_mistakes, diagnose
 from faultwave import Case
 from faultwave.case.case import system_of
 
@@ -53,7 +53,7 @@ def test_single_slips_and_pairs():
     }
     found = diagnosed(MACHINE, *(("|I(F).a|", f"{value * AMPERES:.1f} A") for value in wanted.values()))
     assert [(claim.hints, claim.together) for claim in found] == [(codes, len(codes) > 1) for codes in wanted]
-    assert common_slips([found[5], found[5]]) == [
+    assert common_mistakes([found[5], found[5]]) == [
         "Two slips together (neutral-not-tripled and z2-as-z1) explain all 2 claims that differ."
     ]
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import faultwave
+from compare.claims.model_mistakes import prefault_ignored
 from compare.claims.peaks import Peaks
-from compare.claims.slips import prefault_ignored
 from compare.lesson.lattice import arrivals, rays
 from emt.along_line import along_line
 from faultwave.case.case import system_of
-from faultwave.model.events import Place
+from faultwave.network.events import Place
 
 OMEGA = 100 * math.pi
 AERIAL, EARTH = (310, 0.47e-3), (640, 0.69e-3)  # surge impedance and delay

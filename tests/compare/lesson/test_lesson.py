@@ -16,7 +16,7 @@ import emt
 import faultwave
 import phasor
 from compare.lesson import sections
-from compare.lesson.subject import Subject
+from compare.lesson.study_case import LessonCase
 
 FEEDER = case(
     sources={"G": {"z2": None}}, faults={"F": {"bus": "B", "phases": "ag", "zf": "0.4 ohm", "start": "20 ms"}}
@@ -205,14 +205,14 @@ def test_a_lesson_follows_what_changes_and_claims_no_offset_where_there_is_none(
         lines={"L": {"z0": None}},
         loads={"P": {"bus": "B", "z": "2 pu"}},
     )
-    assert Subject(radial.replace(opens={"O": {"branch": "L", "at": "A", "phases": "a"}})).channel == "V(O).a"
+    assert LessonCase(radial.replace(opens={"O": {"branch": "L", "at": "A", "phases": "a"}})).channel == "V(O).a"
     resistive = FEEDER.replace(faults={"F": {"bus": "B", "phases": "ag", "zf": "9 kohm"}})
-    assert not sections.point_on_wave(Subject(resistive))["any_offset"]
+    assert not sections.point_on_wave(LessonCase(resistive))["any_offset"]
 
 
 def test_a_salient_rotor_is_named_and_each_angle_is_its_own_run(monkeypatch):
     monkeypatch.setattr(sections, "_RATIOS", ())
-    subject = Subject(faultwave.load_case("generator-and-motor"))
+    subject = LessonCase(faultwave.load_case("generator-and-motor"))
     assert "salient rotor" in sections.facts(subject)["notes"][0]
     slider = sections.point_on_wave(subject)
     alone = subject.trial(subject.system, subject.turn_for(slider["positions"][1]))

@@ -16,12 +16,12 @@ import compare
 import emt
 import faultwave
 import phasor
-from compare.replaying.finding import find, shots_of
+from compare.replaying.findings import find, shots_of
 from compare.replaying.kinds import admittance
 from compare.replaying.loading import loaded_as_recorded
 from compare.replaying.maps import shared_out
 from faultwave.case.case import system_of
-from faultwave.model.samples import Channel
+from faultwave.io.records.samples import Channel
 from phasor.transfers import Transfers
 
 LINE = {"from": "A", "to": "B", "z1": "4+j31 ohm", "z0": "18+j95 ohm"}

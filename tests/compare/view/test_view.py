@@ -14,10 +14,10 @@ import compare
 import emt
 import faultwave
 import phasor
-from compare.measure.estimators import sliding_dft
-from compare.view import content, page
+from compare.dsp.estimators import sliding_dft
 from compare.view.cycle import cycle_phasors
-from faultwave.model.samples import Channel, Status
+from compare.view.viewer import content, page
+from faultwave.io.records.samples import Channel, StatusChannel
 from faultwave.results.phasors import components
 
 NAME = "</script><img src=x onerror=document.title=1>线路"
@@ -42,7 +42,8 @@ def relay_record():
     channels = [*(Channel(f"V{p}", "V") for p in "ABC"), *(Channel(f"I{p}", "A") for p in "ABC"), Channel(NAME, "<b>")]
     channels[5] = channels[5]._replace(skew=2e-4)
     status = tuple(
-        Status(name, False, np.array(at, int)) for name, at in (("IDLE", []), (NAME, [200]), ("TRIP", [150, 260]))
+        StatusChannel(name, False, np.array(at, int))
+        for name, at in (("IDLE", []), (NAME, [200]), ("TRIP", [150, 260]))
     )
     return faultwave.Waveforms(
         time, values, tuple(channels), 50.0, NAME, trigger=0.065, status=status, warnings=(NAME,)
@@ -266,7 +267,7 @@ def test_many_channels_keep_to_the_room(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "ROOM", 200_000)
     monkeypatch.setattr(content, "MOST_CHANNELS", 60)
     noise = np.random.default_rng(3).normal(size=(5000, 62))
-    chatter = (Status("chatter", False, np.arange(1, 5000)),) * 2
+    chatter = (StatusChannel("chatter", False, np.arange(1, 5000)),) * 2
     record = faultwave.Waveforms(
         np.arange(5000) / 1e3, noise, tuple(Channel(f"n{k}x") for k in range(62)), 50, status=chatter
     )

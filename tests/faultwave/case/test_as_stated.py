@@ -12,8 +12,8 @@ from helpers import case, feeder, problems
 import compare
 import emt
 import phasor
-from compare.report.figures.one_line import one_line_diagram
-from compare.report.pages.system import system_pages
+from compare.report.diagram.one_line import one_line_diagram
+from compare.report.network import system_pages
 from faultwave import Case, CaseError, FaultwaveError
 from faultwave.case.case import system_of
 

@@ -1,0 +1,1 @@
+"""The distance to a fault from one end of its line, and its uncertainty."""

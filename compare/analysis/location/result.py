@@ -1,0 +1,129 @@
+"""Where a fault is, as one end of its line sees it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from compare.analysis.location.line import Request
+from compare.analysis.location.methods import EARTH, NEGATIVE, REACTANCE, TAKAGI, ZERO
+from faultwave.arrays import Array
+from faultwave.results.phasors import pair
+from faultwave.text.display import decimals_for, fixed
+
+TITLES = {
+    REACTANCE: "simple reactance",
+    TAKAGI: "Takagi",
+    ZERO: "zero-sequence Takagi",
+    NEGATIVE: "negative-sequence Takagi",
+    EARTH: "earth-loop Takagi",
+}
+
+
+class MethodResult(NamedTuple):
+    """One method's answer, in metres."""
+
+    distance: float
+    uncertainty: float
+    usable: bool  # whether its polarising current is large enough to go by
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Location:
+    """The distance to a record's first fault, by the one-ended methods.
+
+    Attributes
+    ----------
+    distance, uncertainty : float or None
+        In metres, from the recorded end. None if the record gives no distance; `cautions` then says why.
+    trusted : bool
+        False if there is a caution.
+    cautions : dict of str to str
+        What stands against the answer: a sentence or two by a code, such as "series-compensation".
+    method, reason : str
+        The method that gave the distance, and why it was chosen.
+    methods : dict of str to Reading
+        Each method's `distance` and `uncertainty`, in metres, and whether it is `usable`.
+    budget : dict of str to float
+        The parts of the uncertainty in metres, which add as squares.
+    resistance : float or None
+        The fault's apparent resistance in ohms, in its textbook place. Infeed from the far end makes it read high.
+    impedance : complex or None
+        Of the faulted loop, in ohms.
+    source : dict of str to tuple of (complex, float)
+        "z1", "z2" and "z0" behind the relay, as far as the fault shows them, each with its uncertainty, in ohms.
+    current, voltage : tuple of str
+        The channels that were used.
+    notes : tuple of str
+        What was assumed.
+    """
+
+    line: Request
+    cautions: dict[str, str]
+    current: tuple[str, ...] = ()
+    voltage: tuple[str, ...] = ()
+    distance: float | None = None
+    uncertainty: float | None = None
+    method: str = ""
+    reason: str = ""
+    methods: dict[str, MethodResult] = field(default_factory=dict)
+    budget: dict[str, float] = field(default_factory=dict)
+    resistance: float | None = None
+    impedance: complex | None = None
+    source: dict[str, tuple[complex, float]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    phases: str = ""
+    # The loop's impedance through the fault, against cycles since its inception.
+    cycles: Array = field(default_factory=lambda: np.zeros(0))
+    path: Array = field(default_factory=lambda: np.zeros(0, complex))
+
+    @property
+    def trusted(self) -> bool:
+        return not self.cautions
+
+    def length_text(self, metres: float) -> str:
+        """In the unit of the line's length, to a thousandth of it or better."""
+        unit, size = self.line.unit
+        return f"{fixed(metres / size, decimals_for(self.line.length / size, 4))} {unit}"
+
+    @property
+    def summary(self) -> str:
+        if self.distance is None or self.uncertainty is None:
+            return f"No distance can be given. {next(iter(self.cautions.values()))}"
+        where = (
+            f"{self.length_text(self.distance)} ± {self.length_text(self.uncertainty)} from the recorded end "
+            f"({fixed(100 * self.distance / self.line.length, 1)} % of the line), by the {TITLES[self.method]} method"
+        )
+        if self.trusted:
+            return f"The fault is {where}."
+        reasons = ", ".join(self.cautions).replace("-", " ")
+        anywhere = self.uncertainty >= max(self.distance, self.line.length - self.distance)
+        return f"The fault reads as {where}, but that is doubtful: {reasons}." + anywhere * (
+            " It may be anywhere on the line."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "distance": self.distance,
+            "uncertainty": self.uncertainty,
+            "at": None if self.distance is None else self.distance / self.line.length,
+            "trusted": self.trusted,
+            "cautions": dict(self.cautions),
+            "method": self.method or None,
+            "reason": self.reason,
+            "methods": {name: reading._asdict() for name, reading in self.methods.items()},
+            "budget": dict(self.budget),
+            "resistance": self.resistance,
+            "impedance": None if self.impedance is None else pair(self.impedance),
+            "source": {name: {"impedance": pair(z), "uncertainty": doubt} for name, (z, doubt) in self.source.items()},
+            "current": list(self.current),
+            "voltage": list(self.voltage),
+            "line": {"z1": pair(self.line.z1), "z0": pair(self.line.z0), "length": self.line.length},
+            "path": {"cycles": self.cycles.tolist(), "impedance": [pair(z) for z in self.path.tolist()]},
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Location: {self.summary}>"

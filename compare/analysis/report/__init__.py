@@ -1,0 +1,1 @@
+"""The report on a record. `document` puts the sections in order."""

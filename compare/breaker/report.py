@@ -1,0 +1,201 @@
+"""A duty in words and tables, for the terminal and for the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+from compare.breaker.data import as_json, as_rows, difference
+from compare.breaker.estimates import IEC, ONE_RATIO
+from compare.breaker.findings import Current, DutyFindings
+from compare.breaker.ratings import LIMITS, Judged
+from compare.breaker.stresses import AT_PARTING, DISCHARGE, MINOR
+from compare.report.content import (
+    Banner,
+    Block,
+    Bullets,
+    Cell,
+    Heading,
+    Look,
+    Paragraph,
+    Picture,
+    Report,
+    Table,
+    VerdictCell,
+    case_remarks,
+)
+from faultwave import __version__
+from faultwave.errors import listing
+from faultwave.text.display import amount, capital, fixed, limit, milliseconds, prefixed, significant
+
+_FIGURES = {
+    "peak": "Peak",
+    "symmetrical": "Symmetrical RMS",
+    "dc": "DC component",
+    "dc_share": "DC share of the AC crest",
+    "asymmetrical": "Asymmetrical RMS",
+    "joule_integral": "Joule integral",
+    "thermal": "Thermal equivalent",
+    "first_zero": "After the inception",
+    "zero_after_parting": "After parting",
+}
+_RATINGS = {
+    "making": "making current",
+    "breaking": "breaking current",
+    "dc_share": "DC share",
+    "asymmetrical": "asymmetrical current",
+    "short_time": "short-time current",
+}
+_METHODS = {ONE_RATIO: "One X/R", IEC: "IEC 60909"}
+_WORDS = {"pass": "within", "fail": "exceeded", "inconclusive": "not judged"}
+
+
+def _seconds(time: float) -> str:
+    return f"{time:g} s" if time >= 1 else milliseconds(time)
+
+
+def _shown(current: Current, figure: str, value: float | None) -> str:
+    """All of a current's figures are in the one unit that suits its peak."""
+    if value is None:
+        return "none found" if "zero" in figure else "not measured"
+    if "zero" in figure:
+        return f"{fixed(1e3 * value, 1)} ms"
+    if figure == "dc_share":
+        return f"{fixed(100 * value, 1)} %"
+    peak = current.stresses.of("peak") or 1
+    divisor, unit = prefixed(peak, current.stresses.signal.unit)
+    if figure == "joule_integral":
+        return f"{significant(value / divisor**2)} {unit}²s"
+    return f"{significant(value / divisor) if value > 0.01 * peak else fixed(value / divisor, 3)} {unit}"
+
+
+def _against(share: float | None) -> str:
+    if share is None:
+        return ""
+    return "the same" if abs(share) < 5e-4 else f"{fixed(100 * abs(share), 1)} % {'above' if share > 0 else 'below'}"
+
+
+def _figures_table(findings: DutyFindings, current: Current) -> Table:
+    stresses, times = current.stresses, findings._times
+    methods = [method for method, estimate in current.estimates.items() if estimate.values]
+    groups = {
+        "Making": ("peak",),
+        f"At parting, {_seconds(times.parting)}": AT_PARTING,
+        f"Heat in {_seconds(times.duration)}": ("joule_integral", "thermal"),
+        "Wait for a current zero": ("first_zero", "zero_after_parting"),
+    }
+    rows: list[list[Cell]] = []
+    for title, names in groups.items():
+        rows.append([title])
+        for figure in names:
+            value, angle, phase = stresses.figures[figure]
+            row: list[Cell] = [_FIGURES[figure], _shown(current, figure, value), phase or ""]
+            row.append("" if phase is None else "any" if angle is None else f"{angle:g}°")
+            for method in methods:
+                estimate = current.estimates[method].values.get(figure)
+                row.append("" if estimate is None else _shown(current, figure, estimate))
+                row.append(_against(difference(current, method, figure)))
+            rows.append(row)
+    header = ["", "Waveform", "Phase", "Angle", *(name for method in methods for name in (_METHODS[method], "is"))]
+    note = (
+        f"The phasor solution's initial symmetrical current is {_shown(current, 'symmetrical', current.initial)}. "
+        f"The peak comes after {fixed(1e3 * stresses.peak_time, 1)} ms."
+    )
+    caption = f"{stresses.signal.name}: each figure in its worst phase, and at its worst angle of inception"
+    return Table(header, "lrlr" + "rl" * len(methods), rows, caption, note if stresses.of("peak") else "")
+
+
+def _margin(judged: Judged) -> str:
+    return "" if judged.margin is None else f"{fixed(100 * judged.margin, 1)} %"
+
+
+def _ratings_table(findings: DutyFindings) -> Table:
+    current, rows, note = findings._currents[0], [], "The margin is the share of what is allowed that is left."
+    for one in findings.ratings:
+        allowed, duty = (_shown(current, LIMITS[one.rating], value) for value in (one.allowed, one.duty))
+        status = VerdictCell("not measured" if one.duty is None else _WORDS[one.verdict], one.verdict)
+        rows.append((capital(_RATINGS[one.rating]), allowed, duty, _margin(one), status))
+        if one.rating == "short_time" and findings._rated_duration != findings._times.duration:
+            note += (
+                f" The short-time rating is {_shown(current, 'thermal', one.rated)} for "
+                f"{_seconds(findings._rated_duration)}: a longer fault may bring the same heat, and a shorter one no "
+                "more current."
+            )
+    caption = f"{current.stresses.signal.name} against the ratings"
+    return Table(["Rating", "Allowed", "Duty", "Margin", "Verdict"], "lrrrl", rows, caption, note)
+
+
+def summary(findings: DutyFindings) -> str:
+    current = findings._currents[0]
+    stresses = current.stresses
+    network = f" in the network of {findings.standard}" if findings.standard else ""
+    text = f"For {findings._subject.fault}{network}, {stresses.signal.name} "
+    text += f"peaks at {amount(stresses.of('peak') or 0, stresses.signal.unit)}"
+    if stresses.of("asymmetrical"):
+        asymmetrical, share = (_shown(current, name, stresses.of(name)) for name in ("asymmetrical", "dc_share"))
+        text += f", and at parting is {asymmetrical} RMS" + (f" with {share} DC" if stresses.of("dc_share") else "")
+    text += ". It misses current zeros, which no rating here covers." if stresses.zeros_missing else "."
+    text = " ".join([*dict.fromkeys(one.reason for one in findings.ratings if one.reason), text])
+    deciding = [one for one in findings.ratings if one.verdict == findings.verdict]
+    named = [_RATINGS[one.rating] for one in deciding]
+    if findings.verdict == "pass":
+        least = min(findings.ratings, key=lambda one: one.margin or 0)
+        return f"Every rating given is met; the least margin is {_margin(least)}, in {_RATINGS[least.rating]}. {text}"
+    if findings.verdict == "fail":
+        return f"The rated {listing(named)} {'are' if len(named) > 1 else 'is'} exceeded. {text}"
+    done = "measured" if all(one.duty is None for one in deciding) else "judged"
+    return f"The {listing(named)} could not be {done}. {text}" if named else text
+
+
+def opening(findings: DutyFindings) -> Iterator[Block]:
+    yield Banner(findings.verdict, summary(findings)) if findings.verdict else Paragraph(summary(findings))
+    if findings.ratings:
+        yield _ratings_table(findings)
+
+
+def tables(findings: DutyFindings) -> Iterator[Block]:
+    return (_figures_table(findings, current) for current in findings._currents)
+
+
+def _pages(findings: DutyFindings, look: Look) -> Iterator[Block]:
+    from compare.breaker.figure import draw_duty
+
+    yield from opening(findings)
+    if findings.warnings:
+        yield Bullets([f"Warning: {text}" for text in findings.warnings])
+    for number, (current, table) in enumerate(zip(findings._currents, tables(findings), strict=True)):
+        name = current.stresses.signal.name
+        yield Heading(f"The {'fault' if current is findings._currents[-1] else 'branch'}'s current, {name}")
+        yield table
+        if current.stresses.of("peak"):
+            caption = (
+                f"Above, {name} at the point on the wave that is worst at parting; its envelope is the DC component "
+                "± the AC crest. Below, each phase's peak against the point on the wave."
+            )
+            yield Picture(f"duty-{number + 1}", caption, partial(draw_duty, current, findings._times, look.style))
+    yield Heading("Method")
+    yield Paragraph(
+        f"faultwave {__version__} simulated the fault in time from the prefault state, and never cleared it: these are "
+        "prospective currents, with no arc and no pole that opens first. The case's own clearing and inception angle "
+        "are not used. Every degree on the wave was searched, counted from the rising zero of the voltage across the "
+        "fault; 180° later the current is the same but for its sign. The AC and DC parts are their values at the "
+        "instant of parting, from a fit of damped exponentials. The asymmetrical current is √(symmetrical² + DC²) in "
+        f"one phase, and leaves out harmonics and ringing. The peak leaves out the first {DISCHARGE:g} cycle, in which "
+        f"capacitance discharges; the making current is judged on an outrush then too. "
+        f"A phase with under {limit(MINOR)} of the highest peak does not count for the DC "
+        "share or the zeros. No compliance with any standard is claimed."
+    )
+    yield Bullets(findings.notes)
+    yield from case_remarks(findings.case.assumptions, findings.case.warnings)
+
+
+def duty_report(findings: DutyFindings, look: Look) -> Report:
+    case = findings.case
+    return Report(
+        case.title or case.name,
+        f"A breaker's duty in {findings._subject.fault} of {case.name}",
+        lambda: list(_pages(findings, look)),
+        lambda: as_rows(findings),
+        lambda: as_json(findings),
+        signed=True,
+    )

@@ -1,0 +1,1 @@
+"""Signal processing: phasors, frequencies and the quantities of a transient, from arrays of samples."""

@@ -1,1 +1,0 @@
-"""The phasor solution judged against the simulation or against a record."""

@@ -1,0 +1,182 @@
+"""The report on another program's fault levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from compare.levels.findings import CheckedLevel, LevelFindings, Value
+from compare.report.content import (
+    Banner,
+    Block,
+    Bullets,
+    Cell,
+    Heading,
+    Look,
+    Paragraph,
+    Picture,
+    Report,
+    Table,
+    VerdictCell,
+    case_remarks,
+)
+from compare.variants.iec60909_report import standard_pages
+from faultwave import __version__
+from faultwave.case.case import system_of
+from faultwave.errors import listing
+from faultwave.network.nameplates import in_words
+from faultwave.results.phasors import finite
+from faultwave.text.display import count, limit, percent, shortened, significant
+
+COLUMNS = ("bus", "phases", "verdict", "difference", "hints", "table", "solved", "unit", "current", "column", "row")
+_MOST_ROWS = 500
+
+
+def _value_json(value: Value) -> dict[str, Any]:
+    numbers = {name: finite(getattr(value, name)) for name in ("table", "solved", "difference")}
+    return {"column": value.column, "current": value.current, "unit": value.unit, **numbers}
+
+
+def as_json(findings: LevelFindings) -> dict[str, Any]:
+    against = [
+        {"bus": row.bus, "phases": row.phases, "verdict": row.verdict, "difference": finite(row.difference)}
+        | {"hints": list(row.hints), "row": row.row, "name": row.name, "values": list(map(_value_json, row.values))}
+        for row in findings.rows
+    ]
+    return {
+        "format": 1,
+        "verdict": findings.verdict,
+        "reason": findings.summary,
+        "table": findings.table,
+        "tolerance": findings.tolerance,
+        "against": against,
+        "slips": [
+            {"hints": list(slip.hints), "explanation": slip.explanation, "rows": list(slip.rows)}
+            for slip in findings.slips
+        ],
+        "unmatched": [row._asdict() for row in findings.unmatched],
+        "columns": [column._asdict() for column in findings.columns],
+        **({"standard": findings.standard} if findings.standard else {}),
+        **({"iec60909": findings.walk.to_dict()} if findings.walk else {}),
+        "notes": list(findings.notes),
+        "warnings": list(findings.warnings),
+        "assumptions": list(findings.case.assumptions),
+    }
+
+
+def rows(findings: LevelFindings) -> list[tuple[Any, ...]]:
+    """Worst first, each with its worst number; then the rows that could not be matched."""
+    table: list[tuple[Any, ...]] = []
+    for row in findings.worst_first:
+        one = row.values[0]
+        verdict = row.bus, row.phases, row.verdict, row.difference, " ".join(row.hints)
+        table.append((*verdict, one.table, one.solved, one.unit, one.current, one.column, row.row))
+    nan = math.nan
+    return table + [(row.bus, "", "unmatched", nan, "", nan, nan, "", "", "", row.row) for row in findings.unmatched]
+
+
+def _cells(row: CheckedLevel) -> list[Cell]:
+    worst = row.values[0]
+    table, solved = (
+        "∞" if math.isinf(size) else f"{text} {worst.unit}"
+        for size, text in (
+            (worst.table, f"{float(f'{worst.table:.6g}'):.15g}"),
+            (worst.solved, significant(min(worst.solved, 1e30), 5)),
+        )
+    )
+    sign = "" if not 1e-7 <= row.difference < math.inf else "+" if worst.table > worst.solved else "−"
+    verdict = VerdictCell(row.verdict, "pass" if row.verdict == "agrees" else "fail")
+    difference = sign + percent(row.difference)
+    return [shortened(row.bus, 40), row.phases, worst.current, table, solved, difference, verdict, ", ".join(row.hints)]
+
+
+def level_table(chosen: Sequence[CheckedLevel], most: int, caption: str) -> Table:
+    header = ["Bus", "Fault", "Current", "Table", "Solved", "Difference", "Verdict", "Slip"]
+    caption += f": the worst {most} of {len(chosen):,}" if len(chosen) > most else ""
+    width = len(header) - (not any(row.hints for row in chosen[:most]))
+    return Table(header[:width], "lllrrrll"[:width], [_cells(row)[:width] for row in chosen[:most]], caption)
+
+
+def unmatched_table(findings: LevelFindings, most: int) -> Table:
+    lines = [[row.row, shortened(row.bus, 40), row.reason, row.nearest or ""] for row in findings.unmatched[:most]]
+    more = f": the first {most} of {len(findings.unmatched):,}" if len(findings.unmatched) > most else ""
+    return Table(["Where", "Bus", "Why", "Nearest name"], "llll", lines, f"Not matched{more}")
+
+
+def explanations(findings: LevelFindings) -> list[str]:
+    """Each slip, and what is known of the rows that none explains."""
+    left = [row for row in findings.rows if row.verdict == "differs" and not row.hints]
+    found = [slip.explanation for slip in findings.slips]
+    if left:
+        worst = [row.values[0] for row in left]
+        ratios = sorted(one.table / one.solved for one in worst if 0 < one.solved < math.inf and one.table < math.inf)
+        span = " to ".join(dict.fromkeys(significant(ratio, 3) for ratio in ratios[:1] + ratios[-1:]))
+        buses = listing(dict.fromkeys(shortened(row.bus, 40) for row in left), 5)
+        text = f"No slip that was tried explains {count(len(left), 'row')}, at {buses}."
+        found.append(text + (f" There the table is {span} times the solved level." if span else ""))
+    return found
+
+
+def reading(findings: LevelFindings) -> Iterator[Block]:
+    """How each column was read."""
+    used = [[shortened(one.heading, 60) or "(no heading)", one.meaning] for one in findings.columns if one.used]
+    unused = [f'"{shortened(one.heading, 60)}" ({one.meaning})' for one in findings.columns if not one.used]
+    yield Table(["Column", "Read as"], "ll", used, note=f"Not used: {listing(unused, 40)}." if unused else "")
+    if findings.notes:
+        yield Bullets(findings.notes)
+
+
+def _pages(findings: LevelFindings, look: Look) -> Iterator[Block]:
+    from compare.levels.figure import draw_differences
+
+    ranked = findings.worst_first
+    differing = [row for row in ranked if row.verdict == "differs"]
+    yield Banner(findings.verdict, findings.summary)
+    if remarks := [*explanations(findings), *(f"Warning: {text}" for text in findings.warnings)]:
+        yield Bullets(remarks)
+    caption = "Each row's difference against its solved fault level. A common factor shows as a level row of marks."
+    yield Picture("differences", caption, partial(draw_differences, findings, look.style))
+    rest = "The CSV and JSON formats hold every row."
+    if differing:
+        yield Heading("Rows that differ")
+        yield level_table(differing, _MOST_ROWS, "Worst first")._replace(note=rest if differing[_MOST_ROWS:] else "")
+    if findings.unmatched:
+        yield Heading("Rows that were not judged")
+        yield unmatched_table(findings, _MOST_ROWS)
+    yield from standard_pages(findings.walk)
+    yield Heading("How the table was read")
+    yield from reading(findings)
+    if agreeing := ranked[len(differing) :]:
+        yield Heading("Rows that agree", gist=count(len(agreeing), "row"), folded=True)
+        yield level_table(agreeing, _MOST_ROWS, "Worst first")._replace(note=rest if agreeing[_MOST_ROWS:] else "")
+    yield Heading("Method")
+    size = count(len(system_of(findings.case).buses), "bus", "buses")
+    whence = "from the case's own prefault voltages and loads, with no voltage factor"
+    if findings.standard:
+        whence = f"by {in_words(findings.standard)} as pandapower describes it"
+    if any(value.current == "ip" for row in findings.rows for value in row.values):
+        whence += ", but for its peaks, ip"
+    yield Paragraph(
+        f"faultwave {__version__} applied each fault alone to the healthy network of {size}, and solved it by "
+        f"symmetrical components. The currents are the initial symmetrical RMS ones, {whence}. "
+        "They were not simulated in time. A number agrees if some value "
+        f"that prints as it does is within {limit(findings.tolerance)} of the solved one, and a row agrees if all its "
+        "numbers do. The difference is a share of the solved value. A slip is named when the levels, solved again "
+        "with it, agree with most of the rows that it changes; it is a lead, not a proof."
+    )
+    yield from case_remarks(findings.case.assumptions, findings.case.warnings)
+
+
+def levels_report(findings: LevelFindings, look: Look) -> Report:
+    case = findings.case
+    return Report(
+        case.title or case.name,
+        f"The fault levels of {Path(findings.table).name} against those of {case.name}",
+        lambda: list(_pages(findings, look)),
+        lambda: [COLUMNS, *rows(findings)],
+        lambda: as_json(findings),
+        signed=True,
+    )

@@ -1,0 +1,223 @@
+"""Another program's table of fault levels, judged against a case."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from compare.levels.findings import LevelFindings, judge_levels
+from compare.levels.report import COLUMNS, as_json, levels_report, rows
+from compare.report.content import Look
+from compare.report.writers.by_ending import write_formats
+from compare.variants.passive import as_given
+from emt.interface import settings_for
+from faultwave import Case, FaultwaveError
+from faultwave.arguments import as_path, checked, expect, listed
+from faultwave.case.case import network_of, system_of
+from faultwave.errors import listing, suggest
+from faultwave.io.tables.levels.table import Stated, read_level_table
+from faultwave.io.tables.levels.words import UNITS, fault_named, unit_named
+from faultwave.network.nameplates import standard_named
+from faultwave.text.files import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+# Two sound programs differ by about 1 % on one feeder, through their line constants and their regulators.
+TOLERANCE = 0.015
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LevelCheck(LevelFindings):
+    """The verdict on a table of fault levels. `compare.check_levels` makes one.
+
+    Attributes
+    ----------
+    case : faultwave.Case
+        The network.
+    table : str
+        The table's file.
+    tolerance : float
+        The largest difference that agrees, as a share of the solved value.
+    rows : tuple of CheckedLevel
+        One for each bus and fault, in the table's order: `bus`, `phases`, `verdict` ("agrees" or "differs"),
+        `difference` (a share), `hints`, and `values`, each with `table`, `solved` and their `unit`.
+    slips : tuple of Slip
+        What would explain rows that differ: `hints`, `explanation`, and `rows` as positions in `rows`.
+    unmatched : tuple of Unmatched
+        The rows that could not be judged: `row`, `bus`, `reason`, and the `nearest` name.
+    columns : tuple of ReadColumn
+        Each `heading`, whether it was `used`, and its `meaning`.
+    notes, warnings : tuple of str
+        What the table left open and how it was settled; and what had to be taken with little to go by.
+    verdict, summary : str
+        See these properties.
+    """
+
+    @checked
+    def to_dict(self) -> dict[str, Any]:
+        """Give the result as `faultwave sweep --against TABLE --json` prints it.
+
+        Returns
+        -------
+        dict
+            Plain data, with the rows under "against". What is infinite is None.
+        """
+        return as_json(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Tabulate the rows, worst first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `table` and `solved` are each row's worst number, in its `unit`; `difference` is a share of `solved`.
+            Rows that could not be judged come last, with the verdict "unmatched".
+        """
+        import pandas as pd
+
+        return pd.DataFrame(rows(self), columns=list(COLUMNS))
+
+    @checked
+    def plot(self, *, style: str = "default", path: PathLike | None = None) -> Figure:
+        """Draw each row's difference against its solved fault level.
+
+        Parameters
+        ----------
+        style : {"default", "atp", "pscad"}
+            The look of the figure.
+        path : str or path, optional
+            A .png, .svg or .pdf file to write it to as well.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from compare.levels.figure import draw_differences
+        from faultwave.results.plotting.canvas import finish
+
+        return finish(draw_differences(self, style), path)
+
+    @checked
+    def write_report(
+        self, folder: PathLike, formats: str | Iterable[str] = "html", *, style: str = "default"
+    ) -> list[Path]:
+        """Write the report, as `against.html` and so on: all the formats, or none if one fails.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. It is made if need be.
+        formats : str or iterable of str
+            Any of html, pdf, md, csv and json, as a list or joined by commas.
+        style : {"default", "atp", "pscad"}
+            The look of the figure.
+
+        Returns
+        -------
+        list of pathlib.Path
+            A file for each format.
+        """
+        return write_formats(levels_report(self, Look.given(style)), folder, "against", formats)
+
+    def __repr__(self) -> str:
+        return f"<LevelCheck: {self.verdict}. {self.summary}>"
+
+
+@checked
+def check_levels(
+    case: Case,
+    table: PathLike,
+    *,
+    tolerance: str | float | None = None,
+    phases: str | Iterable[str] | None = None,
+    buses: Iterable[str] | None = None,
+    zf: str = "0 ohm",
+    unit: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    standard: str | None = None,
+) -> LevelCheck:
+    """Judge the fault levels that another program exported, row by row, and look for the slip behind any that differ.
+
+    Parameters
+    ----------
+    case : faultwave.Case
+        The network. Its own events are set aside.
+    table : str or path
+        A CSV or .xlsx table, with a row for each bus or for each bus and fault, in A, kA, MVA or per unit.
+    tolerance : str or float, optional
+        The largest difference that agrees, beyond the table's rounding, as "0.5 %" or 0.005. By default 1.5 %.
+    phases : str or list of str, optional
+        Judge only these kinds of fault. A single one is also the fault of a table that names none.
+    buses : list of str, optional
+        Judge only these buses, by their names in the case.
+    zf : str, default "0 ohm"
+        The fault impedance, with its unit, of rows that give none.
+    unit : {"A", "kA", "MVA", "pu"}, optional
+        The unit of columns that state none.
+    columns : mapping of str to str, optional
+        What a column holds, by its heading or as "#3": "bus", "fault" or "ignore"; or any of a fault, a unit and a
+        current, as in {"I max": "ag kA", "LLG": "earth"}.
+    standard : {"iec60909-max", "iec60909-min"}, optional
+        Judge the table by IEC 60909's Ik″ and ip, as pandapower describes it, and not by the physical currents.
+
+    Returns
+    -------
+    LevelCheck
+        The verdict for each row, and how the table was read. A row that differs raises nothing.
+
+    Raises
+    ------
+    FaultwaveError
+        If the table cannot be read, or none of its rows matches a bus.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import compare, faultwave
+    >>> _ = Path("theirs.csv").write_text("Bus,L-L (kA)\\nBus 3,0.855\\n")
+    >>> check = compare.check_levels(faultwave.load_case("line-to-line"), "theirs.csv")
+    >>> check.verdict, check.rows[0].bus, check.rows[0].phases
+    ('pass', '3', 'bc')
+    """
+    case = as_given(network_of(case))
+    as_path("table", table)
+    expect("tolerance", tolerance, str | numbers.Real | None, 'a share, such as "0.5 %" or 0.005')
+    expect("zf", zf, str, 'one impedance with its unit, such as "10 ohm"')
+    allowed = TOLERANCE if tolerance is None else settings_for(case, tolerance=tolerance).tolerance
+    faults, known = _faults(phases), system_of(case).buses
+    chosen = listed("buses", () if buses is None else buses, str, 'a list of names, such as ["A"]')
+    for name in chosen:
+        if name not in known:
+            raise FaultwaveError(f'there is no bus "{name}". {suggest(name, known)}')
+    standard = standard_named(standard)
+    stated = Stated(faults[0] if len(faults) == 1 else "", _unit(unit), _columns(columns), standard)
+    findings = judge_levels(case, read_level_table(table, stated), allowed, faults, dict.fromkeys(chosen), zf, standard)
+    return LevelCheck(**vars(findings))
+
+
+def _faults(phases: str | Iterable[str] | None) -> list[str]:
+    given = phases.split(",") if isinstance(phases, str) else () if phases is None else phases
+    kinds = [kind for kind in listed("phases", given, str, 'kinds of fault, such as "ag,bc"') if kind.strip()]
+    for kind in kinds:
+        if not fault_named(kind):
+            raise FaultwaveError(f'phases: "{kind}" is not a fault. Write it as ag, bc, bcg or abc, or SLG, LL or LLG.')
+    return [fault_named(kind) for kind in kinds]
+
+
+def _unit(unit: str | None) -> str:
+    expect("unit", unit, str | None, 'a unit, such as "kA"')
+    if unit is not None and not unit_named(unit):
+        raise FaultwaveError(f'"{unit}" is not a unit of a fault level. Use {listing(UNITS, joint="or")}.')
+    return unit_named(unit or "")
+
+
+def _columns(columns: Mapping[str, str] | None) -> dict[str, str]:
+    wanted = 'a mapping of headings to what they hold, such as {"I max": "ag kA"}'
+    expect("columns", columns, Mapping | None, wanted)
+    listed("columns", [*(columns or {}), *(columns or {}).values()], str, wanted)
+    return dict(columns or {})

@@ -1,1 +1,0 @@
-"""Samples in; phasors, frequencies and the figures of a transient out."""

@@ -1,0 +1,89 @@
+"""A one-line diagram's symbols and words for series elements, single-phase units and missing phases."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from compare.report.diagram.symbols import Canvas
+from faultwave import elements as kinds
+from faultwave.network.system import System
+from faultwave.signals import ABC
+from faultwave.text.display import shortened
+
+UNIT_RADIUS = 0.085
+
+
+def label(name: str, most: int) -> str:
+    """An imported name such as line_632670 loses its kind first, which its symbol shows anyway."""
+    bare = re.sub("^(?:line|load|capacitor|reactor|transformer|vsource)_(?=.)", "", name)
+    return name if len(name) <= most else shortened(bare, most)
+
+
+def bus_voltage(system: System, bus: str) -> str:
+    if bus in system.split_phase:
+        half = system.buses[bus] / np.sqrt(3)
+        return f"{half:.4g}/{2 * half:.4g} V"
+    return f"{system.buses[bus] / 1e3:g} kV"
+
+
+def line_phases(line: kinds.LineData, backwards: bool = False) -> str:
+    """Its conductors, and their names at the other end if those differ."""
+    ends = (line.to_phases, line.phases) if backwards else (line.phases, line.to_phases)
+    return " → ".join(dict.fromkeys(ends))
+
+
+def windings_of(unit: kinds.SinglePhaseData) -> list[tuple[str, str, float]]:
+    """Each winding's bus, its path as in "a-g-b", and its voltage. A centre tap's halves are one; n is a return bus."""
+    found: list[tuple[str, str, float]] = []
+    for k, coil in enumerate(unit.coils):
+        (first, _, _), (last, phase, _) = coil.ends[0], coil.ends[-1]
+        # A return is always a bus's conductor a, and a centre tap's second half starts on it.
+        bus = last if phase != "a" or (k == 2 and coil.start == unit.coils[1].end) else first
+        start, end = ("g" if one is None else one[1] if one[0] == bus else "n" for one in (coil.start, coil.end))
+        if k == 2 and found[-1][0] == bus and coil.start == unit.coils[1].end:
+            found[-1] = bus, f"{found[-1][1]}-{end}", found[-1][2] + coil.voltage
+        else:
+            found.append((bus, f"{start}-{end}", coil.voltage))
+    return found
+
+
+def phase_note(branch: kinds.Branch, backwards: bool) -> str:
+    """What stands below a branch, read from left to right. Empty for one with all three phases."""
+    if isinstance(branch, kinds.SinglePhaseData):
+        return " : ".join([path for _, path, _ in windings_of(branch)][:: -1 if backwards else 1])
+    if isinstance(branch, kinds.LineData):
+        return "" if branch.three_phase else line_phases(branch, backwards)
+    return branch.phases if isinstance(branch, kinds.SeriesData) and branch.phases != ABC else ""
+
+
+def single_phase_unit(sheet: Canvas, x: float, y: float, radius: float = UNIT_RADIUS) -> None:
+    for filled in (True, False):
+        for side in (-1, 1):
+            sheet.circle(x + 0.7 * side * radius, y, radius, filled)
+
+
+def shifter_arrow(sheet: Canvas, x: float, y: float) -> None:
+    """Between the windings, clear of their stars and deltas."""
+    sheet.wire((x - 0.05, y - 0.15), (x + 0.035, y + 0.105), width=0.8, zorder=4.5)
+    sheet.shape([(x + 0.005, y + 0.1), (x + 0.06, y + 0.08), (x + 0.056, y + 0.17)])
+
+
+def series_symbol(sheet: Canvas, element: kinds.SeriesData, x: float, y: float) -> None:
+    if isinstance(element, kinds.SeriesCapacitorData):
+        sheet.box(x, y, 0.06, 0.05, "white")
+        for side in (-0.03, 0.03):
+            sheet.wire((x + side, y - 0.085), (x + side, y + 0.085), width=1.5, zorder=4)
+        return
+    sheet.box(x, y, 0.27, 0.05, "white")
+    turn = np.linspace(np.pi, 0, 13)
+    points = [(x + centre + 0.047 * np.cos(a), y + 0.07 * np.sin(a)) for centre in (-0.094, 0, 0.094) for a in turn]
+    sheet.wire(*points, zorder=4)
+
+
+def strokes(sheet: Canvas, x: float, y: float, number: int) -> None:
+    """One across a line for each of its conductors."""
+    for k in range(number):
+        centre = x + 0.05 * (k - (number - 1) / 2)
+        sheet.wire((centre - 0.025, y - 0.05), (centre + 0.025, y + 0.05), width=0.9, zorder=2.6)

@@ -1,1 +1,0 @@
-"""Figures that set the phasor solution beside waveforms, and drawings of the network."""

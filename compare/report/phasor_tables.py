@@ -1,0 +1,87 @@
+"""Tables of phasors, for reports and for the terminal."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from compare.report.content import Cell, Table
+from faultwave import Phasors
+from faultwave.errors import listing
+from faultwave.results.phasors import components
+from faultwave.signals import LINE_TO_LINE, PHASES, SEQUENCES, Scale
+from faultwave.text.display import NOISE, amount, milliseconds, significant
+
+if TYPE_CHECKING:
+    from phasor.interface import SolvedStage
+
+ABSENT = "—"  # in place of a value that needs a phase which is not there
+
+
+def scale_of(stage: Phasors, signal: str, per_unit: bool) -> Scale:
+    return Scale.of(stage.signals[signal], float(abs(stage.filled(signal)).max()), per_unit)
+
+
+def stage_title(number: int, stage: SolvedStage) -> str:
+    return f"Stage {number} from {milliseconds(stage.start)}: {stage.stage.description}"
+
+
+def zeros_note(names: Sequence[str]) -> str:
+    return f"Zero, and left out: {listing(names, 12)}." if names else ""
+
+
+def is_zero(stage: Phasors, signal: str) -> bool:
+    return bool(abs(stage.filled(signal)).max() <= NOISE)
+
+
+def is_balanced(stage: Phasors, signals: Sequence[str]) -> bool:
+    """Whether each has three phases, and only a positive sequence."""
+    return all(
+        stage.signals[name].has(part) and abs(stage.pu(f"{name}.{part}")) <= NOISE for name in signals for part in "02"
+    )
+
+
+def polar_cells(stage: Phasors, signal: str, parts: Sequence[str], scale: Scale) -> list[str]:
+    values = components(stage.filled(signal), parts).tolist()
+    has = stage.signals[signal].has
+    return [scale.polar(value) if has(part) else ABSENT for part, value in zip(parts, values, strict=True)]
+
+
+def instantaneous(value: float, unit: str, base: float | None) -> str:
+    return f"{significant(value / base)} pu" if base else amount(value, unit)
+
+
+def x_over_r(z: complex) -> str:
+    """Empty for an impedance that is zero or infinite."""
+    if not 0 < abs(z) < math.inf:
+        return ""
+    if abs(z.real) < 1e-9 * abs(z):
+        return "∞" if z.imag > 0 else "−∞"
+    return "0" if abs(z.imag) < 1e-9 * abs(z) else significant(z.imag / z.real, 3)
+
+
+def without_empty_columns(table: Table) -> Table:
+    full = [row for row in table.rows if len(row) > 1]
+    kept = [k for k in range(len(table.header)) if not full or any(row[k] for row in full)]
+    return table._replace(
+        header=[table.header[k] for k in kept],
+        align="".join(table.align[k] for k in kept),
+        rows=[[row[k] for k in kept] if len(row) > 1 else row for row in table.rows],
+    )
+
+
+def value_table(
+    stage: Phasors, signals: Sequence[str], per_unit: bool, line_to_line: bool = True, zeros: bool = True
+) -> Table:
+    """Three rows a signal: phases, sequences and, for a voltage, line to line. Signals of no size need `zeros`."""
+    rows: list[Sequence[Cell]] = []
+    dropped = [] if zeros else [signal for signal in signals if is_zero(stage, signal)]
+    for signal in (signal for signal in signals if signal not in dropped):
+        scale = scale_of(stage, signal, per_unit)
+        between = line_to_line and stage.signals[signal].is_voltage
+        for parts in (PHASES, SEQUENCES, LINE_TO_LINE) if between else (PHASES, SEQUENCES):
+            if there := [part for part in parts if stage.signals[signal].has(part)]:
+                cells = polar_cells(stage, signal, parts, scale)
+                rows.append([signal if parts is PHASES else "", " ".join(there), *cells])
+    return Table(["Signal", "Of", "a, 0 or ab", "b, 1 or bc", "c, 2 or ca"], "llrrr", rows, note=zeros_note(dropped))

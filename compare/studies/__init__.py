@@ -1,1 +1,0 @@
-"""What a report explains beside the verdict."""

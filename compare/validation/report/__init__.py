@@ -1,0 +1,1 @@
+"""The validation report. `document` puts the sections in order."""

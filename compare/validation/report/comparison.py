@@ -1,0 +1,98 @@
+"""The report's comparison: each stage side by side, and the appendix."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from compare.report.content import Block, Bullets, Cell, Heading, Look, Paragraph, Picture, Table
+from compare.report.phasor_tables import (
+    is_balanced,
+    is_zero,
+    polar_cells,
+    scale_of,
+    stage_title,
+    without_empty_columns,
+    zeros_note,
+)
+from compare.validation.findings import ValidationFindings
+from compare.validation.report.captions import arrow_words, model_words, sentences
+from compare.validation.report.tables import error_cell, leading, side_by_side
+from compare.validation.stage import PASS, JudgedStage
+from compare.worked.report.document import MOST_STAGES
+from faultwave.case.case import system_of
+from faultwave.network.neighbourhood import signals_by_distance
+from faultwave.results.plotting.arrows import draw_phasors
+from faultwave.signals import PHASES
+from faultwave.text.display import NOISE, capital, count
+
+_APPENDIX_ROWS = 240
+
+
+def stage_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
+    passed = all(stage.verdict == PASS for stage in findings.stages if stage.covered)
+    gist = f"the phasors beside the {'record' if findings.record else 'simulation'}"
+    yield Heading("Each stage", gist=gist, folded=passed)
+    if all(stage.worst_error < NOISE for stage in findings.stages):
+        yield Paragraph("The two sides agree to rounding in every signal and stage, so no errors are listed.")
+    elif not findings.record:
+        yield Paragraph("Where no error is listed, the two sides agree to rounding.")
+    shown = {stage.number for stage in findings.stages[: MOST_STAGES + 1]} | {findings.worst_stage.number}
+    for stage in (stage for stage in findings.stages if stage.number in shown):
+        yield Heading(stage_title(stage.number, stage.phasor), 3)
+        held = f" Held for {count(round(stage.cycles), 'cycle')}." if not findings.record else ""
+        yield Paragraph(f"{capital(stage.verdict)}. {stage.reason}{held}" if stage.covered else stage.reason)
+        if stage.phasor.notes:
+            yield Bullets(stage.phasor.notes)
+        signals = leading(findings, stage, 4 if stage.phasor.events else 2)
+        if not signals:
+            continue
+        yield side_by_side(stage, signals, findings.tolerance, look.per_unit, findings.other)
+        yield _diagram(findings, stage, signals, look)
+    if len(shown) < len(findings.stages):
+        yield Paragraph("The later stages are judged in the first table, and their values are in the CSV and JSON.")
+
+
+def _diagram(findings: ValidationFindings, stage: JudgedStage, signals: Sequence[str], look: Look) -> Block:
+    drawn = [name for name in signals if not is_zero(stage.phasor, name)][:3]
+    if not drawn:
+        return Paragraph("These phasors are all zero, so there is no diagram.")
+    balanced = is_balanced(stage.phasor, drawn)
+    if balanced and stage.verdict == PASS and not stage.phasor.events:
+        return Paragraph("These are balanced sets, 120° apart, so their diagram is left out.")
+    caption = sentences(
+        f"Stage {stage.number}: the arrows are the phasor solution, and the rings what was measured in the "
+        f"{'record' if findings.record else 'held simulation'}.",
+        "Each is a balanced set: positive sequence alone." if balanced else "",
+        "It was held on the static circuit, with no rotor." if findings.transient and model_words(findings) else "",
+        arrow_words(stage, drawn),
+    )
+    solved, measured = stage.phasor.arrows(drawn), stage.emt.arrows(drawn)
+    draw = partial(draw_phasors, solved, measured=measured, measured_as=findings.other)
+    return Picture(f"phasors-{stage.number}", caption, partial(draw, style=look.style, per_unit=look.per_unit))
+
+
+def appendix(findings: ValidationFindings, look: Look) -> Iterator[Block]:
+    system = system_of(findings.case)
+    stages = [stage for stage in findings.stages[: MOST_STAGES + 1] if stage.signal_errors]
+    signals = signals_by_distance(system)[: _APPENDIX_ROWS // max(len(stages), 1)]
+    yield Heading("Other signals", gist="the rest of the network, stage by stage", folded=True)
+    total = len(system.signals)
+    rest = f" These are the {len(signals)} of {total:,} nearest the events." if len(signals) < total else ""
+    yield Paragraph(
+        f"The phasor solution, with each signal's worst error where that is more than rounding.{rest} The CSV and JSON "
+        "reports hold every channel of both sides."
+    )
+    for stage in stages:
+        rows: list[Sequence[Cell]] = []
+        zeros = []
+        for name in signals:
+            error, scale = stage.signal_errors.get(name, math.nan), scale_of(stage.phasor, name, look.per_unit)
+            if is_zero(stage.phasor, name) and not error > findings.tolerance:
+                zeros.append(name)
+            else:
+                phases = polar_cells(stage.phasor, name, PHASES, scale)
+                rows.append([name, *phases, error_cell(error, findings.tolerance)])
+        header = ["Signal", "a", "b", "c", "Error"]
+        yield without_empty_columns(Table(header, "lrrrr", rows, f"Stage {stage.number}", zeros_note(zeros)))

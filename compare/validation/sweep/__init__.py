@@ -1,0 +1,1 @@
+"""`compare.verify`: a sweep's rows compared with the simulation."""

@@ -1,0 +1,43 @@
+"""The file from which an interrupted check of a sweep carries on: a line of JSON, [key, verdict, error, reason], a row.
+
+A key hashes the version, the settings, the case and the fault. Files in use rely on both the keys and the lines.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from faultwave import FaultwaveError, __version__
+from faultwave.network.system import Settings
+from phasor import Sweep
+
+Result = tuple[str, float, str]
+
+
+def row_keys(sweep: Sweep, settings: Settings, rows: list[int]) -> dict[int, str]:
+    """A hash of all that each row's result depends on."""
+    seed = hashlib.sha256(f"{__version__} {settings} {sweep.case.to_toml()}{sweep.standard}".encode()).hexdigest()
+    return {row: hashlib.sha256(f"{seed} {sweep.fault(row)}".encode()).hexdigest()[:24] for row in rows}
+
+
+@contextmanager
+def open_progress(path: Path | None) -> Iterator[tuple[dict[str, Result], Callable[[str, Result], None]]]:
+    """The results of earlier runs by key, and a function that adds one."""
+    if path is None:
+        yield {}, lambda key, result: None
+        return
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with open(path, "a+", encoding="utf-8", errors="replace") as file:
+            file.seek(0)
+            earlier = {}
+            for line in file:
+                with suppress(ValueError, TypeError):  # cut off by the interruption
+                    key, verdict, worst, reason = json.loads(line)
+                    earlier[key] = verdict, worst, reason
+            yield earlier, lambda key, result: print("\n" + json.dumps([key, *result]), end="", file=file, flush=True)
+    except OSError as error:
+        message = f"{path}: cannot be written: {error.strerror}. Make room, or choose another place."
+        raise FaultwaveError(message) from None

@@ -1,0 +1,135 @@
+"""A sweep's rows judged against the simulation, each as a case with that one fault."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from compare.validation.stage import FAIL, PASS
+from compare.validation.steady_state.comparison import judge_against_simulation
+from compare.validation.sweep.executors import completed
+from compare.validation.sweep.progress_file import open_progress, row_keys
+from emt.interface import settings_for
+from faultwave import FaultwaveError
+from faultwave.arguments import as_path, checked, expect
+from faultwave.arrays import Array
+from faultwave.case.case import system_of
+from faultwave.network.system import System
+from faultwave.text.display import percent
+from faultwave.text.files import PathLike
+from phasor import Sweep
+from phasor.interface import corrected_system, placed_fault, solve_stages
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class RowVerdict(NamedTuple):
+    verdict: str
+    error: float
+    reason: str
+
+
+def check_row(system: System, keys: dict[str, Any], currents: Array, standard: str = "") -> RowVerdict:
+    """Validate one fault in full, and compare the sweep's own currents with the simulated ones as well."""
+    fault = placed_fault(system, keys | {"start": "1 cycle"})
+    system = replace(system, faults=(fault,))
+    system = corrected_system(system, standard) if standard else system
+    stages, _ = judge_against_simulation(system, system.settings, solve_stages(system)[1])
+    error = float(np.abs(stages[1].emt.filled(f"I({fault.name})") - currents).max() / max(np.abs(currents).max(), 1e-5))
+    worst = max(error, *(stage.worst_error for stage in stages))
+    for stage in stages:
+        if stage.verdict != PASS:
+            return RowVerdict(stage.verdict, worst, stage.reason)
+    if error > system.settings.tolerance:
+        return RowVerdict(FAIL, worst, f"The swept current differs from the simulated one by {percent(error)}.")
+    return RowVerdict(PASS, worst, "")
+
+
+def chosen_rows(sweep: Sweep, rows: int | str) -> list[int]:
+    """All of them, or so many spread evenly from the largest current to the smallest."""
+    text = str(rows).strip().lower()
+    if text != "all" and not (text.isdecimal() and int(text) > 0):
+        raise FaultwaveError(f'cannot verify "{rows}" rows. Give a number above 0, or "all".')
+    if text == "all" or int(text) >= len(sweep):
+        return list(range(len(sweep)))
+    order = np.argsort(-np.abs(sweep.currents).max(axis=1), kind="stable")
+    return order[np.rint(np.linspace(0, len(sweep) - 1, int(text))).astype(int)].tolist()
+
+
+@checked
+def verify(
+    sweep: Sweep,
+    rows: int | str = "all",
+    *,
+    executor: Executor | None = None,
+    method: str | None = None,
+    checkpoint: PathLike | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> pd.DataFrame:
+    """Check rows of a sweep in the time domain.
+
+    Parameters
+    ----------
+    sweep : phasor.Sweep
+        What `phasor.sweep` returned.
+    rows : int or "all"
+        How many rows to simulate, spread evenly from the largest current to the smallest.
+    executor : concurrent.futures.Executor, optional
+        Where the rows run. Without one they run one by one in this process.
+    method : str, optional
+        The integration method, in place of the case's own.
+    checkpoint : str or path, optional
+        A file to which each result is added as it comes. A later call with the same sweep skips those rows.
+    progress : callable, optional
+        Called with the number of rows done and the number in all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The sweep's table with three more columns. `verdict` is "pass", "fail", "inconclusive", "error" for a row that
+        raised, or empty for one that was not simulated. `error` is the worst vector error, as a share (0.01 is 1 %).
+        `reason` says why a row did not pass.
+
+    Examples
+    --------
+    >>> import compare, faultwave, phasor
+    >>> sweep = phasor.sweep(faultwave.load_case("glover-7-1"), "abcg")
+    >>> compare.verify(sweep, 1)["verdict"].tolist()
+    ['pass']
+    """
+    expect("sweep", sweep, Sweep, "a Sweep, such as phasor.sweep() gives")
+    expect("method", method, str | None, 'a name, such as "auto"')
+    checkpoint = None if checkpoint is None else as_path("checkpoint", checkpoint)
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        expect("executor", executor, Executor | None, "an Executor, such as concurrent.futures.ThreadPoolExecutor()")
+    if not callable(progress) and progress is not False:
+        expect("progress", progress, type(None), "a function of the rows done and the rows in all")
+    system = replace(system_of(sweep.case), faults=(), opens=(), claims=())
+    system = replace(system, settings=settings_for(sweep.case, method=method)._replace(duration=None))
+    wanted = chosen_rows(sweep, rows)
+    keys = row_keys(sweep, system.settings, wanted)
+    with open_progress(checkpoint) as (earlier, remember):
+        results = {row: earlier[key] for row, key in keys.items() if key in earlier}
+        jobs = {
+            row: (system, sweep.fault(row), sweep.currents[row], sweep.standard) for row in wanted if row not in results
+        }
+        if progress:
+            progress(len(results), len(wanted))
+        for row, result in completed(check_row, jobs, executor):
+            if isinstance(result, Exception):
+                results[row] = RowVerdict("error", math.nan, str(result) or type(result).__name__)
+            else:
+                results[row] = result
+                remember(keys[row], result)
+            if progress:
+                progress(len(results), len(wanted))
+    table, unchecked = sweep.to_frame(), RowVerdict("", math.nan, "")
+    for k, name in enumerate(RowVerdict._fields):
+        table[name] = [results.get(row, unchecked)[k] for row in range(len(sweep))]
+    return table

@@ -1,0 +1,1 @@
+"""The check of the plotted simulation, and the measurement of its transients."""

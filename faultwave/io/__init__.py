@@ -1,0 +1,1 @@
+"""Other programs' files: `networks`, waveform `records` and `tables` of results."""

@@ -1,0 +1,68 @@
+"""A solved OpenDSS circuit as plain data, which is all that leaves the engine's process."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from faultwave.arrays import Array
+
+
+class DssNode(NamedTuple):
+    """Where a conductor ends. Nodes 1, 2 and 3 of a bus are its phases."""
+
+    bus: str
+    number: int
+
+
+GROUND = DssNode("", 0)
+# OpenDSS takes neither 0 nor infinity, so scripts write these many ohms for them.
+NEGLIGIBLE = 2e-7  # or less: 2 mV at 10 kA
+OPEN = 1e8  # or more: 1 mA at 100 kV
+
+
+class DssWinding(NamedTuple):
+    """A winding's nameplate."""
+
+    connection: str  # wye, delta or series
+    kv: float
+    kva: float
+    tap: float
+    neutral: complex | None  # ohms from the star point to ground, beside whatever its node is joined to
+
+
+@dataclass
+class DssElement:
+    kind: str  # its class, in lower case
+    label: str
+    phases: int
+    terminals: list[list[DssNode]]
+    opened: list[list[bool]]
+    voltages: Array  # of each conductor of each terminal in turn
+    currents: Array  # into them
+    admittance: Array  # between them, with every conductor closed and no anti-float shunt
+    properties: dict[str, str] = field(default_factory=dict)
+    coils: list[DssWinding] = field(default_factory=list)
+    first_arm: complex = 0j  # the current in a closed delta from its first conductor to its second
+
+    @property
+    def name(self) -> str:
+        """Its name in the case, with room for the suffixes of its parts."""
+        return f"{self.kind}_{self.label}"[:80]
+
+    @property
+    def nodes(self) -> list[DssNode]:
+        return [node for terminal in self.terminals for node in terminal]
+
+    def number(self, key: str) -> float:
+        return float(self.properties[key])
+
+
+@dataclass
+class DssCircuit:
+    name: str
+    frequency: float
+    bases: dict[str, float]  # line-to-line kV, or 0 where the script sets none
+    voltages: dict[DssNode, complex]
+    elements: list[DssElement]
+    notes: list[tuple[str, str]]  # each a text, and what it is about

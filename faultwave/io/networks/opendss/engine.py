@@ -1,0 +1,253 @@
+"""Solves a script in OpenDSS's engine and copies the circuit out. `reader` runs this in a process of its own."""
+
+from __future__ import annotations
+
+import functools
+import math
+import pickle
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from faultwave.arrays import Array
+from faultwave.errors import FaultwaveError, describe_bug
+from faultwave.io.networks.opendss.circuit import GROUND, DssCircuit, DssElement, DssNode, DssWinding
+from faultwave.io.networks.opendss.script import DssScript, complaint
+from faultwave.io.networks.opendss.syntax import Word
+
+# The classes that carry current, and what is needed of each besides its admittance and its solved state.
+_PROPERTIES = {
+    "vsource": ("basekv", "r1", "x1"),
+    "line": ("length", "units", "linecode", "switch"),
+    "transformer": ("windings", "ppm_antifloat"),
+    "autotrans": ("windings", "ppm_antifloat"),
+    "capacitor": ("xl",),
+    "reactor": (),
+    "fault": (),
+    "gictransformer": (),
+    "gicline": (),
+    "upfc": (),
+    "load": ("conn",),
+    "generator": ("conn", "kv", "kva", "model", "xdp", "xrdp"),
+    "pvsystem": ("conn", "kv", "kva"),
+    "storage": ("conn", "kv", "kva"),
+    "indmach012": ("conn", "kv", "kva", "purs", "puxs", "puxr", "puxm"),
+    "isource": (),
+    "vccs": (),
+}
+_METERS = ("monitor", "energymeter", "sensor")
+_PROTECTION = ("relay", "recloser", "fuse")
+
+
+def main() -> None:
+    """The child process: `path`, its name for messages, and the file for the circuit or the error's text."""
+    path, shown, output = sys.argv[1:]
+    sys.modules["pandas"] = None  # type: ignore[assignment]  # the engine would spend a second on it, to no use
+    answer: DssCircuit | str
+    try:
+        answer = solved_circuit(Path(path), shown)
+    except FaultwaveError as error:
+        answer = str(error)
+    except Exception as error:
+        answer = f"{shown}: {describe_bug(error, 'reading it with OpenDSS')}"
+    Path(output).write_bytes(pickle.dumps(answer))
+
+
+@functools.cache
+def _engine() -> Any:
+    import opendssdirect
+
+    for allow in ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms"):
+        getattr(opendssdirect.Basic, allow)(False)
+    return opendssdirect.NewContext()
+
+
+def solved_circuit(path: Path, shown: str) -> DssCircuit:
+    dss = _engine()
+    dss.Text.Commands(["clear", "set defaultbasefrequency=60"])
+    script = DssScript(dss)
+    script.run(path, shown)
+    if not dss.Basic.NumCircuits():
+        raise FaultwaveError(f"{shown}: leaves no circuit. Import the master file, which has the New Circuit command.")
+    try:
+        _earth_loads(dss, script.notes)
+        _settle(dss, script, shown)
+        return _copy(dss, script.notes)
+    except dss.DSSException as error:
+        raise FaultwaveError(f"{shown}: cannot be solved. {complaint(error)} Mend the circuit in OpenDSS.") from None
+
+
+def _earth_loads(dss: Any, notes: list[tuple[str, str]]) -> None:
+    """Make each load's rneut a reactor. The engine holds it only in its matrix, and a tight iteration cancels it."""
+    value, reactors = dss.Properties.Value, []
+    for label in _each(dss, "load"):
+        if float(value("rneut")) >= 0 and value("conn").lower() == "wye" and dss.CktElement.Enabled():
+            bus, *numbers = value("bus1").split(".")
+            if (neutral := "".join(numbers[dss.CktElement.NumPhases() :][:1])) not in ("", "0"):
+                z = f"phases=1 r={max(float(value('rneut')), 1e-6)} x={float(value('xneut'))}"
+                reactors.append(f"new {Word('', f'reactor.{label}_rneut')} {Word('bus1', f'{bus}.{neutral}')} {z}")
+                notes.append(("A load's rneut is a reactor, though OpenDSS's own iteration loses it", f"load_{label}"))
+                value("rneut", "-1")
+    for command in reactors:
+        dss.Text.Command(command)
+
+
+def _settle(dss: Any, script: DssScript, shown: str) -> None:
+    """Solve tightly with the controls acting; failing that, give up as little as will get a solution."""
+    if script.stepped:
+        hour = dss.Solution.DblHour()
+        script.notes.append((f"Loads and generation stand where the script's time series ends, at hour {hour:g}", ""))
+    elif dss.Solution.Mode():
+        script.notes.append(("The script runs no time series in its last mode, so the snapshot is taken", ""))
+        dss.Text.Command("set mode=snapshot")
+    attempts = (
+        ("tolerance=1e-10", ""),
+        ("tolerance=1e-6", ""),
+        ("tolerance=1e-10 controlmode=off", "OpenDSS's controls do not settle, so they stand where they stopped"),
+        ("tolerance=1e-4", "OpenDSS's load flow converges only to 1e-4, with its controls stopped"),
+        ("loadmodel=admittance", "OpenDSS's load flow does not converge, so loads have their rated impedances"),
+    )
+    for options, note in attempts:
+        dss.Text.Command(f"set maxiterations=2000 maxcontroliter=200 {options}")
+        try:
+            dss.Solution.SolveSnap() if script.stepped else dss.Text.Command("solve")
+        except dss.DSSException:
+            if options == attempts[-1][0]:
+                raise
+            continue
+        voltages = _complex(dss.Circuit.AllBusVolts())
+        if dss.Solution.Converged() and np.isfinite(voltages).all():
+            if not voltages.any():
+                advice = "Check that a Vsource is enabled, and that its frequency is the circuit's."
+                raise FaultwaveError(f"{shown}: OpenDSS finds no voltage anywhere. {advice}")
+            script.notes += [(note, "")] if note else []
+            return
+    raise FaultwaveError(f"{shown}: OpenDSS finds no solution. Look for parts with no impedance or no path to ground.")
+
+
+def _complex(pairs: Any) -> Array:
+    return np.array(pairs, dtype=float).view(complex)
+
+
+def _node(bus: str, number: int) -> DssNode:
+    return DssNode(bus.partition(".")[0].lower(), number) if number else GROUND
+
+
+def _each(dss: Any, kind: str) -> Iterator[str]:
+    """Make each object of a class the active one in turn, and give its name."""
+    dss.Basic.SetActiveClass(kind)
+    more = dss.ActiveClass.First()
+    while more:
+        yield dss.ActiveClass.Name().lower()
+        more = dss.ActiveClass.Next()
+
+
+def _copy(dss: Any, notes: list[tuple[str, str]]) -> DssCircuit:
+    names = [name.rpartition(".") for name in dss.Circuit.AllNodeNames()]
+    solved = zip(names, _complex(dss.Circuit.AllBusVolts()).tolist(), strict=True)
+    voltages = {_node(bus, int(number)): voltage for (bus, _, number), voltage in solved}
+    bases = {}
+    for index, bus in enumerate(dss.Circuit.AllBusNames()):
+        dss.Circuit.SetActiveBusi(index)
+        bases[bus.lower()] = dss.Bus.kVBase() * math.sqrt(3)
+    elements: dict[str, list[DssElement]] = defaultdict(list)
+    kinds = dict.fromkeys(name.partition(".")[0].lower() for name in dss.Circuit.AllElementNames())
+    for kind in kinds:
+        for label in _each(dss, kind):
+            if kind in _METERS:
+                continue
+            if not dss.CktElement.Enabled():
+                notes.append(("Disabled in the script, and left out", f"{kind}_{label}"))
+            elif kind in _PROPERTIES:
+                elements[kind].append(_element(dss, kind, label))
+            elif kind in _PROTECTION:
+                notes.append(("Protection stands as OpenDSS leaves it, and does not act on a fault", f"{kind}_{label}"))
+            elif "control" in kind or kind == "gendispatcher":
+                notes.append(("Taps, capacitors and outputs stand where these controls leave them", f"{kind}_{label}"))
+            else:
+                notes.append(("Left out, as a case has no such element", f"{kind}_{label}"))
+    _find_delta_currents(dss, elements["load"])
+    _read_bare_admittances(dss, elements)
+    units = {label: dss.Properties.Value("units") for label in _each(dss, "linecode")}
+    for line in elements["line"]:
+        line.properties["per"] = units.get(line.properties["linecode"], "none").lower()
+    every = [element for group in elements.values() for element in group]
+    return DssCircuit(dss.Circuit.Name(), dss.Solution.Frequency(), bases, voltages, every, notes)
+
+
+def _element(dss: Any, kind: str, label: str) -> DssElement:
+    active = dss.CktElement
+    size, order = active.NumConductors(), active.NodeOrder()
+    buses = active.BusNames()[: active.NumTerminals()]
+    terminals = [[_node(bus, number) for number in order[k * size : (k + 1) * size]] for k, bus in enumerate(buses)]
+    opened = [
+        [active.IsOpen(k, j + 1) for j in range(size)] if active.IsOpen(k, 0) else [False] * size
+        for k in range(1, len(buses) + 1)
+    ]
+    state = _complex(active.Voltages()), _complex(active.Currents())
+    properties = {key: dss.Properties.Value(key).lower() for key in _PROPERTIES[kind]}
+    return DssElement(kind, label, active.NumPhases(), terminals, opened, *state, np.empty(0), properties)
+
+
+def _enabled(dss: Any, kind: str, elements: list[DssElement]) -> Iterator[DssElement]:
+    """Make each of the copied elements of a class the active one again."""
+    copies = iter(elements)
+    return (next(copies) for _ in _each(dss, kind) if dss.CktElement.Enabled())
+
+
+def _find_delta_currents(dss: Any, loads: list[DssElement]) -> None:
+    """A closed delta's line currents do not tell how its arms share them, which matters once a fault unbalances it.
+
+    So the engine's own load model is asked again, with the third conductor put at the second's voltage. Only the first
+    arm, whose voltage is unchanged, then draws on the second conductor.
+    """
+    orders: dict[tuple[int, ...], dict[int, list[int]]] = defaultdict(dict)
+    for load in _enabled(dss, "load", loads):
+        if load.properties["conn"] == "delta" and load.phases == len(load.nodes) == 3:
+            orders[tuple(node.number for node in load.nodes)][id(load)] = list(dss.CktElement.NodeRef())
+    size = 2 * (dss.Circuit.NumNodes() + 1)
+    for group in orders.values():
+        voltages = np.frombuffer(dss.dss_ffi.buffer(dss.YMatrix.VVector(), 8 * size), dtype=complex)
+        solved = voltages.copy()
+        for _, second, third in group.values():
+            voltages[third] = solved[second]
+        # Shift all three where the third is the ground, whose voltage the engine takes to be 0.
+        for first, second, third in group.values():
+            if not third:
+                voltages[[first, second, third]] = solved[first] - solved[second], 0, 0
+        dss.YMatrix.GetPCInjCurr()
+        for load in _enabled(dss, "load", loads):
+            if id(load) in group:
+                load.first_arm = -_complex(dss.CktElement.Currents())[1]
+        voltages[:] = solved
+
+
+def _read_bare_admittances(dss: Any, elements: dict[str, list[DssElement]]) -> None:
+    """Close every conductor, and take the shunts off the transformers. The circuit is not solved again."""
+    for kind, group in elements.items():
+        for element in _enabled(dss, kind, group):
+            for terminal, flags in enumerate(element.opened, 1):
+                for conductor in np.flatnonzero(flags):
+                    dss.CktElement.Close(terminal, int(conductor) + 1)
+            for winding in range(int(element.properties.get("windings", 0))):
+                element.coils.append(_coil(dss, kind, winding + 1))
+            if element.coils:
+                dss.Properties.Value("ppm_antifloat", "0")
+    dss.Solution.BuildYMatrix(2, False)  # the whole matrix, and so each element's own
+    for kind, group in elements.items():
+        for element in _enabled(dss, kind, group):
+            size = len(element.nodes)
+            element.admittance = _complex(dss.CktElement.YPrim()).reshape(size, size).T
+
+
+def _coil(dss: Any, kind: str, winding: int) -> DssWinding:
+    value, neutral = dss.Properties.Value, None
+    value("wdg", str(winding))
+    if kind == "transformer" and float(value("rneut")) >= 0:
+        neutral = complex(float(value("rneut")), float(value("xneut")))
+        value("rneut", "-1")
+    return DssWinding(value("conn").lower(), float(value("kv")), float(value("kva")), float(value("tap")), neutral)

@@ -1,0 +1,146 @@
+"""From a script to a draft of its case."""
+
+from __future__ import annotations
+
+import importlib.util
+import math
+import os
+import pickle
+import re
+import subprocess
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from faultwave import limits
+from faultwave.errors import FaultwaveError
+from faultwave.io.networks.draft import Draft
+from faultwave.io.networks.opendss.circuit import DssCircuit, DssElement
+from faultwave.io.networks.opendss.layout import PASSIVE, WOUND, DssTopology
+from faultwave.io.networks.opendss.lines import write_line, write_tie
+from faultwave.io.networks.opendss.shunts import write_converter, write_passive
+from faultwave.io.networks.opendss.sources import write_vsource
+from faultwave.io.networks.opendss.transformers import write_transformer
+from faultwave.io.networks.opendss.wiring import Wiring, letters
+from faultwave.io.networks.solution import ForeignSolution
+
+# Transformers come before the reactors that may be their neutrals' impedances. Any other kind converts power.
+_WRITERS: dict[str, Callable[[Wiring, DssElement], None]] = {
+    "vsource": write_vsource,
+    **dict.fromkeys(WOUND, write_transformer),
+    "line": write_line,
+    "tie": write_tie,
+    **dict.fromkeys(PASSIVE, write_passive),
+}
+_PROGRAM = "from faultwave.io.networks.opendss.engine import main; main()"
+_LIST = re.compile(r'\[\n((?: +"(?:[^"\\\n]|\\.)*",\n)+) *\]')
+
+
+class FeederDraft(Draft):
+    services: Mapping[str, float] = {}  # the buses of centre-tapped services, each with a leg's kV
+
+    def to_dict(self) -> dict[str, Any]:
+        data = super().to_dict()
+        data["buses"] |= {bus: f"{kv * 1e3:.12g}/{kv * 2e3:.12g} V" for bus, kv in self.services.items()}
+        return data
+
+    def drop_dead(self) -> None:
+        """`DssTopology` has done so, and has kept the earth wires and dead circuits that only induction reaches."""
+
+    def to_toml(self) -> str:
+        """With each row of a matrix on one line."""
+        return _LIST.sub(lambda row: f"[{' '.join(map(str.strip, row[1].splitlines()))[:-1]}]", super().to_toml())
+
+
+def looks_like(path: Path, text: str) -> bool:
+    command = r'^[ \t]*(?:new[ \t]+(?:object[ \t]*=[ \t]*)?"?circuit\.|(?:redirect|compile)[ \t]+[^\s=])'
+    return path.suffix.lower() == ".dss" or bool(re.search(command, text, re.IGNORECASE | re.MULTILINE))
+
+
+def read(path: Path, frequency: float | None) -> Draft:
+    draft = drafted(path, _solved_apart(path))
+    if frequency not in (None, draft.frequency):
+        draft.note(f"The script is solved at {draft.frequency:g} Hz, so the frequency that was asked for is not used")
+    return draft
+
+
+def _solved_apart(path: Path) -> DssCircuit:
+    """Run the engine in a process and a folder of its own, where it can neither hang nor crash ours."""
+    if importlib.util.find_spec("opendssdirect") is None:
+        raise FaultwaveError(
+            f"{path}: an OpenDSS script is read by OpenDSS's engine, which is not installed. Add it with: "
+            'pip install "faultwave[opendss]"'
+        )
+    search = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
+    with tempfile.TemporaryDirectory(prefix="faultwave-") as scratch:
+        output = Path(scratch, "circuit")
+        try:
+            child = subprocess.run(
+                [sys.executable, "-P", "-c", _PROGRAM, str(path.absolute()), str(path), str(output)],
+                cwd=scratch,
+                env=os.environ | {"PYTHONPATH": search},
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=limits.OPENDSS_SECONDS,
+            )
+        except subprocess.TimeoutExpired:
+            advice = "Take its long studies out, and leave the commands that define the circuit."
+            raise FaultwaveError(f"{path}: OpenDSS is not done after {limits.OPENDSS_SECONDS} s. {advice}") from None
+        if not output.exists():
+            advice = 'Check that the script runs in OpenDSS, and that `python -c "import opendssdirect"` does.'
+            raise FaultwaveError(f"{path}: OpenDSS's engine stopped with code {child.returncode}. {advice}")
+        answer = pickle.loads(output.read_bytes())
+    if isinstance(answer, str):
+        raise FaultwaveError(answer)
+    return answer
+
+
+def drafted(path: Path, circuit: DssCircuit) -> Draft:
+    draft = FeederDraft(path, None)
+    draft.format, draft.title, draft.frequency = "OpenDSS", circuit.name, circuit.frequency
+    for note in circuit.notes:
+        draft.note(*note)
+    layout = DssTopology(circuit, draft.note)
+    draft.base_power = _base_power(layout)
+    wiring = Wiring(draft, layout, circuit.frequency)
+    kinds = [*_WRITERS, *dict.fromkeys(element.kind for element in layout.elements)]
+    for element in sorted(layout.elements, key=lambda element: kinds.index(element.kind)):
+        if id(element) in wiring.absorbed:
+            continue
+        try:
+            with np.errstate(divide="raise", invalid="raise", over="raise"):
+                _WRITERS.get(element.kind, write_converter)(wiring, element)
+        except FaultwaveError:
+            raise
+        except (ValueError, ArithmeticError):
+            advice = "Check that its impedances, ratings and voltages are numbers above 0."
+            raise FaultwaveError(f"{path}: {element.kind}.{element.label} makes no usable circuit. {advice}") from None
+    draft.buses = {bus: draft.buses[bus] for bus in (*circuit.bases, *draft.buses) if bus in draft.buses}
+    zones = {node.bus: wiring.zone[node.bus] for node in wiring.placed.values() if node.number}
+    draft.services = {bus: layout.services[zone] for bus, zone in zones.items() if zone in layout.services}
+    draft.solution = _solution(circuit, wiring)
+    return draft
+
+
+def _base_power(layout: DssTopology) -> float:
+    """The power of ten, in MVA, that is nearest to the load."""
+    load = sum(abs(item.voltages @ item.currents.conj()) for item in layout.elements if item.kind == "load") / 1e6
+    return 10.0 ** min(max(round(math.log10(load)), -1), 2) if load else 10.0
+
+
+def _solution(circuit: DssCircuit, wiring: Wiring) -> ForeignSolution:
+    """The engine's voltages: line to line where nothing earths a zone, and its anti-float shunts set the level."""
+    solved: dict[str, dict[str, complex]] = defaultdict(dict)
+    for node, voltage in circuit.voltages.items():
+        if placed := wiring.placed.get(node):
+            solved[placed.bus][letters([placed])] = voltage / (wiring.draft.buses[placed.bus] * 1e3 / math.sqrt(3))
+    for bus, phases in solved.items():
+        if wiring.zone[bus] not in wiring.earthed:
+            pairs = [pair for pair in ("ab", "bc", "ca") if set(pair) <= phases.keys()]
+            solved[bus] = {pair: phases[pair[0]] - phases[pair[1]] for pair in pairs}
+    return ForeignSolution("OpenDSS's solution", {bus: phases for bus, phases in solved.items() if phases})

@@ -1,0 +1,262 @@
+"""SEL's compressed event reports (.CEV), filtered and raw.
+
+Both kinds hold each sample divided by √2, so that two a quarter of a cycle apart give an RMS phasor. A filtered report
+has passed a one-cycle cosine filter as well. That leaves the fundamental's size and angle alone, and a change begins to
+show at once, but it takes a cycle to show in full.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from faultwave.arrays import Array, frozen
+from faultwave.errors import RecordError
+from faultwave.io.records.cev_layout import EventReport, split_reports
+from faultwave.io.records.common import check_size, contents, cut_short, text_of
+from faultwave.io.records.samples import Channel, Samples, StatusChannel
+from faultwave.io.records.status import unpack_status
+from faultwave.io.records.units import to_si
+from faultwave.text.display import count
+
+# By which the 400 series' filtered samples lag their own rows, measured against the COMTRADE of two SEL-421s.
+_LAG_400 = 1.43e-3
+_CURRENT = re.compile(r"3?I([ABCNGPRQ]|[012])[A-Z]?\d?")
+_VOLTAGE = re.compile(r"3?V([ABCNGS]|AB|BC|CA|[012])([A-Z]?\d?|MEM)")
+_BATTERY = re.compile(r"V?DC\d?|VBAT\w*", re.IGNORECASE)
+_ABSENT = -99999  # a far end's current, when its link is down
+
+
+def read(path: Path, encoding: str | None, as_stored: bool = False) -> Samples:
+    text, doubts = text_of(contents(path), encoding)
+    warnings = list(doubts)
+    report = _chosen(split_reports(text, path), path, warnings)
+    width = report.heading.index("TRIG") if "TRIG" in report.heading else len(report.heading)
+    values = _values(report, width, path)
+    kept = [k for k in range(width) if not np.isnan(values[:, k]).all()]  # not the columns that nobody has set
+    values = values[:, kept]
+    channels = _channels(report, [report.heading[k] for k in kept], values, warnings)
+    waves = np.array([_is_wave(channel, column) for channel, column in zip(channels, values.T, strict=True)], bool)
+    per_cycle = _per_cycle(report, values[:, waves], path, warnings)
+    _check_rows(report, per_cycle, path, warnings)
+    nominal, time = _time(report, per_cycle, dict(zip((one.name for one in channels), values.T, strict=True)), warnings)
+    # The largest current's row is marked * in place of >, if it is the trigger's too.
+    marks = ["".join(row.cells[width : width + 1]) for row in report.rows]
+    trigger = next((float(time[marks.index(mark)]) for mark in ">*" if mark in marks), None)
+    stamp = _stamp(report)
+    if stamp is None or trigger is None:
+        warnings.append(
+            f"The report's {'trigger is not marked' if stamp else 'date is impossible'}, so it has no clock."
+        )
+    status = _status(report, width + 1, warnings)
+    filtered = _is_filtered(
+        values[:, waves], [one.unit for one, w in zip(channels, waves, strict=True) if w], per_cycle
+    )
+    record = Samples(
+        time,
+        values,
+        channels,
+        nominal,
+        " ".join(filter(None, (report.facts.get("SID"), report.facts.get("RID")))),
+        format="cev",
+        began=stamp - timedelta(seconds=trigger) if stamp and trigger is not None else None,
+        trigger=trigger,
+        status_channels=len(status),
+        status=status,
+        filter_window=float(time[-1] / (len(time) - 1) * per_cycle) if filtered else 0.0,
+    )
+    lag = _LAG_400 if filtered and re.search(r"SEL-4\d\d", report.facts.get("FID", "")) else 0.0
+    if not as_stored:
+        record = _earlier(replace(record, values=values * np.where(waves, math.sqrt(2), 1.0)), lag)
+    return replace(record, warnings=(*warnings, _account(filtered, lag, as_stored)))
+
+
+def _chosen(reports: list[EventReport], path: Path, warnings: list[str]) -> EventReport:
+    """The first event; and if that is there both filtered and raw, the one with more samples a cycle."""
+    if not reports:
+        raise RecordError(
+            f"{path}: has no heading over its samples, so it is empty, cut short or not a compressed event report. "
+            "Download it with the relay's CEV command (not EVE, and without TERSE), or export COMTRADE."
+        )
+    same = [report for report in reports if _stamp(report) == _stamp(reports[0])]
+    chosen = max(same, key=lambda report: report.number("SAM/CYC_A") or 0)
+    if len(chosen.rows) < 2:
+        raise RecordError(f"{path}: ends before its samples, so it is cut short. Download it again.")
+    if len(reports) > 1:
+        warnings.append(
+            f"The file holds {len(reports)} reports, and only that whose samples begin at line "
+            f"{chosen.rows[0].number} is read. Save each of the others as a file of its own."
+        )
+    return chosen
+
+
+def _values(report: EventReport, width: int, path: Path) -> Array:
+    check_size(path, len(report.rows), width)
+    values = np.full((len(report.rows), width), np.nan)
+    for row, (number, cells, _) in zip(values, report.rows, strict=True):
+        if len(cells) < min(width + 1, len(report.heading)) or any(cells[len(report.heading) + 1 :]):
+            raise RecordError(
+                f"{path}: line {number} has {len(cells)} of {len(report.heading)} columns, so it is cut short or "
+                "damaged. Download it again."
+            )
+        for k, cell in enumerate(cells[:width]):
+            try:
+                row[k] = float(cell) if cell.strip("$*.-") else np.nan  # the relay writes $$$ for what will not fit
+            except ValueError:
+                raise RecordError(f'{path}: line {number}: "{cell[:40]}" is not a number. Download it again.') from None
+    values[(values == _ABSENT) | np.isinf(values)] = np.nan
+    return values
+
+
+def _channels(report: EventReport, headings: list[str], values: Array, warnings: list[str]) -> tuple[Channel, ...]:
+    parts = [re.fullmatch(r"(.+?) *\((.*)\)", heading) for heading in headings]
+    named = [(part[1], part[2]) if part else (heading, "") for part, heading in zip(parts, headings, strict=True)]
+    # Where some currents have a unit, those without are in per unit.
+    stated = {to_si(unit)[0] for name, unit in named if not _BATTERY.fullmatch(name)}
+    bare = [k for k, (name, _) in enumerate(named) if _VOLTAGE.fullmatch(name) and "V" not in stated]
+    secondary = report.facts.get("PRIM_VAL", "YES").upper().startswith("N")
+    volts = "V" if secondary or np.nanmax(np.abs(values[:, bare]), initial=0) > 1000 else "kV"
+    if bare:
+        warnings.append(f"The report gives its voltages no unit. By their size they are taken to be in {volts}.")
+    channels, unscaled = [], []
+    for k, (name, given) in enumerate(named):
+        unit = given or (volts if k in bare else "V" if _BATTERY.fullmatch(name) else "Hz" if name == "FREQ" else "")
+        unit = unit or ("A" if _CURRENT.fullmatch(name) and "A" not in stated else "")
+        ratio = None
+        if secondary and to_si(unit)[0] in ("V", "A") and not _BATTERY.fullmatch(name):
+            ratio = report.number(f"CTR_{name}") or report.number(f"PTR_{name}")
+            unscaled += [] if ratio else [name]
+        # A 400-series relay's spare columns are named in its summary.
+        alias = report.facts.get(f"ERAQ{name[3:]}") if name.startswith("ANA") else None
+        channels.append(Channel(alias or name or f"#{k + 1}", unit, ratio=ratio or 1.0))
+    if unscaled:
+        warnings.append(f"The report is in secondary values, with no ratio for {', '.join(unscaled)}. Give the ratios.")
+    return tuple(channels)
+
+
+def _is_wave(channel: Channel, column: Array) -> bool:
+    """Not a battery's voltage, nor a magnitude that the relay has worked out."""
+    if _CURRENT.fullmatch(channel.name) or _VOLTAGE.fullmatch(channel.name):
+        return not re.fullmatch(r".+M", channel.name) or bool((column < 0).any())
+    return to_si(channel.unit)[0] in ("V", "A") and not _BATTERY.fullmatch(channel.name) and bool((column < 0).any())
+
+
+def _per_cycle(report: EventReport, waves: Array, path: Path, warnings: list[str]) -> float:
+    if (stated := report.number("SAM/CYC_A")) and stated >= 1:
+        return stated
+    # The oldest relays do not say. They take 4, 8 or 16, and the waves' strongest frequency tells which.
+    waves = np.nan_to_num(waves)
+    spectrum = (np.abs(np.fft.rfft(waves - waves.mean(axis=0), 16 * len(waves), axis=0)) ** 2).sum(axis=1)
+    measured = 16 * len(waves) / max(int(spectrum.argmax()), 1)
+    for usual in (4, 8, 16, 32):
+        if abs(measured / usual - 1) < 0.1:
+            warnings.append(f"The report does not give its rate. Its waves have {usual} samples a cycle.")
+            return usual
+    raise RecordError(f"{path}: gives no SAM/CYC_A, and has no wave that shows its rate. Export it as COMTRADE.")
+
+
+def _check_rows(report: EventReport, per_cycle: float, path: Path, warnings: list[str]) -> None:
+    found, promised = len(report.rows), round((report.number("NUM_OF_CYC") or 0) * per_cycle)
+    if found < promised and not report.settings:
+        raise cut_short(path, found, promised)
+    if promised and found != promised:
+        warnings.append(f"The report holds {found:,} samples but declares {promised:,}, so its times may be wrong.")
+    if report.altered:
+        warnings.append(
+            f"The checksum fails on {count(len(report.altered), 'line')}, first on line {report.altered[0]}, so the "
+            "report was damaged or edited and its values may be wrong. Download it again."
+        )
+
+
+def _time(report: EventReport, per_cycle: float, columns: dict[str, Array], warnings: list[str]) -> tuple[float, Array]:
+    """The nominal frequency, and each row's time. The relay samples in step with the frequency that it tracks."""
+    stated = [one for one in map(report.number, ("FREQ", "NFREQ", "FNOM")) if one and 10 <= one <= 100]
+    if not stated:
+        warnings.append("The report does not give its frequency. Its times are right only if that was 60 Hz.")
+    usual = stated[0] if stated else 60.0
+    tracked = columns.get("FREQ", np.full(len(report.rows), usual))
+    tracked = np.where(np.abs(tracked / usual - 1) < 0.35, tracked, usual)
+    if np.ptp(tracked) < 0.025:  # the last digit's flicker
+        tracked = np.full(len(tracked), tracked.mean())
+    nominal = stated[1] if len(stated) > 1 else 50.0 if usual < 55 else 60.0
+    return nominal, np.concatenate([[0.0], np.cumsum(1 / (per_cycle * tracked[1:]))])
+
+
+def _stamp(report: EventReport) -> datetime | None:
+    """The trigger's time. The relay cuts it to the millisecond below, so the middle of that one is the best guess."""
+    try:
+        year, month, day, hour, minute = (int(report.facts[key]) for key in ("YEAR", "MONTH", "DAY", "HOUR", "MIN"))
+        milliseconds = float(report.facts.get("MSEC", 0))
+        seconds = float(report.facts["SEC"]) + (milliseconds + 0.5 * milliseconds.is_integer()) / 1000
+        year += 0 if year > 99 else 2000 if year < 70 else 1900
+        return datetime(year, month, day, hour, minute) + timedelta(seconds=seconds) if year > 1900 else None
+    except (KeyError, ValueError, OverflowError):
+        return None
+
+
+def _status(report: EventReport, column: int, warnings: list[str]) -> tuple[StatusChannel, ...]:
+    """The relay word is in hexadecimal, first name in the highest bit. Rows between the relay's passes have none."""
+    names = "".join(report.heading[column : column + 1]).split()
+    words = ["".join(row.cells[column : column + 1]).replace(" ", "") for row in report.rows]
+    last = next(filter(None, words), "")
+    if not names or not last:
+        return ()
+    if names == ["RLY_BITS"]:
+        names = [f"RLY_BITS {k}" for k in range(1, 4 * len(last) + 1)]
+    digits, held = len(last), [last := word or last for word in words]
+    if not 0 <= 4 * digits - len(names) < 8 or not all(re.fullmatch(f"[0-9A-Fa-f]{{{digits}}}", w) for w in set(held)):
+        warnings.append(f"The relay word does not fit its {len(names)} names, so no status channel is read.")
+        return ()
+    rows = np.frombuffer(bytes.fromhex("".join(word + "0" * (digits % 2) for word in held)), np.uint8)
+    status = unpack_status(rows.reshape(len(held), -1), [(name, None) for name in names], "big")
+    return tuple(one for one in status if one.name.strip("*"))
+
+
+def _is_filtered(waves: Array, units: list[str], per_cycle: float) -> bool:
+    """A report does not say. Slow ones are filtered; in a faster one, the filter would have left no sharp corner."""
+    if per_cycle < 16:
+        return True
+    cycle, waves = round(per_cycle), np.nan_to_num(waves)
+    if len(waves) < 2 * cycle:
+        return False
+    corners = np.abs(waves[2:] - 2 * math.cos(2 * math.pi / cycle) * waves[1:-1] + waves[:-2]).max(axis=0)
+    changes = np.abs(waves[cycle:] - waves[:-cycle]).max(axis=0)
+    sums = np.cumsum(waves, axis=0)
+    offsets = np.abs(sums[cycle:] - sums[:-cycle]).max(axis=0) / cycle
+    # Of each unit, the channel that changes most, unless all that it shows is rounding.
+    largest = [max((k for k, one in enumerate(units) if one == unit), key=changes.__getitem__) for unit in set(units)]
+    moved = [k for k in largest if changes[k] > 0.2 * np.abs(waves[:, k]).max()]
+    return bool(moved) and all(corners[k] < 3 / cycle * changes[k] and offsets[k] < 0.2 * changes[k] for k in moved)
+
+
+def _earlier(record: Samples, lag: float) -> Samples:
+    """Put the analog samples earlier on the clock. The trigger and the status changes keep their own times."""
+    rows = round(lag / record.time[1])
+    moved = (
+        one._replace(toggles=frozen(one.toggles[one.toggles + rows < len(record.time)] + rows)) for one in record.status
+    )
+    return replace(
+        record,
+        began=record.began and record.began - timedelta(seconds=lag),
+        trigger=None if record.trigger is None else record.trigger + lag,
+        status=tuple(moved),
+    )
+
+
+def _account(filtered: bool, lag: float, as_stored: bool) -> str:
+    if as_stored:
+        done = "Its waves are left as stored, at 1/√2 of their instantaneous values"
+    else:
+        moved = f" and put {1e3 * lag:g} ms earlier for the relay's delay" if lag else ""
+        done = f"Its waves were multiplied by √2{moved}"
+    if not filtered:
+        return f"This SEL report is taken to be raw. {done}."
+    return (
+        f"This SEL report is filtered: it shows no DC offset or harmonics, and each change takes a cycle. {done}. "
+        "For peaks and exact times, use the raw report or the COMTRADE."
+    )

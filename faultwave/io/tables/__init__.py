@@ -1,0 +1,1 @@
+"""Tables from a spreadsheet or another program: claims and fault levels."""

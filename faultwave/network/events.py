@@ -1,0 +1,82 @@
+"""Faults and open conductors: where they are, what they join, and when."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
+
+from faultwave.elements import Neutral
+
+
+class Place(NamedTuple):
+    """A bus; or a branch's side of a terminal (`branch` and `bus`); or a point inside a line (`branch` and `at`)."""
+
+    bus: str | None = None
+    branch: str | None = None
+    at: float | None = None
+
+    def __str__(self) -> str:
+        if self.branch is None:
+            return f"bus {self.bus}"
+        return f"{self.branch} at bus {self.bus}" if self.at is None else f"{100 * self.at:g} % along {self.branch}"
+
+
+class Timing(NamedTuple):
+    start: float
+    end: float | None
+    inception_angle: float | None  # degrees
+
+
+class FaultData(NamedTuple):
+    name: str
+    place: Place
+    phases: str  # in cyclic order, without the g
+    legs: tuple[complex, ...]  # from each of those phases to the star point
+    ground: Neutral
+    timing: Timing
+    beyond_gap: bool = False
+
+    @property
+    def key(self) -> str:
+        return f"faults.{self.name}"
+
+    @property
+    def kind(self) -> str:
+        return self.phases + ("" if self.ground is None else "g")
+
+    @property
+    def zf(self) -> complex:
+        """The fault impedance in its textbook place, which `with_zf` describes."""
+        if len(self.phases) == 1:
+            return self.legs[0] + (self.ground or 0)
+        if len(self.phases) == 2:
+            return sum(self.legs) if self.ground is None else self.ground
+        return self.legs[0]
+
+    def with_zf(self, zf: complex) -> FaultData:
+        """The same fault through Zf alone: between two phases, from two joined phases to ground, or in each phase."""
+        earthed, count = self.ground is not None, len(self.phases)
+        if count == 2:
+            return self._replace(legs=(0j, 0j), ground=zf) if earthed else self._replace(legs=(zf / 2, zf / 2))
+        return self._replace(legs=(zf,) * count, ground=0j if earthed else None)
+
+    def __str__(self) -> str:
+        return f"fault {self.name} ({'-'.join(self.kind)}, {self.place})"
+
+
+class OpenData(NamedTuple):
+    name: str
+    place: Place
+    phases: str
+    timing: Timing
+    # An open at fraction 1 lies at a terminal, but its voltage is counted from the line to the bus.
+    reverse: bool = False
+
+    @property
+    def key(self) -> str:
+        return f"opens.{self.name}"
+
+    def __str__(self) -> str:
+        return f"open {self.name} ({'-'.join(self.phases)}, {self.place})"
+
+
+Event: TypeAlias = FaultData | OpenData

@@ -1,0 +1,249 @@
+"""A checked case as plain nameplate data in volts, ohms, farads and seconds.
+
+This is all that the two solvers share. Each does its own per-unit conversion and builds its own network.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise, product
+from typing import NamedTuple
+
+from faultwave import elements as kinds
+from faultwave.network.current_transformers import CurrentTransformerData
+from faultwave.network.events import Event, FaultData, OpenData, Place, Timing
+from faultwave.network.nameplates import Nameplates
+from faultwave.network.nominal import Nominal, OffStar
+from faultwave.signals import ABC, PrimarySignals, Signal, in_order
+from faultwave.text.quantities import Quantity
+
+
+class Convention(NamedTuple):
+    """How a set of claims was worked, where that differs from the case."""
+
+    base: float | None = None  # the power that its per-unit values refer to
+    reference: str | None = None  # the bus or fault whose prefault phase-a voltage is its 0°
+    shifts_neglected: bool = False
+    standard: str = ""
+
+
+class Claim(NamedTuple):
+    set: str
+    key: str  # as written, with the bars of a size-only claim
+    channel: str
+    text: str
+    quantity: Quantity
+    magnitude_only: bool
+    stage: int
+    tolerance: float
+    erratum: bool
+    kind: str  # phasor, impedance, power or peak
+    subject: str  # the channel of a phasor or a peak; the event of an impedance or a power
+    unit: tuple[str, float]  # as written, and its size in `quantity.unit`: ("kA", 1000)
+    convention: Convention
+
+
+class PassiveChange(NamedTuple):
+    """One impedance that was changed to make its element passive."""
+
+    element: str  # its key, such as "lines.L"
+    key: str
+    given: complex
+    used: complex | None  # None is an open circuit
+
+
+class Settings(NamedTuple):
+    step: float | None = None
+    duration: float | None = None
+    method: str = "auto"
+    tolerance: float = 1e-3
+    record_tolerance: float = 0.01
+    model: str = "constant-emf"
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    origin: str
+    frequency: float
+    base_power: float
+    buses: dict[str, float]
+    sources: tuple[kinds.SourceData, ...] = ()
+    lines: tuple[kinds.LineData, ...] = ()
+    transformers: tuple[kinds.TransformerData, ...] = ()
+    loads: tuple[kinds.LoadData, ...] = ()
+    couplings: tuple[kinds.CouplingData, ...] = ()
+    earthings: tuple[kinds.EarthingData, ...] = ()
+    shunts: tuple[kinds.ShuntData, ...] = ()
+    series: tuple[kinds.SeriesData, ...] = ()
+    single_phase: tuple[kinds.SinglePhaseData, ...] = ()
+    faults: tuple[FaultData, ...] = ()
+    opens: tuple[OpenData, ...] = ()
+    claims: tuple[Claim, ...] = ()
+    settings: Settings = Settings()  # noqa: RUF009 (a named tuple is immutable)
+    warnings: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    # The case gives no voltages. Those in `buses` are then stand-ins, and no volt, ampere or ohm may be shown.
+    per_unit: bool = False
+    angled: tuple[str, ...] = ()  # the sources that were written with an angle of their own
+    frequency_assumed: bool = False
+    load_flow: Mapping[str, complex] | None = None  # each bus's positive-sequence voltage in per unit, if one ran
+    # The buses of a centre-tapped service. Like any other's, their voltage in `buses` is √3 times that to neutral.
+    split_phase: frozenset[str] = frozenset()
+    changes: tuple[PassiveChange, ...] = ()  # if it is the nearest passive version of what the case gives
+    off_star: OffStar = field(default_factory=dict)
+    nameplates: Nameplates | None = None
+    standard: str = ""  # if it is the case's network as that standard corrects it
+    current_transformers: tuple[CurrentTransformerData, ...] = ()
+
+    @property
+    def nominal(self) -> Nominal:
+        return Nominal(self.buses, self.split_phase, self.off_star)
+
+    @property
+    def omega(self) -> float:
+        return 2 * math.pi * self.frequency
+
+    @property
+    def current_unit(self) -> str:
+        return "pu" if self.per_unit else "A"
+
+    @property
+    def impedance_unit(self) -> str:
+        """To show beside the model's impedances. With no voltages, the stand-ins make their base 1."""
+        return "pu" if self.per_unit else "Ω"
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        return (*self.faults, *self.opens)
+
+    @property
+    def elements(self) -> tuple[kinds.Element, ...]:
+        """Every element, in the order of their signals."""
+        branches = (*self.lines, *self.series, *self.transformers, *self.single_phase)
+        return (*self.sources, *branches, *self.loads, *self.shunts, *self.earthings, *self.couplings)
+
+    @cached_property
+    def at_one_bus(self) -> tuple[kinds.AtOneBus, ...]:
+        return tuple(element for element in self.elements if isinstance(element, kinds.AtOneBus))
+
+    @cached_property
+    def branches(self) -> dict[str, kinds.Branch]:
+        return {element.name: element for element in self.elements if isinstance(element, kinds.Branch)}
+
+    @cached_property
+    def terminals(self) -> dict[str, tuple[str, ...]]:
+        """The buses of each branch."""
+        return {name: branch.buses for name, branch in self.branches.items()}
+
+    @cached_property
+    def three_phase(self) -> bool:
+        """Whether every element has all three phases."""
+        return all(element.three_phase for element in self.elements)
+
+    @property
+    def distributed(self) -> bool:
+        """Whether any line is."""
+        return any(line.distributed for line in self.lines)
+
+    @cached_property
+    def _bus_phases(self) -> dict[str, str]:
+        touched: dict[str, str] = {}
+        for element in () if self.three_phase else (*self.sources, *self.branches.values()):
+            for bus in element.buses:
+                touched[bus] = touched.get(bus, "") + element.phases_at(bus)
+        return {bus: in_order(phases) for bus, phases in touched.items()}
+
+    def phases_of(self, bus: str) -> str:
+        """The conductors that sources and branches bring to a bus; all three if there are none of those."""
+        return self._bus_phases.get(bus, ABC)
+
+    def phases_at(self, place: Place) -> str:
+        """The conductors at a place. Inside a line they are named as at its from end."""
+        if place.branch is None:
+            return self.phases_of(str(place.bus))
+        return self.branches[place.branch].phases_at(self.bus_near(place))
+
+    @cached_property
+    def _fractions(self) -> dict[str | None, set[float]]:
+        fractions: dict[str | None, set[float]] = {}
+        for event in self.events:
+            if event.place.at is not None:
+                fractions.setdefault(event.place.branch, set()).add(event.place.at)
+        return fractions
+
+    def sections(self, line: kinds.LineData) -> list[tuple[float, float]]:
+        """Where each of a line's sections begins and ends: its own, cut again at every event."""
+        even = (round(k / line.sections, 9) for k in range(line.sections + 1))
+        return list(pairwise(sorted({*even, *self._fractions.get(line.name, ())})))
+
+    def side_by_side(self, coupling: kinds.CouplingData) -> Iterator[tuple[int, int, float]]:
+        """The sections of two coupled lines that share a stretch, and its share of the whole."""
+        one, other = (self.sections(next(line for line in self.lines if line.name == name)) for name in coupling.lines)
+        other = [(1 - end, 1 - start) for start, end in other] if coupling.opposed else other
+        for (i, first), (j, second) in product(enumerate(one), enumerate(other)):
+            if (share := min(first[1], second[1]) - max(first[0], second[0])) > 1e-12:
+                yield i, j, share
+
+    def retimed(self, times: Mapping[str, tuple[float, float | None]], turn: complex = 1) -> System:
+        """With only the events that are named, at these starts and ends, and with every emf multiplied by `turn`."""
+        timings = {name: Timing(start, end, None) for name, (start, end) in times.items()}
+        faults = tuple(one._replace(timing=timings[one.name]) for one in self.faults if one.name in times)
+        opens = tuple(one._replace(timing=timings[one.name]) for one in self.opens if one.name in times)
+        return replace(self.rotated(lambda _: turn), faults=faults, opens=opens)
+
+    def rotated(self, factor: Callable[[str], complex]) -> System:
+        """With every emf multiplied by the factor for its bus."""
+
+        def unit(one: kinds.TransformerData) -> kinds.TransformerData:
+            windings = tuple(w._replace(emf=w.emf * factor(w.bus)) if w.emf else w for w in one.windings)
+            return one if windings == one.windings else replace(one, windings=windings)
+
+        sources = tuple(replace(source, emf=source.emf * factor(source.bus)) for source in self.sources)
+        return replace(self, sources=sources, transformers=tuple(map(unit, self.transformers)))
+
+    def bus_near(self, place: Place) -> str:
+        """A bus at the place's voltage level: its own, or the from end of its line."""
+        return place.bus if place.bus is not None else self.terminals[str(place.branch)][0]
+
+    def signal_list(self) -> list[Signal]:
+        at_events = [(event.name, self.bus_near(event.place), self.phases_at(event.place)) for event in self.events]
+        voltages = [(f"V({bus})", bus, self.phases_of(bus)) for bus in self.buses]
+        voltages += [(f"V({name})", bus, phases) for name, bus, phases in at_events]
+        currents = [(f"I({name})", bus, phases) for name, bus, phases in at_events[: len(self.faults)]]
+        currents += [(name, bus, one.phases_at(bus)) for one in self.elements for bus, name in one.currents().items()]
+        if self.per_unit:
+            return [Signal(name, "pu", 1.0, phases) for name, _, phases in (*voltages, *currents)]
+        root3, power = math.sqrt(3), self.base_power
+        signals = [Signal(name, "V", self.buses[bus] / root3, phases) for name, bus, phases in voltages]
+        return signals + [Signal(name, "A", power / root3 / self.buses[bus], phases) for name, bus, phases in currents]
+
+    @cached_property
+    def signals(self) -> Mapping[str, Signal]:
+        """Those of the network, which both solvers give."""
+        signals = {signal.name: signal for signal in self.signal_list()}
+        return PrimarySignals(signals, self.primaries) if self.current_transformers else signals
+
+    @property
+    def primaries(self) -> dict[str, str]:
+        """For each current transformer's signal, the one that it measures."""
+        return {ct.signal: ct.primary for ct in self.current_transformers}
+
+    @cached_property
+    def secondaries(self) -> dict[str, CurrentTransformerData]:
+        """The current transformers by their signals, less any on a fault that was taken out."""
+        return {ct.signal: ct for ct in self.current_transformers if ct.primary in self.signals}
+
+    @cached_property
+    def simulated_signals(self) -> dict[str, Signal]:
+        """The network's, and then the current transformers'."""
+        own = {name: self.signals[ct.primary]._replace(name=name) for name, ct in self.secondaries.items()}
+        return {**self.signals, **own}
+
+    def signals_at(self, event: Event) -> tuple[str, str]:
+        """The current and the voltage that tell an event's story."""
+        if isinstance(event, FaultData):
+            return f"I({event.name})", f"V({event.name})"
+        return f"I({event.place.branch}@{self.bus_near(event.place)})", f"V({event.name})"

@@ -1,0 +1,302 @@
+"""The corrected network of IEC 60909's equivalent source, as pandapower describes it. We have not read the standard.
+
+==============  =========================================================================================
+Grid            ZQ = c Un² / Sk″
+Transformer     KT = 0.95 cmax / (1 + 0.6 xT) for each pair of windings, at the main tap; 1 for the minimum
+Generator       KG = Un / (UrG (1 + pG)) · cmax / (1 + x″d sin φ)
+Unit, on-load   KS = (UnQ / UrG)² (UrTLV / UrTHV)² · cmax / (1 + abs(x″d − xT) sin φ), on both
+Unit, off-load  KSO = UnQ / (UrG (1 + pG)) · UrTLV / UrTHV · (1 − pT) · cmax / (1 + x″d sin φ), on both
+Line            no C1; for the minimum, R (1 + 0.004 (θe − 20 °C))
+==============  =========================================================================================
+
+Loads, shunts and magnetising currents are left out, and so are motors for the minimum. Converters are currents, and no
+part of the network. Neutral impedances are never corrected.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from faultwave.elements import LineData, SeriesCapacitorData, SourceData, TransformerData, Winding
+from faultwave.errors import CaseError, listing
+from faultwave.network.nameplates import MAXIMUM, SourcePlate
+from faultwave.network.system import System
+from faultwave.network.variants.no_load import at_rest, without_shifters
+from faultwave.text.display import amount
+
+# What `Iec60909Method.network` can leave as the case has it.
+CORRECTIONS = ("grids", "transformers", "generators", "temperature", "motors", "taps")
+_POWER_FACTOR, _CONVERTER_CURRENT = 0.85, 1.0
+_USUAL_XT = (0.02, 0.3)
+_OPEN = 1e9  # per unit: a zm1 to go with a zm0
+
+
+class Factor(NamedTuple):
+    element: str
+    symbol: str
+    value: float
+
+
+class Iec60909Method:
+    """The maximum or the minimum, on one system. It refuses what the method does not cover, and what it lacks."""
+
+    def __init__(self, system: System, standard: str) -> None:
+        assert system.nameplates is not None
+        self.system, self.standard, self.maximum = system, standard, standard == MAXIMUM
+        self.plates = system.nameplates
+        self.kinds: dict[str, list[SourceData]] = defaultdict(list)
+        for source in system.sources:
+            self.kinds[self.plates.sources[source.name].kind].append(source)
+        self.units = {
+            source.name: unit
+            for source in self.kinds["generator"]
+            if (unit := self.plates.sources[source.name].unit_transformer)
+        }
+        if problems := list(self._problems()):
+            raise CaseError(system.origin, problems)
+
+    def c(self, bus: str, maximum: bool | None = None) -> float:
+        """The voltage factor at a bus."""
+        low = self._is_low(bus)
+        largest, least = (1.1, 1.0) if not low else (1.05, 0.95) if self.plates.lv_tolerance == 0.06 else (1.1, 0.9)
+        return largest if (self.maximum if maximum is None else maximum) else least
+
+    def source_voltage(self, bus: str) -> float:
+        """The equivalent source in per unit: c, or c UrG / Un inside a power-station unit."""
+        if generator := self.inside.get(bus):
+            return self.c(bus) * self.plates.sources[generator].voltage / self.system.buses[bus]
+        return self.c(bus)
+
+    @cached_property
+    def inside(self) -> dict[str, str]:
+        """The buses between a unit's generator and its transformer, each with that generator's name."""
+        inside = {source.bus: source.name for source in self.system.sources if source.name in self.units}
+        ties, queue = [line.buses for line in self.system.lines if not line.z1], list(inside)
+        for bus in queue:
+            for other in {other for ends in ties if bus in ends for other in ends}.difference(inside):
+                inside[other] = inside[bus]
+                queue.append(other)
+        return inside
+
+    @cached_property
+    def converters(self) -> dict[str, float]:
+        """The current that converters feed in at each bus, in per unit. The minimum has none."""
+        currents: dict[str, float] = defaultdict(float)
+        for source in self.kinds["converter"] if self.maximum else ():
+            plate = self.plates.sources[source.name]
+            multiple = _CONVERTER_CURRENT if plate.converter_current is None else plate.converter_current
+            currents[source.bus] += multiple * plate.rating / self.system.base_power
+        return {bus: current for bus, current in currents.items() if current}
+
+    def network(self, inside: str = "", without: Collection[str] = ()) -> System:
+        """The corrected network, with emfs of 1 pu at each island's first source that drive no current between them.
+
+        `inside` names the generator if the fault is within its unit. `without` are `CORRECTIONS` that are not made.
+        """
+        system, earthing = self.system, self.plates.earthing_shunts
+        left_out = {"converter", "none"} | (set() if self.maximum or "motors" in without else {"motor"})
+        sources = [one for one in system.sources if self.plates.sources[one.name].kind not in left_out]
+        network = replace(
+            system,
+            sources=tuple(self._source(source, inside, without) for source in sources),
+            lines=tuple(self._line(line, without) for line in system.lines),
+            couplings=tuple(replace(coupling, z_abc=None) for coupling in system.couplings),
+            transformers=tuple(self._transformer(unit, inside, without) for unit in system.transformers),
+            loads=tuple(replace(load, arms=()) for load in system.loads),
+            shunts=tuple(replace(one, z1=None, z0=one.z0 if one.name in earthing else None) for one in system.shunts),
+            load_flow=None,
+            angled=(),
+            standard=self.standard,
+        )
+        return at_rest(network if "taps" in without else without_shifters(network))
+
+    def fictitious_ratios(self) -> dict[str, float]:
+        """The R/X that each generator has for the peak, by its key. It stands for the decay of the AC part too."""
+        ratios = {}
+        for source in self.kinds["generator"]:
+            plate = self.plates.sources[source.name]
+            low = plate.voltage <= 1e3 and not self.system.per_unit
+            ratios[source.key] = 0.15 if low else 0.07 if plate.rating < 100e6 else 0.05
+        return ratios
+
+    def factors(self, inside: str = "") -> Iterator[Factor]:
+        """What each grid's, generator's and transformer's impedance is multiplied by."""
+        for source in self.kinds["grid"]:
+            if source.z1 and (ratio := abs(self._source(source, inside, ()).z1 / source.z1)) != 1:
+                yield Factor(source.name, "c" if self.maximum else "c and the least fault level", ratio)
+        for source in self.kinds["generator"]:
+            yield Factor(source.name, *self._kg(source, inside))
+        for unit in self.system.transformers:
+            symbol, values = self._kt(unit, inside)
+            pairs = (" hv-lv", " hv-tv", " lv-tv") if len(values) > 1 else ("",)
+            yield from (Factor(unit.name, symbol + pair, k) for pair, k in zip(pairs, values, strict=True) if k != 1)
+
+    def _is_low(self, bus: str) -> bool:
+        return self.system.buses[bus] < 1e3 and not self.system.per_unit
+
+    def _source(self, source: SourceData, inside: str, without: Collection[str]) -> SourceData:
+        plate, impedances = self.plates.sources[source.name], (source.z1, source.z2, source.z0)
+        z1, z2, z0 = impedances
+        if plate.kind == "generator" and "generators" not in without:
+            z1, z2, z0 = (z * self._kg(source, inside)[1] for z in impedances)
+        elif plate.kind == "grid" and "grids" not in without:
+            c = self.c(source.bus)
+            if self.maximum:
+                z1, z2, z0 = (z * (c if level else 1) for z, level in zip(impedances, plate.by_level, strict=True))
+            elif plate.min_z1:
+                z1, z2, z0 = (c * plate.min_z1 * (z / source.z1 if source.z1 else 1) for z in impedances)
+                z0 = z0 if plate.min_z0 is None else plate.min_z0
+                # Turning with z1 must not make a resistance negative.
+                z2, z0 = (complex(max(z.real, 0), z.imag) for z in (z2, z0))
+        return replace(source, z1=z1, z2=z2, z0=z0, machine=None)
+
+    def _kg(self, source: SourceData, inside: str) -> tuple[str, float]:
+        plate = self.plates.sources[source.name]
+        x, sine = source.z1.imag * plate.rating / plate.voltage**2, _sine(plate)
+        c_max = self.c(source.bus, maximum=True)
+        k = c_max / (1 + x * sine) / (1 + plate.regulation)
+        if source.name not in self.units:
+            return "KG", k * self.system.buses[source.bus] / plate.voltage
+        unit, own = self.system.branches[plate.unit_transformer], self.plates.transformers[plate.unit_transformer]
+        assert isinstance(unit, TransformerData)
+        if unit.name == self.units.get(inside):
+            return ("KG,S", c_max / (1 + x * sine)) if own.on_load_taps else ("KG,SO", k)
+        ratio = self.system.buses[unit.buses[0]] / plate.voltage * own.voltages[1] / own.voltages[0]
+        if own.on_load_taps:
+            return "KS", ratio**2 * c_max / (1 + abs(x - self._xt(unit)[0]) * sine)
+        return "KSO", ratio * (1 - own.unit_tap) * k
+
+    def _xt(self, unit: TransformerData) -> list[float]:
+        """Each pair's reactance in per unit, on the smaller of its two ratings."""
+        ratings = self.plates.transformers[unit.name].ratings
+        pairs = zip(unit.z1, ((0, 1), (0, 2), (1, 2)), strict=False)
+        return [abs(z.imag) * min(ratings[i], ratings[j]) / unit.windings[0].voltage ** 2 for z, (i, j) in pairs]
+
+    def _kt(self, unit: TransformerData, inside: str) -> tuple[str, list[float]]:
+        plate, count = self.plates.transformers[unit.name], len(unit.z1)
+        if unit.name in self.units.values():
+            generator = next(one for one in self.kinds["generator"] if self.units.get(one.name) == unit.name)
+            symbol, k = self._kg(generator, inside)
+            return symbol, [1.0 if unit.name == self.units.get(inside) else k]
+        if not self.maximum or (plate.kt is None and self._unrated(unit)):
+            return "KT", [1.0] * count
+        c_max = self.c(unit.buses[1], maximum=True) if count == 1 else 1.1
+        return "KT", [plate.kt or 0.95 * c_max / (1 + 0.6 * x) for x in self._xt(unit)]
+
+    def _unrated(self, unit: TransformerData) -> bool:
+        """Whether it has no rating, and base_power cannot be it."""
+        assumed = self.plates.transformers[unit.name].rating_assumed
+        return assumed and not _USUAL_XT[0] <= self._xt(unit)[0] <= _USUAL_XT[1]
+
+    def _transformer(self, unit: TransformerData, inside: str, without: Collection[str]) -> TransformerData:
+        skipped = ("generators" if unit.name in self.units.values() else "transformers") in without
+        factors = [1.0] * len(unit.z1) if skipped else self._kt(unit, inside)[1]
+        windings, plate = unit.windings, self.plates.transformers[unit.name]
+        if "taps" not in without:
+            windings = tuple(one._replace(voltage=main) for one, main in zip(windings, plate.voltages, strict=True))
+        referred = (windings[0].voltage / unit.windings[0].voltage) ** 2
+        z1, z0 = (tuple(z * k * referred for z, k in zip(own, factors, strict=True)) for own in (unit.z1, unit.z0))
+        zm1, zm0 = unit.magnetising or (0j, 0j)
+        zm0 = zm0 * referred if zm0 != zm1 else 0j  # one of its own is a path to earth
+        if plate.z0_tee:
+            hv, lv, zm0 = (z * (windings[0].voltage / plate.voltages[0]) ** 2 for z in plate.z0_tee)
+            windings, z0 = _evened(windings, (hv * factors[0], lv * factors[0]))
+        core = (1j * _OPEN * windings[0].voltage ** 2 / self.system.base_power, zm0) if zm0 else None
+        return replace(unit, windings=windings, z1=z1, z0=z0, magnetising=core)
+
+    def _line(self, line: LineData, without: Collection[str]) -> LineData:
+        z1, z0 = line.z1, line.z0
+        if not self.maximum and "temperature" not in without:
+            hot = 1 + 0.004 * (self.plates.end_temperatures.get(line.name, 20) - 20)
+            z1, z0 = (complex(z.real * hot, z.imag) for z in (z1, z0))
+        return LineData(line.name, line.from_bus, line.to_bus, z1, z0, 0.0, line.c0, sections=line.sections)
+
+    def _problems(self) -> Iterator[tuple[str, str]]:
+        system, cure = self.system, "Leave out the standard, for the physical currents."
+        if lacking := [one.key for one in system.elements if not one.three_phase]:
+            yield listing(lacking, 3), f"IEC 60909's method needs all three phases in every element. {cure}"
+        if capacitors := [one.key for one in system.series if isinstance(one, SeriesCapacitorData)]:
+            yield listing(capacitors, 3), f"series capacitors are not covered by IEC 60909's method here. {cure}"
+        if not any(self.kinds[kind] for kind in ("grid", "generator", "uncorrected")):
+            yield "sources", 'IEC 60909\'s method needs a source whose kind is "grid" or "generator". Add one.'
+        for source in self.kinds["grid"]:
+            plate = self.plates.sources[source.name]
+            # An impedance that is given as such has the maximum's c in it. Levels that are equal may be rounded.
+            least = abs(source.z1) / (1 if plate.by_level[0] else 1.1)
+            if plate.min_z1 and abs(plate.min_z1) < 0.995 * least:
+                low, high = (amount(system.buses[source.bus] ** 2 / abs(z), "VA", 3) for z in (plate.min_z1, least))
+                advice = "Lower min_short_circuit_power or min_short_circuit_current, or exchange the two levels."
+                yield source.key, f"its least fault level, {low}, is above its greatest, {high}. {advice}"
+        if self.maximum:
+            return
+        for source in self.kinds["grid"]:
+            if source.z1 and self.plates.sources[source.name].min_z1 is None:
+                advice = "Add it or min_short_circuit_current (in pandapower, s_sc_min_mva), or give the source's kind."
+                yield f"{source.key}.min_short_circuit_power", f"is missing, and the minimum needs it. {advice}"
+        cold = [one.name for one in system.lines if one.name not in self.plates.end_temperatures]
+        if cold := [name for name in cold if system.branches[name].series_impedance().real]:
+            advice = 'Add end_temperature = "80 °C" to each, or under [iec60909] (in pandapower, endtemp_degree).'
+            yield "end_temperature", f"is missing for {listing(cold, 5)}, and the minimum needs it. {advice}"
+
+    def assumptions(self) -> tuple[str, ...]:
+        """The defaults that bear on the result."""
+        system, sources, plates = self.system, self.plates.sources, self.plates.transformers
+        guessed = {
+            kind: [one.name for one in self.kinds[kind] if sources[one.name].kind_assumed]
+            for kind in ("grid", "generator")
+        }
+        unrated = [
+            unit
+            for unit in (system.transformers if self.maximum else ())
+            if plates[unit.name].rating_assumed and plates[unit.name].kt is None and unit.z1[0]
+        ]
+        notes = {
+            "kind: taken as a grid, whose impedance has no correction, for {}.": guessed["grid"],
+            "kind: taken as a generator, since it has a rating, for {}.": guessed["generator"],
+            f"rating: taken as base_power, {amount(system.base_power, 'VA', 3)}, for {{}}. KG and κ depend on it.": [
+                one.name for one in self.kinds["generator"] if sources[one.name].rating_assumed and one.z1
+            ],
+            f"rated_power_factor: taken as {_POWER_FACTOR} for {{}}.": [
+                one.name for one in self.kinds["generator"] if sources[one.name].power_factor is None
+            ],
+            f"converter_current: taken as {_CONVERTER_CURRENT:g} times the rated current for {{}}.": [
+                one.name for one in self.kinds["converter"] if sources[one.name].converter_current is None
+            ],
+            "on_load_taps: taken as false for {}.": [
+                unit for unit in self.units.values() if plates[unit].on_load_taps is None
+            ],
+            "unit_transformer: the factor of its first generator is taken for {}.": [
+                unit for unit, generators in Counter(self.units.values()).items() if generators > 1
+            ],
+            "rating: taken as base_power in KT for {}.": [one.name for one in unrated if not self._unrated(one)],
+            "rating: is missing, so no KT is applied to {}.": [one.name for one in unrated if self._unrated(one)],
+            "z_abc: IEC 60909's method takes {} as transposed.": [
+                line.name for line in system.lines if line.z_abc is not None
+            ],
+            "model: IEC 60909's method takes {} as lumped.": [line.name for line in system.lines if line.distributed],
+            "iec60909.lv_tolerance: taken as 10 % for {}.": [
+                bus for bus in system.buses if self.plates.lv_tolerance is None and self._is_low(bus)
+            ],
+        }
+        return tuple(text.format(listing(names, 6)) for text, names in notes.items() if names)
+
+
+def _evened(windings: tuple[Winding, ...], legs: tuple[complex, ...]) -> tuple[tuple[Winding, ...], tuple[complex]]:
+    """The windings and the z0 of an even T. What a leg has beyond the other is, in zero sequence, 3 Zn."""
+    least = min(legs, key=abs)
+    evened = (
+        one._replace(neutral=one.neutral + (leg - least) / 3 * (one.voltage / windings[0].voltage) ** 2)
+        if one.neutral is not None
+        else one
+        for one, leg in zip(windings, legs, strict=True)
+    )
+    return tuple(evened), (2 * least,)
+
+
+def _sine(plate: SourcePlate) -> float:
+    return math.sqrt(1 - (_POWER_FACTOR if plate.power_factor is None else plate.power_factor) ** 2)

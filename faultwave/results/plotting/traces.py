@@ -1,0 +1,209 @@
+"""Curves against time, in panels that share the time axis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from faultwave.arguments import as_flag
+from faultwave.arrays import Array
+from faultwave.errors import FaultwaveError
+from faultwave.io.records.samples import Channel, Switching
+from faultwave.results.plotting.canvas import figure_of, literal, new_figure
+from faultwave.results.plotting.coincidence import NEAR, overlaps
+from faultwave.results.plotting.styles import FONT, GREY, INK, Style, style_named
+from faultwave.text.display import NOISE, prefixed, significant
+
+MOST_PANELS = 12
+_MOST_NESTED = 6
+_QUANTITIES = {"V": "Voltage", "A": "Current"}
+_COLOURS = {"a": 0, "b": 1, "c": 2, "ab": 0, "bc": 1, "ca": 2, "1": 0, "2": 1, "0": 2, "n": 3}
+_SECONDARY: dict[str, dict[str, Any]] = {
+    "phasor": {"linewidth": 0.8, "linestyle": (0, (3, 2.5)), "zorder": 2.5},
+    "simulation": {"linewidth": 2.6, "alpha": 0.3},
+}
+
+
+class Curve(NamedTuple):
+    channel: Channel
+    time: Array
+    values: Array
+    role: str = ""  # empty for the channel itself; else a key of _SECONDARY, drawn in the channel's colour
+    group: str = ""  # its panel, if not that of its signal
+
+
+def thin(time: Array, values: Array, buckets: int = 1200) -> tuple[Array, Array]:
+    """Few enough points to draw, keeping the highest and the lowest of every stretch."""
+    length = len(values) // buckets
+    if length < 4:
+        return time, values
+    whole = len(values) // length * length
+    stretches = values[:whole].reshape(-1, length)
+    missing, starts = np.isnan(stretches), np.arange(0, whole, length)
+    lowest, highest = np.where(missing, np.inf, stretches).argmin(1), np.where(missing, -np.inf, stretches).argmax(1)
+    gaps = (starts + missing.argmax(1))[missing.any(1)]
+    kept = np.unique(np.concatenate([[0], starts + lowest, starts + highest, gaps, np.arange(whole - 1, len(values))]))
+    return time[kept], values[kept]
+
+
+def quantity_of(channel: Channel) -> str:
+    """Its unit; but V or A for a case's own channel in per unit, so that voltages and currents stay apart."""
+    if channel.unit == "pu" and channel.name[:2] in ("V(", "I("):
+        return "V" if channel.name[0] == "V" else "A"
+    return channel.unit
+
+
+def _panels(curves: Sequence[Curve], style: Style, single: bool) -> list[list[Curve]]:
+    panels: dict[tuple[str, str], list[Curve]] = {}
+    for curve in curves:
+        signal, _, component = curve.channel.name.rpartition(".")
+        alone = curve.channel.name if style.name == "pscad" else ""
+        own = curve.group or (signal if component in _COLOURS else alone)
+        shared = single or (style.name == "atp" and not curve.group)
+        panels.setdefault((quantity_of(curve.channel), "" if shared else own), []).append(curve)
+    if len(panels) > MOST_PANELS:
+        raise FaultwaveError(f"{len(panels)} panels are more than the {MOST_PANELS} that fit a figure. Name fewer.")
+    return list(panels.values())
+
+
+def _hidden(panel: Sequence[Curve]) -> list[tuple[list[Curve], slice]]:
+    own = [curve for curve in panel if not curve.role]
+    own = [curve for curve in own if np.array_equal(curve.time, own[0].time)]
+    if not 2 <= len(own) <= _MOST_NESTED:
+        return []
+    largest = max(*(_lasting_crest(curve.values) for curve in own), NOISE * (own[0].channel.base or 0) / NEAR)
+    found = overlaps([curve.values for curve in own], largest)
+    # Currents that have yet to start go without saying.
+    idle = [one for one in found if one.samples.start == 0 and one.samples.stop < len(own[0].time)]
+    idle = [one for one in idle if len(one.members) == len(own) and abs(own[0].values[0]) <= NEAR * largest]
+    return [([own[k] for k in one.members], one.samples) for one in found if one not in idle]
+
+
+def coinciding(curves: Sequence[Curve]) -> list[tuple[list[Curve], slice]]:
+    """The curves of a signal that lie on each other, and over which samples."""
+    return [found for panel in _panels(curves, style_named("default"), single=False) for found in _hidden(panel)]
+
+
+def _mixed(colour: str, grey: float, share: float) -> tuple[float, float, float]:
+    red, green, blue = (part + share * (grey - part) for part in to_rgb(colour))
+    return red, green, blue
+
+
+def draw_curves(
+    curves: Sequence[Curve],
+    *,
+    switchings: Sequence[Switching] = (),
+    title: str = "",
+    ax: Axes | None = None,
+    style: str = "default",
+    per_unit: bool = False,
+    prefix: str = "",
+) -> Figure:
+    """`prefix` goes before each axis's quantity, as in "RMS"."""
+    look = style_named(style)
+    if as_flag("per_unit", per_unit) and ax is not None:
+        curves = [_in_per_unit(curve) for curve in curves]
+    panels = _panels(curves, look, single=ax is not None)
+    if ax is None:
+        figure = new_figure(0.75 + (2.2 if style == "atp" else 1.65) * len(panels) + (0.6 if len(panels) == 1 else 0))
+        figure.set_facecolor(look.background)
+        axes = list(figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0])
+        if title:
+            figure.suptitle(literal(title, 85), fontsize=FONT + 2, color=INK)
+    elif len(panels) > 1:
+        raise FaultwaveError("these channels differ in unit and cannot share one Axes. Plot them apart, or per unit.")
+    else:
+        figure, axes = figure_of(ax), [ax]
+    first, last = min(curve.time[0] for curve in curves), max(curve.time[-1] for curve in curves)
+    per_second, time_unit = (1e3, "ms") if last - first < 5 else (1.0, "s")
+    instants = sorted({round(switching.time, 9) for switching in switchings if first <= switching.time <= last})
+    for panel, members in zip(axes, panels, strict=True):
+        handles, labels = _draw_panel(panel, members, look, per_second, per_unit, prefix)
+        marks = [panel.axvline(time * per_second, color=GREY, linewidth=0.7, linestyle=":") for time in instants]
+        if panel is axes[0]:
+            for role in dict.fromkeys(curve.role for curve in curves if curve.role):
+                handles.append(Line2D([], [], color=INK, **_SECONDARY[role]))
+                labels.append(role)
+            if marks:
+                handles, labels = [*handles, marks[0]], [*labels, "switching"]
+        look.legend(panel, handles, labels)
+        if last > first:
+            panel.set_xlim(first * per_second, last * per_second)
+        if panel is axes[-1] or style == "atp":
+            look.label_x(panel, "Time", time_unit)
+            panel.tick_params(labelbottom=True)
+    return figure
+
+
+def _in_per_unit(curve: Curve) -> Curve:
+    name, base = curve.channel.name, curve.channel.base
+    if base is None:
+        raise FaultwaveError(f'"{name}" has no per-unit base, since it comes from a record. Plot it in its own unit.')
+    return curve._replace(channel=Channel(name, "pu", 1.0), values=curve.values / base)
+
+
+def _lasting_crest(values: Array) -> float:
+    """The largest size that is kept up for five samples."""
+    sizes = np.abs(np.nan_to_num(values))
+    lasting = np.minimum.reduce([sizes[k : len(sizes) - 4 + k] for k in range(5)]) if len(sizes) > 500 else sizes
+    return float(lasting.max())
+
+
+def _draw_panel(
+    ax: Axes, curves: Sequence[Curve], style: Style, per_second: float, per_unit: bool, prefix: str
+) -> tuple[list[Any], list[str]]:
+    quantity = _QUANTITIES.get(quantity_of(curves[0].channel), "Value")
+    curves = [_in_per_unit(curve) for curve in curves] if per_unit else curves
+    unit, base = curves[0].channel.unit, curves[0].channel.base
+    largest = max(float(np.abs(np.nan_to_num(curve.values)).max()) for curve in curves)
+    silent = base is not None and largest < NOISE * base
+    # A capacitor's discharge can last a sample and dwarf the rest. It is drawn, but does not set the scale.
+    lasting = max(_lasting_crest(curve.values) for curve in curves)
+    spike, largest = largest, lasting if largest > 2.5 * lasting > 0 else largest
+    divisor, unit = prefixed(largest, unit) if unit in _QUANTITIES and not silent else (1.0, unit)
+    names = list(dict.fromkeys(curve.channel.name for curve in curves))
+    colours = [_COLOURS.get(name.rpartition(".")[2], -1) for name in names]
+    if -1 in colours or len(set(colours)) < len(colours):
+        colours = list(range(len(names)))
+    colour_of = {name: style.colour(colour) for name, colour in zip(names, colours, strict=True)}
+    # Dashes show on a wave that they match only if they are darker than it.
+    overlaid = {curve.role for curve in curves} == {"", "phasor"}
+    main = {name: _mixed(colour, 1, 0.25 if overlaid else 0) for name, colour in colour_of.items()}
+    width, factor = 1.6 if overlaid else 1.1, 0.0 if silent else 1 / divisor
+    handles = {}
+    for curve in curves:
+        time, values = thin(curve.time, curve.values * factor)
+        name = curve.channel.name
+        look: dict[str, Any]
+        if curve.role:
+            look = _SECONDARY[curve.role] | {"color": _mixed(colour_of[name], 0, 0.45 if curve.role == "phasor" else 0)}
+        else:
+            look = {"linewidth": width, "color": main[name]}
+        (line,) = ax.plot(time * per_second, values, **look)
+        if not curve.role or curve.channel.name not in handles:
+            handles[curve.channel.name] = line
+    # A curve that others cover shows as a border on both sides of them.
+    for members, samples in _hidden(curves):
+        for above, curve in enumerate(reversed(members[:-1]), 1):
+            time, values = thin(curve.time[samples], curve.values[samples] * factor)
+            border: dict[str, Any] = {
+                "linewidth": width + 1.7 * above,
+                "zorder": 2 - 0.01 * above,
+                "solid_capstyle": "butt",
+            }
+            ax.plot(time * per_second, values, color=main[curve.channel.name], **border)
+    if silent:
+        ax.set_ylim(-1, 1)
+    elif spike > largest:
+        ax.set_ylim(-1.3 * largest / divisor, 1.3 * largest / divisor)
+        note = f"A spike reaches {significant(spike / divisor, 3)} {literal(unit)}, off the scale"
+        ax.text(0.995, 0.98, note, transform=ax.transAxes, ha="right", va="top", fontsize=FONT - 1, color=GREY)
+    ax.ticklabel_format(useOffset=False)
+    style.dress(ax, f"{prefix} {quantity.lower()}" if prefix else quantity, unit)
+    return list(handles.values()), list(handles)

@@ -1,0 +1,22 @@
+"""Grouping channels into three-phase sets."""
+
+import pytest
+
+from compare.records.three_phase_sets import three_phase_sets
+from faultwave.io.records.samples import Channel
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Ia1 Ib1 Ic1 Ia2",
+        "F1-IA F2-IB F3-IC F4-IG",
+        "HV_IR HV_IS HV_IT HV_IN",
+        "IL1 IL2 IL3 IL4",
+        "i:X1A-X2A i:X1B-X2B i:X1C-X2C v:X1A",
+        "Iabc:1 Iabc:2 Iabc:3 x",
+        "VAB VBC VCA VN",
+    ],
+)
+def test_channels_are_grouped_by_name(names):
+    assert [trio.columns for trio in three_phase_sets([Channel(name) for name in names.split()])] == [(0, 1, 2)]
