@@ -56,23 +56,6 @@ class FrozenDict(Mapping[str, T]):
         return repr(self._items)
 
 
-class Groups:
-    """Disjoint sets of buses, joined pair by pair."""
-
-    def __init__(self) -> None:
-        self._group: dict[str | None, set[str | None]] = {}
-
-    def join(self, one: str | None, other: str | None) -> bool:
-        """Join two, and say whether they were apart."""
-        group = self._group.setdefault(one, {one})
-        if other in group:
-            return False
-        for member in self._group.get(other, {other}):
-            group.add(member)
-            self._group[member] = group
-        return True
-
-
 @contextmanager
 def building() -> Iterator[None]:
     """Pause the cycle collector, which would otherwise take half the time of making a large network's small objects."""

@@ -64,16 +64,3 @@ def neighbours(legs: Sequence[WorkedBranch]) -> dict[WorkedNode, list[tuple[Work
             found[leg.one].append((leg.other, 1 / turn))
             found[leg.other].append((leg.one, turn))
     return found
-
-
-def shifts_from(
-    start: WorkedNode, joined: dict[WorkedNode, list[tuple[WorkedNode, complex]]]
-) -> dict[WorkedNode, complex]:
-    """The nodes that are reached without passing the reference, nearest first, each with the shift on the way."""
-    shifts, queue = {start: 1 + 0j}, [start]
-    for node in queue:
-        for other, turn in joined.get(node, ()):
-            if other not in shifts:
-                shifts[other] = shifts[node] * turn
-                queue.append(other)
-    return shifts

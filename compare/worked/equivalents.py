@@ -5,9 +5,10 @@ from __future__ import annotations
 import cmath
 from typing import NamedTuple
 
-from compare.worked.branches import WorkedBranch, WorkedNode, shifts_from
+from compare.worked.branches import WorkedBranch, WorkedNode
 from compare.worked.reduction import INFINITE, Obstacle, Reduction, reduce
 from compare.worked.zbus import NetworkEquations
+from faultwave.graph import scale_along
 from faultwave.network.events import Event, FaultData
 from phasor.interface import Thevenin
 
@@ -58,7 +59,7 @@ def equivalent_at(equations: NetworkEquations, event: Event, solved: Thevenin) -
             z = INFINITE if (start, s) in equations.pins else own
         else:
             z = -1 / own if abs(own) > 1e-11 else INFINITE  # a voltage across the gap opposes the current
-        reached = shifts_from(start, networks.joined(s))
+        reached = scale_along(start, networks.joined(s))
         column = {node: complex(columns[equations.row(node, s), s]) for node in reached}
         sequences.append(SequenceImpedance(z, method, column, reached, matches(z, target)))
     prefault, shares = complex(equations.prefault[rows[1]]), []

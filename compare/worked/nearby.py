@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from compare.worked.branches import Break, WorkedBranch, WorkedNode
 from compare.worked.networks import Networks
+from faultwave.graph import propagate
 
 
 class NearbyNetwork(NamedTuple):
@@ -20,12 +21,10 @@ class NearbyNetwork(NamedTuple):
 def nodes_by_distance(networks: Networks) -> list[WorkedNode]:
     system = networks.system
     starts = [networks.node_at(event) for event in system.events] or [WorkedNode(system.sources[0].bus)]
-    found, queue = dict.fromkeys(starts), list(starts)
-    for node in queue:
-        for other, _ in (*networks.joined(1).get(node, ()), *networks.joined(0).get(node, ())):
-            if other not in found:
-                found[other] = None
-                queue.append(other)
+    positive, zero = networks.joined(1), networks.joined(0)
+    found: dict[WorkedNode, object] = propagate(
+        dict.fromkeys(starts), lambda node, _: (*positive.get(node, ()), *zero.get(node, ()))
+    )
     return list(
         found | dict.fromkeys(map(WorkedNode, system.buses)) | dict.fromkeys([*networks.joined(1), *networks.joined(0)])
     )

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from compare.worked.branches import Part, WorkedBranch, WorkedNode, neighbours, shifts_from
+from compare.worked.branches import Part, WorkedBranch, WorkedNode, neighbours
 from compare.worked.networks import Networks
+from faultwave.graph import scale_along
 from faultwave.network.events import Event, FaultData
 
 INFINITE = complex(math.inf, 0)
@@ -48,7 +49,7 @@ def reduce(networks: Networks, event: Event, sequence: int) -> Reduction | Obsta
     start = networks.node_at(event)
     ends = (start, gap.other if gap else None)
     every = [leg for leg in networks.legs if leg.sequence == sequence]
-    reached = shifts_from(start, networks.joined(sequence))
+    reached = scale_along(start, networks.joined(sequence))
     legs = _without_dead_ends([leg for leg in every if leg is not gap and leg.one in reached], ends)
     if obstacle := _obstacle([*legs, gap] if gap else legs, start):
         return obstacle
@@ -86,7 +87,7 @@ def _without_dead_ends(legs: Sequence[WorkedBranch], ends: Ends) -> list[WorkedB
 
 def _obstacle(legs: Sequence[WorkedBranch], start: WorkedNode) -> Obstacle | None:
     # A phase shift does not change an impedance that is seen through it, so long as the shifts cancel round each loop.
-    shifts = shifts_from(start, neighbours(legs))
+    shifts = scale_along(start, neighbours(legs))
     for leg in legs:
         if leg.coupling or leg.off_nominal:
             return Obstacle(leg.coupling or "ratio", leg.element)

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.worked.branches import WorkedBranch, WorkedNode, shifts_from
+from compare.worked.branches import WorkedBranch, WorkedNode
 from compare.worked.equivalents import matches
 from compare.worked.networks import TO_PHASES, TO_SEQUENCES
 from compare.worked.zbus import NetworkEquations
 from faultwave.arrays import Array
+from faultwave.graph import scale_along
 from faultwave.network.events import Event, FaultData, OpenData, Place
 from faultwave.signals import PHASES
 from phasor.interface import SolvedStage
@@ -112,7 +113,7 @@ class WorkedStage:
         prefault = self.equations.read(signal, self.equations.prefault).tolist()
         terms = []
         for s in range(3):
-            back = shifts_from(networks.node_of[signal], networks.joined(s))
+            back = scale_along(networks.node_of[signal], networks.joined(s))
             found = []
             for k, (cause, factor) in enumerate(zip(self.causes, factors[s].tolist(), strict=True)):
                 if signal == f"I({cause.event.name})" and cause.sequence == s and not cause.level:

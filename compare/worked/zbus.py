@@ -12,9 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from compare.worked.branches import WorkedBranch, WorkedNode, shifts_from
+from compare.worked.branches import WorkedBranch, WorkedNode
 from compare.worked.networks import Networks
 from faultwave.arrays import Array
+from faultwave.graph import scale_along
 from faultwave.network.events import Event, FaultData
 
 
@@ -55,7 +56,7 @@ class NetworkEquations:
             seen: set[WorkedNode] = set()
             for node in self.nodes:
                 if node not in seen:
-                    island = shifts_from(node, self.networks.joined(s))
+                    island = scale_along(node, self.networks.joined(s))
                     seen.update(island)
                     if earthed.isdisjoint(island):
                         pins |= dict.fromkeys(((member, s) for member in island), WorkedBranch("", s, node, None, ()))

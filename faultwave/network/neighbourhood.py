@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-
+from faultwave.graph import adjacency, distances
 from faultwave.network.system import System
 
 
@@ -15,21 +14,11 @@ def main_signals(system: System) -> list[str]:
 
 def buses_by_distance(system: System) -> dict[str, int]:
     """Every bus with its count of branches from the nearest event, nearest first."""
-    neighbours: dict[str, list[str]] = defaultdict(list)
-    for buses in system.terminals.values():
-        for bus in buses:
-            neighbours[bus] += buses
-    queue: list[str] = []
+    starts: list[str] = []
     for event in system.events:
-        queue += system.terminals[event.place.branch] if event.place.branch else [str(event.place.bus)]
-    queue = queue or [system.sources[0].bus]
-    distances = dict.fromkeys(queue, 0)
-    for bus in queue:
-        for other in neighbours[bus]:
-            if other not in distances:
-                distances[other] = distances[bus] + 1
-                queue.append(other)
-    return distances | {bus: len(system.buses) for bus in system.buses if bus not in distances}
+        starts += system.terminals[event.place.branch] if event.place.branch else [str(event.place.bus)]
+    reached = distances(starts or [system.sources[0].bus], adjacency(system.terminals.values()))
+    return reached | {bus: len(system.buses) for bus in system.buses if bus not in reached}
 
 
 def signals_by_distance(system: System) -> list[str]:

@@ -10,6 +10,7 @@ from itertools import combinations, permutations
 from typing import NamedTuple
 
 from faultwave.elements import Branch, Coil, Conductor, SinglePhaseData, arm_names
+from faultwave.graph import adjacency, spread
 from faultwave.signals import ABC
 
 _ROOT3 = math.sqrt(3)
@@ -46,20 +47,11 @@ def off_star(buses: Mapping[str, float], units: Iterable[SinglePhaseData], wires
     """Of four-wire and corner-earthed deltas, as far as these `wires` carry them."""
     units = list(units)
     seeds = [*_centre_taps(buses, units), *_corners(buses, units)]
-    neighbours: dict[Conductor, list[Conductor]] = defaultdict(list)
-    for wire in wires if seeds else ():
-        for conductors in wire.joined():
-            for one, other in permutations(conductors, 2):
-                neighbours[one].append(other)
+    neighbours = adjacency(conductors for wire in (wires if seeds else ()) for conductors in wire.joined())
     found: dict[Conductor, complex] = {}
     for seed in seeds:
-        queue = [] if found.keys() & seed.keys() else list(seed)
-        found |= {conductor: seed[conductor] for conductor in queue}
-        for conductor in queue:
-            for other in neighbours[conductor]:
-                if other not in found:
-                    found[other] = found[conductor]
-                    queue.append(other)
+        if found.keys().isdisjoint(seed):
+            found |= spread(seed, neighbours)
     return found
 
 

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultwave.arrays import Array
+from faultwave.graph import scale_along
 from phasor.degenerate.null_space import NullSpace
 from phasor.fault_ports import Port, rows_of
 from phasor.sequence_networks import Network, Weights
@@ -155,13 +156,9 @@ def no_load_voltages(branches: Sequence[Weights], nodes: Iterable[int]) -> Itera
     for first in neighbours:
         if first in seen:
             continue
-        V, consistent, queue = {first: 1 + 0j}, True, [first]
-        for node in queue:
-            for other, ratio in neighbours[node]:
-                if other not in V:
-                    V[other] = V[node] * ratio
-                    queue.append(other)
-                elif abs(V[other] - V[node] * ratio) > 1e-9 * abs(V[other]):
-                    consistent = False
-        seen.update(queue)
+        V = scale_along(first, neighbours)
+        consistent = not any(
+            abs(V[other] - V[node] * ratio) > 1e-9 * abs(V[other]) for node in V for other, ratio in neighbours[node]
+        )
+        seen.update(V)
         yield V, consistent

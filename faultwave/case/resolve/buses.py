@@ -13,6 +13,7 @@ from faultwave.case.resolve.single_phase import coil_path, nameplate_voltages
 from faultwave.case.tables import TABLES, Contents
 from faultwave.case.written import as_table, clean_name, values_of
 from faultwave.errors import listing, suggest
+from faultwave.graph import distances
 from faultwave.text import quantities as q
 
 _STAND_IN = 1e4
@@ -143,9 +144,7 @@ def _services(units: Sequence[Mapping[str, Any]], along: Mapping[str, list[str]]
         phases[bus].update(path.replace("g", ""))
     found: set[str] = set()
     for tapped in (bus for bus, path in coils if len(path) == 3):
-        zone = [tapped]
-        for bus in zone:
-            zone += set(along.get(bus, ())).difference(zone)
+        zone = distances([tapped], along)
         found.update([tapped] if len({phase for bus in zone for phase in phases[bus]}) < 3 else [])
     return found
 

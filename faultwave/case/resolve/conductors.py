@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Container, Iterable
 from dataclasses import replace
 
-from faultwave.arrays import Groups
 from faultwave.case.resolve.entry import Context, Entry
 from faultwave.case.resolve.single_phase import read_single_phase
 from faultwave.case.written import clean_name
 from faultwave.elements import Branch, Conductor, MotorData
 from faultwave.errors import listing
+from faultwave.graph import DisjointSets, adjacency, distances
 from faultwave.network.nominal import OffStar, off_star
 from faultwave.network.system import System
 from faultwave.signals import ABC, phases_in_words
@@ -62,7 +61,7 @@ def check_three_phase_needs(context: Context, system: System, controlled: Collec
 
 def _check_switches(context: Context, system: System) -> None:
     """Conductors without impedance must not form a loop."""
-    groups = Groups()
+    groups = DisjointSets()
     for source in system.sources:
         for phase in ABC if source.ties("z1") and source.ties("z0") else "":
             groups.join(repr((source.bus, phase)), None)
@@ -77,17 +76,8 @@ def warn_of_dead_conductors(context: Context, system: System, energised: Contain
     """Such as two of a line that was left three-phase beyond a one-phase lateral."""
     if system.three_phase:
         return
-    neighbours: dict[Conductor, list[Conductor]] = defaultdict(list)
-    for branch in system.branches.values():
-        for conductors in branch.joined():
-            for conductor in conductors:
-                neighbours[conductor] += conductors
-    queue: list[Conductor] = [(source.bus, phase) for source in system.sources for phase in ABC]
-    live = set(queue)
-    for conductor in queue:
-        reached = set(neighbours[conductor]) - live
-        live |= reached
-        queue += reached
+    fed: list[Conductor] = [(source.bus, phase) for source in system.sources for phase in ABC]
+    live = distances(fed, adjacency(group for branch in system.branches.values() for group in branch.joined()))
     dead = {bus: "".join(phase for phase in system.phases_of(bus) if (bus, phase) not in live) for bus in system.buses}
     if found := [f"{phases_in_words(phases)} of {bus}" for bus, phases in dead.items() if phases and bus in energised]:
         context.warnings.append(f"buses: no source reaches {listing(found)}. Check the lines' phases.")

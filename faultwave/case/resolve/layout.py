@@ -8,10 +8,10 @@ import statistics
 from collections import Counter, defaultdict
 from collections.abc import Container
 
-from faultwave.arrays import Groups
 from faultwave.case.resolve.entry import Context
 from faultwave.elements import SourceData
 from faultwave.errors import listing
+from faultwave.graph import DisjointSets, propagate
 from faultwave.network.system import System
 
 
@@ -35,7 +35,7 @@ def check_signals(context: Context, system: System) -> None:
 def check_ideal_loops(context: Context, system: System) -> None:
     """Elements without impedance must not form a loop, whose current nothing would decide."""
     for sequence in ("z1", "z2", "z0"):
-        groups = Groups()
+        groups = DisjointSets()
         for element in (*system.at_one_bus, *system.branches.values()):
             if not all(groups.join(one, other) for one, other in element.ties(sequence)):
                 advice = (
@@ -58,19 +58,16 @@ def no_load_angles(context: Context, system: System, angled: list[SourceData]) -
             neighbours[first].append((other, -lag, key))
             neighbours[other].append((first, lag, key))
     angles: dict[str, float] = {}
-    clashes: dict[str, float] = {}
     for source in (*angled, *system.sources):
-        if source.bus in angles:
-            continue
-        angles[source.bus] = math.degrees(cmath.phase(source.emf)) if source in angled else 0.0
-        queue = [source.bus]
-        for bus in queue:
-            for other, lead, key in neighbours[bus]:
-                if other not in angles:
-                    angles[other] = angles[bus] + lead
-                    queue.append(other)
-                elif key and (gap := _apart(angles[other], angles[bus] + lead)) > 1:
-                    clashes[key] = gap
+        if source.bus not in angles:
+            start = {source.bus: math.degrees(cmath.phase(source.emf)) if source in angled else 0.0}
+            angles |= propagate(start, lambda bus, angle: ((other, angle + lead) for other, lead, _ in neighbours[bus]))
+    clashes = {
+        key: gap
+        for bus, angle in angles.items()
+        for other, lead, key in neighbours[bus]
+        if key and (gap := _apart(angles[other], angle + lead)) > 1
+    }
     for key, gap in list(clashes.items())[:5]:
         context.warnings.append(
             f"{key}: closes a loop round which the transformer shifts disagree by {gap:.0f}°, "

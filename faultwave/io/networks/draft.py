@@ -13,10 +13,10 @@ from typing import Any
 
 import tomli_w
 
-from faultwave.arrays import Groups
 from faultwave.case.tables import TABLES
 from faultwave.case.written import unused_name
 from faultwave.errors import FaultwaveError, listing
+from faultwave.graph import DisjointSets, adjacency, distances
 from faultwave.io.networks.fields import TrackedRow, UnusableError
 from faultwave.io.networks.solution import ForeignSolution
 from faultwave.text import quantities
@@ -71,7 +71,7 @@ class Draft:
         self._notes: dict[str, list[str]] = defaultdict(list)
         self.added: list[tuple[str, str]] = []  # each element's table and name, in order
         self._names: set[str] = set()
-        self._tied = Groups()
+        self._tied = DisjointSets()
 
     def note(self, text: str, name: str = "") -> None:
         self._notes[text] += [str(name)] if name else []
@@ -285,18 +285,12 @@ class Draft:
 
     def drop_dead(self) -> None:
         """Leave out the parts that no slack source reaches, as the other programs do."""
-        neighbours: dict[str, set[str]] = defaultdict(set)
-        for element in (element for elements in self.tables.values() for element in elements.values()):
-            for bus in buses_of(element):
-                neighbours[bus] |= buses_of(element)
+        neighbours = adjacency(buses_of(element) for table in self.tables.values() for element in table.values())
         sources = self.tables["sources"].values()
-        queue = [source["bus"] for source in sources if source.get("control", "slack") == "slack"]
-        if not queue:
+        slacks = [source["bus"] for source in sources if source.get("control", "slack") == "slack"]
+        if not slacks:
             raise FaultwaveError(f"{self.path}: has no slack or external grid in service. Add one, and save it again.")
-        live = set(queue)
-        for bus in queue:
-            queue += neighbours[bus] - live
-            live |= neighbours[bus]
+        live = set(distances(slacks, neighbours))
         for table, elements in self.tables.items():
             self.tables[table] = {name: element for name, element in elements.items() if buses_of(element) <= live}
             if dead := elements.keys() - self.tables[table].keys() - live:

@@ -8,6 +8,7 @@ from collections import defaultdict
 
 from faultwave.case.case import Case, system_of
 from faultwave.errors import CaseError
+from faultwave.graph import propagate
 from faultwave.io.networks.draft import SHIFTS, Draft, buses_of, quantity
 from faultwave.io.networks.equivalents import join_stars, make_capacitors
 from faultwave.io.networks.fields import UnusableError
@@ -50,12 +51,15 @@ def _suit_shifts(draft: Draft) -> None:
     for slack in slacks:
         if slack in seen:
             continue
-        island, queue, harmless = {slack: 0.0}, [slack], True
-        for bus in queue:
-            for other, excess in neighbours[bus]:
-                queue += [] if other in island else [other]
-                turn = island.setdefault(other, 0.0 if other in slacks else island[bus] + excess)
-                harmless &= abs(math.remainder(island[bus] + excess - turn, 360)) < 1e-6
+        island = propagate(
+            {slack: 0.0},
+            lambda bus, angle: ((other, 0.0 if other in slacks else angle + more) for other, more in neighbours[bus]),
+        )
+        harmless = all(
+            abs(math.remainder(angle + excess - island[other], 360)) < 1e-6
+            for bus, angle in island.items()
+            for other, excess in neighbours[bus]
+        )
         seen |= island.keys()
         turns |= island if harmless else {}
     for name, keys in draft.tables["transformers"].items():

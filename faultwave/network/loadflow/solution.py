@@ -20,6 +20,7 @@ from scipy.sparse.csgraph import connected_components
 from faultwave.arrays import Array
 from faultwave.elements import LineData, LoadData, Setpoint, SourceData, TransformerData, arms_for
 from faultwave.errors import CaseError, listing
+from faultwave.graph import scale_along
 from faultwave.network.loadflow import newton
 from faultwave.network.system import System
 
@@ -142,12 +143,9 @@ def _nodes(system: System) -> tuple[dict[str, int], dict[str, complex]]:
     node: dict[str, int] = {}
     scale: dict[str, complex] = {}
     for count, root in enumerate(bus for bus in system.buses if bus not in node):
-        node[root], scale[root], queue = count, 1 + 0j, [root]
-        for bus in queue:
-            for other, ratio in tied[bus]:
-                if other not in node:
-                    node[other], scale[other] = count, scale[bus] * ratio
-                    queue.append(other)
+        reached = scale_along(root, tied)
+        node |= dict.fromkeys(reached, count)
+        scale |= reached
     return node, scale
 
 

@@ -24,6 +24,7 @@ from typing import NamedTuple
 
 from faultwave.elements import LineData, SeriesCapacitorData, SourceData, TransformerData, Winding
 from faultwave.errors import CaseError, listing
+from faultwave.graph import adjacency, spread
 from faultwave.network.nameplates import MAXIMUM, SourcePlate
 from faultwave.network.system import System
 from faultwave.network.variants.no_load import at_rest, without_shifters
@@ -76,12 +77,7 @@ class Iec60909Method:
     def inside(self) -> dict[str, str]:
         """The buses between a unit's generator and its transformer, each with that generator's name."""
         inside = {source.bus: source.name for source in self.system.sources if source.name in self.units}
-        ties, queue = [line.buses for line in self.system.lines if not line.z1], list(inside)
-        for bus in queue:
-            for other in {other for ends in ties if bus in ends for other in ends}.difference(inside):
-                inside[other] = inside[bus]
-                queue.append(other)
-        return inside
+        return spread(inside, adjacency(line.buses for line in self.system.lines if not line.z1))
 
     @cached_property
     def converters(self) -> dict[str, float]:

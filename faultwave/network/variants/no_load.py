@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from faultwave.elements import TransformerData, Winding
+from faultwave.graph import propagate
 from faultwave.network.system import System
 
 
@@ -33,13 +34,12 @@ def no_load_voltages(system: System) -> dict[str, complex]:
             joined[others[0]].append(first)
     voltages: dict[str, complex] = {}
     for source in system.sources:
-        queue = deque([(source.bus, 1 + 0j)])
-        while queue:
-            bus, voltage = queue.popleft()
-            if bus not in voltages:
-                voltages[bus] = voltage
-                queue.extendleft((other, voltage) for other in joined[bus])
-                queue.extend((other, voltage * ratio) for other, ratio in wound[bus])
+        if source.bus not in voltages:
+            voltages |= propagate(
+                {source.bus: 1 + 0j},
+                lambda bus, voltage: ((other, voltage * ratio) for other, ratio in wound[bus]),
+                first=lambda bus, voltage: ((other, voltage) for other in joined[bus]),
+            )
     return voltages
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from faultwave.case.written import unused_name
+from faultwave.graph import adjacency, spread
 from faultwave.io.networks.opendss.circuit import GROUND, OPEN, DssCircuit, DssElement, DssNode
 
 Note = Callable[[str, str], None]
@@ -18,17 +19,11 @@ PASSIVE = ("capacitor", "reactor", "fault", "gictransformer", "gicline", "upfc")
 
 def _parts(links: Iterable[Iterable[str]]) -> dict[str, str]:
     """For each bus, the first bus of the part that these links join it to."""
-    neighbours: dict[str, list[str]] = defaultdict(list)
-    for link in map(list, links):
-        for bus in link:
-            neighbours[bus] += link
+    neighbours = adjacency(links)
     part: dict[str, str] = {}
     for first in neighbours:
-        queue = [first]
-        for bus in queue:
-            if bus not in part:
-                part[bus] = first
-                queue += neighbours[bus]
+        if first not in part:
+            part |= spread({first: first}, neighbours)
     return part
 
 

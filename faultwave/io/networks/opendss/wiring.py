@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faultwave.arrays import Array, Groups
+from faultwave.arrays import Array
 from faultwave.case.written import unused_name
+from faultwave.graph import DisjointSets
 from faultwave.io.networks.draft import Draft, quantity
 from faultwave.io.networks.opendss.circuit import GROUND, NEGLIGIBLE, DssNode
 from faultwave.io.networks.opendss.layout import DssTopology
@@ -79,7 +80,7 @@ class Wiring:
         self.placed: dict[DssNode, DssNode] = {GROUND: GROUND}
         self.earthed: set[str] = set()  # the zones in which something holds the voltages to ground
         self.absorbed: set[int] = set()  # the ids of elements that are written as part of another
-        self.switched = Groups()  # the buses that ideal switches join
+        self.switched = DisjointSets()  # the buses that ideal switches join
         self.zone: dict[str, str] = {}
         self._taken = set(layout.bases)
 
