@@ -7,8 +7,8 @@ from numbers import Real
 from faultwave import Case, FaultwaveError
 from faultwave.arguments import expect
 from faultwave.case.case import system_of
-from faultwave.case.resolve.entry import Context, Entry
 from faultwave.case.resolve.settings import read_settings
+from faultwave.elements.common.entry import Context, Entry
 from faultwave.network.system import Settings
 
 SAMPLES_PER_CYCLE = 400

@@ -3,19 +3,6 @@
 from faultwave.case.case import Case
 from faultwave.case.current_transformer_table import CurrentTransformer
 from faultwave.case.loading import example_names, load_case
-from faultwave.case.network_tables import (
-    Coupling,
-    EarthingTransformer,
-    Line,
-    Load,
-    Motor,
-    SeriesCapacitor,
-    SeriesReactor,
-    Shunt,
-    SinglePhaseTransformer,
-    Source,
-    Transformer,
-)
 from faultwave.case.numbers import ohm, pu, quantity
 from faultwave.case.tables import (
     Claims,
@@ -25,6 +12,17 @@ from faultwave.case.tables import (
     Record,
     Simulation,
 )
+from faultwave.elements.coupling import Coupling
+from faultwave.elements.earthing_transformer import EarthingTransformer
+from faultwave.elements.line import Line
+from faultwave.elements.load import Load
+from faultwave.elements.motor import Motor
+from faultwave.elements.series_capacitor import SeriesCapacitor
+from faultwave.elements.series_reactor import SeriesReactor
+from faultwave.elements.shunt import Shunt
+from faultwave.elements.single_phase_transformer import SinglePhaseTransformer
+from faultwave.elements.source import Source
+from faultwave.elements.transformer import Transformer
 from faultwave.errors import CaseError, FaultwaveError
 from faultwave.io.networks.by_ending import import_case
 from faultwave.io.tables.claims import add_claims

@@ -24,4 +24,4 @@ def in_period(system: System, prefault: Phasors, period: str) -> System:
         Z1 = complex(source.z1.real, source.machine.d.reactances[PERIODS.index(period)])
         return replace(source, emf=V_1 + Z1 * I_1, z1=Z1)
 
-    return replace(system, sources=tuple(later(source) if source.machine else source for source in system.sources))
+    return system.with_elements(later(source) if source.machine else source for source in system.sources)

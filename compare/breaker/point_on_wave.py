@@ -67,7 +67,7 @@ def simulate_family(subject: DutyCase, signals: Sequence[str], model: str, per_c
         if angle not in done:
             turn = cmath.rect(1, math.radians(angle))
             sources = tuple(replace(source, emf=source.emf * turn) for source in system.sources)
-            done[angle] = simulate_system(replace(system, sources=sources), settings, signals)
+            done[angle] = simulate_system(system.with_elements(sources), settings, signals)
         phases = system.signals[signal].phases
         return np.column_stack([done[angle][f"{signal}.{phase}"][ahead * per_cycle :] for phase in phases])
 

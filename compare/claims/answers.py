@@ -9,8 +9,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from faultwave.case.resolve.entry import Context
 from faultwave.case.resolve.layout import no_load_angles
+from faultwave.elements.common.entry import Context
 from faultwave.network.system import Claim, System
 from faultwave.signals import Signal, split_channel
 from faultwave.text.display import NOISE
@@ -34,7 +34,7 @@ def clocks_at_zero(system: System) -> System:
         replace(unit, windings=tuple(winding._replace(clock=0, shift=0.0) for winding in unit.windings))
         for unit in system.transformers
     )
-    return replace(system, transformers=tuple(units))
+    return system.with_elements(units)
 
 
 def angles_of_clocks(system: System) -> dict[str, float]:
@@ -46,7 +46,7 @@ def angles_of_clocks(system: System) -> dict[str, float]:
 def without_shifts(system: System) -> System:
     """The same flows with every clock at 0. The first emf that was written with an angle keeps it."""
     angled_first = sorted(system.sources, key=lambda source: source.name not in system.angled)
-    angles = angles_of_clocks(replace(system, sources=tuple(angled_first)))
+    angles = angles_of_clocks(replace(system, elements=(*angled_first, *system.branches.values())))
     return clocks_at_zero(system).rotated(lambda bus: cmath.rect(1, -angles[bus]))
 
 

@@ -9,10 +9,11 @@ from typing import Any
 
 from faultwave import Case, CaseError
 from faultwave.case.case import system_of
-from faultwave.case.written import clean_name, values_of
+from faultwave.case.written import values_of
 from faultwave.elements import TransformerData
 from faultwave.network.system import System
 from faultwave.text import quantities as q
+from faultwave.text.names import clean_name
 
 _MOST_ALONE = 6  # elements of a kind in which a slip is also tried alone
 FEW_ELEMENTS = 60  # above this, the slips that are costly to try are left out
@@ -75,13 +76,11 @@ def base_not_converted(case: Case) -> Iterator[System]:
         return replace(unit, z1=tuple(z * ratio for z in unit.z1), z0=tuple(z * ratio for z in unit.z0))
 
     yield slipped
-    yield replace(slipped, transformers=tuple(map(on_bus_voltage, slipped.transformers)))
-    yield replace(system, transformers=tuple(map(on_bus_voltage, system.transformers)))
-    yield replace(system, series=slipped.series)
-    for k, source in enumerate(slipped.sources[:_MOST_ALONE]):
-        yield replace(system, sources=(*system.sources[:k], source, *system.sources[k + 1 :]))
-    for k, unit in enumerate(slipped.transformers[:_MOST_ALONE]):
-        yield replace(system, transformers=(*system.transformers[:k], unit, *system.transformers[k + 1 :]))
+    yield slipped.with_elements(map(on_bus_voltage, slipped.transformers))
+    yield system.with_elements(map(on_bus_voltage, system.transformers))
+    yield system.with_elements(slipped.series)
+    for element in (*slipped.sources[:_MOST_ALONE], *slipped.transformers[:_MOST_ALONE]):
+        yield system.with_elements([element])
 
 
 def _in_ohms(system: System, element: Any) -> dict[str, q.Quantity]:

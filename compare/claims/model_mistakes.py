@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from compare.claims.answers import angles_of_clocks, clocks_at_zero, has_shifts, shift_angles
-from faultwave.elements import LineData, Neutral, TransformerData, Winding
+from faultwave.elements import EarthingData, LineData, Neutral, TransformerData, Winding
 from faultwave.network.events import FaultData
 from faultwave.network.system import System
 
@@ -30,10 +30,10 @@ def _with_neutrals(system: System, change: Callable[[Neutral], Neutral]) -> Iter
     """Everywhere, in the sources alone, and in the transformers alone."""
     sources = tuple(replace(source, neutral=change(source.neutral)) for source in system.sources)
     transformers = _rewound(system, lambda winding: winding._replace(neutral=change(winding.neutral)))
-    earthings = tuple(replace(unit, neutral=change(unit.neutral)) for unit in system.earthings)
-    yield replace(system, sources=sources, transformers=transformers, earthings=earthings)
-    yield replace(system, sources=sources)
-    yield replace(system, transformers=transformers, earthings=earthings)
+    earthings = tuple(replace(unit, neutral=change(unit.neutral)) for unit in system.of(EarthingData))
+    yield system.with_elements(sources, transformers, earthings)
+    yield system.with_elements(sources)
+    yield system.with_elements(transformers, earthings)
 
 
 def neutral_not_tripled(system: System) -> Iterator[System]:
@@ -45,7 +45,7 @@ def neutral_omitted(system: System) -> Iterator[System]:
 
 
 def z2_as_z1(system: System) -> Iterator[System]:
-    yield replace(system, sources=tuple(replace(source, z2=source.z1) for source in system.sources))
+    yield system.with_elements(replace(source, z2=source.z1) for source in system.sources)
 
 
 def zf_not_tripled(system: System) -> Iterator[System]:
@@ -60,21 +60,15 @@ def z0_as_z1(system: System) -> Iterator[System]:
         replace(line, z0=line.z1, z_abc=None if line.three_phase else line.z1 * np.eye(len(line.phases)))
         for line in system.lines
     )
-    yield replace(system, lines=lines)
+    yield system.with_elements(lines)
     sources = tuple(replace(source, z0=source.z1) for source in system.sources)
-    yield replace(system, sources=sources)
-    system = replace(
-        system,
-        lines=lines,
-        sources=sources,
-        transformers=tuple(replace(unit, z0=unit.z1) for unit in system.transformers),
-    )
+    yield system.with_elements(sources)
+    system = system.with_elements(lines, sources, (replace(unit, z0=unit.z1) for unit in system.transformers))
     yield system
     # The whole zero-sequence network taken for a copy of the positive one.
-    yield replace(
-        system,
-        sources=tuple(replace(source, neutral=0j) for source in sources),
-        transformers=_rewound(system, lambda winding: winding._replace(connection="Y", neutral=0j)),
+    yield system.with_elements(
+        (replace(source, neutral=0j) for source in sources),
+        _rewound(system, lambda winding: winding._replace(connection="Y", neutral=0j)),
     )
 
 
@@ -92,7 +86,7 @@ def prefault_ignored(system: System) -> Iterator[System]:
         for source in system.sources
     ]
     if unloaded == system.loads and all(abs(abs(emf) - 1) + abs(emf - flat[0]) < 1e-9 for emf in flat):
-        yield replace(system, lines=uncharged)  # it is flat already, and turning it is no slip of this kind
+        yield system.with_elements(uncharged)  # it is flat already, and turning it is no slip of this kind
         return
     at_event = [-angles.get(system.bus_near(event.place), 0.0) for event in system.events[:1]]
     for turn in dict.fromkeys([0.0, *at_event, cmath.phase(first.emf)]):
@@ -100,9 +94,9 @@ def prefault_ignored(system: System) -> Iterator[System]:
             replace(source, emf=cmath.rect(system.buses[source.bus] / math.sqrt(3), angles[source.bus] + turn))
             for source in system.sources
         )
-        yield replace(system, sources=sources, loads=unloaded, lines=uncharged)
-        yield replace(system, sources=sources)
-    yield replace(system, loads=unloaded)
+        yield system.with_elements(sources, unloaded, uncharged)
+        yield system.with_elements(sources)
+    yield system.with_elements(unloaded)
 
 
 def shift_ignored(system: System) -> Iterator[System]:
@@ -115,7 +109,7 @@ def shift_ignored(system: System) -> Iterator[System]:
         turned = (
             replace(source, emf=source.emf * cmath.rect(1, kept - angles[source.bus])) for source in system.sources
         )
-        yield replace(flat, sources=tuple(turned))
+        yield flat.with_elements(turned)
     yield flat
 
 

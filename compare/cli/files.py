@@ -7,8 +7,8 @@ from compare.cli.terminal import note, warn
 from faultwave import Case, FaultwaveError, load_case
 from faultwave.case.case import network_of, system_of
 from faultwave.case.tables import TABLES
-from faultwave.case.written import unused_name
 from faultwave.errors import listing
+from faultwave.text.names import unused_name
 
 
 def open_case(name: str, faults: list[str] | None = None, scenario: str | None = None, passive: bool = False) -> Case:

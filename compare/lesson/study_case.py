@@ -17,6 +17,7 @@ from emt.interface import simulate_system
 from faultwave import Case, CaseError, Waveforms
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
+from faultwave.elements import SinglePhaseData
 from faultwave.network.stages import reference_wave
 from faultwave.network.system import Settings, System
 from faultwave.signals import PHASES
@@ -138,16 +139,11 @@ class LessonCase:
             return z if z is None or not z.imag.any() else z.imag * (1 / ratio + 1j)
 
         system = self.system
-        return replace(
-            system,
-            sources=tuple(replace(one, z1=at(one.z1), z2=at(one.z2), z0=at(one.z0)) for one in system.sources),
-            lines=tuple(
-                replace(one, z1=at(one.z1), z0=at(one.z0), z_abc=throughout(one.z_abc)) for one in system.lines
-            ),
-            transformers=tuple(
-                replace(one, z1=tuple(map(at, one.z1)), z0=tuple(map(at, one.z0))) for one in system.transformers
-            ),
-            series=tuple(replace(one, z=at(one.z)) for one in system.series),
-            single_phase=tuple(replace(one, z=tuple(map(at, one.z))) for one in system.single_phase),
-            couplings=tuple(replace(one, z0m=at(one.z0m), z_abc=throughout(one.z_abc)) for one in system.couplings),
+        return system.with_elements(
+            (replace(one, z1=at(one.z1), z2=at(one.z2), z0=at(one.z0)) for one in system.sources),
+            (replace(one, z1=at(one.z1), z0=at(one.z0), z_abc=throughout(one.z_abc)) for one in system.lines),
+            (replace(one, z1=tuple(map(at, one.z1)), z0=tuple(map(at, one.z0))) for one in system.transformers),
+            (replace(one, z=at(one.z)) for one in system.series),
+            (replace(one, z=tuple(map(at, one.z))) for one in system.of(SinglePhaseData)),
+            (replace(one, z0m=at(one.z0m), z_abc=throughout(one.z_abc)) for one in system.couplings),
         )

@@ -142,13 +142,13 @@ class TableMistakes:
         if self.standard:
             return
         system = self.system
-        unloaded = replace(system, loads=tuple(replace(load, arms=()) for load in system.loads))
+        unloaded = system.with_elements(replace(load, arms=()) for load in system.loads)
         if system.loads:
             yield TableMistake(("prefault-ignored",), "the loads were left out", self._expected(unloaded), _MODEL)
         ways = [("the prefault voltage was taken as 1 pu", system)]
         if system.loads or system.shunts or any(line.c1 for line in system.lines):
             why = "the loads and shunts were left out, with a flat prefault voltage"
-            ways.append((why, replace(unloaded, lines=uncharged_lines(system), shunts=())))
+            ways.append((why, unloaded.with_elements(uncharged_lines(system)).without(system.shunts)))
         for why, network in ways:
             prefault = _prefault_of(network)
             sizes = {bus: np.fmax.reduce(np.abs(prefault.abc(f"V({bus})"))) for bus in {p.bus for p in self.probes}}
@@ -165,9 +165,9 @@ class TableMistakes:
             for period in ("transient", "synchronous"):
                 why = f"the table is of the {period} period, and not the subtransient"
                 yield TableMistake(("period",), why, self._expected(in_period(system, prefault, period)), _MODEL)
-        others = tuple(source for source in system.sources if not isinstance(source.machine, MotorData))
-        if 0 < len(others) < len(system.sources):
-            expected = self._expected(replace(system, sources=others))
+        motors = [source for source in system.sources if isinstance(source.machine, MotorData)]
+        if 0 < len(motors) < len(system.sources):
+            expected = self._expected(system.without(motors))
             yield TableMistake(("motors-omitted",), "the motors were left out", expected, _MODEL)
 
     def _sequences(self) -> Iterator[TableMistake]:
@@ -209,7 +209,7 @@ class TableMistakes:
                     replace(one, z1=one.z1 * k, z2=one.z2 * k, z0=one.z0 * k) if one.name == name else one
                     for one in system.sources
                 )
-                return solve_levels(self.case, self.probes, replace(system, sources=tuple(sources)))
+                return solve_levels(self.case, self.probes, system.with_elements(sources))
 
             if fit := self._fitted(scaled, 1.0, self.solved, 1.5, np.ones(len(self.rows), bool)):
                 size = f"about {digits(fit[0], 3)} times the case's" if fit[0] > 0.01 else "left out"

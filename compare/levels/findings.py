@@ -87,9 +87,7 @@ class LevelFindings:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     standard: str = ""
-    correction_breakdown: CorrectionBreakdown | None = (
-        None  # at the worst row, if a standard judges the table or explains it
-    )
+    walk: CorrectionBreakdown | None = None  # at the worst row, if a standard judges the table or explains it
 
     @property
     def verdict(self) -> str:

@@ -12,9 +12,9 @@ from compare.replaying.findings import Finding
 from compare.replaying.maps import signal_of
 from faultwave import Case
 from faultwave.case.case import network_of, system_of
-from faultwave.case.written import clean_name, unused_name
 from faultwave.network.system import System
 from faultwave.signals import in_order
+from faultwave.text.names import clean_name, unused_name
 
 _LATEST = 300.0  # seconds
 

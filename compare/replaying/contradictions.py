@@ -32,7 +32,6 @@ from faultwave.network.system import System
 _WORTH = 9.0  # the fall in the misfit that earns one more datum its freedom
 _DATA_TO_A_RECORD = 2  # more could explain any record at all
 _MOST_TRIED, _MOST_STEPS = 5, 8
-_FIELDS = ("sources", "lines", "series", "transformers")
 
 
 class Explanation(NamedTuple):
@@ -93,11 +92,7 @@ def _model(
         if part == "ratio":
             gains[[name in (found.signal.name, found.channel) for found in evidence.mappings]] /= factor
             continue
-        fields: dict[str, Any] = {
-            field: tuple(_scaled(one, part, factor) if one.key == name else one for one in getattr(system, field))
-            for field in _FIELDS
-        }
-        system = replace(system, **fields)
+        system = system.with_elements(_scaled(one, part, factor) for one in system.elements if one.key == name)
     free = [datum for datum, factor in factors.items() if not held and factor != -1]
     return PrefaultModel(cut_at(system, fit) if fit else system, evidence.times(gains), doubts, free)
 

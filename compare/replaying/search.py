@@ -18,11 +18,11 @@ import numpy as np
 from compare.replaying.kinds import KINDS, LEGGED, Legs, scan
 from compare.replaying.model import PrefaultModel, Weighing
 from faultwave.arrays import Array
-from faultwave.case.written import unused_name
 from faultwave.elements import LineData
 from faultwave.network.events import FaultData, Place, Timing
 from faultwave.network.system import System
 from faultwave.signals import ABC
+from faultwave.text.names import unused_name
 from phasor.interface import LineSection, SectionEquivalents
 
 # Misfits are sums of squares of standard deviations, so a rise of 4 is two of them.

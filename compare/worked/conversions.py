@@ -62,7 +62,7 @@ def conversions(case: Case, system: System, element: data.Element | FaultData) -
         case data.ShuntData():
             pairs = [("z1", element.z1)] if element.z0 == element.z1 else [("z1", element.z1), ("z0", element.z0)]
             return [_impedance(written, key.upper(), key, z, _drawing(written), ["power"]) for key, z in pairs if z]
-    return []
+    raise NotImplementedError(f"{element.key}: the worked solution has no conversion for it.")
 
 
 def _sides(unit: data.TransformerData) -> list[tuple[str, str]]:

@@ -25,6 +25,13 @@ def _in_sequences(matrix: Array) -> Array:
     return np.asarray(TO_SEQUENCES @ matrix @ TO_PHASES)
 
 
+def not_covered(system: System) -> list[data.Element]:
+    """The elements that `Networks` has no branches for. With any, the solution is worked from the solver's values."""
+    covered = (data.SourceData, data.LineData, data.SeriesData, data.TransformerData, data.CouplingData)
+    at_one_bus = (data.LoadData, data.ShuntData, data.EarthingData)
+    return [one for one in system.elements if not (isinstance(one, covered + at_one_bus) and one.three_phase)]
+
+
 class Networks:
     """The healthy system. Wherever an event parts a branch from its bus, or a line in two, there is a closed link."""
 
@@ -91,6 +98,8 @@ class Networks:
                 self._transformer(element)
             case data.CouplingData():
                 self._coupling(element)
+            case _:
+                raise NotImplementedError(f"{element.key}: check `not_covered` before building the networks.")
 
     def _leg(self, leg: WorkedBranch, signal: str = "", weight: complex = 1) -> WorkedBranch:
         self.legs.append(leg)

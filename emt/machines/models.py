@@ -1,7 +1,7 @@
 """Which circuit stands for each source in a run.
 
-"static"        The circuit of `emt.circuit.sources`. It has Z1 and Z2 exactly, so the phasors are judged on it. Where
-                they differ it is right at the system frequency only.
+"static"        The circuit of `emt.circuit.elements.source`. It has Z1 and Z2 exactly, so the phasors are judged on it.
+                Where they differ it is right at the system frequency only.
 "constant-emf"  The same, but where Z2 ≠ Z1 the difference comes from a rotor that keeps its flux, as it does in a real
                 machine: X″d = X1 and X″q = 2 X2 − X1. The offset then decays as it should, beside a second harmonic.
 "park"          Machines and motors also have their rotor circuits, so their current falls with time.
@@ -87,9 +87,7 @@ def model_of(system: System, name: str, waves: bool = False) -> SourceModels:
         )
     machines = made | own
     sources = tuple(replace(one, z2=one.z1) if one.name in machines else one for one in system.sources)
-    return SourceModels(
-        replace(system, sources=sources) if machines else system, machines, tuple(notes), tuple(warnings)
-    )
+    return SourceModels(system.with_elements(sources) if machines else system, machines, tuple(notes), tuple(warnings))
 
 
 def _unused_z2(system: System, machines: dict[str, Machine | MotorData]) -> list[str]:

@@ -28,7 +28,7 @@ from scipy.linalg import block_diag
 
 from emt.algebra.matrices import as_rows
 from emt.circuit.assembly import Circuit
-from emt.circuit.sources import AXES
+from emt.circuit.clarke import AXES
 from faultwave.arrays import Array
 from faultwave.elements import Axis, Machine, MotorData, SourceData
 from faultwave.errors import CaseError

@@ -15,10 +15,11 @@ from faultwave.arrays import FrozenDict
 from faultwave.case.resolve.system import resolve
 from faultwave.case.scenarios import as_file_name, as_scenarios, check_scenarios, without_scenarios
 from faultwave.case.tables import BUS_TABLES, FORMAT, SINGLE_TABLES, TABLES, Contents
-from faultwave.case.written import as_element, as_elements, as_table, as_written, clean_name, merged
+from faultwave.case.written import as_element, as_elements, as_table, as_written, merged
 from faultwave.errors import CaseError, FaultwaveError, listing, suggest
 from faultwave.network.system import System
 from faultwave.text.files import PathLike, write_files
+from faultwave.text.names import clean_name
 
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u3000“”„", '   """', "\u200b")
 

@@ -12,8 +12,10 @@ from faultwave.arrays import FrozenDict
 from faultwave.case.resolve.current_transformers import scenario_currents
 from faultwave.case.resolve.system import resolve
 from faultwave.case.tables import Contents
-from faultwave.case.written import Problems, as_elements, as_table, clean_name
+from faultwave.case.written import as_elements, as_table
+from faultwave.elements.common.entry import Problems
 from faultwave.errors import CaseError, suggest
+from faultwave.text.names import clean_name
 
 OWN_TABLES = ("faults", "opens", "claims")
 

@@ -4,25 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from faultwave.arrays import FrozenDict
 from faultwave.case.current_transformer_table import CurrentTransformer
-from faultwave.case.keys import key, table
-from faultwave.case.network_tables import (
-    Coupling,
-    EarthingTransformer,
-    Line,
-    Load,
-    Motor,
-    SeriesCapacitor,
-    SeriesReactor,
-    Shunt,
-    SinglePhaseTransformer,
-    Source,
-    Transformer,
-)
+from faultwave.elements.common.keys import declare, table
+from faultwave.elements.coupling import Coupling
+from faultwave.elements.earthing_transformer import EarthingTransformer
+from faultwave.elements.line import Line
+from faultwave.elements.load import Load
+from faultwave.elements.motor import Motor
+from faultwave.elements.registry import KINDS
+from faultwave.elements.series_capacitor import SeriesCapacitor
+from faultwave.elements.series_reactor import SeriesReactor
+from faultwave.elements.shunt import Shunt
+from faultwave.elements.single_phase_transformer import SinglePhaseTransformer
+from faultwave.elements.source import Source
+from faultwave.elements.transformer import Transformer
 
+T = TypeVar("T")
 _START = "When it begins: a time, 0 or later"
 _ANGLE = "Delays the start to this point on the prefault voltage wave, in degrees: 0 is the rising zero, 90 the crest"
 
@@ -31,88 +31,90 @@ _ANGLE = "Delays the start to this point on the prefault voltage wave, in degree
 class Fault:
     """A short circuit at a bus or along a line."""
 
-    phases: str = key('The conductors that it joins: "ag", "bc", "cag", "abc", "abcg" and so on')
-    bus: str | None = key("Name of the faulted bus", "required without line")
-    line: str | None = key("Name of the faulted line", "none")
-    at: float | str | None = key("Place on the line, 0 to 1 from its from end", "required with line")
-    side: str | None = key('"from" or "to": the side of an open at the same fraction that it lies on', '"from"')
-    zf: str | None = key("Fault impedance in its textbook place; not with za, zb, zc or zg", "0")
-    za: str | None = key("Impedance from phase a to the fault's star point", "0")
-    zb: str | None = key("Impedance from phase b to the star point", "0")
-    zc: str | None = key("Impedance from phase c to the star point", "0")
-    zg: str | None = key("Impedance from the star point to ground", "0")
-    start: str | None = key(_START, "50 ms")
-    end: str | None = key("When clearing begins, after start; each pole waits for its current zero", "never")
-    inception_angle: float | str | None = key(_ANGLE, "no delay")
+    phases: str = declare('The conductors that it joins: "ag", "bc", "cag", "abc", "abcg" and so on')
+    bus: str | None = declare("Name of the faulted bus", "required without line")
+    line: str | None = declare("Name of the faulted line", "none")
+    at: float | str | None = declare("Place on the line, 0 to 1 from its from end", "required with line", unit="number")
+    side: str | None = declare('"from" or "to": the side of an open at the same fraction that it lies on', '"from"')
+    zf: str | None = declare("Fault impedance in its textbook place; not with za, zb, zc or zg", "0", unit="Ω, pu")
+    za: str | None = declare("Impedance from phase a to the fault's star point", "0", unit="Ω, pu")
+    zb: str | None = declare("Impedance from phase b to the star point", "0", unit="Ω, pu")
+    zc: str | None = declare("Impedance from phase c to the star point", "0", unit="Ω, pu")
+    zg: str | None = declare("Impedance from the star point to ground", "0", unit="Ω, pu")
+    start: str | None = declare(_START, "50 ms", unit="s, cycles")
+    end: str | None = declare(
+        "When clearing begins, after start; each pole waits for its current zero", "never", unit="s, cycles"
+    )
+    inception_angle: float | str | None = declare(_ANGLE, "no delay", unit="degrees")
 
 
 @table
 class Open:
     """One, two or three open conductors."""
 
-    branch: str = key("Name of a line, a transformer or a series element")
-    at: float | str = key("Name of one of its terminal buses, or a fraction of a line, 0 to 1")
-    phases: str = key('The conductors that open: "a", "bc", "abc" and so on')
-    start: str | None = key(f"{_START}; each pole waits for its current zero", "50 ms")
-    end: str | None = key("When it recloses, after start", "never")
-    inception_angle: float | str | None = key(_ANGLE, "no delay")
+    branch: str = declare("Name of a line, a transformer or a series element")
+    at: float | str = declare(
+        "Name of one of its terminal buses, or a fraction of a line, 0 to 1", unit="name or number"
+    )
+    phases: str = declare('The conductors that open: "a", "bc", "abc" and so on')
+    start: str | None = declare(f"{_START}; each pole waits for its current zero", "50 ms", unit="s, cycles")
+    end: str | None = declare("When it recloses, after start", "never", unit="s, cycles")
+    inception_angle: float | str | None = declare(_ANGLE, "no delay", unit="degrees")
 
 
 @table
 class Simulation:
     """Settings of the time-domain run and the verdict."""
 
-    step: str | None = key("Time between samples, above 0", "1/400 cycle")
-    duration: str | None = key("Length of the run, above 0", "6 cycles past the last event")
-    method: str | None = key('"auto", "exact", "ivp", "radau" or "trapezoidal"', '"auto"')
-    tolerance: str | None = key("Largest error that passes, above 0 and below 100 %", "0.1 %")
-    passive: bool | None = key("Whether both solvers take the network's nearest passive version", "false")
+    step: str | None = declare("Time between samples, above 0", "1/400 cycle", unit="s, cycles")
+    duration: str | None = declare("Length of the run, above 0", "6 cycles past the last event", unit="s, cycles")
+    method: str | None = declare('"auto", "exact", "ivp", "radau" or "trapezoidal"', '"auto"')
+    tolerance: str | None = declare("Largest error that passes, above 0 and below 100 %", "0.1 %", unit="%, pu")
+    passive: bool | None = declare("Whether both solvers take the network's nearest passive version", "false")
 
 
 @table
 class Iec60909:
     """What IEC 60909's method needs of the whole network. It bears on no other result."""
 
-    lv_tolerance: str | None = key('Of the voltage below 1 kV: "6 %" (c = 1.05 and 0.95) or "10 %" (1.1, 0.9)', "10 %")
-    end_temperature: float | str | None = key("In °C, of each line that gives none; the minimum needs it", "none")
+    lv_tolerance: str | None = declare(
+        'Of the voltage below 1 kV: "6 %" (c = 1.05 and 0.95) or "10 %" (1.1, 0.9)', "10 %", unit="%"
+    )
+    end_temperature: float | str | None = declare(
+        "In °C, of each line that gives none; the minimum needs it", "none", unit="°C"
+    )
 
 
 @table
 class Claims:
     """Values from elsewhere, to be checked against the solution."""
 
-    values: Mapping[str, str] = key('Channel = value, such as "I(F).b" = "855 A @ 180" or "|I(F).b|" = "855 A"')
-    stage: int | None = key("The stage that they describe; 0 is prefault", "1")
-    tolerance: str | None = key("Allowed difference beyond the printed digits, from 0 to below 100 %", "0.5 %")
-    errata: Sequence[str] | None = key("Channels that are known misprints", "none")
-    base: str | None = key("The power that their per-unit values refer to", "base_power")
-    reference: str | int | None = key("The bus or fault whose prefault phase-a voltage is their 0°", "the emfs' 0°")
-    shifts: str | None = key('"neglected" if they were worked with no transformer shifts', "included")
-    standard: str | None = key('"iec60909-max" or "iec60909-min", if they were worked by it', "that of the run")
+    values: Mapping[str, str] = declare('Channel = value, such as "I(F).b" = "855 A @ 180" or "|I(F).b|" = "855 A"')
+    stage: int | None = declare("The stage that they describe; 0 is prefault", "1", unit="number")
+    tolerance: str | None = declare(
+        "Allowed difference beyond the printed digits, from 0 to below 100 %", "0.5 %", unit="%, pu"
+    )
+    errata: Sequence[str] | None = declare("Channels that are known misprints", "none")
+    base: str | None = declare("The power that their per-unit values refer to", "base_power", unit="VA")
+    reference: str | int | None = declare("The bus or fault whose prefault phase-a voltage is their 0°", "the emfs' 0°")
+    shifts: str | None = declare('"neglected" if they were worked with no transformer shifts', "included")
+    standard: str | None = declare('"iec60909-max" or "iec60909-min", if they were worked by it', "that of the run")
 
 
 @table
 class Record:
     """How someone else's waveforms are set against the case."""
 
-    channels: Mapping[str, str] | None = key(
+    channels: Mapping[str, str] | None = declare(
         'Case channel = record channel, by name or as "#N", with an optional sign and scale: "-1000*Ia"', "by name"
     )
-    tolerance: str | None = key("Largest error against a record that passes, above 0 and below 100 %", "1 %")
+    tolerance: str | None = declare(
+        "Largest error against a record that passes, above 0 and below 100 %", "1 %", unit="%, pu"
+    )
 
 
 TABLES: dict[str, type] = {
-    "sources": Source,
-    "motors": Motor,
-    "lines": Line,
-    "couplings": Coupling,
-    "series_capacitors": SeriesCapacitor,
-    "series_reactors": SeriesReactor,
-    "transformers": Transformer,
-    "single_phase_transformers": SinglePhaseTransformer,
-    "earthing_transformers": EarthingTransformer,
-    "loads": Load,
-    "shunts": Shunt,
+    **{name: kind.keys for name, kind in KINDS.items()},
     "current_transformers": CurrentTransformer,
     "faults": Fault,
     "opens": Open,
@@ -123,9 +125,23 @@ SINGLE_TABLES: dict[str, type] = {"simulation": Simulation, "record": Record, "i
 FORMAT = 1
 
 
+def _with_every_kind(contents: type[T]) -> type[T]:
+    """Add a field for each registered kind of element that the class does not declare."""
+    for name, kind in KINDS.items():
+        if name not in contents.__annotations__:
+            contents.__annotations__[name] = f"Mapping[str, {kind.keys.__name__}]"
+            setattr(contents, name, field(default_factory=FrozenDict))
+    return contents
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
+@_with_every_kind
 class Contents:
-    """The top-level keys and the tables of a case file."""
+    """The top-level keys and the tables of a case file.
+
+    The released tables are declared for type checkers, and to fix their order in a saved file. Keep that order: the
+    keys of a sweep's progress file are hashes of the saved text.
+    """
 
     title: str = ""
     format: int = FORMAT

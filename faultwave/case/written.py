@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 import unicodedata
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any
 
 from faultwave.arrays import FrozenDict
 from faultwave.case.tables import BUS_TABLES, TABLES
+from faultwave.elements.common.entry import Problems
 from faultwave.errors import suggest
-
-Problems = list[tuple[str, str]]
+from faultwave.text.names import clean_name
 
 
 def values_of(element: object) -> dict[str, Any]:
@@ -34,17 +33,6 @@ def required_keys(kind: type) -> dict[str, str]:
     """The meaning of each key that a table cannot do without."""
     keys = zip(file_keys(kind), fields(kind), strict=True)
     return {name: item.metadata["meaning"] for name, item in keys if item.metadata["default"] is None}
-
-
-def clean_name(name: object) -> str:
-    """Names compare equal however an editor composed their accents."""
-    return unicodedata.normalize("NFC", str(name)).strip()
-
-
-def unused_name(stem: str, taken: Container[str], joint: str = "") -> str:
-    """The stem itself or, if that is taken, the stem with the lowest number from 2 that is not."""
-    numbered = (f"{stem}{joint}{k}" for k in itertools.count(2))
-    return next(name for name in itertools.chain([stem], numbered) if name not in taken)
 
 
 def as_table(key: str, table: object, problems: Problems) -> dict[str, Any]:

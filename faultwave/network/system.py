@@ -6,19 +6,21 @@ This is all that the two solvers share. Each does its own per-unit conversion an
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise, product
-from typing import NamedTuple
+from itertools import chain, pairwise, product
+from typing import NamedTuple, TypeVar
 
 from faultwave import elements as kinds
+from faultwave.elements.common.nominal import Nominal, OffStar
 from faultwave.network.current_transformers import CurrentTransformerData
 from faultwave.network.events import Event, FaultData, OpenData, Place, Timing
 from faultwave.network.nameplates import Nameplates
-from faultwave.network.nominal import Nominal, OffStar
 from faultwave.signals import ABC, PrimarySignals, Signal, in_order
 from faultwave.text.quantities import Quantity
+
+E = TypeVar("E", bound=kinds.Element)
 
 
 class Convention(NamedTuple):
@@ -70,15 +72,7 @@ class System:
     frequency: float
     base_power: float
     buses: dict[str, float]
-    sources: tuple[kinds.SourceData, ...] = ()
-    lines: tuple[kinds.LineData, ...] = ()
-    transformers: tuple[kinds.TransformerData, ...] = ()
-    loads: tuple[kinds.LoadData, ...] = ()
-    couplings: tuple[kinds.CouplingData, ...] = ()
-    earthings: tuple[kinds.EarthingData, ...] = ()
-    shunts: tuple[kinds.ShuntData, ...] = ()
-    series: tuple[kinds.SeriesData, ...] = ()
-    single_phase: tuple[kinds.SinglePhaseData, ...] = ()
+    elements: tuple[kinds.Element, ...] = ()  # sorted by their `order`, which is also that of their signals
     faults: tuple[FaultData, ...] = ()
     opens: tuple[OpenData, ...] = ()
     claims: tuple[Claim, ...] = ()
@@ -106,6 +100,10 @@ class System:
     def omega(self) -> float:
         return 2 * math.pi * self.frequency
 
+    def base_impedance(self, bus: str) -> float:
+        """Ohms per unit at a bus."""
+        return self.buses[bus] ** 2 / self.base_power
+
     @property
     def current_unit(self) -> str:
         return "pu" if self.per_unit else "A"
@@ -119,15 +117,51 @@ class System:
     def events(self) -> tuple[Event, ...]:
         return (*self.faults, *self.opens)
 
-    @property
-    def elements(self) -> tuple[kinds.Element, ...]:
-        """Every element, in the order of their signals."""
-        branches = (*self.lines, *self.series, *self.transformers, *self.single_phase)
-        return (*self.sources, *branches, *self.loads, *self.shunts, *self.earthings, *self.couplings)
+    def of(self, kind: type[E]) -> tuple[E, ...]:
+        """The elements of one data class, or of its subclasses."""
+        return tuple(element for element in self.elements if isinstance(element, kind))
+
+    def with_elements(self, *groups: Iterable[kinds.Element]) -> System:
+        """A copy in which each of these elements replaces the one of its name, or is added if there is none."""
+        by_name = {element.name: element for element in chain(self.elements, *groups)}
+        return replace(self, elements=tuple(sorted(by_name.values(), key=lambda element: element.order)))
+
+    def without(self, elements: Iterable[kinds.Element]) -> System:
+        """A copy with these elements left out."""
+        names = {element.name for element in elements}
+        return replace(self, elements=tuple(element for element in self.elements if element.name not in names))
+
+    @cached_property
+    def sources(self) -> tuple[kinds.SourceData, ...]:
+        return self.of(kinds.SourceData)
+
+    @cached_property
+    def lines(self) -> tuple[kinds.LineData, ...]:
+        return self.of(kinds.LineData)
+
+    @cached_property
+    def series(self) -> tuple[kinds.SeriesData, ...]:
+        return self.of(kinds.SeriesData)
+
+    @cached_property
+    def transformers(self) -> tuple[kinds.TransformerData, ...]:
+        return self.of(kinds.TransformerData)
+
+    @cached_property
+    def loads(self) -> tuple[kinds.LoadData, ...]:
+        return self.of(kinds.LoadData)
+
+    @cached_property
+    def shunts(self) -> tuple[kinds.ShuntData, ...]:
+        return self.of(kinds.ShuntData)
+
+    @cached_property
+    def couplings(self) -> tuple[kinds.CouplingData, ...]:
+        return self.of(kinds.CouplingData)
 
     @cached_property
     def at_one_bus(self) -> tuple[kinds.AtOneBus, ...]:
-        return tuple(element for element in self.elements if isinstance(element, kinds.AtOneBus))
+        return self.of(kinds.AtOneBus)
 
     @cached_property
     def branches(self) -> dict[str, kinds.Branch]:
@@ -202,7 +236,7 @@ class System:
             return one if windings == one.windings else replace(one, windings=windings)
 
         sources = tuple(replace(source, emf=source.emf * factor(source.bus)) for source in self.sources)
-        return replace(self, sources=sources, transformers=tuple(map(unit, self.transformers)))
+        return self.with_elements(sources, map(unit, self.transformers))
 
     def bus_near(self, place: Place) -> str:
         """A bus at the place's voltage level: its own, or the from end of its line."""

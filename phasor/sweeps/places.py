@@ -9,12 +9,13 @@ import numpy as np
 from faultwave import FaultwaveError
 from faultwave.arguments import expect, listed
 from faultwave.arrays import Array, building
-from faultwave.case.resolve.entry import Context, Entry
-from faultwave.case.resolve.events import absent_phases, is_any_phase, on_phases, parse_phases, read_fault
-from faultwave.case.written import unused_name
+from faultwave.case.resolve.events import absent_phases, on_phases, read_fault
+from faultwave.elements.common.entry import Context, Entry
+from faultwave.elements.common.phase_names import is_any_phase, parse_phases
 from faultwave.errors import suggest
 from faultwave.network.events import FaultData, Place
 from faultwave.network.system import System
+from faultwave.text.names import unused_name
 from phasor.fault_ports import ports_of, thevenin_equivalent
 from phasor.superposition import Solver
 from phasor.sweeps.driving_points import driving_points

@@ -81,7 +81,8 @@ def seen_from(
         method.source_voltage(place.bus) if place.bus else method.c(system.bus_near(place)) for place in places
     ]
     for inside, members in groups.items():
-        network = replace(method.network(inside, without), loads=(), faults=(), opens=())
+        network = method.network(inside, without)
+        network = replace(network.without(network.loads), faults=(), opens=())
         solver, here = Solver(network), [places[k] for k in members]
         Z_th[members], floating[members], V_converters[members] = _equivalents(solver, here, method.converters)
         if peak:

@@ -215,8 +215,8 @@ def _units(terminal: Terminal, line: Request) -> Iterator[tuple[str, str]]:
     elif volts > 600 and not 0.07 < per_km < 1.5:
         yield (
             "units",
-            f"No usual line has a reactance of {significant(per_km, 2)} Ω/km. See whether z1 is per length or whole, and "
-            "if it is in secondary ohms, give the ratios as secondary.",
+            f"No usual line has a reactance of {significant(per_km, 2)} Ω/km. See whether z1 is per length or whole, "
+            "and if it is in secondary ohms, give the ratios as secondary.",
         )
 
 

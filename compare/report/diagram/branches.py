@@ -9,7 +9,6 @@ import numpy as np
 from compare.report.diagram.symbols import Canvas
 from faultwave import elements as kinds
 from faultwave.network.system import System
-from faultwave.signals import ABC
 from faultwave.text.display import shortened
 
 UNIT_RADIUS = 0.085
@@ -28,34 +27,13 @@ def bus_voltage(system: System, bus: str) -> str:
     return f"{system.buses[bus] / 1e3:g} kV"
 
 
-def line_phases(line: kinds.LineData, backwards: bool = False) -> str:
-    """Its conductors, and their names at the other end if those differ."""
-    ends = (line.to_phases, line.phases) if backwards else (line.phases, line.to_phases)
-    return " → ".join(dict.fromkeys(ends))
-
-
-def windings_of(unit: kinds.SinglePhaseData) -> list[tuple[str, str, float]]:
-    """Each winding's bus, its path as in "a-g-b", and its voltage. A centre tap's halves are one; n is a return bus."""
-    found: list[tuple[str, str, float]] = []
-    for k, coil in enumerate(unit.coils):
-        (first, _, _), (last, phase, _) = coil.ends[0], coil.ends[-1]
-        # A return is always a bus's conductor a, and a centre tap's second half starts on it.
-        bus = last if phase != "a" or (k == 2 and coil.start == unit.coils[1].end) else first
-        start, end = ("g" if one is None else one[1] if one[0] == bus else "n" for one in (coil.start, coil.end))
-        if k == 2 and found[-1][0] == bus and coil.start == unit.coils[1].end:
-            found[-1] = bus, f"{found[-1][1]}-{end}", found[-1][2] + coil.voltage
-        else:
-            found.append((bus, f"{start}-{end}", coil.voltage))
-    return found
-
-
 def phase_note(branch: kinds.Branch, backwards: bool) -> str:
     """What stands below a branch, read from left to right. Empty for one with all three phases."""
     if isinstance(branch, kinds.SinglePhaseData):
-        return " : ".join([path for _, path, _ in windings_of(branch)][:: -1 if backwards else 1])
+        return " : ".join([path for _, path, _ in branch.winding_paths()][:: -1 if backwards else 1])
     if isinstance(branch, kinds.LineData):
-        return "" if branch.three_phase else line_phases(branch, backwards)
-    return branch.phases if isinstance(branch, kinds.SeriesData) and branch.phases != ABC else ""
+        return "" if branch.three_phase else branch.phase_label(backwards)
+    return "" if branch.three_phase else branch.phases_at(branch.buses[0])
 
 
 def single_phase_unit(sheet: Canvas, x: float, y: float, radius: float = UNIT_RADIUS) -> None:
@@ -70,16 +48,25 @@ def shifter_arrow(sheet: Canvas, x: float, y: float) -> None:
     sheet.shape([(x + 0.005, y + 0.1), (x + 0.06, y + 0.08), (x + 0.056, y + 0.17)])
 
 
-def series_symbol(sheet: Canvas, element: kinds.SeriesData, x: float, y: float) -> None:
-    if isinstance(element, kinds.SeriesCapacitorData):
-        sheet.box(x, y, 0.06, 0.05, "white")
-        for side in (-0.03, 0.03):
-            sheet.wire((x + side, y - 0.085), (x + side, y + 0.085), width=1.5, zorder=4)
-        return
+def _impedance(sheet: Canvas, x: float, y: float) -> None:
+    sheet.box(x, y, 0.24, 0.1)
+
+
+def _capacitor(sheet: Canvas, x: float, y: float) -> None:
+    sheet.box(x, y, 0.06, 0.05, "white")
+    for side in (-0.03, 0.03):
+        sheet.wire((x + side, y - 0.085), (x + side, y + 0.085), width=1.5, zorder=4)
+
+
+def _reactor(sheet: Canvas, x: float, y: float) -> None:
     sheet.box(x, y, 0.27, 0.05, "white")
     turn = np.linspace(np.pi, 0, 13)
     points = [(x + centre + 0.047 * np.cos(a), y + 0.07 * np.sin(a)) for centre in (-0.094, 0, 0.094) for a in turn]
     sheet.wire(*points, zorder=4)
+
+
+# By `Element.symbol`. Lines and transformers are drawn by `one_line`, since their symbols depend on their data.
+SERIES_SYMBOLS = {"impedance": _impedance, "capacitor": _capacitor, "reactor": _reactor}
 
 
 def strokes(sheet: Canvas, x: float, y: float, number: int) -> None:

@@ -17,14 +17,10 @@ from compare.report.diagram.earthing import connection, drop, earthing, ohms
 from compare.report.diagram.symbols import Canvas
 from faultwave.elements import (
     AtOneBus,
-    EarthingData,
     LineData,
     LoadData,
     Neutral,
-    SeriesData,
-    ShuntData,
     SinglePhaseData,
-    SourceData,
     TransformerData,
     Winding,
 )
@@ -45,7 +41,7 @@ _WINDINGS = [((-0.1, 0.0), (-0.23, -0.12)), ((0.1, 0.0), (0.23, -0.12)), ((0.0, 
 class BusAttachment(NamedTuple):
     """What hangs from a bus."""
 
-    kind: str
+    kind: str  # an element's symbol, or "fault", "unit" or "more"
     label: str
     element: AtOneBus | None = None
 
@@ -111,9 +107,9 @@ def _rows(system: System, buses: list[str], spans: list[BranchTrack], letters: i
     for element in system.at_one_bus:
         phases = "" if element.three_phase else f" ({element.phases_at(element.bus)})"
         label = branches.label(element.name, max(letters - 6 - len(phases), 6)) + phases
-        rows[element.bus].append(BusAttachment(element.noun, label, element))
+        rows[element.bus].append(BusAttachment(element.symbol, label, element))
     drawn = {span.name for span in spans}
-    for unit in (unit for unit in system.single_phase if len(unit.buses) == 1):
+    for unit in (unit for unit in system.of(SinglePhaseData) if len(unit.buses) == 1):
         drawn.add(unit.name)
         tags = [_tag(event, 6) for event in system.events if event.place.branch == unit.name]
         rows[unit.buses[0]].append(
@@ -188,11 +184,7 @@ def one_line_diagram(system: System) -> Figure:
 
 
 def _neutral(element: AtOneBus | None) -> Neutral:
-    if isinstance(element, SourceData | EarthingData):
-        return element.neutral
-    if isinstance(element, LoadData):
-        return 0j if element.connection == "YN" else None
-    return 0j if isinstance(element, ShuntData) and element.z0 is not None else None
+    return element.earthing() if element else None
 
 
 def _width(value: str) -> float:
@@ -230,7 +222,7 @@ def _hanging(sheet: Canvas, x: float, y: float, row: BusAttachment) -> None:
         sheet.bolt(x + 0.19, y + 0.1, 0.24)
     elif row.kind == "unit":
         branches.single_phase_unit(sheet, x + 0.19, y, 0.06)
-    elif isinstance(row.element, SourceData):
+    elif row.kind == "source":
         sheet.source(x + 0.2, y, 0.09)
         earthing(sheet, neutral, (x + 0.2, y - 0.09))
     elif isinstance(row.element, LoadData):
@@ -241,26 +233,17 @@ def _hanging(sheet: Canvas, x: float, y: float, row: BusAttachment) -> None:
             earthing(sheet, neutral, (x + 0.2, y), (x + 0.2, y - 0.1))
         elif row.element.connection != "D":
             earthing(sheet, neutral, (x + 0.17, y - 0.13), (x + 0.29, y - 0.13), (x + 0.29, y - 0.17))
-    elif isinstance(row.element, EarthingData):
+    elif row.kind == "zigzag":
         sheet.circle(x + 0.19, y, 0.1)
         connection(sheet, x + 0.19, y, "Z")
         earthing(sheet, neutral, (x + 0.19, y), (x + 0.26, y - 0.1))
-    elif row.element:  # a kind with no symbol of its own is an impedance
+    elif row.kind == "impedance":
         sheet.box(x + 0.17, y, 0.16, 0.075)
         earthing(sheet, neutral, (x + 0.25, y), (x + 0.29, y), (x + 0.29, y - 0.07))
+    elif row.element:
+        raise NotImplementedError(f'{row.element.key}: the diagram has no symbol "{row.kind}" at a bus.')
     if neutral:
         _value(sheet, x + 0.33, y - 0.13, neutral, "left")
-
-
-def group_name(unit: TransformerData) -> str:
-    letters = [w.connection if w.neutral is None else f"{w.connection}N" for w in unit.windings]
-    if unit.auto:
-        letters[1] = "a"
-    group = letters[0] + "".join(
-        f"{name.lower()}{winding.clock}" for name, winding in zip(letters[1:], unit.windings[1:], strict=True)
-    )
-    shifts = [winding.shift for winding in unit.windings[1:]]
-    return f"{group} {' / '.join(f'{shift:+.4g}°' for shift in shifts)}".replace("-", "−") if any(shifts) else group
 
 
 def _windings(unit: TransformerData, span: BranchTrack) -> list[Winding]:
@@ -297,7 +280,7 @@ def _leads_depth(unit: TransformerData, span: BranchTrack) -> float:
 def _notes(system: System, span: BranchTrack, letters: int) -> list[tuple[str, str]]:
     """The lines of text below a branch, with their colours."""
     branch, events = system.branches[span.name], [one for one in system.events if one.place.branch == span.name]
-    notes = [(group_name(branch), GREY)] if isinstance(branch, TransformerData) else []
+    notes = [(branch.group_name(), GREY)] if isinstance(branch, TransformerData) else []
     if phases := branches.phase_note(branch, backwards=span.columns[0] > span.columns[-1]):
         notes.append((phases, GREY))
     tags = ", ".join(_tag(event, max(6, 2 * letters // len(events) - 8)).replace(" ", "\u00a0") for event in events)
@@ -347,9 +330,9 @@ def _branch(sheet: Canvas, system: System, span: BranchTrack, pitch: float, y: f
         branches.single_phase_unit(sheet, middle, y)
         if len(ends) > 2:
             sheet.wire((middle, y), (middle, y + _WINDINGS[2][0][1]), zorder=2.4)
-    elif isinstance(branch, SeriesData):
-        branches.series_symbol(sheet, branch, middle, y)
-    elif isinstance(branch, LineData) and len(branch.phases) < 3:
+    elif not isinstance(branch, LineData):
+        branches.SERIES_SYMBOLS[branch.symbol](sheet, middle, y)
+    elif len(branch.phases) < 3:
         busy = any(event.place.branch == span.name and event.place.at is not None for event in system.events)
         branches.strokes(sheet, right - 0.17 if busy else middle, y, len(branch.phases))
     events = [event for event in system.events if event.place.branch == span.name]

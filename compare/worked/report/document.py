@@ -10,7 +10,7 @@ from compare.report.content import Block, Heading, Look, Paragraph, Table
 from compare.report.phasor_tables import is_balanced, is_zero, scale_of, value_table, zeros_note
 from compare.worked.equivalents import SequenceEquivalent, equivalent_at
 from compare.worked.nearby import elements_by_distance
-from compare.worked.networks import Networks
+from compare.worked.networks import Networks, not_covered
 from compare.worked.report.bases import base_pages
 from compare.worked.report.claims import claim_paths
 from compare.worked.report.formulas import formula_pages
@@ -35,7 +35,7 @@ def worked_solution_pages(
 ) -> Iterator[Block]:
     """Unless `drawn`, there are tables in place of the figures."""
     system = solution._system  # with the machines as they stand in the solution's period
-    if not system.three_phase:
+    if not_covered(system):
         yield from _in_phases(solution, look)
         return
     yield Heading("Working", gist="bases, sequence networks, their reduction and the formulas", folded=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from compare.report.content import Block, Bullets, Heading, Paragraph, Table
 from compare.worked.in_phases import PhaseEquivalent, in_phases, is_solved_by, solved_causes
+from compare.worked.networks import not_covered
 from compare.worked.report.ports import conditions
 from compare.worked.report.rows import Row, formula_table, impedance, left_out
 from compare.worked.stages import ports_of
@@ -24,6 +25,12 @@ _MOST_CONDUCTORS = 6
 
 def why_in_phases(system: System) -> Paragraph:
     names = [element.name for element in system.elements if not element.three_phase]
+    if not names:
+        return Paragraph(
+            f"The sequence networks are not drawn for {listing([one.key for one in not_covered(system)], 5)}. "
+            "The calculation takes the Thevenin equivalent at the events from the solver, in phases, and finds the "
+            "currents from that."
+        )
     return Paragraph(
         f"A phase is missing in {listing(names, 5)}, or is joined there to another phase. "
         "The network therefore does not fall into three separate sequence networks, and their classical connections "

@@ -8,13 +8,16 @@ from collections.abc import Mapping, Sequence
 from itertools import permutations
 from typing import Any
 
-from faultwave.case.resolve.entry import Context, Entry
-from faultwave.case.resolve.single_phase import coil_path, nameplate_voltages
 from faultwave.case.tables import TABLES, Contents
-from faultwave.case.written import as_table, clean_name, values_of
+from faultwave.case.written import as_table, values_of
+from faultwave.elements import SeriesBranch
+from faultwave.elements.common.entry import Context, Entry
+from faultwave.elements.registry import KINDS
+from faultwave.elements.single_phase_transformer import coil_path, nameplate_voltages
 from faultwave.errors import listing, suggest
 from faultwave.graph import distances
 from faultwave.text import quantities as q
+from faultwave.text.names import clean_name
 
 _STAND_IN = 1e4
 _ROOT3 = math.sqrt(3)
@@ -88,9 +91,8 @@ def _spread(case: Contents, known: dict[str, float], split: set[str]) -> None:
     A line's word comes before a transformer's.
     """
     along: dict[str, list[str]] = defaultdict(list)
-    for line in map(
-        values_of, [*case.lines.values(), *case.series_capacitors.values(), *case.series_reactors.values()]
-    ):
+    tables = [getattr(case, name) for name, kind in KINDS.items() if issubclass(kind.data, SeriesBranch)]
+    for line in (values_of(keys) for table in tables for keys in table.values()):
         for one, other in permutations((clean_name(line["from"]), clean_name(line["to"]))):
             along[one].append(other)
     across: dict[str, list[tuple[str, float, float]]] = defaultdict(list)

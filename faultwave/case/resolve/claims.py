@@ -7,14 +7,14 @@ import re
 from collections.abc import Iterator, Mapping
 
 from faultwave import limits
-from faultwave.case.resolve.entry import Entry
 from faultwave.case.resolve.settings import read_tolerance
-from faultwave.case.written import clean_name
+from faultwave.elements.common.entry import Entry
 from faultwave.errors import ChannelError, suggest
 from faultwave.network.nameplates import STANDARDS
 from faultwave.network.system import Claim, Convention, System
 from faultwave.signals import SEQUENCES, phases_in_words, split_channel
 from faultwave.text import quantities as q
+from faultwave.text.names import clean_name
 
 _FAULT_POWER = q.Dimension("an apparent power", ("VA", "pu"), ("MVA", "pu"))
 _FORMS = {

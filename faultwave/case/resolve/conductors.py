@@ -2,28 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Container, Iterable
-from dataclasses import replace
+from collections.abc import Collection, Container
 
-from faultwave.case.resolve.entry import Context, Entry
-from faultwave.case.resolve.single_phase import read_single_phase
-from faultwave.case.written import clean_name
-from faultwave.elements import Branch, Conductor, MotorData
+from faultwave.elements import Conductor, MotorData
+from faultwave.elements.common.entry import Context
 from faultwave.errors import listing
 from faultwave.graph import DisjointSets, adjacency, distances
-from faultwave.network.nominal import OffStar, off_star
 from faultwave.network.system import System
 from faultwave.signals import ABC, phases_in_words
-
-
-def off_star_of(context: Context, units: Iterable[Entry], wires: Iterable[Branch]) -> OffStar:
-    """From a first, silent reading of the units, since the voltages that they default to depend on the answer."""
-    quiet = replace(context, problems=[], warnings=[], assumptions=[])
-    entries = [
-        replace(unit, context=quiet) for unit in units if clean_name(unit.values["lv"]) not in context.split_phase
-    ]
-    read = [read_single_phase(entry) for entry in entries]
-    return off_star(context.buses, (unit for unit, entry in zip(read, entries, strict=True) if entry.sound), wires)
 
 
 def check_three_phase_needs(context: Context, system: System, controlled: Collection[str]) -> None:
@@ -34,8 +20,8 @@ def check_three_phase_needs(context: Context, system: System, controlled: Collec
             problems.append((element.key, f'is three-phase, and bus "{bus}" is a centre-tapped service. {advice}'))
     if system.three_phase:
         return
-    for unit in system.earthings:
-        if (there := system.phases_of(unit.bus)) != ABC:
+    for unit in system.at_one_bus:
+        if unit.three_phase and (there := system.phases_of(unit.bus)) != ABC:
             advice = f'needs three phases, and bus "{unit.bus}" has only {phases_in_words(there)}. Move it.'
             problems.append((unit.key, advice))
     odd = next(element for element in system.elements if not element.three_phase)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from faultwave.case.resolve.entry import Entry
 from faultwave.case.tables import Contents
-from faultwave.case.written import clean_name
+from faultwave.elements.common.entry import Entry
 from faultwave.errors import suggest
 from faultwave.network.current_transformers import CurrentTransformerData
 from faultwave.network.system import System
 from faultwave.signals import ABC, phases_in_words
 from faultwave.text import quantities as q
+from faultwave.text.names import clean_name
 
 _OHMS = q.Dimension("a resistance", ("ohm",), ("ohm",))
 _BURDEN = q.Dimension("a burden", ("ohm", "VA"), ("ohm", "VA"))

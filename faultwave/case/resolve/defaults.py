@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from faultwave.case.resolve.entry import Context, Entry
-from faultwave.case.resolve.impedances import given_as
+from faultwave.elements.common.entry import Context, Entry
+from faultwave.elements.common.impedances import given_as
 from faultwave.errors import listing
 from faultwave.network.system import System
 from faultwave.signals import PHASES

@@ -8,8 +8,8 @@ import statistics
 from collections import Counter, defaultdict
 from collections.abc import Container
 
-from faultwave.case.resolve.entry import Context
 from faultwave.elements import SourceData
+from faultwave.elements.common.entry import Context
 from faultwave.errors import listing
 from faultwave.graph import DisjointSets, propagate
 from faultwave.network.system import System

@@ -7,9 +7,9 @@ import math
 import re
 from collections.abc import Mapping
 
-from faultwave.case.resolve.entry import Entry
-from faultwave.case.resolve.impedances import given_as
 from faultwave.elements import SourceData, TransformerData
+from faultwave.elements.common.entry import Entry
+from faultwave.elements.common.impedances import given_as
 from faultwave.network.nameplates import KINDS, Nameplates, SourcePlate, TransformerPlate
 from faultwave.network.system import System
 from faultwave.text import quantities as q

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from faultwave.case.resolve.entry import Entry
+from faultwave.elements.common.entry import Entry
 from faultwave.network.system import Settings
 from faultwave.text import quantities as q
 

@@ -14,12 +14,12 @@ from typing import Any
 import tomli_w
 
 from faultwave.case.tables import TABLES
-from faultwave.case.written import unused_name
 from faultwave.errors import FaultwaveError, listing
 from faultwave.graph import DisjointSets, adjacency, distances
 from faultwave.io.networks.fields import TrackedRow, UnusableError
 from faultwave.io.networks.solution import ForeignSolution
 from faultwave.text import quantities
+from faultwave.text.names import unused_name
 
 Given = complex | None  # None where the file has no value
 SHIFTS = ("shift", "tv_shift")

@@ -11,11 +11,11 @@ from faultwave.arguments import checked
 from faultwave.case.case import Case, system_of
 from faultwave.case.loading import with_warning
 from faultwave.case.tables import Claims
-from faultwave.case.written import unused_name
 from faultwave.errors import CaseError, FaultwaveError
 from faultwave.io.tables.sheets import Row, read_sheets
 from faultwave.text.delimited import split_heading
 from faultwave.text.files import PathLike
+from faultwave.text.names import unused_name
 from faultwave.text.quantities import QuantityError, number
 
 _COLUMNS = {

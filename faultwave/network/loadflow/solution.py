@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from faultwave.arrays import Array
-from faultwave.elements import LineData, LoadData, Setpoint, SourceData, TransformerData, arms_for
+from faultwave.elements import LoadData, Setpoint, SourceData, arms_for
 from faultwave.errors import CaseError, listing
 from faultwave.graph import scale_along
 from faultwave.network.loadflow import newton
@@ -44,38 +44,25 @@ class _Grid:
         self.size = max(self.node.values()) + 1
         self._entries: list[tuple[int, int, complex]] = []
         self.injected = np.zeros(self.size, complex)  # by the sources that have an emf
-        for line in system.lines:
-            self._add(line.buses, self._line(line))
-            self._link(line.key, line.from_bus, line.to_bus, line.z1 / self.ohms(line.from_bus))
-        for element in system.series:
-            self._add(element.buses, np.array([[1, -1], [-1, 1]]) * self.ohms(element.from_bus) / element.z)
-            self._link(element.key, element.from_bus, element.to_bus, element.z / self.ohms(element.from_bus))
-        for unit in system.transformers:
-            self._add(unit.buses, self._transformer(unit))
-            (first, *others), base = _ratios(system, unit), unit.windings[0].voltage ** 2 / system.base_power
-            for bus, ratio, z in zip(unit.buses[1:], others, unit.z1, strict=False):
-                self._link(unit.key, unit.buses[0], bus, z / base, ratio / first)
-        shunts = [(shunt.bus, 1 / shunt.z1) for shunt in system.shunts if shunt.z1]
-        for load in system.loads:
-            if load.name not in setpoints:
-                shunts.append((load.bus, sum(1 / z for z in load.arms) / (1 if load.connection == "D" else 3)))
+        for element in system.elements:
+            if element.name not in setpoints:
+                self._add(element.buses, element.admittance(system))
+        for branch in system.branches.values():
+            first, *others = branch.ratios(system)
+            for bus, ratio, z in zip(branch.buses[1:], others, branch.impedances_from_first(system), strict=True):
+                self._link(branch.key, branch.buses[0], bus, z, ratio / first)
         for source in system.sources:
             if source.name not in setpoints and source.z1:
-                shunts.append((source.bus, 1 / source.z1))
                 self.injected[self.node[source.bus]] += self.per_unit(source) * self.siemens(source.bus, 1 / source.z1)
-        self._entries += [(self.node[bus], self.node[bus], self.siemens(bus, y)) for bus, y in shunts]
         rows, columns, values = zip((0, 0, 0j), *self._entries, strict=True)
         self.admittance: Any = sparse.csr_array((values, (rows, columns)), (self.size, self.size))
         self.island = _components(self.size, list(zip(rows, columns, strict=True)))
         one, other, z, ratio = np.array(self._links, complex).reshape(-1, 4).T
         self.links = newton.Links(one.real.astype(int), other.real.astype(int), z, ratio)
 
-    def ohms(self, bus: str) -> float:
-        return self.system.buses[bus] ** 2 / self.system.base_power
-
     def siemens(self, bus: str, y: complex) -> complex:
         """An admittance at a bus, in per unit at its node."""
-        return y * self.ohms(bus) * abs(self.scale[bus]) ** 2
+        return y * self.system.base_impedance(bus) * abs(self.scale[bus]) ** 2
 
     def per_unit(self, source: SourceData) -> complex:
         """Its emf, at its node."""
@@ -97,45 +84,10 @@ class _Grid:
             self.branches.append(key)
             self._links.append((self.node[one], self.node[other], z, ratio * self.scale[other] / self.scale[one]))
 
-    def _line(self, line: LineData) -> Array:
-        z, y = line.z1 / self.ohms(line.from_bus), 1j * self.system.omega * line.c1 * self.ohms(line.from_bus)
-        if not z:
-            return np.eye(2) * y / 2
-        if line.distributed:
-            angle = cmath.sqrt(z * y)
-            return np.array([[cmath.cosh(angle), -1], [-1, cmath.cosh(angle)]]) * angle / (z * cmath.sinh(angle))
-        chain = np.eye(2, dtype=complex)
-        for start, end in self.system.sections(line):
-            series, shunt = z * (end - start), y * (end - start) / 2
-            chain = chain @ [[1 + series * shunt, series], [shunt * (2 + series * shunt), 1 + series * shunt]]
-        return np.array([[chain[1, 1], -1], [-1, chain[0, 0]]]) / chain[0, 1]
-
-    def _transformer(self, unit: TransformerData) -> Array:
-        base, count = unit.windings[0].voltage ** 2 / self.system.base_power, len(unit.windings)
-        pairs = [z / base for z in unit.z1]
-        legs = [pairs[0] / 2] * 2 if count == 2 else [sum(pairs) / 2 - z for z in reversed(pairs)]
-        # The unknowns are the windings' currents and the voltage of their star point.
-        matrix = np.ones((count + 1, count + 1), complex)
-        matrix[:count, :count] = np.diag(legs)
-        matrix[count, count] = -base / unit.magnetising[0] if unit.magnetising else 0
-        if count == 3 and not all(pairs):
-            advice = "a load flow needs the impedances between three windings. Give them."
-            raise CaseError(self.system.origin, [(f"{unit.key}.z1", advice)])
-        ratios = np.array(_ratios(self.system, unit))
-        # An ideal unit's two buses are one node, which is left with the magnetising branch.
-        star = np.linalg.pinv(matrix, rcond=1e-15)[:count, :count] if all(pairs) else np.diag([-matrix[2, 2], 0])
-        return star * np.outer(ratios.conj(), ratios)
-
-
-def _ratios(system: System, unit: TransformerData) -> list[complex]:
-    """What takes each bus's per-unit voltage to the windings' common one."""
-    return [cmath.rect(system.buses[w.bus] / w.voltage, math.radians(w.lag)) for w in unit.windings]
-
 
 def _nodes(system: System) -> tuple[dict[str, int], dict[str, complex]]:
     """Each bus's node, and its voltage over that node's."""
-    ties: list[tuple[tuple[str, ...], list[complex]]] = [(line.buses, [1, 1]) for line in system.lines if not line.z1]
-    ties += [(unit.buses, _ratios(system, unit)) for unit in system.transformers if unit.z1 == (0,)]
+    ties = [(branch.buses, branch.ratios(system)) for branch in system.branches.values() if branch.ties("z1")]
     tied: dict[str, list[tuple[str, complex]]] = defaultdict(list)
     for (one, other), (first, second) in ties:
         tied[one].append((other, first / second))
@@ -180,7 +132,10 @@ def with_load_flow(
         # What the setpoints leave open is shared equally by the sources that hold the bus.
         power += rest[node].real / len(slacks[node]) if setpoint.control == "slack" else 0
         power += 1j * rest[node].imag / len(holders[node]) if setpoint.control != "pq" else 0
-        emf = at_bus[source.bus] + source.z1 / grid.ohms(source.bus) * (power / at_bus[source.bus]).conjugate()
+        emf = (
+            at_bus[source.bus]
+            + source.z1 / grid.system.base_impedance(source.bus) * (power / at_bus[source.bus]).conjugate()
+        )
         return replace(source, emf=complex(emf) * system.buses[source.bus] / math.sqrt(3))
 
     def with_arms(load: LoadData) -> LoadData:
@@ -190,7 +145,7 @@ def with_load_flow(
     loads = tuple(with_arms(load) if load.name in setpoints else load for load in system.loads)
     driven = tuple(with_emf(source) if source.name in setpoints else source for source in system.sources)
     warnings = (*system.warnings, *doubts, *_warnings(system, at_bus))
-    return replace(system, sources=driven, loads=loads, warnings=warnings, load_flow=at_bus)
+    return replace(system.with_elements(driven, loads), warnings=warnings, load_flow=at_bus)
 
 
 def _holders(

@@ -22,7 +22,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from faultwave.elements import LineData, SeriesCapacitorData, SourceData, TransformerData, Winding
+from faultwave.elements import LineData, SourceData, TransformerData, Winding
 from faultwave.errors import CaseError, listing
 from faultwave.graph import adjacency, spread
 from faultwave.network.nameplates import MAXIMUM, SourcePlate
@@ -35,6 +35,11 @@ CORRECTIONS = ("grids", "transformers", "generators", "temperature", "motors", "
 _POWER_FACTOR, _CONVERTER_CURRENT = 0.85, 1.0
 _USUAL_XT = (0.02, 0.3)
 _OPEN = 1e9  # per unit: a zm1 to go with a zm0
+# The kinds that the method corrects, or takes as they are. It refuses any other, and any element that lacks a phase.
+_COVERED_TABLES = frozenset({
+    "sources", "lines", "couplings", "series_reactors", "transformers", "single_phase_transformers",
+    "earthing_transformers", "loads", "shunts",
+})  # fmt: skip
 
 
 class Factor(NamedTuple):
@@ -97,18 +102,16 @@ class Iec60909Method:
         system, earthing = self.system, self.plates.earthing_shunts
         left_out = {"converter", "none"} | (set() if self.maximum or "motors" in without else {"motor"})
         sources = [one for one in system.sources if self.plates.sources[one.name].kind not in left_out]
-        network = replace(
-            system,
-            sources=tuple(self._source(source, inside, without) for source in sources),
-            lines=tuple(self._line(line, without) for line in system.lines),
-            couplings=tuple(replace(coupling, z_abc=None) for coupling in system.couplings),
-            transformers=tuple(self._transformer(unit, inside, without) for unit in system.transformers),
-            loads=tuple(replace(load, arms=()) for load in system.loads),
-            shunts=tuple(replace(one, z1=None, z0=one.z0 if one.name in earthing else None) for one in system.shunts),
-            load_flow=None,
-            angled=(),
-            standard=self.standard,
+        absent = [one for one in system.sources if self.plates.sources[one.name].kind in left_out]
+        network = system.without(absent).with_elements(
+            (self._source(source, inside, without) for source in sources),
+            (self._line(line, without) for line in system.lines),
+            (replace(coupling, z_abc=None) for coupling in system.couplings),
+            (self._transformer(unit, inside, without) for unit in system.transformers),
+            (replace(load, arms=()) for load in system.loads),
+            (replace(one, z1=None, z0=one.z0 if one.name in earthing else None) for one in system.shunts),
         )
+        network = replace(network, load_flow=None, angled=(), standard=self.standard)
         return at_rest(network if "taps" in without else without_shifters(network))
 
     def fictitious_ratios(self) -> dict[str, float]:
@@ -216,8 +219,10 @@ class Iec60909Method:
         system, cure = self.system, "Leave out the standard, for the physical currents."
         if lacking := [one.key for one in system.elements if not one.three_phase]:
             yield listing(lacking, 3), f"IEC 60909's method needs all three phases in every element. {cure}"
-        if capacitors := [one.key for one in system.series if isinstance(one, SeriesCapacitorData)]:
-            yield listing(capacitors, 3), f"series capacitors are not covered by IEC 60909's method here. {cure}"
+        uncovered = [one for one in system.elements if one.table not in _COVERED_TABLES]
+        for noun in dict.fromkeys(one.noun for one in uncovered):
+            keys = [one.key for one in uncovered if one.noun == noun]
+            yield listing(keys, 3), f"{noun}s are not covered by IEC 60909's method here. {cure}"
         if not any(self.kinds[kind] for kind in ("grid", "generator", "uncorrected")):
             yield "sources", 'IEC 60909\'s method needs a source whose kind is "grid" or "generator". Add one.'
         for source in self.kinds["grid"]:

@@ -66,7 +66,7 @@ def at_rest(system: System) -> System:
         return replace(unit, windings=tuple(windings))
 
     sources = tuple(replace(source, emf=volts[source.bus]) for source in system.sources)
-    return replace(system, sources=sources, transformers=tuple(map(balanced, system.transformers)))
+    return system.with_elements(sources, map(balanced, system.transformers))
 
 
 def without_shifters(system: System) -> System:
@@ -76,7 +76,7 @@ def without_shifters(system: System) -> System:
 
     def rewound(change: Callable[[Winding], Winding]) -> System:
         units = (replace(unit, windings=tuple(map(change, unit.windings))) for unit in system.transformers)
-        return replace(system, transformers=tuple(units))
+        return system.with_elements(units)
 
     plain = rewound(lambda one: one._replace(shift=0.0))
     voltages = no_load_voltages(plain)

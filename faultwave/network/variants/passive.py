@@ -14,37 +14,19 @@ import numpy as np
 
 from faultwave import elements as kinds
 from faultwave.arrays import Array, frozen
+from faultwave.elements.common.passivity import OPEN_FACTOR, passive_inductive, passive_series, passive_shunt
 from faultwave.network.system import PassiveChange, System
 from faultwave.signals import ABC
 
 _ROUNDING = 1e-12
 # Coupling is left this share short of perfect where perfect coupling would leave a current undetermined.
 _MARGIN = 1e-3
-# Where one of several impedances must be an open circuit, it becomes so many times larger.
-_OPEN = 1e9
 _PAIRS = ("", "_hv_tv", "_lv_tv")
-
-
-def _series(z: complex) -> complex:
-    """A resistor and an inductor."""
-    return complex(max(z.real, 0.0), max(z.imag, 0.0))
-
-
-def _arm(z: Any) -> Any:
-    """In series with something, where a negative reactance is a capacitor. None is no connection."""
-    return z if z is None or z.real >= 0 else complex(0.0, z.imag)
-
-
-def _shunt(z: complex | None) -> complex | None:
-    """Across a voltage it is the conductance that goes, for the reactance of z alone may be next to a short circuit."""
-    if z is None or z.real >= 0:
-        return z
-    return 1j * abs(z) ** 2 / z.imag if abs(z.imag) * _OPEN > abs(z) else None
 
 
 def _core(y: complex) -> complex:
     """The admittance of a resistor beside an inductor."""
-    return _series(y.conjugate()).conjugate()
+    return passive_inductive(y.conjugate()).conjugate()
 
 
 def _raised(matrix: Array) -> Array:
@@ -77,14 +59,14 @@ def _triangle(pairs: Array, on_core: bool) -> Array:
 
 def _leakages(pairs: Sequence[complex], on_core: bool = False) -> tuple[complex, ...]:
     if len(pairs) == 1:
-        return (_series(pairs[0]),)
+        return (passive_inductive(pairs[0]),)
     return tuple((_triangle(np.real(pairs), on_core) + 1j * _triangle(np.imag(pairs), on_core)).tolist())
 
 
 def _magnetising(z: complex, pairs: Sequence[complex]) -> complex:
     """It lies at the star's middle, so it must make up for a negative leg when the other two draw nothing."""
-    if z != _series(z):
-        z = 1 / y if (y := _core(1 / z)) else 1j * _OPEN * abs(z)
+    if z != passive_inductive(z):
+        z = 1 / y if (y := _core(1 / z)) else 1j * OPEN_FACTOR * abs(z)
     if len(pairs) == 1:
         return z
     parts = []
@@ -158,10 +140,12 @@ class _Mending:
 
     def line(self, line: kinds.LineData) -> kinds.LineData | kinds.SeriesCapacitorData:
         if self._is_capacitor(line):
-            self.changes.append(PassiveChange(line.key, "z1, as a series capacitor", line.z1, _arm(line.z1)))
-            return kinds.SeriesCapacitorData(line.name, line.from_bus, line.to_bus, _arm(line.z1), line.phases)
+            self.changes.append(PassiveChange(line.key, "z1, as a series capacitor", line.z1, passive_series(line.z1)))
+            return kinds.SeriesCapacitorData(
+                line.name, line.from_bus, line.to_bus, passive_series(line.z1), line.phases
+            )
         if line.z_abc is None:
-            return self._each(line, z1=_series, z0=_series)
+            return self._each(line, z1=passive_inductive, z0=passive_inductive)
         z = _raised(line.z_abc.real) + 1j * _raised(line.z_abc.imag)
         if np.array_equal(z, line.z_abc):
             return line
@@ -187,9 +171,11 @@ class _Mending:
         self.buses[inner] = self.system.buses[winding.bus]
         self.capacitors.append(kinds.SeriesCapacitorData(self._unused(f"{unit.name} leakage"), winding.bus, inner, z))
         for key, (given,) in (("z1", unit.z1), ("z0", unit.z0)):
-            self.changes.append(PassiveChange(unit.key, f"{key}, with a series capacitor", given, _arm(given)))
+            self.changes.append(
+                PassiveChange(unit.key, f"{key}, with a series capacitor", given, passive_series(given))
+            )
         windings = tuple(one._replace(bus=inner) if one is winding else one for one in unit.windings)
-        z1, z0 = (_arm(pairs[0]) + 1j * size for pairs in (unit.z1, unit.z0))
+        z1, z0 = (passive_series(pairs[0]) + 1j * size for pairs in (unit.z1, unit.z0))
         return replace(unit, windings=windings, z1=(z1,), z0=(z0,))
 
     def transformer(self, unit: kinds.TransformerData) -> kinds.TransformerData:
@@ -201,7 +187,7 @@ class _Mending:
             self._value(unit, "zm1", unit.magnetising[0], _magnetising(unit.magnetising[0], z1)),
             self._value(unit, "zm0", unit.magnetising[1], _magnetising(unit.magnetising[1], z0)),
         )
-        windings = tuple(winding._replace(neutral=_arm(winding.neutral)) for winding in unit.windings)
+        windings = tuple(winding._replace(neutral=passive_series(winding.neutral)) for winding in unit.windings)
         for side, given, used in zip(("hv", "lv", "tv"), unit.windings, windings, strict=False):
             if not (unit.auto and side == "lv"):
                 self._value(unit, f"{side}_neutral", given.neutral, used.neutral)
@@ -213,12 +199,12 @@ class _Mending:
         return replace(unit, z=self._pairs(unit, "z", unit.z), core=core)
 
     def load(self, load: kinds.LoadData) -> kinds.LoadData:
-        arms = [_shunt(z) for z in load.arms]
+        arms = [passive_shunt(z) for z in load.arms]
         if all(z is None for z in arms):
             used: tuple[complex, ...] = ()
         else:
             used = tuple(
-                _OPEN * abs(old) + 0j if new is None else new for old, new in zip(load.arms, arms, strict=True)
+                OPEN_FACTOR * abs(old) + 0j if new is None else new for old, new in zip(load.arms, arms, strict=True)
             )
         keys = ["z"] if len(set(load.arms)) == 1 else [f"z[{k}]" for k in range(1, len(arms) + 1)]
         for k, (key, given) in enumerate(zip(keys, load.arms, strict=False)):
@@ -257,26 +243,32 @@ class _Mending:
             for one in group
         ]
 
+    def _by_rules(self, element: kinds.Element) -> kinds.Element:
+        if element.passive_rules is None:
+            raise NotImplementedError(f"{element.key}: {type(element).__name__} has no passive_rules.")
+        return self._each(element, **element.passive_rules)
+
+    def _element(self, element: kinds.Element) -> kinds.Element:
+        """The kinds whose impedances depend on each other have methods of their own. Any other gives its rules."""
+        match element:
+            case kinds.LineData():
+                return self.line(element)
+            case kinds.TransformerData():
+                return self.transformer(element)
+            case kinds.SinglePhaseData():
+                return self.single_phase(element)
+            case kinds.LoadData():
+                return self.load(element)
+        return self._by_rules(element)
+
     def whole(self) -> System:
         system = self.system
-        sources = tuple(self._each(one, z1=_series, z2=_series, z0=_series, neutral=_arm) for one in system.sources)
-        branches = [self.line(line) for line in system.lines]
-        lines = {one.name: one for one in branches if isinstance(one, kinds.LineData)}
-        capacitors = [one for one in branches if isinstance(one, kinds.SeriesData)]
-        transformers = tuple(map(self.transformer, system.transformers))
-        mended = replace(
-            system,
-            buses=system.buses | self.buses,
-            sources=sources,
-            lines=tuple(lines.values()),
-            series=(*capacitors, *self.capacitors, *(self._each(one, z=_arm) for one in system.series)),
-            transformers=transformers,
-            single_phase=tuple(map(self.single_phase, system.single_phase)),
-            loads=tuple(map(self.load, system.loads)),
-            shunts=tuple(self._each(one, z1=_shunt, z0=_shunt) for one in system.shunts),
-            earthings=tuple(self._each(one, z0=_series, neutral=_arm) for one in system.earthings),
-            couplings=self.couplings(lines),
-        )
+        first = [self._element(one) for one in (*system.sources, *system.lines, *system.transformers)]
+        done = {one.name for one in (*first, *system.couplings)}
+        rest = [self._element(one) for one in system.elements if one.name not in done]
+        couplings = self.couplings({one.name: one for one in first if isinstance(one, kinds.LineData)})
+        mended = replace(system, buses=system.buses | self.buses, elements=())
+        mended = mended.with_elements(first, self.capacitors, rest, couplings)
         return replace(mended, changes=tuple(self.changes)) if self.changes else system
 
 

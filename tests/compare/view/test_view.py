@@ -15,8 +15,8 @@ import emt
 import faultwave
 import phasor
 from compare.dsp.estimators import sliding_dft
-from compare.view.cycle import cycle_phasors
 from compare.view import content, page
+from compare.view.cycle import cycle_phasors
 from faultwave.io.records.samples import Channel, StatusChannel
 from faultwave.results.phasors import components
 

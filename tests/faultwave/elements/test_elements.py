@@ -2,8 +2,7 @@
 
 import pytest
 
-from compare.report.network import DATA_TABLES
-from faultwave import Case, CaseError, elements
+from faultwave import Case, CaseError
 from faultwave.case.case import system_of
 
 CASE = Case(
@@ -20,15 +19,6 @@ CASE = Case(
     loads={"P": {"bus": "C", "power": "4+j1 MVA"}},
     shunts={"S": {"bus": "C", "power": "-2 Mvar"}},
 )
-
-
-def test_every_kind_is_among_the_elements_and_has_a_table_in_the_report():
-    found = system_of(CASE).elements
-    kinds = {kind for kind in vars(elements).values() if isinstance(kind, type) and hasattr(kind, "table")}
-    assert {type(element) for element in found} == kinds
-    for element in found:
-        assert element.name in getattr(CASE, element.table)
-        assert any(isinstance(element, kind) for _, kind, *_ in DATA_TABLES)
 
 
 def test_terminals_and_signals_follow_from_the_elements():

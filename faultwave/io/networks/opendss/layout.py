@@ -8,9 +8,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from faultwave.case.written import unused_name
 from faultwave.graph import adjacency, spread
 from faultwave.io.networks.opendss.circuit import GROUND, OPEN, DssCircuit, DssElement, DssNode
+from faultwave.text.names import unused_name
 
 Note = Callable[[str, str], None]
 WOUND = ("transformer", "autotrans")

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faultwave.arrays import Array
-from faultwave.case.written import unused_name
 from faultwave.graph import DisjointSets
 from faultwave.io.networks.draft import Draft, quantity
 from faultwave.io.networks.opendss.circuit import GROUND, NEGLIGIBLE, DssNode
 from faultwave.io.networks.opendss.layout import DssTopology
+from faultwave.text.names import unused_name
 
 _PAIRS = ("z", "z_hv_tv", "z_lv_tv")
 SIDES = ("hv", "lv", "tv")

@@ -7,13 +7,13 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from faultwave.case.written import clean_name
 from faultwave.io.networks.draft import Draft, in_unit, quantity
 from faultwave.io.networks.fields import TrackedRow
 from faultwave.io.networks.pandapower.nameplates import NameplateReader
 from faultwave.io.networks.pandapower.tables import HARMLESS, NEUTRAL, Tables
 from faultwave.io.networks.pandapower.transformers import Transformers
 from faultwave.io.networks.solution import ForeignSolution
+from faultwave.text.names import clean_name
 
 
 def _names(rows: dict[int, TrackedRow], prefix: str) -> dict[int, str]:

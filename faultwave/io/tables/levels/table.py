@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from faultwave.case.resolve.events import parse_phases
+from faultwave.elements.common.phase_names import parse_phases
 from faultwave.errors import FaultwaveError, listing, suggest
 from faultwave.io.tables.levels.columns import Column, as_stated, read_heading, settled
 from faultwave.io.tables.levels.layout import Block, blocks_of, is_number

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from faultwave.case.resolve.events import parse_phases
+from faultwave.elements.common.phase_names import parse_phases
 
 # A fault whose phases are not named is one of these families. Each has its kinds, the textbook's first.
 FAMILIES = {

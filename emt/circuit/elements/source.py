@@ -15,14 +15,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from emt.algebra.elimination import Form
+from emt.circuit.builder import CircuitBuilder, add_element
+from emt.circuit.clarke import AXES, QUARTER_TURN
 from emt.circuit.netlist import Netlist, balanced, between
 from faultwave.arrays import Array
 from faultwave.elements import SourceData
 from faultwave.network.system import System
-
-# Two axes at right angles in the plane of the balanced sets, and the quarter turn from the first to the second.
-AXES = math.sqrt(2 / 3) * np.array([[math.cos(angle), math.sin(angle)] for angle in np.arange(3) * 2 * math.pi / 3])
-QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
+from faultwave.signals import ABC
 
 
 def stator(net: Netlist, system: System, source: SourceData, nodes: Sequence[int]) -> list[Form]:
@@ -36,8 +35,10 @@ def stator(net: Netlist, system: System, source: SourceData, nodes: Sequence[int
     return [between(neutral, node) for node in nodes]
 
 
-def add_source(net: Netlist, system: System, source: SourceData, nodes: Sequence[int]) -> list[Form]:
-    """Add the source, and return the current that it delivers in each phase."""
+@add_element.register
+def add_source(source: SourceData, circuit: CircuitBuilder) -> None:
+    """Its ammeter reads the current that it delivers."""
+    net, system, nodes = circuit.net, circuit.system, [*circuit.buses[source.bus].values()]
     owner, voltage = f"sources.{source.name}", system.buses[source.bus]
     z1, z2, z0 = (z * system.base_power / voltage**2 for z in (source.z1, source.z2, source.z0))
     if min(z1.real, z2.real, z1.imag, z2.imag) < 0:
@@ -48,7 +49,8 @@ def add_source(net: Netlist, system: System, source: SourceData, nodes: Sequence
     z = _impedance(z1, z2, z0)
     emfs = [source.emf * math.sqrt(3) / voltage * cmath.rect(1, -2 * math.pi * k / 3) for k in range(3)]
     spare = len(z) - 3
-    return net.coupled(owner, stator(net, system, source, nodes) + [{}] * spare, z, emfs + [0j] * spare)[:3]
+    currents = net.coupled(owner, stator(net, system, source, nodes) + [{}] * spare, z, emfs + [0j] * spare)
+    circuit.ammeter(source.name, ABC, currents[:3])
 
 
 def _impedance(z1: complex, z2: complex, z0: complex) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 
-from faultwave.case.resolve.entry import Entry
+from faultwave.elements.common.entry import Entry
 
 RATIOS = ("x_over_r", "r_over_x")
 

@@ -1,13 +1,13 @@
-"""Synchronous machines and induction motors, from their keys to reactances and time constants."""
+"""A synchronous machine's reactances and time constants, and their keys in `[sources.NAME]`."""
 
 from __future__ import annotations
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
-from faultwave.case.resolve.entry import Entry
-from faultwave.case.resolve.impedances import Impedances, forms, given_as
-from faultwave.elements import Axis, Machine, MotorData, Setpoint, SourceData
+from faultwave.elements.common.entry import Entry
+from faultwave.elements.common.impedances import forms
 from faultwave.text import quantities as q
 
 _PERIODS = ("", "_transient", "_subtransient")
@@ -17,6 +17,16 @@ MACHINE_KEYS = (
     "ra",
     "ta",
 )
+
+
+class Axis(NamedTuple):
+    reactances: tuple[float, float, float]  # synchronous, transient, subtransient
+    times: tuple[float, float]  # short-circuit: transient, subtransient
+
+
+class Machine(NamedTuple):
+    d: Axis
+    q: Axis
 
 
 def _reactance(entry: Entry, key: str, base: float, default: float) -> float:
@@ -66,24 +76,3 @@ def read_machine(entry: Entry, base: float) -> tuple[Machine, complex, complex]:
     if ra.imag or ra.real < 0:
         entry.refuse("ra", f'"{entry.values["ra"]}" must be a resistance, 0 or more.')
     return machine, complex(ra.real, xd), complex(ra.real, (xd + xq) / 2)
-
-
-def read_motor(entry: Entry) -> tuple[SourceData, bool, Setpoint]:
-    """A motor is a source that takes power, with an emf that the load flow finds."""
-    bus, voltage = entry.bus()
-    power = entry.drawn_power()
-    if entry.sound and not (power.real >= 0 and power.imag > 0):
-        entry.refuse("power", 'a motor draws both watts and vars. Write them as in "4+j2.2 MVA", or add power_factor.')
-    base = voltage**2 / entry.real("rating", q.RATING, abs(power) or 1e6)
-    for key in forms("z1"):
-        entry.exclusive(key, ("locked_rotor_current",))
-    impedances = Impedances(entry, base)
-    if given_as(entry, "z1"):
-        z1 = impedances.read("z1", 1j)
-    else:
-        z1 = impedances.sized(base / entry.number("locked_rotor_current", 6, 1, 100), math.atan(10))
-    impedances.finish()
-    if z1.imag <= 0 and entry.sound:
-        entry.refuse("z1", 'needs a reactance, as in "0.02+j0.17 pu".')
-    motor = MotorData(entry.real("time_constant", q.TIME, 0.03))
-    return SourceData(entry.name, bus, voltage / math.sqrt(3), z1, z1, z1, None, motor), False, Setpoint("pq", -power)

@@ -8,14 +8,20 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from faultwave.case.written import Problems, clean_name
+from faultwave.elements.common.element import Branch, Element, Setpoint
+from faultwave.elements.common.nominal import Nominal, OffStar
 from faultwave.errors import listing, suggest
-from faultwave.network.nominal import Nominal, OffStar
+from faultwave.signals import ABC, in_order
 from faultwave.text import quantities as q
+from faultwave.text.names import clean_name
+
+Problems = list[tuple[str, str]]  # each is a key and a message
 
 
 @dataclass
 class Context:
+    """What the readers of one case share: its bases, what has been read so far, and the messages."""
+
     problems: Problems
     frequency: float = 60.0
     base_power: float = 1e8
@@ -24,12 +30,29 @@ class Context:
     assumptions: list[str] = field(default_factory=list)
     frequency_assumed: bool = False
     per_unit: bool = False
+    passive: bool = False  # whether the case asks for the nearest passive network
     # Buses whose voltage was refused, and is a stand-in.
     unread_buses: Collection[str] = ()
     split_phase: frozenset[str] = frozenset()
     off_star: OffStar = field(default_factory=dict)
     # The elements whose unusual voltages are meant.
     checked: set[str] = field(default_factory=set)
+    entries: dict[str, list[Entry]] = field(default_factory=dict)  # by table
+    elements: list[Element] = field(default_factory=list)  # those read so far
+    setpoints: dict[str, Setpoint] = field(default_factory=dict)  # of the elements that the load flow controls
+    angled: set[str] = field(default_factory=set)  # the sources that were written with an angle
+    _bus_phases: dict[str, str] = field(default_factory=dict)
+
+    def add(self, element: Element) -> None:
+        """Keep an element that has been read."""
+        self.elements.append(element)
+        if isinstance(element, Branch) or element.table == "sources":
+            for bus in element.buses:
+                self._bus_phases[bus] = self._bus_phases.get(bus, "") + element.phases_at(bus)
+
+    def phases_of(self, bus: str) -> str:
+        """The conductors that the sources and branches read so far bring to a bus; all three if there are none."""
+        return in_order(self._bus_phases.get(bus, ABC))
 
     @property
     def nominal(self) -> Nominal:

@@ -1,0 +1,94 @@
+"""What an element's model uses to add itself to a circuit: the buses' nodes, terminals, switches and meters."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import singledispatch
+from typing import NamedTuple
+
+from emt.algebra.elimination import Form
+from emt.circuit.netlist import Netlist, Nodes, Probe, between
+from emt.circuit.travelling import Clock, Piece, Wave
+from faultwave.elements import (
+    Element,
+)
+from faultwave.network.events import Event, Place
+from faultwave.network.system import System
+from faultwave.signals import PHASES
+
+_NOTHING = Probe({}, {}, {})
+
+
+class Pole(NamedTuple):
+    """A branch that can be switched: one leg of a fault, or one conductor at a gap."""
+
+    phase: str
+    events: tuple[str, ...]  # those that work it
+    normally_closed: bool
+
+    def closed_during(self, events: set[str]) -> bool:
+        return self.normally_closed if events.isdisjoint(self.events) else not self.normally_closed
+
+
+class CircuitBuilder:
+    """A circuit under construction. Values go into `net` in per unit."""
+
+    def __init__(self, system: System, metered: bool, clock: Clock | None) -> None:
+        self.system, self._metered = system, metered
+        self.net = Netlist()
+        self.clock, self.waves = clock or Clock(system), list[Wave]()
+        self.pieces: dict[str, list[Piece]] = defaultdict(list)  # of each distributed line
+        self.buses = {bus: self.net.nodes_for(system.phases_of(bus)) for bus in system.buses}
+        self.poles: dict[int, Pole] = {}
+        self.probes: dict[str, list[Probe]] = {}
+        self.sides: dict[Place, tuple[Nodes, Nodes]] = {}  # the nodes before and after each place
+        self.events_on: dict[str | None, list[Event]] = defaultdict(list)  # by branch
+        for event in system.events:
+            self.events_on[event.place.branch].append(event)
+        self.line_currents: dict[str, list[list[Form]]] = defaultdict(list)  # section by section, for couplings
+
+    def ohms(self, bus: str) -> float:
+        """The base impedance at a bus."""
+        return self.system.buses[bus] ** 2 / self.system.base_power
+
+    def voltmeter(self, name: str, nodes: Nodes, against: Mapping[str, int] | None = None) -> None:
+        """Define the signal V(name): the voltage of these nodes to ground, or to the nodes `against`."""
+        forms = {phase: between(node, against[phase] if against else None) for phase, node in nodes.items()}
+        self.probes[f"V({name})"] = [Probe(forms.get(phase, {}), {}, {}) for phase in PHASES]
+
+    def ammeter(self, name: str, phases: str, currents: Sequence[Form], slopes: Sequence[Form] = ({}, {}, {})) -> None:
+        """Define the signal I(name). Each phase is a sum of branch currents, and of any `slopes` C dv/dτ."""
+        read = {
+            phase: Probe({}, slope, current) for phase, slope, current in zip(phases, slopes, currents, strict=False)
+        }
+        # Where a terminal has a switch, that has measured the current already, with any fault behind it.
+        self.probes.setdefault(f"I({name})", [read.get(phase, _NOTHING) for phase in PHASES])
+
+    def switch(self, place: Place, near: Nodes) -> tuple[Nodes, list[Form]]:
+        """Add a closed switch in each conductor. Returns the nodes beyond the switches, and their currents."""
+        far = self.net.nodes_for("".join(near))
+        self.sides[place] = near, far
+        opens = [event for event in self.system.opens if event.place == place]
+        currents: list[Form] = []
+        for phase in near:
+            branch = self.net.single(str(place), between(near[phase], far[phase]), 0j)
+            currents.append({branch: 1.0})
+            if names := tuple(event.name for event in opens if phase in event.phases):
+                self.poles[branch] = Pole(phase, names, True)
+        return far, currents
+
+    def terminal(self, branch: str, bus: str) -> Nodes:
+        """The nodes at which a branch ends: its bus's own, or those behind a switch if an event lies there."""
+        place, phases = Place(bus, branch), self.system.branches[branch].phases_at(bus)
+        nodes = {phase: self.buses[bus][phase] for phase in phases}
+        if self._metered or any(event.place == place for event in self.events_on[branch]):
+            nodes, currents = self.switch(place, nodes)
+            self.ammeter(f"{branch}@{bus}", phases, currents)
+        return nodes
+
+
+@singledispatch
+def add_element(element: Element, circuit: CircuitBuilder) -> None:
+    """Add one element's branches to the circuit, and an ammeter for each of its currents."""
+    raise NotImplementedError(f"{element.key}: no module in emt/circuit/elements registers {type(element).__name__}.")

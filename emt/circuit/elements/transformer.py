@@ -1,0 +1,101 @@
+"""A three-phase transformer as coils on three limbs; `windings` has the equations."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from emt.circuit.builder import CircuitBuilder, add_element
+from emt.circuit.clarke import AXES
+from emt.circuit.netlist import Netlist, balanced
+from emt.circuit.windings import Coils, on_one_core, own_leakages, star_point, wound
+from faultwave.arrays import Array
+from faultwave.elements import (
+    TransformerData,
+)
+from faultwave.network.system import System
+from faultwave.signals import ABC
+
+
+@add_element.register
+def add_transformer(unit: TransformerData, circuit: CircuitBuilder) -> None:
+    net, system = circuit.net, circuit.system
+    terminals = [[*circuit.terminal(unit.name, bus).values()] for bus in unit.buses]
+    owner, ohms = unit.key, unit.windings[0].voltage ** 2 / system.base_power
+    first_hour = int(unit.windings[0].connection != "Y")
+    # A zigzag's zero-sequence test involves its own two halves and no other winding.
+    leakages = [
+        balanced(z1, unit.z0[0] if winding.connection == "Z" else z0) / ohms
+        for winding, z1, z0 in zip(unit.windings, own_leakages(unit.z1), own_leakages(unit.z0), strict=True)
+    ]
+    windings, separate = [], list(zip(unit.windings, terminals, leakages, strict=True))
+    if unit.auto:
+        windings, separate = [_tapped(net, system, unit, terminals, leakages)], separate[2:]
+    for winding, nodes, leakage in separate:
+        windings.append(wound(net, system, owner, winding, first_hour + winding.clock, nodes, leakage))
+    if unit.magnetising:
+        legs = [[z / ohms for z in own_leakages(pairs)] for pairs in (unit.z1, unit.z0)]
+        windings.append(_magnetising([z / ohms for z in unit.magnetising], legs))
+    added = {
+        node: winding.emf * math.sqrt(3) / system.buses[winding.bus] * cmath.rect(1, -2 * math.pi * k / 3)
+        for winding, nodes in zip(unit.windings, terminals, strict=True)
+        for k, node in enumerate(nodes if winding.emf else ())
+    }
+    drawn = on_one_core(net, owner, windings, terminals, added)
+    if (
+        owner in net.problems
+        and len(unit.windings) == 3
+        and min(min(z.real, z.imag) for z in (*unit.z1, *unit.z0)) >= 0
+    ):
+        net.problems[owner] = (
+            "no real windings have these three impedances: the square roots of their resistances, and of their "
+            "reactances, "
+            "must each make a triangle. Check that all are on one rating, or lower the largest."
+        )
+    for bus, currents in zip(unit.buses, drawn, strict=True):
+        circuit.ammeter(f"{unit.name}@{bus}", ABC, currents)
+
+
+def _tapped(
+    net: Netlist, system: System, unit: TransformerData, terminals: Sequence[Sequence[int]], leakages: Sequence[Array]
+) -> Coils:
+    """An autotransformer: on each limb a series coil from H to L, and a common coil from L to the star point.
+
+    Turns, volts and amperes are per unit of the whole winding's. The nameplate's leakages go with the terminals'
+    currents, which are i_series at H and i_common − i_series at L, so the two coils share some leakage flux.
+    """
+    hv, lv = unit.windings[:2]
+    star, tap = star_point(net, system, unit.key, hv), lv.voltage / hv.voltage
+    at_hv, at_lv = (system.buses[winding.bus] / hv.voltage for winding in (hv, lv))
+    series = [{high: at_hv, low: -at_lv} for high, low in zip(terminals[0], terminals[1], strict=True)]
+    common = [{low: at_lv} if star is None else {low: at_lv, star: -at_hv} for low in terminals[1]]
+    to_terminals = np.kron([[1, 0], [-tap, tap]], np.eye(3))
+    leakage = to_terminals.T @ block_diag(*leakages[:2]) @ to_terminals
+    return Coils(series + common, np.kron([[1 - tap], [tap]], np.eye(3)), leakage)
+
+
+def _magnetising(zm: Sequence[complex], leakages: Sequence[Sequence[complex]]) -> Coils:
+    """Iron loss is a resistor across the magnetising inductance, not in series with it: it goes with the voltage.
+
+    Each is a coil closed on itself, for the two patterns of flux that stay within the limbs and the one that leaves.
+    `zm` and the windings' `leakages` are in positive and in zero sequence.
+    """
+    turns, blocks = [], []
+    for pattern, sequence in ((AXES[:, 0], 0), (AXES[:, 1], 0), (np.full(3, 1 / math.sqrt(3)), 1)):
+        z, own = zm[sequence], np.array(leakages[sequence])
+        series = complex(min(z.real, _shortfall(own.real)), min(z.imag, _shortfall(own.imag)))
+        y = 1 / (z - series) if z != series else 0j
+        parallel = [1 / part for part in (y.real, 1j * y.imag) if abs(part) > 1e-9 * abs(y)] or [0j]
+        turns += [pattern] * len(parallel)
+        blocks.append(np.diag(parallel) + series)
+    return Coils([{} for _ in turns], np.array(turns), block_diag(*blocks))
+
+
+def _shortfall(legs: Array) -> float:
+    """What must stay in series with the core, for it to be passive beside a star of three with a negative leg."""
+    pairs = float(legs @ np.roll(legs, 1))
+    return -2 * float(legs.prod()) / pairs if legs.min() < 0 < pairs and len(legs) == 3 else 0.0

@@ -1,0 +1,293 @@
+"""`[lines.NAME]`: an overhead line or a cable."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faultwave import limits
+from faultwave.arrays import Array, frozen
+from faultwave.elements.common.cells import in_per_unit, phases_cell
+from faultwave.elements.common.element import Conductor, Listing, Row, SeriesBranch, SystemBases, Tie
+from faultwave.elements.common.entry import Entry
+from faultwave.elements.common.impedances import Impedances, forms, given_as
+from faultwave.elements.common.keys import (
+    CONDUCTORS,
+    R_OVER_X,
+    STATIC_Z2,
+    X_OVER_R,
+    declare,
+    reactance_of,
+    resistance_of,
+    table,
+)
+from faultwave.elements.common.kind import ElementKind
+from faultwave.elements.common.phase_names import read_conductors
+from faultwave.elements.common.reading import ReadCell, matrix_cells, matrix_shape, phase_order, read_ends
+from faultwave.signals import ABC, PHASES, in_order
+from faultwave.text import quantities as q
+from faultwave.text.display import milliseconds, rectangular
+
+_COUNTS = {1: "one", 2: "two", 3: "three"}
+_LINES = Listing("Lines", ("From", "To", "Phases", "Z1", "Z0", "C1 (nF)", "C0 (nF)", "Note"), "lllrrrrl")
+_LATERALS = Listing(
+    "Lines of one or two phases",
+    ("From", "To", "Phases", "Self Z", "Mutual Z", "Self C (nF)", "Mutual C (nF)"),
+    "lllrrrr",
+)
+
+
+@table
+class Line:
+    """An overhead line or a cable."""
+
+    from_bus: str = declare("Name of the bus at one end", name="from")
+    to_bus: str = declare("Name of the bus at the other end, of the same voltage", name="to")
+    z1: str | None = declare("Positive-sequence series impedance", "required without x1 or z_abc", unit="Ω, pu")
+    z0: str | None = declare("Zero-sequence series impedance", "z1", unit="Ω, pu")
+    z2: str | None = declare(STATIC_Z2, "z1", unit="Ω, pu")
+    r1: str | None = resistance_of("z1")
+    x1: str | None = reactance_of("z1")
+    r2: str | None = resistance_of("z2")
+    x2: str | None = reactance_of("z2")
+    r0: str | None = resistance_of("z0")
+    x0: str | None = reactance_of("z0")
+    x_over_r: float | str | None = declare(X_OVER_R, "none", unit="number")
+    r_over_x: float | str | None = declare(R_OVER_X, "none", unit="number")
+    z0_over_z1: float | str | None = declare("z0 as a multiple of z1, 0 or more; not with z0", "1", unit="number")
+    c1: str | None = declare("Positive-sequence capacitance or susceptance, 0 or more", "0", unit="F, S, pu")
+    c0: str | None = declare("Zero-sequence capacitance or susceptance, 0 or more", "c1", unit="F, S, pu")
+    z_abc: Sequence[Sequence[str]] | None = declare(
+        "Symmetric series impedance, a row for each phase, or one triangle of it; in place of z1 and z0",
+        "none",
+        unit="Ω, pu",
+    )
+    c_abc: Sequence[Sequence[str]] | None = declare(
+        "Symmetric nodal capacitance (negative off the diagonal), in the same form; in place of c1 and c0",
+        "none",
+        unit="F, S, pu",
+    )
+    length: str | None = declare("Length, above 0; values may then be per km or mile", "none", unit="m, mile, ft")
+    sections: int | None = declare("Number of equal π sections, 1 to 200", "1", unit="number")
+    model: str | None = declare('"pi", or "distributed" for the long-line equations and travelling waves', '"pi"')
+    parallel: int | None = declare(
+        "Number of such circuits in parallel, 1 to 1,000; its currents are their sum", "1", unit="number"
+    )
+    phases: str | None = declare(f"{CONDUCTORS}, in the order of the matrices' rows", '"abc"')
+    to_phases: str | None = declare("What the same conductors are called at the to end", "phases")
+    end_temperature: float | str | None = declare(
+        "IEC 60909: in °C at the fault's end, for the minimum", "[iec60909]'s", unit="°C"
+    )
+
+
+@dataclass(frozen=True)
+class LineData(SeriesBranch):
+    table, noun = "lines", "line"
+    order, symbol, listings = 20, "line", (_LINES, _LATERALS)
+    # Of an untransposed line, these four are the averages that transposing it would give.
+    z1: complex
+    z0: complex
+    c1: float
+    c0: float
+    z_abc: Array | None = None
+    c_abc: Array | None = None
+    sections: int = 1
+    # Unless both are "abc", `z_abc` is given, and the matrices have a row for each of these conductors in turn.
+    phases: str = ABC
+    to_phases: str = ABC  # what the same conductors are called at the to end
+    distributed: bool = False  # its conductors are then alike, with inductance and capacitance in every mode
+
+    @property
+    def three_phase(self) -> bool:
+        return self.phases == self.to_phases == ABC
+
+    def phases_at(self, bus: str) -> str:
+        return self.phases if bus == self.from_bus else in_order(self.to_phases)
+
+    def joined(self) -> list[list[Conductor]]:
+        pairs = zip(self.phases, self.to_phases, strict=True)
+        return [[(self.from_bus, one), (self.to_bus, other)] for one, other in pairs]
+
+    def series_impedance(self) -> complex:
+        return self.z1
+
+    def ties(self, sequence: str) -> list[Tie]:
+        z = self.z0 if sequence == "z0" else self.z1
+        return [(self.from_bus, self.to_bus)] if z == 0 and self.three_phase else []
+
+    def admittance(self, system: SystemBases) -> Array:
+        """By the long-line equations, or from the product of its π sections' ABCD matrices."""
+        base = system.base_impedance(self.from_bus)
+        z, y = self.z1 / base, 1j * system.omega * self.c1 * base
+        if not z:
+            return np.eye(2) * y / 2
+        if self.distributed:
+            angle = cmath.sqrt(z * y)
+            return np.array([[cmath.cosh(angle), -1], [-1, cmath.cosh(angle)]]) * angle / (z * cmath.sinh(angle))
+        chain = np.eye(2, dtype=complex)
+        for start, end in system.sections(self):
+            series, shunt = z * (end - start), y * (end - start) / 2
+            chain = chain @ [[1 + series * shunt, series], [shunt * (2 + series * shunt), 1 + series * shunt]]
+        return np.array([[chain[1, 1], -1], [-1, chain[0, 0]]]) / chain[0, 1]
+
+    def phase_label(self, backwards: bool = False) -> str:
+        """Its conductors, and their names at the other end if those differ."""
+        ends = (self.to_phases, self.phases) if backwards else (self.phases, self.to_phases)
+        return " → ".join(dict.fromkeys(ends))
+
+    def rows(self, system: SystemBases) -> Iterator[Row]:
+        # A case in per unit lists susceptances, and any other lists nanofarads.
+        scale = system.omega if system.per_unit else 1e9
+        if len(self.phases) == len(PHASES):
+            yield _LINES, self._sequence_cells(system, scale)
+        elif self.z_abc is not None:
+            yield _LATERALS, self._conductor_cells(system, self.z_abc, scale)
+
+    def _sequence_cells(self, system: SystemBases, scale: float) -> list[str]:
+        notes = []
+        if self.z_abc is not None or self.c_abc is not None:
+            notes.append("untransposed, averages shown")
+        if self.distributed:
+            delays = (math.sqrt(z.imag * c / system.omega) for z, c in ((self.z1, self.c1), (self.z0, self.c0)))
+            notes.append("distributed; waves cross in {} and, through the earth, {}".format(*map(milliseconds, delays)))
+        if self.sections > 1:
+            notes.append(f"{self.sections} sections")
+        impedances = [in_per_unit(system, z, self.from_bus) for z in (self.z1, self.z0)]
+        capacitances = [rectangular(c * scale) if self.c1 or self.c0 else "" for c in (self.c1, self.c0)]
+        return [*self.buses, phases_cell(system, self.phase_label()), *impedances, *capacitances, "; ".join(notes)]
+
+    def _conductor_cells(self, system: SystemBases, z_abc: Array, scale: float) -> list[str]:
+        c_abc, pair = self.c_abc, len(self.phases) == 2
+        self_z = " / ".join(dict.fromkeys(in_per_unit(system, z, self.from_bus) for z in z_abc.diagonal()))
+        self_c = "" if c_abc is None else " / ".join(dict.fromkeys(map(rectangular, c_abc.diagonal() * scale)))
+        mutual_z = in_per_unit(system, z_abc[0, 1], self.from_bus) if pair else ""
+        mutual_c = rectangular(c_abc[0, 1] * scale) if pair and c_abc is not None else ""
+        return [*self.buses, self.phase_label(), self_z, mutual_z, self_c, mutual_c]
+
+
+def transposed(matrix: Array) -> tuple[complex, complex]:
+    """The positive- and zero-sequence values of three conductors with these mean self and mutual ones."""
+    size, diagonal = len(matrix), complex(matrix.trace())
+    own, mutual = diagonal / size, (complex(matrix.sum()) - diagonal) / max(size**2 - size, 1)
+    return own - mutual, own + 2 * mutual
+
+
+def read_line(entry: Entry) -> LineData:
+    from_bus, to_bus, voltage = read_ends(entry, "line")
+    base = voltage**2 / entry.context.base_power
+    length = entry.real("length", q.LENGTH, 1.0) if "length" in entry else None
+    written, to_phases = _conductors(entry)
+    entry.exclusive("z_abc", (*forms("z1"), *forms("z2"), *forms("z0"), "z0_over_z1"))
+    entry.exclusive("z0_over_z1", forms("z0"))
+    entry.exclusive("c_abc", ("c1", "c0"))
+    if not given_as(entry, "z1") and "z_abc" not in entry:
+        entry.refuse("z1", 'is missing. Add it, such as z1 = "0.4+j2 ohm" (0 if it is neglected), or give z_abc.')
+    z_abc = _matrix(entry, "z_abc", written, lambda cells, key: cells.impedance(key, base, length=length))
+    c_abc = _matrix(entry, "c_abc", written, lambda cells, key: cells.capacitance(key, base, length=length))
+    impedances = Impedances(entry, base, length)
+    z1, c1 = impedances.read("z1"), entry.capacitance("c1", base, length=length)
+    z0, c0 = impedances.read("z0", z1 * entry.number("z0_over_z1", 1, 0)), entry.capacitance("c0", base, c1, length)
+    impedances.check_z2(z1)
+    impedances.finish()
+    for key, value in (("c1", c1), ("c0", c0)):
+        if value < 0 and key in entry:
+            entry.refuse(key, "a capacitance cannot be negative. Give a shunt reactor as a load.")
+    if z_abc is not None:
+        z1, z0 = transposed(z_abc)
+    if c_abc is not None:
+        c1, c0 = (value.real for value in transposed(c_abc))
+        if np.linalg.eigvalsh(c_abc)[0] < -1e-9 * np.abs(c_abc).max():
+            entry.refuse("c_abc", "implies a negative capacitance. Give the nodal matrix, whose rows sum to 0 or more.")
+        elif c0 > c1 * (1 + 1e-9):
+            entry.warn("c_abc", "is positive off the diagonal, where a nodal capacitance matrix is negative.")
+    phases = in_order(written)
+    if not phases == to_phases == ABC:
+        z_abc = _alike(z1, z0, len(phases)) if z_abc is None else z_abc
+        c_abc = _alike(c1, c0, len(phases)) if c_abc is None and (c1 or c0) else c_abc
+    sections = entry.whole("sections", 1, 1, limits.LINE_SECTIONS)
+    count = entry.whole("parallel", 1, 1, 1000)
+    if count > 1:
+        entry.assume("parallel", f"the {count} circuits act as one line, with no coupling between them.")
+        z1, z0, c1, c0 = z1 / count, z0 / count, c1 * count, c0 * count
+        z_abc = None if z_abc is None else frozen(z_abc / count)
+        c_abc = None if c_abc is None else frozen(c_abc * count)
+    distributed = entry.choice("model", ("pi", "distributed"), "pi") == "distributed"
+    line = LineData(
+        entry.name, from_bus, to_bus, z1, z0, c1, c0, z_abc, c_abc, sections, phases, to_phases, distributed
+    )
+    if distributed:
+        _check_distributed(entry, line)
+    return line
+
+
+def _check_distributed(entry: Entry, line: LineData) -> None:
+    for key in ("z_abc", "c_abc"):
+        if key in entry:
+            advice = 'Give z1, z0, c1 and c0, or remove model = "distributed" and give sections.'
+            entry.refuse(key, f"a distributed line is taken as transposed, and has no matrices. {advice}")
+    if "sections" in entry:
+        entry.refuse("sections", "a distributed line has no π sections. Keep one or the other.")
+    for key, value in (("z1", line.z1.imag), ("z0", line.z0.imag), ("c1", line.c1), ("c0", line.c0)):
+        if entry.sound and value <= 0:
+            what = "reactance" if key[0] == "z" else "capacitance"
+            entry.refuse(key, f'a wave needs a {what} above 0. Give one, or remove model = "distributed".')
+    # Light takes a whole cycle over 5,000 km at 60 Hz.
+    cycles = math.sqrt(abs(line.z1.imag) * abs(line.c1) * entry.context.frequency / (2 * math.pi))
+    if entry.sound and cycles > 1:
+        entry.refuse("c1", f"makes a wave take {cycles:.3g} cycles to cross the line. Check its unit, and z1's.")
+    elif entry.sound and max(abs(line.z1) * line.c1, abs(line.z0) * line.c0) * entry.context.frequency > 100:
+        entry.refuse("model", "with this z and c, next to nothing reaches the line's far end. Check their units.")
+
+
+def _conductors(entry: Entry) -> tuple[str, str]:
+    """The phases as they are written; and, in the order a, b, c, what each is called at the to end."""
+    phases = read_conductors(entry, "phases")
+    far = read_conductors(entry, "to_phases", phases)
+    if len(far) != len(phases):
+        entry.refuse("to_phases", f'names {len(far)} conductors, but the line has "{phases}". Name each of those.')
+        far = phases
+    return phases, "".join(far[k] for k in phase_order(phases))
+
+
+def _alike(positive: complex, zero: complex, count: int) -> Array:
+    """The matrix of so many of the three conductors that have these sequence values."""
+    return frozen(positive * np.eye(count) + (zero - positive) / 3)
+
+
+def _matrix(entry: Entry, key: str, phases: str, read: ReadCell) -> Array | None:
+    """A symmetric matrix in the order a, b, c. It may be written 3 × 3, with zeros for the phases that are missing."""
+    if key not in entry:
+        return None
+    shape, count = matrix_shape(entry.values[key]), len(phases)
+    size, rising = len(shape), tuple(range(1, len(shape) + 1))
+    if size not in (count, len(ABC)) or shape not in ((size,) * size, rising, rising[::-1]):
+        advice = f"must be a list of {_COUNTS[count]} rows, each a list of {_COUNTS[count]} values, or one triangle"
+        advice = 'must be as in [["0.3+j0.4 ohm"]] for one phase.' if count == 1 else f"{advice} of those."
+        entry.refuse(key, advice if "phases" in entry else f'{advice} For fewer conductors, add phases = "bc".')
+        return None
+    values = matrix_cells(entry, key, read, shape == rising[::-1])
+    matrix = np.array([[values[(i, j) if (i, j) in values else (j, i)] for j in range(size)] for i in range(size)])
+    if len(values) == size**2 > 1:
+        skew = np.abs(matrix - matrix.T)
+        if entry.sound and skew.max() > 1e-9 * np.abs(matrix).max():
+            i, j = divmod(int(skew.argmax()), size)
+            advice = f"must be symmetric, but [{i + 1}][{j + 1}] differs from [{j + 1}][{i + 1}]. Correct one."
+            entry.refuse(key, advice)
+        matrix = (matrix + matrix.T) / 2
+    kept = phase_order(phases) if size == count else [ABC.index(phase) for phase in in_order(phases)]
+    if entry.sound and any(matrix[k].any() for k in range(size) if k not in kept):
+        entry.refuse(key, f'has values for a phase that is not among "{phases}". Make them 0, or leave them out.')
+    return frozen(matrix if kept == list(range(size)) else matrix[np.ix_(kept, kept)])
+
+
+KIND = ElementKind(
+    "lines",
+    Line,
+    LineData,
+    read_line,
+    example={"from": "A", "to": "C", "z1": "2.3+j17 ohm", "z0": "7.1+j53 ohm", "c1": "370 nF", "c0": "230 nF"},
+)

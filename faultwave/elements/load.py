@@ -1,0 +1,119 @@
+"""`[loads.NAME]`: a constant impedance in star or delta."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faultwave.arrays import Array
+from faultwave.elements.common.cells import in_per_unit, phases_cell
+from faultwave.elements.common.element import AtOneBus, Listing, Neutral, Row, Setpoint, SystemBases
+from faultwave.elements.common.entry import Entry
+from faultwave.elements.common.keys import CONDUCTORS, POWER_FACTOR, declare, table
+from faultwave.elements.common.kind import ElementKind
+from faultwave.elements.common.nominal import arm_names
+from faultwave.elements.common.reading import read_bus_phases
+from faultwave.signals import ABC, in_order
+from faultwave.text.display import rectangular
+
+_CONNECTIONS = {"YN": "YN", "Y": "Y", "D": "D", "Yg": "YN", "delta": "D", "Δ": "D"}
+_LISTING = Listing("Loads", ("Bus", "Phases", "Connection", "Each arm", "At nominal voltage"), "lllrr")
+
+
+@table
+class Load:
+    """A constant impedance in star or delta."""
+
+    bus: str = declare("Name of its bus")
+    connection: str | None = declare('"YN" (earthed star), "Y" or "D"', '"YN"')
+    z: str | Sequence[str] | None = declare(
+        "Impedance of one arm, or a list for all (a, b, c or ab, bc, ca), not 0", "required without power", unit="Ω, pu"
+    )
+    power: str | None = declare(
+        "Power drawn by all its phases at nominal voltage; negative var is a capacitor", "none", unit="VA, W, var, pu"
+    )
+    phases: str | None = declare(f"{CONDUCTORS}; a delta on two is one arm between them", "the bus's")
+    power_factor: float | str | None = declare(POWER_FACTOR, "none", unit="number")
+    control: str | None = declare('"pq": it draws its power at the load flow\'s voltage, not the nominal', "none")
+
+
+@dataclass(frozen=True)
+class LoadData(AtOneBus):
+    table, noun = "loads", "load"
+    order, symbol, listings = 60, "load", (_LISTING,)
+    connection: str  # YN, Y or D
+    arms: tuple[complex, ...]  # one for each of `arm_names`; empty if it draws nothing
+    phases: str = ABC
+
+    def phases_at(self, bus: str) -> str:
+        return self.phases
+
+    def earthing(self) -> Neutral:
+        return 0j if self.connection == "YN" else None
+
+    def admittance(self, system: SystemBases) -> Array:
+        """That of a star with the mean of its arms' admittances."""
+        siemens = sum(1 / z for z in self.arms) / (1 if self.connection == "D" else 3)
+        return np.array([[siemens * system.base_impedance(self.bus)]])
+
+    def rows(self, system: SystemBases) -> Iterator[Row]:
+        arms, drawn = self.arms, ""
+        if len(set(arms)) == 1:
+            voltage = system.nominal.of_load(self.bus, self.connection, self.phases)
+            one_watt = arms_for(1, voltage, self.connection, self.phases)[0]
+            power = one_watt / arms[0].conjugate()
+            drawn = f"{rectangular(power / 1e6)} MVA" if abs(power) >= 1e5 else f"{rectangular(power / 1e3)} kVA"
+            drawn = f"{rectangular(power / system.base_power)} pu" if system.per_unit else drawn
+            arms = arms[:1]
+        each = ", ".join(in_per_unit(system, z, self.bus) for z in arms) or "open"
+        yield _LISTING, [self.bus, phases_cell(system, self.phases), self.connection, each, drawn]
+
+
+def arms_for(power: complex, voltage: float, connection: str, phases: str = ABC) -> tuple[complex, ...]:
+    """The equal impedances that together draw this power at this line-to-line voltage."""
+    if not power:
+        return ()
+    count = len(arm_names(connection, phases))
+    # The square of the line-to-line voltage over an arm's. A floating star of two arms halves the voltage.
+    ratio = 1 if connection == "D" else 4 if connection == "Y" and count == 2 else 3
+    return (voltage**2 / power.conjugate() * (count / ratio),) * count
+
+
+def arms_drawing(entry: Entry, power: complex, bus: str, connection: str, phases: str) -> tuple[complex, ...]:
+    return arms_for(power, entry.context.nominal.of_load(bus, connection, phases), connection, phases)
+
+
+def read_load(entry: Entry) -> LoadData:
+    bus, voltage = entry.bus()
+    base = voltage**2 / entry.context.base_power
+    connection, written_phases = entry.choice("connection", _CONNECTIONS, "YN"), read_bus_phases(entry, bus)
+    phases = in_order(written_phases)
+    if len(phases) == 1 and connection != "YN":
+        entry.refuse("connection", f'one phase makes no circuit as "{connection}". Write "YN", or name two phases.')
+        connection = "YN"
+    entry.exclusive("z", ("power",))
+    entry.needs("control", "power")
+    power = entry.drawn_power()
+    if entry.values["control"] and entry.choice("control", ("pq",), "") and not entry.context.problems:
+        entry.context.setpoints[entry.name] = Setpoint("pq", power)
+    if "power" in entry:
+        return LoadData(entry.name, bus, connection, arms_drawing(entry, power, bus, connection, phases), phases)
+    written, names = entry.values["z"], [frozenset(name) for name in arm_names(connection, written_phases)]
+    if written is None:
+        entry.refuse("z", 'is missing. Give z = "100 ohm" or power = "10+j3 MVA".')
+    elif isinstance(written, tuple) and len(written) != len(names):
+        choices = {1: "one", 2: "one, or two", 3: "one, or three"}[len(names)]
+        entry.refuse("z", f"lists {len(written)} impedances. Give {choices}.")
+    listed = {f"[{k}]": z for k, z in enumerate(written, 1)} if isinstance(written, tuple) else {"": written}
+    cells = entry.items("z", listed)
+    values = [cells.impedance(key, base, 1j) for key in cells.values]
+    if 0 in values:
+        entry.refuse("z", "an arm of 0 is a short circuit. Give it as a fault.")
+    by_name = dict(zip(names, values * len(names), strict=False))
+    arms = tuple(by_name.get(frozenset(name), 1j) for name in arm_names(connection, phases))
+    return LoadData(entry.name, bus, connection, arms, phases)
+
+
+KIND = ElementKind("loads", Load, LoadData, read_load, example={"bus": "C", "power": "23+j9 MVA"})

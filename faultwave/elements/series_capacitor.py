@@ -1,0 +1,58 @@
+"""`[series_capacitors.NAME]`: a capacitor in each phase between two buses."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from faultwave.elements.common.entry import Entry
+from faultwave.elements.common.impedances import Impedances
+from faultwave.elements.common.keys import CONDUCTORS, declare, table
+from faultwave.elements.common.kind import ElementKind
+from faultwave.elements.common.phase_names import read_conductors
+from faultwave.elements.common.reading import read_ends
+from faultwave.elements.common.series import SeriesData
+from faultwave.signals import in_order
+
+
+@table
+class SeriesCapacitor:
+    """A capacitor in each phase between two buses. It has no bypass or varistor."""
+
+    from_bus: str = declare("Name of the bus on one side", name="from")
+    to_bus: str = declare("Name of the bus on the other side, of the same voltage", name="to")
+    x: str | None = declare("Size of its reactance, above 0", "required without c", unit="Ω, pu")
+    c: str | None = declare("Its capacitance, above 0, in place of x", "none", unit="F, S, pu")
+    r: str | None = declare("Resistance in series with it", "0", unit="Ω, pu")
+    phases: str | None = declare(CONDUCTORS, '"abc"')
+
+
+@dataclass(frozen=True)
+class SeriesCapacitorData(SeriesData):
+    table, noun = "series_capacitors", "series capacitor"
+    order, symbol = 30, "capacitor"
+
+
+def read_series_capacitor(entry: Entry) -> SeriesCapacitorData:
+    from_bus, to_bus, voltage = read_ends(entry, SeriesCapacitorData.noun)
+    base = voltage**2 / entry.context.base_power
+    entry.exclusive("x", ("c",))
+    impedances = Impedances(entry, base)
+    size = abs(impedances.part("x"))
+    if "c" in entry and (farads := entry.capacitance("c", base)) > 0:
+        size = 1 / (2 * math.pi * entry.context.frequency * farads)
+    if "x" in entry and str(entry.values["x"]).rstrip().endswith("H"):
+        entry.refuse("x", f'"{entry.values["x"]}" is an inductance. Put it under [series_reactors.NAME].')
+    elif entry.sound and not size:
+        entry.refuse("c" if "c" in entry else "x", 'must be given, and above 0, as in x = "30 ohm" or c = "90 uF".')
+    z = complex(impedances.part("r"), -size)
+    return SeriesCapacitorData(entry.name, from_bus, to_bus, z, in_order(read_conductors(entry, "phases")))
+
+
+KIND = ElementKind(
+    "series_capacitors",
+    SeriesCapacitor,
+    SeriesCapacitorData,
+    read_series_capacitor,
+    example={"from": "B", "to": "C", "x": "3.7 ohm", "r": "0.9 ohm"},
+)

@@ -1,0 +1,53 @@
+"""`[series_reactors.NAME]`: an inductor in each phase between two buses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from faultwave.elements.common.entry import Entry
+from faultwave.elements.common.impedances import Impedances
+from faultwave.elements.common.keys import CONDUCTORS, RATING, declare, table
+from faultwave.elements.common.kind import ElementKind
+from faultwave.elements.common.phase_names import read_conductors
+from faultwave.elements.common.reading import read_ends
+from faultwave.elements.common.series import SeriesData
+from faultwave.signals import in_order
+from faultwave.text import quantities as q
+
+
+@table
+class SeriesReactor:
+    """An inductor in each phase between two buses, with no coupling between the phases."""
+
+    from_bus: str = declare("Name of the bus on one side", name="from")
+    to_bus: str = declare("Name of the bus on the other side, of the same voltage", name="to")
+    x: str = declare("Its reactance or inductance, above 0", unit="Ω, pu")
+    r: str | None = declare("Its resistance", "0", unit="Ω, pu")
+    x_over_r: float | str | None = declare("X/R, in place of r", "none", unit="number")
+    rating: str | None = declare(RATING, "base_power", unit="VA")
+    phases: str | None = declare(CONDUCTORS, '"abc"')
+
+
+@dataclass(frozen=True)
+class SeriesReactorData(SeriesData):
+    table, noun = "series_reactors", "series reactor"
+    order, symbol = 31, "reactor"
+
+
+def read_series_reactor(entry: Entry) -> SeriesReactorData:
+    from_bus, to_bus, voltage = read_ends(entry, SeriesReactorData.noun)
+    impedances = Impedances(entry, voltage**2 / entry.real("rating", q.RATING, entry.context.base_power))
+    z = impedances.read("z", 1j)
+    impedances.finish()
+    if entry.sound and "x" in entry and z.imag <= 0:
+        entry.refuse("x", "must be above 0. Put a capacitor under [series_capacitors.NAME], and a switch as a line.")
+    return SeriesReactorData(entry.name, from_bus, to_bus, z, in_order(read_conductors(entry, "phases")))
+
+
+KIND = ElementKind(
+    "series_reactors",
+    SeriesReactor,
+    SeriesReactorData,
+    read_series_reactor,
+    example={"from": "B", "to": "C", "x": "13 ohm", "r": "0.7 ohm"},
+)

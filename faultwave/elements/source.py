@@ -1,0 +1,291 @@
+"""`[sources.NAME]`: a generator or a grid, as a balanced emf behind an impedance."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from faultwave.arrays import Array, FrozenDict
+from faultwave.elements.common.cells import in_per_unit, neutral_cell
+from faultwave.elements.common.element import AtOneBus, Listing, Neutral, Row, Setpoint, SystemBases, Tie
+from faultwave.elements.common.entry import Entry
+from faultwave.elements.common.impedances import RATIOS, Impedances, forms, given_as
+from faultwave.elements.common.keys import (
+    NEUTRAL,
+    R_OVER_X,
+    RATING,
+    X_OVER_R,
+    declare,
+    reactance_of,
+    resistance_of,
+    table,
+)
+from faultwave.elements.common.kind import ElementKind
+from faultwave.elements.common.machine import MACHINE_KEYS, Machine, read_machine
+from faultwave.elements.common.passivity import passive_inductive, passive_series
+from faultwave.text import quantities as q
+from faultwave.text.display import milliseconds, polar
+
+_LEVELS = ("short_circuit_power", "short_circuit_current")
+_INFINITE = ("infinite", "infinity", "inf", "∞")
+_SOURCES = Listing("Sources", ("Bus", "Emf (pu)", "Z1", "Z2", "Z0", "Neutral"), "lrrrrr")
+_MACHINES = Listing("Machines", ("Axis", "X", "X′", "X″", "T′", "T″"), "lrrrrr")
+
+
+@table
+class Source:
+    """A balanced emf behind an impedance: a generator, a motor or a grid."""
+
+    bus: str = declare("Name of its bus")
+    z1: str | None = declare(
+        "Positive-sequence impedance; 0 makes an infinite bus", "required without x1, a fault level or xd", unit="Ω, pu"
+    )
+    z2: str | None = declare("Negative-sequence impedance", "z1; for a machine, ra + j(X″d + X″q)/2", unit="Ω, pu")
+    z0: str | None = declare("Zero-sequence impedance, without the neutral's", "z1", unit="Ω, pu")
+    r1: str | None = resistance_of("z1")
+    x1: str | None = reactance_of("z1")
+    r2: str | None = resistance_of("z2")
+    x2: str | None = reactance_of("z2")
+    r0: str | None = resistance_of("z0")
+    x0: str | None = reactance_of("z0")
+    neutral: str | None = declare(NEUTRAL, '"solid"', unit="Ω, pu")
+    rating: str | None = declare(RATING, "base_power", unit="VA")
+    rated_voltage: str | None = declare(
+        "Line-to-line voltage that per-unit values refer to, above 0", "the bus's", unit="V"
+    )
+    emf: str | None = declare(
+        "Line-to-line RMS voltage, with the angle of phase a to neutral", "1 pu at the no-load angle", unit="V, pu"
+    )
+    short_circuit_power: str | None = declare(
+        'Three-phase fault level, above 0 or "infinite": |z1| = V² / this', "none", unit="VA"
+    )
+    short_circuit_current: str | None = declare(
+        "The same as a current at nominal voltage, above 0", "none", unit="A, pu"
+    )
+    earth_fault_current: str | None = declare(
+        "Line-to-ground fault current, which gives z0 at z1's X/R", "none", unit="A, pu"
+    )
+    x_over_r: float | str | None = declare(X_OVER_R, "10 for a fault level", unit="number")
+    r_over_x: float | str | None = declare(R_OVER_X, "none", unit="number")
+    z0_over_z1: float | str | None = declare("z0 as a multiple of z1, 0 or more; not with z0", "1", unit="number")
+    control: str | None = declare('"slack", "pv" or "pq": a load flow then finds the emf', "none")
+    voltage: str | None = declare(
+        "Terminal voltage that a slack (with its angle) or pv source holds", "1 pu", unit="V, pu"
+    )
+    power: str | None = declare("Power that a pv (in watts) or pq source delivers", "0", unit="VA, W, var, pu")
+    xd: str | None = declare(
+        "Synchronous d-axis reactance; with the next four it makes a machine, in place of z1", "none", unit="Ω, pu"
+    )
+    xd_transient: str | None = declare("X′d, above 0 and at most xd", "required with xd", unit="Ω, pu")
+    xd_subtransient: str | None = declare("X″d, above 0 and at most X′d", "required with xd", unit="Ω, pu")
+    td_transient: str | None = declare("Short-circuit time constant T′d, above 0", "required with xd", unit="s, cycles")
+    td_subtransient: str | None = declare(
+        "Short-circuit time constant T″d, above 0", "required with xd", unit="s, cycles"
+    )
+    xq: str | None = declare("Synchronous q-axis reactance, above 0", "xd", unit="Ω, pu")
+    xq_transient: str | None = declare("X′q, at most xq", "xq", unit="Ω, pu")
+    xq_subtransient: str | None = declare("X″q, at most X′q", "xd_subtransient", unit="Ω, pu")
+    tq_transient: str | None = declare("Short-circuit time constant T′q, above 0", "td_transient", unit="s, cycles")
+    tq_subtransient: str | None = declare(
+        "Short-circuit time constant T″q, above 0", "td_subtransient", unit="s, cycles"
+    )
+    td0_transient: str | None = declare(
+        "Open-circuit time constant, in place of td_transient", "none", unit="s, cycles"
+    )
+    td0_subtransient: str | None = declare(
+        "Open-circuit time constant, in place of td_subtransient", "none", unit="s, cycles"
+    )
+    tq0_transient: str | None = declare(
+        "Open-circuit time constant, in place of tq_transient", "none", unit="s, cycles"
+    )
+    tq0_subtransient: str | None = declare(
+        "Open-circuit time constant, in place of tq_subtransient", "none", unit="s, cycles"
+    )
+    ra: str | None = declare("Armature resistance, 0 or more", "0", unit="Ω, pu")
+    ta: str | None = declare("Armature time constant, above 0, in place of ra", "none", unit="s, cycles")
+    checked: bool | None = declare("Whether an unusual emf or impedance is meant, and needs no warning", "false")
+    kind: str | None = declare(
+        'IEC 60909: "grid", "generator", "motor", "converter", "uncorrected" or "none" (left out)', "by its other keys"
+    )
+    min_short_circuit_power: str | None = declare(
+        "IEC 60909: a grid's least fault level, for the minimum", "none", unit="VA"
+    )
+    min_short_circuit_current: str | None = declare("IEC 60909: the same as a current", "none", unit="A, pu")
+    min_r_over_x: float | str | None = declare("IEC 60909: R/X at that level", "z1's", unit="number")
+    min_z0: str | None = declare(
+        "IEC 60909: zero-sequence impedance at that level", "z0, scaled as z1 is", unit="Ω, pu"
+    )
+    rated_power_factor: float | str | None = declare("IEC 60909: a generator's, 0 to 1", "0.85", unit="number")
+    voltage_regulation: float | str | None = declare(
+        "IEC 60909: the share pG that it runs above rated_voltage", "0", unit="number, %"
+    )
+    unit_transformer: str | None = declare("IEC 60909: the transformer with which it is a power-station unit", "none")
+    converter_current: float | str | None = declare(
+        "IEC 60909: a converter's fault current over its rated one", "1", unit="number"
+    )
+
+
+class MotorData(NamedTuple):
+    time_constant: float
+
+
+@dataclass(frozen=True)
+class SourceData(AtOneBus):
+    table, noun = "sources", "source"
+    order, symbol, listings = 10, "source", (_SOURCES, _MACHINES)
+    passive_rules = FrozenDict(
+        {"z1": passive_inductive, "z2": passive_inductive, "z0": passive_inductive, "neutral": passive_series}
+    )
+    emf: complex  # phase a to neutral, RMS
+    z1: complex
+    z2: complex
+    z0: complex
+    neutral: Neutral
+    machine: Machine | MotorData | None = None
+
+    def series_impedance(self) -> complex:
+        return self.z1
+
+    def ties(self, sequence: str) -> list[Tie]:
+        ideal = getattr(self, sequence) == 0 and (sequence != "z0" or self.neutral == 0)
+        return [(self.bus, None)] if ideal else []
+
+    def earthing(self) -> Neutral:
+        return self.neutral
+
+    def admittance(self, system: SystemBases) -> Array:
+        """Of its Norton equivalent. The load flow makes the bus of an ideal source a slack bus."""
+        return np.array([[system.base_impedance(self.bus) / self.z1 if self.z1 else 0j]])
+
+    def rows(self, system: SystemBases) -> Iterator[Row]:
+        bus = self.bus
+        emf = polar(self.emf * math.sqrt(3) / system.buses[bus])
+        impedances = [in_per_unit(system, z, bus) for z in (self.z1, self.z2, self.z0)]
+        yield _SOURCES, [bus, emf, *impedances, neutral_cell(system, self.neutral, bus)]
+        if isinstance(self.machine, Machine):
+            for letter, axis in (("d", self.machine.d), ("q", self.machine.q)):
+                yield (
+                    _MACHINES,
+                    [
+                        letter,
+                        *(in_per_unit(system, x, self.bus) for x in axis.reactances),
+                        *map(milliseconds, axis.times),
+                    ],
+                )
+        elif self.machine:
+            yield _MACHINES, ["induction motor", "", "", "", milliseconds(self.machine.time_constant), ""]
+
+
+def read_source(entry: Entry) -> SourceData:
+    bus, nominal = entry.bus()
+    voltage = entry.real("rated_voltage", q.RATED_VOLTAGE, nominal)
+    rating = entry.real("rating", q.RATING, entry.context.base_power)
+    base = voltage**2 / rating
+    machine, z1, z2, z0 = _impedances(entry, nominal, voltage, rating)
+    control = entry.choice("control", ("slack", "pv", "pq"), "")
+    entry.exclusive("control", ("emf",), ", which the load flow finds")
+    for key, controls in (("voltage", ("slack", "pv")), ("power", ("pv", "pq"))):
+        if key in entry and control not in controls and entry.sound:
+            entry.refuse(key, f'needs control = "{controls[0]}" or "{controls[1]}". Add that, or give the emf instead.')
+    given = entry.quantity("voltage" if control else "emf", q.VOLTAGE) or q.Quantity(1, "pu")
+    emf = given.value * (1.0 if given.unit != "pu" else nominal if control else voltage) / math.sqrt(3)
+    angled, power = given.polar or emf.imag != 0, entry.power("power")
+    if control == "pv" and (angled or power.imag):
+        key = "voltage" if angled else "power"
+        entry.refuse(key, 'a pv source sets the watts and the size of its voltage only. Drop the rest, or use "pq".')
+    if control and not emf:
+        entry.refuse("voltage", "must be above 0.")
+    if entry.flag("checked"):
+        entry.context.checked.add(entry.name)
+    if angled:
+        entry.context.angled.add(entry.name)
+    if control:
+        entry.context.setpoints[entry.name] = Setpoint(control, power)
+    return SourceData(entry.name, bus, emf, z1, z2, z0, entry.neutral("neutral", base), machine)
+
+
+def _impedances(
+    entry: Entry, nominal: float, voltage: float, rating: float
+) -> tuple[Machine | None, complex, complex, complex]:
+    impedances = Impedances(entry, voltage**2 / rating)
+    rated_current = rating / math.sqrt(3) / voltage
+    entry.exclusive("short_circuit_power", ("short_circuit_current", *forms("z1")))
+    entry.exclusive("short_circuit_current", forms("z1"))
+    entry.exclusive("z0_over_z1", forms("z0"))
+    entry.exclusive("earth_fault_current", (*forms("z0"), "z0_over_z1"))
+    level = next((key for key in _LEVELS if key in entry), "")
+    machine, usual_z2 = None, None
+    if any(key in entry for key in MACHINE_KEYS):
+        machine, z1, usual_z2 = read_machine(entry, impedances.base)
+    elif level and str(entry.values[level]).strip().lower() in _INFINITE:
+        z1 = 0j
+    elif level:
+        if level == "short_circuit_power":
+            size = voltage**2 / _fault_power(entry)
+        else:
+            size = nominal / math.sqrt(3) / entry.real(level, q.CURRENT, 1e4, base=rated_current)
+        z1 = impedances.sized(size, math.atan(10))
+        if not any(key in entry for key in RATIOS):
+            entry.assume("x_over_r", "10 is assumed.")
+        # Existing case files rely on a real z2 or z0 beside these two keys being a resistance.
+        if level == "short_circuit_power" and "x_over_r" in entry:
+            impedances.takes_sizes = False
+    else:
+        if not given_as(entry, "z1"):
+            entry.refuse(
+                "z1", 'is missing. Add z1 = "j0.2 pu" ("0 pu" makes an infinite bus), x1 or short_circuit_power.'
+            )
+        z1 = impedances.read("z1")
+    z2 = impedances.read("z2", usual_z2 or z1)
+    z0 = impedances.read("z0", z1 * entry.number("z0_over_z1", 1, 0))
+    if "earth_fault_current" in entry:
+        loop = math.sqrt(3) * nominal / entry.real("earth_fault_current", q.CURRENT, 1e4, base=rated_current)
+        z0 = _z0_from_loop(entry, loop, z1 + z2, z1 or impedances.sized(1.0, math.atan(10)))
+    impedances.warn_of_no_j("z1", "z2", "z0")
+    impedances.finish()
+    return machine, z1, z2, z0
+
+
+def _fault_power(entry: Entry) -> float:
+    written = entry.values["short_circuit_power"]
+    try:
+        in_amperes = q.parse(written, q.CURRENT).unit == "A" and q.parse(written, q.CURRENT).value != 0
+    except q.QuantityError:
+        in_amperes = False
+    if in_amperes:
+        entry.refuse("short_circuit_power", f'"{written}" is a current. Name the key short_circuit_current.')
+        return 1e9
+    return entry.real("short_circuit_power", q.RATING, 1e9)
+
+
+def _z0_from_loop(entry: Entry, loop: float, others: complex, like: complex) -> complex:
+    """The z0, at the angle of `like`, for which |z0 + others| is `loop`."""
+    if entry.neutral("neutral", 1.0) != 0:
+        entry.refuse("earth_fault_current", "already includes the neutral's earthing. Remove it, or neutral.")
+    direction = cmath.rect(1, cmath.phase(like)) if like.real else 1j
+    turned = others / direction
+    if loop < abs(others) * (1 - 1e-9) and entry.sound:
+        advice = (
+            f"is {abs(others) / loop:.3g} times the most that z1 and z2 allow, which is 1.5 times the three-phase "
+            "current if they are equal. Check both currents, or give a generator's smaller z2 as x2."
+        )
+        entry.refuse("earth_fault_current", advice)
+    entry.assume(
+        "earth_fault_current", "z0 is taken to have z1's X/R." if others else "z0 is taken at x_over_r, or 10."
+    )
+    size = math.sqrt(max(loop**2 - turned.imag**2, 0)) - turned.real
+    return direction * size if size > 1e-9 * loop else 0j
+
+
+KIND = ElementKind(
+    "sources",
+    Source,
+    SourceData,
+    read_source,
+    example={"bus": "D", "z1": "0.3+j7.1 ohm", "z0": "0.2+j3.9 ohm", "neutral": "11 ohm"},
+)

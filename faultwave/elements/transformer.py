@@ -1,0 +1,344 @@
+"""`[transformers.NAME]`: a three-phase transformer of two or three windings."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from faultwave.arrays import Array
+from faultwave.elements.common.cells import in_per_unit, neutral_cell
+from faultwave.elements.common.element import Branch, Listing, Neutral, Row, SystemBases, Tie
+from faultwave.elements.common.entry import Entry
+from faultwave.elements.common.impedances import RATIOS, Impedances, forms, given_as
+from faultwave.elements.common.keys import (
+    NEUTRAL,
+    R_OVER_X,
+    RATING,
+    STATIC_Z2,
+    X_OVER_R,
+    declare,
+    reactance_of,
+    resistance_of,
+    table,
+)
+from faultwave.elements.common.kind import ElementKind
+from faultwave.elements.common.reading import no_load_admittance
+from faultwave.elements.common.vector_group import read_vector_group
+from faultwave.errors import CaseError
+from faultwave.text import quantities as q
+
+_SHIFT = "Degrees by which the {} side of a phase shifter lags, beyond its clock; −180 to 180"
+_TO_THIRD = ("z1_hv_tv", "z1_lv_tv", "z0_hv_tv", "z0_lv_tv")
+_THIRD = ("tv_voltage", "tv_neutral", "tv_shift", *(form for key in _TO_THIRD for form in forms(key)))
+_LOSS = q.Dimension("a loss", ("W", "pu"), ("kW", "%"))
+_LISTING = Listing(
+    "Transformers", ("Buses", "Group", "Rated (kV)", "Z1 at HV", "Z0 at HV", "Neutrals", "Zm1 / Zm0"), "llllllr"
+)
+
+
+@table
+class Transformer:
+    """A three-phase transformer."""
+
+    hv: str = declare("Name of the high-voltage bus")
+    lv: str = declare("Name of the low-voltage bus")
+    group: str = declare('Vector group, such as "YNd1", "Dzn0" or "YNyn0d11"; the LV side lags by clock × 30°')
+    z1: str | None = declare(
+        "Short-circuit impedance between HV and LV; ohms are referred to the HV side",
+        "required without x1",
+        unit="Ω, pu",
+    )
+    z0: str | None = declare("The same in zero sequence, without the neutrals'", "z1", unit="Ω, pu")
+    z2: str | None = declare(STATIC_Z2, "z1", unit="Ω, pu")
+    r1: str | None = resistance_of("z1")
+    x1: str | None = reactance_of("z1")
+    r2: str | None = resistance_of("z2")
+    x2: str | None = reactance_of("z2")
+    r0: str | None = resistance_of("z0")
+    x0: str | None = reactance_of("z0")
+    x_over_r: float | str | None = declare(X_OVER_R, "none", unit="number")
+    r_over_x: float | str | None = declare(R_OVER_X, "none", unit="number")
+    load_loss: str | None = declare(
+        "Copper loss in watts at the rating, which gives z1 its resistance", "none", unit="W, %"
+    )
+    rating: str | None = declare(RATING, "base_power", unit="VA")
+    hv_voltage: str | None = declare("Rated line-to-line voltage at the tap in use, above 0", "the bus's", unit="V")
+    lv_voltage: str | None = declare("Rated line-to-line voltage at the tap in use, above 0", "the bus's", unit="V")
+    hv_neutral: str | None = declare(f"{NEUTRAL}; the group needs an N", '"solid"', unit="Ω, pu")
+    lv_neutral: str | None = declare(f"{NEUTRAL}; the group needs an n", '"solid"', unit="Ω, pu")
+    tv: str | None = declare("Name of the third winding's bus", "none")
+    tv_voltage: str | None = declare("Rated line-to-line voltage of the third winding, above 0", "the bus's", unit="V")
+    tv_neutral: str | None = declare(f"{NEUTRAL}; the group needs an n", '"solid"', unit="Ω, pu")
+    z1_hv_tv: str | None = declare(
+        "Short-circuit impedance from HV to the third winding, on z1's base", "required with tv", unit="Ω, pu"
+    )
+    z1_lv_tv: str | None = declare(
+        "Short-circuit impedance from LV to the third winding, on z1's base", "required with tv", unit="Ω, pu"
+    )
+    z0_hv_tv: str | None = declare("The same in zero sequence", "z1_hv_tv", unit="Ω, pu")
+    z0_lv_tv: str | None = declare("The same in zero sequence", "z1_lv_tv", unit="Ω, pu")
+    r1_hv_tv: str | None = resistance_of("z1_hv_tv")
+    x1_hv_tv: str | None = reactance_of("z1_hv_tv")
+    r1_lv_tv: str | None = resistance_of("z1_lv_tv")
+    x1_lv_tv: str | None = reactance_of("z1_lv_tv")
+    r0_hv_tv: str | None = resistance_of("z0_hv_tv")
+    x0_hv_tv: str | None = reactance_of("z0_hv_tv")
+    r0_lv_tv: str | None = resistance_of("z0_lv_tv")
+    x0_lv_tv: str | None = reactance_of("z0_lv_tv")
+    no_load_current: str | None = declare(
+        "Magnetising current as a share of the rated one, 0 or more", "0", unit="%, pu"
+    )
+    no_load_loss: str | None = declare("Iron loss in watts, 0 or more", "0", unit="W")
+    zm1: str | None = declare("Magnetising impedance, not 0, in place of the two no-load values", "none", unit="Ω, pu")
+    zm0: str | None = declare(
+        "Zero-sequence magnetising impedance, not 0; low in a three-limb core", "zm1", unit="Ω, pu"
+    )
+    shift: float | str | None = declare(_SHIFT.format("LV"), "0", unit="degrees")
+    tv_shift: float | str | None = declare(_SHIFT.format("third"), "0", unit="degrees")
+    hv_main_voltage: str | None = declare("IEC 60909: rated voltage at the main tap", "hv_voltage", unit="V")
+    lv_main_voltage: str | None = declare("IEC 60909: rated voltage at the main tap", "lv_voltage", unit="V")
+    tv_main_voltage: str | None = declare("IEC 60909: rated voltage at the main tap", "tv_voltage", unit="V")
+    lv_rating: str | None = declare(
+        "IEC 60909: of three windings, that winding's own rating, for KT", "rating", unit="VA"
+    )
+    tv_rating: str | None = declare(
+        "IEC 60909: of three windings, that winding's own rating, for KT", "rating", unit="VA"
+    )
+    kt: float | str | None = declare(
+        "IEC 60909: KT for the maximum, 0.5 to 1.5; 1 for an equivalent", "by its reactance", unit="number"
+    )
+    z0_tee: Sequence[str] | None = declare(
+        "IEC 60909: an uneven zero-sequence T in place of z0 and zm0: its HV leg, LV leg and magnetising foot",
+        "none",
+        unit="Ω, pu",
+    )
+    on_load_taps: bool | None = declare("IEC 60909: whether a unit transformer has an on-load tap changer", "false")
+    unit_tap: float | str | None = declare(
+        "IEC 60909: if it has none, the share pT in KSO's 1 − pT", "0", unit="number, %"
+    )
+
+
+class Winding(NamedTuple):
+    bus: str
+    connection: str  # Y, D or Z
+    clock: int
+    voltage: float
+    neutral: Neutral
+    shift: float = 0.0  # degrees of lag beyond its clock's, in a phase shifter
+    # Phase a of balanced emfs that add to its bus's voltages. Only a standard's network has them: see `no_load`.
+    emf: complex = 0j
+
+    @property
+    def lag(self) -> float:
+        return 30 * self.clock + self.shift
+
+
+@dataclass(frozen=True)
+class TransformerData(Branch):
+    table, noun = "transformers", "transformer"
+    order, symbol, listings = 40, "transformer", (_LISTING,)
+    windings: tuple[Winding, ...]
+    # Short-circuit impedances, referred to the first winding: of windings 1-2 and, with a third, 1-3 and 2-3.
+    z1: tuple[complex, ...]
+    z0: tuple[complex, ...]
+    magnetising: tuple[complex, complex] | None = None  # positive and zero sequence
+    # An autotransformer's first two windings are one tapped star. Both hold its one neutral, which is the first's.
+    auto: bool = False
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return tuple(winding.bus for winding in self.windings)
+
+    def lags(self) -> list[float]:
+        return [winding.lag for winding in self.windings]
+
+    def series_impedance(self) -> complex:
+        return self.z1[0]
+
+    def ties(self, sequence: str) -> list[Tie]:
+        if len(self.windings) > 2 or (self.z0 if sequence == "z0" else self.z1)[0] != 0:
+            return []
+        if sequence != "z0":
+            return [(self.buses[0], self.buses[1])]
+        if zigzags := [winding for winding in self.windings if winding.connection == "Z"]:
+            return [(winding.bus, None) for winding in zigzags if winding.neutral == 0]
+        hv, lv = (None if winding.connection == "D" else winding.bus for winding in self.windings)
+        closed = all(winding.neutral == 0 or winding.connection == "D" for winding in self.windings)
+        return [(hv, lv)] if closed else []
+
+    def ratios(self, system: SystemBases) -> list[complex]:
+        return [cmath.rect(system.buses[w.bus] / w.voltage, math.radians(w.lag)) for w in self.windings]
+
+    def impedances_from_first(self, system: SystemBases) -> list[complex]:
+        return [z / (self.windings[0].voltage ** 2 / system.base_power) for z in self.z1[:2]]
+
+    def admittance(self, system: SystemBases) -> Array:
+        """From the star of its leakage impedances, with the magnetising branch at the star point."""
+        base, count = self.windings[0].voltage ** 2 / system.base_power, len(self.windings)
+        pairs = [z / base for z in self.z1]
+        legs = [pairs[0] / 2] * 2 if count == 2 else [sum(pairs) / 2 - z for z in reversed(pairs)]
+        # The unknowns are the windings' currents and the voltage of their star point.
+        matrix = np.ones((count + 1, count + 1), complex)
+        matrix[:count, :count] = np.diag(legs)
+        matrix[count, count] = -base / self.magnetising[0] if self.magnetising else 0
+        if count == 3 and not all(pairs):
+            advice = "a load flow needs the impedances between three windings. Give them."
+            raise CaseError(system.origin, [(f"{self.key}.z1", advice)])
+        ratios = np.array(self.ratios(system))
+        # An ideal unit's two buses are one node, which is left with the magnetising branch.
+        star = np.linalg.pinv(matrix, rcond=1e-15)[:count, :count] if all(pairs) else np.diag([-matrix[2, 2], 0])
+        return star * np.outer(ratios.conj(), ratios)
+
+    def group_name(self) -> str:
+        """Its vector group, with any further phase shift."""
+        letters = [w.connection if w.neutral is None else f"{w.connection}N" for w in self.windings]
+        if self.auto:
+            letters[1] = "a"
+        group = letters[0] + "".join(
+            f"{name.lower()}{winding.clock}" for name, winding in zip(letters[1:], self.windings[1:], strict=True)
+        )
+        shifts = [winding.shift for winding in self.windings[1:]]
+        return f"{group} {' / '.join(f'{shift:+.4g}°' for shift in shifts)}".replace("-", "−") if any(shifts) else group
+
+    def rows(self, system: SystemBases) -> Iterator[Row]:
+        def at_hv(impedances: tuple[complex, ...]) -> str:
+            return " / ".join(in_per_unit(system, z, self.buses[0]) for z in impedances)
+
+        rated = "" if system.per_unit else " / ".join(f"{winding.voltage / 1e3:.5g}" for winding in self.windings)
+        earthed = ["—" if w.connection == "D" else neutral_cell(system, w.neutral, w.bus) for w in self.windings]
+        if self.auto:
+            earthed[1] = "the same neutral"
+        neutrals = " / ".join(earthed)
+        magnetising = at_hv(self.magnetising or ())
+        yield (
+            _LISTING,
+            [" / ".join(self.buses), self.group_name(), rated, at_hv(self.z1), at_hv(self.z0), neutrals, magnetising],
+        )
+
+
+def read_transformer(entry: Entry) -> TransformerData:
+    sides, pairs = (("hv", "lv", "tv"), ("", "_hv_tv", "_lv_tv")) if "tv" in entry else (("hv", "lv"), ("",))
+    for key in _THIRD:
+        entry.needs(key, "tv")
+        if "tv" in entry and key.startswith("z1") and not given_as(entry, key):
+            entry.refuse(key, "is missing. A third winding needs its impedance to each of the others.")
+    rating = entry.real("rating", q.RATING, entry.context.base_power)
+    windings: list[Winding] = []
+    group = read_vector_group(entry, len(sides))
+    for side, (letters, clock) in zip(sides, group, strict=True):
+        bus, nominal = entry.bus(side)
+        voltage = entry.real(f"{side}_voltage", q.RATED_VOLTAGE, nominal)
+        neutral = entry.neutral(f"{side}_neutral", voltage**2 / rating)
+        if letters == "A":
+            _check_tap(entry, windings[0].voltage, voltage)
+            letters, neutral = "Y", windings[0].neutral
+        elif not letters.endswith("N"):
+            if f"{side}_neutral" in entry and neutral is not None and entry.sound:
+                advice = f"{entry.values['group']} has no neutral on this side. Remove the key, or add N to the group."
+                entry.refuse(f"{side}_neutral", advice)
+            neutral = None
+        if entry.sound and not 0.75 <= voltage / nominal <= 1.33:
+            entry.warn(f"{side}_voltage", f'{voltage / 1e3:g} kV is far from the {nominal / 1e3:g} kV of bus "{bus}".')
+        shift = 0.0 if side == "hv" else _shift(entry, "shift" if side == "lv" else "tv_shift")
+        windings.append(Winding(bus, letters[0], clock, voltage, neutral, shift))
+    if entry.sound and len({winding.bus for winding in windings}) < len(windings):
+        entry.refuse("lv", "two windings are on one bus. Name different buses.")
+    if entry.sound and windings[0].voltage < windings[1].voltage / 1.33:
+        entry.warn("hv", "is at a lower voltage than lv, so the group's capitals describe the low-voltage winding.")
+    base = windings[0].voltage ** 2 / rating
+    z1, z0 = _leakages(entry, pairs, base, rating)
+    if entry.sound:
+        _warn_of_slips(entry, z1[0] / base, min(winding.voltage for winding in windings))
+    magnetising = _magnetising(entry, base, rating)
+    auto = group[1][0] == "A"
+    if auto and windings[1].shift:
+        entry.refuse("shift", 'an autotransformer\'s lv is a tap, and has no shift. Give the group "YNyn0".')
+    if auto and windings[0].neutral is None and windings[-1].neutral is not None:
+        advice = "an isolated autotransformer with an earthed star as its tertiary is not modelled."
+        entry.refuse("group", f"{advice} Earth its neutral through a large impedance.")
+    return TransformerData(entry.name, tuple(windings), z1, z0, magnetising, auto)
+
+
+def _shift(entry: Entry, key: str) -> float:
+    degrees = entry.angle(key) or 0.0
+    if abs(degrees) > 180:
+        entry.refuse(key, f"{degrees:g}° is out of range. Give an angle from -180 to 180.")
+    return degrees
+
+
+def _check_tap(entry: Entry, hv_voltage: float, lv_voltage: float) -> None:
+    if entry.sound and lv_voltage >= hv_voltage:
+        entry.refuse("lv", "an autotransformer's lv is a tap on its hv winding. Give it the lower rated voltage.")
+    if "lv_neutral" in entry:
+        entry.refuse("lv_neutral", "an autotransformer has one neutral. Give it as hv_neutral.")
+
+
+def _leakages(
+    entry: Entry, pairs: tuple[str, ...], base: float, rating: float
+) -> tuple[tuple[complex, ...], tuple[complex, ...]]:
+    """The z1 and the z0 of each pair of windings."""
+    if not given_as(entry, "z1"):
+        entry.refuse("z1", 'is missing. Add the short-circuit impedance, such as z1 = "j8 %" or x1 = "8 %".')
+    impedances = Impedances(entry, base)
+    first = impedances.read("z1")
+    if "load_loss" in entry:
+        first = _with_loss(entry, first, base, rating)
+        others = [f"z{sequence}{pair}" for sequence in "10" for pair in pairs][1:]
+        if any(given_as(entry, key) for key in others):
+            impedances.angle, impedances.takes_sizes = cmath.phase(first), True
+            entry.assume("load_loss", "its X/R also serves any other impedance that is a size, or an x alone.")
+    z1 = (first, *(impedances.read(f"z1{pair}") for pair in pairs[1:]))
+    z0 = tuple(impedances.read(f"z0{pair}", z) for pair, z in zip(pairs, z1, strict=True))
+    impedances.check_z2(first)
+    if "load_loss" not in entry:
+        impedances.warn_of_no_j("z1", "z0", *_TO_THIRD)
+    impedances.finish()
+    return z1, z0
+
+
+def _with_loss(entry: Entry, z1: complex, base: float, rating: float) -> complex:
+    """z1, given as a size or a reactance, with the resistance that the load loss implies."""
+    entry.exclusive("load_loss", ("r1", *RATIOS))
+    entry.needs("load_loss", "rating")
+    loss = entry.real("load_loss", _LOSS, 0.0, zero=True, base=rating)
+    r = loss / rating * base
+    if entry.sound and z1.real and z1.imag:
+        entry.refuse("load_loss", "cannot be given with a z1 that has its resistance. Keep one or the other.")
+    elif entry.sound and not z1.imag and r > z1.real:
+        entry.refuse("load_loss", f"is {100 * loss / rating:.3g} % of the rating, more than all of z1. Check both.")
+    return complex(r, z1.imag or math.sqrt(max(z1.real**2 - r**2, 0)))
+
+
+def _magnetising(entry: Entry, base: float, rating: float) -> tuple[complex, complex] | None:
+    entry.exclusive("zm1", ("no_load_current", "no_load_loss"))
+    admittance = no_load_admittance(entry, rating)
+    zm1 = entry.impedance("zm1", base, base / admittance if admittance else 0j)
+    zm0 = entry.impedance("zm0", base, zm1)
+    for key, z in (("zm1", zm1), ("zm0", zm1 and zm0)):
+        if key in entry and not z and entry.sound:
+            entry.refuse(key, "a magnetising branch needs zm1 or no_load_current, and neither impedance can be 0.")
+    return (zm1, zm0) if zm1 else None
+
+
+def _warn_of_slips(entry: Entry, z1: complex, lowest_voltage: float) -> None:
+    key = given_as(entry, "z1")
+    written = entry.values[key]
+    low_voltage = lowest_voltage < 1e3 and not entry.context.per_unit
+    if "rating" in entry and abs(z1) > 1 and "%" not in str(written):
+        entry.warn(key, f'"{written}" is over 100 % on the rating. Is it per cent, written as per unit?')
+    elif "rating" not in entry and low_voltage and entry.context.base_power > 1e7 and abs(z1) < 0.3:
+        entry.warn(key, f'"{written}" is on the base power, which is large for a low-voltage unit. Give its rating.')
+
+
+KIND = ElementKind(
+    "transformers",
+    Transformer,
+    TransformerData,
+    read_transformer,
+    example={"hv": "B", "lv": "D", "group": "YNd1", "z1": "0.4+j11 %", "rating": "45 MVA", "lv_voltage": "33.8 kV"},
+)
