@@ -56,6 +56,8 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
             return function(*args, **kwargs)
         except TypeError:
             signature, name = inspect.signature(function), function.__qualname__.removesuffix(".__init__")
+            if args and "self" in signature.parameters:  # name the user's class, not the base that defines the method
+                name = f"{type(args[0]).__name__}.{function.__name__}".removesuffix(".__init__")
             known = [
                 key for key, one in signature.parameters.items() if key != "self" and one.kind != one.VAR_POSITIONAL
             ]

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compare.analysis.findings import RecordFindings
@@ -23,8 +21,8 @@ from compare.records.fault_search import FaultSearch
 from compare.records.measurement import PhasorEstimator
 from compare.records.three_phase_sets import three_phase_sets
 from compare.records.usable_channels import account, alternates, left_out
-from compare.report.content import Look
-from compare.report.writers.by_ending import write_formats
+from compare.report.content import Look, Report
+from compare.report.reportable import Reportable
 from faultwave import Waveforms, read_record
 from faultwave.arguments import checked, expect
 from faultwave.errors import listing
@@ -42,7 +40,7 @@ _FILTERED = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(RecordFindings):
+class Analysis(RecordFindings, Reportable):
     """What a record shows with no case to go by. `compare.analyze` makes one.
 
     Attributes
@@ -80,6 +78,8 @@ class Analysis(RecordFindings):
     >>> round(analysis.frequency), analysis.sets[0].unit
     (60, 'A')
     """
+
+    _report_stem = "analysis"
 
     location: Location | None = field(default=None, kw_only=True)
 
@@ -162,38 +162,8 @@ class Analysis(RecordFindings):
 
         return finish(recorded_waves(self, style, zoom=True), path)
 
-    @checked
-    def write_report(
-        self, folder: PathLike, formats: str | Iterable[str] = "html", *, style: str = "default"
-    ) -> list[Path]:
-        """Write the report, as `analysis.html` and so on: all the formats, or none if one fails.
-
-        Parameters
-        ----------
-        folder : str or path
-            Where to write. It is made if need be.
-        formats : str or iterable of str
-            Any of html, pdf, md, csv and json, as a list or joined by commas.
-        style : {"default", "atp", "pscad"}
-            The look of the figures.
-
-        Returns
-        -------
-        list of pathlib.Path
-            A file for each format.
-
-        Examples
-        --------
-        >>> import compare, emt, faultwave
-        >>> record = emt.simulate(faultwave.load_case("line-to-line"), step="1 ms", signals=["V(3)", "I(F)"])
-        >>> analysis = compare.analyze(record)
-        >>> [path.name for path in analysis.write_report("report", "json")]
-        ['analysis.json']
-        """
-        look = Look.given(style)
-        return write_formats(
-            with_location(analysis_report(self, look), self.location, look), folder, "analysis", formats
-        )
+    def _report(self, look: Look) -> Report:
+        return with_location(analysis_report(self, look), self.location, look)
 
     def __repr__(self) -> str:
         return f"<Analysis: {self.summary}>"

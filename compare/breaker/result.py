@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compare.breaker.data import as_json
 from compare.breaker.findings import DutyFindings, find_duty, read_times
 from compare.breaker.ratings import positive
 from compare.breaker.report import duty_report, summary
-from compare.report.content import Look
-from compare.report.writers.by_ending import write_formats
+from compare.report.content import Look, Report
+from compare.report.reportable import Reportable
 from faultwave import Case, FaultwaveError
 from faultwave.arguments import checked, expect
 from faultwave.case.case import system_of
@@ -24,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Duty(DutyFindings):
+class Duty(DutyFindings, Reportable):
     """What a breaker must make, carry and break. `compare.duty` makes one.
 
     Each figure is of the named branch's current, or else the fault's, in its own worst phase and at its own worst
@@ -56,6 +54,8 @@ class Duty(DutyFindings):
     notes, warnings : tuple of str
         How the figures were found; and missing zeros, events left out, and figures that are in doubt.
     """
+
+    _report_stem = "duty"
 
     peak: float
     symmetrical: float | None
@@ -100,27 +100,8 @@ class Duty(DutyFindings):
             raise FaultwaveError(f"{self._currents[0].stresses.signal.name} is 0, so there is nothing to draw.")
         return finish(draw_duty(self._currents[0], self._times, style), path)
 
-    @checked
-    def write_report(
-        self, folder: PathLike, formats: str | Iterable[str] = "html", *, style: str = "default"
-    ) -> list[Path]:
-        """Write the report, as `duty.html` and so on: all the formats, or none if one fails.
-
-        Parameters
-        ----------
-        folder : str or path
-            Where to write. It is made if need be.
-        formats : str or iterable of str
-            Any of html, pdf, md, csv and json, as a list or joined by commas.
-        style : {"default", "atp", "pscad"}
-            The look of the figures.
-
-        Returns
-        -------
-        list of pathlib.Path
-            A file for each format.
-        """
-        return write_formats(duty_report(self, Look.given(style)), folder, "duty", formats)
+    def _report(self, look: Look) -> Report:
+        return duty_report(self, look)
 
     def __repr__(self) -> str:
         return f"<Duty: {summary(self)}>"

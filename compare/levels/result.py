@@ -5,13 +5,12 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compare.levels.findings import LevelFindings, judge_levels
 from compare.levels.report import COLUMNS, as_json, levels_report, rows
-from compare.report.content import Look
-from compare.report.writers.by_ending import write_formats
+from compare.report.content import Look, Report
+from compare.report.reportable import Reportable
 from compare.variants.passive import as_given
 from emt.interface import settings_for
 from faultwave import Case, FaultwaveError
@@ -32,7 +31,7 @@ TOLERANCE = 0.015
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LevelCheck(LevelFindings):
+class LevelCheck(LevelFindings, Reportable):
     """The verdict on a table of fault levels. `compare.check_levels` makes one.
 
     Attributes
@@ -57,6 +56,8 @@ class LevelCheck(LevelFindings):
     verdict, summary : str
         See these properties.
     """
+
+    _report_stem = "against"
 
     @checked
     def to_dict(self) -> dict[str, Any]:
@@ -102,27 +103,8 @@ class LevelCheck(LevelFindings):
 
         return finish(draw_differences(self, style), path)
 
-    @checked
-    def write_report(
-        self, folder: PathLike, formats: str | Iterable[str] = "html", *, style: str = "default"
-    ) -> list[Path]:
-        """Write the report, as `against.html` and so on: all the formats, or none if one fails.
-
-        Parameters
-        ----------
-        folder : str or path
-            Where to write. It is made if need be.
-        formats : str or iterable of str
-            Any of html, pdf, md, csv and json, as a list or joined by commas.
-        style : {"default", "atp", "pscad"}
-            The look of the figure.
-
-        Returns
-        -------
-        list of pathlib.Path
-            A file for each format.
-        """
-        return write_formats(levels_report(self, Look.given(style)), folder, "against", formats)
+    def _report(self, look: Look) -> Report:
+        return levels_report(self, look)
 
     def __repr__(self) -> str:
         return f"<LevelCheck: {self.verdict}. {self.summary}>"

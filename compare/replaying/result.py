@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 from compare.records.channel_map import given_map
@@ -17,8 +16,8 @@ from compare.replaying.loading import loaded_as_recorded
 from compare.replaying.maps import shared_out
 from compare.replaying.outcome import End, ReplayOutcome
 from compare.replaying.report import replay_json, replay_report
-from compare.report.content import Look
-from compare.report.writers.by_ending import write_formats
+from compare.report.content import Look, Report
+from compare.report.reportable import Reportable
 from compare.validation.result import Validation, validate
 from compare.validation.stage import FAIL, PASS
 from emt.interface import settings_for
@@ -31,7 +30,7 @@ Record = Waveforms | PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Replay(End):
+class Replay(End, Reportable):
     """The fault that explains a record, and the verdict on the case with that fault. `compare.replay` makes one.
 
     It is a `Validation` against the first record, whose verdict, summary and warnings take in every record.
@@ -64,6 +63,8 @@ class Replay(End):
     >>> compare.replay(case, record).found.bus
     '3'
     """
+
+    _reports_per_unit = True
 
     found: FaultEstimate
     fits: bool
@@ -125,37 +126,8 @@ class Replay(End):
         """
         return replay_json(self, self._outcome)
 
-    @checked
-    def write_report(
-        self, folder: PathLike, formats: str | Iterable[str] = "html", *, style: str = "default", per_unit: bool = False
-    ) -> list[Path]:
-        """Write the validation report, with a page on the fault that was found and one for each further record.
-
-        Parameters
-        ----------
-        folder : str or path
-            Where to write. It is made if need be.
-        formats : str or iterable of str
-            Any of html, pdf, md, csv and json, as a list or joined by commas.
-        style : {"default", "atp", "pscad"}
-            The look of the figures.
-        per_unit : bool
-            Per unit, in place of volts and amperes.
-
-        Returns
-        -------
-        list of pathlib.Path
-            A file for each format.
-
-        Examples
-        --------
-        >>> import compare, emt, faultwave
-        >>> case = faultwave.load_case("line-to-line")
-        >>> record = emt.simulate(case, step="1 ms", signals=["V(3)", "V(1)"])
-        >>> [path.name for path in compare.replay(case, record).write_report("report", "json")]
-        ['report.json']
-        """
-        return write_formats(replay_report(self, self._outcome, Look.given(style, per_unit)), folder, "report", formats)
+    def _report(self, look: Look) -> Report:
+        return replay_report(self, self._outcome, look)
 
     def __repr__(self) -> str:
         return f"<Replay: {self.verdict}. {self.summary}>"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import phasor
@@ -14,7 +13,7 @@ from compare.claims.standards import judge_claims
 from compare.dsp.estimators import estimator_named
 from compare.records.channel_map import given_map, map_channels
 from compare.report.content import Look, Report
-from compare.report.writers.by_ending import write_formats
+from compare.report.reportable import Reportable
 from compare.validation.findings import ValidationFindings
 from compare.validation.record import field_tolerance
 from compare.validation.record.comparison import judge_against_record
@@ -39,7 +38,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation(ValidationFindings):
+class Validation(ValidationFindings, Reportable):
     """The verdict on a case, with everything behind it. `compare.validate` makes one.
 
     Attributes
@@ -75,6 +74,8 @@ class Validation(ValidationFindings):
     >>> stage.verdict, round(abs(stage.phasor["I(F).a"])), round(abs(stage.emt["I(F).a"]))
     ('pass', 2488, 2488)
     """
+
+    _reports_per_unit = True
 
     @checked
     def plot(
@@ -118,36 +119,8 @@ class Validation(ValidationFindings):
         names = listed("each channel", channels, str, 'a name, such as "I(F)"')
         return finish(overlay(self, names, title=self.case.title, ax=ax, style=style, per_unit=per_unit), path)
 
-    @checked
-    def write_report(
-        self, folder: PathLike, formats: str | Iterable[str] = "html", *, style: str = "default", per_unit: bool = False
-    ) -> list[Path]:
-        """Write the report, as `report.html` and so on: all the formats, or none if one fails.
-
-        Parameters
-        ----------
-        folder : str or path
-            Where to write. It is made if need be.
-        formats : str or iterable of str
-            Any of html, pdf, md, csv and json, as a list or joined by commas.
-        style : {"default", "atp", "pscad"}
-            The look of the figures.
-        per_unit : bool
-            Per unit, in place of volts and amperes.
-
-        Returns
-        -------
-        list of pathlib.Path
-            A file for each format.
-
-        Examples
-        --------
-        >>> import compare, faultwave
-        >>> validation = compare.validate(faultwave.load_case("glover-7-1"))
-        >>> [path.name for path in validation.write_report("report", "json,csv")]
-        ['report.json', 'report.csv']
-        """
-        return write_formats(validation_report(self, Look.given(style, per_unit)), folder, "report", formats)
+    def _report(self, look: Look) -> Report:
+        return validation_report(self, look)
 
     @checked
     def to_dict(self) -> dict[str, Any]:
