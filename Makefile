@@ -5,7 +5,7 @@ install = $(if $(UV),$(UV) pip install --python $(1),$(BIN)/python -m pip --pyth
 # Installing with --no-compile pays only if the modules that are used get cached.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint pytest reports wheel
+.PHONY: demo test lint pytest docs reports wheel
 
 demo: .venv/installed
 	$(BIN)/faultwave validate one-phase-open
@@ -21,6 +21,9 @@ lint:
 
 pytest:
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+docs: .venv/installed
+	$(BIN)/python docs/key_tables.py
 
 reports: .venv/installed
 	rm -f reports/*/figures/*.svg

@@ -1,8 +1,8 @@
 """The manual's examples run, and it describes what there is."""
 
 import re
+import runpy
 import shlex
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -11,7 +11,6 @@ import compare
 import emt
 import faultwave
 import phasor
-from faultwave.case.tables import SINGLE_TABLES, TABLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -44,15 +43,15 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli):
         ]
 
 
-@pytest.mark.parametrize(("table", "kind"), (TABLES | SINGLE_TABLES).items())
-def test_the_manual_has_every_key_with_its_default(table, kind):
-    section = text_of("case-file.md").split(f"### `[{table}")[1].split("\n#")[0]
-    rows = {row[0]: row[1:] for row in re.findall(r"^\| `(\w+)` \|.*?\| (.*?) \| (.*) \|$", section, re.MULTILINE)}
-    for item in fields(kind):
-        assert rows[item.metadata["name"] or item.name] == (
-            item.metadata["default"] or "required",
-            item.metadata["meaning"].replace("|", "\\|"),
-        )
+def test_the_manuals_key_tables_are_up_to_date():
+    with_key_tables = runpy.run_path(ROOT / "docs/key_tables.py")["with_key_tables"]
+    text = text_of("case-file.md")
+    assert with_key_tables(text) == text, "Run `make docs`."
+    without_shunts = re.sub(r"### `\[shunts.*?(?=^#)", "", text, flags=re.MULTILINE | re.DOTALL)
+    assert "### `[shunts" not in without_shunts
+    assert sorted(re.findall(r"^\| `.*", with_key_tables(without_shunts), re.MULTILINE)) == sorted(
+        re.findall(r"^\| `.*", text, re.MULTILINE)
+    )
 
 
 @pytest.mark.parametrize("package", [faultwave, phasor, emt, compare])

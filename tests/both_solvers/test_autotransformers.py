@@ -6,7 +6,6 @@ import pytest
 from helpers import problems
 
 import compare
-from compare.report.diagram.one_line import group_name
 from faultwave import Case
 from faultwave.case.case import system_of
 
@@ -56,7 +55,7 @@ def test_both_solvers_give_the_closed_form(keys, current):
 
 
 def test_the_group_is_named_as_it_was_written():
-    assert group_name(system_of(Case.from_dict(substation())).transformers[0]) == "YNa0d1"
+    assert system_of(Case.from_dict(substation())).transformers[0].group_name() == "YNa0d1"
 
 
 @pytest.mark.parametrize(

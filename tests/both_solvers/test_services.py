@@ -14,6 +14,7 @@ from compare.report.network import system_pages
 from compare.worked.report.thevenin_tables import thevenin_tables
 from faultwave import Case, CaseError
 from faultwave.case.case import system_of
+from faultwave.elements import SinglePhaseData
 
 FEEDER = """
 frequency = "60 Hz"
@@ -80,7 +81,7 @@ def test_a_corner_earthed_delta_has_its_whole_voltage_to_ground():
 def test_a_nameplate_gives_a_coil_the_voltage_that_suits_it(plate, phases, volts):
     data = feeder()
     data["single_phase_transformers"]["T"] |= {"hv_voltage": plate, "hv_phases": phases}
-    assert system_of(Case.from_dict(data)).single_phase[-1].coils[0].voltage == pytest.approx(volts)
+    assert system_of(Case.from_dict(data)).of(SinglePhaseData)[-1].coils[0].voltage == pytest.approx(volts)
 
 
 def test_auto_voltages_pass_through_single_phase_units():

@@ -11,7 +11,9 @@ import compare
 import emt
 import faultwave
 import phasor
+from faultwave.elements import LineData
 from phasor import elements
+from phasor.elements import source, transformer
 
 
 @pytest.mark.parametrize("name", faultwave.example_names())
@@ -26,22 +28,22 @@ def test_the_ivp_method_passes_too():
     assert (validation.verdict, validation.method) == ("pass", "ivp")
 
 
-def _line_with_z0_as_z1(network, line, original=elements.add_line):
-    original(network, replace(line, z0=line.z1))
+def _line_with_z0_as_z1(element, network, original=elements.add_element):
+    original(replace(element, z0=element.z1) if isinstance(element, LineData) else element, network)
 
 
 PLANTED = {
-    "Zn for 3Zn": ("double-line-to-ground", elements, "earthing", lambda neutral: neutral),
+    "Zn for 3Zn": ("double-line-to-ground", source, "earthing", lambda neutral: neutral),
     "negative shift reversed": (
         "double-line-to-ground",
-        elements,
+        transformer,
         "shift",
-        lambda clock, s, extra, right=elements.shift: right(clock, min(s, 1), extra),
+        lambda clock, s, extra, right=transformer.shift: right(clock, min(s, 1), extra),
     ),
-    "Z0 = Z1": ("one-phase-open", elements, "add_line", _line_with_z0_as_z1),
+    "Z0 = Z1": ("one-phase-open", elements, "add_element", _line_with_z0_as_z1),
     "wrong ratio": (
         "line-to-line",
-        elements,
+        transformer,
         "turns",
         lambda network, winding: 1.01 if winding.bus == "2" else 1.0,
     ),
