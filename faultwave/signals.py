@@ -18,7 +18,8 @@ ABC = "".join(PHASES)
 SEQUENCES = ("0", "1", "2")
 LINE_TO_LINE = ("ab", "bc", "ca")
 
-_TURN = cmath.rect(1, 2 * cmath.pi / 3)
+OPERATOR_A = cmath.rect(1, 2 * cmath.pi / 3)  # a = 1∠120°
+BALANCED = (1 + 0j, OPERATOR_A.conjugate(), OPERATOR_A)  # phases a, b and c of a unit positive-sequence set
 
 # Each component as a weighted sum of the phases.
 COMPONENTS: dict[str, tuple[complex, complex, complex]] = {
@@ -26,8 +27,8 @@ COMPONENTS: dict[str, tuple[complex, complex, complex]] = {
     "b": (0, 1, 0),
     "c": (0, 0, 1),
     "0": (1 / 3, 1 / 3, 1 / 3),
-    "1": (1 / 3, _TURN / 3, _TURN**2 / 3),
-    "2": (1 / 3, _TURN**2 / 3, _TURN / 3),
+    "1": (1 / 3, OPERATOR_A / 3, OPERATOR_A**2 / 3),
+    "2": (1 / 3, OPERATOR_A**2 / 3, OPERATOR_A / 3),
     "n": (1, 1, 1),
     "ab": (1, -1, 0),
     "bc": (0, 1, -1),

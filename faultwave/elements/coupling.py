@@ -9,7 +9,7 @@ import numpy as np
 
 from faultwave.arrays import Array, frozen
 from faultwave.elements.common.cells import in_per_unit
-from faultwave.elements.common.element import Element, Listing, Row, SystemBases
+from faultwave.elements.common.element import DataTable, Element, Row, SystemBases
 from faultwave.elements.common.entry import Entry
 from faultwave.elements.common.keys import declare, table
 from faultwave.elements.common.kind import ElementKind
@@ -18,7 +18,7 @@ from faultwave.elements.common.reading import matrix_cells, matrix_shape, phase_
 from faultwave.elements.line import LineData
 from faultwave.text import quantities as q
 
-_LISTING = Listing("Couplings", ("Lines", "Z0m", "Between conductors, row by row"), "lrl")
+_DATA_TABLE = DataTable("Couplings", ("Lines", "Z0m", "Between conductors, row by row"), "lrl")
 
 
 @table
@@ -41,7 +41,7 @@ class Coupling:
 @dataclass(frozen=True)
 class CouplingData(Element):
     table, noun = "couplings", "coupling"
-    listings = (_LISTING,)
+    listings = (_DATA_TABLE,)
     lines: tuple[str, str]
     z0m: complex
     opposed: bool  # whether the second line's from end lies beside the first's to end
@@ -55,10 +55,10 @@ class CouplingData(Element):
     def rows(self, system: SystemBases) -> Iterator[Row]:
         lines, bus = " and ".join(self.lines), system.terminals[self.lines[0]][0]
         if self.z_abc is None:
-            yield _LISTING, [lines, in_per_unit(system, self.z0m, bus), ""]
+            yield _DATA_TABLE, [lines, in_per_unit(system, self.z0m, bus), ""]
         else:
             yield (
-                _LISTING,
+                _DATA_TABLE,
                 [lines, "", "; ".join(", ".join(in_per_unit(system, z, bus) for z in row) for row in self.z_abc)],
             )
 

@@ -12,7 +12,7 @@ import numpy as np
 from faultwave import limits
 from faultwave.arrays import Array, frozen
 from faultwave.elements.common.cells import in_per_unit, phases_cell
-from faultwave.elements.common.element import Conductor, Listing, Row, SeriesBranch, SystemBases, Tie
+from faultwave.elements.common.element import Conductor, DataTable, Row, SeriesBranch, SystemBases, Tie
 from faultwave.elements.common.entry import Entry
 from faultwave.elements.common.impedances import Impedances, forms, given_as
 from faultwave.elements.common.keys import (
@@ -33,8 +33,8 @@ from faultwave.text import quantities as q
 from faultwave.text.display import milliseconds, rectangular
 
 _COUNTS = {1: "one", 2: "two", 3: "three"}
-_LINES = Listing("Lines", ("From", "To", "Phases", "Z1", "Z0", "C1 (nF)", "C0 (nF)", "Note"), "lllrrrrl")
-_LATERALS = Listing(
+_LINES = DataTable("Lines", ("From", "To", "Phases", "Z1", "Z0", "C1 (nF)", "C0 (nF)", "Note"), "lllrrrrl")
+_LATERALS = DataTable(
     "Lines of one or two phases",
     ("From", "To", "Phases", "Self Z", "Mutual Z", "Self C (nF)", "Mutual C (nF)"),
     "lllrrrr",

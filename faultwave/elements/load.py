@@ -9,7 +9,7 @@ import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.elements.common.cells import in_per_unit, phases_cell
-from faultwave.elements.common.element import AtOneBus, Listing, Neutral, Row, Setpoint, SystemBases
+from faultwave.elements.common.element import AtOneBus, DataTable, Neutral, Row, Setpoint, SystemBases
 from faultwave.elements.common.entry import Entry
 from faultwave.elements.common.keys import CONDUCTORS, POWER_FACTOR, declare, table
 from faultwave.elements.common.kind import ElementKind
@@ -19,7 +19,7 @@ from faultwave.signals import ABC, in_order
 from faultwave.text.display import rectangular
 
 _CONNECTIONS = {"YN": "YN", "Y": "Y", "D": "D", "Yg": "YN", "delta": "D", "Δ": "D"}
-_LISTING = Listing("Loads", ("Bus", "Phases", "Connection", "Each arm", "At nominal voltage"), "lllrr")
+_DATA_TABLE = DataTable("Loads", ("Bus", "Phases", "Connection", "Each arm", "At nominal voltage"), "lllrr")
 
 
 @table
@@ -42,7 +42,7 @@ class Load:
 @dataclass(frozen=True)
 class LoadData(AtOneBus):
     table, noun = "loads", "load"
-    order, symbol, listings = 60, "load", (_LISTING,)
+    order, symbol, listings = 60, "load", (_DATA_TABLE,)
     connection: str  # YN, Y or D
     arms: tuple[complex, ...]  # one for each of `arm_names`; empty if it draws nothing
     phases: str = ABC
@@ -68,7 +68,7 @@ class LoadData(AtOneBus):
             drawn = f"{rectangular(power / system.base_power)} pu" if system.per_unit else drawn
             arms = arms[:1]
         each = ", ".join(in_per_unit(system, z, self.bus) for z in arms) or "open"
-        yield _LISTING, [self.bus, phases_cell(system, self.phases), self.connection, each, drawn]
+        yield _DATA_TABLE, [self.bus, phases_cell(system, self.phases), self.connection, each, drawn]
 
 
 def arms_for(power: complex, voltage: float, connection: str, phases: str = ABC) -> tuple[complex, ...]:

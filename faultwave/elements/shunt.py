@@ -9,7 +9,7 @@ import numpy as np
 
 from faultwave.arrays import Array, FrozenDict
 from faultwave.elements.common.cells import neutral_cell, phases_cell
-from faultwave.elements.common.element import AtOneBus, Listing, Neutral, Row, SystemBases
+from faultwave.elements.common.element import AtOneBus, DataTable, Neutral, Row, SystemBases
 from faultwave.elements.common.entry import Entry
 from faultwave.elements.common.impedances import Impedances, forms, given_as
 from faultwave.elements.common.keys import CONDUCTORS, R_OVER_X, X_OVER_R, declare, reactance_of, resistance_of, table
@@ -19,7 +19,7 @@ from faultwave.elements.common.reading import read_bus_phases
 from faultwave.elements.load import LoadData, arms_drawing
 from faultwave.signals import ABC, in_order, phases_in_words
 
-SHUNTS = Listing("Shunts and earthing transformers", ("Bus", "Phases", "Z1", "Z0", "Each arm", "Neutral"), "llrrrr")
+SHUNTS = DataTable("Shunts and earthing transformers", ("Bus", "Phases", "Z1", "Z0", "Each arm", "Neutral"), "llrrrr")
 
 
 @table

@@ -12,7 +12,7 @@ from itertools import combinations, permutations
 from typing import NamedTuple
 
 from faultwave.elements.common.cells import in_per_unit
-from faultwave.elements.common.element import Branch, Conductor, Listing, Row, SeriesBranch, SystemBases
+from faultwave.elements.common.element import Branch, Conductor, DataTable, Row, SeriesBranch, SystemBases
 from faultwave.elements.common.entry import Context, Entry
 from faultwave.elements.common.impedances import Impedances, given_as
 from faultwave.elements.common.keys import R_OVER_X, RATING, X_OVER_R, declare, reactance_of, resistance_of, table
@@ -28,7 +28,7 @@ _COIL = 'The conductors on which the coil starts and ends: "ab", "ag" (or "a"), 
 _RETURN = "Name of a bus whose conductor a takes the place of g for this coil: a neutral that is not earthed"
 _TO_THIRD = ("z_hv_tv", "z_lv_tv")
 _ROOT3 = math.sqrt(3)
-_LISTING = Listing(
+_DATA_TABLE = DataTable(
     "Single-phase transformers", ("Windings", "Return n", "Rated (V)", "Z at HV (coils 1–2 / 1–3 / 2–3)", "Zm"), "llllr"
 )
 
@@ -95,7 +95,7 @@ class SinglePhaseData(Branch):
     """Two or three coils on one core. A centre-tapped winding is two of them."""
 
     table, noun = "single_phase_transformers", "single-phase transformer"
-    order, symbol, listings = 50, "single-phase transformer", (_LISTING,)
+    order, symbol, listings = 50, "single-phase transformer", (_DATA_TABLE,)
     coils: tuple[Coil, ...]
     # Short-circuit impedances, referred to the first coil: of coils 1-2 and, with a third, 1-3 and 2-3.
     z: tuple[complex, ...]
@@ -145,7 +145,7 @@ class SinglePhaseData(Branch):
         rated = "" if system.per_unit else " / ".join(f"{voltage:.5g}" for _, _, voltage in windings)
         returns = ", ".join(bus for bus in self.buses if all(bus != own for own, _, _ in windings))
         core = in_per_unit(system, 1 / self.core, first) if self.core else ""
-        yield _LISTING, [places, returns, rated, " / ".join(in_per_unit(system, z, first) for z in self.z), core]
+        yield _DATA_TABLE, [places, returns, rated, " / ".join(in_per_unit(system, z, first) for z in self.z), core]
 
 
 def read_single_phase(entry: Entry) -> SinglePhaseData:

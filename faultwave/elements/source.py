@@ -12,7 +12,7 @@ import numpy as np
 
 from faultwave.arrays import Array, FrozenDict
 from faultwave.elements.common.cells import in_per_unit, neutral_cell
-from faultwave.elements.common.element import AtOneBus, Listing, Neutral, Row, Setpoint, SystemBases, Tie
+from faultwave.elements.common.element import AtOneBus, DataTable, Neutral, Row, Setpoint, SystemBases, Tie
 from faultwave.elements.common.entry import Entry
 from faultwave.elements.common.impedances import RATIOS, Impedances, forms, given_as
 from faultwave.elements.common.keys import (
@@ -33,8 +33,8 @@ from faultwave.text.display import milliseconds, polar
 
 _LEVELS = ("short_circuit_power", "short_circuit_current")
 _INFINITE = ("infinite", "infinity", "inf", "∞")
-_SOURCES = Listing("Sources", ("Bus", "Emf (pu)", "Z1", "Z2", "Z0", "Neutral"), "lrrrrr")
-_MACHINES = Listing("Machines", ("Axis", "X", "X′", "X″", "T′", "T″"), "lrrrrr")
+_SOURCES = DataTable("Sources", ("Bus", "Emf (pu)", "Z1", "Z2", "Z0", "Neutral"), "lrrrrr")
+_MACHINES = DataTable("Machines", ("Axis", "X", "X′", "X″", "T′", "T″"), "lrrrrr")
 
 
 @table

@@ -12,7 +12,7 @@ import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.elements.common.cells import in_per_unit, neutral_cell
-from faultwave.elements.common.element import Branch, Listing, Neutral, Row, SystemBases, Tie
+from faultwave.elements.common.element import Branch, DataTable, Neutral, Row, SystemBases, Tie
 from faultwave.elements.common.entry import Entry
 from faultwave.elements.common.impedances import RATIOS, Impedances, forms, given_as
 from faultwave.elements.common.keys import (
@@ -36,7 +36,7 @@ _SHIFT = "Degrees by which the {} side of a phase shifter lags, beyond its clock
 _TO_THIRD = ("z1_hv_tv", "z1_lv_tv", "z0_hv_tv", "z0_lv_tv")
 _THIRD = ("tv_voltage", "tv_neutral", "tv_shift", *(form for key in _TO_THIRD for form in forms(key)))
 _LOSS = q.Dimension("a loss", ("W", "pu"), ("kW", "%"))
-_LISTING = Listing(
+_DATA_TABLE = DataTable(
     "Transformers", ("Buses", "Group", "Rated (kV)", "Z1 at HV", "Z0 at HV", "Neutrals", "Zm1 / Zm0"), "llllllr"
 )
 
@@ -141,7 +141,7 @@ class Winding(NamedTuple):
 @dataclass(frozen=True)
 class TransformerData(Branch):
     table, noun = "transformers", "transformer"
-    order, symbol, listings = 40, "transformer", (_LISTING,)
+    order, symbol, listings = 40, "transformer", (_DATA_TABLE,)
     windings: tuple[Winding, ...]
     # Short-circuit impedances, referred to the first winding: of windings 1-2 and, with a third, 1-3 and 2-3.
     z1: tuple[complex, ...]
@@ -216,7 +216,7 @@ class TransformerData(Branch):
         neutrals = " / ".join(earthed)
         magnetising = at_hv(self.magnetising or ())
         yield (
-            _LISTING,
+            _DATA_TABLE,
             [" / ".join(self.buses), self.group_name(), rated, at_hv(self.z1), at_hv(self.z0), neutrals, magnetising],
         )
 

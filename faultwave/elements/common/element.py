@@ -29,7 +29,7 @@ class Setpoint(NamedTuple):
     power: complex
 
 
-class Listing(NamedTuple):
+class DataTable(NamedTuple):
     """A table of element data in the report. Several kinds may share one."""
 
     title: str
@@ -37,7 +37,7 @@ class Listing(NamedTuple):
     align: str  # "l" or "r" for each column
 
 
-Row: TypeAlias = tuple[Listing, list[str]]
+Row: TypeAlias = tuple[DataTable, list[str]]
 
 
 class SystemBases(Protocol):
@@ -71,7 +71,7 @@ class Element:
     noun: ClassVar[str]  # in prose, such as "shunt"
     # Elements are read, and their signals are listed, in this order. A reader may use the elements before its own.
     order: ClassVar[int] = 90
-    listings: ClassVar[tuple[Listing, ...]] = ()  # the tables that `rows` fills
+    listings: ClassVar[tuple[DataTable, ...]] = ()  # the tables that `rows` fills
     symbol: ClassVar[str] = "impedance"  # in the one-line diagram
     # For --passive: the function from `passivity` that corrects each impedance attribute.
     passive_rules: ClassVar[Mapping[str, Callable[[Any], Any]] | None] = None

@@ -9,19 +9,19 @@ import numpy as np
 
 from faultwave.arrays import Array, FrozenDict
 from faultwave.elements.common.cells import in_per_unit, phases_cell
-from faultwave.elements.common.element import Conductor, Listing, Row, SeriesBranch, SystemBases
+from faultwave.elements.common.element import Conductor, DataTable, Row, SeriesBranch, SystemBases
 from faultwave.elements.common.passivity import passive_series
 from faultwave.signals import ABC
 from faultwave.text.display import rectangular
 
-_LISTING = Listing("Series capacitors and reactors", ("Kind", "From", "To", "Phases", "Z", "In ohms"), "llllrr")
+_DATA_TABLE = DataTable("Series capacitors and reactors", ("Kind", "From", "To", "Phases", "Z", "In ohms"), "llllrr")
 
 
 @dataclass(frozen=True)
 class SeriesData(SeriesBranch):
     """The same impedance in each of its phases, with no coupling between them."""
 
-    listings, passive_rules = (_LISTING,), FrozenDict({"z": passive_series})
+    listings, passive_rules = (_DATA_TABLE,), FrozenDict({"z": passive_series})
     z: complex
     phases: str = ABC
 
@@ -40,6 +40,6 @@ class SeriesData(SeriesBranch):
     def rows(self, system: SystemBases) -> Iterator[Row]:
         kind, ohms = self.noun.removeprefix("series "), "" if system.per_unit else rectangular(self.z)
         yield (
-            _LISTING,
+            _DATA_TABLE,
             [kind, *self.buses, phases_cell(system, self.phases), in_per_unit(system, self.z, self.from_bus), ohms],
         )

@@ -20,8 +20,11 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from faultwave.arrays import Array
 from faultwave.elements import LineData, SourceData, TransformerData, Winding
 from faultwave.errors import CaseError, listing
 from faultwave.graph import adjacency, spread
@@ -40,6 +43,11 @@ _COVERED_TABLES = frozenset({
     "sources", "lines", "couplings", "series_reactors", "transformers", "single_phase_transformers",
     "earthing_transformers", "loads", "shunts",
 })  # fmt: skip
+
+
+def peak_factor(r_over_x: float | Array) -> Any:
+    """κ = 1.02 + 0.98 exp(−3 R/X): the first peak of a fault current, divided by √2 Ik″."""
+    return 1.02 + 0.98 * np.exp(-3 * r_over_x)
 
 
 class Factor(NamedTuple):
