@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compare.records import wiring
 from faultwave.arrays import Array
 from faultwave.results.phasors import components
 from faultwave.signals import LINE_TO_LINE, PHASES, SEQUENCES
@@ -62,14 +63,7 @@ def unbalance(phasors: Array) -> float:
     return float(sizes.sum() - sizes[1:].max())
 
 
-def reversed_phase(steady: Array) -> int | None:
-    """The phase that would have to be turned round to make a healthy set balanced, as a reversed CT's would."""
-
-    def share(phasors: Array) -> float:
-        return unbalance(phasors) / (float(np.abs(components(phasors, SEQUENCES)).sum()) or 1)
-
-    flipped = [share(steady * (1 - 2 * np.eye(3)[k])) for k in range(3)]
-    return int(np.argmin(flipped)) if share(steady) > 0.4 and min(flipped) < 0.15 else None
+reversed_phase = wiring.reversed_phase  # RENAMED: import it from compare.records.wiring
 
 
 def neutral_shifted(voltage: PhasorChange | None) -> bool:
