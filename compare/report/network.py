@@ -100,7 +100,7 @@ def _bus_of(system: System, element: kinds.Element, distance: dict[str, int]) ->
 
 def _data_tables(system: System) -> Iterator[Table]:
     distance = buses_by_distance(system)
-    listed: dict[kinds.Listing, list[tuple[kinds.Element, list[str]]]] = {
+    listed: dict[kinds.DataTable, list[tuple[kinds.Element, list[str]]]] = {
         table: [] for kind in KINDS.values() for table in kind.data.listings
     }
     for element in system.elements:
