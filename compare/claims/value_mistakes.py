@@ -8,15 +8,10 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from compare.claims.answers import Answers
+from compare.claims.scale_mistakes import SCALE_MISTAKES
 from faultwave.network.system import Claim, System
 from faultwave.signals import LINE_TO_LINE, PHASES, Signal, split_channel
 
-_FACTORS = {
-    "sqrt3": (math.sqrt(3), "√3", "line and phase values are mixed up"),
-    "sqrt2": (math.sqrt(2), "√2", "crest and RMS values are mixed up"),
-    "factor-3": (3.0, "3", "I0 and 3 I0 are mixed up, or the 1/3 of the transformation is lost"),
-    "prefix": (1000.0, "1000", "a prefix such as kilo is lost or added"),
-}
 _OTHER_THREES = {
     "impedance": "a star's and a delta's impedances are mixed up",
     "power": "one phase and all three are mixed up",
@@ -40,10 +35,13 @@ class ValueMistake(NamedTuple):
 
 
 def factor_slips(solved: complex, kind: str = "phasor") -> Iterator[ValueMistake]:
-    for code, (factor, name, usual) in _FACTORS.items():
-        cause = _OTHER_THREES.get(kind, usual) if code == "factor-3" else usual
-        yield ValueMistake(code, solved * factor, f"it is {name} times too large, as when {cause}")
-        yield ValueMistake(code, solved / factor, f"it is {name} times too small, as when {cause}")
+    for mistake in SCALE_MISTAKES:
+        cause = mistake.cause_in_claim
+        if mistake.code == "factor-3":
+            cause = _OTHER_THREES.get(kind, cause)
+        too_large, too_small = mistake.both_ways(cause)
+        yield ValueMistake(mistake.code, solved * mistake.factor, f"it is {too_large}")
+        yield ValueMistake(mistake.code, solved / mistake.factor, f"it is {too_small}")
     yield ValueMistake("conjugate", solved.conjugate(), "its angle has the wrong sign, as when a conjugate is dropped")
     if kind == "phasor":
         yield ValueMistake("sign", -solved, "its sign is reversed, as when the opposite direction is taken as positive")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.claims.model_mistakes import MODEL_MISTAKES, uncharged_lines
+from compare.claims.scale_mistakes import SCALE_MISTAKES
 from compare.claims.standards import PHYSICAL
 from compare.levels.matching import Matched, kinds_at
 from compare.levels.solved import PARTS, LevelRequest, Solved, phases_at, solve_levels
@@ -26,12 +27,6 @@ from faultwave.network.system import System
 from faultwave.text.display import significant as digits
 from phasor.interface import in_period, solve_stages
 
-_FACTORS = (
-    ("sqrt3", math.sqrt(3), "√3", "line and phase voltages are mixed up"),
-    ("sqrt2", math.sqrt(2), "√2", "crest and RMS values are mixed up"),
-    ("factor-3", 3.0, "3", "I0 and 3 I0, or one phase's power and all three's, are mixed up"),
-    ("prefix", 1000.0, "1000", "A and kA are mixed up"),
-)
 _VOLTAGE_FACTORS = (1.1, 1.05, 0.95, 0.9)
 # How much closer than a plain factor a slip must fit, to be preferred to it.
 _MODEL, _TWO_SLIPS, FITTED = 1.1, 2.5, 3.0
@@ -70,9 +65,10 @@ class TableMistakes:
 
     def _factors(self) -> Iterator[TableMistake]:
         solved = self.figures.solved
-        for code, factor, name, cause in _FACTORS:
-            yield TableMistake((code,), f"the table is {name} times too large, as when {cause}", solved * factor)
-            yield TableMistake((code,), f"the table is {name} times too small, as when {cause}", solved / factor)
+        for mistake in SCALE_MISTAKES:
+            too_large, too_small = mistake.both_ways(mistake.cause_in_table)
+            yield TableMistake((mistake.code,), f"the table is {too_large}", solved * mistake.factor)
+            yield TableMistake((mistake.code,), f"the table is {too_small}", solved / mistake.factor)
         yield from self._with_c((), "", solved, 1.0)
         for source in self.system.sources[:1]:
             emf = abs(source.emf) * math.sqrt(3) / self.system.buses[source.bus]
