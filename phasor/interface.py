@@ -5,7 +5,8 @@ from phasor.solution import SolvedStage, solve_stages
 from phasor.superposition import Solver
 from phasor.sweeps.currents import fault_currents
 from phasor.sweeps.places import along_line, placed_fault
-from phasor.sweeps.standard import Level, corrected_case, corrected_system, level_at, seen_from, uncorrected
+from phasor.sweeps.standard import Level, corrected_case, corrected_system, level_at, uncorrected
+from phasor.sweeps.standard import corrected_equivalent as seen_from
 from phasor.thevenin import Thevenin, is_coupled, port_matrix, thevenin
 from phasor.transfers import LineSection, SectionEquivalents, Transfers, fault_injections
 

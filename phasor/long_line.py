@@ -2,7 +2,7 @@
 
     Z′ = Z sinh(γl) / γl        Y′ / 2 = (Y / 2) tanh(γl / 2) / (γl / 2)
 
-That holds for each sequence by itself.
+This applies to each sequence separately.
 """
 
 import cmath
@@ -14,7 +14,7 @@ import numpy as np
 from faultwave.elements import LineData
 
 
-def corrected(Z: complex, Y: complex) -> tuple[complex, complex]:
+def correction_factors(Z: complex, Y: complex) -> tuple[complex, complex]:
     """The factors by which Z′ differs from Z, and Y′ from Y."""
     gamma_l = cmath.sqrt(Z * Y)
     if not gamma_l:
@@ -23,24 +23,24 @@ def corrected(Z: complex, Y: complex) -> tuple[complex, complex]:
 
 
 def line_modes(line: LineData) -> list[tuple[complex, complex]]:
-    """Z and C between the conductors, and of what they have in common.
+    """Z and C of the differential mode (between the conductors), and of the common mode.
 
-    With n conductors the latter is Z1 + (Z0 − Z1) n / 3, which for three is Z0.
+    With n conductors the common mode has Z1 + (Z0 − Z1) n / 3, which for three is Z0.
     """
     n = len(line.phases)
     return [(line.z1, line.c1), (line.z1 + (line.z0 - line.z1) * n / 3, line.c1 + (line.c0 - line.c1) * n / 3)]
 
 
-def equivalent_pi(line: LineData, share: float, omega: float) -> LineData:
-    """A line of which this share, as a nominal π, equals the same share of the distributed one.
+def equivalent_pi(line: LineData, fraction: float, omega: float) -> LineData:
+    """A lumped line whose nominal π, over this fraction of its length, equals the distributed line's exact π.
 
     Its capacitances are complex, since Y′ has a conductance.
     """
     n = len(line.phases)
     modes: list[tuple[complex, Any]] = []
     for Z, C in line_modes(line):
-        of_Z, of_Y = corrected(Z * share, 1j * omega * C * share)
-        modes.append((Z * of_Z, C * of_Y))
+        Z_factor, Y_factor = correction_factors(Z * fraction, 1j * omega * C * fraction)
+        modes.append((Z * Z_factor, C * Y_factor))
     (Z1, C1), (Z0, C0) = modes
     line = replace(line, z1=Z1, z0=Z0, c1=C1, c0=C0)
     if line.three_phase:

@@ -10,7 +10,7 @@ transformer lies between. Mutual impedances join branches: of two lines, or of t
 
 A single conductor has V_k = A_k V_012, so a branch on it is weighted by conj(A_k) / √3 on all three nodes of its
 point, and carries I_k / √3. Such branches are the arms of unbalanced loads, the wires of a lateral, and the coils of a
-single-phase transformer. Where a point lacks a phase, that conductor is held at 0 V by a branch that carries nothing.
+single-phase transformer. Where a point lacks a phase, that conductor is fixed at 0 V by a branch that carries nothing.
 
 Faults are absent. Wherever a conductor may open there is a closed *link*, three branches of no impedance.
 """
@@ -42,7 +42,7 @@ class SequenceBranch(NamedTuple):
     E: complex
 
 
-class Meter:
+class Measurement:
     """A signal as a weighted sum of node voltages and branch currents, each term (sequence, node or branch, weight)."""
 
     def __init__(self) -> None:
@@ -87,7 +87,7 @@ class Network:
         self.bus_nodes = np.array(list(self.buses.values()))  # (buses, 3)
         self.mutuals: list[tuple[int, int, complex]] = []  # (branch, branch, Z)
         self.charging: list[tuple[Point, Array]] = []  # Y_012 (3, 3) from a point to the reference
-        self.meters: dict[str, Meter] = defaultdict(Meter)  # by signal
+        self.meters: dict[str, Measurement] = defaultdict(Measurement)  # by signal
         self.sides: dict[Place, tuple[Point, Point]] = {}  # before and after a place; the same where nothing opens
         self.links: dict[Place, list[int]] = {}  # a link's branch in each sequence
         self.line_branches: dict[str, list[list[int]]] = defaultdict(list)  # of each line, section by section
@@ -111,7 +111,7 @@ class Network:
         return len(self.sequence_of) - 1
 
     def add_point(self, phases: str = "abc") -> Point:
-        """Add a node to each sequence network. Nothing else touches an absent phase, so any impedance holds it at 0."""
+        """Add a node to each sequence network. Nothing else touches an absent phase, so any impedance fixes it at 0."""
         point = self.add_node(0), self.add_node(1), self.add_node(2)
         for phase in "abc" if len(phases) < 3 else "":
             if phase not in phases:
@@ -138,11 +138,11 @@ class Network:
         self.links[place] = [self.add_branch(owner, weights, 0) for weights in between(near, far)]
         return far
 
-    def add_terminal(self, owner: str, name: str, bus: str) -> tuple[Point, Meter]:
+    def add_terminal(self, owner: str, name: str, bus: str) -> tuple[Point, Measurement]:
         """The point where a line or winding ends, and the meter to which it adds the current that it draws there."""
         place, meter = Place(bus, name), self.meters[f"I({name}@{bus})"]
         if place not in self.event_places:
             return self.buses[bus], meter
         point = self.add_link(owner, place, self.buses[bus])
         meter.add_currents(self.links[place])
-        return point, Meter()  # nobody reads this one: the link has the current, with that of a fault beyond it
+        return point, Measurement()  # unused: the link measures the current, including a fault's beyond it

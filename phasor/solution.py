@@ -1,7 +1,7 @@
 """Solving a case by symmetrical components, and the result.
 
 A *stage* lasts from one event's start or end to the next. Each is a steady state of its own, found in sequences by
-`superposition` and turned into phases by V_abc = A V_012.
+`superposition` and transformed to phases by V_abc = A V_012.
 """
 
 from __future__ import annotations
@@ -131,8 +131,8 @@ class Solution:
         Returns
         -------
         mapping of str to Thevenin
-            By the event's name: `z0`, `z1`, `z2` and `prefault` in per unit, and `base` in ohms. Mind that
-            ``thevenin["F"].z1`` is per unit, while its twin in `to_dict` and the JSON is ohms.
+            By the event's name: `z0`, `z1`, `z2` and `prefault` in per unit, and `base` in ohms. Note that
+            ``thevenin["F"].z1`` is in per unit, while the same value in `to_dict` and the JSON is in ohms.
 
         Examples
         --------
@@ -327,7 +327,7 @@ def solve(case: Case, *, period: str = "subtransient", standard: str | None = No
     case : faultwave.Case
         The network, with its faults and opens.
     period : {"subtransient", "transient", "synchronous"}, default "subtransient"
-        Each machine stands behind the reactance of this period. After the subtransient one, motors are loads.
+        Each machine is an emf behind the reactance of this period. After the subtransient one, motors are loads.
     standard : {"iec60909-max", "iec60909-min"}, optional
         Solve the network as IEC 60909 corrects it, with the equivalent source at the fault, so that the fault's
         current is Ik″. pandapower's description of the standard is followed.

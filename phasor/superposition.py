@@ -1,6 +1,6 @@
 """One stage by superposition: the compensation theorem.
 
-A fault may be replaced by a source of the current that it draws, and a gap by a source of the voltage across it. The
+A fault may be replaced by a source of the current that it takes, and a gap by a source of the voltage across it. The
 network is then the healthy one again, and it is linear. So::
 
     (P Z_th − Q) I_f = P V_f            the port equation gives those injections
@@ -22,7 +22,7 @@ from faultwave.network.system import System
 from phasor.degenerate.islands import Islands
 from phasor.degenerate.least_norm import choose_least
 from phasor.degenerate.no_solution import refuse_resonant_network, refuse_resonant_stage
-from phasor.degenerate.singular_ports import is_regular, solve_singular, twin_of
+from phasor.degenerate.singular_ports import is_regular, solve_singular, unit_resistor_tableau
 from phasor.elements import build_network
 from phasor.fault_ports import Port, by_fault, conditions_of, port_equation, ports_of, thevenin_equivalent
 from phasor.fortescue import keeping
@@ -37,7 +37,7 @@ class Solver:
         with building():
             self.network = build_network(system)
             self.islands = Islands(self.network)
-            self.tableau = tableau_of(self.network, self.islands.pins)
+            self.tableau = tableau_of(self.network, self.islands.reference_nodes)
         refuse_resonant_network(self.tableau)
 
     def solve_stage(self, events: Sequence[Event]) -> tuple[Array, tuple[str, ...], tuple[str, ...]]:
@@ -45,8 +45,8 @@ class Solver:
         ports = ports_of(self.tableau, events)
         ports += self.islands.ports(self.tableau, ports)
         x, I_f = self.compensate(ports)
-        adrift = self.islands.level(x, ports)
-        return choose_least(self.system, self.read_meters(x, ports, I_f), adrift)
+        floating = self.islands.set_offsets(x, ports)
+        return choose_least(self.system, self.read_signals(x, ports, I_f), floating)
 
     def compensate(self, ports: Sequence[Port]) -> tuple[Array, Array]:
         """The state x (size, 1) and the injections I_f (n, 1), per unit.
@@ -61,25 +61,25 @@ class Solver:
         if is_regular(matrix):
             I_f = np.linalg.solve(matrix, right[:, None])
         else:
-            I_f = solve_singular(self.tableau, self.twin, ports, matrix, right)
+            I_f = solve_singular(self.tableau, self.unit_resistors, ports, matrix, right)
         x = responses @ I_f
         x[:, 0] += self.tableau.prefault
         refuse_resonant_stage(self.tableau, x[:, 0], ports, I_f[:, 0])
         return x, I_f
 
-    def read_meters(self, x: Array, ports: Sequence[Port], I_f: Array) -> Array:
+    def read_signals(self, x: Array, ports: Sequence[Port], I_f: Array) -> Array:
         """Sequences 0, 1, 2 of each signal, (signals, 3, columns). A fault's current is its injection."""
         names = list(self.system.signals)
         signals = (self._meters @ x).reshape(len(names), 3, -1)
         for fault, I_012 in by_fault(ports, I_f):
             signals[names.index(f"I({fault.name})")] = I_012
-        for phases, rows in self._lacking.items():
+        for phases, rows in self._rows_by_phases.items():
             signals[rows] = keeping(phases) @ signals[rows]
         return signals
 
     @cached_property
-    def _lacking(self) -> dict[str, list[int]]:
-        """The signals that lack a phase, by the phases that they have. A link passes on the bus's other voltages."""
+    def _rows_by_phases(self) -> dict[str, list[int]]:
+        """The signals that lack a phase, by the phases that they have. A link would copy the missing ones."""
         rows = defaultdict(list)
         for k, signal in enumerate(self.system.signals.values()):
             if len(signal.phases) < 3:
@@ -91,6 +91,6 @@ class Solver:
         return self.tableau.meter_matrix(list(self.system.signals))
 
     @cached_property
-    def twin(self) -> Tableau:
-        """The same topology in 1 pu resistors, made only if a degenerate case asks for it."""
-        return twin_of(self.tableau)
+    def unit_resistors(self) -> Tableau:
+        """The same topology in 1 pu resistors, built only when a degenerate case needs it."""
+        return unit_resistor_tableau(self.tableau)

@@ -75,13 +75,13 @@ class Tableau:
         return _sparse(entries, (3 * len(signals), self.size)).tocsr()
 
 
-def tableau_of(network: Network, pins: Sequence[int]) -> Tableau:
-    """Assemble the matrices. Each node in `pins` is tied to the reference by a last branch of no impedance."""
-    branches, nodes, count = network.branches, len(network.sequence_of), len(network.branches) + len(pins)
+def tableau_of(network: Network, reference_nodes: Sequence[int]) -> Tableau:
+    """Assemble the matrices. Each of the `reference_nodes` is tied to the reference by a branch of no impedance."""
+    branches, nodes, count = network.branches, len(network.sequence_of), len(network.branches) + len(reference_nodes)
     weights = [(node, k, w) for k, branch in enumerate(branches) for node, w in branch.weights]
-    weights += [(node, k, 1) for k, node in enumerate(pins, len(branches))]
+    weights += [(node, k, 1) for k, node in enumerate(reference_nodes, len(branches))]
     Z = _sparse([(k, k, branch.Z) for k, branch in enumerate(branches) if branch.Z] + network.mutuals, (count, count))
-    E = np.array([branch.E for branch in branches] + [0] * len(pins), complex)
+    E = np.array([branch.E for branch in branches] + [0] * len(reference_nodes), complex)
     return Tableau(network, shunt_matrix(network.charging, nodes), _sparse(weights, (nodes, count)), Z, E)
 
 

@@ -1,4 +1,4 @@
-"""The working behind a solution: the Thevenin equivalent at the events, and the bus impedance matrices.
+"""The Thevenin equivalent at the events, and the bus impedance matrices.
 
 Column k of Z_bus is the voltages that 1 pu of current into bus k gives with the sources dead. Z_kk is the Thevenin
 impedance at that bus.
@@ -30,8 +30,8 @@ class Thevenin(NamedTuple):
     Attributes
     ----------
     z0, z1, z2 : complex
-        The sequence impedances in per unit, infinite where there is no path, and NaN where a phase is missing. Their
-        twins in `Solution.to_dict` and in the JSON are in ohms: ``z1 * base``.
+        The sequence impedances in per unit, infinite where there is no path, and NaN where a phase is missing. The
+        same values in `Solution.to_dict` and in the JSON are in ohms: ``z1 * base``.
     prefault : tuple of complex
         Sequences 0, 1, 2 of the voltage at a fault, or of the current through an open's conductors, in per unit.
     base : float
@@ -77,27 +77,27 @@ class PortMatrix(NamedTuple):
 def port_matrix(solver: Solver, events: Sequence[Event]) -> PortMatrix:
     """Z_th and V_f at these events, with NaN where a fault has no path to the reference.
 
-    A gap with no loop through it passes no current but a fault's, whatever rounding makes of that. The twin network
-    tells which.
+    A gap with no loop through it passes only a fault's current. Rounding would hide that, so the unit-resistor
+    network identifies such gaps.
     """
     ports = ports_of(solver.tableau, events)
     Z_th, V_f, _ = thevenin_equivalent(solver.tableau, ports)
     if not solver.system.three_phase:
-        there = block_diag(
+        projection = block_diag(
             *(keeping(solver.system.phases_at(port.fault.place) if port.fault else "abc") for port in ports)
         )
-        Z_th, V_f = (there @ Z_th @ there, there @ V_f) if ports else (Z_th, V_f)
+        Z_th, V_f = (projection @ Z_th @ projection, projection @ V_f) if ports else (Z_th, V_f)
     Z_th[solver.islands.together(rows_of(ports))] = math.nan
     at_gap = np.array([not port.fault for port in ports for _ in port.rows])
     if at_gap.any():
-        Z_twin, _, _ = thevenin_equivalent(solver.twin, ports)
-        dead = at_gap & (np.abs(Z_twin.diagonal()) < ZERO)
+        Z_unit, _, _ = thevenin_equivalent(solver.unit_resistors, ports)
+        dead = at_gap & (np.abs(Z_unit.diagonal()) < ZERO)
         Z_th[np.ix_(dead, at_gap)] = Z_th[np.ix_(at_gap, dead)] = 0
     return PortMatrix(tuple(port.name for port in ports), Z_th, V_f)
 
 
 def thevenin(solver: Solver, event: Event) -> Thevenin:
-    """The diagonal of one event's port matrix. A gap's is of admittances, and is inverted."""
+    """The diagonal of one event's port matrix. For a gap it holds admittances, which are inverted."""
     _, matrix, prefault = port_matrix(solver, [event])
     own = matrix.diagonal().tolist()
     if event in solver.system.opens:
@@ -115,14 +115,14 @@ def thevenin_in_phases(solver: Solver, fault: FaultData) -> Array:
 
 
 def is_coupled(solver: Solver, fault: FaultData) -> bool:
-    """Whether Z0, Z1, Z2 and V1 alone would give a current at this three-phase place that is over 5 % out."""
+    """Whether Z0, Z1, Z2 and V1 alone would give a current at this three-phase place with an error of over 5 %."""
     _, matrix, prefault = port_matrix(solver, [fault])
     known = np.nan_to_num(matrix)
     loops = np.vstack([A - np.roll(A, -1, axis=0), *([] if np.isnan(matrix).any() else [A])])
     # A bolted fault on each loop draws V / Z. Neither may be divided by, as either may be 0.
     V, Z = loops @ prefault, np.einsum("ki,ij,kj->k", loops, known, loops.conj())
-    V_plain, Z_plain = loops[:, 1] * prefault[1], np.abs(loops) ** 2 @ known.diagonal()
-    return bool((np.abs(V * Z_plain - V_plain * Z) > 0.05 * np.abs(V * Z_plain) + ZERO).any())
+    V_uncoupled, Z_uncoupled = loops[:, 1] * prefault[1], np.abs(loops) ** 2 @ known.diagonal()
+    return bool((np.abs(V * Z_uncoupled - V_uncoupled * Z) > 0.05 * np.abs(V * Z_uncoupled) + ZERO).any())
 
 
 def bus_impedances(solver: Solver, sequence: int) -> Array:
@@ -138,6 +138,6 @@ def bus_impedances(solver: Solver, sequence: int) -> Array:
         injections[block, range(len(block))] = 1
         Z_bus[:, first : first + 128] = solver.tableau.solve(injections)[nodes]
     Z_bus[solver.islands.together(nodes)] = INFINITE
-    lacking = np.array([len(solver.system.phases_of(bus)) < 3 for bus in solver.system.buses])
-    Z_bus[lacking] = Z_bus[:, lacking] = UNDEFINED
+    incomplete = np.array([len(solver.system.phases_of(bus)) < 3 for bus in solver.system.buses])
+    Z_bus[incomplete] = Z_bus[:, incomplete] = UNDEFINED
     return Z_bus

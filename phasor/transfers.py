@@ -66,9 +66,9 @@ class SectionEquivalents(NamedTuple):
         arrays = (array[list(chosen)] for array in (self.Z_ends, self.Z_own, self.H_ends))
         return SectionEquivalents([self.spans[k] for k in chosen], self.reader[rows], *arrays)
 
-    def division(self, shares: Array) -> Array:
+    def division(self, fractions: Array) -> Array:
         """(n, m, 3, 6): a place's voltages from the ends', and transposed, what each end gives of a current drawn."""
-        sides = np.stack([1 - shares, shares], axis=-1)
+        sides = np.stack([1 - fractions, fractions], axis=-1)
         weights = sides[..., None, :, None] * np.eye(3, dtype=complex)[:, None]
         for k, span in enumerate(self.spans):
             if span.gamma_l:
@@ -78,16 +78,16 @@ class SectionEquivalents(NamedTuple):
                     (np.sinh(gamma_l * sides[k]) / np.sinh(gamma_l))[:, None, :, None] * part[:, None]
                     for gamma_l, part in zip(span.gamma_l, (np.eye(3) - common, common), strict=True)
                 )
-        return weights.reshape(*shares.shape, 3, 6)
+        return weights.reshape(*fractions.shape, 3, 6)
 
-    def seen_from(self, shares: Array, state: Array) -> tuple[Array, Array, Array]:
+    def seen_from(self, fractions: Array, state: Array) -> tuple[Array, Array, Array]:
         """V_f (n, m, 3), Z_th (n, m, 3, 3) and H (n, m, channels, 3) at m shares of each span, (n, m)."""
         if any(span.gamma_l for span in self.spans):
-            W = self.division(shares)
+            W = self.division(fractions)
             V, fault_injections = (self.reader @ state).reshape(-1, 1, 6, 1), W.swapaxes(-1, -2)
             Z_th = W @ self.Z_ends[:, None] @ fault_injections + W[..., :3] @ self.Z_own[:, None] @ W[..., 3:]
             return (W @ V)[..., 0], Z_th, self.H_ends[:, None] @ fault_injections
-        far = shares[..., None, None]  # the same, but the weights are numbers, which is quicker
+        far = fractions[..., None, None]  # the same, but the weights are numbers, which is quicker
         near, Z, H = 1 - far, self.Z_ends[:, None], self.H_ends[:, None]
         V = (self.reader @ state).reshape(-1, 1, 1, 6)
         between = Z[..., :3, 3:] + Z[..., 3:, :3] + self.Z_own[:, None]
@@ -105,8 +105,8 @@ class Transfers:
         solver = Solver(system)
         self.system, self.network, self.channels = system, solver.network, channels
         self.tableau = solver.tableau
-        if pins := len(solver.islands.pins):
-            leaks = sparse.diags_array(np.repeat([0, _LEAK], [len(self.network.branches), pins]))
+        if reference_nodes := len(solver.islands.reference_nodes):
+            leaks = sparse.diags_array(np.repeat([0, _LEAK], [len(self.network.branches), reference_nodes]))
             self.tableau = replace(self.tableau, Z=sparse.csc_array(self.tableau.Z + leaks))
         weights = sparse.block_diag([[np.array(COMPONENTS[component]) @ A] for _, component in channels])
         self.meters = sparse.csr_array(weights @ self.tableau.meter_matrix([name for name, _ in channels]))

@@ -1,14 +1,15 @@
 """Floating islands: parts of a sequence network with no path to the reference, as behind a delta winding.
 
-An island's voltages are V + c u for any level c, where its *shape* u has Kᴴ u = 0 and Y u = 0, so the tableau would be
-singular. Each island is therefore pinned to the reference at one node, and its level is found afterwards:
+An island's voltages are V + c u for any offset c, where the *null vector* u has Kᴴ u = 0 and Y u = 0. The tableau would
+be singular, so one node of each island (its *reference node*) is tied to the reference. The offset is found afterwards:
 
-- with a fault in it, from the port equation: the pin is one more port, whose emf is c and whose current must be 0;
-- otherwise, as the level with the least Σ|V|² at the buses.
+- If the island has a fault, the tie is one more port of the port equation, with an emf c and no current.
+- Otherwise the offset is chosen to minimise Σ|V|² at the buses.
 
-Where conductors are missing, a shape lies in all three sequences, and an island may have several, each with a pin.
+Where conductors are missing, a null vector lies in all three sequences. An island may then have several null vectors,
+each with its own reference node.
 
-Islands are found from the topology alone, never from the size of an impedance.
+Islands are found from the topology alone, never from the magnitude of an impedance.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,31 +24,33 @@ from phasor.fault_ports import Port, rows_of
 from phasor.sequence_networks import Network, Weights
 from phasor.tableau import Tableau
 
-Shape = dict[int, complex]  # by node
+NullVector = dict[int, complex]  # by node
 
 
 class Island(NamedTuple):
     nodes: Array
-    U: Array  # (nodes, levels): a shape in each column
-    pins: range  # its places in `Islands.pins`, one for each shape
+    U: Array  # (nodes, offsets): a null vector in each column
+    reference_nodes: range  # indices into `Islands.reference_nodes`, one for each null vector
 
 
 class Islands:
-    """The floating islands of a network, and the nodes at which they are pinned."""
+    """The floating islands of a network, and their reference nodes."""
 
     def __init__(self, network: Network) -> None:
-        self.network, self.islands, self.pins = network, list[Island](), list[int]()
-        for shapes in _overlapping(_shapes(network)):
-            nodes = list(dict.fromkeys(node for shape in shapes.values() for node in shape))
-            U = np.array([[shape.get(node, 0j) for shape in shapes.values()] for node in nodes])
-            self.islands.append(Island(np.array(nodes), U, range(len(self.pins), len(self.pins) + len(shapes))))
-            self.pins += shapes
+        self.network, self.islands, self.reference_nodes = network, list[Island](), list[int]()
+        for vectors in _overlapping(_null_vectors(network)):
+            nodes = list(dict.fromkeys(node for vector in vectors.values() for node in vector))
+            U = np.array([[vector.get(node, 0j) for vector in vectors.values()] for node in nodes])
+            self.islands.append(
+                Island(np.array(nodes), U, range(len(self.reference_nodes), len(self.reference_nodes) + len(vectors)))
+            )
+            self.reference_nodes += vectors
         self._where = {
             node: (k, row) for k, one in enumerate(self.islands) for row, node in enumerate(one.nodes.tolist())
         }
 
     def floating(self, points: Array) -> Array:
-        """For points (n, 3), the projections (n, 3, 3) of V_012 on the ways in which it is free to float."""
+        """For points (n, 3), the projections (n, 3, 3) of V_012 on the directions in which it is free to float."""
         projections = np.zeros((*points.shape, 3), complex)
         for k in np.flatnonzero(np.isin(points, list(self._where)).any(axis=1)):
             found = {s: self._where[node] for s, node in enumerate(points[k].tolist()) if node in self._where}
@@ -63,64 +66,68 @@ class Islands:
         return (islands[:, None] == islands) & (islands >= 0)
 
     def ports(self, tableau: Tableau, ports: Sequence[Port]) -> list[Port]:
-        """A port at each pin of an island that holds a fault: P = 1 and Q = 0, so no current leaves by it."""
-        pins = [pin for k in sorted(self._faulted(ports)) for pin in self.islands[k].pins]
-        rows = [tableau.row_of(len(self.network.branches) + pin) for pin in pins]
+        """A port at each reference node of a faulted island. P = 1 and Q = 0, so its tie carries no current."""
+        reference_nodes = [
+            reference for k in sorted(self._faulted(ports)) for reference in self.islands[k].reference_nodes
+        ]
+        rows = [tableau.row_of(len(self.network.branches) + reference) for reference in reference_nodes]
         return [Port("", [row], 1, np.eye(1), np.zeros((1, 1))) for row in rows]
 
-    def level(self, x: Array, ports: Sequence[Port]) -> Array:
-        """Level each island that holds no fault, in place in x (size, columns). Returns which buses are in those."""
-        at_bus, adrift = np.zeros((2, len(x)), bool)
+    def set_offsets(self, x: Array, ports: Sequence[Port]) -> Array:
+        """Set the offset of each unfaulted island, in place in x (size, columns). Returns a mask of their buses."""
+        at_bus, floating = np.zeros((2, len(x)), bool)
         at_bus[self.network.bus_nodes] = True
         for k in set(range(len(self.islands))) - self._faulted(ports):
             nodes, U, _ = self.islands[k]
             x[nodes] -= U @ (np.linalg.pinv(U * at_bus[nodes, None], 1e-9) @ x[nodes])
-            adrift[nodes] = True
-        return adrift[self.network.bus_nodes].any(axis=1)
+            floating[nodes] = True
+        return floating[self.network.bus_nodes].any(axis=1)
 
     def _faulted(self, ports: Sequence[Port]) -> set[int]:
         return {self._where[row][0] for row in rows_of(ports) if row in self._where}
 
 
-def _shapes(network: Network) -> dict[int, Shape]:
-    """Independent shapes, each under a node at which it alone is not 0.
+def _null_vectors(network: Network) -> dict[int, NullVector]:
+    """Independent null vectors, each keyed by a node at which all the others are 0.
 
-    Branches between two nodes join them into groups that rise and fall as one. Transformer ratios that disagree round
+    Branches between two nodes join them into groups with one common offset. Transformer ratios that disagree around
     a loop drive a current, and so anchor their group as a branch to the reference would. Every other branch, and every
-    capacitance, is then a constraint on the groups' levels.
+    capacitance, is then a constraint on the groups' offsets.
     """
     pairs = [branch.weights for branch in network.branches if len(branch.weights) == 2]
     anchored = {branch.weights[0][0] for branch in network.branches if len(branch.weights) == 1}
     anchored |= _charged_nodes(network)
     groups = [
-        V for V, agree in no_load_voltages(pairs, range(len(network.sequence_of))) if agree and anchored.isdisjoint(V)
+        V
+        for V, consistent in no_load_voltages(pairs, range(len(network.sequence_of)))
+        if consistent and anchored.isdisjoint(V)
     ]
     if not groups:
         return {}
     place = {node: (k, ratio) for k, V in enumerate(groups) for node, ratio in V.items()}
-    levels = NullSpace(len(groups))
+    offsets = NullSpace(len(groups))
 
     def impose(weights: Iterable[tuple[int, complex]]) -> None:
-        levels.impose((place[node][0], place[node][1] * w) for node, w in weights if node in place)
+        offsets.impose((place[node][0], place[node][1] * w) for node, w in weights if node in place)
 
-    # Those on one point come first, as they leave the least for the others to do.
+    # Constraints on one point come first, because that keeps the elimination sparse.
     others = [branch.weights for branch in network.branches if len(branch.weights) > 2]
     others = sorted((weights for weights in others if not anchored.issuperset(dict(weights))), key=len)
     for point, Y in network.charging:
-        if not all(node not in place or levels.is_zero(place[node][0]) for node in point):
+        if not all(node not in place or offsets.is_zero(place[node][0]) for node in point):
             Y = Y / np.abs(Y).max()
             for row in np.where(np.abs(Y) > 1e-12, Y, 0).tolist():
                 impose(zip(point, row, strict=True))
     for weights in others:
         impose((node, w.conjugate()) for node, w in weights)
     return {
-        min(groups[free]): {node: level * ratio for k, level in moved.items() for node, ratio in groups[k].items()}
-        for free, moved in levels.basis().items()
+        min(groups[free]): {node: offset * ratio for k, offset in moved.items() for node, ratio in groups[k].items()}
+        for free, moved in offsets.basis().items()
     }
 
 
 def _charged_nodes(network: Network) -> set[int]:
-    """The points at which every conductor has capacitance to the ground. On a feeder, that is most of them."""
+    """The nodes of the points at which every conductor has capacitance to earth: most points, on a feeder."""
     if not network.charging:
         return set()
     points, Y = map(np.array, zip(*network.charging, strict=True))
@@ -129,15 +136,15 @@ def _charged_nodes(network: Network) -> set[int]:
     return set(points[ranks == present].ravel().tolist())
 
 
-def _overlapping(shapes: dict[int, Shape]) -> Iterable[dict[int, Shape]]:
-    """The shapes in sets, such that those that share a node are in one."""
-    sets: dict[int, dict[int, Shape]] = {}
+def _overlapping(vectors: dict[int, NullVector]) -> Iterable[dict[int, NullVector]]:
+    """Group the null vectors, so that any two with a node in common are in the same group."""
+    sets: dict[int, dict[int, NullVector]] = {}
     owner: dict[int, int] = {}
-    for pin, shape in shapes.items():
-        sets[pin] = {pin: shape}
-        for other in {owner[node] for node in shape if node in owner}:
-            sets[pin] |= sets.pop(other)
-        owner.update((node, pin) for member in sets[pin].values() for node in member)
+    for reference, vector in vectors.items():
+        sets[reference] = {reference: vector}
+        for other in {owner[node] for node in vector if node in owner}:
+            sets[reference] |= sets.pop(other)
+        owner.update((node, reference) for member in sets[reference].values() for node in member)
     return sets.values()
 
 
@@ -145,7 +152,7 @@ def no_load_voltages(branches: Sequence[Weights], nodes: Iterable[int]) -> Itera
     """The groups into which these branches join these nodes, by a breadth-first search.
 
     Yields the voltages at which Σ conj(w) V = 0 along each branch, with the group's first node at 1, and whether the
-    ratios agree round every loop.
+    ratios agree around every loop.
     """
     neighbours: dict[int, Weights] = {node: [] for node in nodes}
     for (one, w_one), (other, w_other) in (weights for weights in branches if len(weights) > 1):

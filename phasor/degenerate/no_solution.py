@@ -2,8 +2,8 @@
 
 A bolted fault on an *infinite bus* has I_f = V_f / 0, so the port equation has no solution.
 
-An undamped *resonance* at the system frequency shows in the quality factor: the power that swings to and fro,
-Σ|Z||I|² + Σ|Y||V|², over the power Σ|E||I| that drives it. The elements that hold that power are the ones to name.
+An undamped *resonance* at the system frequency shows in the quality factor: the oscillating power,
+Σ|Z||I|² + Σ|Y||V|², over the power Σ|E||I| that drives it. The error names the elements that carry that power.
 """
 
 from collections import defaultdict
@@ -21,14 +21,14 @@ from phasor.tableau import Tableau
 _HIGHEST_QUALITY = 1e10
 
 
-def refuse_infinite_current(tableau: Tableau, ports: Sequence[Port], unmet: Array, loops: Array) -> None:
+def refuse_infinite_current(tableau: Tableau, ports: Sequence[Port], residual: Array, loops: Array) -> None:
     """Raise, naming the faults and the sources, if a part of the conditions can be met by no injection.
 
-    `unmet` (n,) is that part. `loops` (size, free) are the states in which current flows through no impedance.
+    `residual` (n,) is that part. `loops` (size, free) are the states in which current flows through no impedance.
     """
-    if np.abs(unmet).max() <= 1e-7 * max(1, np.abs(tableau.prefault).max()):
+    if np.abs(residual).max() <= 1e-7 * max(1, np.abs(tableau.prefault).max()):
         return
-    faults = [fault.key for fault, part in by_fault(ports, unmet) if np.abs(part).max() > ZERO]
+    faults = [fault.key for fault, part in by_fault(ports, residual) if np.abs(part).max() > ZERO]
     currents = zip(tableau.network.branches, np.abs(loops[tableau.nodes :]).max(axis=1), strict=False)
     sources = dict.fromkeys(branch.owner for branch, current in currents if branch.E and current > ZERO)
     advice = (
@@ -41,7 +41,7 @@ def refuse_infinite_current(tableau: Tableau, ports: Sequence[Port], unmet: Arra
 def refuse_resonant_network(tableau: Tableau) -> None:
     """Raise if the healthy network resonates in any sequence, or has a loop of no impedance.
 
-    Emfs in every branch, in no special relation, ring any resonance. If the tableau is exactly singular, a trace of
+    Emfs with arbitrary angles in every branch excite any resonance. If the tableau is exactly singular, a tiny
     loss makes the resonance visible, so that the error can name its elements.
     """
     probe = np.exp(1j * np.arange(tableau.size) ** 2.0)
@@ -69,7 +69,7 @@ def refuse_resonant_stage(tableau: Tableau, x: Array, ports: Sequence[Port], I_f
 
 
 def _refuse_above(limit: float, tableau: Tableau, x: Array, in_faults: dict[str, float]) -> None:
-    """Raise if the power that swings in the state x is over the limit, naming each element with 1 % of it."""
+    """Raise if the oscillating power in the state x is over the limit, naming each element with 1 % of it."""
     in_branches = np.abs(tableau.Z.diagonal()) * np.abs(x[tableau.nodes :]) ** 2
     in_charging = np.abs(tableau.Y.diagonal()) @ np.abs(x[: tableau.nodes]) ** 2
     total = in_branches.sum() + in_charging + sum(in_faults.values())

@@ -49,7 +49,7 @@ def summed(weights: Weights) -> Weights:
 
 
 def add_arms(network: Network, load: LoadData, owner: str) -> None:
-    """An arm from each phase to earth; or one between two phases, which is what a star of two arms comes to."""
+    """An arm from each phase to earth; or one between two phases, which is the equivalent of a star of two arms."""
     point, Z_base, meter = network.buses[load.bus], network.Z_base(load.bus), network.meters[f"I({load.name})"]
     if load.connection == "YN":
         for phase, Z in zip(load.phases, load.arms, strict=False):

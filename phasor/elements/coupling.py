@@ -12,7 +12,7 @@ from phasor.sequence_networks import Network
 
 @add_element.register
 def add_coupling(coupling: CouplingData, network: Network) -> None:
-    """Z0m between the zero-sequence branches of two lines, shared among the sections that run side by side.
+    """Z0m between the zero-sequence branches of two lines, divided among the sections that run side by side.
 
     In general the wires' currents are W I, with W = A for a line's sequences and √3 for its wires' own branches. The
     mutual impedances Z_abc of the wires then become W₁ᴴ Z_abc W₂ / 3. Z0m alone is Z0m / 3 between every two wires.
@@ -22,8 +22,8 @@ def add_coupling(coupling: CouplingData, network: Network) -> None:
     W1, W2 = (A if one.three_phase else math.sqrt(3) * np.eye(len(one.phases_at(one.buses[0]))) for one in lines)
     Z_abc = np.full((len(W1), len(W2)), coupling.z0m / 3) if coupling.z_abc is None else coupling.z_abc
     one, other = (network.line_branches[name] for name in coupling.lines)
-    for i, j, share in network.system.side_by_side(coupling):
-        scale = share / Z_base * (-1 if coupling.opposed else 1) / 3
+    for i, j, fraction in network.system.side_by_side(coupling):
+        scale = fraction / Z_base * (-1 if coupling.opposed else 1) / 3
         for rows, columns, Z in (
             (one[i], other[j], W1.conj().T @ Z_abc @ W2),
             (other[j], one[i], W2.conj().T @ Z_abc.T @ W1),

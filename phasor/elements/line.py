@@ -7,37 +7,37 @@ from faultwave.network.events import Place
 from phasor.elements.common import add_element, wires
 from phasor.fortescue import in_sequences
 from phasor.long_line import equivalent_pi
-from phasor.sequence_networks import Meter, Network, between
+from phasor.sequence_networks import Measurement, Network, between
 
 
 @add_element.register
 def add_line(line: LineData, network: Network) -> None:
-    """A nominal π for each section: its share of Z in series, and half its share of Y = jωC at either end.
+    """A nominal π for each section: its fraction of Z in series, and half its fraction of Y = jωC at either end.
 
     Transposed, Z_012 = diag(Z0, Z1, Z1). Otherwise Z_012 = A⁻¹ Z_abc A is full, and couples the three networks.
     A line that lacks a phase, or changes their names, has a branch for each wire, with Z_abc itself.
-    A distributed one has its `equivalent_pi`.
+    A distributed line has its `equivalent_pi`.
     """
     owner, Z_base, given = line.key, network.Z_base(line.from_bus), line
     near, sent = network.add_terminal(owner, line.name, line.from_bus)
     last, received = network.add_terminal(owner, line.name, line.to_bus)
     for start, end in network.system.sections(line):
-        far, share = last if end == 1 else network.add_point(line.phases), end - start
+        far, fraction = last if end == 1 else network.add_point(line.phases), end - start
         far_phases = line.to_phases if end == 1 else line.phases
-        line = equivalent_pi(given, share, network.system.omega) if given.distributed else given
+        line = equivalent_pi(given, fraction, network.system.omega) if given.distributed else given
         if not line.three_phase:
             assert line.z_abc is not None
             conductors = wires(near, line.phases, far, far_phases)
-            branches = network.add_coupled(owner, conductors, line.z_abc * (share / Z_base))
+            branches = network.add_coupled(owner, conductors, line.z_abc * (fraction / Z_base))
         elif line.z_abc is None:
             series = zip(between(near, far), (line.z0, line.z1, line.z1), strict=True)
-            branches = [network.add_branch(owner, weights, Z * share / Z_base) for weights, Z in series]
+            branches = [network.add_branch(owner, weights, Z * fraction / Z_base) for weights, Z in series]
         else:
-            branches = network.add_coupled(owner, between(near, far), in_sequences(line.z_abc) * share / Z_base)
+            branches = network.add_coupled(owner, between(near, far), in_sequences(line.z_abc) * fraction / Z_base)
         network.line_branches[line.name].append(branches)
         sides = (
-            (near, line.phases, 1, sent if start == 0 else Meter()),
-            (far, far_phases, -1, received if end == 1 else Meter()),
+            (near, line.phases, 1, sent if start == 0 else Measurement()),
+            (far, far_phases, -1, received if end == 1 else Measurement()),
         )
         for point, phases, sign, meter in sides:
             if line.three_phase:
@@ -47,7 +47,7 @@ def add_line(line: LineData, network: Network) -> None:
                     meter.add_conductor(phase, branch, sign)
             if line.c1 or line.c0:
                 C = np.diag([line.c0, line.c1, line.c1]) if line.c_abc is None else in_sequences(line.c_abc, phases)
-                Y = 1j * network.system.omega * Z_base * C * share / 2
+                Y = 1j * network.system.omega * Z_base * C * fraction / 2
                 network.charging.append((point, Y))
                 meter.voltages += [(s, point[t], y) for s, row in enumerate(Y.tolist()) for t, y in enumerate(row) if y]
         place = Place(None, line.name, end)

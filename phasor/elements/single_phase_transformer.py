@@ -11,7 +11,7 @@ from phasor.sequence_networks import Network, Weights, on_conductor, star_legs
 def add_single_phase_transformer(unit: SinglePhaseData, network: Network) -> None:
     """A star of leakage impedances, each behind its coil's ideal transformer, and the core across the second coil.
 
-    The base is one phase's share of the base power, at each coil's own voltage.
+    The base is one third of the base power, at each coil's own voltage.
     """
     owner, system, star = unit.key, network.system, network.add_node(1)
     Z_base = unit.coils[0].voltage ** 2 / (system.base_power / 3)

@@ -9,7 +9,7 @@ from faultwave.elements import (
     Winding,
 )
 from phasor.elements.common import add_element, earthing
-from phasor.sequence_networks import Meter, Network, Point, Weights, star_legs
+from phasor.sequence_networks import Measurement, Network, Point, Weights, star_legs
 
 
 def shift(clock: int, sequence: int, degrees: float = 0.0) -> complex:
@@ -22,7 +22,7 @@ def shift(clock: int, sequence: int, degrees: float = 0.0) -> complex:
     return cmath.rect(1, math.radians(30 * clock + degrees) * (-1 if sequence == 1 else 1))
 
 
-def turns(network: Network, winding: Winding) -> float:
+def off_nominal_ratio(network: Network, winding: Winding) -> float:
     """The off-nominal ratio: a winding's voltage in per unit of its bus's."""
     return winding.voltage / network.system.buses[winding.bus]
 
@@ -53,7 +53,7 @@ def add_transformer(unit: TransformerData, network: Network) -> None:
             _add_tapped_star(network, unit, legs, terminals[:2], star[0])
             sides = sides[2:]
         for leg, winding, (point, meter) in sides:
-            ratio = shift(winding.clock, s, winding.shift) / turns(network, winding)
+            ratio = shift(winding.clock, s, winding.shift) / off_nominal_ratio(network, winding)
             to_bus = [(point[s], ratio)]
             if s != 0:
                 E = -ratio.conjugate() * winding.emf * math.sqrt(3) / network.system.buses[winding.bus] if s == 1 else 0
@@ -70,7 +70,7 @@ def _add_tapped_star(
     network: Network,
     unit: TransformerData,
     legs: Sequence[complex],
-    terminals: Sequence[tuple[Point, Meter]],
+    terminals: Sequence[tuple[Point, Measurement]],
     core: int,
 ) -> None:
     """An autotransformer's H and L legs in zero sequence. The tertiary and the magnetising branch are at `core`.
@@ -86,7 +86,7 @@ def _add_tapped_star(
     hv, lv = unit.windings[:2]
     (Z_H, Z_L), N, Z_base = legs[:2], hv.voltage / lv.voltage, hv.voltage**2 / network.system.base_power
     (H, H_meter), (L, L_meter) = terminals
-    to_H, to_L = 1 / turns(network, hv), 1 / turns(network, lv)
+    to_H, to_L = 1 / off_nominal_ratio(network, hv), 1 / off_nominal_ratio(network, lv)
     if hv.neutral is None:
         paths = [legs[2]] if unit.windings[-1].connection == "D" else []
         if unit.magnetising:

@@ -21,7 +21,7 @@ from phasor.tableau import Tableau
 
 
 def driving_points(tableau: Tableau) -> Array:
-    """Z_th (buses, 3, 3) in sequences, per unit. In a floating island it is measured from the island's pin."""
+    """Z_th (buses, 3, 3) in sequences, per unit. In a floating island it is measured from the reference node."""
     ideal = np.asarray(abs(tableau.Z).sum(axis=1) == 0)
     simple = np.diff(tableau.K.indptr) <= 2
     merged, ratios = _merge(tableau.K[:, np.flatnonzero(ideal & simple)])
@@ -60,10 +60,10 @@ def _merge(ties: Any) -> tuple[Array, Array]:
     ties = sparse.csc_array(ties)
     weights = list(zip(ties.indices.tolist(), ties.data.tolist(), strict=True))
     branches = [weights[start:end] for start, end in pairwise(ties.indptr)]
-    grounded = {branch[0][0] for branch in branches if len(branch) == 1}
+    earthed = {branch[0][0] for branch in branches if len(branch) == 1}
     root, ratios = np.arange(ties.shape[0]), np.ones(ties.shape[0], complex)
     for V, _ in no_load_voltages(branches, ties.indices.tolist()):
-        root[list(V)], ratios[list(V)] = min(V) if grounded.isdisjoint(V) else -1, list(V.values())
+        root[list(V)], ratios[list(V)] = min(V) if earthed.isdisjoint(V) else -1, list(V.values())
     return np.unique(np.append(root, -1), return_inverse=True)[1][:-1] - 1, ratios
 
 

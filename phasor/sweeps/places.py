@@ -56,7 +56,7 @@ def places_of(system: System, buses: Iterable[str] | None, line: str | None, at:
 
 
 def kinds_at(system: System, places: Sequence[Place], asked: Sequence[str], movable: bool) -> tuple[list[str], Array]:
-    """The kinds of fault, with any that they move on to, and where each applies, (places, kinds)."""
+    """The kinds of fault, with their substitutes where a phase is missing, and where each applies, (places, kinds)."""
     there = np.array([system.phases_at(place) for place in places])
     kinds, columns = [], []
     for written in asked:

@@ -24,7 +24,7 @@ from faultwave.errors import listing
 from faultwave.network.events import FaultData, Place
 from faultwave.network.nameplates import in_words
 from faultwave.network.system import System
-from faultwave.network.variants.iec60909 import Iec60909Method
+from faultwave.network.variants.iec60909 import Iec60909Method, peak_factor
 from faultwave.network.variants.no_load import no_load_voltages
 from faultwave.text.display import amount
 from phasor.superposition import Solver
@@ -32,11 +32,11 @@ from phasor.sweeps.currents import fault_currents
 from phasor.sweeps.driving_points import driving_points, positive_driving_points
 from phasor.sweeps.places import along_line, cut_at
 
-LOW_FREQUENCY = 0.4  # method C's, as a share of the system's: 20 Hz for 50, and 24 Hz for 60
+LOW_FREQUENCY = 0.4  # method C's, as a fraction of the system's: 20 Hz for 50, and 24 Hz for 60
 
 
 class CorrectedEquivalent(NamedTuple):
-    """The corrected network from each of some places, in per unit."""
+    """The Thevenin equivalent of the corrected network at each of some places, in per unit."""
 
     Z_th: Array  # (places, 3, 3)
     V_f: Array  # (places, 3): the equivalent source
@@ -49,7 +49,7 @@ class CorrectedEquivalent(NamedTuple):
 
 
 class Currents(NamedTuple):
-    """Of one kind of fault at each place, in per unit."""
+    """The currents of one kind of fault at each place, in per unit."""
 
     I_abc: Array  # (places, 3), with the converters' part
     converters: Array  # that part of the largest phase
@@ -58,16 +58,16 @@ class Currents(NamedTuple):
 
 
 class Level(NamedTuple):
-    """The standard's figures at one fault, in amperes; in per unit for a case with no voltages."""
+    """The standard's values at one fault, in amperes; in per unit for a case with no voltages."""
 
-    ik: float  # Ik″, RMS, in the phase that draws the most
+    ik: float  # Ik″, RMS, in the phase with the largest current
     kappa: float
     ip: float
     c: float
     converters: float  # their part of `ik`
 
 
-def seen_from(
+def corrected_equivalent(
     method: Iec60909Method, places: Sequence[Place], without: Collection[str] = (), peak: bool = True
 ) -> CorrectedEquivalent:
     """A fault inside a power-station unit has a network of its own; all the others share one."""
@@ -95,19 +95,19 @@ def _at_low_frequency(solver: Solver, places: Sequence[Place], generators: dict[
     if any(place.at is not None for place in places):
         return np.array([_along_at_low_frequency(solver.system, place, generators) for place in places])
     number = {bus: k for k, bus in enumerate(solver.system.buses)}
-    Z_c = positive_driving_points(solver.tableau, _lowered(solver, generators))
+    Z_c = positive_driving_points(solver.tableau, _low_frequency_impedances(solver, generators))
     return np.asarray(Z_c[[number[solver.system.bus_near(place)] for place in places]])
 
 
 def _along_at_low_frequency(network: System, place: Place, generators: dict[str, float]) -> complex:
     solver, probe = cut_at(network, place)
-    lowered = replace(solver.tableau, Z=sparse.diags(_lowered(solver, generators)))
+    lowered = replace(solver.tableau, Z=sparse.diags(_low_frequency_impedances(solver, generators)))
     injected, node = np.zeros(lowered.size, complex), solver.network.point_of(probe)[1]
     injected[node] = 1
     return complex(lowered.solve(injected)[node])
 
 
-def _lowered(solver: Solver, generators: dict[str, float]) -> Array:
+def _low_frequency_impedances(solver: Solver, generators: dict[str, float]) -> Array:
     Z = solver.tableau.Z.diagonal()
     for k, branch in enumerate(solver.network.branches if generators else ()):
         if branch.owner in generators:
@@ -139,29 +139,29 @@ def _equivalents(solver: Solver, places: Sequence[Place], converters: dict[str, 
     return Z_th, floating, np.abs(V)
 
 
-def standard_currents(fault: FaultData, Z_base: float, seen: CorrectedEquivalent) -> Currents:
+def standard_currents(fault: FaultData, Z_base: float, equivalent: CorrectedEquivalent) -> Currents:
     """pandapower has no two-phase fault to earth. In that, converters count as in any linear network."""
-    I_abc = fault_currents(fault, Z_base, seen.Z_th, seen.V_f, seen.floating)
-    own = np.abs(I_abc).max(axis=1)
+    I_abc = fault_currents(fault, Z_base, equivalent.Z_th, equivalent.V_f, equivalent.floating)
+    network_current = np.abs(I_abc).max(axis=1)
     Zf = (fault.zf if len(fault.phases) == 1 else sum(fault.legs) / len(fault.legs)) / Z_base
-    fed = (own > 1e-9) & np.isfinite(own)
-    added = np.zeros(len(own))
+    finite = (network_current > 1e-9) & np.isfinite(network_current)
+    added = np.zeros(len(network_current))
     if len(fault.phases) == 2 and fault.ground is not None:
-        added[fed] = own[fed] * seen.V_converters[fed, 0] / seen.V_f[fed, 1].real
+        added[finite] = network_current[finite] * equivalent.V_converters[finite, 0] / equivalent.V_f[finite, 1].real
     else:
-        V, Z = seen.V_converters[fed, int(len(fault.phases) < 3)], np.abs(seen.Z_th[fed, 1, 1] + Zf)
-        added[fed] = np.divide(V, Z, out=np.zeros(len(V)), where=Z > 1e-12)
-    I_abc[fed] *= 1 + (added[fed] / own[fed])[:, None]
-    R, X = np.maximum(seen.Z_c.real + Zf.real, 0), seen.Z_c.imag / LOW_FREQUENCY + Zf.imag
-    kappa = 1.02 + 0.98 * np.exp(-3 * np.divide(R, X, out=np.where(R > 0, math.inf, 0.0), where=X > 0))
-    return Currents(I_abc, added, kappa, math.sqrt(2) * (kappa * own + added))
+        V, Z = equivalent.V_converters[finite, int(len(fault.phases) < 3)], np.abs(equivalent.Z_th[finite, 1, 1] + Zf)
+        added[finite] = np.divide(V, Z, out=np.zeros(len(V)), where=Z > 1e-12)
+    I_abc[finite] *= 1 + (added[finite] / network_current[finite])[:, None]
+    R, X = np.maximum(equivalent.Z_c.real + Zf.real, 0), equivalent.Z_c.imag / LOW_FREQUENCY + Zf.imag
+    kappa = peak_factor(np.divide(R, X, out=np.where(R > 0, math.inf, 0.0), where=X > 0))
+    return Currents(I_abc, added, kappa, math.sqrt(2) * (kappa * network_current + added))
 
 
 def level_at(method: Iec60909Method, fault: FaultData, without: Collection[str] = (), peak: bool = True) -> Level:
-    """Ik″, κ and ip of one fault alone. `without` are corrections that are not made; with no `peak`, only Ik″ holds."""
+    """Ik″, κ and ip of one fault alone, `without` the named corrections. If `peak` is false, only Ik″ is valid."""
     system, bus = method.system, method.system.bus_near(fault.place)
-    seen = seen_from(method, [fault.place], without, peak)
-    found = standard_currents(fault, system.buses[bus] ** 2 / system.base_power, seen)
+    equivalent = corrected_equivalent(method, [fault.place], without, peak)
+    found = standard_currents(fault, system.buses[bus] ** 2 / system.base_power, equivalent)
     I_base = 1.0 if system.per_unit else system.base_power / math.sqrt(3) / system.buses[bus]
     ik, ip, added = (float(np.abs(part).max()) * I_base for part in (found.I_abc, found.ip, found.converters))
     return Level(ik, float(found.kappa[0]), ip, method.c(bus), added)

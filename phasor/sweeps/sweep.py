@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from faultwave.arguments import checked, listed
 from faultwave.arrays import Array, FrozenArrays, FrozenDict, frozen
 from faultwave.case.case import network_of, system_of
 from faultwave.errors import listing
-from faultwave.network.events import Place
+from faultwave.network.events import FaultData, Place
 from faultwave.network.nameplates import standard_named
 from faultwave.network.system import System
 from faultwave.network.variants.iec60909 import Iec60909Method
@@ -25,7 +25,7 @@ from faultwave.signals import PHASES
 from faultwave.text.files import PathLike
 from phasor.sweeps.currents import fault_currents, phase_spread
 from phasor.sweeps.places import along_line, at_buses, kinds_at, placed_fault, places_of
-from phasor.sweeps.standard import seen_from, standard_currents, uncorrected
+from phasor.sweeps.standard import corrected_equivalent, standard_currents, uncorrected
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 KINDS = ("ag", "bc", "bcg", "abcg")
 _EVERY_KIND = "ag,bg,cg,ab,bc,ca,abg,bcg,cag,abcg"
-_UNEVEN = 0.05
+_UNBALANCE_LIMIT = 0.05  # warn if faults of one kind differ by more than this fraction from phase to phase
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,12 +50,12 @@ class Sweep(FrozenArrays):
     currents : (rows, 3) complex array
         The fault's current in phases a, b and c, in per unit.
     warnings : tuple of str
-        Of the default kinds: where a fault on other phases would draw over 5 % more or less. By a standard:
-        where converters give most of the current.
+        With the default kinds, the places where a fault on other phases would differ by over 5 %. With a standard,
+        the places where converters give most of the current.
     standard : str
         The standard by which it was made; empty for the physical currents.
     assumptions : tuple of str
-        What that standard needs and the case left unsaid, and what was taken for it.
+        The data that the standard needs and the case does not give, with the values that were assumed.
 
     Examples
     --------
@@ -188,7 +188,7 @@ def sweep(
         The network.
     phases : str or list of str, default ("ag", "bc", "bcg", "abcg")
         The kinds of fault, as a list or as one string with commas. A place that lacks one of a kind's phases has no
-        row for it. But the default kinds, and those named "slg", "ll" or "dlg", move on to the phases that it has.
+        row for it. But the default kinds, and those named "slg", "ll" or "dlg", use the phases that it has.
     buses : list of str, optional
         The buses to fault; by default all of them.
     line : str, optional
@@ -236,55 +236,117 @@ def sweep(
         raise FaultwaveError(
             f"a sweep needs from 1 to {limits.SWEEP_ROWS:,} rows, as places × phases × zf. Give more, or fewer."
         )
-    near = [system.bus_near(place) for place in places]
-    volts = np.array([system.buses[bus] for bus in near])
-    # A fault impedance in per unit differs from one voltage level to the next, so it is read at a bus of each.
-    levels, first_at, level_of = np.unique(volts, return_index=True, return_inverse=True)
-    usual = tuple(kinds) == KINDS
-    kinds, applies = kinds_at(system, places, kinds, usual)
-    keys = [{"phases": kind, "zf": Zf} for kind in kinds for Zf in impedances]
-    wanted = np.repeat(applies, len(impedances), axis=1)
-    faults = [[placed_fault(system, key | {"bus": near[k]}) for k in first_at] for key in keys]
-    seen = seen_from(method, places) if method else None
-    Z_th, V_f, floating = seen[:3] if seen else at_buses(system, near) if line is None else along_line(system, places)
+    default_kinds = tuple(kinds) == KINDS
+    grid = _fault_grid(system, places, kinds, impedances, substitute=default_kinds)
+    results = _solve(system, grid, method, line)
 
-    I_abc, Zf = np.zeros((*wanted.shape, 3), complex), np.zeros(wanted.shape, complex)
-    ip, added = np.zeros((2, *wanted.shape))
-    for column, by_level in enumerate(faults):
-        for k, fault in enumerate(by_level):
-            here, Z_base = (level_of == k) & wanted[:, column], levels[k] ** 2 / system.base_power
-            if seen:
-                found = standard_currents(fault, Z_base, seen.at(here))
-                I_abc[here, column], added[here, column], _, ip[here, column] = found
-            else:
-                I_abc[here, column] = fault_currents(fault, Z_base, Z_th[here], V_f[here], floating[here])
-            Zf[here, column] = fault.zf
-
-    # Each column is given by place, by fault or by both, and is then spread over the rows.
     names = [place.bus for place in places] if line is None else [f"{line}@{at:g}" for at in _fractions(system, places)]
-    columns = {"bus": np.array(names)[:, None], "phases": np.array([by_level[0].kind for by_level in faults])}
-    earthed = np.array([by_level[0].ground is not None for by_level in faults])
+    table = _table(system, grid, results, names, line)
+    warnings: tuple[str, ...] = ()
+    if default_kinds:
+        warnings += _unbalance_warning(names, phase_spread(results.Z_th, results.V_f, results.floating, grid.has_phase))
+    if method:
+        warnings += _converter_warning(names, results)
+    return Sweep(
+        case, table, frozen(results.I_abc[grid.wanted]), warnings, standard, method.assumptions() if method else ()
+    )
+
+
+class _FaultGrid(NamedTuple):
+    """The faults of a sweep: a row for each place, and a column for each kind and fault impedance."""
+
+    places: Sequence[Place]
+    volts: Array  # (places,): the nominal voltage
+    has_phase: Array  # (places, 3)
+    wanted: Array  # (places, columns): False where a place lacks one of the fault's phases
+    # A fault impedance in per unit has a different value in ohms at each voltage level.
+    faults: list[dict[float, FaultData]]  # for each column, by nominal voltage
+
+
+class _SweepResults(NamedTuple):
+    """The Thevenin equivalent at each place, and the currents (places, columns, ...) of each fault, in per unit."""
+
+    Z_th: Array
+    V_f: Array
+    floating: Array
+    I_abc: Array
+    converters: Array  # their part of the largest phase current; 0 without a standard
+    ip: Array | None  # only by a standard
+
+
+def _fault_grid(
+    system: System, places: Sequence[Place], kinds: Sequence[str], impedances: Sequence[object], substitute: bool
+) -> _FaultGrid:
+    buses = [system.bus_near(place) for place in places]
+    volts = np.array([system.buses[bus] for bus in buses])
+    bus_at_level = {float(volts[k]): buses[k] for k in np.unique(volts, return_index=True)[1]}
+    kinds, applies = kinds_at(system, places, kinds, substitute)
+    faults = [
+        {level: placed_fault(system, {"phases": kind, "zf": Zf, "bus": bus}) for level, bus in bus_at_level.items()}
+        for kind in kinds
+        for Zf in impedances
+    ]
+    has_phase = np.array([[phase in phases for phase in PHASES] for phases in map(system.phases_at, places)])
+    return _FaultGrid(places, volts, has_phase, np.repeat(applies, len(impedances), axis=1), faults)
+
+
+def _solve(system: System, grid: _FaultGrid, method: Iec60909Method | None, line: str | None) -> _SweepResults:
+    corrected = corrected_equivalent(method, grid.places) if method else None
+    if corrected:
+        Z_th, V_f, floating = corrected.Z_th, corrected.V_f, corrected.floating
+    elif line is None:
+        Z_th, V_f, floating = at_buses(system, [system.bus_near(place) for place in grid.places])
+    else:
+        Z_th, V_f, floating = along_line(system, grid.places)
+
+    I_abc = np.zeros((*grid.wanted.shape, 3), complex)
+    ip, converters = np.zeros((2, *grid.wanted.shape))
+    for column, by_level in enumerate(grid.faults):
+        for level, fault in by_level.items():
+            rows, Z_base = (grid.volts == level) & grid.wanted[:, column], level**2 / system.base_power
+            if corrected:
+                currents = standard_currents(fault, Z_base, corrected.at(rows))
+                I_abc[rows, column], converters[rows, column], _, ip[rows, column] = currents
+            else:
+                I_abc[rows, column] = fault_currents(fault, Z_base, Z_th[rows], V_f[rows], floating[rows])
+    return _SweepResults(Z_th, V_f, floating, I_abc, converters, ip if corrected else None)
+
+
+def _table(
+    system: System, grid: _FaultGrid, results: _SweepResults, names: Sequence[str | None], line: str | None
+) -> FrozenDict[Array]:
+    """Each column is given by place, by fault or by both, and is then broadcast over the rows."""
+    volts, faults = grid.volts, [next(iter(by_level.values())) for by_level in grid.faults]
     I_base = np.ones_like(volts) if system.per_unit else system.base_power / math.sqrt(3) / volts
-    there = np.array([[phase in own for phase in PHASES] for own in map(system.phases_at, places)])
-    columns |= _current_columns(I_abc, earthed, there, I_base) | ({"ip": ip * I_base[:, None]} if seen else {})
+    earthed = np.array([fault.ground is not None for fault in faults])
+    levels, level_of = np.unique(volts, return_inverse=True)
+    Zf = np.array([[by_level[level].zf for by_level in grid.faults] for level in levels.tolist()], complex)[level_of]
+    incomplete = np.asarray(~grid.has_phase.all(axis=1))
+
+    columns = {"bus": np.array(names)[:, None], "phases": np.array([fault.kind for fault in faults])}
+    columns |= _current_columns(results.I_abc, earthed, grid.has_phase, I_base)
+    if results.ip is not None:
+        columns["ip"] = results.ip * I_base[:, None]
     columns |= {"rf": Zf.real, "xf": Zf.imag, "kv": np.array(math.nan) if system.per_unit else volts[:, None] / 1e3}
-    columns |= _impedance_columns(Z_th, floating, np.asarray(~there.all(axis=1)), volts**2 / system.base_power)
+    columns |= _impedance_columns(results.Z_th, results.floating, incomplete, volts**2 / system.base_power)
     if line is not None:
-        columns |= {"line": np.array(line), "at": _fractions(system, places)[:, None]}
-    table = FrozenDict((name, frozen(np.broadcast_to(values, Zf.shape)[wanted])) for name, values in columns.items())
-    warnings = _uneven(names, phase_spread(Z_th, V_f, floating, there)) if usual else ()
-    warnings += _overfed(names, np.asarray((2 * added > np.abs(I_abc).max(axis=2)).any(axis=1))) if seen else ()
-    return Sweep(case, table, frozen(I_abc[wanted]), warnings, standard, method.assumptions() if method else ())
+        columns |= {"line": np.array(line), "at": _fractions(system, grid.places)[:, None]}
+    return FrozenDict(
+        (name, frozen(np.broadcast_to(values, Zf.shape)[grid.wanted])) for name, values in columns.items()
+    )
 
 
-def _uneven(names: Sequence[str | None], spread: Array) -> tuple[str, ...]:
-    worst = [f"{names[k]} ({spread[k]:.0%})".replace("%", " %") for k in np.argsort(-spread) if spread[k] > _UNEVEN]
+def _unbalance_warning(names: Sequence[str | None], spread: Array) -> tuple[str, ...]:
+    worst = [
+        f"{names[k]} ({spread[k]:.0%})".replace("%", " %") for k in np.argsort(-spread) if spread[k] > _UNBALANCE_LIMIT
+    ]
     advice = f"For every phase, give --phases {_EVERY_KIND}."
     text = f"a bolted fault's current depends on its phases at {listing(worst, 3)}, and one of each kind is shown."
     return (f"{text} {advice}",) if worst else ()
 
 
-def _overfed(names: Sequence[str | None], mostly: Array) -> tuple[str, ...]:
+def _converter_warning(names: Sequence[str | None], results: _SweepResults) -> tuple[str, ...]:
+    mostly = (2 * results.converters > np.abs(results.I_abc).max(axis=2)).any(axis=1)
     places = [str(names[k]) for k in np.flatnonzero(mostly).tolist()]
     text = (
         f"converters give most of Ik″ at {listing(places, 3)}. As in pandapower, their current is added in full even "
@@ -298,17 +360,17 @@ def _fractions(system: System, places: Sequence[Place]) -> Array:
     return np.array([place.at or system.terminals[str(place.branch)].index(str(place.bus)) for place in places], float)
 
 
-def _current_columns(I_abc: Array, earthed: Array, there: Array, I_base: Array) -> dict[str, Array]:
-    """The amperes in each phase and to earth, each (places, faults). What is only rounding becomes 0."""
-    sizes = np.abs(np.concatenate([I_abc, I_abc.sum(axis=2, keepdims=True)], axis=2))
-    sizes[:, ~earthed, 3] = 0  # even if the phases' currents are infinite
-    sizes[sizes < 1e-12 * np.minimum(sizes.max(axis=2, keepdims=True), 1e6)] = 0
-    sizes[..., :3] = np.where(there[:, None], sizes[..., :3], math.nan)
-    return {name: sizes[..., k] * I_base[:, None] for k, name in enumerate(("ia", "ib", "ic", "ig"))}
+def _current_columns(I_abc: Array, earthed: Array, has_phase: Array, I_base: Array) -> dict[str, Array]:
+    """The amperes in each phase and to earth, each (places, faults). Rounding errors are set to 0."""
+    magnitudes = np.abs(np.concatenate([I_abc, I_abc.sum(axis=2, keepdims=True)], axis=2))
+    magnitudes[:, ~earthed, 3] = 0  # even if the phases' currents are infinite
+    magnitudes[magnitudes < 1e-12 * np.minimum(magnitudes.max(axis=2, keepdims=True), 1e6)] = 0
+    magnitudes[..., :3] = np.where(has_phase[:, None], magnitudes[..., :3], math.nan)
+    return {name: magnitudes[..., k] * I_base[:, None] for k, name in enumerate(("ia", "ib", "ic", "ig"))}
 
 
-def _impedance_columns(Z_th: Array, floating: Array, lacking: Array, Z_base: Array) -> dict[str, Array]:
+def _impedance_columns(Z_th: Array, floating: Array, incomplete: Array, Z_base: Array) -> dict[str, Array]:
     """R and X of Z1, Z2 and Z0 in ohms, each (places, 1)."""
     Z, floats = Z_th.diagonal(axis1=1, axis2=2) * Z_base[:, None], floating.diagonal(axis1=1, axis2=2).real > 1e-9
-    Z = np.where(lacking[:, None], complex(math.nan, math.nan), np.where(floats, complex(math.inf, math.inf), Z))
+    Z = np.where(incomplete[:, None], complex(math.nan, math.nan), np.where(floats, complex(math.inf, math.inf), Z))
     return {f"{name}{s}": part[:, [s]] for s in (1, 2, 0) for name, part in (("r", Z.real), ("x", Z.imag))}
