@@ -6,7 +6,7 @@ from typing import Any
 
 from compare.breaker.estimates import IEC, ONE_RATIO
 from compare.breaker.findings import Current, DutyFindings
-from compare.breaker.stresses import FIGURES
+from compare.breaker.quantities import QUANTITIES
 
 
 def unit_of(figure: str, current_unit: str) -> str:
@@ -17,8 +17,8 @@ def unit_of(figure: str, current_unit: str) -> str:
 def difference(current: Current, method: str, figure: str) -> float | None:
     """By what share of the waveform's figure the estimate is above it. None if either is missing, or next to 0."""
     stresses, estimate = current.stresses, current.estimates[method].values.get(figure)
-    measured = stresses.of(figure)
-    if figure in ("dc", "dc_share") and (stresses.of("dc") or 0) < 1e-4 * (stresses.of("asymmetrical") or 0):
+    measured = stresses.value(figure)
+    if figure in ("dc", "dc_share") and (stresses.value("dc") or 0) < 1e-4 * (stresses.value("asymmetrical") or 0):
         return None
     return estimate / measured - 1 if measured and estimate is not None else None
 
@@ -38,11 +38,11 @@ def _current_json(current: Current) -> dict[str, Any]:
         "signal": stresses.signal.name,
         "unit": stresses.signal.unit,
         "initial_symmetrical": current.initial,
-        **{figure: worst.value for figure, worst in stresses.figures.items()},
+        **{figure: worst.value for figure, worst in stresses.worst.items()},
         "peak_time": stresses.peak_time,
         "discharge": stresses.discharge,
         "zeros_missing": stresses.zeros_missing,
-        "worst": {figure: {"angle": one.angle, "phase": one.phase} for figure, one in stresses.figures.items()},
+        "worst": {figure: {"angle": one.angle, "phase": one.phase} for figure, one in stresses.worst.items()},
         "estimates": estimates,
     }
 
@@ -69,8 +69,8 @@ def as_rows(findings: DutyFindings) -> list[list[Any]]:
     rows: list[list[Any]] = [["signal", "figure", "value", "unit", "angle", "phase", ONE_RATIO, IEC]]
     for current in findings._currents:
         signal = current.stresses.signal
-        for figure in FIGURES:
-            value, angle, phase = current.stresses.figures[figure]
+        for figure in QUANTITIES:
+            value, angle, phase = current.stresses.worst[figure]
             estimated = (estimate.values.get(figure) for estimate in current.estimates.values())
             rows.append([signal.name, figure, value, unit_of(figure, signal.unit), angle, phase, *estimated])
     return rows

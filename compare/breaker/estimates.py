@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.breaker.stresses import Times
+from compare.breaker.quantities import DutyTimes
 from compare.breaker.study_case import DutyCase
 from faultwave.arrays import Array
 from faultwave.errors import CaseError
 from faultwave.network.nameplates import MAXIMUM, in_words
-from faultwave.network.variants.iec60909 import Iec60909Method
+from faultwave.network.variants.iec60909 import Iec60909Method, r_over_x_of_peak_factor
 from faultwave.signals import ABC, COMPONENTS, PHASES
 from faultwave.text.display import NOISE, significant
 from phasor.interface import SolvedStage, corrected_system, level_at, solve_stages
@@ -50,17 +50,17 @@ def _loop(subject: DutyCase) -> complex:
     return complex(driving / driven) if min(abs(driving), abs(driven)) > NOISE else 0j
 
 
-def _at_parting(rms: float, r_over_x: float, times: Times) -> dict[str, float]:
+def _at_parting(rms: float, r_over_x: float, times: DutyTimes) -> dict[str, float]:
     share = math.exp(-2 * math.pi * times.frequency * times.parting * r_over_x)
     dc = math.sqrt(2) * rms * share
     return {"symmetrical": rms, "dc": dc, "dc_share": share, "asymmetrical": math.hypot(rms, dc)}
 
 
-def _heat(thermal: float, times: Times) -> dict[str, float]:
+def _heat(thermal: float, times: DutyTimes) -> dict[str, float]:
     return {"joule_integral": thermal**2 * times.duration, "thermal": thermal}
 
 
-def by_one_ratio(subject: DutyCase, signal: str, times: Times) -> DutyEstimate:
+def by_one_ratio(subject: DutyCase, signal: str, times: DutyTimes) -> DutyEstimate:
     """i = √2 I Im[(e^jτ − e^(−τ R/X)) e^jα], at the worst α for each figure."""
     z, rms = _loop(subject), largest(subject.faulted, signal)
     if rms < NOISE * subject.system.signals[signal].base:
@@ -91,16 +91,16 @@ def by_one_ratio(subject: DutyCase, signal: str, times: Times) -> DutyEstimate:
     return DutyEstimate(values, how, ratio)
 
 
-def _by_kappa(rms: float, peak: float, kappa: float, times: Times) -> tuple[dict[str, float], float]:
+def _by_kappa(rms: float, peak: float, kappa: float, times: DutyTimes) -> tuple[dict[str, float], float]:
     """id.c. = √2 Ik″ e^(−ωt R/X) and Ith = Ik″ √(m + 1), with the R/X of κ = 1.02 + 0.98 e^(−3 R/X)."""
-    ratio = max(-math.log(max(kappa - 1.02, 1e-300) / 0.98) / 3, 0)
+    ratio = r_over_x_of_peak_factor(kappa)
     exponent = 4 * times.frequency * times.duration * math.log(min(kappa, 2) - 1)
     m = 2 * math.expm1(exponent) / exponent if exponent else 2.0
     return {"peak": peak} | _at_parting(rms, ratio, times) | _heat(rms * math.sqrt(m + 1), times), ratio
 
 
 def by_the_standard(
-    subject: DutyCase, signals: Sequence[str], times: Times
+    subject: DutyCase, signals: Sequence[str], times: DutyTimes
 ) -> tuple[list[DutyEstimate], tuple[str, ...]]:
     """An estimate for each signal, and what the method had to assume. A branch takes the fault's κ."""
     plain, standard = subject.plain, subject.system.standard or MAXIMUM

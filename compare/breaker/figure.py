@@ -12,7 +12,9 @@ from compare.breaker.components import REACH
 from compare.breaker.estimates import IEC, ONE_RATIO
 from compare.breaker.findings import Current
 from compare.breaker.point_on_wave import ANGLES
-from compare.breaker.stresses import LATE, Stresses, Times
+from compare.breaker.quantities import DutyTimes
+from compare.breaker.stresses import Stresses
+from compare.breaker.zeros import LONGEST_NORMAL_DELAY
 from faultwave.results.plotting.canvas import literal, new_figure
 from faultwave.results.plotting.styles import ALARM, GREY, INK, Style, style_named
 from faultwave.results.plotting.traces import thin
@@ -22,20 +24,20 @@ from faultwave.text.display import prefixed
 _DASHED, _DOTTED = (0, (4, 2)), (0, (1, 1.5))
 
 
-def _waveform(ax: Axes, look: Style, stresses: Stresses, times: Times) -> None:
-    figures, family, signal = stresses.figures, stresses.family, stresses.signal
+def _waveform(ax: Axes, look: Style, stresses: Stresses, times: DutyTimes) -> None:
+    figures, family, signal = stresses.worst, stresses.sweep, stresses.signal
     ranked = [figures[name] for name in ("zero_after_parting", "asymmetrical", "peak")]
-    waits = stresses.zeros_missing and (ranked[0].value or math.inf) * times.frequency > LATE
+    waits = stresses.zeros_missing and (ranked[0].value or math.inf) * times.frequency > LONGEST_NORMAL_DELAY
     worst = next((one for one in ranked[0 if waits else 1 :] if one.angle is not None), ranked[-1])
     angle, phase = np.array([worst.angle or 0]), signal.phases.index(str(worst.phase))
-    divisor, unit = prefixed(stresses.of("peak") or 0, signal.unit)
+    divisor, unit = prefixed(stresses.value("peak") or 0, signal.unit)
     current, ms = family.spread(family.runs, angle)[0, :, phase] / divisor, 1e3 / times.frequency
     handles = {}
     label = f"phase {worst.phase}, from {angle[0]:g}°"
     (handles[label],) = ax.plot(*thin(family.cycles * ms, current, 500), color=look.colour(0), linewidth=1.1)
-    if stresses.parts:
+    if stresses.components:
         cycles = np.linspace(REACH, family.cycles[-1] - REACH, 300)
-        parts = stresses.parts.dc(cycles), stresses.parts.ac(cycles)
+        parts = stresses.components.dc(cycles), stresses.components.ac(cycles)
         dc, ac = (family.spread(part, angle)[0, :, phase] / divisor for part in parts)
         (handles["DC component"],) = ax.plot(cycles * ms, dc, color=look.colour(1), linewidth=1.4)
         for side in (1, -1):
@@ -58,7 +60,7 @@ def _waveform(ax: Axes, look: Style, stresses: Stresses, times: Times) -> None:
 
 def _peaks(ax: Axes, look: Style, current: Current) -> None:
     stresses, handles = current.stresses, {}
-    divisor, unit = prefixed(stresses.of("peak") or 0, stresses.signal.unit)
+    divisor, unit = prefixed(stresses.value("peak") or 0, stresses.signal.unit)
     for phase, peaks in zip(stresses.signal.phases, stresses.peaks.T / divisor, strict=True):
         if peaks.max() > 1e-3 * stresses.peaks.max() / divisor:
             k = PHASES.index(phase)
@@ -74,7 +76,7 @@ def _peaks(ax: Axes, look: Style, current: Current) -> None:
     look.legend(ax, list(handles.values()), list(handles))
 
 
-def draw_duty(current: Current, times: Times, style: str = "default") -> Figure:
+def draw_duty(current: Current, times: DutyTimes, style: str = "default") -> Figure:
     look, figure = style_named(style), new_figure(5.2)
     figure.set_facecolor(look.background)
     above, below = figure.subplots(2, height_ratios=(3, 2))

@@ -11,8 +11,10 @@ from compare.breaker import estimates, ratings
 from compare.breaker.components import FITTED_CYCLES, REACH
 from compare.breaker.estimates import DutyEstimate
 from compare.breaker.point_on_wave import FORETOLD, Simulated, simulate_family
-from compare.breaker.stresses import Stresses, Times, measure
+from compare.breaker.quantities import DutyTimes
+from compare.breaker.stresses import Stresses, measure_stresses
 from compare.breaker.study_case import DutyCase, branch_signal, subject_of
+from compare.breaker.waveform import DutyWaveform
 from emt.interface import CONSTANT_EMF, PARK, settings_for
 from faultwave import Case, CaseError, FaultwaveError
 from faultwave.case.case import system_of
@@ -41,7 +43,7 @@ class DutyFindings:
     warnings: tuple[str, ...]
     ratings: tuple[ratings.Judged, ...]
     _subject: DutyCase
-    _times: Times
+    _times: DutyTimes
     _rated_duration: float
     _currents: tuple[Current, ...]  # the one that is judged, and then the fault's if that is another
 
@@ -52,10 +54,10 @@ class DutyFindings:
         return next((verdict for verdict in ("fail", "inconclusive", "pass") if verdict in found), None)
 
 
-def read_times(frequency: float, parting: str | float, duration: str | float) -> Times:
+def read_times(frequency: float, parting: str | float, duration: str | float) -> DutyTimes:
     cycle = {"cycle": 1 / frequency}
     given = {"parting": parting, "duration": duration}
-    times = Times(frequency, *(ratings.positive(name, text, q.TIME, cycle) for name, text in given.items()))
+    times = DutyTimes(frequency, *(ratings.positive(name, text, q.TIME, cycle) for name, text in given.items()))
     for name, least, most in (("parting", REACH, _LATEST_PARTING), ("duration", 0.5, _LONGEST)):
         if not least * (1 - 1e-9) <= getattr(times, name) * frequency <= most * (1 + 1e-9):
             span = f"{milliseconds(least / frequency)} and {most / frequency:g} s"
@@ -103,7 +105,7 @@ def find_duty(
     *,
     event: str | None,
     branch: str | None,
-    times: Times,
+    times: DutyTimes,
     rated_duration: float,
     rated: Mapping[str, ratings.Given],
     model: str | None,
@@ -130,7 +132,8 @@ def find_duty(
     by_standard, assumed = estimates.by_the_standard(subject, signals, times)
     for signal, iec in zip(signals, by_standard, strict=True):
         load, initial = (estimates.largest(stage, signal) for stage in (subject.before, subject.faulted))
-        stresses = measure(known[signal], early.families[signal], late.families[signal], times, model == PARK, load)
+        waveform = DutyWaveform(early.families[signal], late.families[signal])
+        stresses = measure_stresses(known[signal], waveform, times, model == PARK, load)
         estimated = {estimates.ONE_RATIO: estimates.by_one_ratio(subject, signal, times), estimates.IEC: iec}
         currents.append(Current(stresses, initial, estimated))
     warnings = [*(text for one in currents for text in one.stresses.warnings), *subject.warnings, *warnings]

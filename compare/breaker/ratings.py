@@ -82,7 +82,7 @@ def judge(stresses: Stresses, ratings: Mapping[str, float], duration: float, rat
     for name, rated in ratings.items():
         # A longer fault may bring the same heat, but a shorter one no more current.
         allowed = rated * math.sqrt(min(rated_duration / duration, 1)) if name == "short_time" else rated
-        duty, reason = stresses.of(LIMITS[name]), ""
+        duty, reason = stresses.value(LIMITS[name]), ""
         if name == "making" and stresses.outrush:
             duty = stresses.outrush
             reason = f"The making duty is an outrush from capacitance, of {amount(duty, stresses.signal.unit, 3)}."

@@ -8,8 +8,9 @@ from functools import partial
 from compare.breaker.data import as_json, as_rows, difference
 from compare.breaker.estimates import IEC, ONE_RATIO
 from compare.breaker.findings import Current, DutyFindings
+from compare.breaker.making import DISCHARGE_CYCLES, MINOR_PHASE
+from compare.breaker.quantities import AT_PARTING
 from compare.breaker.ratings import LIMITS, Judged
-from compare.breaker.stresses import AT_PARTING, DISCHARGE, MINOR
 from compare.report.content import (
     Banner,
     Block,
@@ -28,7 +29,7 @@ from faultwave import __version__
 from faultwave.errors import listing
 from faultwave.text.display import amount, capital, fixed, limit, milliseconds, prefixed, significant
 
-_FIGURES = {
+_QUANTITY_LABELS = {
     "peak": "Peak",
     "symmetrical": "Symmetrical RMS",
     "dc": "DC component",
@@ -62,7 +63,7 @@ def _shown(current: Current, figure: str, value: float | None) -> str:
         return f"{fixed(1e3 * value, 1)} ms"
     if figure == "dc_share":
         return f"{fixed(100 * value, 1)} %"
-    peak = current.stresses.of("peak") or 1
+    peak = current.stresses.value("peak") or 1
     divisor, unit = prefixed(peak, current.stresses.signal.unit)
     if figure == "joule_integral":
         return f"{significant(value / divisor**2)} {unit}²s"
@@ -88,8 +89,8 @@ def _figures_table(findings: DutyFindings, current: Current) -> Table:
     for title, names in groups.items():
         rows.append([title])
         for figure in names:
-            value, angle, phase = stresses.figures[figure]
-            row: list[Cell] = [_FIGURES[figure], _shown(current, figure, value), phase or ""]
+            value, angle, phase = stresses.worst[figure]
+            row: list[Cell] = [_QUANTITY_LABELS[figure], _shown(current, figure, value), phase or ""]
             row.append("" if phase is None else "any" if angle is None else f"{angle:g}°")
             for method in methods:
                 estimate = current.estimates[method].values.get(figure)
@@ -102,7 +103,7 @@ def _figures_table(findings: DutyFindings, current: Current) -> Table:
         f"The peak comes after {fixed(1e3 * stresses.peak_time, 1)} ms."
     )
     caption = f"{stresses.signal.name}: each figure in its worst phase, and at its worst angle of inception"
-    return Table(header, "lrlr" + "rl" * len(methods), rows, caption, note if stresses.of("peak") else "")
+    return Table(header, "lrlr" + "rl" * len(methods), rows, caption, note if stresses.value("peak") else "")
 
 
 def _margin(judged: Judged) -> str:
@@ -130,10 +131,10 @@ def summary(findings: DutyFindings) -> str:
     stresses = current.stresses
     network = f" in the network of {findings.standard}" if findings.standard else ""
     text = f"For {findings._subject.fault}{network}, {stresses.signal.name} "
-    text += f"peaks at {amount(stresses.of('peak') or 0, stresses.signal.unit)}"
-    if stresses.of("asymmetrical"):
-        asymmetrical, share = (_shown(current, name, stresses.of(name)) for name in ("asymmetrical", "dc_share"))
-        text += f", and at parting is {asymmetrical} RMS" + (f" with {share} DC" if stresses.of("dc_share") else "")
+    text += f"peaks at {amount(stresses.value('peak') or 0, stresses.signal.unit)}"
+    if stresses.value("asymmetrical"):
+        asymmetrical, share = (_shown(current, name, stresses.value(name)) for name in ("asymmetrical", "dc_share"))
+        text += f", and at parting is {asymmetrical} RMS" + (f" with {share} DC" if stresses.value("dc_share") else "")
     text += ". It misses current zeros, which no rating here covers." if stresses.zeros_missing else "."
     text = " ".join([*dict.fromkeys(one.reason for one in findings.ratings if one.reason), text])
     deciding = [one for one in findings.ratings if one.verdict == findings.verdict]
@@ -167,7 +168,7 @@ def _pages(findings: DutyFindings, look: Look) -> Iterator[Block]:
         name = current.stresses.signal.name
         yield Heading(f"The {'fault' if current is findings._currents[-1] else 'branch'}'s current, {name}")
         yield table
-        if current.stresses.of("peak"):
+        if current.stresses.value("peak"):
             caption = (
                 f"Above, {name} at the point on the wave that is worst at parting; its envelope is the DC component "
                 "± the AC crest. Below, each phase's peak against the point on the wave."
@@ -180,9 +181,10 @@ def _pages(findings: DutyFindings, look: Look) -> Iterator[Block]:
         "are not used. Every degree on the wave was searched, counted from the rising zero of the voltage across the "
         "fault; 180° later the current is the same but for its sign. The AC and DC parts are their values at the "
         "instant of parting, from a fit of damped exponentials. The asymmetrical current is √(symmetrical² + DC²) in "
-        f"one phase, and leaves out harmonics and ringing. The peak leaves out the first {DISCHARGE:g} cycle, in which "
-        f"capacitance discharges; the making current is judged on an outrush then too. "
-        f"A phase with under {limit(MINOR)} of the highest peak does not count for the DC "
+        f"one phase, and leaves out harmonics and ringing. "
+        f"The peak leaves out the first {DISCHARGE_CYCLES:g} cycle, in which "
+        "capacitance discharges; the making current is judged on an outrush then too. "
+        f"A phase with under {limit(MINOR_PHASE)} of the highest peak does not count for the DC "
         "share or the zeros. No compliance with any standard is claimed."
     )
     yield Bullets(findings.notes)

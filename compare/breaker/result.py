@@ -188,5 +188,5 @@ def duty(
         model=model,
         standard=standard,
     )
-    figures: dict[str, Any] = {name: worst.value for name, worst in findings._currents[0].stresses.figures.items()}
+    figures: dict[str, Any] = {name: worst.value for name, worst in findings._currents[0].stresses.worst.items()}
     return Duty(**vars(findings), **figures)

@@ -50,6 +50,11 @@ def peak_factor(r_over_x: float | Array) -> Any:
     return 1.02 + 0.98 * np.exp(-3 * r_over_x)
 
 
+def r_over_x_of_peak_factor(kappa: float) -> float:
+    """The inverse of `peak_factor`. It is 0 for κ ≥ 2, and very large but finite for κ ≤ 1.02."""
+    return max(-math.log(max(kappa - 1.02, 1e-300) / 0.98) / 3, 0)
+
+
 class Factor(NamedTuple):
     element: str
     symbol: str

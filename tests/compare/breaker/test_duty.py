@@ -115,7 +115,7 @@ def test_a_salient_rotor_is_searched():
     case = faultwave.load_case("generator-and-motor")
     found = compare.duty(case, parting="10 ms", duration="20 ms", model="constant-emf")
     peaks = found._currents[0].stresses.peaks
-    assert len(found._currents[0].stresses.family.runs) > 2
+    assert len(found._currents[0].stresses.sweep.runs) > 2
     waves = emt.simulate(
         case.edit(faults={"F": {"start": "0 ms", "inception_angle": 37}}), duration=0.04, signals=["I(F)"]
     )
