@@ -11,6 +11,7 @@ from compare.claims.data_mistakes import FEW_ELEMENTS
 from compare.claims.value_mistakes import ValueMistake
 from faultwave import FaultwaveError
 from faultwave.elements import SeriesCapacitorData
+from faultwave.network.variants.iec60909 import peak_factor
 from faultwave.text.display import NOISE
 
 _CODE = "first-peak"
@@ -23,7 +24,7 @@ def _kappa(answers: Answers, result: CheckedClaim) -> float | None:
     for fault in answers.system.faults:
         if result.signal.name == f"I({fault.name})":
             z1 = answers.thevenin(fault.name).z1  # NaN where a phase is missing
-            return 1.02 + 0.98 * math.exp(-3 * max(z1.real, 0) / z1.imag) if z1.imag > NOISE else None
+            return float(peak_factor(max(z1.real, 0) / z1.imag)) if z1.imag > NOISE else None
     return None
 
 

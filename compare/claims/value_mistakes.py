@@ -10,7 +10,7 @@ from typing import NamedTuple
 from compare.claims.answers import Answers
 from compare.claims.scale_mistakes import SCALE_MISTAKES
 from faultwave.network.system import Claim, System
-from faultwave.signals import LINE_TO_LINE, PHASES, Signal, split_channel
+from faultwave.signals import LINE_TO_LINE, OPERATOR_A, PHASES, Signal, split_channel
 
 _OTHER_THREES = {
     "impedance": "a star's and a delta's impedances are mixed up",
@@ -62,9 +62,8 @@ def value_mistakes(phasor: Callable[[str], complex], of: Signal, component: str)
     for group in (PHASES, LINE_TO_LINE):
         for other in filter(of.has, group) if component in group else ():
             yield ValueMistake("wrong-phase", phasor(f"{signal}.{other}"), f"it is the value of {signal}.{other}")
-    for angle in (120, -120) if component in ("1", "2") else ():
-        turned = solved * cmath.rect(1, math.radians(angle))
-        yield ValueMistake("wrong-phase", turned, "it is referred to another phase than a")
+    for rotation in (OPERATOR_A, OPERATOR_A.conjugate()) if component in ("1", "2") else ():
+        yield ValueMistake("wrong-phase", solved * rotation, "it is referred to another phase than a")
 
 
 def voltage_factors(system: System, solved: complex) -> Iterator[ValueMistake]:

@@ -15,11 +15,11 @@ from faultwave.case.case import system_of
 from faultwave.case.substitute import with_system
 from faultwave.network.events import Place
 from faultwave.network.system import System
+from faultwave.signals import COMPONENTS
 
 # What a column may hold: the largest phase current, a phase's, the earth's (3 I0), a sequence's, or ip.
 PARTS = ("", "a", "b", "c", "g", "0", "1", "2", "p")
-_TURN = np.exp(2j * np.pi / 3)
-_WEIGHTS = np.array([*np.eye(3), np.ones(3), *(np.array([1, _TURN**k, _TURN ** (2 * k)]) / 3 for k in range(3))])
+_WEIGHTS = np.array([COMPONENTS[component] for component in "abcn012"])  # of the phases, for the parts "a" to "2"
 
 
 class LevelRequest(NamedTuple):
