@@ -1,46 +1,60 @@
-"""All that `compare` may import from this solver, beside its public names. It is not a public interface."""
+"""Everything that `compare` may use from this solver, beside `emt.simulate`. It is not a public interface.
 
-from emt.along_line import Profile, along_line
-from emt.circuit.travelling import modes_of
-from emt.driver.extended_stage import ExtendedStage, extended_stages
-from emt.driver.run import SAME_INSTANT, Segment
-from emt.driver.setup import Setup
-from emt.instruments.core import Core
-from emt.instruments.secondary import Measured, measure
-from emt.integrators.nodal import fastest_ringing
-from emt.integrators.registry import AUTO, BERGERON, METHODS
-from emt.machines.models import CONSTANT_EMF, PARK, STATIC
-from emt.settings import SAMPLES_PER_CYCLE, settings_for
-from emt.simulation import WAVEFORM_TOLERANCE, Audit, SimulatedCase, channels_of, sample_count, simulate_system
-from emt.spice import limits_of, netlist
+`compare` asks a question about a `System` and receives numbers, arrays, text or `Waveforms`. No circuit, state vector
+or integrator crosses this boundary, so the solver's internals can change without any change in `compare`.
+
+Questions
+---------
+simulate_system         What are the waveforms?
+TransientSimulation     Several questions about one model, method and step: the waveforms, their `Audit`, each stage
+                        as an `ExtendedStage`, and each current transformer's `CtResponse`.
+SteadyStateSimulation   Where does each stage settle? It gives each stage as an `ExtendedStage`.
+PeakFinder              What is a channel's `Peak` in a stage, between the samples too?
+line_profile            What is the voltage along a distributed line? The answer is a `LineProfile`.
+line_modes              What are the surge impedance and the travel time of each mode of a line?
+exciting_coefficient    What is the coefficient of a current transformer's excitation curve?
+spice_netlist           What is the case as an ngspice netlist, and what can the netlist not express?
+
+Settings
+--------
+settings_for            The case's settings, with the caller's overrides checked and applied.
+sample_count            The number of samples in a run. It raises an error if the run would be too large.
+SAMPLES_PER_CYCLE       The default sampling rate.
+METHODS                 The integration methods by name. `compare` reads only `name`, `description`, `skips_ahead` and
+                        `reactance_error`.
+
+Methods and machine models are named as in a case file: "auto", "radau", "park" and so on.
+"""
+
+from emt.audit.result import Audit
+from emt.circuit.travelling import line_modes
+from emt.driver.extended_stage import ExtendedStage
+from emt.instruments.core import exciting_coefficient
+from emt.instruments.secondary import CtResponse
+from emt.integrators.registry import METHODS
+from emt.line_profile import LineProfile, line_profile
+from emt.peaks import Peak, PeakFinder
+from emt.settings import SAMPLES_PER_CYCLE, sample_count, settings_for
+from emt.simulation import TransientSimulation, simulate_system
+from emt.spice import spice_netlist
+from emt.steady_state import SteadyStateSimulation
 
 __all__ = [
-    "AUTO",
-    "BERGERON",
-    "CONSTANT_EMF",
     "METHODS",
-    "PARK",
-    "SAME_INSTANT",
     "SAMPLES_PER_CYCLE",
-    "STATIC",
-    "WAVEFORM_TOLERANCE",
     "Audit",
-    "Core",
+    "CtResponse",
     "ExtendedStage",
-    "Measured",
-    "Profile",
-    "Segment",
-    "Setup",
-    "SimulatedCase",
-    "along_line",
-    "channels_of",
-    "extended_stages",
-    "fastest_ringing",
-    "limits_of",
-    "measure",
-    "modes_of",
-    "netlist",
+    "LineProfile",
+    "Peak",
+    "PeakFinder",
+    "SteadyStateSimulation",
+    "TransientSimulation",
+    "exciting_coefficient",
+    "line_modes",
+    "line_profile",
     "sample_count",
     "settings_for",
     "simulate_system",
+    "spice_netlist",
 ]

@@ -1,25 +1,30 @@
-"""The settings of a run: the case's own, with any that a caller gives in their place."""
+"""The settings of a run, and the limits on its length."""
 
 from __future__ import annotations
 
+import math
 from numbers import Real
 
-from faultwave import Case, FaultwaveError
+from faultwave import Case, CaseError, FaultwaveError, limits
 from faultwave.arguments import expect
 from faultwave.case.case import system_of
 from faultwave.case.resolve.settings import read_settings
 from faultwave.elements.common.entry import Context, Entry
-from faultwave.network.system import Settings
+from faultwave.network.system import Settings, System
 
 SAMPLES_PER_CYCLE = 400
+# By default, a run continues for this many cycles after the last event.
+FINAL_CYCLES = 6
+
+_UNITS_OF_PLAIN_NUMBERS = {"step": "s", "duration": "s", "tolerance": "pu"}
 
 
-def settings_for(case: Case, **given: str | float | None) -> Settings:
-    """A plain number is seconds or, for a tolerance, a share."""
+def settings_for(case: Case, **overrides: str | float | None) -> Settings:
+    """The case's settings, with each override that is not None read as it would be in a case file."""
     system, texts = system_of(case), {}
-    for key, value in given.items():
+    for key, value in overrides.items():
         if value is not None:
-            unit = {"step": "s", "duration": "s", "tolerance": "pu"}.get(key)
+            unit = _UNITS_OF_PLAIN_NUMBERS.get(key)
             expect(key, value, (str, Real) if unit else str, "a quantity in quotes or a number" if unit else "a name")
             texts[key] = value if isinstance(value, str) else f"{value} {unit}"
     context = Context([], system.frequency)
@@ -27,3 +32,20 @@ def settings_for(case: Case, **given: str | float | None) -> Settings:
     if context.problems:
         raise FaultwaveError("\n".join(": ".join(problem) for problem in context.problems))
     return system.settings._replace(**{key: getattr(settings, key) for key in texts})
+
+
+def sample_count(system: System, duration: float, step: float, channels: int) -> int:
+    """The number of samples from 0 to `duration` seconds. Too few or too many raise a `CaseError`."""
+    key = "duration" if duration * system.frequency > limits.LATEST_EVENT else "step"
+    count = math.floor(duration / step * (1 + 1e-12) + 1e-9) + 1  # rounding must not lose the last sample
+    if count < 2:
+        problem = f"{step:g} s is longer than the duration of {duration:g} s. Shorten the step."
+    elif count > limits.SAMPLES or count * channels > limits.VALUES:
+        problem = (
+            f"{step:g} s over a duration of {duration:g} s makes {count:.3g} samples of {channels:,} channels. "
+            f"The limits are {limits.SAMPLES:,} samples and {limits.VALUES * 8 // 2**30} GiB. "
+            "Lengthen the step, shorten the duration, or record fewer signals."
+        )
+    else:
+        return count
+    raise CaseError(system.origin, [(f"simulation.{key}", problem)])

@@ -1,46 +1,37 @@
-"""Simulating a case from start to finish."""
+"""The simulation of a case from its steady state through every event."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from emt.audit.halving import at_half_tick, repeat
-from emt.audit.laws import Residual, check_laws
-from emt.driver.run import Run
+from emt.audit.halving import RepeatedSegment, error_at_half_wave_step, repeat_at_half_step
+from emt.audit.laws import check_laws
+from emt.audit.result import WAVEFORM_TOLERANCE, Audit, AuditResidual
+from emt.driver.extended_stage import ExtendedStage, extended_stages
+from emt.driver.run import Recording, Run
 from emt.driver.setup import Setup
-from emt.instruments.secondary import with_secondaries
-from emt.settings import SAMPLES_PER_CYCLE, settings_for
-from faultwave import Case, CaseError, Waveforms, limits
+from emt.instruments.secondary import CtResponse, ct_response, with_secondaries
+from emt.settings import FINAL_CYCLES, SAMPLES_PER_CYCLE, sample_count, settings_for
+from faultwave import Case, Waveforms
 from faultwave.arguments import checked, listed
-from faultwave.arrays import building
+from faultwave.arrays import Array, building
 from faultwave.case.case import system_of
 from faultwave.io.records.samples import Channel
+from faultwave.network.current_transformers import CurrentTransformerData
 from faultwave.network.stages import Stage
 from faultwave.network.system import Settings, System
 from faultwave.signals import find_signal
 from faultwave.text.display import amount
 from faultwave.threads import few_threads
 
-# As a share of each signal's crest: what "auto" keeps to, and what a verdict allows.
-WAVEFORM_TOLERANCE = 0.01
-# Ringing is at its worst soon after a switching, so a warning's estimate looks no further.
+# Transient oscillations are largest just after a switching, so a warning estimates its error over this many cycles.
 _ESTIMATED_CYCLES = 2
-
-
-class Audit(NamedTuple):
-    """By how much a run misses each law of `emt.audit.laws`, and its integration error."""
-
-    flux: Residual
-    charge: Residual
-    instants: Residual
-    equations: Residual
-    integration: Residual
-    slow_integration: Residual  # the same with any ringing smoothed away
+# Fewer than 8 samples a cycle cannot show a waveform. The margin allows for a step that was rounded.
+_MIN_SAMPLES_PER_CYCLE = 7.99
 
 
 @checked
@@ -99,97 +90,140 @@ def simulate(
 
 
 def simulate_system(system: System, settings: Settings, signals: Iterable[str] | None, title: str = "") -> Waveforms:
+    """The waveforms of these signals, or of all signals if `signals` is None."""
     with building(), few_threads():
-        return SimulatedCase(system, settings).record(signals, title)[0]
+        return TransientSimulation(system, settings).waveforms(signals, title)
 
 
-class SimulatedCase:
-    """A case's waveforms, and whatever else is asked of the same model, method and step."""
+class TransientSimulation:
+    """A case prepared for simulation. Every result comes from the same model, method and step.
+
+    Parameters
+    ----------
+    longest_step : float, optional
+        The longest integration step, in radians. By default it is the interval between samples.
+    """
 
     def __init__(self, system: System, settings: Settings, longest_step: float = math.inf) -> None:
-        """`longest_step`, in radians, makes a method take several steps to a sample."""
-        self.system, self.settings = system, settings
-        self.interval = settings.step or 1 / (SAMPLES_PER_CYCLE * system.frequency)
-        last = max((max(event.timing.start, event.timing.end or 0) for event in system.events), default=0)
-        length = settings.duration or last + 7 / system.frequency
-        self._set_up = partial(Setup, system, settings, min(self.interval * system.omega, longest_step), length)
-        self.setup = self._set_up()
+        self.system, self._settings = system, settings
+        self._interval = settings.step or 1 / (SAMPLES_PER_CYCLE * system.frequency)
+        self._h = self._interval * system.omega
+        last_event = max((max(event.timing.start, event.timing.end or 0) for event in system.events), default=0)
+        # An inception angle can delay an event by up to one cycle.
+        duration = settings.duration or last_event + (FINAL_CYCLES + 1) / system.frequency
+        self._new_setup = partial(Setup, system, settings, min(self._h, longest_step), duration)
+        self._setup = self._new_setup()
 
-    def record(
-        self, signals: Iterable[str] | None, title: str = "", commands: Sequence[Stage] | None = None
+    @property
+    def has_rotors(self) -> bool:
+        """Whether any source has a rotor, so that a stage may settle slightly away from the phasor solution."""
+        return self._setup.rotors is not None
+
+    @property
+    def wave_steps_per_cycle(self) -> float | None:
+        """The rate at which travelling waves are advanced, or None if the circuit has no travelling waves."""
+        circuit = self._setup.circuit
+        return 2 * math.pi / circuit.wave_grid.step if circuit.waves else None
+
+    def channels(self, signals: Sequence[str]) -> tuple[Channel, ...]:
+        """A channel for each phase that these signals have."""
+        found = [find_signal(name, self.system.simulated_signals) for name in signals]
+        return tuple(Channel(f"{name}.{phase}", unit, base) for name, unit, base, phases in found for phase in phases)
+
+    def waveforms(self, signals: Iterable[str] | None, title: str = "") -> Waveforms:
+        """The waveforms of these signals, or of all signals if `signals` is None."""
+        return self._simulate(signals, title, commands=None)[0]
+
+    def audited_waveforms(self, signals: Iterable[str], commands: Sequence[Stage]) -> tuple[Waveforms, Audit]:
+        """The waveforms and their audit. `commands` are the stages that the run should follow, from another solver."""
+        waveforms, audit = self._simulate(signals, "", commands)
+        assert audit
+        return waveforms, audit
+
+    def extended_stages(self, samples_per_cycle: int) -> Iterator[ExtendedStage]:
+        """Each stage in order, ready to be continued past its end."""
+        return extended_stages(self._setup, samples_per_cycle)
+
+    def ct_response(self, ct: CurrentTransformerData, count: int) -> CtResponse:
+        """A current transformer's currents and flux at the first `count` samples."""
+        return ct_response(self._setup, ct, self._h, count)
+
+    def _simulate(
+        self, signals: Iterable[str] | None, title: str, commands: Sequence[Stage] | None
     ) -> tuple[Waveforms, Audit | None]:
-        """The waveforms. Given the `commands` that it should have obeyed, the run is audited too."""
-        system, setup, run = self.system, self.setup, self.setup.run()
-        asked = list(dict.fromkeys(system.simulated_signals if signals is None else signals))
-        names = [name for name in asked if name not in system.secondaries]
-        channels = channels_of(system, names)
-        span = self.settings.duration or run.stages[-1].start + 6 / system.frequency
-        values = np.empty((sample_count(system, span, self.interval, len(channels)), len(channels)))
-        rows = None if signals is None and system.three_phase else run.circuit.present_rows(names)
-        bases = np.array([channel.base for channel in channels])
-        h = self.interval * system.omega
-        run.record(h, rows, bases, values)
-        audit, warnings = None, [*system.warnings, *setup.warnings, *_unfinished(run, span)]
-        if channels and (commands or setup.unaffordable < math.inf):
-            repeated = repeat(run, h, rows, bases, values, math.inf if commands else _ESTIMATED_CYCLES)
-            errors = np.max([(one.error, one.slow_error) for one in repeated], axis=0)
-            if run.circuit.waves:
-                again = setup.run(), self._set_up(tick_parts=2).run()
-                errors = np.maximum(errors, at_half_tick(run, again, h, rows, bases, values))
-            error, slow = (Residual(float(part.max()), channels[int(part.argmax())].name) for part in errors)
-            warnings += self._ringing_lost(error)
-            if commands:
-                audit = Audit(*check_laws(run, setup.rotors, repeated, commands, h), error, slow)
-        step = min(setup.h, *(stretch.stepper.longest_step for stretch in run.segments)) / system.omega
-        step = run.circuit.clock.tick / system.omega if run.circuit.waves else step
+        system, setup, run = self.system, self._setup, self._setup.run()
+        requested = list(dict.fromkeys(system.simulated_signals if signals is None else signals))
+        primaries = [name for name in requested if name not in system.secondaries]
+        channels = self.channels(primaries)
+        duration = self._settings.duration or run.stages[-1].start + FINAL_CYCLES / system.frequency
+        values = np.empty((sample_count(system, duration, self._interval, len(channels)), len(channels)))
+        rows = None if signals is None and system.three_phase else run.circuit.present_rows(primaries)
+        recording = Recording(self._h, rows, np.array([channel.base for channel in channels]), values)
+        run.record(*recording)
+        audit, accuracy_warnings = self._check_accuracy(run, recording, channels, commands)
+        warnings = *system.warnings, *setup.warnings, *_unfinished_warnings(run, duration), *accuracy_warnings
         waveforms = Waveforms(
-            np.arange(len(values)) * self.interval,
+            np.arange(len(values)) * self._interval,
             values,
             channels,
             system.frequency,
             title,
             run.switchings,
-            (*warnings, *_coarse(system, self.interval)),
+            (*warnings, *self._sampling_warnings()),
             method=setup.method.name,
-            step=step,
-            model=self.settings.model,
+            step=self._integration_step(run) / system.omega,
+            model=self._settings.model,
             notes=setup.model.notes,
         )
-        return (waveforms if names == asked else with_secondaries(waveforms, setup, asked)), audit
+        return (waveforms if primaries == requested else with_secondaries(waveforms, setup, requested)), audit
 
-    def _ringing_lost(self, error: Residual) -> list[str]:
-        if self.setup.unaffordable == math.inf or error.size <= WAVEFORM_TOLERANCE:
-            return []
-        step = amount(0.95 * self.setup.unaffordable / self.system.omega, "s", 2)
-        return [
-            f"simulation.step: the lines ring too fast to follow in a reasonable time, so {error.where} is off by "
-            f"about {100 * error.size:.0f} % of its crest just after switching. To follow the ringing, set the "
-            f"step to {step} or less and shorten the duration; or leave out the shortest lines' capacitance."
-        ]
+    def _integration_step(self, run: Run) -> float:
+        """The shortest step that the method used in any segment, in radians."""
+        if run.circuit.waves:
+            return run.circuit.wave_grid.step
+        return min(self._setup.h, *(segment.stepper.longest_step for segment in run.segments))
 
-
-def channels_of(system: System, names: Sequence[str]) -> tuple[Channel, ...]:
-    signals = [find_signal(name, system.simulated_signals) for name in names]
-    return tuple(Channel(f"{name}.{phase}", unit, base) for name, unit, base, phases in signals for phase in phases)
-
-
-def sample_count(system: System, duration: float, step: float, channels: int) -> int:
-    key = "duration" if duration * system.frequency > limits.LATEST_EVENT else "step"
-    count = math.floor(duration / step * (1 + 1e-12) + 1e-9) + 1
-    if count < 2:
-        problem = f"{step:g} s is longer than the duration of {duration:g} s. Shorten the step."
-    elif count > limits.SAMPLES or count * channels > limits.VALUES:
-        problem = (
-            f"{step:g} s over a duration of {duration:g} s makes {count:.3g} samples of {channels:,} channels. "
-            f"The limits are {limits.SAMPLES:,} samples and {limits.VALUES * 8 // 2**30} GiB. "
-            "Lengthen the step, shorten the duration, or record fewer signals."
+    def _check_accuracy(
+        self, run: Run, recording: Recording, channels: Sequence[Channel], commands: Sequence[Stage] | None
+    ) -> tuple[Audit | None, list[str]]:
+        """The audit if there are `commands`, and a warning if omitted oscillations cause too large an error."""
+        omitted = self._setup.oscillations_omitted
+        if not channels or not (commands or omitted):
+            return None, []
+        repeated = repeat_at_half_step(run, recording, math.inf if commands else _ESTIMATED_CYCLES)
+        error, slow_error = (
+            AuditResidual(float(errors.max()), channels[int(errors.argmax())].name)
+            for errors in self._integration_errors(run, recording, repeated)
         )
-    else:
-        return count
-    raise CaseError(system.origin, [(f"simulation.{key}", problem)])
+        warnings = [self._oscillation_warning(error)] if omitted and not error.magnitude <= WAVEFORM_TOLERANCE else []
+        if not commands:
+            return None, warnings
+        laws = check_laws(run, self._setup.rotors, repeated, commands, recording.h)
+        return Audit(*laws, error, slow_error, omitted), warnings
+
+    def _integration_errors(self, run: Run, recording: Recording, repeated: Sequence[RepeatedSegment]) -> Array:
+        """The error and the slow error of each channel, with the shape (2, channels)."""
+        errors = np.max([(segment.error, segment.slow_error) for segment in repeated], axis=0)
+        if not run.circuit.waves:
+            return errors
+        same, finer = self._setup.run(), self._new_setup(wave_step_divisor=2).run()
+        return np.maximum(errors, error_at_half_wave_step(run, recording, same, finer))
+
+    def _oscillation_warning(self, error: AuditResidual) -> str:
+        step = amount(0.95 * self._setup.required_step / self.system.omega, "s", 2)
+        return (
+            f"simulation.step: the lines ring too fast to follow in a reasonable time, so {error.where} is off by "
+            f"about {100 * error.magnitude:.0f} % of its crest just after switching. To follow the ringing, set the "
+            f"step to {step} or less and shorten the duration; or leave out the shortest lines' capacitance."
+        )
+
+    def _sampling_warnings(self) -> list[str]:
+        per_cycle = 1 / (self._interval * self.system.frequency)
+        warning = f"simulation.step: {per_cycle:.2g} samples a cycle are too few to show the waveform."
+        return [warning] if per_cycle < _MIN_SAMPLES_PER_CYCLE else []
 
 
-def _unfinished(run: Run, duration: float) -> list[str]:
+def _unfinished_warnings(run: Run, duration: float) -> list[str]:
     warnings = []
     if run.number < run.last:
         start = run.stages[run.number + 1].start
@@ -197,9 +231,3 @@ def _unfinished(run: Run, duration: float) -> list[str]:
     if run.waiting:
         warnings.append(f"The run ends with {run.waiting_in_words} still waiting for a current zero.")
     return warnings
-
-
-def _coarse(system: System, step: float) -> list[str]:
-    per_cycle = 1 / (step * system.frequency)
-    advice = f"simulation.step: {per_cycle:.2g} samples a cycle are too few to show the waveform."
-    return [advice] if per_cycle < 7.99 else []

@@ -6,13 +6,14 @@ import cmath
 import math
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from scipy import sparse
 
 from emt.algebra.elimination import Form
 from emt.circuit.assembly import Circuit
 from emt.driver.run import Run
-from emt.driver.setup import MOST_DENSE_STATES
+from emt.driver.setup import MAX_DENSE_STATES
 from emt.integrators.registry import AUTO, choose_method
 from faultwave import Case, CaseError, __version__
 from faultwave.case.case import system_of
@@ -31,7 +32,12 @@ NO_INSTRUMENTS = "Current transformers are left out: the netlist is the primary 
 _STEPS_PER_CYCLE = 1000
 
 
-def limits_of(case: Case) -> tuple[str, ...]:
+class SpiceNetlist(NamedTuple):
+    text: str
+    limitations: tuple[str, ...]  # what the netlist cannot express, in sentences
+
+
+def _limitations(case: Case) -> tuple[str, ...]:
     return (*LIMITS, NO_INSTRUMENTS) if case.current_transformers else LIMITS
 
 
@@ -44,7 +50,7 @@ def _sum(terms: Form, read: str, scale: float = 1.0) -> str:
     return "".join(f"{value * scale:+.15g}*{read.format(index)}" for index, value in terms.items()) or "0"
 
 
-def netlist(case: Case, raw_name: str) -> str:
+def spice_netlist(case: Case, raw_name: str) -> SpiceNetlist:
     """`raw_name` is the file, without its ending, that a plain `ngspice -b` is to write."""
     system = system_of(case)
     if distributed := [line.key for line in system.lines if line.distributed]:
@@ -52,7 +58,7 @@ def netlist(case: Case, raw_name: str) -> str:
         raise CaseError(system.origin, [(f"{key}.model", advice) for key in distributed])
     circuit = Circuit(system, metered=True)
     with few_threads():
-        method = choose_method(circuit, AUTO, MOST_DENSE_STATES)
+        method = choose_method(circuit, AUTO, MAX_DENSE_STATES)
         run = Run(circuit, lambda topology: method.prepare(topology, 2 * math.pi / _STEPS_PER_CYCLE, None))
         voltages, _, currents, *_ = run.stepper.circuit_state(run.state)
         initially = run.closed
@@ -72,7 +78,7 @@ def netlist(case: Case, raw_name: str) -> str:
             "amperes."
         ),
         *(_comment(f"Made passive: {change.element}, {change.key}") for change in system.changes),
-        *map(_comment, limits_of(case)),
+        *map(_comment, _limitations(case)),
         ".model pole sw vt=0.5 ron=1e-6 roff=1e15",
     ]
     owner = ""
@@ -116,7 +122,7 @@ def netlist(case: Case, raw_name: str) -> str:
         f".tran {step:.9g} {duration:.9g} 0 {step:.9g} uic",
     ]
     control = [".control", "if $?rawfile eq 0", "run", f"write {raw}", "quit", "end", ".endc", ".end", ""]
-    return "\n".join([*lines, "", *saved, *options, *control])
+    return SpiceNetlist("\n".join([*lines, "", *saved, *options, *control]), _limitations(case))
 
 
 def _switching_times(run: Run, duration: float) -> dict[int, list[float]]:

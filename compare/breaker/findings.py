@@ -15,7 +15,7 @@ from compare.breaker.quantities import DutyTimes
 from compare.breaker.stresses import Stresses, measure_stresses
 from compare.breaker.study_case import DutyCase, branch_signal, subject_of
 from compare.breaker.waveform import DutyWaveform
-from emt.interface import CONSTANT_EMF, PARK, settings_for
+from emt.interface import settings_for
 from faultwave import Case, CaseError, FaultwaveError
 from faultwave.case.case import system_of
 from faultwave.network.nameplates import MINIMUM, in_words, standard_named
@@ -68,7 +68,7 @@ def read_times(frequency: float, parting: str | float, duration: str | float) ->
 def _fine_rate(system: System, model: str) -> int:
     """Samples to the cycle: more where capacitance rings and they are cheap, or where the case asks for them."""
     capacitive = any(line.c1 or line.c0 for line in system.lines) or bool(system.shunts or system.series)
-    rotors = model == PARK or any(source.z1 != source.z2 for source in system.sources)
+    rotors = model == "park" or any(source.z1 != source.z2 for source in system.sources)
     rate = 200 if rotors and not capacitive else 2000 if capacitive and not rotors and len(system.buses) <= 30 else 400
     asked = 1 / (system.settings.step * system.frequency) if system.settings.step else 0
     return max(rate, min(20 * math.ceil(asked / 20 - 1e-6), _FINEST))
@@ -81,16 +81,16 @@ def _first_runs(
     system, warnings = subject.system, []
     if asked is None and any(source.machine for source in system.sources):
         try:
-            return simulate_family(subject, signals, PARK, _fine_rate(system, PARK), cycles), PARK, []
+            return simulate_family(subject, signals, "park", _fine_rate(system, "park"), cycles), "park", []
         except CaseError as error:
             key, problem = error.problems[0]
             warnings = [f"{key}: {problem} As it is, the AC part is taken not to decay, which can hide missing zeros."]
-    model = asked or CONSTANT_EMF
+    model = asked or "constant-emf"
     return simulate_family(subject, signals, model, _fine_rate(system, model), cycles), model, warnings
 
 
 def _on_the_model(system: System, model: str) -> str:
-    if model == PARK:
+    if model == "park":
         return "The machines are by Park's equations at constant speed and field voltage, so their AC current decays."
     text = (
         f'The model is "{model}". Its AC current does not decay, so it cannot show the zeros that a generator misses.'
@@ -114,7 +114,7 @@ def find_duty(
     system = system_of(case)
     asked = None if model is None else settings_for(case, model=model).model
     standard = standard_named(standard)
-    if standard and asked == PARK:
+    if standard and asked == "park":
         raise FaultwaveError(f"{standard} puts constant emfs in the machines' place. Ask for it or for the Park model.")
     subject = subject_of(system, event, standard)
     signals = [f"I({subject.fault.name})"]
@@ -133,7 +133,7 @@ def find_duty(
     for signal, iec in zip(signals, by_standard, strict=True):
         load, initial = (estimates.largest(stage, signal) for stage in (subject.before, subject.faulted))
         waveform = DutyWaveform(early.families[signal], late.families[signal])
-        stresses = measure_stresses(known[signal], waveform, times, model == PARK, load)
+        stresses = measure_stresses(known[signal], waveform, times, model == "park", load)
         estimated = {estimates.ONE_RATIO: estimates.by_one_ratio(subject, signal, times), estimates.IEC: iec}
         currents.append(Current(stresses, initial, estimated))
     warnings = [*(text for one in currents for text in one.stresses.warnings), *subject.warnings, *warnings]

@@ -17,7 +17,7 @@ from faultwave.text.display import NOISE
 from phasor.interface import SolvedStage, Solver, Thevenin, solve_stages, thevenin
 
 if TYPE_CHECKING:
-    from compare.claims.peaks import Peaks
+    from emt.interface import PeakFinder
 
 
 def shift_angles(system: System) -> dict[str, float]:
@@ -87,10 +87,11 @@ class Answers:
         return Answers(without_shifts(self.system)) if has_shifts(self.system) else self
 
     @cached_property
-    def peaks(self) -> Peaks:
-        from compare.claims.peaks import Peaks  # it loads the simulator, which `solve` does without
+    def peaks(self) -> PeakFinder:
+        from compare.dsp.transient import DISCHARGE
+        from emt.interface import PeakFinder  # it loads the simulator, which `solve` does without
 
-        return Peaks(self.system, self.stages[-1].start)
+        return PeakFinder(self.system, self.stages[-1].start, DISCHARGE)
 
     def network(self, claim: Claim) -> Answers:
         """The network that the claim was worked on."""

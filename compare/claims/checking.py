@@ -16,7 +16,7 @@ from faultwave.text.display import NOISE, decimals_for, rectangular
 from phasor.interface import SolvedStage
 
 if TYPE_CHECKING:
-    from compare.claims.peaks import Peak
+    from emt.interface import Peak
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,7 @@ def check_claims(system: System, stages: Sequence[SolvedStage]) -> list[CheckedC
     for claim in system.claims:
         signal = signal_of(system, claim)
         peak = answers.peaks.of(claim.subject, claim.stage) if claim.kind == "peak" else None
-        solved = complex(peak.size) if peak else answers.value(claim)
+        solved = complex(peak.magnitude) if peak else answers.value(claim)
         largest = float(abs(stages[claim.stage].filled(signal.name)).max()) if claim.kind == "phasor" else abs(solved)
         scale = _scale(system, claim, signal, largest)
         right, doubts = agrees(claim, scale.per_pu * claim.unit[1], solved), " ".join(peak.notes if peak else ())

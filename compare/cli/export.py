@@ -25,13 +25,14 @@ def export(
     passive: Passive = False,
 ) -> None:
     """Write a netlist that ngspice runs as it stands, for a third opinion."""
-    from emt.interface import limits_of, netlist
+    from emt.interface import spice_netlist
 
     if output.suffix.lower() not in (".cir", ".net", ".sp", ".spice"):
         raise FaultwaveError(f"{output}: the one format is a SPICE netlist. Name a .cir file.")
     protect(output, case)
     loaded = open_case(case, faults, scenario, passive)
-    write_files({output: netlist(loaded, output.stem)})
+    netlist = spice_netlist(loaded, output.stem)
+    write_files({output: netlist.text})
     tell(f"Wrote {output}. Run it with: ngspice -b {output}\nWhat the netlist cannot express:")
-    for limit in limits_of(loaded):
+    for limit in netlist.limitations:
         tell(f"- {limit}")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from compare.lesson.study_case import LessonCase
-from emt.interface import Profile, along_line, modes_of
+from emt.interface import LineProfile, line_modes, line_profile
 from faultwave.arrays import Array
 from faultwave.elements import LineData
 from faultwave.network.events import Event, Place
@@ -27,7 +27,7 @@ _MOST_TICKS, _MOST_A_CYCLE = 20_000, 40_000
 
 
 def _delay(system: System, line: LineData, mode: int) -> float:
-    return modes_of(system, line)[mode].delay / system.omega if line.distributed else 0.0
+    return line_modes(system, line)[mode].delay / system.omega if line.distributed else 0.0
 
 
 def arrivals(system: System, events: Sequence[Event], line: LineData, mode: int) -> dict[float, float]:
@@ -79,17 +79,17 @@ def _first_switching(subject: LessonCase) -> tuple[float, list[Event]]:
     return first - subject.period, [event for event in subject.events if event.name in names]
 
 
-def _simulated(subject: LessonCase, line: LineData, step: float, lead: float, span: float) -> Profile:
+def _simulated(subject: LessonCase, line: LineData, step: float, lead: float, span: float) -> LineProfile:
     """With the first switching `lead` seconds in. A pole is told to open just before the zero that it would take."""
     wait = _first_switching(subject)[0]
     times = {event.name: (lead - min(wait, lead / 2), None) for event in subject.events}
     system = subject.system.retimed(times, subject.own_turn * cmath.rect(1, subject.system.omega * (wait - lead)))
-    return along_line(system, line.name, step, lead + span, _PLACES)
+    return line_profile(system, line.name, step, lead + span, _PLACES)
 
 
 def _mode_row(subject: LessonCase, line: LineData, mode: int, length: float | None) -> dict[str, Any]:
     system, delay = subject.system, _delay(subject.system, line, mode)
-    ohms = modes_of(system, line)[mode].surge * system.buses[line.from_bus] ** 2 / system.base_power
+    ohms = line_modes(system, line)[mode].surge * system.buses[line.from_bus] ** 2 / system.base_power
     return {
         "name": "Earth" if mode == _EARTH else "Aerial",
         "surge": f"{significant(ohms, 3)} {system.impedance_unit}",

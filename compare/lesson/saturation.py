@@ -10,7 +10,7 @@ import numpy as np
 from compare.dsp.saturation import saturation_threshold
 from compare.dsp.transient import decaying_offset, without_discharge
 from compare.lesson.study_case import PER_CYCLE, LessonCase
-from emt.interface import Core
+from emt.interface import exciting_coefficient
 from faultwave.arrays import Array
 from faultwave.network.current_transformers import CurrentTransformerData
 from faultwave.text.display import NOISE, prefixed, significant
@@ -75,7 +75,7 @@ def saturation(subject: LessonCase) -> dict[str, Any] | None:
         "ratio": ct.ratio,
         "voltage": ct.saturation_voltage,
         "slope": ct.slope,
-        "exciting": Core.of(ct).a,
+        "exciting": exciting_coefficient(ct),
         "resistance": ct.resistance,
         "burden_step": [burden.real / 10, burden.imag / 10],
         "burden": 10 if abs(ct.burden) else 0,

@@ -16,7 +16,6 @@ from compare.validation.steady_state.settling import dft_window
 from compare.validation.studies.decrement import PER_CYCLE as DECREMENT_PER_CYCLE
 from compare.validation.studies.decrement import measure_decrement
 from compare.worked.in_phases import driving_impedance
-from emt.interface import BERGERON
 from faultwave.arrays import Array
 from faultwave.elements import Machine, SeriesCapacitorData
 from faultwave.results.phasors import pair
@@ -74,7 +73,7 @@ def facts(subject: LessonCase) -> Data:
         "x_over_r": x_over_r(z) or "undefined",
         "lacking": "" if (phases := subject.system.phases_at(subject.event.place)) == ABC else phases_in_words(phases),
         "distributed": subject.system.distributed,
-        "waves": subject.method == BERGERON.name,
+        "waves": subject.method == "bergeron",
         "unphysical": [text for text in subject.warnings if text.startswith("sources:")],
         "compensated": any(isinstance(one, SeriesCapacitorData) for one in subject.system.series),
         "angle": round(subject.own_angle) % 360,

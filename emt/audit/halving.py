@@ -1,41 +1,47 @@
-"""The integration error, measured: each stretch between switchings is run again at half the step (Richardson).
+"""The integration error, measured by repeating each segment of a run at half the step (Richardson's estimate).
 
-A method that converges has at most half its error left at half the step, so twice the difference bounds the
-error. Ringing far too fast for either step would be lost by both, so the first sample after a switching is reached in
-steps short enough for the fastest ringing that the circuit can have.
+A convergent method has at most half its error left at half the step, so twice the difference bounds the error. An
+oscillation far too fast for either step would be lost by both. The first samples after a switching are therefore
+reached in steps short enough for the highest natural frequency that the circuit can have.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from emt.driver.run import SAME_INSTANT, Run, Segment
+from emt.driver.run import SAME_INSTANT, Recording, Run, Segment
 from emt.integrators.base import Stepper
-from emt.integrators.nodal import fastest_ringing
+from emt.integrators.nodal import max_natural_frequency
 from faultwave.arrays import Array
 from faultwave.signals import PHASES
 
-_FINEST_PARTS, _PROBES, _MOST_TICKS = 512, 6, 16
-_LEAST_CREST = 1e-5  # per unit
+# These two limit the work between two samples: the steps just after a switching, and the samples of travelling waves.
+_MAX_SUBSTEPS, _MAX_WAVE_SAMPLES = 512, 16
+# The number of states in each segment that are kept for the check of the circuit's equations.
+_CHECKPOINTS = 6
+# Per unit. A signal's crest counts as at least this, so that rounding in a dead signal is not called an error.
+_MIN_CREST = 1e-5
+# Radians. Capacitances discharge within this time after a switching, and their spikes do not count towards a crest.
+_DISCHARGE_TIME = math.pi / 10
 
 
-class Repeated(NamedTuple):
-    """One stretch, run again. Errors are shares of each signal's crest, for each recorded channel."""
+class RepeatedSegment(NamedTuple):
+    """One segment at half the step. The errors are for each recorded channel, as fractions of its signal's crest."""
 
-    stretch: Segment
+    segment: Segment
     error: Array
-    slow_error: Array  # of the mean over an eighth of a cycle, which ringing hardly moves
-    probes: list[tuple[float, Array]]  # a few of its instants and states
-    taus: Array
-    pole_currents: Array  # at `taus`, a column for each of the circuit's poles
+    slow_error: Array  # the error after `smoothed`, which removes most transient oscillations
+    checkpoints: list[tuple[float, Array]]  # a few times τ, each with its state
+    taus: Array  # the times of all the samples
+    pole_currents: Array  # a row for each of `taus`, and a column for each of the circuit's poles
 
 
 def smoothed(samples: Array, h: float) -> Array:
-    """Through a triangular window of an eighth of a cycle."""
+    """Samples at the interval h, filtered by a triangular window of an eighth of a cycle (two moving averages)."""
     width = max(1, round(math.pi / 8 / h))
     for _ in range(2):
         sums = np.cumsum(np.pad(samples, [(width, 0)] + [(0, 0)] * (samples.ndim - 1)), axis=0)
@@ -43,89 +49,119 @@ def smoothed(samples: Array, h: float) -> Array:
     return samples
 
 
-def _crests(run: Run, h: float, rows: Array | None, recorded: Array) -> Array:
-    """Each channel's signal's, leaving out the instants in which a capacitor discharges."""
-    lasting = np.ones((len(recorded), 1), bool)
-    for stretch in run.segments[1:]:
-        lasting[_first_sample(stretch.tau, h) :][: round(math.pi / 10 / h)] = False
-    crests = np.maximum(recorded.max(axis=0, where=lasting, initial=0), -recorded.min(axis=0, where=lasting, initial=0))
-    signal_of = (np.arange(len(crests)) if rows is None else rows) // len(PHASES)
-    largest = np.zeros(signal_of.max() + 1)
-    np.maximum.at(largest, signal_of, crests)
-    return largest[signal_of]
+def repeat_at_half_step(run: Run, recording: Recording, cycles: float = math.inf) -> list[RepeatedSegment]:
+    """Repeat each segment of a recorded run from its own initial state, for at most `cycles` cycles."""
+    crests = _signal_crests(run, recording)
+    return [
+        _repeat_segment(segment, following, recording, crests, cycles)
+        for segment, following in zip(run.segments, (*run.segments[1:], None), strict=True)
+    ]
 
 
-def _first_sample(tau: float, h: float) -> int:
-    return math.ceil((tau - SAME_INSTANT) / h)
+def _repeat_segment(
+    segment: Segment, following: Segment | None, recording: Recording, crests: Array, cycles: float
+) -> RepeatedSegment:
+    stepper, h, poles = segment.stepper, recording.h, list(segment.stepper.topology.circuit.poles)
+    first = _first_sample(segment.tau, h)
+    end = _first_sample(following.tau, h) if following else len(recording.values)
+    stop = int(min(end, first + cycles * 2 * math.pi / h))
+    checked = sorted({(stop - 1) - (stop - 1 - first) * k // _CHECKPOINTS for k in range(_CHECKPOINTS)})
+    original, repeated = [recording.values[first:stop]], [recording.values[:0]]
+    pole_currents, checkpoints = [np.zeros((0, len(poles)))], []
+    tau, state = segment.tau, segment.state
+    for start, states in _states_at_half_step(segment, h, first, stop):
+        repeated.append(stepper.channels(states, recording.rows, recording.scale))
+        pole_currents.append(stepper.branch_currents(states, poles))
+        checkpoints += [(k * h, states[k - start].copy()) for k in checked if start <= k < start + len(states)]
+        tau, state = (start + len(states) - 1) * h, states[-1]
+    if following and following.before and stop == end:
+        # The state that entered the next switching is compared as one more sample.
+        state = _advance(stepper, tau, state, following.tau - tau, h / _half_steps_per_sample(stepper, h))
+        pair = stepper.channels(np.array([state, following.before[1]]), recording.rows, recording.scale)
+        repeated.append(pair[:1])
+        original.append(pair[1:])
+    error, slow_error = _largest_errors(np.concatenate(original), np.concatenate(repeated), crests, h)
+    taus = h * np.arange(first, stop)
+    return RepeatedSegment(segment, error, slow_error, checkpoints, taus, np.concatenate(pole_currents))
 
 
-def _across(stepper: Stepper, tau: float, state: Array, span: float, step: float) -> Array:
+def _largest_errors(original: Array, repeated: Array, crests: Array, h: float) -> tuple[Array, Array]:
+    """Each channel's largest relative error, before and after smoothing."""
+    errors = 2 * (original - repeated) / np.maximum(crests, np.abs(repeated))
+    return np.abs(errors).max(axis=0, initial=0), np.abs(smoothed(errors, h)).max(axis=0, initial=0)
+
+
+def _half_steps_per_sample(stepper: Stepper, h: float) -> int:
+    return 2 * max(1, math.ceil(h / stepper.longest_step - 1e-6))
+
+
+def _states_at_half_step(segment: Segment, h: float, first: int, stop: int) -> Iterator[tuple[int, Array]]:
+    """The states at the samples from `first` up to `stop`, in blocks, each with the index of its first sample."""
+    stepper, tau, state = segment.stepper, segment.tau, segment.state
+    substeps = _half_steps_per_sample(stepper, h)
+    initial_step = h / substeps
+    if segment.before and stepper.longest_step < math.inf:
+        initial_step = min(initial_step / 4, 1 / max(max_natural_frequency(stepper.topology), 1))
+    index = first
+    while index < stop:
+        if index < first + 2:
+            states = _advance(stepper, tau, state, index * h - tau, initial_step)[None]
+        else:
+            count = min(stop - index, max(1, stepper.block // substeps))
+            states = stepper.steps(tau, state, h / substeps, count * substeps)[substeps - 1 :: substeps]
+        yield index, states
+        index += len(states)
+        tau, state = (index - 1) * h, states[-1]
+
+
+def _advance(stepper: Stepper, tau: float, state: Array, span: float, step: float) -> Array:
+    """The state at τ + span, reached in steps of about `step` if the method's error depends on its step."""
     if span <= SAME_INSTANT:
         return state
     if stepper.longest_step == math.inf:
         return stepper.advance(tau, state, span)
-    parts = min(max(2, math.ceil(span / step)), max(_FINEST_PARTS, 2 * math.ceil(span / stepper.longest_step)))
-    return stepper.steps(tau, state, span / parts, parts)[-1]
+    count = min(max(2, math.ceil(span / step)), max(_MAX_SUBSTEPS, 2 * math.ceil(span / stepper.longest_step)))
+    return stepper.steps(tau, state, span / count, count)[-1]
 
 
-def repeat(
-    run: Run, h: float, rows: Array | None, scale: Array, recorded: Array, cycles: float = math.inf
-) -> list[Repeated]:
-    """`recorded` is what `Run.record` gave for these arguments. Only the first `cycles` of a stretch are repeated."""
-    crests, found = np.maximum(_crests(run, h, rows, recorded), _LEAST_CREST * scale), []
-    for stretch, following in zip(run.segments, (*run.segments[1:], None), strict=True):
-        stepper, tau, state = stretch.stepper, stretch.tau, stretch.state
-        first, end = _first_sample(tau, h), _first_sample(following.tau, h) if following else len(recorded)
-        stop = int(min(end, first + cycles * 2 * math.pi / h))
-        parts = 2 * max(1, math.ceil(h / stepper.longest_step - 1e-6))
-        fine = h / parts
-        if stretch.before and stepper.longest_step < math.inf:
-            fine = min(fine / 4, 1 / max(fastest_ringing(stepper.topology), 1))
-        poles, done = list(run.circuit.poles), first
-        channels, currents, probes = [recorded[:0]], [np.zeros((0, len(poles)))], []
-        while done < stop:
-            if done < first + 2:
-                states = _across(stepper, tau, state, done * h - tau, fine)[None]
-            else:
-                count = min(stop - done, max(1, stepper.block // parts))
-                states = stepper.steps(tau, state, h / parts, count * parts)[parts - 1 :: parts]
-            channels.append(stepper.channels(states, rows, scale))
-            currents.append(stepper.branch_currents(states, poles))
-            wanted = {(stop - 1) - (stop - 1 - first) * k // _PROBES for k in range(_PROBES)}
-            probes += [(k * h, states[k - done].copy()) for k in sorted(wanted) if done <= k < done + len(states)]
-            done += len(states)
-            tau, state = (done - 1) * h, states[-1]
-        again, before = np.concatenate(channels), recorded[first:stop]
-        if following and following.before and stop == end:
-            # The state that was carried into the switching is one more sample.
-            last = _across(stepper, tau, state, following.tau - tau, h / parts)
-            pair = stepper.channels(np.array([last, following.before[1]]), rows, scale)
-            again, before = np.vstack([again, pair[:1]]), np.vstack([before, pair[1:]])
-        errors = 2 * (before - again) / np.maximum(crests, np.abs(again))
-        error, slow = (np.abs(part).max(axis=0, initial=0) for part in (errors, smoothed(errors, h)))
-        found.append(Repeated(stretch, error, slow, probes, h * np.arange(first, stop), np.concatenate(currents)))
-    return found
+def error_at_half_wave_step(run: Run, recording: Recording, same: Run, finer: Run) -> Array:
+    """The error and the slow error (2, channels) that come from the step of the travelling waves.
 
-
-def at_half_tick(run: Run, again: Sequence[Run], h: float, rows: Array | None, scale: Array, recorded: Array) -> Array:
-    """The error and the slow error (2, channels) of a run with travelling waves, whose step is their tick.
-
-    `again` are two new runs, at that tick and at half of it. Both are sampled at about every tick, or ringing between
-    the samples would pass for something slow.
+    `same` and `finer` are new runs, at the wave step of `run` and at half of it. Both are sampled at about every wave
+    step, because an oscillation between the samples would otherwise be aliased into the slow error.
     """
-    parts = min(math.ceil(h / run.circuit.clock.tick), _MOST_TICKS)
-    count, crests = (len(recorded) - 1) * parts + 1, np.maximum(_crests(run, h, rows, recorded), _LEAST_CREST * scale)
-    same, finer = (_switched_like(run, one, h / parts, count, rows, scale) for one in again)
-    errors = 2 * (recorded - finer[::parts]), smoothed(2 * (same - finer), h / parts)
-    return np.array([np.abs(part).max(axis=0) / crests for part in errors])
+    oversampling = min(math.ceil(recording.h / run.circuit.wave_grid.step), _MAX_WAVE_SAMPLES)
+    h, count = recording.h / oversampling, (len(recording.values) - 1) * oversampling + 1
+    coarse, fine = (_sample_with_same_switchings(run, other, recording, h, count) for other in (same, finer))
+    errors = 2 * (recording.values - fine[::oversampling]), smoothed(2 * (coarse - fine), h)
+    return np.array([np.abs(error).max(axis=0) for error in errors]) / _signal_crests(run, recording)
 
 
-def _switched_like(run: Run, other: Run, h: float, count: int, rows: Array | None, scale: Array) -> Array:
-    """Samples of a new run that switches when `run` did. Left to itself, it might take another of a ringing's zeros."""
+def _sample_with_same_switchings(run: Run, other: Run, recording: Recording, h: float, count: int) -> Array:
+    """Samples of `other`, forced to switch when `run` did. Otherwise a pole might open at a different current zero."""
     blocks: list[Array] = []
     for following in (*run.segments[1:], None):
         done, end = sum(map(len, blocks)), min(_first_sample(following.tau, h), count) if following else count
-        blocks += [stepper.channels(states, rows, scale) for stepper, states in other.steps(done * h, h, end - done)]
+        for stepper, states in other.steps(done * h, h, end - done):
+            blocks.append(stepper.channels(states, recording.rows, recording.scale))
         if following:
             other.switch_at(following.tau, following.closed)
     return np.concatenate(blocks)
+
+
+def _signal_crests(run: Run, recording: Recording) -> Array:
+    """For each channel, the crest of its signal over all phases, without the discharge after each switching."""
+    h, rows, scale, values = recording
+    counted = np.ones((len(values), 1), bool)
+    for segment in run.segments[1:]:
+        counted[_first_sample(segment.tau, h) :][: round(_DISCHARGE_TIME / h)] = False
+    crests = np.maximum(values.max(axis=0, where=counted, initial=0), -values.min(axis=0, where=counted, initial=0))
+    signal_of = (np.arange(len(crests)) if rows is None else rows) // len(PHASES)
+    by_signal = np.zeros(signal_of.max() + 1)
+    np.maximum.at(by_signal, signal_of, crests)
+    return np.maximum(by_signal[signal_of], _MIN_CREST * scale)
+
+
+def _first_sample(tau: float, h: float) -> int:
+    """The index of the first sample at or after τ."""
+    return math.ceil((tau - SAME_INSTANT) / h)

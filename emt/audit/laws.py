@@ -21,7 +21,8 @@ import numpy as np
 from scipy import sparse
 
 from emt.algebra.matrices import full
-from emt.audit.halving import Repeated, smoothed
+from emt.audit.halving import RepeatedSegment, smoothed
+from emt.audit.result import AuditResidual
 from emt.circuit.topology import oscillator
 from emt.driver.run import SAME_INSTANT, Run, Segment
 from emt.integrators.base import CircuitState
@@ -35,30 +36,24 @@ _CLEARLY_MET = 1e-6
 _CREST = math.sqrt(2)  # of 1 pu
 
 
-class Residual(NamedTuple):
-    """By how much a law is missed, as a share of the crest of what it is about; and where and when (radians)."""
-
-    size: float = 0.0
-    where: str = ""
-    tau: float = 0.0
-
-
 class Laws(NamedTuple):
-    flux: Residual
-    charge: Residual
-    instants: Residual
-    equations: Residual
+    flux: AuditResidual
+    charge: AuditResidual
+    instants: AuditResidual
+    equations: AuditResidual
 
 
-def _worst(misses: Sequence[Residual]) -> Residual:
-    return max(misses, key=lambda miss: math.inf if math.isnan(miss.size) else miss.size, default=Residual())
+def _worst(misses: Sequence[AuditResidual]) -> AuditResidual:
+    return max(
+        misses, key=lambda miss: math.inf if math.isnan(miss.magnitude) else miss.magnitude, default=AuditResidual()
+    )
 
 
 class _Checker:
-    def __init__(self, run: Run, rotors: Rotors | None, repeated: Sequence[Repeated]) -> None:
+    def __init__(self, run: Run, rotors: Rotors | None, repeated: Sequence[RepeatedSegment]) -> None:
         self.circuit, self.rotors = run.circuit, rotors
         circuit = run.circuit
-        seen = [one.stretch.stepper.circuit_state(state).i for one in repeated for _, state in one.probes]
+        seen = [one.segment.stepper.circuit_state(state).i for one in repeated for _, state in one.checkpoints]
         seen += [stepper.circuit_state(state).i for stepper, state in filter(None, (s.before for s in run.segments))]
         crests = np.abs(seen).max(axis=0)
         # As in the verdict on the phasors, a current counts as at least 1 % of the largest.
@@ -67,15 +62,17 @@ class _Checker:
         self.drops = np.maximum(self.fluxes + abs(circuit.R) @ self.currents, 1e-3)
         self.meeting = np.maximum(abs(circuit.N).T @ self.currents, 1e-5)
 
-    def _in_branch(self, shares: Array, tau: float) -> Residual:
+    def _in_branch(self, shares: Array, tau: float) -> AuditResidual:
         k = int(np.argmax(np.abs(shares)))
-        return Residual(float(abs(shares[k])), self.circuit.net.branches[k].owner, tau)
+        return AuditResidual(float(abs(shares[k])), self.circuit.net.branches[k].owner, tau / self.circuit.system.omega)
 
-    def _at_node(self, shares: Array, tau: float) -> Residual:
+    def _at_node(self, shares: Array, tau: float) -> AuditResidual:
         k = int(np.argmax(np.abs(shares)))
         buses = (f"bus {bus}" for bus, nodes in self.circuit.buses.items() if k in nodes.values())
         owners = (branch.owner for branch in self.circuit.net.branches if k in branch.incidence)
-        return Residual(float(abs(shares[k])), next(buses, "") or next(owners, ""), tau)
+        return AuditResidual(
+            float(abs(shares[k])), next(buses, "") or next(owners, ""), tau / self.circuit.system.omega
+        )
 
     def _linkage(self, tau: float, state: CircuitState) -> Array:
         own = self.circuit.L @ state.i
@@ -83,7 +80,7 @@ class _Checker:
             return own
         return own - self.rotors.S.T @ self.rotors.flux(tau, self.rotors.S @ state.i, np.asarray(state.rotors))
 
-    def switching(self, stretch: Segment) -> tuple[Residual, Residual]:
+    def switching(self, stretch: Segment) -> tuple[AuditResidual, AuditResidual]:
         """Flux linkage and charge. No current is ever cut, so every branch keeps its own flux."""
         assert stretch.before
         circuit, tau = self.circuit, stretch.tau
@@ -94,10 +91,10 @@ class _Checker:
         flux = self._in_branch(jump / np.where(self.fluxes > 0, self.fluxes, math.inf), tau)
         if before.waves is not None and after.waves is not None:  # a distributed line's flux is in its waves
             lost = np.abs(after.waves - before.waves).max() / np.abs(before.waves).max()
-            flux = _worst([flux, Residual(float(lost), "the distributed lines", tau)])
+            flux = _worst([flux, AuditResidual(float(lost), "the distributed lines", tau / circuit.system.omega)])
         moved, capacitance = circuit.C @ (after.v - before.v), circuit.C.diagonal()
         if not capacitance.any():
-            return flux, Residual()
+            return flux, AuditResidual()
         ideal = sparse.csc_array(circuit.N[stretch.stepper.topology.ideal])
         touched = np.flatnonzero(np.diff(ideal.indptr))
         if touched.size:
@@ -106,7 +103,7 @@ class _Checker:
         holds = _CREST * np.where(capacitance > 0, capacitance, capacitance.max())
         return flux, self._at_node(moved / holds, tau)
 
-    def equations(self, stretch: Segment, tau: float, state: Array) -> Residual:
+    def equations(self, stretch: Segment, tau: float, state: Array) -> AuditResidual:
         circuit, stepper = self.circuit, stretch.stepper
         present = np.ones(len(circuit.net.branches), bool)
         present[[pole for pole in circuit.poles if pole not in stretch.closed]] = False
@@ -129,11 +126,11 @@ class _Checker:
                 break
         return _worst([self._in_branch(branches, tau), self._at_node(nodes, tau)])
 
-    def _of_pole(self, size: float, index: int, tau: float) -> Residual:
+    def _of_pole(self, size: float, index: int, tau: float) -> AuditResidual:
         pole = self.circuit.poles[index]
-        return Residual(float(size), f"pole {pole.phase} of {pole.events[0]}", tau)
+        return AuditResidual(float(size), f"pole {pole.phase} of {pole.events[0]}", tau / self.circuit.system.omega)
 
-    def commands(self, stretches: Sequence[Segment], stages: Sequence[Stage], end: float) -> list[Residual]:
+    def commands(self, stretches: Sequence[Segment], stages: Sequence[Stage], end: float) -> list[AuditResidual]:
         """For how many radians a pole is open while it should be closed, or closes before it should."""
         circuit, misses = self.circuit, []
         ends = [*(stretch.tau for stretch in stretches[1:]), end]
@@ -147,10 +144,10 @@ class _Checker:
                     misses += [self._of_pole(min(stop - stretch.tau, 1), pole, stretch.tau) for pole in early]
         return misses
 
-    def openings(self, repeated: Sequence[Repeated], stages: Sequence[Stage], h: float) -> list[Residual]:
+    def openings(self, repeated: Sequence[RepeatedSegment], stages: Sequence[Stage], h: float) -> list[AuditResidual]:
         """The current that a pole cuts, or that it carries after a zero at which it should have opened."""
         circuit, misses = self.circuit, []
-        for earlier, later in pairwise(one.stretch for one in repeated):
+        for earlier, later in pairwise(one.segment for one in repeated):
             assert later.before
             currents = later.before[0].circuit_state(later.before[1]).i / self.currents
             misses += [self._of_pole(abs(currents[pole]), pole, later.tau) for pole in earlier.closed - later.closed]
@@ -158,14 +155,14 @@ class _Checker:
             start, stop = np.multiply(stage[:2], circuit.system.omega)
             for one in repeated:
                 during = one.pole_currents[(one.taus >= start) & (one.taus < stop)]
-                for pole in one.stretch.closed - circuit.closed_poles(stage.events) if len(during) else ():
+                for pole in one.segment.closed - circuit.closed_poles(stage.events) if len(during) else ():
                     waiting = smoothed(during[:, list(circuit.poles).index(pole)], h) / self.currents[pole]
                     misses.append(self._of_pole(max(min(waiting.max(), -waiting.min()), 0), pole, start))
         return misses
 
 
 def check_laws(
-    run: Run, rotors: Rotors | None, repeated: Sequence[Repeated], stages: Sequence[Stage], h: float
+    run: Run, rotors: Rotors | None, repeated: Sequence[RepeatedSegment], stages: Sequence[Stage], h: float
 ) -> Laws:
     """`stages` are the commands, which should come from somewhere other than this run. `h` is between samples."""
     checker = _Checker(run, rotors, repeated)
@@ -174,5 +171,5 @@ def check_laws(
         _worst([flux for flux, _ in switchings]),
         _worst([charge for _, charge in switchings]),
         _worst([*checker.commands(run.segments, stages, run.tau), *checker.openings(repeated, stages, h)]),
-        _worst([checker.equations(one.stretch, *probe) for one in repeated for probe in one.probes]),
+        _worst([checker.equations(one.segment, *probe) for one in repeated for probe in one.checkpoints]),
     )

@@ -16,7 +16,7 @@ from emt.algebra.matrices import as_rows
 from emt.circuit import elements
 from emt.circuit.builder import CircuitBuilder, Pole, add_element
 from emt.circuit.netlist import Nodes, between
-from emt.circuit.travelling import Clock
+from emt.circuit.travelling import WaveGrid
 from faultwave.arrays import Array, building
 from faultwave.errors import CaseError
 from faultwave.network.events import Event, FaultData
@@ -46,7 +46,7 @@ def _refusal(system: System, problems: Mapping[str, str]) -> list[tuple[str, str
 class Circuit(CircuitBuilder):
     """A finished circuit, with the matrices of the equations in `netlist`."""
 
-    def __init__(self, system: System, *, metered: bool = False, clock: Clock | None = None) -> None:
+    def __init__(self, system: System, *, metered: bool = False, clock: WaveGrid | None = None) -> None:
         """`metered` puts a link at every terminal, so that each current is a branch's, with no capacitor's to add."""
         super().__init__(system, metered, clock)
         net = self.net

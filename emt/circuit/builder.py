@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from emt.algebra.elimination import Form
 from emt.circuit.netlist import Netlist, Nodes, Probe, between
-from emt.circuit.travelling import Clock, Piece, Wave
+from emt.circuit.travelling import Piece, Wave, WaveGrid
 from faultwave.elements import (
     Element,
 )
@@ -34,10 +34,10 @@ class Pole(NamedTuple):
 class CircuitBuilder:
     """A circuit under construction. Values go into `net` in per unit."""
 
-    def __init__(self, system: System, metered: bool, clock: Clock | None) -> None:
+    def __init__(self, system: System, metered: bool, clock: WaveGrid | None) -> None:
         self.system, self._metered = system, metered
         self.net = Netlist()
-        self.clock, self.waves = clock or Clock(system), list[Wave]()
+        self.wave_grid, self.waves = clock or WaveGrid(system), list[Wave]()
         self.pieces: dict[str, list[Piece]] = defaultdict(list)  # of each distributed line
         self.buses = {bus: self.net.nodes_for(system.phases_of(bus)) for bus in system.buses}
         self.poles: dict[int, Pole] = {}

@@ -34,7 +34,7 @@ _FEWEST_TICKS = 3
 class Mode(NamedTuple):
     """Per unit, with time in radians."""
 
-    shares: Array  # of each conductor in it; of length 1
+    eigenvector: Array  # of each conductor in it; of length 1
     surge: float
     delay: float
     resistance: float
@@ -68,7 +68,7 @@ def whole_ticks(delay: float, tick: float) -> int:
     return math.floor(delay / tick + 1e-6)
 
 
-def modes_of(system: System, line: LineData) -> list[Mode]:
+def line_modes(system: System, line: LineData) -> list[Mode]:
     ohms, count = system.buses[line.from_bus] ** 2 / system.base_power, len(line.phases)
     common = line.z1 + (line.z0 - line.z1) * count / 3, line.c1 + (line.c0 - line.c1) * count / 3
     modes = []
@@ -81,7 +81,7 @@ def modes_of(system: System, line: LineData) -> list[Mode]:
     return modes
 
 
-class Clock:
+class WaveGrid:
     """The tick on which all the waves of a system move, and which pieces of line are too short for it."""
 
     def __init__(self, system: System, step: float = math.inf, parts: int = 1, tuned: bool = False) -> None:
@@ -95,14 +95,14 @@ class Clock:
         self.too_short: list[tuple[LineData, float, float, float]] = []  # where each lies, and the step that it needs
         for line in (line for line in system.lines if line.distributed):
             for start, end in system.sections(line):
-                modes = [mode.piece(end - start) for mode in modes_of(system, line)]
+                modes = [mode.piece(end - start) for mode in line_modes(system, line)]
                 if (needed := min(mode.delay for mode in modes) / _FEWEST_TICKS) < longest:
                     self.too_short.append((line, start, end, needed))
                 else:
                     self.modes[line.name, start] = modes
         delays = np.array([mode.delay for modes in self.modes.values() for mode in modes])
-        self.tick = (_best_tick(delays, self._lead(), longest) if delays.size else longest) / parts
-        if (cells := 2 * delays.sum() / self.tick) > limits.WAVE_CELLS:
+        self.step = (_best_tick(delays, self._lead(), longest) if delays.size else longest) / parts
+        if (cells := 2 * delays.sum() / self.step) > limits.WAVE_CELLS:
             advice = f"cuts the distributed lines into {cells:.3g} cells, over the limit of {limits.WAVE_CELLS:,}."
             raise CaseError(system.origin, [("simulation.step", f'{advice} Lengthen it, or give some model = "pi".')])
 
@@ -127,7 +127,7 @@ def add_waves(
     for mode in modes:
         if mode.resistance < 0:
             net.refuse(owner, "resistance")
-        shares, branches = mode.shares.tolist(), []
+        shares, branches = mode.eigenvector.tolist(), []
         for nodes, currents in zip((near, far), drawn, strict=True):
             incidence = {node: share for node, share in zip(nodes, shares, strict=True) if share}
             branches.append(net.single(owner, incidence, mode.surge + mode.end_resistance(tick)))

@@ -1,4 +1,4 @@
-"""Each stage held: its circuit continued in time from the simulated state, for as long as the caller likes."""
+"""A stage continued past its end, from the simulated state, so that it can run to steady state."""
 
 from __future__ import annotations
 
@@ -14,61 +14,75 @@ from faultwave.io.records.samples import Switching
 
 
 class ExtendedStage:
-    """A stage with no end. Its samples begin at the stage's start, a whole number to the cycle."""
+    """A stage that no later event ends. Sampling begins at the stage's start, and each call continues from the last.
+
+    Attributes
+    ----------
+    stage : Stage
+    method : IntegrationMethod
+    samples_per_cycle : int
+    unknowns : int
+        The number of nodes and branches, as a measure of the cost of a step.
+    cycles : int
+        The number of cycles simulated so far.
+    """
 
     def __init__(self, run: Run, setup: Setup, samples_per_cycle: int) -> None:
-        self._run, self._earlier = run, len(run.switchings)
+        self._run, self._earlier_switchings = run, len(run.switchings)
+        self._h = 2 * math.pi / samples_per_cycle
         self.stage, self.method, self.samples_per_cycle = run.stages[run.number], setup.method, samples_per_cycle
         self.unknowns = run.circuit.net.nodes + len(run.circuit.net.branches)
-        self.cycles = 0  # held so far
+        self.cycles = 0
 
     @property
     def skips_freely(self) -> bool:
-        """Whether `skip` costs the same for any length."""
-        return self.method.skips and not self._run.waiting
+        """Whether `skip` costs the same for any number of cycles."""
+        return self.method.skips_ahead and not self._run.waiting
 
     @property
     def waiting(self) -> str:
-        """The poles that have yet to find a current zero, in words; empty if none."""
+        """The poles that are still waiting for a current zero, in words. It is empty if there are none."""
         return self._run.waiting_in_words
 
     @property
     def openings(self) -> tuple[Switching, ...]:
-        return self._run.switchings[self._earlier :]
+        """The poles that have opened at a current zero since the stage began."""
+        return self._run.switchings[self._earlier_switchings :]
 
     @property
     def tau(self) -> float:
-        """The sources' angle at the next sample."""
+        """The time of the next sample, in radians of the system frequency."""
         return self.stage.start * self._run.circuit.system.omega + 2 * math.pi * self.cycles
 
     def skip(self, cycles: int) -> None:
+        """Simulate these cycles without sampling them."""
         self.cycles += cycles
         self._run.pass_to(self.tau)
 
     def weighted_sum(self, weights: Array) -> Array:
-        """Go on for as many samples as there are weights, and sum every channel's, in per unit.
+        """Simulate one sample for each complex weight, and return Σ weight × sample for every channel, in per unit.
 
-        Summing the states before the channels are formed keeps this cheap when there are thousands.
+        The states are summed before the channels are formed, which keeps this cheap for thousands of channels.
         """
         total, done = np.zeros((2, 1)), 0
-        parts = np.array([weights.real, weights.imag])
-        for stepper, states in self._run.sample(self.tau, 2 * math.pi / self.samples_per_cycle, len(weights)):
-            total = total + stepper.channels(parts[:, done : done + len(states)] @ states, None)
+        real_weights = np.array([weights.real, weights.imag])
+        for stepper, states in self._run.sample(self.tau, self._h, len(weights)):
+            total = total + stepper.channels(real_weights[:, done : done + len(states)] @ states, None)
             done += len(states)
         self.cycles += len(weights) // self.samples_per_cycle
         return total[0] + 1j * total[1]
 
     def samples(self, cycles: int, signals: Sequence[str]) -> Array:
-        """Go on for so many cycles, and give these signals' phases in per unit."""
-        rows, count = self._run.circuit.channel_rows(signals), cycles * self.samples_per_cycle
-        blocks = self._run.sample(self.tau, 2 * math.pi / self.samples_per_cycle, count)
+        """Simulate these cycles, and return the signals in per unit, with three columns for each signal."""
+        rows = self._run.circuit.channel_rows(signals)
+        blocks = self._run.sample(self.tau, self._h, cycles * self.samples_per_cycle)
         values = np.concatenate([stepper.channels(states, rows) for stepper, states in blocks])
         self.cycles += cycles
         return values
 
 
 def extended_stages(setup: Setup, samples_per_cycle: int) -> Iterator[ExtendedStage]:
-    """Run the case, and branch off each stage as it begins."""
+    """Run the case, and fork the run at the start of each stage."""
     run = setup.run()
     for number in range(len(run.stages)):
         if number:

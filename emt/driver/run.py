@@ -39,6 +39,15 @@ class Segment(NamedTuple):
     before: Block | None = None  # the stepper and the state that came into the switching
 
 
+class Recording(NamedTuple):
+    """Channels sampled from time 0: the arguments of `Run.record`, which fills `values`."""
+
+    h: float  # the interval between samples, in radians
+    rows: Array | None  # which of the circuit's channels are recorded; None for all
+    scale: Array  # each channel's base value
+    values: Array  # (samples, channels)
+
+
 class Run:
     """One trajectory, starting from the healthy circuit's own steady state. Time is in radians."""
 

@@ -34,6 +34,11 @@ def rms_of_sine_power(slope: float) -> float:
     return math.sqrt(math.exp(math.lgamma(slope + 0.5) - math.lgamma(slope + 1)) / math.sqrt(math.pi))
 
 
+def exciting_coefficient(ct: CurrentTransformerData) -> float:
+    """The coefficient a of the excitation curve iₑ = a |x|^S, in primary amperes."""
+    return ct.ratio * EXCITING_AMPERES / rms_of_sine_power(ct.slope)
+
+
 class Core(NamedTuple):
     a: float
     slope: float
@@ -43,7 +48,7 @@ class Core(NamedTuple):
     @classmethod
     def of(cls, ct: CurrentTransformerData) -> Core:
         loop = ct.loop / (math.sqrt(2) * ct.saturation_voltage * ct.ratio)
-        return cls(ct.ratio * EXCITING_AMPERES / rms_of_sine_power(ct.slope), ct.slope, loop.real, loop.imag)
+        return cls(exciting_coefficient(ct), ct.slope, loop.real, loop.imag)
 
     def exciting(self, flux: Array) -> Array:
         return self.a * np.abs(flux) ** self.slope * np.sign(flux)

@@ -25,7 +25,7 @@ _MOST_REFINED = 1_000_000  # samples
 _FLUX_TOLERANCE, _FLUX_DOUBT = 5e-4, 5e-3
 
 
-class Measured(NamedTuple):
+class CtResponse(NamedTuple):
     """A row for each sample and a column for each phase. Currents are in primary amperes."""
 
     primary: Array
@@ -41,7 +41,7 @@ class _PrimarySegment(NamedTuple):
     current: Array
 
 
-def measure(setup: Setup, ct: CurrentTransformerData, h: float, count: int) -> Measured:
+def ct_response(setup: Setup, ct: CurrentTransformerData, h: float, count: int) -> CtResponse:
     """At `count` instants from time 0, `h` radians apart."""
     system, core = setup.circuit.system, Core.of(ct)
     parts = math.ceil(h * _COARSEST / (2 * math.pi) - 1e-9)
@@ -65,7 +65,7 @@ def measure(setup: Setup, ct: CurrentTransformerData, h: float, count: int) -> M
         f"by {100 * doubt:.1f} % of saturation. Shorten simulation.step."
     )
     primary = primary[::parts]
-    return Measured(primary, primary - core.exciting(flux), flux, (warning,) if doubt > _FLUX_DOUBT else ())
+    return CtResponse(primary, primary - core.exciting(flux), flux, (warning,) if doubt > _FLUX_DOUBT else ())
 
 
 def _prefault(setup: Setup, ct: CurrentTransformerData) -> list[complex]:
@@ -140,7 +140,7 @@ def with_secondaries(waveforms: Waveforms, setup: Setup, names: Sequence[str]) -
         signal = system.simulated_signals[name]
         own = [f"{name}.{phase}" for phase in signal.phases]
         if ct := system.secondaries.get(name):
-            measured = measure(setup, ct, h, len(waveforms.time))
+            measured = ct_response(setup, ct, h, len(waveforms.time))
             channels += [Channel(channel, signal.unit, signal.base, rating=ct.rating) for channel in own]
             columns += list(measured.secondary.T)
             warnings += measured.warnings

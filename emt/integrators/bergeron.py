@@ -38,7 +38,7 @@ _SMALL, _MOST_AT_ONCE = 20_000, 16
 class Bergeron(Integrator, Stepper):
     def __init__(self, topology: Topology) -> None:
         circuit = topology.circuit
-        self.topology, self.tick = topology, circuit.clock.tick
+        self.topology, self.tick = topology, circuit.wave_grid.step
         self.ends = [branch for wave in circuit.waves for branch in wave.branches]
         # An arriving wave opposes the current into the line. The slopes drive nothing themselves.
         inputs = np.zeros((len(circuit.net.branches), 2 * len(self.ends)))
@@ -55,7 +55,7 @@ class Bergeron(Integrator, Stepper):
     def _with_slopes(self, topology: Topology, A: Array, meaning: CircuitState) -> MatrixExponential:
         first = len(A) - 2 - 2 * len(self.ends) + np.arange(len(self.ends))
         A[first, first + len(self.ends)] = 1
-        A[first + len(self.ends), first] = -1 if topology.circuit.clock.tuned else 0
+        A[first + len(self.ends), first] = -1 if topology.circuit.wave_grid.tuned else 0
         self.lumped = MatrixExponential(topology, A, meaning)
         return self.lumped
 
@@ -74,7 +74,7 @@ class Bergeron(Integrator, Stepper):
     def _shift(self) -> Any:
         """What happens at a tick: each wave moves on a cell, and the emfs set out for their next values."""
         X = sparse.eye_array(self.size - 1, format="csr")
-        x, tuned = X[self.x], self.topology.circuit.clock.tuned
+        x, tuned = X[self.x], self.topology.circuit.wave_grid.tuned
         # Along a straight line, the sine of an angle is the angle, and its cosine is 1.
         sine, cosine = math.sin if tuned else float, math.cos(self.tick) if tuned else 1.0
         currents = sparse.csr_array(self.lumped.meaning.i[self.ends]) @ x
@@ -137,7 +137,7 @@ class Bergeron(Integrator, Stepper):
         emfs[self.ends] = -states[self.e]
         return self.lumped.circuit_state(states[self.x])._replace(emfs=emfs, waves=states[self.network.order :])
 
-    def inside(self, states: Array, k: int, shares: Array) -> Array:
+    def mode_voltage(self, states: Array, k: int, shares: Array) -> Array:
         """For states in rows, each at a tick, the voltage of the circuit's k-th mode at these shares of its piece."""
         first = self.x.stop + 2 * sum(count + 1 for count in self.counts[:k])
         cells = np.arange(self.counts[k] + 1)

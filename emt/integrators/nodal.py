@@ -151,7 +151,7 @@ class Nodal:
         return CircuitState(v, dv, topology.with_ideal_currents(dv, i))
 
 
-def fastest_ringing(topology: Topology) -> float:
+def max_natural_frequency(topology: Topology) -> float:
     """A bound on the angular frequency: that of the capacitors, with no resistance and every other node earthed."""
     if not (charged := topology.T_c.shape[1]):
         return 0.0

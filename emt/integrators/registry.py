@@ -29,19 +29,19 @@ class IntegrationMethod(NamedTuple):
     # For a position of the switches, the longest step in radians, and any rotors.
     prepare: Callable[[Topology, float, Rotors | None], Integrator]
     turns_rotors: bool = False
-    skips: bool = False  # whether a long span costs no more than a short one
+    skips_ahead: bool = False  # whether a long span costs no more than a short one
     settling_steps: int = 400  # to the cycle, where only the steady state is wanted
     # The longest step for a ringing of some angular frequency and a run of some length, if the method finds its own.
     resolving_step: Callable[[float, float], float] | None = None
     # The share by which a step of so many radians makes every reactance too large, if it does.
-    stretch: Callable[[float], float] | None = None
+    reactance_error: Callable[[float], float] | None = None
 
 
 EXACT = IntegrationMethod(
     "exact",
     "advances its state equations by the matrix exponential, whose accuracy does not depend on the step",
     lambda topology, h, rotors: StateSpace(topology, MatrixExponential) if topology.circuit.dense else Krylov(topology),
-    skips=True,
+    skips_ahead=True,
 )
 IVP = IntegrationMethod(
     "ivp",
@@ -61,7 +61,7 @@ TRAPEZOIDAL = IntegrationMethod(
     "trapezoidal",
     "integrates it by the trapezoidal rule, with backward-Euler half steps after each switching",
     lambda topology, h, rotors: Trapezoidal(topology, h),
-    stretch=lambda h: h**2 / 12,
+    reactance_error=lambda h: h**2 / 12,
 )
 BERGERON = IntegrationMethod(
     "bergeron",
@@ -71,13 +71,13 @@ BERGERON = IntegrationMethod(
 METHODS = {method.name: method for method in (EXACT, IVP, RADAU, TRAPEZOIDAL, BERGERON)}
 
 
-def choose_method(circuit: Circuit, name: str, most_states: int, rotors: bool = False) -> IntegrationMethod:
-    """The method of this name. For "auto", dense matrices win up to `most_states`, which depends on the work to do."""
+def choose_method(circuit: Circuit, name: str, max_dense_states: int, rotors: bool = False) -> IntegrationMethod:
+    """The method of this name if it suits the circuit. "auto" uses dense matrices up to `max_dense_states`."""
     if circuit.waves:
         return BERGERON
     if name != AUTO:
         return METHODS[name] if METHODS[name].turns_rotors or not rotors else RADAU
-    return EXACT if not rotors and dense_order(circuit) <= most_states else RADAU
+    return EXACT if not rotors and dense_order(circuit) <= max_dense_states else RADAU
 
 
 def dense_order(circuit: Circuit) -> int:

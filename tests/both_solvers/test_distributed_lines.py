@@ -12,7 +12,7 @@ import emt
 import faultwave
 import phasor
 from emt.integrators.bergeron import Bergeron
-from emt.spice import netlist
+from emt.spice import spice_netlist
 from faultwave import Case, CaseError
 
 LONG = {"model": "distributed", "c1": "0.9 pu", "c0": "0.55 pu"}
@@ -125,7 +125,7 @@ def test_what_a_wave_cannot_have_is_refused_by_name(key, change):
 def test_a_netlist_is_refused_and_a_named_method_gives_way():
     network = case(lines={"L": LONG})
     with pytest.raises(CaseError, match=r"lines\.L\.model"):
-        netlist(network, "out")
+        spice_netlist(network, "out")
     warnings = " ".join(emt.simulate(network, method="trapezoidal", duration="2 ms").warnings)
     assert "cannot carry travelling waves" in warnings
     assert "A rotor cannot be run with a distributed line" in warnings

@@ -11,7 +11,6 @@ from compare.dsp.transient import Transient
 from compare.report.phasor_tables import instantaneous
 from compare.validation.findings import ValidationFindings
 from compare.validation.stage import JudgedStage
-from emt.interface import PARK
 from faultwave.errors import listing
 from faultwave.results.plotting.coincidence import NEAR, equal_phasors
 from faultwave.results.plotting.traces import Curve, coinciding, quantity_of
@@ -28,14 +27,14 @@ def sentences(*parts: str) -> str:
 def rotor_notes(findings: ValidationFindings) -> list[str]:
     """What a reader of the drawn run should know of its model."""
     notes = list(findings.transient.notes if findings.transient else findings.waveforms.notes)
-    if findings.waveforms.model == PARK:
+    if findings.waveforms.model == "park":
         notes.insert(0, "The waveforms come from the Park model, so machines' currents fall away from the phasors.")
     return notes
 
 
 def model_words(findings: ValidationFindings) -> str:
     """For a figure of the drawn run that stands away from the notes."""
-    if findings.waveforms.model == PARK:
+    if findings.waveforms.model == "park":
         return "From the run on the Park model."
     return "From the run with the salient rotor at constant flux." if findings.waveforms.notes else ""
 

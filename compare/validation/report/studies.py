@@ -15,7 +15,6 @@ from compare.validation.report.study_figures import compare_filters, decrement_f
 from compare.validation.steady_state.settling import dft_window
 from compare.validation.studies.decrement import measure_decrement
 from compare.validation.studies.filters import Response, filter_responses, keeps_flux
-from emt.interface import PARK
 from faultwave import CaseError
 from faultwave.case.case import system_of
 from faultwave.errors import listing
@@ -79,7 +78,7 @@ def machine_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
         return
     yield Heading("Machines", gist="how their current falls, on the Park model", folded=True)
     drawn = "The waveforms above are on the Park model too."
-    if findings.waveforms.model != PARK:
+    if findings.waveforms.model != "park":
         drawn = "So do the waveforms above, in which each machine keeps its flux."
     yield Paragraph(
         f"The phasors that are judged hold for the first cycles only. {drawn} Here the first events are held on the "

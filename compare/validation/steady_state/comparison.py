@@ -9,7 +9,7 @@ import numpy as np
 
 from compare.validation.stage import FAIL, INCONCLUSIVE, JUDGED, PASS, JudgedStage, channel_errors, error_floors, excess
 from compare.validation.steady_state.settling import SteadyStateReading, read
-from emt.interface import AUTO, METHODS, SAMPLES_PER_CYCLE, STATIC, ExtendedStage, Setup, extended_stages
+from emt.interface import METHODS, SAMPLES_PER_CYCLE, ExtendedStage, SteadyStateSimulation
 from faultwave import CaseError, Phasors, limits
 from faultwave.arrays import Array
 from faultwave.network.system import Settings, System
@@ -30,7 +30,7 @@ def _steps_for(tolerance: float) -> int:
 
 def steps_per_cycle(system: System, settings: Settings) -> int | None:
     """For a method whose step shows in the phasors: the case's own, or enough for the tolerance. Otherwise None."""
-    if settings.method == AUTO or system.distributed or not METHODS[settings.method].stretch:
+    if settings.method == "auto" or system.distributed or not METHODS[settings.method].reactance_error:
         return None
     if not settings.step:
         return _steps_for(settings.tolerance)
@@ -45,28 +45,30 @@ def judge_against_simulation(
     system: System, settings: Settings, solved: Sequence[SolvedStage]
 ) -> tuple[tuple[JudgedStage, ...], str]:
     """The judged stages, and the name of the method that was used."""
-    settings, steps = settings._replace(model=STATIC), steps_per_cycle(system, settings)
+    steps = steps_per_cycle(system, settings)
     with few_threads():
-        setup = Setup(system, settings, steps and 2 * math.pi / steps, most_states=_FEW_STATES)
-        stages = _judge(setup, settings, solved)
+        simulation = SteadyStateSimulation(system, settings, steps, _FEW_STATES)
+        stages = _judge(simulation, settings, solved)
         worst, unsettled = max(stage.worst_error for stage in stages), INCONCLUSIVE in (s.verdict for s in stages)
         if steps and not settings.step and settings.tolerance < worst < 30 * settings.tolerance:
             # Near a resonance the rule's error is magnified further. We chose the step, so it is ours to mend.
             steps *= math.ceil(math.sqrt(2 * worst / settings.tolerance))
-            again = Setup(system, settings, 2 * math.pi / steps)
-        elif unsettled and settings.method == AUTO and not setup.method.skips:
-            again = Setup(system, settings, None, most_states=_MOST_STATES)
+            again = SteadyStateSimulation(system, settings, steps)
+        elif unsettled and settings.method == "auto" and not simulation.method.skips_ahead:
+            again = SteadyStateSimulation(system, settings, max_dense_states=_MOST_STATES)
         else:
-            again = setup
-        if (again.h, again.method) != (setup.h, setup.method):
+            again = simulation
+        if (again.steps_per_cycle, again.method) != (simulation.steps_per_cycle, simulation.method):
             stages = _judge(again, settings, solved)
     return stages, again.method.name
 
 
-def _judge(setup: Setup, settings: Settings, solved: Sequence[SolvedStage]) -> tuple[JudgedStage, ...]:
-    system, floors, stages = setup.circuit.system, error_floors(solved), []
+def _judge(
+    simulation: SteadyStateSimulation, settings: Settings, solved: Sequence[SolvedStage]
+) -> tuple[JudgedStage, ...]:
+    system, floors, stages = simulation.system, error_floors(solved), []
     absent = ~present(system.signals.values(), JUDGED)
-    runs = extended_stages(setup, round(2 * math.pi / setup.h))
+    runs = simulation.extended_stages()
     for number, stage in enumerate(solved):
         held = next(runs, None)
         if held is None or held.stage.events != stage.stage.events:
@@ -84,7 +86,8 @@ def _judge(setup: Setup, settings: Settings, solved: Sequence[SolvedStage]) -> t
 
 
 def _blame_step(system: System, settings: Settings, held: ExtendedStage, worst: float) -> str:
-    stretch = held.method.stretch(2 * math.pi / held.samples_per_cycle) if held.method.stretch else 0.0
+    error_at = held.method.reactance_error
+    stretch = error_at(2 * math.pi / held.samples_per_cycle) if error_at else 0.0
     if not settings.step or worst > 300 * stretch:
         return ""
     step, enough = (

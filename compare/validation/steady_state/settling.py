@@ -38,7 +38,7 @@ def dft_window(cycles: int, samples_per_cycle: int) -> Array:
 
 
 def read(held: ExtendedStage, floors: Array, tolerance: float) -> SteadyStateReading:
-    target = min(1e-6, 1e-3 * tolerance) if held.method.skips else min(1e-5, 1e-2 * tolerance)
+    target = min(1e-6, 1e-3 * tolerance) if held.method.skips_ahead else min(1e-5, 1e-2 * tolerance)
     previous, drift = None, math.inf
     for number, cycles in enumerate(_WINDOWS):
         if number >= 5 and held.skips_freely:

@@ -12,7 +12,7 @@ import numpy as np
 from compare.dsp.estimators import ESTIMATORS, Estimator
 from compare.dsp.saturation import Misreading, classical_angle, first_above, misreading, saturation_threshold
 from compare.dsp.transient import Offset, decaying_offset
-from emt.interface import SAMPLES_PER_CYCLE, Measured, Setup, SimulatedCase, extended_stages, measure
+from emt.interface import SAMPLES_PER_CYCLE, CtResponse, TransientSimulation
 from faultwave.arrays import Array
 from faultwave.errors import listing
 from faultwave.network.current_transformers import CurrentTransformerData
@@ -61,7 +61,7 @@ class CtFinding:
     ct: CurrentTransformerData
     cores: tuple[CoreFinding, ...]
     time: Array
-    measured: Measured
+    measured: CtResponse
 
     @property
     def saturated(self) -> list[CoreFinding]:
@@ -107,25 +107,27 @@ def study_instruments(system: System, settings: Settings, stages: Sequence[Solve
     longest = settings.step * system.omega if settings.step and system.distributed else math.inf
     found = []
     with few_threads():
-        setup = SimulatedCase(system, settings._replace(step=step, duration=duration), longest).setup
+        simulation = TransientSimulation(system, settings._replace(step=step, duration=duration), longest)
         for ct in system.secondaries.values():
-            study = _Study(setup, ct, stages, time)
+            study = _Study(simulation, ct, stages, time)
             cores = tuple(map(study.core, range(len(study.phases))))
             found.append(CtFinding(ct, cores, time, study.measured))
     return tuple(found)
 
 
 class _Study:
-    def __init__(self, setup: Setup, ct: CurrentTransformerData, stages: Sequence[SolvedStage], time: Array) -> None:
-        self.system, self.ct, self.stages, self.time = setup.circuit.system, ct, stages, time
+    def __init__(
+        self, simulation: TransientSimulation, ct: CurrentTransformerData, stages: Sequence[SolvedStage], time: Array
+    ) -> None:
+        self.system, self.ct, self.stages, self.time = simulation.system, ct, stages, time
         signal = self.system.signals[ct.primary]
-        self.phases, self.measured = signal.phases, measure(setup, ct, 2 * math.pi / SAMPLES_PER_CYCLE, len(time))
+        self.phases, self.measured = signal.phases, simulation.ct_response(ct, len(time))
         # A row for each stage.
         self.phasors = np.array([[stage[f"{ct.primary}.{phase}"] for phase in self.phases] for stage in stages])
         self.largest = float(np.abs(self.phasors).max())
         self.least = max(_IDLE * self.largest, NOISE * signal.base)
         self.offsets: list[list[Offset]] = []
-        for held in extended_stages(setup, SAMPLES_PER_CYCLE):
+        for held in simulation.extended_stages(SAMPLES_PER_CYCLE):
             # Held, since a fault may be cleared too soon to show its time constant.
             columns = signal.base * held.samples(_OFFSET_CYCLES, [ct.primary]).T
             there = (columns["abc".index(phase)] for phase in self.phases)

@@ -8,7 +8,6 @@ import numpy as np
 
 from compare.dsp.estimators import ESTIMATORS, Estimator, samples_per_cycle
 from compare.dsp.transient import settles_at
-from emt.interface import PARK
 from faultwave import Waveforms
 from faultwave.arrays import Array
 
@@ -41,7 +40,7 @@ def filter_responses(trace: Waveforms, channel: str, before: complex, after: com
 
 def keeps_flux(waveforms: Waveforms) -> bool:
     """Whether they come from salient rotors at constant flux, and so settle on a fundamental of their own."""
-    return bool(waveforms.notes) and waveforms.model != PARK
+    return bool(waveforms.notes) and waveforms.model != "park"
 
 
 def filter_errors(

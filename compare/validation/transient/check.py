@@ -11,7 +11,7 @@ from compare.dsp.estimators import Estimator
 from compare.validation.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage
 from compare.validation.steady_state.comparison import FINEST, steps_per_cycle
 from compare.validation.transient.traces import watched_signals, with_transients
-from emt.interface import BERGERON, METHODS, SAMPLES_PER_CYCLE, WAVEFORM_TOLERANCE, Audit, SimulatedCase, sample_count
+from emt.interface import METHODS, SAMPLES_PER_CYCLE, Audit, TransientSimulation, sample_count
 from faultwave import Waveforms
 from faultwave.network.system import Settings, System
 from faultwave.text.display import NOISE, amount, limit, milliseconds, percent
@@ -69,7 +69,7 @@ class PlottedSimulation(NamedTuple):
 
     def waveforms(self, system: System, signals: Iterable[str]) -> Waveforms:
         with few_threads():
-            return SimulatedCase(system, *self).record(signals)[0]
+            return TransientSimulation(system, *self).waveforms(signals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,42 +116,42 @@ def check_transient(
     with few_threads():
         while True:
             drawing = PlottedSimulation.of(system, settings, stages[-1].start, steps)
-            simulation = SimulatedCase(system, *drawing)
-            waveforms, audit = simulation.record(watched, commands=commands)
-            assert audit
+            simulation = TransientSimulation(system, *drawing)
+            waveforms, audit = simulation.audited_waveforms(watched, commands)
             # A fixed step that was ours to choose is shortened until it follows the ringing too.
-            if not steps or settings.step or audit.integration.size <= WAVEFORM_TOLERANCE or 3 * steps > FINEST:
+            accurate = audit.integration.magnitude <= audit.integration_limit
+            if not steps or settings.step or accurate or 3 * steps > FINEST:
                 break
             steps *= 3
         per_cycle = min(steps, SAMPLES_PER_CYCLE) if steps else SAMPLES_PER_CYCLE
-        traced, notes = with_transients(simulation.setup, stages, end, estimator, per_cycle)
+        traced, notes = with_transients(simulation, stages, end, estimator, per_cycle)
     measures = [
-        Measure(name, title, getattr(audit, name).size, LAW_TOLERANCE, getattr(audit, name).where)
+        Measure(name, title, getattr(audit, name).magnitude, LAW_TOLERANCE, getattr(audit, name).where)
         for name, (title, _) in _LAWS.items()
     ]
     error, where, _ = audit.integration
     measures.append(
-        Measure("integration", "Integration error, against half the step", error, WAVEFORM_TOLERANCE, where)
+        Measure("integration", "Integration error, against half the step", error, audit.integration_limit, where)
     )
-    verdict, reason = _verdict(system, audit, waveforms, simulation.setup.unaffordable < math.inf)
+    verdict, reason = _verdict(audit, waveforms)
     return TransientCheck(verdict, reason, tuple(measures), waveforms, (*waveforms.notes, *notes), drawing), traced
 
 
-def _verdict(system: System, audit: Audit, waveforms: Waveforms, ringing_left_out: bool) -> tuple[str, str]:
+def _verdict(audit: Audit, waveforms: Waveforms) -> tuple[str, str]:
     for name, (_, miss) in _LAWS.items():
-        size, where, tau = getattr(audit, name)
+        size, where, time = getattr(audit, name)
         if not size <= LAW_TOLERANCE:
             told = miss.format(where=where, size=percent(size))
-            return FAIL, f"The simulated waveforms cannot be trusted: at {milliseconds(tau / system.omega)} {told}."
+            return FAIL, f"The simulated waveforms cannot be trusted: at {milliseconds(time)} {told}."
     (error, channel, _), obeys = audit.integration, "The waveforms obey the circuit's laws through every switching"
-    if error <= WAVEFORM_TOLERANCE:
+    if error <= audit.integration_limit:
         size = f"{percent(error)} of the crest" if error >= NOISE else "only rounding"
         return PASS, f"{obeys}; their integration error is {size}."
     off = f"{channel} is off by {percent(error)} of its crest"
-    smooth = audit.slow_integration.size <= WAVEFORM_TOLERANCE
-    if ringing_left_out and smooth:
+    smooth = audit.slow_integration.magnitude <= audit.integration_limit
+    if audit.oscillations_omitted and smooth:
         return PASS, f"{obeys}, but the pass does not cover their fastest ringing, which is left out: {off}."
-    if waveforms.method == BERGERON.name:
+    if waveforms.method == "bergeron":
         step = amount(waveforms.step or 0, "s", 2)
         if smooth:
             return PASS, (
@@ -159,10 +159,10 @@ def _verdict(system: System, audit: Audit, waveforms: Waveforms, ringing_left_ou
                 f"{step} blurs a front, and there {off}."
             )
         return INCONCLUSIVE, f"The step of {step} is too long for the waves: {off}. Shorten simulation.step."
-    if METHODS[waveforms.method].stretch:
+    if METHODS[waveforms.method].reactance_error:
         cause = "is too long for the lines' ringing" if smooth else "is too long"
         return INCONCLUSIVE, (
-            f"The step of {amount(waveforms.step or 0, 's', 3)} {cause}: {off}, where {limit(WAVEFORM_TOLERANCE)} is "
-            'allowed. Shorten simulation.step, or use the method "auto".'
+            f"The step of {amount(waveforms.step or 0, 's', 3)} {cause}: {off}, where "
+            f'{limit(audit.integration_limit)} is allowed. Shorten simulation.step, or use the method "auto".'
         )
     return FAIL, f"The simulated waveforms cannot be trusted: against a run at half the step, {off}."

@@ -12,7 +12,7 @@ from compare.dsp.estimators import Estimator, sliding_dft
 from compare.dsp.transient import SETTLED, describe
 from compare.validation.stage import JudgedStage, error_floors
 from compare.validation.steady_state.settling import dft_window
-from emt.interface import ExtendedStage, Setup, channels_of, extended_stages
+from emt.interface import ExtendedStage, TransientSimulation
 from faultwave import Waveforms
 from faultwave.arrays import Array
 from faultwave.network.neighbourhood import main_signals
@@ -32,8 +32,8 @@ def watched_signals(system: System) -> list[str]:
 
 def _trace(held: ExtendedStage, watched: Sequence[str], least: int) -> Array:
     """Until a one-cycle DFT has settled, or for as long as the method can afford; and for the `least` cycles."""
-    chunk, most = (16, 192) if held.method.skips else (12, 36 if held.unknowns < 400 else 12)
-    if held.unknowns > _LARGE and not held.method.skips:
+    chunk, most = (16, 192) if held.method.skips_ahead else (12, 36 if held.unknowns < 400 else 12)
+    if held.unknowns > _LARGE and not held.method.skips_ahead:
         chunk = most = least
     parts = [held.samples(chunk, watched)]
     while held.cycles < most and (held.waiting or _still_moving(parts[-1], held.samples_per_cycle)):
@@ -48,22 +48,25 @@ def _still_moving(trace: Array, per_cycle: int) -> bool:
 
 
 def with_transients(
-    setup: Setup, stages: Sequence[JudgedStage], end: float, estimator: Estimator, per_cycle: int
+    simulation: TransientSimulation, stages: Sequence[JudgedStage], end: float, estimator: Estimator, per_cycle: int
 ) -> tuple[tuple[JudgedStage, ...], list[str]]:
     """The stages with their traces and transients, and a note on any rotor's effect. `end` is the run's, in seconds."""
-    system, traced, gaps = setup.circuit.system, list(stages), []
-    if setup.circuit.waves:  # a peak between two fronts is brief, so sample at about every tick
-        per_cycle *= math.ceil(min(2 * math.pi / setup.circuit.clock.tick, _MOST_PER_CYCLE) / per_cycle)
+    system, traced, gaps = simulation.system, list(stages), []
+    if (
+        wave_rate := simulation.wave_steps_per_cycle
+    ):  # a peak between two fronts is brief, so sample at about every tick
+        per_cycle *= math.ceil(min(wave_rate, _MOST_PER_CYCLE) / per_cycle)
     watched = watched_signals(system)
-    channels, there = channels_of(system, watched), present((system.signals[name] for name in watched), PHASES).ravel()
+    channels = simulation.channels(watched)
+    there = present((system.signals[name] for name in watched), PHASES).ravel()
     bases = np.array([channel.base for channel in channels])
     floors = dict(zip(system.signals, error_floors([stage.phasor for stage in stages]), strict=True))
-    for stage, held in zip(stages, extended_stages(setup, per_cycle), strict=False):
+    for stage, held in zip(stages, simulation.extended_stages(per_cycle), strict=False):
         if not stage.number or held.stage.events != stage.phasor.stage.events:
             continue
-        trace, (start, stop, events) = _trace(held, watched, 8 if setup.rotors else 6), held.stage
+        trace, (start, stop, events) = _trace(held, watched, 8 if simulation.has_rotors else 6), held.stage
         final = np.array([stage.emt.filled(name) for name in watched])
-        if setup.rotors:
+        if simulation.has_rotors:
             # A rotor settles on a fundamental of its own.
             window = dft_window(8, per_cycle) * np.exp(-1j * held.tau)
             solved, final = final, (window @ trace[-len(window) :]).reshape(final.shape)
@@ -86,7 +89,7 @@ def with_transients(
                 per_cycle,
                 times,
                 estimator,
-                bool(setup.rotors),
+                simulation.has_rotors,
             )
             for name, phases, phasors in zip(watched, np.hsplit(trace, len(watched)), final, strict=True)
             if name in own or name == f"I({system.sources[0].name})"

@@ -22,8 +22,8 @@ def add_line(line: LineData, circuit: CircuitBuilder) -> None:
     for start, end in circuit.system.sections(line):
         far = last if end == 1 else circuit.net.nodes_for(line.phases)
         ends, first = ([*near.values()], [*far.values()]), len(circuit.waves)
-        if modes := circuit.clock.modes.get((line.name, start)):
-            waves, drawn = add_waves(circuit.net, line.key, modes, circuit.clock.tick, *ends)
+        if modes := circuit.wave_grid.modes.get((line.name, start)):
+            waves, drawn = add_waves(circuit.net, line.key, modes, circuit.wave_grid.step, *ends)
             circuit.waves += waves
             slopes = [[Form() for _ in nodes] for nodes in ends]
         else:

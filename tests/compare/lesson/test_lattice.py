@@ -7,9 +7,8 @@ import pytest
 
 import faultwave
 from compare.claims.model_mistakes import prefault_ignored
-from compare.claims.peaks import Peaks
 from compare.lesson.lattice import arrivals, rays
-from emt.along_line import along_line
+from emt.interface import PeakFinder, line_profile
 from faultwave.case.case import system_of
 from faultwave.network.events import Place
 
@@ -34,7 +33,7 @@ NETWORK = faultwave.Case(
 
 
 def test_a_fault_launches_each_mode_by_its_surge_impedance():
-    profile = along_line(system_of(NETWORK), "M", 4e-6, 0.2e-3, 100)
+    profile = line_profile(system_of(NETWORK), "M", 4e-6, 0.2e-3, 100)
     change, since = (profile.voltage - profile.undisturbed)[-1], profile.time[-1] - 1e-4
     expected, clear = np.zeros_like(change), np.ones(len(change), bool)
     at_fault = profile.undisturbed[:, np.argmin(abs(profile.places - 0.3)), 0]
@@ -61,8 +60,8 @@ def test_a_brief_peak_is_taken_at_a_finer_step():
     """Against 780 kV at a step of 2 µs, the plain step is over 2 % low."""
     system = system_of(faultwave.load_case("travelling-waves"))
     system = system.retimed({"F": (1.4e-5, None)})
-    peak = Peaks(system, 0.0).of("V(far).c", 1, cycles=0.2)
-    assert peak.size * system.signals["V(far)"].base == pytest.approx(780e3, rel=0.01)
+    peak = PeakFinder(system, 0.0, discharge_cycles=0.05).of("V(far).c", 1, cycles=0.2)
+    assert peak.magnitude * system.signals["V(far)"].base == pytest.approx(780e3, rel=0.01)
     assert "blurs" in peak.notes[0]
 
 

@@ -13,7 +13,7 @@ import emt
 import faultwave
 import phasor
 from emt.instruments.core import Core
-from emt.spice import netlist
+from emt.spice import spice_netlist
 from faultwave.case.case import system_of
 
 OMEGA, START, RATIO = 100 * math.pi, 0.02313, 160
@@ -134,7 +134,7 @@ def test_phasors_claims_and_netlists_say_that_they_have_no_secondary():
         stage["I(CT).a"]
     with pytest.raises(faultwave.CaseError, match="no phasor"):
         one_loop().replace(claims={"mine": {"values": {"I(CT).a": "1 A"}}})
-    assert "Current transformers are left out" in netlist(one_loop(), "out")
+    assert "Current transformers are left out" in spice_netlist(one_loop(), "out").text
 
 
 def test_a_fault_of_the_scenarios_may_be_the_primary():

@@ -24,7 +24,7 @@ from compare.validation.report.document import validation_report
 from compare.validation.report.waveform_figures import magnitude_curves
 from compare.worked.report.document import worked_solution_pages
 from compare.worked.report.thevenin_tables import thevenin_tables
-from emt.spice import netlist
+from emt.spice import spice_netlist
 from faultwave import Case, CaseError, read_record
 from faultwave.case.case import system_of
 
@@ -155,7 +155,7 @@ def test_a_run_is_written_read_back_and_mapped(tmp_path, ending):
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
 def test_ngspice_agrees(tmp_path):
     case = FEEDER.replace(loads={"P": {"bus": "House", "phases": "a", "power": "12+j3 kVA"}})
-    (tmp_path / "x.cir").write_text(netlist(case, "x"))
+    (tmp_path / "x.cir").write_text(spice_netlist(case, "x").text)
     subprocess.run(["ngspice", "-b", "x.cir"], check=True, capture_output=True, timeout=120, cwd=tmp_path)
     found = compare.validate(case, record=tmp_path / "x.raw")
     assert found.verdict == "pass", found.summary

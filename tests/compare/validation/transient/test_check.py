@@ -80,7 +80,7 @@ def sample_spoilt(monkeypatch):
 
 def ringing_damped(monkeypatch):
     """Steps far too long for the ringing, taken without a word."""
-    monkeypatch.setattr(setup, "fastest_ringing", lambda topology: 0.0)
+    monkeypatch.setattr(setup, "max_natural_frequency", lambda topology: 0.0)
     monkeypatch.setattr(radau._RadauStep.__init__, "__defaults__", (2,))
 
 

@@ -1,0 +1,29 @@
+"""What the audit of a run reports."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+# The integration error that "auto" aims for and a verdict allows, as a fraction of each signal's crest.
+WAVEFORM_TOLERANCE = 0.01
+
+
+class AuditResidual(NamedTuple):
+    """The largest error that one check found."""
+
+    magnitude: float = 0.0  # a fraction of the quantity's crest; radians for a pole that switches early or late
+    where: str = ""  # the element, bus, pole or channel; empty if there was nothing to check
+    time: float = 0.0  # seconds
+
+
+class Audit(NamedTuple):
+    """How far a run departs from each law in `emt.audit.laws`, and its integration error from `emt.audit.halving`."""
+
+    flux: AuditResidual
+    charge: AuditResidual
+    instants: AuditResidual
+    equations: AuditResidual
+    integration: AuditResidual
+    slow_integration: AuditResidual  # the integration error with transient oscillations filtered out
+    oscillations_omitted: bool  # whether the step is knowingly too long for the fastest oscillation, to save time
+    integration_limit: float = WAVEFORM_TOLERANCE

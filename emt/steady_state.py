@@ -1,0 +1,45 @@
+"""A simulation whose only purpose is to find the steady state of each stage."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from emt.driver.extended_stage import ExtendedStage, extended_stages
+from emt.driver.setup import MAX_DENSE_STATES, Setup
+from emt.machines.models import STATIC
+from faultwave.network.system import Settings, System
+
+
+class SteadyStateSimulation:
+    """A case on the "static" source model, which has exactly the case's Z1 and Z2 at the system frequency.
+
+    Parameters
+    ----------
+    steps_per_cycle : int, optional
+        By default, the number that the method needs for an accurate steady state.
+    max_dense_states : int, optional
+        Up to this number of states, "auto" chooses the dense matrix exponential, which can skip ahead in time.
+
+    Attributes
+    ----------
+    method : IntegrationMethod
+    steps_per_cycle : int
+        The method and the number of steps that were chosen.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        settings: Settings,
+        steps_per_cycle: int | None = None,
+        max_dense_states: int = MAX_DENSE_STATES,
+    ) -> None:
+        h = 2 * math.pi / steps_per_cycle if steps_per_cycle else None
+        self._setup = Setup(system, settings._replace(model=STATIC), h, max_dense_states=max_dense_states)
+        self.system, self.method = system, self._setup.method
+        self.steps_per_cycle = round(2 * math.pi / self._setup.h)
+
+    def extended_stages(self) -> Iterator[ExtendedStage]:
+        """Each stage in order, sampled at every step."""
+        return extended_stages(self._setup, self.steps_per_cycle)
