@@ -1,4 +1,4 @@
-"""Each set's phasors along the whole record, and the exact instants at which a current starts or stops."""
+"""The phasors of every three-phase set along a whole record, and the exact instants at which a wave starts or stops."""
 
 from __future__ import annotations
 
@@ -6,110 +6,134 @@ import math
 
 import numpy as np
 
-from compare.dsp.timing import GRID, Track, sampled
+from compare.dsp.sampling import GRID
+from compare.dsp.timing import PhasorTrajectory, cycle_change
 from compare.records.measurement import PhasorEstimator, from_line_to_line
 from faultwave.arrays import Array
 
-STEPS = 16  # windows to a cycle
+WINDOWS_PER_CYCLE = 16
+STEPS = WINDOWS_PER_CYCLE  # RENAMED
+_MOST_MISSING = 0.1  # fraction of a window's samples; with more missing, its phasor would read as a dip
+
+# An edge is found where the change from the neighbouring cycle is clear, and is then followed down towards zero.
+# The first two values of each are fractions of the largest change, and the third limits the descent, in cycles.
+_STOP_CLEAR, _STOP_FAINT, _STOP_DESCENT = 0.3, 0.08, 0.25
+_START_CLEAR, _START_FAINT, _START_DESCENT = 0.25, 0.02, 0.4
+_VISIBLE_FILTER_RESPONSE = 0.75  # of a relay's filter window; the last quarter of its response is too faint to see
+
+# A sudden change compares magnitudes a cycle and a quarter apart, so that the two windows do not overlap.
+_CURRENT_RISE, _VOLTAGE_SAG = 1.5, 0.85  # the later magnitude over the earlier
+_CURRENT_NOISE, _LIVE_VOLTAGE = 0.02, 0.35  # fractions of the set's scale
+_MOST_CHANGES = 200  # for each set; limits the time spent on a noisy record
 
 
-def first_run(holds: Array, length: int) -> int | None:
-    """Where it first holds for so many in a row, or to the end."""
-    if not len(holds):
+def first_run(condition: Array, length: int) -> int | None:
+    """The first index from which `condition` is true `length` times in a row, or up to its end."""
+    if not len(condition):
         return None
-    counts = np.cumsum(np.concatenate([[0], holds, np.ones(length - 1, int)]))
+    counts = np.cumsum(np.concatenate([[0], condition, np.ones(length - 1, int)]))
     found = np.flatnonzero(counts[length:] - counts[:-length] == length)
     return int(found[0]) if len(found) else None
 
 
 class SlidingDft:
-    """A one-cycle DFT of every set. `time` is each window's start, and no window crosses a gap."""
+    """A one-cycle sliding DFT of every three-phase set. No window crosses a gap in the record.
 
-    def __init__(self, meter: PhasorEstimator) -> None:
-        self.meter, self.period = meter, 1 / meter.frequency
-        self.blur = meter.record.filter_window  # how long a filtered record takes to show a change in full
-        times, phasors = [np.zeros(0)], [np.zeros((0, len(meter.sets), 3), complex)]
-        for part in meter.parts:
-            rows = []
-            for k, trio in enumerate(meter.sets):
-                values = meter.values[part, 3 * k : 3 * k + 3]
-                track = Track.along(meter.time[part], values, meter.frequency)
-                found = track.phasors[:: GRID // STEPS].copy()
-                self._hold_over_missing(track.time[:: GRID // STEPS], found, meter.time[part], values)
-                rows.append(from_line_to_line(found) if trio.line_to_line else found)
-            times.append(track.time[:: GRID // STEPS])
-            phasors.append(np.stack(rows, axis=1))
+    Attributes
+    ----------
+    time : (windows,) array
+        The start of each window.
+    phasors, sizes : (windows, sets, 3) array
+        The RMS phasors of phases a, b and c, and their magnitudes.
+    blur : float
+        The filter window of a filtered record, in seconds: the time that it takes to show a change in full.
+    """
+
+    def __init__(self, estimator: PhasorEstimator) -> None:
+        self.meter, self.period = estimator, 1 / estimator.frequency
+        self.blur = estimator.record.filter_window
+        times, phasors = [np.zeros(0)], [np.zeros((0, len(estimator.sets), 3), complex)]
+        for segment in estimator.parts:
+            by_set = [self._set_phasors(segment, k) for k in range(len(estimator.sets))]
+            times.append(by_set[0][0])
+            phasors.append(np.stack([abc for _, abc in by_set], axis=1))
         self.time, self.phasors = np.concatenate(times), np.concatenate(phasors)
         self.sizes = np.abs(self.phasors)
 
-    def _hold_over_missing(self, starts: Array, phasors: Array, time: Array, values: Array) -> None:
-        """Missing samples are no dip: a window with many of them reads as the last one without."""
+    def _set_phasors(self, segment: slice, k: int) -> tuple[Array, Array]:
+        """The windows' starts in one continuous segment, and the phasors (windows, 3) of set `k`."""
+        time, values = self.meter.time[segment], self.meter.values[segment, 3 * k : 3 * k + 3]
+        trajectory, stride = PhasorTrajectory.along(time, values, self.meter.frequency), GRID // WINDOWS_PER_CYCLE
+        starts, phasors = trajectory.time[::stride].copy(), trajectory.phasors[::stride].copy()
+        # A window with many missing samples repeats the last good window's phasor.
         for phase in np.flatnonzero(np.isnan(values).any(axis=0)):
             missing = np.concatenate([[0], np.cumsum(np.isnan(values[:, phase]))])
-            first, last = np.searchsorted(time, starts), np.searchsorted(time, starts + self.period)
-            whole = missing[last] - missing[first] <= 0.1 * (last - first)
-            phasors[:, phase] = phasors[np.maximum.accumulate(np.where(whole, np.arange(len(whole)), 0)), phase]
+            first, stop = np.searchsorted(time, starts), np.searchsorted(time, starts + self.period)
+            good = missing[stop] - missing[first] <= _MOST_MISSING * (stop - first)
+            phasors[:, phase] = phasors[np.maximum.accumulate(np.where(good, np.arange(len(good)), 0)), phase]
+        return starts, from_line_to_line(phasors) if self.meter.sets[k].line_to_line else phasors
 
     def index(self, instant: float) -> int:
         """The first window that starts at or after this instant."""
         return int(np.searchsorted(self.time, instant))
 
     def after_gap(self, window: int) -> bool:
+        """Whether this window is the first of the record, or the first after a gap."""
         return window == 0 or bool(self.time[window] - self.time[window - 1] > self.period)
 
-    def _unrepeated(self, columns: list[int], start: float, end: float, cycles: int) -> tuple[Array, Array]:
-        """How far the samples between two instants are from those a cycle later, or earlier."""
-        time, values = self.meter.time, self.meter.values
-        first, last = np.searchsorted(time, (start, end))
-        near = slice(*np.searchsorted(time, (start - 1.5 * self.period, end + 1.5 * self.period)))
-        other = sampled(time[near], values[near][:, columns], time[first:last] + cycles * self.period)
-        return time[first:last], np.nan_to_num(np.abs(values[first:last][:, columns] - other)).max(axis=1)
+    def _change(self, columns: list[int], start: float, end: float, delay: float) -> tuple[Array, Array]:
+        """The sample times between two instants, and the largest `cycle_change` of these columns at each."""
+        near = slice(*np.searchsorted(self.meter.time, (start - 1.5 * self.period, end + 1.5 * self.period)))
+        time, values = self.meter.time[near], self.meter.values[near][:, columns]
+        inside = slice(*np.searchsorted(time, (start, end)))
+        return time[inside], cycle_change(time, values, delay, inside, bridge_missing=True).max(axis=1)
 
     def stop(self, k: int, phase: int, window: int) -> float:
-        """When a wave gave way to the smaller one that this window is the first to read.
+        """The instant at which a wave in set `k` stopped, given the first window that reads the smaller wave after it.
 
-        It is the last lobe that the next cycle does not repeat, followed down to its zero. So load that goes on, a
-        CT's slow tail and any terms in the fault's own current make no difference.
+        The last lobe that the next cycle does not repeat is followed down to its zero. Continuing load, a CT's
+        subsidence current and the shape of the fault current therefore have no effect.
         """
-        rough = float(self.time[window])
-        time, change = self._unrepeated([3 * k + phase], rough - 0.6 * self.period, rough + 1.1 * self.period, 1)
+        rough, period = float(self.time[window]), self.period
+        time, change = self._change([3 * k + phase], rough - 0.6 * period, rough + 1.1 * period, delay=-period)
         if len(time) < 3 or not change.any():
-            return rough + self.period / 2
-        last = int(np.flatnonzero(change > 0.3 * change.max())[-1])
-        limit = time[last] + 0.25 * self.period
-        while last + 2 < len(time) and time[last + 1] < limit and 0.08 * change.max() < change[last + 1] < change[last]:
+            return rough + period / 2
+        crest = change.max()
+        last = int(np.flatnonzero(change > _STOP_CLEAR * crest)[-1])
+        limit = time[last] + _STOP_DESCENT * period
+        while last + 2 < len(time) and time[last + 1] < limit and _STOP_FAINT * crest < change[last + 1] < change[last]:
             last += 1
-        # From there a sine takes this long to reach zero, unless the next sample is there sooner.
-        rest = math.asin(change[last] / change.max()) / (2 * math.pi) * self.period
-        # The last quarter of a filter's response is too faint to see.
-        return float(min(time[last] + rest, time[min(last + 1, len(time) - 1)])) - 0.75 * self.blur
+        # The zero is where a sine wave would reach it from there, but no later than the next sample.
+        to_zero = math.asin(change[last] / crest) / (2 * math.pi) * period
+        zero = min(time[last] + to_zero, time[min(last + 1, len(time) - 1)])
+        return float(zero) - _VISIBLE_FILTER_RESPONSE * self.blur
 
     def start(self, k: int, phases: list[int], earliest: float, latest: float) -> float:
-        """The last instant, between these two, before a new wave sets in."""
-        time, change = self._unrepeated([3 * k + phase for phase in phases], earliest, latest, -1)
+        """The last instant, between `earliest` and `latest`, before a new wave starts in these phases of set `k`."""
+        time, change = self._change([3 * k + phase for phase in phases], earliest, latest, delay=self.period)
         if len(time) < 3 or not change.any():
             return earliest
-        first = int(np.flatnonzero(change > 0.25 * change.max())[0])
-        limit = time[first] - 0.4 * self.period
-        while (
-            first and time[first] > limit and change[first] > 0.02 * change.max() and change[first - 1] < change[first]
-        ):
+        first = int(np.flatnonzero(change > _START_CLEAR * change.max())[0])
+        limit, faint = time[first] - _START_DESCENT * self.period, _START_FAINT * change.max()
+        while first and time[first] > limit and change[first] > faint and change[first - 1] < change[first]:
             first -= 1
         return float(time[first])
 
     def rises(self) -> list[float]:
-        """Where a current grows by half or a voltage sags, which shows even amid a dead line's ringing."""
-        lag, found = STEPS + STEPS // 4, []
+        """The instants at which a current rises or a voltage sags suddenly.
+
+        These changes of magnitude show even while a dead line oscillates, when no cycle repeats the previous one.
+        """
+        lag, period, found = WINDOWS_PER_CYCLE + WINDOWS_PER_CYCLE // 4, self.period, []
         for k, kind in enumerate(self.meter.kinds):
             now, before, scale = self.sizes[lag:, k], self.sizes[:-lag, k], self.meter.scales[k]
             if kind == "A":
-                grown = (now > 1.5 * before + 0.02 * scale).any(axis=1)
+                changed = (now > _CURRENT_RISE * before + _CURRENT_NOISE * scale).any(axis=1)
             else:
-                grown = (now < 0.85 * before).any(axis=1) & (before.min(axis=1) > 0.35 * scale)
-            for window in np.flatnonzero(grown & ~np.concatenate([[False], grown[:-1]]))[:200] + lag:
+                changed = (now < _VOLTAGE_SAG * before).any(axis=1) & (before.min(axis=1) > _LIVE_VOLTAGE * scale)
+            for window in np.flatnonzero(changed & ~np.concatenate([[False], changed[:-1]]))[:_MOST_CHANGES] + lag:
                 start = float(self.time[window])
-                if start - self.time[window - lag] < 2 * self.period:
-                    found.append(self.start(k, [0, 1, 2], start - 0.2 * self.period, start + 1.3 * self.period))
-                else:
-                    found.append(start)
+                if start - self.time[window - lag] < 2 * period:  # no gap lies between the two windows
+                    start = self.start(k, [0, 1, 2], start - 0.2 * period, start + 1.3 * period)
+                found.append(start)
         return sorted(found)

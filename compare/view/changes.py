@@ -1,4 +1,4 @@
-"""Where a record stops repeating itself: what to show first, and where to keep every sample."""
+"""Where a record changes from cycle to cycle, which decides what the page shows first and which samples it keeps."""
 
 from __future__ import annotations
 
@@ -6,45 +6,52 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compare.dsp.sampling import crests_of
+from compare.dsp.timing import cycle_change
 from faultwave.arrays import Array
 
-_NOTABLE = 0.03  # of a channel's crest
+_NOTABLE = 0.03  # fraction of a channel's crest; a smaller change is no event
+_LARGE = 0.3  # fraction of the record's largest change; the cursors start at the first change above it
+_NOISE_OVER_MEDIAN = 8  # a channel's noise is taken as this multiple of its median change
 
 
-class Changes(NamedTuple):
-    shares: Array  # at each sample: the largest change of any channel in a cycle, beyond its noise, over its crest
-    sizes: Array  # each channel's largest change, in its own unit; a little of its crest ranks steady ones
+def period_or_substitute(time: Array, frequency: float | None) -> float:
+    """The period, or 1/200 of the record if the record has no frequency."""
+    return 1 / frequency if frequency else float(time[-1] - time[0]) / 200 or 1.0
+
+
+class CycleChanges(NamedTuple):
+    """A record's change from the previous cycle, above each channel's noise."""
+
+    by_sample: Array  # the largest of any channel, as a fraction of that channel's crest
+    by_channel: Array  # the largest at any time, in the channel's unit; `_NOTABLE` of the crest for a steady channel
 
     @classmethod
-    def of(cls, time: Array, values: Array, period: float) -> Changes:
-        places = np.interp(time - period, time, np.arange(len(time)))
-        before = places.astype(int)
-        after, part = np.minimum(before + 1, len(time) - 1), places - before
-        early = time < time[0] + period
-        shares, sizes = np.zeros(len(time)), np.zeros(values.shape[1])
+    def of(cls, time: Array, values: Array, period: float) -> CycleChanges:
+        """Take one channel at a time, since a record may be too large to copy."""
+        first_cycle = time < time[0] + period
+        by_sample, by_channel = np.zeros(len(time)), np.zeros(values.shape[1])
         for k in range(values.shape[1]):
             column = np.ascontiguousarray(values[:, k])
-            crest = np.fmax.reduce(np.abs(column), initial=0.0)
-            if crest > 0:
-                column = column / crest
-                change = np.abs(column - column[before] * (1 - part) - column[after] * part)
-                change[early | np.isnan(change)] = 0
-                change -= 8 * np.median(change[:: 1 + len(time) // 5000])
-                np.maximum(shares, change, out=shares)
-                sizes[k] = np.clip(change.max(), _NOTABLE, 1) * crest
-        return cls(shares, sizes)
+            if (crest := crests_of(column)) > 0:
+                change = cycle_change(time, column[:, None] / crest, period)[:, 0]
+                change[first_cycle] = 0
+                change -= _NOISE_OVER_MEDIAN * np.median(change[:: 1 + len(time) // 5000])
+                np.maximum(by_sample, change, out=by_sample)
+                by_channel[k] = np.clip(change.max(), _NOTABLE, 1) * crest
+        return cls(by_sample, by_channel)
 
     def first(self, time: Array) -> float | None:
-        """When the first large change comes."""
-        found = np.flatnonzero(self.shares > max(_NOTABLE, 0.3 * self.shares.max()))
+        """The instant of the first large change."""
+        found = np.flatnonzero(self.by_sample > max(_NOTABLE, _LARGE * self.by_sample.max()))
         return float(time[found[0]]) if found.size else None
 
     def largest(self, time: Array, period: float, most: int) -> list[float]:
-        """The instants of separate changes, the largest first."""
-        shares, found = self.shares.copy(), list[float]()
-        while len(found) < most and shares[k := int(shares.argmax())] > _NOTABLE:
+        """The instants of up to `most` separate changes, the largest first."""
+        remaining, found = self.by_sample.copy(), list[float]()
+        while len(found) < most and remaining[k := int(remaining.argmax())] > _NOTABLE:
             start, end = np.searchsorted(time, [time[k] - 2 * period, time[k] + 2 * period])
-            # Whatever happens once differs from the cycle after it as well, and the earlier is the event.
-            found.append(float(time[start + np.argmax(shares[start : k + 1] > shares[k] / 2)]))
-            shares[start : end + 1] = 0
+            # A single spike shows twice, a cycle apart, and the earlier change is the event.
+            found.append(float(time[start + np.argmax(remaining[start : k + 1] > remaining[k] / 2)]))
+            remaining[start : end + 1] = 0
         return found

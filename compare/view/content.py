@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from compare.dsp.timing import nominal_frequency
+from compare.dsp.frequency import nominal_frequency
 from compare.records.three_phase_sets import three_phase_sets
-from compare.view.changes import Changes
-from compare.view.storing import cycle_or_so
+from compare.view.changes import CycleChanges, period_or_substitute
 from faultwave import Case, FaultwaveError, Waveforms
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
@@ -80,15 +79,17 @@ def of_record(record: Waveforms, names: Sequence[str] = (), frequency: float | N
         panels.append(Panel(channel.name, channel.unit, [_sampled(record, 0, column, None)]))
     panels.sort(key=lambda panel: panel.traces[0]["column"])
 
-    period = cycle_or_so(time, frequency)
-    shown = panels if len(panels) <= _SHOWN + 2 else _most_disturbed(panels, Changes.of(time, record.values, period))
+    period = period_or_substitute(time, frequency)
+    shown = (
+        panels if len(panels) <= _SHOWN + 2 else _most_disturbed(panels, CycleChanges.of(time, record.values, period))
+    )
     for panel in shown:
         panel.shown = True
     columns = [trace["column"] for panel in shown for trace in panel.traces]
     marks = _switchings(record)
     if record.trigger is not None and math.isfinite(record.trigger):
         marks.insert(0, (float(time[0] + record.trigger), "Trigger"))
-    event = Changes.of(time, record.values[:, columns], period).first(time)
+    event = CycleChanges.of(time, record.values[:, columns], period).first(time)
     facts = [Path(record.origin).name, f"begins {record.began.isoformat(' ')}" if record.began else ""]
     facts += [f"{len(time):,} samples", f"{len(record.channels):,} analog channel{'s' * (len(record.channels) > 1)}"]
     event = marks[0][0] if event is None and marks else event
@@ -202,11 +203,11 @@ def _frequency(record: Waveforms, columns: list[int], warnings: list[str]) -> fl
     return stated or measured
 
 
-def _most_disturbed(panels: list[Panel], changes: Changes) -> list[Panel]:
+def _most_disturbed(panels: list[Panel], changes: CycleChanges) -> list[Panel]:
     """Up to two sets of voltages and two of currents, but no unwired input; failing those, any channels."""
 
     def size(panel: Panel) -> float:
-        return float(changes.sizes[[trace["column"] for trace in panel.traces]].max())
+        return float(changes.by_channel[[trace["column"] for trace in panel.traces]].max())
 
     ranked, chosen = sorted(panels, key=lambda panel: (-len(panel.traces), -size(panel))), []
     for unit in "VA":

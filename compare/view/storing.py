@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compare.view.changes import Changes
+from compare.view.changes import CycleChanges, period_or_substitute
 from compare.view.cycle import cycle_phasors
 from compare.view.packing import Pack
 from faultwave.arrays import Array
@@ -37,8 +37,8 @@ def store(time: Array, values: Array, frequency: float | None, events: Sequence[
     """`room` is in bytes, before base64. `events` are instants known to matter, the foremost first."""
     if whole := _whole(time, values, room):
         return whole
-    period = cycle_or_so(time, frequency)
-    found = Changes.of(time, values, period).largest(time, period, _MOST_EVENTS)
+    period = period_or_substitute(time, frequency)
+    found = CycleChanges.of(time, values, period).largest(time, period, _MOST_EVENTS)
     events = [*events[:1], *found, *events[1:]] or [float(time[0])]
     share = room / (values.shape[1] + 2)  # for each channel, and for the times
     stored = _thinned(time, values, frequency, events, share)
@@ -47,11 +47,6 @@ def store(time: Array, values: Array, frequency: float | None, events: Sequence[
         share = min(share * 0.9 * room / stored.size, 4 * _MOST_VALUES / values.shape[1])
         stored, spare = _thinned(time, values, frequency, events, share), False
     return stored
-
-
-def cycle_or_so(time: Array, frequency: float | None) -> float:
-    """The period; or, where there is none, a span that can stand for it in looking for changes."""
-    return 1 / frequency if frequency else float(time[-1] - time[0]) / 200 or 1.0
 
 
 def _whole(time: Array, values: Array, room: int) -> Stored | None:
@@ -88,7 +83,10 @@ def _thinned(time: Array, values: Array, frequency: float | None, events: Sequen
     envelopes = int(np.clip(0.3 * share / 8, 2, _MOST_ENVELOPES))
     phasors = int(np.clip(0.1 * share / 8, 1, _MOST_PHASORS))
     near = _near(
-        time, events, cycle_or_so(time, frequency), int(np.clip(share / 4 - 2 * (envelopes + phasors), 1, total))
+        time,
+        events,
+        period_or_substitute(time, frequency),
+        int(np.clip(share / 4 - 2 * (envelopes + phasors), 1, total)),
     )
     begins = np.zeros(total + 1, bool)
     begins[:: max(4, math.ceil(total / envelopes))] = True
