@@ -1,4 +1,4 @@
-"""The line, as the user states it."""
+"""Read and check the line's data, as the user gives them."""
 
 from __future__ import annotations
 
@@ -13,17 +13,19 @@ from faultwave.errors import listing
 from faultwave.text import quantities as q
 
 
-class Request(NamedTuple):
+class LocationRequest(NamedTuple):
+    """The line on which to locate a fault, and the channels to use."""
+
     z1: complex  # of the whole line, in the record's ohms
     z0: complex
     length: float  # metres
-    unit: tuple[str, float]  # in which the length was given, and its metres
+    unit: tuple[str, float]  # the unit in which to show distances, and its length in metres
     current: str | None  # a channel of the set that the user chose
     voltage: str | None
 
 
 def _quantity(name: str, given: object, kind: q.Dimension) -> q.Quantity:
-    """A number, as from Python, is in the base unit."""
+    """Parse a text with its unit. A plain number is in the base unit."""
     if isinstance(given, Complex) and not isinstance(given, bool):
         if not cmath.isfinite(given):
             raise FaultwaveError(f"{name}: is not a finite number. Correct it.")
@@ -35,19 +37,20 @@ def _quantity(name: str, given: object, kind: q.Dimension) -> q.Quantity:
 
 
 def _impedance(name: str, given: object, length: float) -> complex:
-    found = _quantity(name, given, q.IMPEDANCE)
-    if found.unit != "ohm":
+    """The whole line's impedance in ohms, from a total or from a value per length."""
+    quantity = _quantity(name, given, q.IMPEDANCE)
+    if quantity.unit != "ohm":
         raise FaultwaveError(f'{name}: "{given}" is in per unit, and a record has no base. Give it in ohms.')
-    if found.value.imag <= 0 or found.value.real < -1e-9 * abs(found.value):
+    if quantity.value.imag <= 0 or quantity.value.real < -1e-9 * abs(quantity.value):
         raise FaultwaveError(
             f'{name}: "{given}" is not a line\'s impedance. Give a reactance above 0 and no negative resistance, as in '
             '"0.04+j0.31 ohm/km" or "16.3 ohm @ 82".'
         )
-    return found.value * (length if found.per_metre else 1)
+    return quantity.value * (length if quantity.per_metre else 1)
 
 
-def _primary_ohms(secondary: str | float | None) -> float:
-    """To each secondary ohm."""
+def _impedance_ratio(secondary: str | float | None) -> float:
+    """Primary ohms per secondary ohm: the VT's ratio divided by the CT's."""
     if secondary is None:
         return 1.0
     try:
@@ -59,6 +62,15 @@ def _primary_ohms(secondary: str | float | None) -> float:
     return ratios[0] / (ratios[1] if len(ratios) > 1 else 1)
 
 
+def _display_unit(given: str, metres: float) -> tuple[str, float]:
+    """Miles or feet if the length was given so, and otherwise the metric unit that suits the length."""
+    if re.search(r"mi(les?)?\s*$", given, re.IGNORECASE):
+        return "mi", 1609.344
+    if re.search(r"f(ee)?t\s*$", given, re.IGNORECASE):
+        return "ft", 0.3048
+    return ("km", 1e3) if metres >= 1e3 else ("m", 1.0)
+
+
 def read_request(
     z1: str | complex | None,
     z0: str | complex | None,
@@ -66,8 +78,8 @@ def read_request(
     secondary: str | float | None,
     current: str | None,
     voltage: str | None,
-) -> Request | None:
-    """None if no location is asked for."""
+) -> LocationRequest | None:
+    """The checked arguments, or None if no location is asked for."""
     if all(value is None for value in (z1, z0, length, secondary, current, voltage)):
         return None
     if missing := [name for name, value in (("z1", z1), ("z0", z0), ("length", length)) if value is None]:
@@ -77,11 +89,6 @@ def read_request(
     metres = _quantity("length", length, q.LENGTH).value
     if metres.imag or metres.real <= 0:
         raise FaultwaveError(f'length: "{length}" is not above 0. Give the line\'s length, as in "52.3 km".')
-    unit = ("km", 1e3) if metres.real >= 1e3 else ("m", 1.0)
-    if re.search(r"mi(les?)?\s*$", str(length), re.IGNORECASE):
-        unit = ("mi", 1609.344)
-    elif re.search(r"f(ee)?t\s*$", str(length), re.IGNORECASE):
-        unit = ("ft", 0.3048)
-    scale = _primary_ohms(secondary)
+    scale = _impedance_ratio(secondary)
     positive, zero = (scale * _impedance(name, given, metres.real) for name, given in (("z1", z1), ("z0", z0)))
-    return Request(positive, zero, metres.real, unit, current, voltage)
+    return LocationRequest(positive, zero, metres.real, _display_unit(str(length), metres.real), current, voltage)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from compare.analysis.location.line import Request
+from compare.analysis.location.line import LocationRequest
 from compare.analysis.location.methods import EARTH, NEGATIVE, REACTANCE, TAKAGI, ZERO
 from faultwave.arrays import Array
 from faultwave.results.phasors import pair
@@ -27,7 +27,7 @@ class MethodResult(NamedTuple):
 
     distance: float
     uncertainty: float
-    usable: bool  # whether its polarising current is large enough to go by
+    usable: bool  # whether its polarising current is large enough to rely on
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,17 +41,17 @@ class Location:
     trusted : bool
         False if there is a caution.
     cautions : dict of str to str
-        What stands against the answer: a sentence or two by a code, such as "series-compensation".
+        Why the distance may be wrong: a sentence or two for each code, such as "series-compensation".
     method, reason : str
         The method that gave the distance, and why it was chosen.
-    methods : dict of str to Reading
+    methods : dict of str to MethodResult
         Each method's `distance` and `uncertainty`, in metres, and whether it is `usable`.
     budget : dict of str to float
-        The parts of the uncertainty in metres, which add as squares.
+        The terms of the uncertainty in metres, which add as squares.
     resistance : float or None
-        The fault's apparent resistance in ohms, in its textbook place. Infeed from the far end makes it read high.
+        The fault's apparent resistance in ohms, placed as a case's `zf` is. Infeed from the far end makes it read high.
     impedance : complex or None
-        Of the faulted loop, in ohms.
+        The faulted loop's impedance, in ohms.
     source : dict of str to tuple of (complex, float)
         "z1", "z2" and "z0" behind the relay, as far as the fault shows them, each with its uncertainty, in ohms.
     current, voltage : tuple of str
@@ -60,7 +60,7 @@ class Location:
         What was assumed.
     """
 
-    line: Request
+    line: LocationRequest
     cautions: dict[str, str]
     current: tuple[str, ...] = ()
     voltage: tuple[str, ...] = ()
@@ -84,9 +84,9 @@ class Location:
         return not self.cautions
 
     def length_text(self, metres: float) -> str:
-        """In the unit of the line's length, to a thousandth of it or better."""
-        unit, size = self.line.unit
-        return f"{fixed(metres / size, decimals_for(self.line.length / size, 4))} {unit}"
+        """A distance in the unit of the line's length, to a thousandth of that length or better."""
+        unit, scale = self.line.unit
+        return f"{fixed(metres / scale, decimals_for(self.line.length / scale, 4))} {unit}"
 
     @property
     def summary(self) -> str:
@@ -99,10 +99,10 @@ class Location:
         if self.trusted:
             return f"The fault is {where}."
         reasons = ", ".join(self.cautions).replace("-", " ")
-        anywhere = self.uncertainty >= max(self.distance, self.line.length - self.distance)
-        return f"The fault reads as {where}, but that is doubtful: {reasons}." + anywhere * (
-            " It may be anywhere on the line."
-        )
+        text = f"The fault reads as {where}, but that is doubtful: {reasons}."
+        if self.uncertainty >= max(self.distance, self.line.length - self.distance):
+            text += " It may be anywhere on the line."
+        return text
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -113,11 +113,11 @@ class Location:
             "cautions": dict(self.cautions),
             "method": self.method or None,
             "reason": self.reason,
-            "methods": {name: reading._asdict() for name, reading in self.methods.items()},
+            "methods": {name: result._asdict() for name, result in self.methods.items()},
             "budget": dict(self.budget),
             "resistance": self.resistance,
             "impedance": None if self.impedance is None else pair(self.impedance),
-            "source": {name: {"impedance": pair(z), "uncertainty": doubt} for name, (z, doubt) in self.source.items()},
+            "source": {name: {"impedance": pair(z), "uncertainty": error} for name, (z, error) in self.source.items()},
             "current": list(self.current),
             "voltage": list(self.voltage),
             "line": {"z1": pair(self.line.z1), "z0": pair(self.line.z0), "length": self.line.length},

@@ -1,4 +1,4 @@
-"""Which of a record's sets are the faulted line's current and voltage, and their phasors in the rotation ABC."""
+"""Which of a record's sets are the faulted line's currents and voltages, and their phasors in the rotation ABC."""
 
 from __future__ import annotations
 
@@ -10,160 +10,205 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.analysis.findings import RecordFindings
-from compare.analysis.location.line import Request
+from compare.analysis.location.line import LocationRequest
 from compare.analysis.location.symptoms import FaultWindow
 from compare.dsp.fitting import estimate
 from compare.dsp.timing import skew_turns
 from compare.records.measurement import MeasuredSet
+from compare.records.wiring import B_AND_C_SWAPPED
 from faultwave import FaultwaveError
 from faultwave.arrays import Array
 from faultwave.errors import listing
 from faultwave.results.phasors import components
 from faultwave.signals import PHASES, SEQUENCES
 
+ABOVE_NOISE = 10  # times its uncertainty: a prefault phasor that is smaller may be only noise
+_MIN_LIVE_VOLTAGE = 0.3  # of the largest voltage in the fault: a line with less before the fault was dead
+_MIN_SEQUENCE_CURRENT = 0.02  # of the largest change in a phase: less may come from the CTs' errors
+_MIN_VOLTAGE_CHANGE = 0.2  # of the change in the most affected set: a set that changes less is far from the fault
+_REVERSE_WEIGHT = 0.3  # on a current that flows into the bus, which may exceed the faulted line's own
+_FIT_START, _FIT_END = 0.08, 6  # cycles after the inception: the fit leaves out the first travelling waves
+_PARALLEL_LOAD = 0.15  # of the load: by how much the prefault currents of two parallel circuits may differ
+_SAME_CIRCUIT = 0.05  # of the fault current: two sets of CTs that differ by less are on one circuit
+
 
 class TerminalPhasors(NamedTuple):
-    """One set's phasors a, b, c, with the uncertainty of each state."""
+    """The phasors a, b, c of one three-phase set, during the fault and before it."""
 
-    source: MeasuredSet
-    columns: list[int]  # in that order
+    measured: MeasuredSet
+    columns: list[int]  # of the record, in the order a, b, c
     during: Array
     before: Array | None
-    doubt: float
-    doubt_before: float
+    uncertainty_during: float
+    uncertainty_before: float
 
     @classmethod
-    def of(cls, found: MeasuredSet, rotation: str | None) -> TerminalPhasors:
-        order = [0, 2, 1] if rotation == "acb" else [0, 1, 2]
-        states = {name: np.array([values[PHASES[k]] for k in order]) for name, values in found.phasors.items()}
-        doubts = found.uncertainty["fault"], found.uncertainty.get("prefault", 0.0)
-        return cls(found, [found.columns[k] for k in order], states["fault"], states.get("prefault"), *doubts)
+    def of(cls, measured: MeasuredSet, rotation: str | None) -> TerminalPhasors:
+        order = B_AND_C_SWAPPED.phases if rotation == "acb" else range(3)
+        states = {name: np.array([values[PHASES[k]] for k in order]) for name, values in measured.phasors.items()}
+        uncertainties = measured.uncertainty["fault"], measured.uncertainty.get("prefault", 0.0)
+        columns = [measured.columns[k] for k in order]
+        return cls(measured, columns, states["fault"], states.get("prefault"), *uncertainties)
 
     @property
-    def step(self) -> Array:
+    def earliest(self) -> Array:
+        """The prefault phasors, or the fault's if the record has no prefault state."""
+        return self.during if self.before is None else self.before
+
+    @property
+    def change(self) -> Array:
         return self.during if self.before is None else self.during - self.before
 
     @property
-    def sequence_steps(self) -> Array:
-        return components(self.step, SEQUENCES)
+    def sequence_changes(self) -> Array:
+        return components(self.change, SEQUENCES)
+
+    @property
+    def sequence_uncertainty(self) -> float:
+        """A sequence is a third of the sum of three phases, whose errors are taken to be independent."""
+        return math.hypot(self.uncertainty_during, self.uncertainty_before) / math.sqrt(3)
+
+
+class SourceRatio(NamedTuple):
+    """The source impedance ratio (SIR), Re(ZS / ZL). A fault behind the relay makes it −1 or less."""
+
+    value: float
+    uncertainty: float
+
+    def is_below(self, limit: float) -> bool:
+        """Whether the ratio is below the limit by more than its uncertainty."""
+        return self.value < limit - self.uncertainty
 
 
 class Terminal(NamedTuple):
+    """What a relay at one end of the line measures."""
+
     current: TerminalPhasors
     voltage: TerminalPhasors
 
     @property
     def has_prefault(self) -> bool:
-        """Not so for a line that is switched onto its fault, whose own VTs were dead."""
+        """False for a line that is switched onto its fault, since the line's own VTs were dead before that."""
         before = self.voltage.before
         if before is None or self.current.before is None:
             return False
-        return bool(np.abs(before).min() > 0.3 * np.abs(self.voltage.during).max())
+        return bool(np.abs(before).min() > _MIN_LIVE_VOLTAGE * np.abs(self.voltage.during).max())
 
-    def source(self, sequence: int) -> tuple[complex, float] | None:
-        """−ΔV/ΔI, which for a fault ahead is the impedance behind the relay, and its uncertainty."""
-        volts, amperes = self.voltage.sequence_steps[sequence], self.current.sequence_steps[sequence]
-        # A sequence is a third of the sum of three phases, whose errors are taken to be independent.
-        volts_doubt, amperes_doubt = (math.hypot(one.doubt, one.doubt_before) / math.sqrt(3) for one in self[::-1])
-        least = max(0.02 * np.abs(self.current.step).max(), 2 * amperes_doubt)
+    def source_impedance(self, sequence: int) -> tuple[complex, float] | None:
+        """−ΔV/ΔI and its uncertainty. For a fault ahead of the relay, that is the impedance behind the relay."""
+        current, voltage = self
+        volts, amperes = voltage.sequence_changes[sequence], current.sequence_changes[sequence]
+        least = max(_MIN_SEQUENCE_CURRENT * np.abs(current.change).max(), 2 * current.sequence_uncertainty)
         if abs(amperes) <= least or (sequence == 1 and not self.has_prefault):
             return None
         z = complex(-volts / amperes)
-        return z, math.hypot(volts_doubt, abs(z) * amperes_doubt) / float(abs(amperes))
+        return z, math.hypot(voltage.sequence_uncertainty, abs(z) * current.sequence_uncertainty) / float(abs(amperes))
 
-    def behind(self, z1: complex) -> tuple[float, float] | None:
-        """The source in lengths of the line, and its uncertainty. A fault behind the relay makes it −1 or less."""
-        found = self.source(2) or self.source(1)
-        return ((found[0] / z1).real, found[1] / abs(z1)) if found else None
+    def source_ratio(self, z1: complex) -> SourceRatio | None:
+        source = self.source_impedance(2) or self.source_impedance(1)
+        return SourceRatio((source[0] / z1).real, source[1] / abs(z1)) if source else None
 
 
-def _named(findings: RecordFindings, what: str, name: str, unit: str) -> MeasuredSet:
-    words, fitting = name.casefold().split(), [found for found in findings.sets if found.unit in (unit, "")]
-    labels = [[*found.channels, *(f"#{k + 1}" for k in found.columns), found.name] for found in fitting]
-    exact = [found for found, own in zip(fitting, labels, strict=True) if words in [x.casefold().split() for x in own]]
-    partly = [found for found in fitting if words and name.casefold().strip() in found.name.casefold()]
-    if len(matches := exact or partly) == 1:
+def candidates(findings: RecordFindings, unit: str) -> list[TerminalPhasors]:
+    """The sets in this unit whose phasors could be measured during the fault."""
+    return [
+        TerminalPhasors.of(measured, findings.rotation)
+        for measured in findings.sets
+        if measured.unit == unit and "fault" in measured.phasors
+    ]
+
+
+def choose_terminal(findings: RecordFindings, request: LocationRequest) -> Terminal | None:
+    """The user's sets, or else the current that the fault raises most in the forward direction, with its voltage."""
+    currents = _sets_to_choose_from(findings, "current", request.current, "A")
+    voltages = _sets_to_choose_from(findings, "voltage", request.voltage, "V")
+    if not currents or not voltages:
+        return None
+
+    def score(terminal: Terminal) -> float:
+        ratio = terminal.source_ratio(request.z1)
+        is_reverse = ratio is not None and ratio.is_below(-0.01)
+        return float(np.abs(terminal.current.change).max()) * (_REVERSE_WEIGHT if is_reverse else 1)
+
+    terminals = [Terminal(current, _voltage_for(current, voltages)) for current in currents]
+    # Two sets of CTs on one line score within 1 % of each other. The first of them is taken.
+    best = max(map(score, terminals))
+    return next(terminal for terminal in terminals if score(terminal) >= 0.99 * best)
+
+
+def _sets_to_choose_from(findings: RecordFindings, quantity: str, name: str | None, unit: str) -> list[TerminalPhasors]:
+    if name is None:
+        return candidates(findings, unit)
+    measured = _set_named(findings, quantity, name, unit)
+    return [TerminalPhasors.of(measured, findings.rotation)] if "fault" in measured.phasors else []
+
+
+def _set_named(findings: RecordFindings, quantity: str, name: str, unit: str) -> MeasuredSet:
+    """The only set that has a channel of this name or number, or else the only set whose name contains the text."""
+    words = name.casefold().split()
+
+    def has_label(measured: MeasuredSet) -> bool:
+        labels = [*measured.channels, *(f"#{k + 1}" for k in measured.columns), measured.name]
+        return words in [label.casefold().split() for label in labels]
+
+    eligible = [measured for measured in findings.sets if measured.unit in (unit, "")]
+    partial = [measured for measured in eligible if words and name.casefold().strip() in measured.name.casefold()]
+    matches = list(filter(has_label, eligible)) or partial
+    if len(matches) == 1:
         return matches[0]
-    choices = listing((f'#{found.columns[0] + 1} "{found.channels[0]}"' for found in matches or fitting), 24, "or")
+    choices = listing((f'#{each.columns[0] + 1} "{each.channels[0]}"' for each in matches or eligible), 24, "or")
+    advice = f"Choose from {choices}." if choices else "The record has none."
     raise FaultwaveError(
-        f'{findings.record.origin or "the record"}: {what}: "{name}" names {"several sets" if matches else "no set"} '
-        f"of three {what}s. " + (f"Choose from {choices}." if choices else "The record has none.")
+        f'{findings.record.origin or "the record"}: {quantity}: "{name}" names '
+        f"{'several sets' if matches else 'no set'} of three {quantity}s. {advice}"
     )
 
 
 def _voltage_for(current: TerminalPhasors, voltages: Sequence[TerminalPhasors]) -> TerminalPhasors:
-    """Of the live sets that the fault moves most, the one whose name is most like the current's."""
+    """Of the live sets that the fault changes most, the set whose name is most like the current's."""
 
-    def healthy(one: TerminalPhasors) -> Array:
-        return one.during if one.before is None else one.before
+    def is_live(voltage: TerminalPhasors) -> bool:
+        least = max(0.5 * np.abs(voltage.earliest).max(), ABOVE_NOISE * voltage.uncertainty_before)
+        return bool(abs(components(voltage.earliest, ("1",))[0]) > least)
 
-    def moved(one: TerminalPhasors) -> float:
-        return float(np.abs(one.step).max() / max(np.abs(healthy(one)).max(), 1e-300))
+    def relative_change(voltage: TerminalPhasors) -> float:
+        return float(np.abs(voltage.change).max() / max(np.abs(voltage.earliest).max(), 1e-300))
 
-    live = [
-        one
-        for one in voltages
-        if abs(components(healthy(one), ("1",))[0]) > max(0.5 * np.abs(healthy(one)).max(), 10 * one.doubt_before)
-    ] or list(voltages)
-    near = [one for one in live if moved(one) >= 0.2 * max(map(moved, live))]
-    name = current.source.channels[0]
-    return max(near, key=lambda one: (SequenceMatcher(None, name, one.source.channels[0]).ratio(), moved(one)))
+    def similarity(voltage: TerminalPhasors) -> float:
+        return SequenceMatcher(None, current.measured.channels[0], voltage.measured.channels[0]).ratio()
 
-
-def candidates(findings: RecordFindings, unit: str) -> list[TerminalPhasors]:
-    return [
-        TerminalPhasors.of(one, findings.rotation)
-        for one in findings.sets
-        if one.unit == unit and "fault" in one.phasors
-    ]
+    live = list(filter(is_live, voltages)) or list(voltages)
+    least_change = _MIN_VOLTAGE_CHANGE * max(map(relative_change, live))
+    affected = [voltage for voltage in live if relative_change(voltage) >= least_change]
+    return max(affected, key=lambda voltage: (similarity(voltage), relative_change(voltage)))
 
 
-def choose(findings: RecordFindings, request: Request) -> Terminal | None:
-    """The user's sets, or else the current that the fault raises most in the forward direction, with its voltage."""
-    sides = []
-    for what, name, unit in (("current", request.current, "A"), ("voltage", request.voltage, "V")):
-        if name is None:
-            sides.append(candidates(findings, unit))
-        else:
-            found = _named(findings, what, name, unit)
-            sides.append([TerminalPhasors.of(found, findings.rotation)] if "fault" in found.phasors else [])
-    currents, voltages = sides
-    if not currents or not voltages:
-        return None
+def refined(terminal: Terminal, window: FaultWindow) -> Terminal:
+    """The terminal with each set's phasors fitted over the fault's first cycles, where that lowers their uncertainty.
 
-    def rank(terminal: Terminal) -> float:
-        behind = terminal.behind(request.z1)
-        backward = behind is not None and behind[0] < -behind[1] - 0.01
-        return float(np.abs(terminal.current.step).max()) * (0.3 if backward else 1)
-
-    terminals = [Terminal(current, _voltage_for(current, voltages)) for current in currents]
-    # Of two sets of CTs on one line, the first.
-    best = max(map(rank, terminals))
-    return next(terminal for terminal in terminals if rank(terminal) >= 0.99 * best)
-
-
-def refined(terminal: Terminal, span: FaultWindow) -> Terminal:
-    """With each set's phasors from all the fault's first cycles, where those are surer.
-
-    Only if both sets agree with what was measured before, since the far breaker may have opened meanwhile.
+    Both sets must agree with the phasors that were measured before, since the far breaker may have opened meanwhile.
     """
-    record, columns = span.record, [*terminal.current.columns, *terminal.voltage.columns]
-    start, end = span.start + 0.08 / span.frequency, min(span.end, span.start + 6 / span.frequency)
-    phasors, doubts = estimate(record.time, record.values[:, columns], span.frequency, start, end)
-    phasors *= skew_turns(record, columns, span.frequency)
-    trios = list(zip(terminal, phasors.reshape(2, 3), doubts.reshape(2, 3).max(axis=1).tolist(), strict=True))
-    if not all(np.abs(new - one.during).max() <= one.doubt for one, new, _ in trios):
-        return terminal
-    return Terminal(*(one._replace(during=new, doubt=doubt) if doubt < one.doubt else one for one, new, doubt in trios))
+    record, frequency = window.record, window.frequency
+    columns = [*terminal.current.columns, *terminal.voltage.columns]
+    start, end = window.start + _FIT_START / frequency, min(window.end, window.start + _FIT_END / frequency)
+    phasors, uncertainties = estimate(record.time, record.values[:, columns], frequency, start, end)
+    phasors *= skew_turns(record, columns, frequency)
+    sets = []
+    for old, new, errors in zip(terminal, phasors.reshape(2, 3), uncertainties.reshape(2, 3), strict=True):
+        if not np.abs(new - old.during).max() <= old.uncertainty_during:
+            return terminal
+        is_better = (uncertainty := float(errors.max())) < old.uncertainty_during
+        sets.append(old._replace(during=new, uncertainty_during=uncertainty) if is_better else old)
+    return Terminal(*sets)
 
 
-def parallel_to(terminal: Terminal, findings: RecordFindings) -> TerminalPhasors | None:
-    """Another current that shared the line's load before the fault, as a second circuit on its towers would."""
+def parallel_circuit(terminal: Terminal, findings: RecordFindings) -> TerminalPhasors | None:
+    """Another current that equalled the line's load before the fault, as a second circuit on the same towers would."""
     own = terminal.current
-    if own.before is None or (load := np.abs(own.before).max()) <= 10 * own.doubt_before:
+    if own.before is None or (load := np.abs(own.before).max()) <= ABOVE_NOISE * own.uncertainty_before:
         return None
     for other in candidates(findings, "A"):
-        shared = other.before is not None and np.abs(other.before - own.before).max() < 0.15 * load
-        if shared and np.abs(other.during - own.during).max() > 0.05 * np.abs(own.during).max():
+        same_load = other.before is not None and np.abs(other.before - own.before).max() < _PARALLEL_LOAD * load
+        if same_load and np.abs(other.during - own.during).max() > _SAME_CIRCUIT * np.abs(own.during).max():
             return other
     return None

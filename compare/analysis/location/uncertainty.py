@@ -1,101 +1,158 @@
-"""How far a one-ended place may be out. Each figure is a share of the line."""
+"""The terms of a one-ended location's uncertainty. Each is a fraction of the line, and they add as squares."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from compare.analysis.location.line import Request
-from compare.analysis.location.methods import EARTH, REACTANCE, ZERO, Loop, earth_loops, fault_loop, place
+from compare.analysis.location.line import LocationRequest
+from compare.analysis.location.methods import EARTH, REACTANCE, ZERO, Loop, fault_position
+from compare.analysis.location.problem import LocationProblem
 from compare.analysis.location.terminal import Terminal
 from faultwave.arrays import Array
 from faultwave.results.phasors import components
 
-TRANSFORMERS = 0.01  # the vector error of each of the CTs and the VTs
+INSTRUMENT_ERROR = 0.01  # the vector error of each CT and VT
 FAR_ANGLES = (65, 89)  # degrees, between which the impedance of a source at the far end is taken to lie
+TRANSFORMERS = INSTRUMENT_ERROR  # RENAMED
+_FAR_MAGNITUDES = np.geomspace(0.03, 300, 13)  # times the line's impedance: from a stiff source to nearly an open end
+_LOAD_ANGLE = 0.5  # radians by which load may rotate the loop's current away from the fault current
+_OVERREACH = 0.02  # of the line: how far beyond each end a solution is sought
+_Z0_FACTOR = 1.1  # a z0 that is 10 % out
 _WAVE_SPEED = 2.4e8  # m/s: between an overhead line's aerial modes and its earth mode
 
 
-def loop_of(
-    phases: str, terminal: Terminal, line: Request, method: str = "", nudge: Array | None = None, z0: complex = 0
-) -> Loop:
-    """`nudge` has a row to add to each of the voltages, the currents and the prefault currents."""
-    more = np.zeros((3, 3)) if nudge is None else nudge
-    current, voltage = terminal
-    before = current.before + more[2] if current.before is not None and terminal.has_prefault else None
-    volts, amperes = voltage.during + more[0], current.during + more[1]
-    if method == EARTH and before is not None:
-        return earth_loops(phases, volts, amperes, before, line.z1, z0 or line.z0)
-    return fault_loop(phases, volts, amperes, before, line.z1, z0 or line.z0)
+class MethodEstimate(NamedTuple):
+    """One method's position of the fault, and the terms of its uncertainty, as fractions of the line."""
+
+    method: str
+    loop: Loop
+    position: float
+    budget: dict[str, float]
+
+    @property
+    def polarising(self) -> complex:
+        return self.loop.polarising[self.method]
+
+    @property
+    def uncertainty(self) -> float:
+        return math.hypot(*self.budget.values())
+
+    def with_term(self, name: str, value: float) -> MethodEstimate:
+        return self._replace(budget=self.budget | {name: value})
 
 
-def wrong_z0(phases: str, terminal: Terminal, line: Request, method: str) -> float:
-    """From a z0 that is 10 % out."""
-    loops = [loop_of(phases, terminal, line, method, z0=scale * line.z0) for scale in (1, 1.1)]
-    given, other = (place(loop, line.z1, loop.polarising[method]) for loop in loops)
-    return abs(other - given)
+def own_budget(problem: LocationProblem, method: str, loop: Loop, position: float) -> dict[str, float]:
+    """The terms that a method has by itself, before it is compared with the others."""
+    budget = {
+        "measuring": measuring(problem, method),
+        "infeed": infeed(loop, problem.terminal, problem.line, method),
+        "charging": charging(position, problem.line.length, problem.window.frequency),
+    }
+    if method == EARTH:  # Without this term, an error in z0 would be taken for unequal resistances.
+        budget["z0"] = wrong_z0(problem, method)
+    return budget
 
 
-def measuring(phases: str, terminal: Terminal, line: Request, method: str) -> float:
-    """From each phasor's uncertainty, and the instrument transformers' errors, taken as independent."""
-    current, voltage = terminal
-    doubts = [
-        np.hypot(voltage.doubt, TRANSFORMERS * np.abs(voltage.during)),
-        np.hypot(current.doubt, TRANSFORMERS * np.abs(current.step)),
-        np.full(3, current.doubt_before),
-    ]
-
-    def nudged(row: int, phase: int, by: complex) -> float:
-        nudge = np.zeros((3, 3), complex)
-        nudge[row, phase] = by
-        loop = loop_of(phases, terminal, line, method, nudge)
-        return place(loop, line.z1, loop.polarising[method])
-
-    centre = nudged(0, 0, 0)
-    moves = [nudged(row, k, way * doubts[row][k]) - centre for row in range(3) for k in range(3) for way in (1, 1j)]
-    return math.hypot(*moves)
+def _position(problem: LocationProblem, method: str, errors: Array | None = None, z0_factor: float = 1) -> float:
+    loop = problem.loop(method, errors, z0_factor)
+    return fault_position(loop, problem.line.z1, loop.polarising[method])
 
 
-def infeed(loop: Loop, terminal: Terminal, line: Request, method: str) -> float:
-    """How far the place moves over all the sources that the far end may have.
+def wrong_z0(problem: LocationProblem, method: str) -> float:
+    """How far the position moves if the line's z0 is 10 % out."""
+    return abs(_position(problem, method, z0_factor=_Z0_FACTOR) - _position(problem, method))
 
-    This end carries C = ((1 − m) ZL + ZR) / (ZS + ZL + ZR) of the fault's current, so the fault's is truly in phase
-    with P / C. ZS is measured. ZR is tried from none to an open end, and as the load that the line carried.
+
+def measuring(problem: LocationProblem, method: str) -> float:
+    """The effect of each phasor's uncertainty and of the CTs' and VTs' errors, all taken as independent."""
+    current, voltage = problem.terminal
+    uncertainties = np.array(
+        [
+            np.hypot(voltage.uncertainty_during, INSTRUMENT_ERROR * np.abs(voltage.during)),
+            np.hypot(current.uncertainty_during, INSTRUMENT_ERROR * np.abs(current.change)),
+            np.full(3, current.uncertainty_before),
+        ]
+    )
+    unperturbed, shifts = _position(problem, method), []
+    for index in np.ndindex(3, 3):
+        for direction in (1, 1j):
+            errors = np.zeros((3, 3), complex)
+            errors[index] = direction * uncertainties[index]
+            shifts.append(_position(problem, method, errors) - unperturbed)
+    return math.hypot(*shifts)
+
+
+def infeed(loop: Loop, terminal: Terminal, line: LocationRequest, method: str) -> float:
+    """How far the position moves over all the sources that the far end may have.
+
+    This end carries the fraction C = ((1 − m) ZL + ZR) / (ZS + ZL + ZR) of the fault current, so the fault current is
+    really in phase with P / C. ZS is measured. For each ZR, the position m is where the voltage that is left at the
+    fault, V − m Z1 I, is in phase with P / C.
     """
-    zl, polarising = line.z0 if method == ZERO else line.z1, loop.polarising[method]
-    found = place(loop, line.z1, polarising)
-    if method == REACTANCE:  # its current includes the load's, which can turn it by much more
-        return max(abs(place(loop, line.z1, polarising * np.exp(1j * turn)) - found) for turn in (-0.5, 0.5))
-    source = terminal.source(0) if method == ZERO else terminal.source(2) or terminal.source(1)
-    zs = source[0] if source else zl
-    far = np.outer(np.geomspace(0.03, 300, 13) * abs(zl), np.exp(1j * np.radians(FAR_ANGLES))).ravel()
+    polarising = loop.polarising[method]
+    position = fault_position(loop, line.z1, polarising)
+    if method == REACTANCE:  # Its polarising current includes the load, which matters more than the far source.
+        rotated = (polarising * np.exp(1j * angle) for angle in (-_LOAD_ANGLE, _LOAD_ANGLE))
+        return max(abs(fault_position(loop, line.z1, current) - position) for current in rotated)
+    ZS, ZL, ZR = _sequence_network(terminal, line, method)
+    m = np.linspace(min(position, 0) - _OVERREACH, max(position, 1) + _OVERREACH, 400)[:, None]
+    fault_current = polarising * (ZS + ZL + ZR) / ((1 - np.clip(m, 0, 1)) * ZL + ZR)
+    reactive_power = ((loop.voltage - m * line.z1 * loop.current) * fault_current.conj()).imag
+    solutions = _zero_crossings(m[:, 0], reactive_power)
+    if not solutions.size:
+        return max(abs(position), abs(1 - position))
+    return float(np.abs(solutions - position).max())
+
+
+def _sequence_network(terminal: Terminal, line: LocationRequest, method: str) -> tuple[complex, complex, Array]:
+    """ZS, ZL and every ZR to try, in the sequence that polarises the method. One ZR is the load that the line fed."""
+    if method == ZERO:
+        ZL, source = line.z0, terminal.source_impedance(0)
+    else:
+        ZL, source = line.z1, terminal.source_impedance(2) or terminal.source_impedance(1)
+    ZR = np.outer(_FAR_MAGNITUDES * abs(ZL), np.exp(1j * np.radians(FAR_ANGLES))).ravel()
     volts, amperes = terminal.voltage.before, terminal.current.before
     if method != ZERO and volts is not None and amperes is not None and terminal.has_prefault:
-        v1, i1 = (complex(components(abc, ("1",))[0]) for abc in (volts, amperes))
-        if i1 and (v1 / i1 - zl).real > 0:
-            far = np.append(far, v1 / i1 - zl)
-    # The loop's equation leaves a voltage at the fault that must be in phase with its current: find where it is.
-    shares = np.linspace(min(found, 0) - 0.02, max(found, 1) + 0.02, 400)[:, None]
-    fault = polarising * (zs + zl + far) / ((1 - np.clip(shares, 0, 1)) * zl + far)
-    miss = ((loop.voltage - shares * line.z1 * loop.current) * fault.conj()).imag
-    rows, columns = np.nonzero(miss[:-1] * miss[1:] <= 0)
+        V1, I1 = (complex(components(phasors, ("1",))[0]) for phasors in (volts, amperes))
+        if I1 and (V1 / I1 - ZL).real > 0:
+            ZR = np.append(ZR, V1 / I1 - ZL)
+    return source[0] if source else ZL, ZL, ZR
+
+
+def _zero_crossings(grid: Array, curves: Array) -> Array:
+    """Where the columns of `curves` (grid, n) cross zero, by linear interpolation. Empty if no column does.
+
+    A column that does not cross zero counts as the end of the grid at which it is nearer to zero. For that source the
+    fault would be off the line, so the line's end is a possible position too.
+    """
+    rows, columns = np.nonzero(curves[:-1] * curves[1:] <= 0)
     if not rows.size:
-        return max(abs(found), abs(1 - found))
-    left, right = miss[rows, columns], miss[rows + 1, columns]
-    roots = shares[rows, 0] + (shares[1, 0] - shares[0, 0]) * left / np.where(left == right, 1, left - right)
-    # A source for which the fault would be off the line says that the line's end is possible too.
-    unsolved = np.setdiff1d(np.arange(len(far)), columns)
-    ends = np.where(np.abs(miss[0, unsolved]) < np.abs(miss[-1, unsolved]), shares[0, 0], shares[-1, 0])
-    return float(np.abs(np.append(roots, ends) - found).max())
+        return np.zeros(0)
+    left, right = curves[rows, columns], curves[rows + 1, columns]
+    roots = grid[rows] + (grid[1] - grid[0]) * left / np.where(left == right, 1, left - right)
+    others = np.delete(curves, columns, axis=1)
+    return np.append(roots, np.where(np.abs(others[0]) < np.abs(others[-1]), grid[0], grid[-1]))
 
 
-def charging(share: float, line: Request, frequency: float) -> float:
-    """The methods leave out the line's capacitance, with which a distance d reads as tan(βd)/β."""
-    return abs(share) * (2 * math.pi * frequency / _WAVE_SPEED * min(abs(share), 1) * line.length) ** 2 / 3
+def charging(position: float, length: float, frequency: float) -> float:
+    """The methods leave out the line's capacitance, with which a distance d reads as tan(βd)/β ≈ d (1 + (βd)²/3)."""
+    beta = 2 * math.pi * frequency / _WAVE_SPEED
+    return abs(position) * (beta * min(abs(position), 1) * length) ** 2 / 3
 
 
-def coupling(loop: Loop, line: Request, method: str, parallel_zero: complex) -> float:
-    """A second circuit with this I0 adds Z0m I0 to an earth loop's drop. Z0m is at most about Z0 − Z1."""
-    coupled = loop._replace(current=loop.current + (line.z0 - line.z1) / line.z1 * parallel_zero)
-    return abs(place(coupled, line.z1, loop.polarising[method]) - place(loop, line.z1, loop.polarising[method]))
+def coupling(estimate: MethodEstimate, line: LocationRequest, parallel_I0: complex) -> float:
+    """A parallel circuit adds Z0m I0 to an earth loop's voltage drop. Z0m is at most about Z0 − Z1."""
+    loop = estimate.loop
+    coupled = loop._replace(current=loop.current + (line.z0 - line.z1) / line.z1 * parallel_I0)
+    return abs(fault_position(coupled, line.z1, estimate.polarising) - estimate.position)
+
+
+def saturation(position: float, harmonics: float) -> float:
+    """A saturated CT's current is taken to be wrong by as much as its harmonics, and so is the distance.
+
+    A close fault saturates a CT most, so it counts as at least a tenth of the line away.
+    """
+    return harmonics * max(abs(position), 0.1)

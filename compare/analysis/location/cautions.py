@@ -1,0 +1,238 @@
+"""What makes a one-ended location unreliable, and what the location assumes.
+
+Each check returns a `Caution` or None. CT saturation and mutual coupling also add a term to the uncertainty, which the
+later checks then see.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from compare.analysis.location import symptoms, uncertainty
+from compare.analysis.location.methods import EARTH, ZERO
+from compare.analysis.location.problem import LocationProblem
+from compare.analysis.location.result import Location
+from compare.analysis.location.terminal import candidates
+from compare.analysis.location.uncertainty import MethodEstimate
+from faultwave.text.display import amount, fixed, percent, significant
+
+# Positions and uncertainties are fractions of the line.
+_END_MARGIN = 0.02  # a position this far off either end of the line is within the errors of the line's data
+_NOTABLE_UNCERTAINTY = 0.05  # a high resistance or a weak source that costs less needs no caution
+_LARGE_UNCERTAINTY = 0.1  # needs a caution, even if no cause is known
+_NOTABLE_COUPLING = 0.01  # a parallel circuit that moves the position less needs no caution
+_REVERSE_POSITION = -0.05  # with no source impedance to go by, a lower position is behind the relay
+_REVERSE_SOURCE_RATIO = -0.5  # halfway between a fault ahead (above 0) and a fault behind (below −1)
+_WEAK_SOURCE_RATIO = 10  # a source with more times the line's impedance is weak
+_HIGH_RESISTANCE = 0.3  # of the line's impedance: the fault's own part of the loop's impedance
+_SATURATED = 0.08  # second and third harmonics, as a fraction of the fundamental
+_MIN_CYCLES = 1.5  # of the fault, to separate the fundamental from the DC offset
+_SECONDARY_VOLTS = (30, 75)  # phase to earth: VTs are rated at 100 to 120 V between phases
+_MIN_PRIMARY_VOLTS = 600  # a higher voltage is no VT's secondary
+_OVERHEAD_OHMS_PER_KM = (0.2, 0.6)  # the primary reactance of an overhead line
+_ANY_OHMS_PER_KM = (0.07, 1.5)  # the primary reactance of any line or cable
+
+
+class Caution(NamedTuple):
+    code: str
+    message: str
+
+
+def reverse_fault_message(problem: LocationProblem, position: float) -> str:
+    """Why the fault cannot be on the line, if it looks to be behind the relay. Empty for a fault ahead."""
+    if ratio := problem.terminal.source_ratio(problem.line.z1):
+        is_reverse = ratio.is_below(_REVERSE_SOURCE_RATIO) or (ratio.is_below(0) and position < 0)
+    else:
+        is_reverse = position < _REVERSE_POSITION
+    if not is_reverse:
+        return ""
+    message = "The fault is behind the relay, or its CTs are reversed. If they are, give them a negative ratio."
+    if symptoms.subsynchronous(problem.window, problem.terminal.current.columns[problem.faulted[0]]):
+        message += " But the current shows a series capacitor, which can make a fault ahead look so."
+    return message
+
+
+def assess(problem: LocationProblem, estimate: MethodEstimate) -> tuple[dict[str, str], MethodEstimate]:
+    """The cautions by their codes, and the estimate with the terms that their causes add to its uncertainty."""
+    compensation, saturation, coupling = _series_compensation(problem, estimate), None, None
+    if not compensation:  # A subsynchronous oscillation would be taken for harmonics.
+        saturation, estimate = _saturation(problem, estimate)
+    if problem.is_one_phase:
+        coupling, estimate = _mutual_coupling(problem, estimate)
+    found = [
+        _wrong_units(problem),
+        compensation,
+        saturation,
+        _short_window(problem),
+        coupling,
+        _beyond_the_line(estimate),
+        _high_resistance(problem, estimate),
+        _weak_infeed(problem, estimate),
+    ]
+    cautions = dict(caution for caution in found if caution)
+    if not cautions and estimate.uncertainty > _LARGE_UNCERTAINTY:
+        cautions["large-uncertainty"] = "The uncertainty is over a tenth of the line."
+    return cautions, estimate
+
+
+def without_distance(cautions: dict[str, str], estimate: MethodEstimate) -> dict[str, str]:
+    """The cautions for an estimate that is too uncertain to give a distance, with the likeliest cause first."""
+    cautions = dict(cautions)
+    cautions["large-uncertainty"] = (
+        "The uncertainty is over twice the line's length, as where this end feeds the fault next to no current or the "
+        "fault is far off. Try the other end's record."
+    )
+    if not _is_surely_beyond(estimate):
+        cautions.pop("beyond-the-line", None)
+    first = {code: cautions[code] for code in ("units", "beyond-the-line", "large-uncertainty") if code in cautions}
+    return first | cautions
+
+
+def _is_within(value: float, limits: tuple[float, float]) -> bool:
+    return limits[0] < value < limits[1]
+
+
+def _wrong_units(problem: LocationProblem) -> Caution | None:
+    ohms_per_km = 1e3 * problem.line.z1.imag / problem.line.length
+    volts = float(np.abs(problem.terminal.voltage.earliest).max())
+    if _is_within(volts, _SECONDARY_VOLTS) and _is_within(ohms_per_km, _OVERHEAD_OHMS_PER_KM):
+        return Caution(
+            "units",
+            f"At {amount(volts, 'V', 3)} the record looks to be in secondary values, and the line in primary ohms. "
+            "Give the channels' ratios, or the line in secondary ohms.",
+        )
+    if volts > _MIN_PRIMARY_VOLTS and not _is_within(ohms_per_km, _ANY_OHMS_PER_KM):
+        return Caution(
+            "units",
+            f"No usual line has a reactance of {significant(ohms_per_km, 2)} Ω/km. See whether z1 is per length or "
+            "whole, and if it is in secondary ohms, give the ratios as secondary.",
+        )
+    return None
+
+
+def _series_compensation(problem: LocationProblem, estimate: MethodEstimate) -> Caution | None:
+    current, signs = problem.terminal.current, []
+    largest = max(problem.faulted, key=lambda k: abs(current.during[k]))
+    if frequency := symptoms.subsynchronous(problem.window, current.columns[largest]):
+        signs.append(f"the current oscillates at about {frequency:.0f} Hz")
+    if estimate.position < -_END_MARGIN - estimate.uncertainty:
+        signs.append("the reactance to a fault ahead is negative")
+    if (ratio := problem.terminal.source_ratio(problem.line.z1)) and ratio.is_below(-_END_MARGIN):
+        signs.append("the source's reactance is negative")
+    if not signs:
+        return None
+    return Caution(
+        "series-compensation",
+        f"The line or its source looks series-compensated: {', and '.join(signs)}. A capacitor in the loop, and "
+        "its varistor, make every one-ended method wrong, so the fault may be anywhere on the line.",
+    )
+
+
+def _saturation(problem: LocationProblem, estimate: MethodEstimate) -> tuple[Caution | None, MethodEstimate]:
+    window, columns = problem.window, problem.terminal.current.columns
+    if not window.shows_harmonics:
+        return None, estimate
+    harmonics, phase = max((symptoms.distortion(window, columns[k]), k) for k in problem.faulted)
+    if not harmonics > _SATURATED:
+        return None, estimate
+    caution = Caution(
+        "ct-saturation",
+        f'"{window.record.channels[columns[phase]].name}" holds {percent(harmonics)} of second and third harmonics, '
+        "as from a saturated CT. Its current then reads low, and the fault too far.",
+    )
+    return caution, estimate.with_term("saturation", uncertainty.saturation(estimate.position, harmonics))
+
+
+def _short_window(problem: LocationProblem) -> Caution | None:
+    if problem.window.cycles >= _MIN_CYCLES:
+        return None
+    return Caution(
+        "short-window",
+        f"The record holds only {fixed(problem.window.cycles, 1)} cycles of the fault, which is too little to tell its "
+        "phasors surely from its offset.",
+    )
+
+
+def _mutual_coupling(problem: LocationProblem, estimate: MethodEstimate) -> tuple[Caution | None, MethodEstimate]:
+    if not (parallel := problem.parallel):
+        return None, estimate
+    shift = uncertainty.coupling(estimate, problem.line, complex(parallel.sequence_changes[0]))
+    caution = Caution(
+        "parallel-line",
+        f'"{parallel.measured.channels[0]}" shared this line\'s load, as a parallel circuit does. If the two are '
+        "coupled, its earth current moves every method's answer. The uncertainty allows for that.",
+    )
+    return caution if shift > _NOTABLE_COUPLING else None, estimate.with_term("coupling", shift)
+
+
+def _is_surely_beyond(estimate: MethodEstimate) -> bool:
+    return estimate.position - estimate.uncertainty > 1
+
+
+def _beyond_the_line(estimate: MethodEstimate) -> Caution | None:
+    if not estimate.position > 1 + min(estimate.uncertainty, _END_MARGIN):
+        return None
+    return Caution(
+        "beyond-the-line",
+        f"The fault {'is' if _is_surely_beyond(estimate) else 'may be'} beyond the line's end, where other lines and "
+        "their infeed make the distance meaningless. Or the line's data or the channels' ratios are wrong.",
+    )
+
+
+def _high_resistance(problem: LocationProblem, estimate: MethodEstimate) -> Caution | None:
+    z1, budget = problem.line.z1, estimate.budget
+    infeed_matters = budget["infeed"] > max(_NOTABLE_UNCERTAINTY, budget["measuring"] / 2)
+    if not (infeed_matters and abs(problem.loop().impedance - estimate.position * z1) > _HIGH_RESISTANCE * abs(z1)):
+        return None
+    return Caution(
+        "high-resistance",
+        "The fault's resistance is large beside the line, so the answer hangs on the far end's infeed, which "
+        "one end cannot measure.",
+    )
+
+
+def _weak_infeed(problem: LocationProblem, estimate: MethodEstimate) -> Caution | None:
+    ratio = problem.terminal.source_ratio(problem.line.z1)
+    if ratio and ratio.value > _WEAK_SOURCE_RATIO and estimate.uncertainty > _NOTABLE_UNCERTAINTY:
+        return Caution(
+            "weak-infeed",
+            f"The source behind the relay has {ratio.value:.0f} times the line's impedance, so this end gives little "
+            "of the fault's current, and small errors count for much.",
+        )
+    if estimate.method == ZERO:
+        return Caution(
+            "weak-infeed",
+            "This end gives the fault little or no current of the positive and negative sequences, so the methods "
+            "that go by those cannot check the answer.",
+        )
+    return None
+
+
+def channel_notes(problem: LocationProblem) -> Iterator[str]:
+    """What was assumed in choosing and reading the channels."""
+    if problem.line.current is None and (total := len(candidates(problem.findings, "A"))) > 1:
+        yield f"Of {total} sets of currents, this is the one that the fault raises most. --current names another."
+    if problem.line.voltage is None and (total := len(candidates(problem.findings, "V"))) > 1:
+        yield f"Of {total} sets of voltages, this is the live one named most like it. --voltage names another."
+    if not all(phasors.measured.unit for phasors in problem.terminal):
+        yield "Channels with no unit are taken to be in volts and amperes, or in kV and kA."
+
+
+def distance_notes(problem: LocationProblem, location: Location) -> Iterator[str]:
+    """What the location's distance and its uncertainty assume."""
+    if not problem.window.shows_harmonics:
+        yield "A saturated CT would go unseen: the record is filtered, or has under 8 samples a cycle."
+    if problem.is_two_phases_to_earth and EARTH not in location.methods:
+        yield (
+            "The two phases are taken to have equal resistances to the fault. Checking that takes voltages to earth "
+            "and a prefault state."
+        )
+    if problem.is_one_phase:
+        shift = location.length_text(uncertainty.wrong_z0(problem, location.method) * problem.line.length)
+        yield (
+            f"The line's data are taken as exact: a z0 that is 10 % out moves the answer by {shift}. "
+            "Coupling to a circuit that is not in the record is not allowed for."
+        )
