@@ -1,5 +1,6 @@
 """All that `compare` may import from this solver, beside its public names. It is not a public interface."""
 
+from phasor.fault_ports import fault_conditions
 from phasor.periods import PERIODS, in_period
 from phasor.solution import SolvedStage, solve_stages
 from phasor.superposition import Solver
@@ -22,6 +23,7 @@ __all__ = [
     "along_line",
     "corrected_case",
     "corrected_system",
+    "fault_conditions",
     "fault_currents",
     "fault_injections",
     "in_period",

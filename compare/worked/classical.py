@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultwave.network.events import Event, FaultData
+from faultwave.signals import BALANCED, PHASES
 from phasor import Solution
 
 
@@ -81,7 +82,7 @@ class Connection(NamedTuple):
 
 def turned(phase: str) -> complex:
     """What a positive-sequence value is multiplied by to refer it to this phase."""
-    return cmath.rect(1, -2 * cmath.pi / 3 * "abc".index(phase))
+    return BALANCED[PHASES.index(phase)]
 
 
 def classical_connection(solution: Solution, number: int) -> Connection | None:

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 from compare.worked.equivalents import matches
 from compare.worked.networks import TO_PHASES, TO_SEQUENCES
-from compare.worked.stages import ports_of
+from compare.worked.stages import port_conditions, ports_of
 from faultwave.arrays import Array
 from faultwave.network.events import Event, FaultData
 from faultwave.network.system import System
@@ -72,19 +72,14 @@ def driving_impedance(solver: Solver, event: Event) -> complex:
 
 def solved_causes(system: System, seen: PhaseEquivalent) -> Array:
     """The faults' currents and the gaps' voltages that meet every event's conditions."""
-    size = len(seen.conductors)
-    on_effects, on_causes = np.zeros((size, size), complex), np.eye(size, dtype=complex)
+    P_blocks, Q_blocks = [], []
     for event in seen.ports:
-        rows = [seen.row(event, phase) for phase in event.phases]
-        on_effects[rows, rows], on_causes[rows, rows] = 1, 0
-        if isinstance(event, FaultData):
-            base = system.buses[system.bus_near(event.place)] ** 2 / system.base_power
-            on_causes[np.ix_(rows, rows)] = -(np.diag(event.legs) + (event.ground or 0)) / base
-            if event.ground is None:  # the legs end at one voltage, and their currents add up to nothing
-                for matrix in (on_effects, on_causes):
-                    matrix[rows] -= matrix[rows[0]].copy()
-                on_causes[rows[0], rows] = 1
-    return np.linalg.lstsq(on_effects @ seen.matrix - on_causes, on_effects @ seen.prefault, rcond=1e-13)[0]
+        present = [PHASES.index(phase) for phase in system.phases_at(event.place)]
+        P_012, Q_012 = port_conditions(system, event)
+        P_blocks.append(P_012[present] @ TO_SEQUENCES[:, present])
+        Q_blocks.append(Q_012[present] @ TO_SEQUENCES[:, present])
+    P, Q = block_diag(*P_blocks), block_diag(*Q_blocks)
+    return np.linalg.lstsq(P @ seen.matrix - Q, P @ seen.prefault, rcond=1e-13)[0]
 
 
 def is_solved_by(stage: SolvedStage, seen: PhaseEquivalent, causes: Array) -> bool:

@@ -14,13 +14,13 @@ import numpy as np
 
 from compare.worked.branches import WorkedBranch, WorkedNode
 from compare.worked.equivalents import matches
-from compare.worked.networks import TO_PHASES, TO_SEQUENCES
+from compare.worked.networks import TO_SEQUENCES
 from compare.worked.zbus import NetworkEquations
 from faultwave.arrays import Array
 from faultwave.graph import scale_along
 from faultwave.network.events import Event, FaultData, OpenData, Place
-from faultwave.signals import PHASES
-from phasor.interface import SolvedStage
+from faultwave.network.system import System
+from phasor.interface import SolvedStage, fault_conditions
 
 
 class Cause(NamedTuple):
@@ -76,8 +76,7 @@ class WorkedStage:
         on_effects, on_causes = np.eye(len(rows), dtype=complex), np.zeros((len(rows), len(rows)), complex)
         for k, event in enumerate(self.ports):
             block = slice(3 * k, 3 * k + 3)
-            base = networks.z_base(networks.system.bus_near(event.place))
-            on_effects[block, block], on_causes[block, block] = _conditions(event, base)
+            on_effects[block, block], on_causes[block, block] = port_conditions(networks.system, event)
         before, matrix = equations.prefault[rows], self._responses[rows]
         values = np.linalg.lstsq(on_effects @ matrix + on_causes, -on_effects @ before, rcond=1e-13)[0]
         labels += pins.values()
@@ -161,18 +160,13 @@ def ports_of(events: Sequence[Event]) -> list[Event]:
     return [*(event for event in events if isinstance(event, FaultData)), *gaps.values()]
 
 
-def _conditions(event: Event, base: float) -> tuple[Array, Array]:
-    """An event's three conditions, as what multiplies the sequences of its effect and of its cause."""
-    touched = np.array([phase in event.phases for phase in PHASES])
-    on_effect, on_cause = np.diag(touched).astype(complex), np.diag(np.logical_not(touched)).astype(complex)
-    if isinstance(event, FaultData):
-        rows = [PHASES.index(phase) for phase in event.phases]
-        for row, z in zip(rows, event.legs, strict=True):
-            on_cause[row, rows] = -(event.ground or 0) / base
-            on_cause[row, row] -= z / base
-        if event.ground is None:
-            # The legs end at one voltage, whatever it is, and their currents add up to nothing.
-            for matrix in (on_effect, on_cause):
-                matrix[rows] -= matrix[rows[0]].copy()
-            on_cause[rows[0], rows] = 1
-    return on_effect @ TO_PHASES, on_cause @ TO_PHASES
+def port_conditions(system: System, event: Event) -> tuple[Array, Array]:
+    """P and Q (3, 3) of an event's boundary conditions, P @ response + Q @ injection = 0, with a row for each phase.
+
+    An open conductor is the dual of a bolted earth fault: its response is zero in the open phases, and its injection
+    is zero in the others.
+    """
+    if not isinstance(event, FaultData):
+        return fault_conditions(event.phases, [0] * len(event.phases), Zg=0)
+    Z_base = system.buses[system.bus_near(event.place)] ** 2 / system.base_power
+    return fault_conditions(event.phases, event.legs, event.ground, Z_base)

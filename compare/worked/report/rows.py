@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
-import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -11,19 +9,19 @@ from compare.report.content import Cell, Paragraph, Table
 from compare.worked.branches import WorkedNode
 from compare.worked.stages import Cause
 from faultwave.network.events import FaultData
-from faultwave.signals import PHASES, Signal
+from faultwave.signals import BALANCED, PHASES, Signal
 from faultwave.text.display import NOISE, amount, decimals_for, polar, rectangular, significant
 
 NETWORKS = {1: "Positive", 2: "Negative", 0: "Zero"}
-_A = cmath.rect(1, 2 * math.pi / 3)
+_, _A2, _A = BALANCED  # 1, a² and a
 # Each component from sequences 0, 1 and 2: how each multiplier is written, and its value.
 _WEIGHTS: dict[str, tuple[tuple[str, complex], ...]] = {
     "a": (("", 1), ("", 1), ("", 1)),
-    "b": (("", 1), ("a² ", _A**2), ("a ", _A)),
-    "c": (("", 1), ("a ", _A), ("a² ", _A**2)),
-    "ab": (("", 0), ("(1 − a²) ", 1 - _A**2), ("(1 − a) ", 1 - _A)),
-    "bc": (("", 0), ("(a² − a) ", _A**2 - _A), ("(a − a²) ", _A - _A**2)),
-    "ca": (("", 0), ("(a − 1) ", _A - 1), ("(a² − 1) ", _A**2 - 1)),
+    "b": (("", 1), ("a² ", _A2), ("a ", _A)),
+    "c": (("", 1), ("a ", _A), ("a² ", _A2)),
+    "ab": (("", 0), ("(1 − a²) ", 1 - _A2), ("(1 − a) ", 1 - _A)),
+    "bc": (("", 0), ("(a² − a) ", _A2 - _A), ("(a − a²) ", _A - _A2)),
+    "ca": (("", 0), ("(a − 1) ", _A - 1), ("(a² − 1) ", _A2 - 1)),
     "n": (("3 ", 3), ("", 0), ("", 0)),
 }
 
