@@ -17,6 +17,7 @@ from compare.report.reportable import Reportable
 from compare.validation.findings import ValidationFindings
 from compare.validation.record import field_tolerance
 from compare.validation.record.comparison import judge_against_record
+from compare.validation.record.rules import FieldRule, StrictRule
 from compare.validation.report.data import COLUMNS, as_json, rows
 from compare.validation.report.document import claim_pages, validation_report, verdict_pages
 from compare.validation.steady_state.comparison import judge_against_simulation
@@ -247,7 +248,8 @@ def validate(
     if field and not tolerance and case.record.tolerance is None:
         allowed = field_tolerance.TOLERANCE
     mappings = map_channels(system, waveforms, [case.record.channels or {}, channels])
-    stages, match = judge_against_record(system, solution.stages, waveforms, mappings, allowed, field)
+    rule = FieldRule(allowed) if field else StrictRule(allowed)
+    stages, match = judge_against_record(system, solution.stages, waveforms, mappings, rule)
     return Validation(
         case, solution, stages, claims, settings.method, allowed, settings.method, relay, match, None, effect, steps
     )

@@ -1,4 +1,4 @@
-"""Judging one stage: the phasor solution against what a waveform measured."""
+"""The vector errors between the phasor solution and measured phasors, and the verdict on one stage."""
 
 from __future__ import annotations
 
@@ -19,20 +19,24 @@ from phasor.interface import SolvedStage
 
 JUDGED = (*PHASES, *SEQUENCES)
 PASS, FAIL, INCONCLUSIVE = "pass", "fail", "inconclusive"
+FLOOR_FRACTION = 0.01  # of a signal's largest phase: the error of a smaller channel is relative to this
+LEAST_FLOOR = 1e-5  # per unit: keeps the rounding in a dead signal from counting as an error
 
 
 def error_floors(stages: Sequence[Phasors]) -> Array:
-    """For each signal, 1 % of its largest phase in any stage, and at least 1e-5 pu."""
-    return np.maximum(0.01 * np.max([np.abs(stage.per_unit).max(axis=1) for stage in stages], axis=0), 1e-5)
+    """The least magnitude that each signal's errors are divided by: 1 % of its largest phase in any stage, per unit."""
+    largest = np.max([np.abs(stage.per_unit).max(axis=1) for stage in stages], axis=0)
+    return np.maximum(FLOOR_FRACTION * largest, LEAST_FLOOR)
 
 
 def channel_errors(values: Array, reference: Array, floors: Array) -> Array:
     """|values − reference| / max(|reference|, floor), for a, b, c, 0, 1 and 2 of each signal."""
-    sizes = np.maximum(np.abs(components(reference, JUDGED)), floors[:, None])
-    return np.abs(components(values - reference, JUDGED)) / sizes
+    magnitudes = np.maximum(np.abs(components(reference, JUDGED)), floors[:, None])
+    return np.abs(components(values - reference, JUDGED)) / magnitudes
 
 
 def overall(verdicts: Sequence[str]) -> str:
+    """The worst of these verdicts."""
     return FAIL if FAIL in verdicts else INCONCLUSIVE if INCONCLUSIVE in verdicts else PASS
 
 
@@ -40,8 +44,8 @@ def overall(verdicts: Sequence[str]) -> str:
 class JudgedStage:
     """One stage's two sets of phasors, and the verdict on them.
 
-    Errors are vector errors, |measured − solved| / max(|solved|, floor), as shares (0.01 is 1 %). The floor is 1 % of
-    the signal's largest phase in any stage.
+    Errors are vector errors, |measured − solved| / max(|solved|, floor), as fractions (0.01 is 1 %). The floor is 1 %
+    of the signal's largest phase in any stage.
 
     Attributes
     ----------
@@ -53,11 +57,11 @@ class JudgedStage:
         What the simulation or the record gave. A channel that was not measured is NaN.
     verdict : {"pass", "fail", "inconclusive"}
     reason : str
-        Why, in a sentence or two.
+        The reason for the verdict, in a sentence or two.
     uncertainty : float
-        Of the measured phasors, as a share like the errors.
+        The uncertainty of the measured phasors, as a fraction like the errors.
     transients : tuple of Transient
-        What the simulated waveforms at the events do on their way to these phasors.
+        The peaks, DC offsets and filter settling times of the simulated waveforms at the events.
     start, signal_errors, worst_error, worst_channel
         See each of these properties.
     """
@@ -65,13 +69,13 @@ class JudgedStage:
     number: int
     phasor: SolvedStage
     emt: Phasors
-    errors: Array  # a row for each signal, with the components in their usual order as far as any is judged
+    errors: Array  # signal × component, in the order of COMPONENTS up to the last one that is judged
     verdict: str
     reason: str
     uncertainty: float
-    cycles: float  # for how long it was held, or measured
+    cycles: float  # for how long the stage was simulated, or measured in the record
     transients: tuple[Transient, ...] = ()
-    trace: Waveforms | None = None  # the lead signals, held
+    trace: Waveforms | None = None  # the main signals, with the stage extended to steady state
 
     @property
     def covered(self) -> bool:
@@ -96,7 +100,7 @@ class JudgedStage:
         Returns
         -------
         dict of str to float
-            A share by the signal's name, over its phases and sequences.
+            A fraction by the signal's name, over its phases and sequences.
         """
         worst = np.fmax.reduce(self.errors, axis=1).tolist()
         return {name: error for name, error in zip(self.phasor.signals, worst, strict=True) if not math.isnan(error)}
@@ -108,7 +112,7 @@ class JudgedStage:
         Returns
         -------
         float
-            A share (0.01 is 1 %), or NaN if nothing was measured.
+            A fraction (0.01 is 1 %), or NaN if nothing was measured.
         """
         return max(self.signal_errors.values(), default=math.nan)
 
@@ -128,10 +132,11 @@ class JudgedStage:
 
 
 def worst_channel(errors: Array, signals: Sequence[str]) -> str:
+    """The name of the channel with the largest of these errors (signal × component), passing over NaN."""
     row, column = divmod(int(np.nan_to_num(errors, nan=-1).argmax()), errors.shape[1])
     return f"{signals[row]}.{list(COMPONENTS)[column]}"
 
 
-def excess(errors: Array, signals: Sequence[str], tolerance: float) -> str:
+def excess_sentence(errors: Array, signals: Sequence[str], tolerance: float) -> str:
     worst = percent(np.nanmax(errors))
     return f"{worst_channel(errors, signals)} differs by {worst}, over the tolerance of {limit(tolerance)}."

@@ -1,1 +1,1 @@
-"""The phasor solution compared with a record from a relay or another simulator."""
+"""The phasor solution compared with a record from a relay or another simulator. Start at `comparison`."""

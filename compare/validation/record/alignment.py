@@ -1,113 +1,117 @@
-"""Where each stage of a case lies in a record."""
+"""Step 1 of the comparison with a record: the time shift, and the window in which each stage is measured."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from compare.dsp.timing import Track, onsets, stretches
+from compare.dsp.timing import crests_of
+from compare.records.mapped_faults import check_frequency, running_frequency
+from compare.validation.record.channels import ComparedChannels
+from compare.validation.record.field_fault import FieldShot
+from compare.validation.record.rules import StrictRule
+from compare.validation.record.windows import (
+    CLOSING_DELAY,
+    StageWindow,
+    WindowFinder,
+    begins_faulted,
+    shift_to,
+    time_shift,
+)
+from compare.validation.stage import LEAST_FLOOR
 from faultwave.arrays import Array
-from faultwave.network.events import FaultData
-from faultwave.network.stages import Stage
+from faultwave.text.display import milliseconds
+
+_CREST_PER_FLOOR = 150  # an error floor is 1 % of an RMS value, and a crest is about 1.5 times that value
+_LEAST_CREST = 1e-3  # error floors: keeps the rounding in a dead channel from being scaled up to a crest of 1
+# Changes in the solved phasors, as fractions of the channels' crests.
+_NO_CHANGE = 1e-3  # below this, the record cannot test the events
+_OBVIOUS_CHANGE = 0.05  # above this, an event should be found in the record
+# Cycles from the start of the record.
+_LEAST_PREFAULT = 1.2  # an earlier event leaves no prefault cycle to measure in any case
+_ASSUMED_INCEPTION = 0.6  # where stage 1 is put if the record begins during the fault
 
 
-class StageWindow(NamedTuple):
-    part: slice
-    start: float
-    end: float
-    cut: bool = False  # whether the record changes well before the case does
-    level_until: float = math.inf  # where a one-cycle DFT leaves the stage's level, if it was not cut there
+class TimeAlignment(NamedTuple):
+    """Where the case's stages lie in the record."""
+
+    shift: float  # seconds by which the record's events are later than the case's
+    windows: list[StageWindow | None]  # None for a stage that the record does not reach
+    shot: FieldShot | None  # the recorded fault that is stage 1, if the rule looked for one
+    live_before: Array  # for each channel, whether its prefault phasor is large enough to give an angle
+    warnings: list[str]
 
 
-def time_shift(time: Array, values: Array, frequency: float, stages: Sequence[Stage], expected: Array) -> float | None:
-    """How much later than in the case the first event that shows in these channels comes; None if none is seen.
+def align(channels: ComparedChannels, rule: StrictRule, nominal_frequency: float) -> TimeAlignment:
+    """Find the record's events, and give each stage of the case a window."""
+    time, stages = channels.time, channels.stages
+    scaled, expected = _scaled_for_detection(channels, rule)
+    check_frequency(channels.record, scaled, nominal_frequency)
+    live_before = np.abs(channels.expected[0]) > rule.least_reference * channels.floors
+    frequency = running_frequency(time, channels.values[:, channels.is_reference & live_before], nominal_frequency)
 
-    `values` and `expected` (each stage's phasors) are scaled by the channels' crests.
+    shift = time_shift(time, scaled, frequency, stages, expected)
+    if shot := rule.find_shot(channels, scaled, frequency, shift):
+        shift = shift_to(shot.fault.inception, stages[1].start, time, CLOSING_DELAY / frequency)
+    no_prefault = not (shot and shot.earlier_shots) and _lacks_prefault(channels, frequency, shift or 0.0)
+    if no_prefault:
+        shift, shot = float(time[0]) + _ASSUMED_INCEPTION / frequency - stages[1].start, None
+
+    finder = WindowFinder(time, scaled, frequency, stages, expected, shift or 0.0)
+    windows = finder.windows(channels.record.filter_window, uncut=1 if shot else None)
+    if shot:
+        windows = shot.trim_windows(windows, channels, frequency)
+    if no_prefault:
+        windows[0] = None
+
+    warnings = [
+        *_timing_warnings(expected, shift, shot, no_prefault),
+        *_cut_warnings(windows),
+        *rule.coverage_warnings(channels),
+    ]
+    return TimeAlignment(shift or 0.0, rule.limit_windows(channels, windows, frequency), shot, live_before, warnings)
+
+
+def _scaled_for_detection(channels: ComparedChannels, rule: StrictRule) -> tuple[Array, Array]:
+    """The samples and the solved phasors of the live channels, scaled so that each signal's crest is about 1.
+
+    The samples are scaled by the record's own crests, so that a wrong scale in the map does not hide the events.
     """
-    steps = np.abs(np.diff(expected, axis=0)).max(axis=1, initial=0)
-    showing = np.flatnonzero(steps > 0.01)
-    found = onsets(time, values, frequency)
-    # A record may begin dead, and its energising is no event.
-    alive = 0.2 * np.abs(expected[0]).max()
-    lead_ins = {onset: values[(time > onset.time - 1 / frequency) & (time <= onset.time)] for onset in found}
-    found = [onset for onset in found if np.abs(np.nan_to_num(lead_ins[onset])).max(initial=0) >= alive]
-    if not showing.size or not found:
-        return None
-    stage = stages[showing[0] + 1]
-    large = min(max(onset.size for onset in found), steps[showing[0]] * math.sqrt(2))
-    first = next(onset.time for onset in found if onset.size >= 0.2 * large)
-    # A pole waits up to half a cycle to open, and a current can take a few samples to show.
-    closing = any(isinstance(event, FaultData) and event not in stages[showing[0]].events for event in stage.events)
-    return shift_to(first, stage.start, time, (0.05 if closing else 0.7) / frequency)
+    floors, rows, channel_crests = channels.floors, np.array(channels.signal_rows), crests_of(channels.values)
+    crests = np.maximum([channel_crests[rows == row].max() for row in rows], _LEAST_CREST * floors)
+    weights = rule.detection_weights(channels, crests)
+    samples = channels.values / crests * weights
+    expected = channels.expected / (_CREST_PER_FLOOR * floors) * weights
+    live = floors > LEAST_FLOOR if (floors > LEAST_FLOOR).any() else floors > 0
+    return samples[:, live], expected[:, live]
 
 
-def shift_to(shown: float, start: float, time: Array, delay: float) -> float:
-    """From the case's instant to the one that the record shows; none if the sampling or this delay explains it."""
-    step = float(np.diff(time)[min(int(np.searchsorted(time, shown)), len(time) - 2)])
-    return 0.0 if -1.5 * step <= shown - start <= delay else shown - start
-
-
-def begins_faulted(time: Array, values: Array, frequency: float, expected: Array) -> bool:
-    """Whether the record's first cycles have the sizes of stage 1, and not of stage 0. Both are per unit."""
-    early = time <= time[0] + 1.7 / frequency
-    track = Track.along(time[early], values[early], frequency)
-    if len(expected) < 2 or not len(track.time):
+def _lacks_prefault(channels: ComparedChannels, frequency: float, shift: float) -> bool:
+    """Whether the record begins during the fault, although the time shift puts the fault well after its start."""
+    if len(channels.stages) < 2:
         return False
-    scale = np.maximum(np.abs(expected[:2]).max(axis=0), 0.05 * np.abs(expected[:2]).max())
-    sizes = np.abs(track.phasors[-1])
-    prefault, faulted = (np.linalg.norm((sizes - np.abs(stage)) / (scale + 1e-12)) for stage in expected[:2])
-    return bool(faulted < 0.3 * prefault and prefault > 0.3 and sizes.max() > 0.3 * np.abs(expected[1]).max())
+    expects_prefault = channels.stages[1].start + shift > channels.time[0] + _LEAST_PREFAULT / frequency
+    return expects_prefault and begins_faulted(channels.time, channels.values, frequency, channels.expected)
 
 
-def stage_windows(
-    time: Array,
-    values: Array,
-    frequency: float,
-    stages: Sequence[Stage],
-    expected: Array,
-    shift: float,
-    blur: float = 0.0,
-    known: int | None = None,
-) -> list[StageWindow | None]:
-    """Each stage's span by the case's clock, cut short or put off where the record itself changes at another time.
+def _timing_warnings(expected: Array, shift: float | None, shot: FieldShot | None, no_prefault: bool) -> Iterator[str]:
+    if shot and shot.earlier_shots:
+        yield f"The case's fault begins when the record's shot {shot.earlier_shots + 1} does, so that shot is judged."
+    if no_prefault:
+        yield "The first event comes before the record does, or within its first cycle, so its time is not known."
+    largest_change = np.abs(expected - expected[0]).max()
+    if largest_change < _NO_CHANGE and len(expected) > 1:
+        yield "No mapped channel changes with the events, so the record says little about them."
+    if shift is None and largest_change > _OBVIOUS_CHANGE:
+        yield "No event shows in the mapped channels, so the case's own times are used."
 
-    A change takes `blur` seconds to pass the recorder's filter. Stage `known` is a fault whose end the caller knows.
-    """
-    period, parts = 1 / frequency, stretches(time, frequency)
-    tracks = [Track.along(time[part], values[part], frequency) for part in parts]
-    steps = np.linalg.norm(np.diff(expected, axis=0), axis=1)
-    windows: list[StageWindow | None] = []
-    left = -math.inf  # when the record leaves the previous stage's level
-    for k, stage in enumerate(stages):
-        start = stage.start + shift + 0.04 * period + blur if k else -math.inf
-        end = stage.end + shift - 0.02 * period
-        if left > start + period:
-            start = left + 0.1 * period
-        overlaps = [min(end, time[part.stop - 1]) - max(start, time[part.start]) for part in parts]
-        if not overlaps or max(overlaps) <= 0:
-            windows.append(None)
-            continue
-        # Of the stretches that are long enough, prefault takes the last and any other stage the first.
-        ample = [j for j, overlap in enumerate(overlaps) if overlap > 2 * period] or [int(np.argmax(overlaps))]
-        which = ample[0] if k else ample[-1]
-        part, track = parts[which], tracks[which]
-        start, end = max(start, time[part.start] - 1e-9), min(end, time[part.stop - 1] + 1e-9)
-        left, planned, level_until = -math.inf, end, math.inf
-        if k and len(track.time):
-            before = stages[k - 1].events
-            opening = any(isinstance(e, FaultData) != (e in stage.events) for e in {*before} ^ {*stage.events})
-            settled = start + (1.0 if opening else 0.4) * period
-            leaving = track.leaves(settled, max(steps[k - 1], 0.1)) if settled + period < end else None
-            if leaving is not None and k == known:
-                level_until = leaving
-            elif leaving is not None:
-                end = min(end, leaving)
-            if k + 1 < len(stages) and steps[k] > 0.1 and settled + period < end + period:
-                left = track.leaves(settled, max(steps[k - 1], steps[k])) or -math.inf
-                # Only a level that is still this stage's, well after the case has moved on, puts the next stage off.
-                left = left if left > stage.end + shift + 1.5 * period else -math.inf
-        windows.append(StageWindow(part, start, end, end < planned - period, level_until))
-    return windows
+
+def _cut_warnings(windows: Sequence[StageWindow | None]) -> Iterator[str]:
+    for k, window in enumerate(windows):
+        if window and window.cut:
+            yield (
+                f"The record leaves stage {k} at about {milliseconds(round(window.end, 3))}, sooner than the case "
+                "does. What it does next is not judged."
+            )

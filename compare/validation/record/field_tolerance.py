@@ -1,4 +1,4 @@
-"""The rule for a real network's record: each error counts against its signal's largest phase in that stage."""
+"""The terms of the field-record tolerance: each error is relative to its signal's largest phase in that stage."""
 
 from __future__ import annotations
 
@@ -8,78 +8,91 @@ from collections.abc import Sequence
 import numpy as np
 
 from compare.records.channel_map import ChannelMap
-from compare.validation.record.alignment import StageWindow
+from compare.validation.record.windows import StageWindow
 from faultwave.arrays import Array
 from faultwave.network.events import FaultData
+from faultwave.network.stages import Stage
 from faultwave.text.display import limit
 from phasor.interface import SolvedStage
 
 TOLERANCE = 0.05
-_DEAD, _FAINT = 0.01, 0.1  # shares of a signal's largest phase in any stage
-_FAULT_CYCLES = 7  # by then a real fault's current has begun to decay, and its machines to swing
-_LATE_CYCLES = 10
-_WANDER = 0.1  # hertz by which a real network's frequency may move after a fault
+# Fractions of a signal's largest phase in any stage.
+_NEARLY_ZERO = 0.01  # below this, a signal is only noise and standing unbalance
+_HIGHEST_FLOOR = 0.1  # the error of a nearly zero or noisy signal is relative to at most this
+_MINOR_CHANNEL = 0.2  # a smaller channel can be far off and still pass
+_NEVER_LIVE = 1e-4  # of the largest signal of the same kind, or per unit: a signal below this is idle in every stage
+_LEAST_CURRENT_SCALE = 0.3  # of the largest current's crest
+_FAULT_CYCLES = 7  # after this, a real fault's current has begun to decay and the machines' angles have moved
+_DRIFT_CYCLES = 10  # no drift is allowed until this long after the alignment
+_DRIFT_HERTZ = 0.1  # by which a real network's frequency may move after a fault
 
 
 def rule_text(tolerance: float) -> str:
+    """The rule in words, for reports."""
     return (
         "Field rule: a channel's error is |record − phasor| over its signal's largest phase in that stage, as solved, "
         f"and may be {limit(tolerance)}. A residual or line-to-line channel that is larger counts against itself. "
-        f"Where a signal is nearly zero (under {limit(_DEAD)} of its largest phase in any stage) or lost in the "
-        f"record's noise, it counts against up to {limit(_FAINT)} of that largest phase."
+        f"Where a signal is nearly zero (under {limit(_NEARLY_ZERO)} of its largest phase in any stage) or lost in the "
+        f"record's noise, it counts against up to {limit(_HIGHEST_FLOOR)} of that largest phase."
     )
 
 
-def signal_sizes(
-    solved: Sequence[SolvedStage], mappings: Sequence[ChannelMap], doubts: Array, tolerance: float
+def error_bases(
+    solved: Sequence[SolvedStage], mappings: Sequence[ChannelMap], uncertainties: Array, tolerance: float
 ) -> Array:
-    """What errors count against, per unit, as stage × signal. `doubts` is stage × mapped channel."""
+    """The magnitudes that errors are relative to, per unit, as stage × signal. `uncertainties` is stage × channel.
+
+    The base is the signal's largest phase in the stage. It is raised until the record's uncertainty is half the
+    tolerance, but not beyond `_HIGHEST_FLOOR`. A signal that is nearly zero gets that highest floor.
+    """
     signals = solved[0].signals
-    largest = np.array([np.abs(stage.per_unit).max(axis=1) for stage in solved])
-    whole = largest.max(axis=0)
-    # A signal that is never live, such as an idle line's current, has only the others of its kind to go by.
-    voltage = np.array([signal.is_voltage for signal in signals.values()])
-    of_kind = np.where(voltage, whole[voltage].max(initial=0), whole[~voltage].max(initial=0))
-    whole = np.maximum(np.where(whole < 1e-4 * of_kind, of_kind, whole), 1e-4)
-    noise, rows = np.zeros(largest.shape), {name: row for row, name in enumerate(signals)}
-    for found, doubt in zip(mappings, doubts.T, strict=True):
-        row = rows[found.signal.name]
-        noise[:, row] = np.fmax(noise[:, row], doubt)
-    floors = np.where(largest < _DEAD * whole, math.inf, 2 * noise / tolerance)
-    return np.maximum(largest, np.minimum(floors, _FAINT * whole))
+    in_stage = np.array([np.abs(stage.per_unit).max(axis=1) for stage in solved])
+    overall = in_stage.max(axis=0)
+    # A signal that is never live, such as an idle line's current, takes its scale from the largest of its kind.
+    is_voltage = np.array([signal.is_voltage for signal in signals.values()])
+    of_kind = np.where(is_voltage, overall[is_voltage].max(initial=0), overall[~is_voltage].max(initial=0))
+    overall = np.maximum(np.where(overall < _NEVER_LIVE * of_kind, of_kind, overall), _NEVER_LIVE)
+    noise, row_of = np.zeros(in_stage.shape), {name: row for row, name in enumerate(signals)}
+    for mapping, uncertainty in zip(mappings, uncertainties.T, strict=True):
+        row = row_of[mapping.signal.name]
+        noise[:, row] = np.fmax(noise[:, row], uncertainty)
+    floors = np.where(in_stage < _NEARLY_ZERO * overall, math.inf, 2 * noise / tolerance)
+    return np.maximum(in_stage, np.minimum(floors, _HIGHEST_FLOOR * overall))
 
 
-def quietened(crests: Array, mappings: Sequence[ChannelMap]) -> Array:
-    """Scales for finding the events, under which an idle feeder's noise is not as large as a fault."""
-    current = np.array([not found.signal.is_voltage for found in mappings])
-    return np.maximum(crests, 0.3 * current * crests[current].max(initial=0))
+def detection_scales(crests: Array, is_voltage: Array) -> Array:
+    """The channels' scales in the search for events. Small currents are not scaled up, or noise would seem a fault."""
+    is_current = ~is_voltage
+    return np.maximum(crests, _LEAST_CURRENT_SCALE * is_current * crests[is_current].max(initial=0))
 
 
-def early_part(window: StageWindow, stage: SolvedStage, frequency: float) -> StageWindow:
-    """A fault is measured soon after it begins, since the case's sources are those of that moment."""
-    if not any(isinstance(event, FaultData) for event in stage.stage.events):
+def early_part(window: StageWindow, stage: Stage, frequency: float) -> StageWindow:
+    """The first cycles of a fault's window, because the case describes the sources as they are at inception."""
+    if not any(isinstance(event, FaultData) for event in stage.events):
         return window
     return window._replace(end=min(window.end, window.start + _FAULT_CYCLES / frequency))
 
 
-def drift(expected: Array, measured: Array, apart: float, frequency: float) -> float | None:
-    """The angle in radians by which the network has drifted, `apart` seconds after the stage that aligned it.
+def drift(expected: Array, measured: Array, elapsed: float, frequency: float) -> float | None:
+    """The rotation in radians that best lays `measured` on `expected`, limited to ±2π Δf t.
 
-    None if that is too soon for any to be allowed. The arrays hold the channels that can show it.
+    The time t, `elapsed`, counts from the stage that gave the alignment. The result is None if t is too short for any
+    drift to be allowed, or if no channel was measured.
     """
     known = np.isfinite(measured)
-    if apart * frequency <= _LATE_CYCLES or not known.any():
+    if elapsed * frequency <= _DRIFT_CYCLES or not known.any():
         return None
-    most = 2 * math.pi * _WANDER * apart
-    return float(np.clip(np.angle(np.vdot(measured[known], expected[known])), -most, most))
+    largest = 2 * math.pi * _DRIFT_HERTZ * elapsed
+    return float(np.clip(np.angle(np.vdot(measured[known], expected[known])), -largest, largest))
 
 
-def blind_spots(solved: Sequence[SolvedStage], mappings: Sequence[ChannelMap], expected: Array) -> list[str]:
-    """Warnings of signals that would pass on their healthy phases alone."""
+def minor_channel_warnings(solved: Sequence[SolvedStage], mappings: Sequence[ChannelMap], expected: Array) -> list[str]:
+    """A warning for each signal of which only small channels, such as the healthy phases, are mapped."""
     warnings = []
-    for name in dict.fromkeys(found.signal.name for found in mappings):
-        own = [found.signal.name == name for found in mappings]
-        if np.abs(expected[:, own]).max() < 0.2 * max(np.abs(stage.filled(name)).max() for stage in solved) - 1e-6:
+    for name in dict.fromkeys(mapping.signal.name for mapping in mappings):
+        largest_mapped = np.abs(expected[:, [mapping.signal.name == name for mapping in mappings]]).max()
+        largest_phase = max(np.abs(stage.filled(name)).max() for stage in solved)
+        if largest_mapped < _MINOR_CHANNEL * largest_phase - 1e-6:  # the margin passes over a signal that is all zero
             warnings.append(
                 f"The mapped channels of {name} are small beside its largest phase, so by the field rule they say "
                 "little. Map that phase too."

@@ -17,7 +17,7 @@ from compare.validation.report.tables import transient_table
 from compare.validation.report.waveform_figures import Settling, error_decay, magnitude_curves, settling_of, wave_curves
 from compare.validation.stage import JudgedStage
 from compare.validation.studies.filters import keeps_flux
-from compare.validation.studies.peak_factor import peak_factor
+from compare.validation.studies.peak_factor import compare_first_peak
 from compare.worked.in_phases import driving_impedance
 from compare.worked.report.document import MOST_STAGES
 from faultwave.case.case import system_of
@@ -183,7 +183,7 @@ def _peak_factors(findings: ValidationFindings) -> Iterator[Block]:
             if not (isinstance(event, FaultData) and begins and stage.trace and signal in traced):
                 continue
             z = driving_impedance(findings.solution._solver, event)
-            if found := peak_factor(stage.trace, stage.phasor, signal, z):
+            if found := compare_first_peak(stage.trace, stage.phasor, signal, z):
                 by_loop |= system.phases_at(event.place) != ABC
                 currents = (amount(size, stage.phasor.signals[signal].unit) for size in (found.rms, found.peak))
                 ratio = "∞" if found.r_over_x == math.inf else fixed(found.r_over_x, 3)

@@ -7,7 +7,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from compare.validation.stage import FAIL, INCONCLUSIVE, JUDGED, PASS, JudgedStage, channel_errors, error_floors, excess
+from compare.validation.stage import (
+    FAIL,
+    INCONCLUSIVE,
+    JUDGED,
+    PASS,
+    JudgedStage,
+    channel_errors,
+    error_floors,
+    excess_sentence,
+)
 from compare.validation.steady_state.settling import SteadyStateReading, read
 from emt.interface import METHODS, SAMPLES_PER_CYCLE, ExtendedStage, SteadyStateSimulation
 from faultwave import CaseError, Phasors, limits
@@ -119,7 +128,7 @@ def _verdict(
             "frequency, or for impedances so far apart that rounding shows."
         )
     if worst > tolerance:
-        return FAIL, excess(errors, names, tolerance)
+        return FAIL, excess_sentence(errors, names, tolerance)
     return PASS, f"Every signal agrees within {limit(tolerance)}."
 
 
