@@ -13,7 +13,7 @@ from faultwave.text.names import unused_name
 
 def open_case(name: str, faults: list[str] | None = None, scenario: str | None = None, passive: bool = False) -> Case:
     """The one case that a command works on."""
-    case = narrowed(name, faults, scenario, passive)
+    case = load_with_options(name, faults, scenario, passive)
     if len(case.scenarios) > 1:
         choices = listing(case.scenarios, 20, "or")
         raise FaultwaveError(f"{name}: has several scenarios. Add --scenario with one of them: {choices}.")
@@ -32,7 +32,7 @@ def open_network(name: str, passive: bool = False) -> Case:
     return case
 
 
-def narrowed(name: str, faults: list[str] | None, scenario: str | None, passive: bool = False) -> Case:
+def load_with_options(name: str, faults: list[str] | None, scenario: str | None, passive: bool = False) -> Case:
     """The case after --scenario, --fault and --passive. With neither of the first, it keeps any scenarios."""
     case = load_case(name)
     if scenario is not None:

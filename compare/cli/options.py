@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -107,6 +110,47 @@ Ratios = Annotated[
     list[str] | None,
     typer.Option("--ratio", metavar="CHANNEL=N", help="A channel's true primary/stored ratio. May be repeated."),
 ]
+
+
+@dataclass(frozen=True)
+class ValidationOptions:
+    """The options that `validate` and `quick` share."""
+
+    output: Folder = None
+    formats: Formats = "html"
+    method: Method = None
+    tolerance: Tolerance = None
+    claims: ClaimTables = None
+    junit: Junit = None
+    record: AgainstRecord = None
+    maps: Maps = None
+    encoding: Encoding = None
+    style: Style = "default"
+    per_unit: PerUnit = False
+    json: Json = False
+    estimator: Filter = "full-cycle"
+    field: Field = False
+
+
+def with_validation_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `ValidationOptions` in place of a command's parameter `options`."""
+    shared = inspect.signature(ValidationOptions).parameters
+    annotations = inspect.get_annotations(ValidationOptions, eval_str=True)
+    parameters = []
+    for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
+        if name == "options":
+            parameters += [field.replace(annotation=annotations[field.name]) for field in shared.values()]
+        else:
+            parameters.append(parameter)
+
+    @wraps(command)
+    def call(**arguments: Any) -> None:
+        options = ValidationOptions(**{name: arguments.pop(name) for name in shared})
+        command(options=options, **arguments)
+
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return call
 
 
 def check_style(style: str) -> None:

@@ -7,24 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from compare.cli.options import (
-    AgainstRecord,
-    ClaimTables,
-    Encoding,
-    Field,
-    Filter,
-    Folder,
-    Formats,
-    Json,
-    Junit,
-    Maps,
-    Method,
-    PerUnit,
-    Style,
-    Tolerance,
-)
+from compare.cli.options import ValidationOptions, with_validation_options
 from compare.cli.terminal import warn
-from compare.cli.validate import Job, Options, judge
+from compare.cli.validate import Job, run_jobs
 from faultwave import Case, CaseError, FaultwaveError
 from faultwave.text import quantities as q
 
@@ -41,6 +26,7 @@ _OPTIONS = {
 _ADD_BUSES = re.compile(r"add a \[buses\] table.*")
 
 
+@with_validation_options
 def quick(
     phases: Annotated[str, typer.Argument(metavar="PHASES", help="The fault: ag, bc, bcg, abc and so on.")],
     z1: Annotated[str, typer.Option(metavar="Z", help="Positive-sequence impedance, such as j0.25 or '1+j8 ohm'.")],
@@ -61,20 +47,8 @@ def quick(
         list[str] | None,
         typer.Option(metavar="CHANNEL=VALUE", help="Your answer, such as 'I(F).a=4.29@-90'. May be repeated."),
     ] = None,
-    output: Folder = None,
-    formats: Formats = "html",
-    method: Method = None,
-    tolerance: Tolerance = None,
-    claims: ClaimTables = None,
-    junit: Junit = None,
-    record: AgainstRecord = None,
-    maps: Maps = None,
-    encoding: Encoding = None,
-    style: Style = "default",
-    per_unit: PerUnit = False,
-    json: Json = False,
-    estimator: Filter = "full-cycle",
-    field: Field = False,
+    *,
+    options: ValidationOptions,
 ) -> None:
     """Validate a fault F on one Thevenin equivalent, with no file. A bare number is per unit."""
     voltage, emf = _with_unit(voltage), _with_unit(emf)
@@ -100,24 +74,7 @@ def quick(
     given = [text for text in (*impedances.values(), _with_unit(zf)) if text is not None]
     if voltage is not None and base_power is None and any(map(_in_per_unit, given)):
         warn(["per unit is taken to be on 100 MVA. If it is not, give --base-power."], "quick")
-    jobs = [Job("quick", "quick", case)]
-    options = Options(
-        output=output,
-        formats=formats,
-        method=method,
-        tolerance=tolerance,
-        claims=claims,
-        junit=junit,
-        record=record,
-        maps=maps,
-        encoding=encoding,
-        style=style,
-        per_unit=per_unit,
-        json=json,
-        estimator=estimator,
-        field=field,
-    )
-    judge(jobs, options)
+    run_jobs([Job("quick", "quick", case)], options)
 
 
 def _in_per_unit(text: str) -> bool:

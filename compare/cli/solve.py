@@ -88,10 +88,10 @@ def solve(
     if zbus:
         show(_zbus_tables(solution))
     if working:
-        show(_working(solution, per_unit))
+        show(_worked_solution(solution, per_unit))
 
 
-def _working(solution: Solution, per_unit: bool) -> Iterator[Block]:
+def _worked_solution(solution: Solution, per_unit: bool) -> Iterator[Block]:
     from compare.claims.checking import check_claims
     from compare.worked.report.document import worked_solution_pages
 

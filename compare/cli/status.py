@@ -1,4 +1,4 @@
-"""Exit statuses, and which one an exception earns. Only a verdict may give 1."""
+"""Exit statuses, and the status for each kind of exception. Only a verdict may give 1."""
 
 import errno
 
@@ -13,7 +13,7 @@ EXIT_STATUS = {"pass": 0, "fail": 1, "error": UNUSABLE, "inconclusive": 3}
 
 
 class VerdictExit(SystemExit):
-    """The end of a command that judges, as against an exit of some library's own."""
+    """The exit of a command that gives a verdict, as distinct from an exit by a library."""
 
 
 def explain(error: BaseException, doing: str) -> tuple[str, int]:

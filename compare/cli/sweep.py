@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,7 +26,7 @@ from compare.cli.status import BUG, EXIT_STATUS, VerdictExit
 from compare.cli.terminal import complain, note, print_json, show, tell, warn
 from compare.report.content import Banner, Block, Bullets, Cell, Paragraph, Table, VerdictCell
 from compare.variants.passive_report import change_table
-from faultwave import FaultwaveError
+from faultwave import Case, FaultwaveError
 from faultwave.case.case import system_of
 from faultwave.errors import OWN_FAULT, listing
 from faultwave.network.nameplates import in_words
@@ -94,16 +94,8 @@ def sweep(
 
     impedances = _impedances(zf or ["0"])
     if against is not None:
-        _refuse(
-            {
-                "--line": line,
-                "--verify": verify,
-                "--scheduler": scheduler,
-                "--method": method,
-                "--passive": passive or None,
-            },
-            "does not go with --against. Run the two apart.",
-        )
+        others = {"--line": line, "--verify": verify, "--scheduler": scheduler, "--method": method}
+        _refuse(others | {"--passive": passive or None}, "does not go with --against. Run the two apart.")
         if len(impedances) > 1:
             raise FaultwaveError("--against takes one --zf. For several, give the table a column of them, headed Rf.")
         stated = {"unit": unit, "columns": parse_columns(meanings), "zf": impedances[0], "tolerance": tolerance}
@@ -113,73 +105,105 @@ def sweep(
         {"--tolerance": tolerance, "--unit": unit, "--column": meanings or None, "--format": formats},
         "only serves --against. Add --against with a table of fault levels.",
     )
+    _check_output(output, case)
+    if scheduler and not verify:
+        raise FaultwaveError("--scheduler only serves --verify. Add --verify all, or a number of rows.")
+
+    at = None if line is None else [k / (points - 1) for k in range(points)]
+    kinds = _KINDS if phases is None else phases
+    run = partial(phasor.sweep, phases=kinds, buses=buses or None, line=line, at=at, zf=impedances, standard=standard)
+    result = run(open_network(case, passive))
+    note(result.assumptions, case)
+    passive_effect = _passive_effect(result, run)
+    columns = _columns(result)
+    warn(_warnings(result, columns, buses, line), case)
+    if output is not None and plot:
+        result.plot(style=style, path=output.with_suffix(".png"))
+    if verify:
+        if output is not None and not output.exists():  # so that an interrupted run still leaves the currents
+            _write_table(output, columns)
+        columns |= _verified(result, verify, scheduler, method, _checkpoint(output))
+    errors = _save(columns, output, plot)
+    verdict = _overall_verdict(columns)
+    if json:
+        print_json(_as_json(result, columns, verdict if verify else None, passive_effect))
+    else:
+        show(_blocks(columns, verdict, system_of(result.case), passive_effect.get("reason", "")))
+        if result.standard:
+            method_used = f"The currents are Ik″ and ip by {in_words(result.standard)}, as pandapower describes it."
+            show([Paragraph(f"\n{method_used}")])
+    raise VerdictExit(BUG if any(reason.startswith(OWN_FAULT) for reason in errors) else EXIT_STATUS[verdict])
+
+
+def _check_output(output: Path | None, case: str) -> None:
     if output is not None:
         protect(output, case)
         if output.suffix.lower() != ".csv":
             raise FaultwaveError(f"{output}: the table is written as CSV. Name a .csv file.")
-    if scheduler and not verify:
-        raise FaultwaveError("--scheduler only serves --verify. Add --verify all, or a number of rows.")
-    at = None if line is None else [k / (points - 1) for k in range(points)]
-    kinds = _KINDS if phases is None else phases
-    swept = partial(phasor.sweep, phases=kinds, buses=buses or None, line=line, at=at, zf=impedances, standard=standard)
-    result = swept(open_network(case, passive))
-    system = system_of(result.case)
-    note(result.assumptions, case)
-    changed = {}
-    if system.changes:
-        from compare.variants.passive import effect_on_sweep
 
-        changed = effect_on_sweep(result, swept)
-    # NaN is what does not exist: an absent phase, or kilovolts in a case without them.
-    columns: Columns = {
+
+def _checkpoint(output: Path | None) -> Path | None:
+    return output and output.with_name(output.name + ".progress")
+
+
+def _passive_effect(result: Sweep, run: Callable[[Case], Sweep]) -> dict[str, Any]:
+    """How much --passive changed the currents; empty if it changed no element."""
+    if not system_of(result.case).changes:
+        return {}
+    from compare.variants.passive import effect_on_sweep
+
+    return effect_on_sweep(result, run)
+
+
+def _columns(result: Sweep) -> Columns:
+    """The table as lists. NaN marks what does not exist (an absent phase, or kV in per unit), and becomes None."""
+    return {
         name: [cell if cell == cell else None for cell in values.tolist()] for name, values in result.columns.items()
     }
-    if not line and (left_out := sorted(set(buses or system.buses) - set(columns["bus"]))):
+
+
+def _warnings(result: Sweep, columns: Columns, buses: list[str] | None, line: str | None) -> Iterator[str]:
+    if not line and (left_out := sorted(set(buses or system_of(result.case).buses) - set(columns["bus"]))):
         advice = 'The kinds "slg", "ll" and "dlg" take whichever phases a bus has.'
-        warn([f"no row is given for {listing(left_out, 5)}, where a phase of these faults is missing. {advice}"], case)
-    warn(list(result.warnings), case)
+        yield f"no row is given for {listing(left_out, 5)}, where a phase of these faults is missing. {advice}"
+    yield from result.warnings
     if math.inf in columns["ia"] + columns["ib"] + columns["ic"]:
-        warn(["a bolted fault on an infinite bus has no limit, and is shown as inf."], case)
-    if output is not None and plot:
-        result.plot(style=style, path=output.with_suffix(".png"))
-    checkpoint = output and output.with_name(output.name + ".progress")
-    if verify:
-        if output is not None and not output.exists():  # so that an interrupted run still leaves the currents
-            _write_table(output, columns)
-        columns |= _verified(result, verify, scheduler, method, checkpoint)
+        yield "a bolted fault on an infinite bus has no limit, and is shown as inf."
+
+
+def _overall_verdict(columns: Columns) -> str:
     verdicts = {verdict for verdict in columns.get("verdict", ()) if verdict}
-    verdict = "fail" if "fail" in verdicts else "inconclusive" if verdicts - {"pass"} else "pass"
-    errors = Counter(row["reason"] for row in _rows(columns) if row["verdict"] == "error") if verify else Counter()
+    return "fail" if "fail" in verdicts else "inconclusive" if verdicts - {"pass"} else "pass"
+
+
+def _save(columns: Columns, output: Path | None, plotted: bool) -> Counter[str]:
+    """Write the table, and report the rows that could not be verified. Returns the count of each reason."""
+    verified, checkpoint = "verdict" in columns, _checkpoint(output)
+    errors = Counter(row["reason"] for row in _rows(columns) if row["verdict"] == "error") if verified else Counter()
     if output is not None:
         _write_table(output, columns)
-        if checkpoint and verify and not errors:
+        if checkpoint and verified and not errors:
             checkpoint.unlink(missing_ok=True)
-        beside = f", and the plot to {output.with_suffix('.png')}" if plot else ""
-        tell(f"Wrote {count(len(result), 'row')} to {output}{beside}")
+        beside = f", and the plot to {output.with_suffix('.png')}" if plotted else ""
+        tell(f"Wrote {count(len(columns['bus']), 'row')} to {output}{beside}")
     for reason, times in errors.most_common(5):
         complain(f"{count(times, 'row')} not verified: {reason}")
     if errors and checkpoint:
         tell(f"The finished rows are kept in {checkpoint}, so the same command tries only the others.")
-    if json:
-        rows = [{name: _json_cell(cell) for name, cell in row.items()} for row in _rows(columns)]
-        assumed: dict[str, Any] = {
-            "unit": system.current_unit,
-            "assumptions": [*result.assumptions, *system.assumptions],
-        }
-        assumed |= {"standard": result.standard} if result.standard else {}
-        assumed |= {"passive": changed} if changed else {}
-        print_json({"format": 1, "verdict": verdict if verify else None, "rows": rows, **assumed})
-    else:
-        show(_blocks(columns, verdict, system, changed.get("reason", "")))
-        if result.standard:
-            show(
-                [
-                    Paragraph(
-                        f"\nThe currents are Ik″ and ip by {in_words(result.standard)}, as pandapower describes it."
-                    )
-                ]
-            )
-    raise VerdictExit(BUG if any(reason.startswith(OWN_FAULT) for reason in errors) else EXIT_STATUS[verdict])
+    return errors
+
+
+def _as_json(result: Sweep, columns: Columns, verdict: str | None, passive_effect: dict[str, Any]) -> dict[str, Any]:
+    system = system_of(result.case)
+    data = {
+        "format": 1,
+        "verdict": verdict,
+        "rows": [{name: _json_cell(cell) for name, cell in row.items()} for row in _rows(columns)],
+        "unit": system.current_unit,
+        "assumptions": [*result.assumptions, *system.assumptions],
+    }
+    optional = {"standard": result.standard, "passive": passive_effect}
+    return data | {key: value for key, value in optional.items() if value}
 
 
 def _refuse(options: dict[str, object], why: str) -> None:

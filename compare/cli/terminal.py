@@ -22,41 +22,43 @@ from compare.report.content import Banner, Block, Bullets, Heading, Listing, Par
 
 _COLOURS = {"pass": "green", "fail": "red", "error": "red", "inconclusive": "yellow"}
 _MOST_PROBLEMS = 200
-_STAND_INS = {
+_ASCII_SUBSTITUTES = {
     "∠": "@", "−": "-", "—": "-", "Ω": "ohm", "√": "sqrt ", "∞": "inf", "…": "...", "°": " deg", "×": "x",
     "µ": "u", "μ": "u", "π": "pi", "κ": "kappa", "•": "*", "±": "+/-", "″": "''", "′": "'", "─": "-",
     "“": '"', "”": '"', "\u00a0": " ", "∥": "||", "Δ": "delta", "²": "^2", "–": "-", "Σ": "sum",
 }  # fmt: skip
 
 
-def _stand_in(error: UnicodeError) -> tuple[str, int]:
+def _substitute(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     letters = error.object[error.start : error.end]
-    escaped = (_STAND_INS.get(letter) or letter.encode("ascii", "backslashreplace").decode() for letter in letters)
+    escaped = (
+        _ASCII_SUBSTITUTES.get(letter) or letter.encode("ascii", "backslashreplace").decode() for letter in letters
+    )
     return "".join(escaped), error.end
 
 
 def prepare_streams() -> None:
-    """A console that cannot show a character gets a stand-in for it, not a crash."""
-    codecs.register_error("faultwave", _stand_in)
+    """A character that the console cannot show is replaced by ASCII text, instead of raising an error."""
+    codecs.register_error("faultwave", _substitute)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="faultwave")
 
 
-def _harmless(text: str) -> str:
-    """Without the control characters by which a name in a file could steer the terminal."""
+def _without_control_characters(text: str) -> str:
+    """A name in a file could otherwise send commands to the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def _printable(text: str) -> str:
-    """As the console will show it, so that columns are measured after any stand-ins."""
+    """As the console will show it, so that columns are measured after any substitution."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return _harmless(text).encode(encoding, "faultwave").decode(encoding)
+    return _without_control_characters(text).encode(encoding, "faultwave").decode(encoding)
 
 
 def tell(message: str) -> None:
-    print(_harmless(message), file=sys.stderr)
+    print(_without_control_characters(message), file=sys.stderr)
 
 
 def warn(warnings: Iterable[str], origin: str = "") -> None:

@@ -3,35 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NoReturn
 
 import typer
 
-from compare.cli.files import narrowed, protect
+from compare.cli.files import load_with_options, protect
 from compare.cli.options import (
-    AgainstRecord,
-    ClaimTables,
-    Encoding,
     Faults,
-    Field,
-    Filter,
-    Folder,
-    Formats,
-    Json,
-    Junit,
-    Maps,
-    Method,
     Passive,
-    PerUnit,
     Scenario,
     Standard,
-    Style,
-    Tolerance,
+    ValidationOptions,
     check_style,
     complete_case,
     parse_maps,
+    with_validation_options,
 )
 from compare.cli.status import BUG, EXIT_STATUS, VerdictExit, explain
 from compare.cli.terminal import announce, complain, note, print_json, show, warn
@@ -42,6 +29,8 @@ from faultwave.text.files import write_files
 
 if TYPE_CHECKING:
     from compare.validation.findings import ValidationFindings
+    from compare.validation.report.batch import CaseOutcome
+    from compare.validation.result import Validation
 
 
 class Job(NamedTuple):
@@ -51,27 +40,7 @@ class Job(NamedTuple):
     scenario: str = ""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """How to judge, and what to write: the options that `validate` and `quick` share."""
-
-    output: Path | None = None
-    formats: str = "html"
-    method: str | None = None
-    tolerance: str | None = None
-    claims: list[Path] | None = None
-    junit: Path | None = None
-    record: Path | None = None
-    maps: list[str] | None = None
-    encoding: str | None = None
-    style: str = "default"
-    per_unit: bool = False
-    json: bool = False
-    estimator: str = "full-cycle"
-    field: bool = False
-    standard: str | None = None
-
-
+@with_validation_options
 def validate(
     cases: Annotated[
         list[str],
@@ -79,51 +48,20 @@ def validate(
             metavar="CASE...", help="Case files, or names of bundled examples.", autocompletion=complete_case
         ),
     ],
-    output: Folder = None,
-    formats: Formats = "html",
-    method: Method = None,
-    tolerance: Tolerance = None,
-    claims: ClaimTables = None,
-    junit: Junit = None,
-    record: AgainstRecord = None,
-    maps: Maps = None,
-    encoding: Encoding = None,
-    style: Style = "default",
-    per_unit: PerUnit = False,
-    json: Json = False,
-    estimator: Filter = "full-cycle",
+    options: ValidationOptions,
     faults: Faults = None,
     scenario: Scenario = None,
     passive: Passive = False,
-    field: Field = False,
     standard: Standard = None,
 ) -> None:
     """Solve by phasors and in time, judge one by the other, and write the report."""
-    jobs = [job for source in cases for job in _jobs(source, faults, scenario, passive)]
-    options = Options(
-        output=output,
-        formats=formats,
-        method=method,
-        tolerance=tolerance,
-        claims=claims,
-        junit=junit,
-        record=record,
-        maps=maps,
-        encoding=encoding,
-        style=style,
-        per_unit=per_unit,
-        json=json,
-        estimator=estimator,
-        field=field,
-        standard=standard,
-    )
-    judge(jobs, options)
+    run_jobs([job for source in cases for job in _jobs(source, faults, scenario, passive)], options, standard)
 
 
 def _jobs(source: str, faults: list[str] | None, scenario: str | None, passive: bool) -> list[Job]:
     """A job for the case, or one for each of its scenarios."""
     try:
-        case = narrowed(source, faults, scenario, passive)
+        case = load_with_options(source, faults, scenario, passive)
         parts = {name: case.scenario(name) for name in case.scenarios} or {"": case}
     except BrokenPipeError:
         raise
@@ -132,83 +70,112 @@ def _jobs(source: str, faults: list[str] | None, scenario: str | None, passive: 
     return [Job(source, part.name, part, name) for name, part in parts.items()]
 
 
-def judge(jobs: list[Job], options: Options) -> NoReturn:
+def run_jobs(jobs: list[Job], options: ValidationOptions, standard: str | None = None) -> NoReturn:
     """Validate each job, write and print what the options ask for, and exit with the worst status."""
-    import compare
-    from compare.report.writers.by_ending import parse_formats
     from compare.validation.report import batch
 
-    output, record, junit, json = options.output, options.record, options.junit, options.json
-    if options.field and record is None:
-        raise FaultwaveError("--field: it judges a record, and none is given. Add --record FILE.")
-    forms, several = parse_formats(options.formats), len(jobs) > 1 or bool(jobs[0].scenario)
-    writing = output is not None or not json
-    check_style(options.style)
-    inputs = [*(job.source for job in jobs), *(options.claims or ()), record]
-    waveforms = record and read_record(record, encoding=options.encoding)
-    channels = parse_maps(options.maps)
-    if junit:
-        protect(junit, *inputs)
-    outcomes: list[batch.CaseOutcome] = []
-    results: list[dict[str, Any]] = []
-    crashed = False
-    for job, name in zip(jobs, _folder_names(jobs), strict=True):
-        source, case = f"{job.source}, {job.scenario}" if job.scenario else job.source, job.case
+    runner = _Runner(jobs, options, standard)
+    results = [runner.run(job, name) for job, name in zip(jobs, _folder_names(jobs), strict=True)]
+    outcomes = [result.outcome for result in results]
+    if runner.several and not options.json:
+        show([Paragraph(f"\n{batch.tally(outcomes)}")])
+    if runner.several and runner.writing:
+        announce("Index", batch.write_index(outcomes, options.output or Path("reports"), runner.formats), options.json)
+    if options.junit:
+        write_files({options.junit: batch.as_junit(outcomes)})
+    verdict = batch.worst(outcomes)
+    if options.json and runner.several:
+        print_json({"format": 1, "verdict": verdict, "cases": [result.json for result in results]})
+    elif options.json and verdict != batch.ERROR:
+        print_json(results[0].json)
+    raise VerdictExit(BUG if any(result.crashed for result in results) else EXIT_STATUS[verdict])
+
+
+class _JobResult(NamedTuple):
+    outcome: CaseOutcome
+    json: dict[str, Any]  # empty unless --json is given
+    crashed: bool = False  # by a bug in faultwave, not by bad input
+
+
+class _Runner:
+    """Validates jobs one at a time. The options are checked, and the record is read, before the first job."""
+
+    def __init__(self, jobs: list[Job], options: ValidationOptions, standard: str | None) -> None:
+        from compare.report.writers.by_ending import parse_formats
+
+        if options.field and options.record is None:
+            raise FaultwaveError("--field: it judges a record, and none is given. Add --record FILE.")
+        self.options, self.standard = options, standard
+        self.formats = parse_formats(options.formats)
+        self.several = len(jobs) > 1 or bool(jobs[0].scenario)
+        self.writing = options.output is not None or not options.json
+        check_style(options.style)
+        self.inputs = [*(job.source for job in jobs), *(options.claims or ()), options.record]
+        self.record = options.record and read_record(options.record, encoding=options.encoding)
+        self.channels = parse_maps(options.maps)
+        if options.junit:
+            protect(options.junit, *self.inputs)
+
+    def run(self, job: Job, name: str) -> _JobResult:
+        """Validate one job, and print and write its results. An error is reported, and does not stop later jobs."""
+        from compare.validation.report.batch import ERROR, CaseOutcome
+
+        source = f"{job.source}, {job.scenario}" if job.scenario else job.source
         try:
-            if isinstance(case, Exception):
-                raise case
-            for table in options.claims or ():
-                case = add_claims(case, table)
-            note(case.assumptions, source)
-            warn(case.warnings, source)
-            validation = compare.validate(
-                case,
-                method=options.method,
-                tolerance=options.tolerance,
-                record=waveforms,
-                channels=channels,
-                estimator=options.estimator,
-                field=options.field,
-                standard=options.standard,
-            )
-            note([text for text in validation.case.assumptions if text not in case.assumptions], source)
-            warn((warning for warning in validation.warnings if warning not in case.warnings), str(record or source))
-            paths = []
-            if writing:
-                folder = output if output is not None and not several else (output or Path("reports")) / name
-                for form in forms:
-                    protect(folder / f"report.{form}", *inputs)
-                paths = validation.write_report(folder, forms, style=options.style, per_unit=options.per_unit)
-            if not json:
-                banner = Banner(validation.verdict, f"{source}: {validation.summary}")
-                show([banner] if several else _blocks(validation, options.per_unit))
-            if paths and not several:
-                announce("Report", paths, json)
-            outcome, result = batch.CaseOutcome.of(name, validation), validation.to_dict() if json else {}
+            if isinstance(job.case, Exception):
+                raise job.case
+            validation = self._validate(job.case, source)
+            self._present(validation, source, self._write_report(validation, name) if self.writing else [])
+            return _JobResult(CaseOutcome.of(name, validation), validation.to_dict() if self.options.json else {})
         except BrokenPipeError:
             raise
         except Exception as error:
             reason, status = explain(error, f"validating {source}")
-            crashed = crashed or status == BUG
             complain(reason)
-            outcome = batch.CaseOutcome.unusable(name, reason)
-            result = {"format": 1, "case": name, "verdict": batch.ERROR, "reason": reason}
-        outcomes.append(outcome)
-        results.append(result)
-    if several and not json:
-        show([Paragraph(f"\n{batch.tally(outcomes)}")])
-    if several and writing:
-        announce("Index", batch.write_index(outcomes, output or Path("reports"), forms), json)
-    if junit:
-        write_files({junit: batch.as_junit(outcomes)})
-    verdict = batch.worst(outcomes)
-    if json and (several or verdict != batch.ERROR):
-        print_json({"format": 1, "verdict": verdict, "cases": results} if several else results[0])
-    raise VerdictExit(BUG if crashed else EXIT_STATUS[verdict])
+            json = {"format": 1, "case": name, "verdict": ERROR, "reason": reason}
+            return _JobResult(CaseOutcome.unusable(name, reason), json, crashed=status == BUG)
+
+    def _validate(self, case: Case, source: str) -> Validation:
+        import compare
+
+        options = self.options
+        for table in options.claims or ():
+            case = add_claims(case, table)
+        note(case.assumptions, source)
+        warn(case.warnings, source)
+        validation = compare.validate(
+            case,
+            method=options.method,
+            tolerance=options.tolerance,
+            record=self.record,
+            channels=self.channels,
+            estimator=options.estimator,
+            field=options.field,
+            standard=self.standard,
+        )
+        note([text for text in validation.case.assumptions if text not in case.assumptions], source)
+        warn([text for text in validation.warnings if text not in case.warnings], str(options.record or source))
+        return validation
+
+    def _write_report(self, validation: Validation, name: str) -> list[Path]:
+        options = self.options
+        folder = options.output or Path("reports")
+        if self.several or options.output is None:
+            folder /= name
+        for ending in self.formats:
+            protect(folder / f"report.{ending}", *self.inputs)
+        return validation.write_report(folder, self.formats, style=options.style, per_unit=options.per_unit)
+
+    def _present(self, validation: Validation, source: str, reports: list[Path]) -> None:
+        if not self.options.json:
+            banner = Banner(validation.verdict, f"{source}: {validation.summary}")
+            show([banner] if self.several else _blocks(validation, self.options.per_unit))
+        if reports and not self.several:
+            announce("Report", reports, self.options.json)
 
 
 def _folder_names(jobs: list[Job]) -> list[str]:
-    """Two that are alike, in any case of letters, get a number."""
+    """A folder name for each job. Names that are equal, ignoring letter case, are numbered."""
     names: dict[str, str] = {}
     for job in jobs:
         choices = [job.name, *(f"{job.name}-{k}" for k in range(2, len(jobs) + 1))]
@@ -226,7 +193,7 @@ def _blocks(findings: ValidationFindings, per_unit: bool) -> Iterator[Block]:
     yield from claim_pages(findings)
     stages = [stage for stage in findings.stages if stage.covered and (stage.number or stage.verdict != "pass")][:8]
     for stage in stages:
-        # Sides that agree to rounding would only repeat the values above.
+        # Results that agree to rounding would only repeat the values above.
         differs = stage.verdict != "pass" or stage.worst_error >= NOISE
         if differs or stage.phasor.notes:
             yield Heading(stage_title(stage.number, stage.phasor))
