@@ -6,35 +6,38 @@ import numpy as np
 
 from compare.dsp.estimators import moving_mean
 from compare.dsp.timing import sampled
+from compare.records import thresholds as th
 from compare.records.faults import FaultInterval
 from compare.records.measurement import PhasorEstimator
 from faultwave.arrays import Array
 
-_POINTS = 32  # to a cycle
+_SAMPLES = 32  # per cycle
 
 
-def looks_filtered(meter: PhasorEstimator, spell: FaultInterval) -> bool:
-    """Whether this fault takes a cycle to come, in current and voltage, and a cycle to go, with little offset.
+def looks_filtered(estimator: PhasorEstimator, interval: FaultInterval) -> bool:
+    """Whether this fault takes a cycle to rise, in current and voltage, and a cycle to fall, with little DC offset.
 
-    An arc may grow and a capacitor may ring on, but neither does all of that.
+    An arc may grow slowly and a series capacitor may keep oscillating, but neither shows all of these signs.
     """
-    (_, start, end), period = spell.fault, 1 / meter.frequency
-    if end is None or end < start + 2.4 * period or start - period < meter.time[0] or spell.reference.current is None:
+    (_, start, end), period, current = interval.fault, 1 / estimator.frequency, interval.reference.current
+    if current is None or end is None:
+        return False
+    if end < start + th.FILTERED_MIN_DURATION * period or start - period < estimator.time[0]:
         return False
 
-    def waves(k: int, first: float, cycles: float) -> Array:
-        grid = first + (np.arange(round(cycles * _POINTS)) + 0.5) * period / _POINTS
-        return sampled(meter.time, meter.values[:, 3 * k : 3 * k + 3], grid)
+    def resample(k: int, first: float, cycles: float) -> Array:
+        grid = first + (np.arange(round(cycles * _SAMPLES)) + 0.5) * period / _SAMPLES
+        return sampled(estimator.time, estimator.values[:, 3 * k : 3 * k + 3], grid)
 
     def energy(k: int, first: float, healthy: float) -> float:
-        """Of half a cycle's departure from the healthy wave, which is a whole number of cycles away."""
-        return float(np.sum((waves(k, first, 0.5) - waves(k, healthy, 0.5)) ** 2))
+        """The energy of the difference between a half cycle and a healthy one, a whole number of cycles away."""
+        return float(np.sum((resample(k, first, 0.5) - resample(k, healthy, 0.5)) ** 2))
 
-    before, after, current = start - period, end + 0.5 * period, spell.reference.current
-    amperes = waves(current, start + period, 1.4)
-    offset, crest = np.abs(moving_mean(amperes, _POINTS)).max(), np.abs(amperes).max()
-    # A subsynchronous wave gets through the filter. But its beats swell and fade too, so it needs clearer signs.
-    coming, going = (0.2, 0.4) if offset < 0.08 * crest else (0.13, 0.15)
-    grows = all(energy(k, start, before) < coming * energy(k, start + period, before) for k in spell.reference.both)
-    fades = energy(current, after - period, after) < going * energy(current, after - 2 * period, after)
-    return grows and fades and bool(offset < 0.2 * crest)
+    amperes = resample(current, start + period, th.FILTERED_OFFSET_WINDOW)
+    offset, crest = np.abs(moving_mean(amperes, _SAMPLES)).max(), np.abs(amperes).max()
+    small_offset = offset < th.FILTERED_SMALL_OFFSET * crest
+    rise, fall = th.FILTERED_RISE_AND_FALL if small_offset else th.FILTERED_RISE_AND_FALL_STRICT
+    before, after = start - period, end + 0.5 * period
+    rises = all(energy(k, start, before) < rise * energy(k, start + period, before) for k in interval.reference.both)
+    falls = energy(current, after - period, after) < fall * energy(current, after - 2 * period, after)
+    return rises and falls and bool(offset < th.FILTERED_MAX_OFFSET * crest)

@@ -1,8 +1,9 @@
-"""What a record shows with no case to go by: its frequency, its rotation, its fault, and their phasors."""
+"""The analysis of a record without a case: its frequency, its phase rotation, its faults and their phasors."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +18,12 @@ from compare.analysis.sequence_of_events import sequence_of_events
 from compare.dsp.estimators import Estimator, estimator_named
 from compare.dsp.quality import flaws
 from compare.dsp.timing import refine_frequency, rough_frequency
+from compare.records import search_warnings
+from compare.records import thresholds as th
 from compare.records.fault_search import FaultSearch
-from compare.records.measurement import PhasorEstimator
-from compare.records.three_phase_sets import three_phase_sets
-from compare.records.usable_channels import account, alternates, left_out
+from compare.records.measurement import MeasuredSet, PhasorEstimator
+from compare.records.three_phase_sets import ThreePhaseSet, three_phase_sets
+from compare.records.usable_channels import alternates, unused_channel_warnings, unused_channels
 from compare.report.content import Look, Report
 from compare.report.reportable import Reportable
 from faultwave import Waveforms, read_record
@@ -32,7 +35,12 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_MOST_SETS = 40
+_MAX_SETS = 40  # bounds the run time on a simulator's output, which may contain every bus
+_MAX_UNGROUPED_CHANNELS = 24  # searched for the frequency when there is no three-phase set
+_NO_FREQUENCY = (
+    "No frequency can be measured: the record is too short or too coarse, holds no power-frequency wave, or "
+    "its time is not in seconds."
+)
 _FILTERED = (
     "The record looks filtered, though it does not say so: its fault takes a cycle to come and to go. "
     "The times allow for a one-cycle filter. For peaks and exact times, use the raw record."
@@ -41,12 +49,12 @@ _FILTERED = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(RecordFindings, Reportable):
-    """What a record shows with no case to go by. `compare.analyze` makes one.
+    """The analysis of a record without a case, as `compare.analyze` returns it.
 
     Attributes
     ----------
     record : faultwave.Waveforms
-        What was analysed.
+        The record that was analysed.
     frequency : float or None
         In hertz, measured before any fault. None if the record has no steady oscillation.
     rotation : {"abc", "acb", None}
@@ -56,7 +64,7 @@ class Analysis(RecordFindings, Reportable):
     faults : tuple of FoundFault
         One for each shot and for each change of faulted phases, in time order.
     fault_sets : tuple of tuple of MeasuredSet
-        For each of `faults`, its own `sets`.
+        The `sets` of each fault in `faults`.
     events : tuple of Event
         The sequence of events: `time` in seconds, `kind`, `phases` and `text`.
     left_out : tuple of (str, str)
@@ -64,7 +72,7 @@ class Analysis(RecordFindings, Reportable):
     sets : tuple of MeasuredSet
         The three-phase sets with their phasors, the most disturbed current and voltage first.
     warnings : tuple of str
-        What is doubtful in the record.
+        Problems in the record, and results that are uncertain.
     location : Location or None
         The distance to the fault, if the line's data were given.
     summary : str
@@ -135,14 +143,14 @@ class Analysis(RecordFindings, Reportable):
 
     @checked
     def plot(self, *, style: str = "default", path: PathLike | None = None) -> Figure:
-        """Draw the most disturbed currents and voltages, around the fault.
+        """Plot the most disturbed currents and voltages, around the fault.
 
         Parameters
         ----------
         style : {"default", "atp", "pscad"}
-            The look of the figures.
+            The style of the figure.
         path : str or path, optional
-            A .png, .svg or .pdf file to write it to as well.
+            A .png, .svg or .pdf file in which to save the figure as well.
 
         Returns
         -------
@@ -218,67 +226,97 @@ def analyze(
 
 
 def _analyze(record: Waveforms | PathLike, estimator: str) -> Analysis:
+    """Find the frequency and the usable three-phase sets, and then search those sets for faults."""
     expect("record", record, Waveforms | str | os.PathLike, "Waveforms, or the path of a record")
-    relay = estimator_named(estimator)
+    relay_filter = estimator_named(estimator)
     record = record if isinstance(record, Waveforms) else read_record(record)
-    warnings = list(record.warnings)
-    named = three_phase_sets(record.channels)
-    trios = named[:_MOST_SETS]
-    columns = [k for trio in trios for k in trio.columns] or list(range(min(len(record.channels), 24)))
-    frequency = rough_frequency(record.time, record.values[:, columns])
-    # A surge can pass for a cycle or two of some frequency, but a power system keeps its own up for longer.
-    if frequency and not any(abs(frequency / usual - 1) < 0.1 for usual in (50, 60, record.frequency or 50)):
-        groups = [trio.columns for trio in trios] or [(k,) for k in columns]
-        frequency = frequency if any(alternates(record, group, frequency, 5) for group in groups) else None
-    if frequency is None:
-        warnings.append(
-            "No frequency can be measured: the record is too short or too coarse, holds no power-frequency wave, or "
-            "its time is not in seconds."
-        )
-        return Analysis(record, None, None, None, (), tuple(warnings))
-    trios = [trio for trio in trios if alternates(record, trio.columns, frequency)]
-    steady = [trio for trio in trios if trio.unit == "V"] or trios
-    columns = [k for trio in steady for k in trio.columns] or columns
+    all_sets = three_phase_sets(record.channels)
+    sets = all_sets[:_MAX_SETS]
+    columns = _columns(sets) or list(range(min(len(record.channels), _MAX_UNGROUPED_CHANNELS)))
+    if (frequency := _power_frequency(record, sets, columns)) is None:
+        return Analysis(record, None, None, None, (), (*record.warnings, _NO_FREQUENCY))
+
+    sets = [found for found in sets if alternates(record, found.columns, frequency)]
+    columns = _columns([found for found in sets if found.unit == "V"] or sets) or columns
     frequency = refine_frequency(record.time, record.values[:, columns], frequency)
-    if record.frequency and abs(frequency / record.frequency - 1) > 0.05:
+    warnings = list(record.warnings)
+    if record.frequency and abs(frequency / record.frequency - 1) > th.HEADER_FREQUENCY_ERROR:
         warnings.append(f"The header says {record.frequency:g} Hz, but the waveforms are at {frequency:.2f} Hz.")
-    if not trios:
-        names = listing((f'"{channel.name}" ({channel.unit or "no unit"})' for channel in record.channels), 6)
-        warnings.append(
-            f"No three-phase set was found among {names}. A set needs like names, as in IA, IB and IC, and volts "
-            "or amperes. If the text is garbled, give its encoding."
-        )
-        return Analysis(record, frequency, None, None, (), tuple(warnings))
-    unused = left_out(record, named, trios, _MOST_SETS)
-    warnings += account(unused)
-    found = _search(PhasorEstimator(record, trios, frequency), relay)
-    return replace(found, warnings=(*warnings, *found.warnings), left_out=unused)
+    if not sets:
+        return Analysis(record, frequency, None, None, (), (*warnings, _no_set_warning(record)))
+
+    unused = unused_channels(record, all_sets, sets, _MAX_SETS)
+    analysis = _search(PhasorEstimator(record, sets, frequency), relay_filter)
+    return replace(
+        analysis, warnings=(*warnings, *unused_channel_warnings(unused), *analysis.warnings), left_out=unused
+    )
 
 
-def _search(meter: PhasorEstimator, relay: Estimator) -> Analysis:
-    search = FaultSearch(meter)
-    spells = search.find()
-    if spells and not meter.record.filter_window and looks_filtered(meter, spells[0]):
-        record = replace(meter.record, filter_window=1 / meter.frequency)
-        found = _search(PhasorEstimator(record, meter.sets, meter.frequency), relay)
-        return replace(found, warnings=(_FILTERED, *found.warnings))
-    measured = [(spell.states, spell.reference.both) for spell in spells] or [({"steady": search.steady()}, [])]
-    rotation = meter.rotation(next(iter(measured[0][0].values())))
-    sets = [
-        meter.measured_sets(*each, rotation, None if relay.name == "offset-rejecting" else relay) for each in measured
-    ]
-    faults = tuple(spell.fault for spell in spells)
-    events = sequence_of_events(spells, search.poles(), [trio.unit for trio in meter.sets], meter.frequency)
-    warnings = [*meter.cautions(sets), *search.warnings, *flaws(meter.record, meter.columns, meter.frequency)]
+def _columns(sets: Sequence[ThreePhaseSet]) -> list[int]:
+    return [k for found in sets for k in found.columns]
+
+
+def _power_frequency(record: Waveforms, sets: Sequence[ThreePhaseSet], columns: list[int]) -> float | None:
+    """The approximate frequency of these columns. An unusual frequency must persist, or it is only a surge."""
+    frequency = rough_frequency(record.time, record.values[:, columns])
+    usual = (50, 60, record.frequency or 50)
+    if frequency is None or any(abs(frequency / nominal - 1) < th.USUAL_FREQUENCY_RANGE for nominal in usual):
+        return frequency
+    groups = [found.columns for found in sets] or [(k,) for k in columns]
+    persists = any(alternates(record, group, frequency, th.UNUSUAL_FREQUENCY_TIME) for group in groups)
+    return frequency if persists else None
+
+
+def _no_set_warning(record: Waveforms) -> str:
+    names = listing((f'"{channel.name}" ({channel.unit or "no unit"})' for channel in record.channels), 6)
+    return (
+        f"No three-phase set was found among {names}. A set needs like names, as in IA, IB and IC, and volts "
+        "or amperes. If the text is garbled, give its encoding."
+    )
+
+
+def _search(estimator: PhasorEstimator, relay_filter: Estimator) -> Analysis:
+    """Search for the faults. If the record proves to be filtered, search again and allow for the filter."""
+    search = FaultSearch(estimator)
+    intervals = search.find()
+    record, frequency = estimator.record, estimator.frequency  # the search has refined the frequency
+    if intervals and not record.filter_window and looks_filtered(estimator, intervals[0]):
+        filtered = replace(record, filter_window=1 / frequency)
+        analysis = _search(PhasorEstimator(filtered, estimator.sets, frequency), relay_filter)
+        return replace(analysis, warnings=(_FILTERED, *analysis.warnings))
+
+    rotation, sets = _measure_sets(search, relay_filter)
+    faults = tuple(interval.fault for interval in intervals)
+    events = sequence_of_events(intervals, search.poles(), [found.unit for found in estimator.sets], frequency)
+    warnings = (
+        *search_warnings.on_line_to_line_sets(estimator),
+        *search_warnings.on_uncertain_phasors(sets),
+        *search.warnings,
+        *flaws(record, estimator.columns, frequency),
+    )
     return Analysis(
-        meter.record,
-        meter.frequency,
+        record,
+        frequency,
         rotation,
         faults[0] if faults else None,
         sets[0],
-        tuple(warnings),
-        relay,
+        warnings,
+        relay_filter,
         faults=faults,
         fault_sets=tuple(sets[: len(faults)]),
-        events=tuple(sorted(events, key=lambda event: event.time)),
+        events=tuple(events),
     )
+
+
+def _measure_sets(search: FaultSearch, relay_filter: Estimator) -> tuple[str | None, list[tuple[MeasuredSet, ...]]]:
+    """The phase rotation, and the sets' phasors for each fault, or for the steady state if there is no fault."""
+    estimator = search.estimator
+    measured = [(interval.states, interval.reference.both) for interval in search.faults]
+    measured = measured or [({"steady": search.steady_state()}, [])]
+    healthy, *_ = measured[0][0].values()
+    rotation, sets = estimator.rotation(healthy), []
+    for states, reference in measured:
+        if relay_filter.name != "offset-rejecting":
+            states = {name: estimator.relay_reading(state, relay_filter) for name, state in states.items()}
+        sets.append(estimator.measured_sets(states, reference, rotation))
+    return rotation, sets

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
+from compare.records import thresholds as th
 from compare.records.faults import FaultInterval
 from compare.records.poles import PoleOperation
 from faultwave import Waveforms
@@ -25,7 +27,7 @@ class Event(NamedTuple):
         "change" is a change of faulted phases. "open" and "close" are a pole's. "no current" is a healthy phase
         that loses its current while this end still feeds the fault, as when the far end opens first.
     phases : str
-        Of the fault or the pole.
+        The phases of the fault, or the phase of the pole.
     text : str
         What happened, in words.
     """
@@ -36,66 +38,96 @@ class Event(NamedTuple):
     text: str
 
 
-def duration(seconds: float, frequency: float) -> str:
-    return f"{milliseconds(round(seconds, 4))} ({seconds * frequency:.1f} cycles)"
+def sequence_of_events(
+    intervals: Sequence[FaultInterval], poles: Sequence[Sequence[PoleOperation]], units: Sequence[str], frequency: float
+) -> list[Event]:
+    """The events in time order. `poles` has the operations that follow each fault, and `units` has each set's unit."""
+    events: list[Event] = []
+    inception = 0.0  # of the first stage, if the fault has evolved
+    opened_at: dict[str, float] = {}
+    for k, interval in enumerate(intervals):
+        later = intervals[k + 1 :]
+        if not interval.evolved:
+            inception = interval.fault.inception
+        event = _inception_event(interval, poles[k - 1] if k else None, 1 / frequency)
+        events.append(event._replace(text=event.text + _current_text(interval, units)))
+        events += _pole_events(interval, later, poles[k], opened_at, inception, frequency)
+        if not (later and later[0].evolved):
+            events += _end_event(interval, poles[k], inception, frequency)
+    return sorted(events, key=lambda event: event.time)
 
 
-def _opening(
-    spell: FaultInterval, previous: FaultInterval | None, poles: Sequence[PoleOperation], period: float, name: str
-) -> Event:
-    """How this fault began. `poles` are the operations since the one before."""
-    phases, start, _ = spell.fault
-    if previous is None:
+def _inception_event(interval: FaultInterval, poles: Sequence[PoleOperation] | None, period: float) -> Event:
+    """How a fault began. `poles` are the operations since the previous fault, or None for the first fault."""
+    phases, start, _ = interval.fault
+    name = "-".join(phases)
+    if poles is None:
         return Event(start, "fault", phases, f"Fault {name} begins")
-    if spell.evolved:
+    if interval.evolved:
         return Event(start, "change", phases, f"The fault becomes {name}")
-    # It is a reclose onto the fault if one of its poles was open until then.
-    open_at = {pole.phase: not pole.closed for pole in poles if pole.time < start - 2 * period}
-    opened = [pole.time for pole in poles if not pole.closed and pole.phase in phases and open_at.get(pole.phase)]
-    if opened:
-        dead = milliseconds(round(start - max(opened), 4))
+    # It is a reclose onto the fault if the pole of a faulted phase was open until then.
+    was_open = {pole.phase: not pole.closed for pole in poles if pole.time < start - th.RECLOSE_MIN_DEAD_TIME * period}
+    openings = [pole.time for pole in poles if not pole.closed and pole.phase in phases and was_open.get(pole.phase)]
+    if openings:
+        dead = milliseconds(round(start - max(openings), 4))
         return Event(start, "reclose onto fault", phases, f"Reclose onto fault {name}, after a dead time of {dead}")
     return Event(start, "fault", phases, f"Another fault, {name}, begins")
 
 
-def sequence_of_events(
-    spells: Sequence[FaultInterval], poles: Sequence[Sequence[PoleOperation]], units: Sequence[str], frequency: float
+def _current_text(interval: FaultInterval, units: Sequence[str]) -> str:
+    """The fault current as a suffix such as ": 3.2 kA", or nothing if it is not known in amperes."""
+    if (k := interval.reference.current) is None or units[k] != "A":
+        return ""
+    amperes = float(np.abs(interval.states["fault"].phasors[k]).max())
+    if not math.isfinite(amperes):
+        return ""
+    return f": {amperes / 1e3:.3g} kA" if amperes >= 999.5 else f": {amperes:.3g} A"  # 999.5 rounds to 1 kA
+
+
+def _pole_events(
+    interval: FaultInterval,
+    later: Sequence[FaultInterval],
+    poles: Sequence[PoleOperation],
+    opened_at: dict[str, float],
+    inception: float,
+    frequency: float,
 ) -> Iterator[Event]:
-    """`poles` has the operations that follow each spell, and `units` each set's unit."""
-    period, began = 1 / frequency, 0.0
-    opened: dict[str, float] = {}
-    for k, spell in enumerate(spells):
-        (phases, start, end), name = spell.fault, "-".join(spell.fault.phases)
-        following = spells[k + 1] if k + 1 < len(spells) else None
-        began = began if spell.evolved else start
-        event = _opening(spell, spells[k - 1] if k else None, poles[k - 1] if k else (), period, name)
-        if (lead := spell.reference.current) is not None and units[lead] == "A":
-            amperes = float(np.abs(spell.states["fault"].phasors[lead]).max())
-            size = f"{amperes / 1e3:.3g} kA" if amperes >= 999.5 else f"{amperes:.3g} A"
-            event = event._replace(text=f"{event.text}: {size}") if math.isfinite(amperes) else event
-        yield event
-        next_start = following.fault.inception if following else math.inf
-        last = next(j for j in range(k, len(spells)) if j + 1 == len(spells) or not spells[j + 1].evolved)
-        fed_until = spells[last].fault.end or math.inf
-        for time, phase, closed in poles[k]:
-            if not closed:
-                opened[phase] = time
-                soon = end is None or time < end + 3 * period
-                after = f"{duration(time - began, frequency)} after inception"
-                # One breaker's poles open within a cycle of each other.
-                if phase not in phases and time < fed_until - period:
-                    why = "the fault goes on, so the far end may have opened"
-                    yield Event(time, "no current", phase, f"Phase {phase} loses its current, {after}; {why}")
-                else:
-                    what = "clears" if soon else "loses its current"
-                    yield Event(time, "open", phase, f"Pole {phase} {what}, {after}")
-            elif phase in opened and time < next_start - 0.5 * period:
-                dead = milliseconds(round(time - opened.pop(phase), 4))
-                yield Event(time, "close", phase, f"Pole {phase} carries current again, after a dead time of {dead}")
-        if end is not None and not (following and following.evolved):
-            here = any(not pole.closed and abs(pole.time - end) < period for pole in poles[k])
-            where = "" if here or lead is None else ", with no pole seen to open here"
-            yield Event(end, "end", phases, f"Fault {name} ends after {duration(end - began, frequency)}{where}")
+    """The openings and closings that follow a fault. `opened_at` is updated with the time of each open pole."""
+    period, (phases, _, end) = 1 / frequency, interval.fault
+    next_inception = later[0].fault.inception if later else math.inf
+    *_, last_stage = interval, *takewhile(lambda stage: stage.evolved, later)
+    cleared_at = last_stage.fault.end or math.inf
+    for time, phase, closed in poles:
+        if not closed:
+            opened_at[phase] = time
+            after = f"{_duration_text(time - inception, frequency)} after inception"
+            if phase not in phases and time < cleared_at - th.SWITCHING_DURATION * period:
+                why = "the fault goes on, so the far end may have opened"
+                yield Event(time, "no current", phase, f"Phase {phase} loses its current, {after}; {why}")
+            else:
+                verb = "clears" if end is None or time < end + th.CLEARING_DELAY * period else "loses its current"
+                yield Event(time, "open", phase, f"Pole {phase} {verb}, {after}")
+        elif phase in opened_at and time < next_inception - th.RECLOSE_ONTO_FAULT * period:
+            dead = milliseconds(round(time - opened_at.pop(phase), 4))
+            yield Event(time, "close", phase, f"Pole {phase} carries current again, after a dead time of {dead}")
+
+
+def _end_event(
+    interval: FaultInterval, poles: Sequence[PoleOperation], inception: float, frequency: float
+) -> Iterator[Event]:
+    """The end of a fault, if the record shows it."""
+    phases, _, end = interval.fault
+    if end is not None:
+        opened_here = any(
+            not pole.closed and abs(pole.time - end) < th.SWITCHING_DURATION / frequency for pole in poles
+        )
+        where = "" if opened_here or interval.reference.current is None else ", with no pole seen to open here"
+        duration = _duration_text(end - inception, frequency)
+        yield Event(end, "end", phases, f"Fault {'-'.join(phases)} ends after {duration}{where}")
+
+
+def _duration_text(seconds: float, frequency: float) -> str:
+    return f"{milliseconds(round(seconds, 4))} ({seconds * frequency:.1f} cycles)"
 
 
 def status_changes(record: Waveforms) -> list[tuple[str, list[tuple[float, bool]]]]:

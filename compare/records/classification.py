@@ -1,4 +1,7 @@
-"""Whether a change in a record is a fault, and on which phases."""
+"""Whether a change in a record is a fault (`is_fault`), and on which phases (`faulted_phases`).
+
+The phases are selected from the superimposed quantities, which are the phasors during the fault minus those before it.
+"""
 
 from __future__ import annotations
 
@@ -6,55 +9,70 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compare.records import thresholds as th
 from compare.records import wiring
 from faultwave.arrays import Array
 from faultwave.results.phasors import components
-from faultwave.signals import LINE_TO_LINE, PHASES, SEQUENCES
+from faultwave.signals import BALANCED, LINE_TO_LINE, OPERATOR_A, PHASES, SEQUENCES
 
-_TURN = np.exp(2j * np.pi / 3)
-# Where each fault puts `_shape`: the direction, and the least distance from the centre.
-_SHAPES = {
-    **{f"{phase}g": (_TURN**k, 0.95) for k, phase in enumerate(PHASES)},
-    **{pair: (-(_TURN ** (k + 2)), 0.55) for k, pair in enumerate(LINE_TO_LINE)},
+# The direction and the least magnitude of each unbalanced fault's `_signature`.
+_SIGNATURES = {
+    **{f"{phase}g": (OPERATOR_A**k, th.EARTH_FAULT_SIGNATURE) for k, phase in enumerate(PHASES)},
+    **{pair: (-(OPERATOR_A ** (k + 2)), th.PHASE_FAULT_SIGNATURE) for k, pair in enumerate(LINE_TO_LINE)},
 }
 
 
 class PhasorChange(NamedTuple):
-    """One set's phasors a, b, c before and after."""
+    """One set's phasors a, b, c before and after a change."""
 
     before: Array
     after: Array
-    normal: float  # the size of a phase in service: the voltage, or the load
-    doubt: float = 0.0  # of the step, from noise
-    distortion: float = 0.0  # how far the waves after it are from steady sines
+    normal: float  # the magnitude of a phase in service: the voltage, or the load current
+    uncertainty: float = 0.0  # of the step, from noise
+    distortion: float = 0.0  # how far the waveforms after the change are from steady sinusoids
 
     @property
     def step(self) -> Array:
         return self.after - self.before
 
     @property
-    def between(self) -> float:
-        """The step without its zero sequence."""
+    def zero_sequence_step(self) -> float:
+        return float(abs(self.step.mean()))
+
+    @property
+    def step_between_phases(self) -> float:
+        """The largest phase of the step, without its zero sequence."""
         return float(np.abs(self.step - self.step.mean()).max())
 
     @property
+    def added_unbalance(self) -> float:
+        return unbalance(self.after) - unbalance(self.before)
+
+    @property
     def dips(self) -> Array:
-        """How far each phase is below normal, as a share of that."""
+        """How far each phase is below normal, per unit."""
         return 1 - np.abs(self.after) / self.normal
 
     @property
+    def load(self) -> float:
+        """The largest phase before the change, or the normal magnitude if that is larger."""
+        return max(float(np.abs(self.before).max()), self.normal)
+
+    @property
     def excess(self) -> Array:
-        """How far each phase is above both its former size and the normal."""
+        """How far each phase is above both its former magnitude and the normal magnitude."""
         return np.abs(self.after) - np.maximum(np.abs(self.before), self.normal)
 
     @property
     def was_live(self) -> bool:
-        return bool(np.abs(self.before).min() > 0.7 * self.normal)
+        return bool(np.abs(self.before).min() > th.LIVE_VOLTAGE * self.normal)
 
 
-class Naming(NamedTuple):
+class Classification(NamedTuple):
+    """A fault's type, such as "ag" or "bc"."""
+
     phases: str
-    remark: str = ""  # why it may be wrong
+    remark: str = ""  # why the type may be wrong
 
 
 def unbalance(phasors: Array) -> float:
@@ -67,170 +85,240 @@ reversed_phase = wiring.reversed_phase  # RENAMED: import it from compare.record
 
 
 def neutral_shifted(voltage: PhasorChange | None) -> bool:
-    """An earth fault on an isolated or coil-earthed network moves the neutral, and little else."""
+    """Whether almost only V0 rises, as in an earth fault on an isolated or resonant-earthed network."""
     if voltage is None or not voltage.was_live:
         return False
     shift = abs(voltage.after.mean()) - abs(voltage.before.mean())
-    return bool(shift > 0.05 * voltage.normal and voltage.between < 0.12 * abs(voltage.step.mean()))
+    only_neutral = voltage.step_between_phases < th.NEUTRAL_SHIFT_PURITY * voltage.zero_sequence_step
+    return bool(shift > th.NEUTRAL_SHIFT * voltage.normal and only_neutral)
+
+
+# ---- Fault or not ----
 
 
 def is_fault(
     current: PhasorChange | None, voltage: PhasorChange | None, *, brief: bool, earlier: float = 0.0, noise: float = 0.0
 ) -> bool:
-    """Whether the change raises a current or pulls a voltage down as only a fault does.
+    """Whether the change raises a current or depresses a voltage as only a fault does.
 
-    `brief` says that it is soon over, as a load is not. `earlier` is the current of a fault earlier in the record.
-    `noise` is the uncertainty of the current before the change.
+    `brief` says that the change ends soon, unlike a load. `earlier` is the current of an earlier fault in the record,
+    and `noise` is the uncertainty of the current before the change.
     """
     if neutral_shifted(voltage):
         return True
-    dip = float(voltage.dips.max()) if voltage else 0.0
-    # One phase that sags by itself needs to fall less far than three, which any large load pulls down.
-    lopsided = voltage is not None and unbalance(voltage.after) - unbalance(voltage.before) > 0.06 * voltage.normal
-    sags = dip > (0.05 if lopsided else 0.1)
     if current is None:
-        # All three gone is a line switched off. A dead line's ringing does not start from a live one's voltage.
-        return voltage is not None and voltage.was_live and sags and _is_no_outage(voltage, brief)
-    largest = max(float(np.abs(current.before).max()), current.normal)
-    if np.abs(current.after).max() < 2.5 * largest and _pole_open(current, voltage, noise):
+        # The voltage of a dead line oscillates and decays, so only a sag from a live voltage counts.
+        return voltage is not None and voltage.was_live and _sags(voltage) and _is_supplied(voltage, brief)
+    if _has_open_pole(current, voltage, noise):
         return False
-    rises = current.excess.max() > max(0.3 * largest, 0.2 * (earlier - largest))
-    if rises and _overcurrent(current, voltage, dip, brief, earlier):
-        return True
-    if voltage is None or not sags:
-        return False
-    # A weak end. The sagging phase still carries current, unlike an open pole, and that has changed, unlike when a
-    # VT's fuse blows.
-    sagging = voltage.dips > 0.5 * dip
-    flowing = np.abs(current.after)[sagging].max()
-    if not voltage.was_live:
-        return bool(earlier and flowing > max(0.3 * earlier, 3 * np.abs(current.before)[sagging].min()) and dip > 0.15)
-    moved = np.abs(current.step).max() > 0.02 * largest
-    return bool(moved and flowing > 0.15 * (1 - dip) * largest + 0.02 * largest and _is_no_outage(voltage, brief))
-
-
-def _pole_open(current: PhasorChange, voltage: PhasorChange | None, noise: float) -> bool:
-    """Whether the phase that changes most has lost its current, or has none, beyond what its voltage explains."""
-    k = int(np.abs(current.step).argmax() if current.was_live else np.abs(current.after).argmin())
-    left = 1 - float(voltage.dips[k]) if voltage else 1.0
-    return bool(
-        abs(current.after[k]) < max(max(0.3 * left, 0.05) * current.normal, min(2 * noise, 0.15 * current.normal))
+    rises = current.excess.max() > max(
+        th.RISE_OVER_LOAD * current.load, th.RISE_OVER_EARLIER * (earlier - current.load)
     )
+    if rises and _is_fault_current(current, voltage, brief, earlier):
+        return True
+    return voltage is not None and _sags(voltage) and _is_weak_infeed(current, voltage, brief, earlier)
 
 
 def is_closing_surge(current: PhasorChange | None, voltage: PhasorChange | None, earlier: float) -> bool:
-    """Whether a rise just after a pole has closed is only the line's ringing: small, and under a sound voltage."""
-    if current is None or voltage is None or voltage.dips.max() > 0.03:
+    """Whether a rise just after a closing is only the line's transient oscillation: small, under a normal voltage."""
+    if current is None or voltage is None or voltage.dips.max() > th.SURGE_MAX_DIP:
         return False
-    size = float(np.abs(current.after).max())
-    return size < 0.3 * earlier if earlier else size < min(5 * current.normal, 2 * current.distortion)
+    magnitude = float(np.abs(current.after).max())
+    if earlier:
+        return magnitude < th.SURGE_OF_EARLIER * earlier
+    return magnitude < min(th.SURGE_MAX_CURRENT * current.normal, th.SURGE_OF_DISTORTION * current.distortion)
 
 
-def _is_no_outage(voltage: PhasorChange, brief: bool) -> bool:
-    return bool(unbalance(voltage.after) > 0.04 * voltage.normal or (brief and voltage.dips.min() < 0.95))
+def _sags(voltage: PhasorChange) -> bool:
+    unbalanced = voltage.added_unbalance > th.UNBALANCED_SAG_RISE * voltage.normal
+    return bool(voltage.dips.max() > (th.UNBALANCED_SAG_DIP if unbalanced else th.BALANCED_SAG_DIP))
 
 
-def _overcurrent(current: PhasorChange, voltage: PhasorChange | None, dip: float, brief: bool, earlier: float) -> bool:
-    """Whether a rise in current is more than a load, or a line, being switched in."""
+def _is_supplied(voltage: PhasorChange, brief: bool) -> bool:
+    """Whether a sag is something other than the line being switched off."""
+    unbalanced = unbalance(voltage.after) > th.OUTAGE_MAX_UNBALANCE * voltage.normal
+    return bool(unbalanced or (brief and voltage.dips.min() < th.OUTAGE_DIP))
+
+
+def _has_open_pole(current: PhasorChange, voltage: PhasorChange | None, noise: float) -> bool:
+    """Whether no current is large, and one phase carries less than its voltage explains."""
+    if np.abs(current.after).max() >= th.OPEN_POLE_MAX_CURRENT * current.load:
+        return False
+    k = int(np.abs(current.step).argmax() if current.was_live else np.abs(current.after).argmin())
+    remaining_voltage = 1 - float(voltage.dips[k]) if voltage else 1.0
+    open_level = max(th.OPEN_POLE_CURRENT * remaining_voltage, th.OPEN_POLE_FLOOR) * current.normal
+    noise_level = min(th.OPEN_POLE_NOISE * noise, th.OPEN_POLE_MAX_NOISE * current.normal)
+    return bool(abs(current.after[k]) < max(open_level, noise_level))
+
+
+def _is_fault_current(current: PhasorChange, voltage: PhasorChange | None, brief: bool, earlier: float) -> bool:
+    """Whether a rise in current is more than a load or a line being switched in."""
     after, before = float(np.abs(current.after).max()), float(np.abs(current.before).max())
-    if dip > 0.15 or (earlier and after > max(0.5 * earlier, 2 * current.normal)):
+    dip = float(voltage.dips.max()) if voltage else 0.0
+    if dip > th.FAULT_DIP:
         return True
-    doubled = after > 2 * max(before, current.normal)
-    if np.abs(current.before).min() < 0.3 * current.normal and after < 4 * current.normal:
-        return False  # a pole closes, and the load comes back
-    felt = voltage is None or (voltage.was_live and np.abs(voltage.step).max() > 0.01 * voltage.normal)
-    if unbalance(current.after) - unbalance(current.before) > 0.25 * np.abs(current.step).max():
-        return bool(felt or (doubled and (brief or before > 0.02 * after)))
+    if earlier and after > max(th.REPEATED_FAULT_CURRENT * earlier, th.OVERCURRENT * current.normal):
+        return True
+    was_open = np.abs(current.before).min() < th.CLOSING_OPEN_CURRENT * current.normal
+    if was_open and after < th.CLOSING_MAX_CURRENT * current.normal:
+        return False  # a pole closes, and the load returns
+    overcurrent = after > th.OVERCURRENT * current.load
+    voltage_responds = voltage is None or (
+        voltage.was_live and np.abs(voltage.step).max() > th.VOLTAGE_RESPONSE * voltage.normal
+    )
+    if current.added_unbalance > th.UNBALANCED_STEP * np.abs(current.step).max():
+        return bool(voltage_responds or (overcurrent and (brief or before > th.UNBALANCED_MIN_PRELOAD * after)))
+    # A balanced rise may be a load, so it needs more evidence.
     if voltage is None:
-        return doubled and (brief or 0.01 * after < before < 0.25 * after)
-    return bool(felt and ((brief and (doubled or dip > 0.02)) or (doubled and dip > 0.08)))
+        least, most = th.BALANCED_PRELOAD
+        return overcurrent and (brief or least * after < before < most * after)
+    if brief:
+        return bool(voltage_responds and (overcurrent or dip > th.BRIEF_BALANCED_DIP))
+    return bool(voltage_responds and overcurrent and dip > th.LASTING_BALANCED_DIP)
 
 
-def _shape(step: Array) -> complex:
-    """The figure that a step traces without its zero sequence: 0 for a circle, and on the unit circle for a line.
+def _is_weak_infeed(current: PhasorChange, voltage: PhasorChange, brief: bool, earlier: float) -> bool:
+    """Whether a sag without overcurrent is a fault that is seen from a weak end.
 
-    The positive and negative sequences divide alike through a network, so this is the same at a weak end as at the
-    fault, in voltage and in current, whatever the load and the rotation.
+    The sagging phase still carries current, unlike an open pole. The current also changes, unlike when a VT fuse blows.
     """
-    forward, backward = components(step, ("1", "2"))
-    return complex(2 * backward * forward.conjugate() / ((abs(forward) ** 2 + abs(backward) ** 2) or 1))
+    dip, load = float(voltage.dips.max()), current.load
+    sagging = voltage.dips > th.SAGGING_PHASE * dip
+    flowing = np.abs(current.after)[sagging].max()
+    if not voltage.was_live:
+        least = max(th.WEAK_RECLOSE_CURRENT * earlier, th.WEAK_RECLOSE_RISE * np.abs(current.before)[sagging].min())
+        return bool(earlier and flowing > least and dip > th.FAULT_DIP)
+    changes = np.abs(current.step).max() > th.WEAK_END_STEP * load
+    least = th.WEAK_END_CURRENT * (1 - dip) * load + th.WEAK_END_NOISE * load
+    return bool(changes and flowing > least and _is_supplied(voltage, brief))
 
 
-def _misfits(change: PhasorChange, spread: float) -> dict[str, float]:
-    shape, found = _shape(change.step), {}
-    for name, (direction, least) in _SHAPES.items():
-        turned = shape / direction
-        found[name] = abs(turned - max(turned.real, least))
-    # A balanced fault has no zero sequence either.
-    found["abc"] = abs(shape) + max(abs(change.step.mean()) - change.doubt, 0) / (change.between or 1)
-    return {name: (misfit / spread) ** 2 for name, misfit in found.items()}
+# ---- The faulted phases ----
 
 
-def _against_health(voltage: PhasorChange) -> PhasorChange:
-    """A dead line's voltage is no reference. A balanced set stands in for it, whose angle is only roughly known."""
-    if voltage.was_live:
-        return voltage
-    sequences = components(voltage.after, ("1", "2"))
-    k = int(np.abs(sequences).argmax())
-    healthy = voltage.normal * np.exp(1j * np.angle(sequences[k])) * _TURN ** (-(k + 1) * np.arange(3))
-    return voltage._replace(before=healthy, doubt=voltage.doubt + 0.1 * float(np.abs(sequences).min()))
-
-
-def _earthed(current: PhasorChange | None, voltage: PhasorChange | None) -> bool:
-    """Whether there is more zero sequence than the errors of three CTs or VTs could make."""
-    if voltage and abs(voltage.step.mean()) > 0.01 * voltage.normal + 0.03 * voltage.between + voltage.doubt:
-        return True
-    if current is None:
-        return False
-    # A saturated CT makes a residual current, but no residual voltage.
-    denied = voltage is not None and abs(voltage.step.mean()) < 0.04 * voltage.between
-    errors = 0.06 * np.abs(current.step).max() + 2 * current.doubt + (3 * current.distortion if denied else 0)
-    return bool(abs(current.step.sum()) > errors)
-
-
-def faulted_phases(current: PhasorChange | None, voltage: PhasorChange | None) -> Naming:
-    """The fault that best explains both steps, each of which counts by how well it is measured."""
+def faulted_phases(current: PhasorChange | None, voltage: PhasorChange | None) -> Classification:
+    """The fault type with the least χ², summed over the current's step and the voltage's step."""
     if voltage and neutral_shifted(voltage):
-        # The neutral moves against the faulted phase. Through a resistance it lags, by up to the arc cosine of its
-        # size on an isolated network and by nothing behind a tuned coil.
-        shift = voltage.after.mean()
-        pull = -shift * np.exp(0.5j * np.arccos(min(abs(shift) / voltage.normal, 1)))
-        return Naming(PHASES[int(((voltage.after - shift).conj() * pull).real.argmax())] + "g")
-    witnesses = {}
-    if voltage and (voltage := _against_health(voltage)).between:
-        errors = voltage.doubt + 0.002 * voltage.normal + 0.02 * abs(voltage.step.mean())
-        witnesses["voltages"] = voltage, 0.08 + errors / voltage.between
-    if current and current.between:
-        # What a weak end feeds is mostly zero sequence, and its motors and inverters are not passive impedances.
-        errors = (
-            current.doubt
-            + 0.2 * min(current.distortion, current.between)
-            + 0.1 * current.normal
-            + 0.2 * abs(current.step.mean())
-        )
-        witnesses["currents"] = current, 0.1 + errors / current.between
-    misfits = {kind: _misfits(*witness) for kind, witness in witnesses.items()}
-    total = {name: sum(each[name] for each in misfits.values()) for name in (*_SHAPES, "abc")}
-    if voltage and (deepest := voltage.dips.max()) > 0.2:
-        for name in total:  # a phase that falls nearly as far as the lowest is not healthy
-            total[name] += 4 * sum(
-                dip > 0.75 * deepest for phase, dip in zip(PHASES, voltage.dips, strict=True) if phase not in name
-            )
-    earthed = _earthed(current, voltage)
+        return Classification(_phase_of_neutral_shift(voltage) + "g")
+    voltage = _from_healthy_voltage(voltage) if voltage else None
+    earthed = _involves_earth(current, voltage)
+    total = dict.fromkeys((*_SIGNATURES, "abc"), 0.0)
+    by_voltage = by_current = ""
+    if voltage and voltage.step_between_phases:
+        error = _voltage_signature_error(voltage)
+        total = _chi_squared(voltage, error)
+        by_voltage = _best_type(total, earthed) if error < th.MAX_SIGNATURE_ERROR else ""
+    if current and current.step_between_phases:
+        scores = _chi_squared(current, _current_signature_error(current))
+        total = {name: total[name] + scores[name] for name in total}
+        by_current = _best_type(scores, earthed)
+    if voltage:
+        total = {name: total[name] + _dip_penalty(voltage, name) for name in total}
 
-    def best(scores: dict[str, float]) -> str:
-        name = min(scores, key=lambda name: scores[name])
-        return name + "g" if name in LINE_TO_LINE and earthed else name
-
-    phases, remark = best(total), ""
-    own = {kind: best(scores) for kind, scores in misfits.items() if kind == "currents" or witnesses[kind][1] < 0.5}
-    if len(set(own.values())) > 1:
+    phases, remark = _best_type(total, earthed), ""
+    best, second = sorted(total.values())[:2]
+    if by_voltage and by_current and by_voltage != by_current:
         remark = (
-            f"the voltages point to {'-'.join(own['voltages'])} and the currents to {'-'.join(own['currents'])}. "
+            f"the voltages point to {'-'.join(by_voltage)} and the currents to {'-'.join(by_current)}. "
             "A weak end, a transformer, a series capacitor, or a saturated or miswired CT can do that"
         )
     elif len(phases) == 2 and "g" in phases and not earthed and (current or voltage):
         remark = "it shows no zero sequence, so it may lie beyond a delta-star transformer, between two phases"
-    elif np.diff(sorted(total.values())[:2])[0] < 1:
+    elif second - best < th.AMBIGUOUS_MARGIN:
         remark = "another kind fits the phasors nearly as well"
-    return Naming(phases, remark)
+    return Classification(phases, remark)
+
+
+def _phase_of_neutral_shift(voltage: PhasorChange) -> str:
+    """The earthed phase of an unearthed network, which is opposite to V0.
+
+    Through a fault resistance V0 lags: by arccos(|V0| / normal) with an isolated neutral, and not at all with a tuned
+    coil. The earthing is unknown, so half of that angle is assumed.
+    """
+    V0 = voltage.after.mean()
+    direction = -V0 * np.exp(0.5j * np.arccos(min(abs(V0) / voltage.normal, 1)))
+    return PHASES[int(((voltage.after - V0).conj() * direction).real.argmax())]
+
+
+def _from_healthy_voltage(voltage: PhasorChange) -> PhasorChange:
+    """Replace the prefault voltage of a dead line by a balanced set, in phase with the dominant sequence after it."""
+    if voltage.was_live:
+        return voltage
+    sequences = components(voltage.after, ("1", "2"))
+    k = int(np.abs(sequences).argmax())
+    balanced = np.conj(BALANCED) if k else np.array(BALANCED)
+    healthy = voltage.normal * np.exp(1j * np.angle(sequences[k])) * balanced
+    uncertainty = voltage.uncertainty + th.DEAD_LINE_UNCERTAINTY * float(np.abs(sequences).min())
+    return voltage._replace(before=healthy, uncertainty=uncertainty)
+
+
+def _involves_earth(current: PhasorChange | None, voltage: PhasorChange | None) -> bool:
+    """Whether there is more zero sequence than the errors of three CTs or VTs could make."""
+    saturation_possible = False
+    if voltage:
+        error = th.EARTH_VOLTAGE_FLOOR * voltage.normal + th.EARTH_VOLTAGE_ERROR * voltage.step_between_phases
+        if voltage.zero_sequence_step > error + voltage.uncertainty:
+            return True
+        # A saturated CT makes a residual current, but no residual voltage.
+        saturation_possible = voltage.zero_sequence_step < th.EARTH_VOLTAGE_ABSENT * voltage.step_between_phases
+    if current is None:
+        return False
+    error = th.EARTH_CURRENT_ERROR * np.abs(current.step).max() + th.EARTH_CURRENT_NOISE * current.uncertainty
+    if saturation_possible:
+        error += th.EARTH_CURRENT_SATURATION * current.distortion
+    return bool(abs(current.step.sum()) > error)
+
+
+def _signature(step: Array) -> complex:
+    """2 X2 X1* / (|X1|² + |X2|²), from the positive and negative sequences of a step.
+
+    It is 0 for a balanced fault, and has magnitude 1 when |X2| = |X1|. Its angle, by which X2 leads X1, selects the
+    phases. Both sequences divide alike through a network, so the signature is the same at a weak end as at the fault,
+    in voltage and in current, whatever the load and the rotation.
+    """
+    X1, X2 = components(step, ("1", "2"))
+    return complex(2 * X2 * X1.conjugate() / ((abs(X1) ** 2 + abs(X2) ** 2) or 1))
+
+
+def _voltage_signature_error(voltage: PhasorChange) -> float:
+    """The standard deviation of a voltage step's signature."""
+    volts = (
+        voltage.uncertainty + th.VT_ERROR * voltage.normal + th.VT_ZERO_SEQUENCE_LEAKAGE * voltage.zero_sequence_step
+    )
+    return th.VOLTAGE_SIGNATURE_ERROR + volts / voltage.step_between_phases
+
+
+def _current_signature_error(current: PhasorChange) -> float:
+    """The standard deviation of a current step's signature."""
+    amperes = (
+        current.uncertainty
+        + th.DISTORTION_LEAKAGE * min(current.distortion, current.step_between_phases)
+        + th.LOAD_RESPONSE * current.normal
+        + th.CT_ZERO_SEQUENCE_LEAKAGE * current.zero_sequence_step
+    )
+    return th.CURRENT_SIGNATURE_ERROR + amperes / current.step_between_phases
+
+
+def _chi_squared(change: PhasorChange, standard_deviation: float) -> dict[str, float]:
+    """For each fault type, the squared weighted distance between the step's signature and that type's signatures."""
+    signature, residuals = _signature(change.step), {}
+    for name, (direction, least) in _SIGNATURES.items():
+        rotated = signature / direction
+        residuals[name] = abs(rotated - max(rotated.real, least))
+    # A balanced fault has no zero sequence either.
+    zero_sequence = max(change.zero_sequence_step - change.uncertainty, 0)
+    residuals["abc"] = abs(signature) + zero_sequence / change.step_between_phases
+    return {name: (residual / standard_deviation) ** 2 for name, residual in residuals.items()}
+
+
+def _dip_penalty(voltage: PhasorChange, fault_type: str) -> float:
+    """The χ² that is added for the deeply depressed phases that this fault type takes to be healthy."""
+    if (deepest := voltage.dips.max()) <= th.DEEP_DIP:
+        return 0.0
+    healthy = [phase not in fault_type for phase in PHASES]
+    return th.UNEXPLAINED_DIP_PENALTY * int((voltage.dips[healthy] > th.FAULTED_PHASE_DIP * deepest).sum())
+
+
+def _best_type(chi_squared: dict[str, float], earthed: bool) -> str:
+    name = min(chi_squared, key=lambda name: chi_squared[name])
+    return name + "g" if name in LINE_TO_LINE and earthed else name

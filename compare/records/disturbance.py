@@ -1,171 +1,245 @@
-"""How a disturbance runs: when it ends in each phase, and when another phase joins it."""
+"""One disturbance along the sliding DFT: which phases show it, when it ends in each, and when it spreads.
+
+Each phase is in one of two states in each DFT window::
+
+    disturbed   It feeds an excess of current, or its voltage is still depressed while current flows.
+                A phase that shows the disturbance starts in this state.
+    healthy     Neither applies. After half a cycle in this state the disturbance has ended in that phase,
+                and the exact instant is then found in the samples.
+
+An earth fault on an isolated or resonant-earthed network is followed by its zero-sequence voltage instead.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from compare.dsp.timing import sampled
+from compare.records import thresholds as th
 from compare.records.classification import PhasorChange, neutral_shifted
 from compare.records.ringdown import ringing_from
 from compare.records.sliding_dft import STEPS, SlidingDft, first_run
 from faultwave.arrays import Array
+from faultwave.signals import ABC
+
+_INRUSH_SAMPLES = 32  # per cycle
 
 
 class ReferenceChannels(NamedTuple):
-    """The current set and the voltage set that show a disturbance best."""
+    """The indices of the current set and the voltage set that show a disturbance best."""
 
     current: int | None
     voltage: int | None
 
     @property
     def both(self) -> list[int]:
+        """The indices that exist, with the current first."""
         return [k for k in self if k is not None]
 
 
 class Disturbance:
-    """The disturbance that begins at `start`, whose first cycle reads as `current` and `voltage`."""
+    """The disturbance that begins at `start`. `current` and `voltage` are the changes in its first cycle."""
 
     def __init__(
         self,
-        levels: SlidingDft,
+        dft: SlidingDft,
         start: float,
-        leads: ReferenceChannels,
+        reference: ReferenceChannels,
         current: PhasorChange | None,
         voltage: PhasorChange | None,
     ) -> None:
-        self.levels, self.start, self.reference, self.current, self.voltage = levels, start, leads, current, voltage
-        self.first, self.period = levels.index(start + 0.1 * levels.period + 0.7 * levels.blur), levels.period
-        self.time = levels.time[self.first :]
-        nothing = np.zeros((len(self.time), 3))
-        self.amperes = levels.sizes[self.first :, leads.current] if current else nothing
-        self.dips = 1 - levels.sizes[self.first :, leads.voltage] / voltage.normal if voltage else nothing
-        self.load = np.maximum(np.abs(current.before), current.normal) if current else np.zeros(3)
-        excess = current.excess if current else np.zeros(3)
-        self.fed = (excess > 0.3 * self.load) & (excess > 0.1 * excess.max())
-        dips = voltage.dips if voltage else np.zeros(3)
-        self.dipped = dips > max(0.04, 0.4 * dips.max())
-        self._ringing: dict[float, float] = {}
+        self.dft, self.start, self.period = dft, start, dft.period
+        self.reference, self.current, self.voltage = reference, current, voltage
 
-    def feeds(self, phases: str) -> bool:
-        """Whether all these phases carry a like share of the fault's current."""
-        excess = self.current.excess if self.current else np.zeros(3)
-        return all(self.fed[k] and excess[k] > 0.4 * excess.max() for k in range(3) if "abc"[k] in phases)
+        # A row a, b, c for each DFT window from the start on. Windows are counted from `_first`.
+        self._first = dft.index(start + th.FIRST_CYCLE_WINDOWS[0] * dft.period + th.FILTER_SETTLING * dft.blur)
+        self._time, magnitudes = dft.time[self._first :], dft.sizes[self._first :]
+        absent = np.zeros((len(self._time), 3))
+        self._currents = magnitudes[:, reference.current] if current else absent
+        self._dips = 1 - magnitudes[:, reference.voltage] / voltage.normal if voltage else absent
+
+        # One value for each phase, from the first cycle.
+        self._load = np.maximum(np.abs(current.before), current.normal) if current else np.zeros(3)
+        self._excess = excess = current.excess if current else np.zeros(3)
+        dips = voltage.dips if voltage else np.zeros(3)
+        self.fed = (excess > th.FED_OVER_LOAD * self._load) & (excess > th.FED_OF_LARGEST * excess.max())
+        self.dipped = dips > max(th.MIN_DIP, th.DIPPED_OF_DEEPEST * dips.max())
+
+        self._end_by_phase: dict[int, float] = {}
+        self._end_before_ringdown: dict[float, float] = {}
+
+    # ---- What kind of disturbance it is ----
+
+    def feeds_equally(self, phases: str) -> bool:
+        """Whether all these phases carry comparable fault currents."""
+        return all(self.fed[k] and self._excess[k] > th.FED_EQUALLY * self._excess.max() for k in _indices(phases))
+
+    def is_pole_opening(self, phases: str = ABC) -> bool:
+        """Whether these phases carry no fault current and the disturbance ends at once, as when a breaker opens."""
+        if self.fed[_indices(phases)].any() or neutral_shifted(self.voltage):
+            return False
+        return self.end(phases) < self.start + th.SWITCHING_DURATION * self.period
 
     def follows_closing(self) -> bool:
-        """Whether a pole was open within the last few cycles. The far end's closing comes that much later."""
-        levels, k = self.levels, self.reference.current
-        recent = slice(*(levels.index(self.start - cycles * self.period) for cycles in (7, 1)))
-        return bool(self.current and (levels.sizes[recent, k] < 0.3 * self.current.normal).any())
+        """Whether a pole was open within the last few cycles."""
+        if self.current is None:
+            return False
+        first, last = (self.dft.index(self.start - cycles * self.period) for cycles in th.RECENT_CLOSING)
+        recent = self.dft.sizes[first:last, self.reference.current]
+        return bool((recent < th.CLOSING_OPEN_CURRENT * self.current.normal).any())
 
-    def is_opening(self, phases: str) -> bool:
-        """Whether these phases only lose their current within a cycle, while the others take up their load."""
-        fed = any(self.fed[k] for k in range(3) if "abc"[k] in phases)
-        end = max(self.stops(phases).values(), default=math.inf)
-        return not fed and end < self.start + self.period and not neutral_shifted(self.voltage)
+    def is_inrush(self) -> bool:
+        """Whether the current is one-sided and has a second harmonic in every cycle, under a nearly normal voltage."""
+        if self.current is None or self.reference.current is None:
+            return False
+        if self.voltage and self.voltage.dips.max() > th.INRUSH_MAX_DIP:
+            return False
+        duration = min(self.end(), self._time[-1] + self.period) - self.start
+        cycles = int(min(duration / self.period, th.INRUSH_CYCLES))
+        if cycles < th.INRUSH_MIN_CYCLES:
+            return False
+        wave = self._resampled_cycles(3 * self.reference.current + int(self._excess.argmax()), cycles)[1:]
+        harmonics = np.abs(np.fft.rfft(wave))
+        one_sided = np.minimum(wave.max(axis=1), -wave.min(axis=1)) < th.INRUSH_ASYMMETRY * np.abs(wave).max(axis=1)
+        return bool((one_sided & (harmonics[:, 2] > th.INRUSH_SECOND_HARMONIC * harmonics[:, 1])).all())
 
-    def _faulty(self, phase: int) -> Array:
-        """For each window, whether this phase is still much as the fault made it."""
-        amperes, faulty = self.amperes[:, phase], np.zeros(len(self.time), bool)
-        if self.fed[phase]:
-            excess = amperes - self.load[phase]
-            highest = np.maximum.accumulate(excess)
-            faulty |= excess > 0.15 * highest
-            if self.voltage and self.dipped[phase]:
-                # A series capacitor rings on after a fault elsewhere is cleared, but the voltage is back.
-                faulty &= (excess > 0.4 * highest) | (self.dips[:, phase] > 0.25 * self.voltage.dips[phase])
-        if self.voltage and self.dipped[phase]:
-            # A VT on the line's side stays low when the pole has opened, or the supply has gone.
-            least = max(0.25 * abs(self.current.after[phase]), 0.03 * self.current.normal) if self.current else -1
-            flowing = amperes > least
-            supplied = self.dips.min(axis=1) < 1 - 0.3 * (1 - self.voltage.dips.min())
-            faulty |= (self.dips[:, phase] > 0.5 * self.voltage.dips[phase]) & flowing & supplied
-        faulty[: STEPS // 4] = True
-        return faulty
+    def _resampled_cycles(self, column: int, cycles: int) -> Array:
+        """The first cycles of one channel, with a row for each cycle."""
+        time, values = self.dft.meter.time, self.dft.meter.values
+        limits = self.start - self.period, self.start + (th.INRUSH_CYCLES + 1) * self.period
+        near = slice(*np.searchsorted(time, limits))
+        grid = self.start + np.arange(cycles * _INRUSH_SAMPLES) * self.period / _INRUSH_SAMPLES
+        return sampled(time[near], values[near, column, None], grid).reshape(cycles, _INRUSH_SAMPLES)
 
-    def stops(self, phases: str = "abc") -> dict[int, float]:
-        """When it ends in each of these phases that shows it. Infinite if it outlasts the waveforms."""
+    # ---- When it ends ----
+
+    def end(self, phases: str = ABC) -> float:
+        """When the disturbance ends in the last of these phases. Infinite if it outlasts the waveforms."""
+        return max(self.phase_ends(phases).values(), default=math.inf)
+
+    def phase_ends(self, phases: str = ABC) -> dict[int, float]:
+        """When it ends in each of these phases that shows it. If none of them does, in each phase that does."""
         if neutral_shifted(self.voltage):
-            return {0: self._neutral_returns()}
-        showing = [k for k in range(3) if self.fed[k] or self.dipped[k]]
-        found = {}
-        for phase in [k for k in showing if "abc"[k] in phases] or showing:
-            window = first_run(~self._faulty(phase), STEPS // 2)
-            if window is None or self.levels.after_gap(self.first + window):
-                found[phase] = math.inf
-                continue
-            later = self.amperes[min(window + STEPS, len(self.time) - 1), phase]
-            if (
-                self.current
-                and self.reference.current is not None
-                and (self.fed[phase] or later < 0.25 * abs(self.current.after[phase]))
-            ):
-                found[phase] = self.levels.stop(self.reference.current, phase, self.first + window)
-            else:
-                found[phase] = float(self.time[window]) + (self.period - self.levels.blur) / 2
-        end = self._less_ringing(max(found.values(), default=math.inf))
-        return {phase: min(stop, end) for phase, stop in found.items()}
+            return {0: self._end_of_neutral_shift()}
+        showing = np.flatnonzero(self.fed | self.dipped).tolist()
+        chosen = [phase for phase in showing if ABC[phase] in phases] or showing
+        for phase in set(chosen) - self._end_by_phase.keys():
+            self._end_by_phase[phase] = self._end_in(phase)
+        latest = self._without_ringdown(max((self._end_by_phase[phase] for phase in chosen), default=math.inf))
+        return {phase: min(self._end_by_phase[phase], latest) for phase in chosen}
 
-    def _less_ringing(self, end: float) -> float:
-        k, levels = self.reference.current, self.levels
-        if self.current is None or k is None or not self.fed.any() or not math.isfinite(end) or levels.blur:
-            return end
-        if end not in self._ringing:
-            self._ringing[end] = ringing_from(levels, k, int(self.current.excess.argmax()), self.start, end)
-        return self._ringing[end]
+    def first_healthy_time(self) -> float:
+        """When the DFT first shows every phase healthy. That may be after a gap in which the disturbance ended."""
+        windows = [self._first_healthy_window(phase) for phase in range(3)]
+        return max(math.inf if window is None else float(self._time[window]) for window in windows)
 
-    def over(self) -> float:
-        """When the waveforms first show it gone, which may be after a gap in which it ended."""
-        windows = [first_run(~self._faulty(phase), STEPS // 2) for phase in range(3)]
-        return max(math.inf if window is None else float(self.time[window]) for window in windows)
-
-    def _neutral_returns(self) -> float:
-        """Behind a coil the neutral takes many cycles to come back, so the end is where it begins to."""
-        assert self.voltage is not None
-        shift = np.abs(self.levels.phasors[self.first :, self.reference.voltage].mean(axis=1))
-        shift -= abs(self.voltage.before.mean())
-        if (gone := first_run(shift < 0.4 * np.maximum.accumulate(shift), STEPS)) is None or not gone:
+    def _end_in(self, phase: int) -> float:
+        """The current zero at which a phase is cleared, or else the middle of its first healthy window."""
+        window = self._first_healthy_window(phase)
+        if window is None or self.dft.after_gap(self._first + window):
             return math.inf
-        held = np.flatnonzero(shift[:gone] >= 0.9 * shift[max(0, gone - 15 * STEPS) : gone].max())[-1]
-        return float(min(self.time[held] + 0.9 * self.period, self.time[gone] + 0.4 * self.period))
+        if self.current and self.reference.current is not None:
+            one_cycle_later = self._currents[min(window + STEPS, len(self._time) - 1), phase]
+            if self.fed[phase] or one_cycle_later < th.INTERRUPTED_CURRENT * abs(self.current.after[phase]):
+                return self.dft.stop(self.reference.current, phase, self._first + window)
+        return float(self._time[window]) + (self.period - self.dft.blur) / 2
 
-    def joins(self, end: float) -> list[float]:
-        """The instants before `end` at which a phase's current leaps or its voltage falls, or earth current begins."""
-        lag, found = STEPS + STEPS // 8, []
-        count = int(np.searchsorted(self.time, end - 0.6 * self.period))
+    def _first_healthy_window(self, phase: int) -> int | None:
+        disturbed = self._overcurrent_persists(phase) | self._sag_persists(phase)
+        disturbed[: _windows(th.MIN_DURATION)] = True
+        return first_run(~disturbed, _windows(th.END_CONFIRMATION))
+
+    def _overcurrent_persists(self, phase: int) -> Array:
+        """For each window, whether this phase still feeds the fault."""
+        if not self.fed[phase]:
+            return np.zeros(len(self._time), bool)
+        excess = self._currents[:, phase] - self._load[phase]
+        highest = np.maximum.accumulate(excess)
+        persists = excess > th.PERSISTING_EXCESS * highest
+        if self.voltage and self.dipped[phase]:
+            # A series capacitor keeps the current oscillating after a remote fault is cleared, but the voltage is back.
+            still_low = self._dips[:, phase] > th.RECOVERED_DIP * self.voltage.dips[phase]
+            persists &= still_low | (excess > th.PERSISTING_EXCESS_ALONE * highest)
+        return persists
+
+    def _sag_persists(self, phase: int) -> Array:
+        """For each window, whether the fault still depresses this phase's voltage."""
+        if not (self.voltage and self.dipped[phase]):
+            return np.zeros(len(self._time), bool)
+        persists = self._dips[:, phase] > th.PERSISTING_DIP * self.voltage.dips[phase]
+        # A VT on the line side also stays low when the supply is lost or the pole has opened.
+        persists &= self._dips.min(axis=1) < 1 - th.SUPPLY_LOST * (1 - self.voltage.dips.min())
+        if current := self.current:
+            least = max(th.INTERRUPTED_CURRENT * abs(current.after[phase]), th.INTERRUPTED_FLOOR * current.normal)
+            persists &= self._currents[:, phase] > least
+        return persists
+
+    def _without_ringdown(self, end: float) -> float:
+        """An earlier end, if the last cycles before `end` are only the oscillation of a series capacitor."""
+        k = self.reference.current
+        if k is None or not self.fed.any() or not math.isfinite(end) or self.dft.blur:
+            return end
+        if end not in self._end_before_ringdown:
+            self._end_before_ringdown[end] = ringing_from(self.dft, k, int(self._excess.argmax()), self.start, end)
+        return self._end_before_ringdown[end]
+
+    def _end_of_neutral_shift(self) -> float:
+        """When V0 begins to decay. With an arc-suppression coil, the decay itself takes many cycles."""
+        assert self.voltage is not None
+        shift = np.abs(self.dft.phasors[self._first :, self.reference.voltage].mean(axis=1))
+        shift -= abs(self.voltage.before.mean())
+        returned = first_run(shift < th.NEUTRAL_RETURNED * np.maximum.accumulate(shift), STEPS)
+        if not returned:
+            return math.inf
+        plateau = shift[max(0, returned - _windows(th.NEUTRAL_DECAY)) : returned].max()
+        last_on_plateau = np.flatnonzero(shift[:returned] >= th.NEUTRAL_PLATEAU * plateau)[-1]
+        decay_begins = self._time[last_on_plateau] + th.NEUTRAL_PLATEAU_DELAY * self.period
+        return float(min(decay_begins, self._time[returned] + th.NEUTRAL_RETURN_DELAY * self.period))
+
+    # ---- When it spreads ----
+
+    def spread_instants(self) -> list[float]:
+        """The instants before the end at which another phase, or earth, may become involved."""
+        lag = _windows(th.SPREAD_LAG)
+        count = int(np.searchsorted(self._time, self.end() - th.SPREAD_END_MARGIN * self.period))
         if count <= lag:
             return []
-        amperes, dips = self.amperes[:count], self.dips[:count]
-        leaps = (amperes[lag:] > 1.7 * amperes[:-lag]) & (amperes[lag:] > 0.4 * amperes[lag:].max(axis=1)[:, None])
-        falls = (dips[lag:] > np.maximum(dips[:-lag], 0) + 0.1) & (amperes[lag:] >= 0.6 * amperes[:-lag])
-        signs = [(self.reference.current, leaps), (self.reference.voltage, falls)]
-        if self.current:
-            earth = np.abs(self.levels.phasors[self.first :][:count, self.reference.current].sum(axis=1))
-            earth /= np.maximum(amperes.max(axis=1), 1e-300)
-            signs.append((self.reference.current, ((earth[lag:] > 0.25) & (earth[:-lag] < 0.06))[:, None] & [True] * 3))
-        for k, holds in signs:
-            some = np.flatnonzero(holds.any(axis=1))
-            if k is None or not len(some):
-                continue
-            for window in some[np.diff(some, prepend=-2) > 1]:
-                rough, phases = float(self.time[window + lag]), np.flatnonzero(holds[window]).tolist()
-                found.append(self.levels.start(k, phases, rough - 0.1 * self.period, rough + 1.1 * self.period))
-        return sorted(found)
+        instants = []
+        for k, signs in self._signs_of_spread(count, lag):
+            windows = np.flatnonzero(signs.any(axis=1))
+            for window in windows[np.diff(windows, prepend=-2) > 1]:  # the first window of each run
+                limits = (float(self._time[window + lag]) + cycles * self.period for cycles in th.SPREAD_SEARCH)
+                instants.append(self.dft.start(k, np.flatnonzero(signs[window]).tolist(), *limits))
+        return sorted(instants)
 
-    def is_inrush(self, end: float) -> bool:
-        """A core saturates once a cycle, one way: so the current has a second harmonic, and the voltage holds up."""
-        if self.current is None or self.reference.current is None or (self.voltage and self.voltage.dips.max() > 0.2):
-            return False
-        meter, points = self.levels.meter, 32
-        cycles = int(min((min(end, self.time[-1] + self.period) - self.start) / self.period, 5))
-        if cycles < 2:
-            return False
-        near = slice(*np.searchsorted(meter.time, (self.start - self.period, self.start + 6 * self.period)))
-        column = 3 * self.reference.current + int(self.current.excess.argmax())
-        grid = self.start + np.arange(cycles * points) * self.period / points
-        wave = sampled(meter.time[near], meter.values[near, column, None], grid).reshape(cycles, points)
-        spectra = np.abs(np.fft.rfft(wave))
-        lopsided = np.minimum(wave.max(axis=1), -wave.min(axis=1)) < 0.5 * np.abs(wave).max(axis=1)
-        return bool(((spectra[:, 2] > 0.15 * spectra[:, 1]) & lopsided)[1:].all())
+    def _signs_of_spread(self, count: int, lag: int) -> Iterator[tuple[int, Array]]:
+        """Compare each of the first `count` windows with the window `lag` later.
+
+        Yields a set's index and a mask (count − lag, 3) for each sign: a phase current that jumps, a phase voltage
+        that falls, and a residual current that appears.
+        """
+        currents, dips = self._currents[:count], self._dips[:count]
+        before, after = currents[:-lag], currents[lag:]
+        if (k := self.reference.voltage) is not None:
+            falls = dips[lag:] > np.maximum(dips[:-lag], 0) + th.SPREAD_DIP
+            yield k, falls & (after >= th.SPREAD_CURRENT_KEPT * before)
+        if self.current and (k := self.reference.current) is not None:
+            large = after > th.SPREAD_CURRENT_OF_LARGEST * after.max(axis=1, keepdims=True)
+            yield k, large & (after > th.SPREAD_CURRENT_RISE * before)
+            residual = np.abs(self.dft.phasors[self._first :][:count, k].sum(axis=1))
+            residual /= np.maximum(currents.max(axis=1), np.finfo(float).tiny)
+            appears = (residual[:-lag] < th.SPREAD_RESIDUAL_BEFORE) & (residual[lag:] > th.SPREAD_RESIDUAL_AFTER)
+            yield k, np.repeat(appears[:, None], 3, axis=1)
+
+
+def _indices(phases: str) -> list[int]:
+    return [k for k, name in enumerate(ABC) if name in phases]
+
+
+def _windows(cycles: float) -> int:
+    """The number of DFT windows that start within this many cycles."""
+    return round(cycles * STEPS)

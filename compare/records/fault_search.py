@@ -1,376 +1,330 @@
-"""The search through a record's three-phase sets for its faults."""
+"""The search through a record for its faults, as a state machine.
+
+Each instant at which the waveforms change is a *candidate*, and passes through these states::
+
+    State        Step                                           Next state
+    ----------   --------------------------------------------   ------------------------------------------------
+    SCANNING     Take the next candidate, in time order.        SCREENING
+    SCREENING    Compare the DFT of its first cycle with the    CONFIRMING, if it looks like a fault
+                 cycle before.                                  SCANNING, if it is load, switching or inrush
+    CONFIRMING   Fit the phasors, repeat the test with them,    EVOLVING, with a new fault in the list
+                 and classify the faulted phases.               SCANNING, if it is a pole that opens or closes
+    EVOLVING     Add a fault for each spread to more phases.    CLEARING
+    CLEARING     Add a fault if another phase flashes over      SCANNING, from the end of the fault
+                 just as this fault ends.
+
+If no candidate is a fault, the search looks for a fault that is already present when the record begins.
+The thresholds are in `thresholds`.
+"""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
+from enum import Enum, auto
 from itertools import pairwise
 
 import numpy as np
 
 from compare.dsp.timing import Track, onsets
-from compare.records.classification import (
-    Naming,
-    PhasorChange,
-    faulted_phases,
-    is_closing_surge,
-    is_fault,
-    neutral_shifted,
-    reversed_phase,
-)
-from compare.records.disturbance import Disturbance, ReferenceChannels
+from compare.records import evolution, search_warnings
+from compare.records import thresholds as th
+from compare.records.baseline import HealthyBaseline
+from compare.records.classification import Classification, faulted_phases, is_closing_surge, is_fault
+from compare.records.disturbance import Disturbance
+from compare.records.evolution import FaultStage
+from compare.records.fault_phasors import phasors_before_switching
 from compare.records.faults import FaultInterval, FoundFault
 from compare.records.measurement import MeasuredState, PhasorEstimator, States
-from compare.records.poles import PoleOperation, operations
+from compare.records.poles import PoleOperation, pole_operations
 from compare.records.sliding_dft import SlidingDft
 from faultwave.arrays import Array
 from faultwave.errors import listing
-from faultwave.signals import LINE_TO_LINE, PHASES
 from faultwave.text.display import milliseconds
 
-MOST_FAULTS = 20
-_MOST_TRIALS = 60
-_BRIEF = 60  # cycles, within which protection clears a fault and a load stays on
+_EPSILON = 1e-9  # seconds: widens an open interval so that it includes the sample at its edge
+
+
+class SearchState(Enum):
+    """The states of the search. The module's docstring gives the transitions."""
+
+    SCANNING = auto()
+    SCREENING = auto()
+    CONFIRMING = auto()
+    EVOLVING = auto()
+    CLEARING = auto()
+
+
+@dataclass
+class _SuspectedFault:
+    """A candidate, with what the states have found out about it so far."""
+
+    start: float
+    disturbance: Disturbance  # of its latest stage
+    prefault_dft: Array  # each set's phasors in the cycle before
+    prefault: MeasuredState | None  # the fitted phasors, which are costly and so are measured only when needed
+    first_opening: float = math.inf  # when the first pole opens or the first phase recovers
+    spreads: list[float] = field(default_factory=list)  # the instants at which more phases may join
 
 
 class FaultSearch:
-    """Tries each change in the waveforms in turn. A fault is followed to its end, and the search goes on from there."""
+    """Finds the faults in a record. Call `find` first; `warnings` then lists what is uncertain."""
 
-    def __init__(self, meter: PhasorEstimator) -> None:
-        self.meter, self.time, self.period = meter, meter.time, 1 / meter.frequency
-        self.levels = SlidingDft(meter)
-        self.blur = self.levels.blur
-        self.warnings: list[str] = []
-        self.spells: list[FaultInterval] = []
-        changes = onsets(self.time, meter.scaled, meter.frequency)
-        biggest = max((onset.size for onset in changes), default=0)
-        self.onsets = [onset.time for onset in changes if onset.size > 0.03 * biggest]
+    def __init__(self, estimator: PhasorEstimator) -> None:
+        self.estimator, self.time, self.period = estimator, estimator.time, 1 / estimator.frequency
+        self.dft = SlidingDft(estimator)
+        self.baseline = HealthyBaseline(estimator, self.dft)
+        changes = onsets(self.time, estimator.scaled, estimator.frequency)
+        largest = max((onset.size for onset in changes), default=0)
+        self.onsets = [onset.time for onset in changes if onset.size > th.MIN_ONSET * largest]
+        self.faults: list[FaultInterval] = []
         self.inrushes: list[float] = []
-        # A set with a channel that is empty, or a voltage that is never there, would make every fault look alike.
-        highest = self.levels.sizes.max(axis=0, initial=0)
-        empty = np.isnan(meter.values).all(axis=0).reshape(-1, 3).any(axis=1)
-        unwired = (meter.kinds == "V") & (highest.min(axis=1) < 0.05 * highest.max(axis=1))
-        self.usable = highest.any(axis=1) & ~empty & ~unwired
-        # Each set's size in service, and the phases to turn round. They are settled by the first fault.
-        self.normals, self.signs = np.zeros(len(meter.sets)), np.ones((len(meter.sets), 3))
-
-    def _warn(self, warning: str) -> None:
-        if warning not in self.warnings:
-            self.warnings.append(warning)
-
-    def _take_as_healthy(self, phasors: Array) -> None:
-        """A line that is dead just now is in service as it was when the record began, or else as it is later."""
-        levels = self.levels.sizes
-        sizes, first = np.nan_to_num(np.median(np.abs(phasors), axis=1)), np.median(levels[0], axis=1)
-        self.normals = np.where(sizes < np.where(self.meter.kinds == "V", 0.9, 0.5) * first, first, sizes)
-        for k in np.flatnonzero(self.meter.kinds == "V").tolist():
-            highest = levels[:, k].max(axis=1)
-            if self.normals[k] < 0.3 * highest.max():
-                self.normals[k] = np.median(highest[highest > 0.3 * highest.max()])
-        self.signs[:] = 1
-        for k, row in enumerate(phasors):
-            if sizes[k] > 0.003 * self.meter.scales[k] and (phase := reversed_phase(row)) is not None:
-                self.signs[k, phase] = -1
-
-    def _leads(self, before: Array, after: Array) -> ReferenceChannels:
-        """The current and the voltage that change most."""
-        meter, found = self.meter, []
-        steps = np.abs(after - before).max(axis=1)
-        # A line that comes alive changes more than a bus, but the bus has a voltage to be compared with.
-        live = np.abs(before).min(axis=1) > 0.7 * self.normals
-        sags = np.maximum(self.normals - np.abs(after).min(axis=1), 0)
-        for kind, sizes in (
-            ("A", steps),
-            ("V", np.where(live, steps, sags * (steps > 0.05 * self.normals)) / meter.scales),
-        ):
-            # Of sets that show it alike, the recorder's own come before those that it worked out.
-            ranks = np.where((meter.kinds == kind) & self.usable, sizes, math.nan)
-            ranks *= 0.97 ** np.arange(len(sizes))
-            found.append(None if np.isnan(ranks).all() else int(np.nanargmax(ranks)))
-        return ReferenceChannels(*found)
-
-    def _changes(
-        self, leads: ReferenceChannels, before: Array, after: Array, doubts: Array
-    ) -> tuple[PhasorChange | None, PhasorChange | None]:
-        current, voltage = (
-            None
-            if k is None or not np.isfinite([before[k], after[k]]).all()
-            else PhasorChange(before[k] * self.signs[k], after[k] * self.signs[k], self.normals[k], doubts[k])
-            for k in leads
-        )
-        return current, voltage
-
-    def _plainly(
-        self, leads: ReferenceChannels, before: Array, during: MeasuredState
-    ) -> tuple[PhasorChange | None, PhasorChange | None]:
-        """The changes to name a fault by, from the mean DFT of its first cycles.
-
-        A fault's conditions, such as that two phases change alike, hold at every instant. So they survive a filter
-        that treats all phases alike, whatever transients it lets by. A fit of each phase by itself may not keep them.
-        """
-        levels, period = self.levels, self.period
-        latest = min(during.end - period, during.start + 1.2 * period)
-        last = min(max(levels.index(latest), levels.index(during.start) + 1), len(levels.time))
-        first = min(levels.index(during.start), last - 1)
-        quiet = levels.phasors[slice(*(levels.index(during.start - self.blur - ago * period) for ago in (2.5, 1.4)))]
-        noise = np.abs(quiet - quiet[-1]).max(axis=(0, 2)) if len(quiet) else np.zeros(len(before))
-        noise = np.minimum(noise, 0.02 * np.abs(before).max(axis=1))
-        current, voltage = self._changes(leads, before, levels.phasors[first:last].mean(axis=0), noise)
-        if current and leads.current is not None:
-            current = current._replace(distortion=float(np.nan_to_num(during.uncertainties[leads.current])))
-        return current, voltage
-
-    def _course(self, instant: float, before: Array, leads: ReferenceChannels | None = None) -> Disturbance | None:
-        """What follows this instant, by the window soon after it that differs most from `before`."""
-        levels = self.levels
-        first, last = levels.index(instant + 0.1 * self.period), levels.index(instant + 0.7 * self.period + self.blur)
-        if first == last:
-            return None
-        currents = self.meter.kinds == ("A" if "A" in self.meter.kinds else "V")
-        steps = np.nan_to_num(np.abs(levels.phasors[first:last] - before))[:, currents].max(axis=(1, 2))
-        after = levels.phasors[first + int(np.flatnonzero(steps >= 0.85 * steps.max())[0])]
-        leads = leads or self._leads(before, after)
-        return Disturbance(levels, instant, leads, *self._changes(leads, before, after, np.zeros(len(after))))
-
-    def _during(self, start: float, end: float, leads: ReferenceChannels, before: Array) -> MeasuredState:
-        """The fault's phasors, from before any pole opens, here or at the far end."""
-        meter, period, part = self.meter, self.period, self.meter.part_at(start)
-        start += min(self.blur, max(end - start - 1.3 * period, 0))
-        end = min(max(end, start + 1.15 * period), start + 6 * period, self.time[part.stop - 1])
-        near = slice(max(part.start, int(np.searchsorted(self.time, start)) - 1), int(np.searchsorted(self.time, end)))
-        columns = [3 * k + phase for k in leads.both for phase in range(3)]
-        track = Track.along(self.time[near], meter.scaled[near][:, columns], meter.frequency)
-        whole = meter.measure(part, start + 0.08 * period, end)
-        doubtful = whole.uncertainties > 0.02 * np.abs(whole.phasors).max(axis=1)
-        if swinging := [k for k in leads.both if doubtful[k]]:
-            whole = meter.swinging(whole, swinging)
-        steps = np.abs(whole.phasors - before)[leads.both] / meter.scales[leads.both, None]
-        if len(track.time) and (
-            left := track.leaves(start + 0.4 * period, 0.5 * float(np.linalg.norm(np.nan_to_num(steps))))
-        ):
-            # The level moves. If it was steady until then, something switched; if not, it swings, and needs it all.
-            early = meter.measure(part, start + 0.08 * period, left - 0.2 * period)
-            k = leads.both[0]
-            doubt, size = early.uncertainties[k], np.abs(early.phasors[k]).max()
-            moved = np.abs(early.phasors[k] - whole.phasors[k]).max() > 2 * doubt + 0.01 * size
-            if doubt < whole.uncertainties[k] or (moved and doubt < 0.03 * size):
-                return early
-        return whole
-
-    def _first_opening(self, course: Disturbance, stops: dict[int, float]) -> float:
-        end, k = min(stops.values(), default=math.inf), course.reference.current
-        if k is None:
-            return end
-        poles = operations(self.levels, k, course.start, min(end, course.start + 6 * self.period), self.normals[k], {})
-        return min([end, *(pole.time for pole in poles if not pole.closed)])
-
-    def _earlier(self, k: int | None) -> float:
-        sizes = [np.abs(spell.states["fault"].phasors[k]).max() for spell in self.spells if k is not None]
-        return float(np.nan_to_num(sizes[0])) if sizes else 0.0
-
-    def _try(self, instant: float) -> float | None:
-        """Follows the fault that begins at this instant, if one does, and says when it is over."""
-        levels, period, part = self.levels, self.period, self.meter.part_at(instant)
-        window = levels.index(instant - 1.15 * period)
-        before = None
-        if window == len(levels.time) or levels.time[window] > instant - 0.95 * period:
-            before = self._before(part, instant)  # less than a cycle comes first
-            if np.isnan(before.phasors).all() and window and self.spells:
-                before = before._replace(phasors=levels.phasors[window - 1], uncertainties=self.normals / 2)
-        rough = levels.phasors[window] if before is None else before.phasors
-        if not self.spells:
-            self._take_as_healthy(rough)
-        course = self._course(instant, rough)
-        if course is None or not (leads := course.reference).both:
-            return None
-        earlier = self._earlier(leads.current)
-        if not is_fault(course.current, course.voltage, brief=True, earlier=earlier):
-            return None
-        stops = course.stops()
-        end = max(stops.values(), default=math.inf)
-        if end < instant + period and not course.fed.any() and not neutral_shifted(course.voltage):
-            return None  # a line is switched off, pole by pole
-        if course.is_inrush(end):
-            self.inrushes.append(instant)
-            return instant + 5 * period
-        before = before or self._before(part, instant)
-        joins = [join for join in course.joins(end) if join > instant + 1.15 * period]
-        opening = self._first_opening(course, stops)
-        during = self._during(instant, min([opening, *joins]), leads, rough)
-        changes = self._plainly(leads, rough, during)
-        noise = 0.0 if leads.current is None else float(np.nan_to_num(before.uncertainties[leads.current]))
-        if not is_fault(*changes, brief=end < instant + _BRIEF * period, earlier=earlier, noise=noise):
-            return None
-        naming = faulted_phases(*changes)
-        if course.is_opening(naming.phases) or (course.follows_closing() and is_closing_surge(*changes, earlier)):
-            return None
-        self._add(naming, course, {"prefault": before, "fault": during})
-        for join in joins:
-            course = self._evolve(join, before, rough, course)
-        if joins and not self.spells[-1].evolved:
-            self.spells[-1].states["fault"] = self._during(instant, opening, leads, rough)
-        if opening < instant + 1.1 * period:
-            self._warn(f"The fault at {milliseconds(instant)} is too short for its phasors to be measured within it.")
-        if (ended := self.spells[-1].fault.end) is None:
-            return course.over()
-        course = self._move(ended, before, rough, course)
-        return (self.spells[-1].fault.end or course.over()) + self.blur
-
-    def _move(self, instant: float, before: MeasuredState, rough: Array, course: Disturbance) -> Disturbance:
-        """Another phase may flash over just as a fault ends, too late to show within it."""
-        later = self._course(instant, rough, course.reference)
-        if later is None or later.current is None or course.current is None:
-            return course
-        least, stops = max(0.5 * course.current.excess.max(), 2 * later.current.normal), later.stops()
-        takes_over = np.flatnonzero(~course.fed & (later.current.excess > least)).tolist()
-        if not any(stops.get(phase, 0) > instant + 1.2 * self.period for phase in takes_over):
-            return course
-        during = self._during(instant, self._first_opening(later, stops), course.reference, rough)
-        naming = faulted_phases(*self._plainly(course.reference, rough, during))
-        self._add(naming, later, {"prefault": before, "fault": during})
-        return later
-
-    def _before(self, part: slice, instant: float) -> MeasuredState:
-        settled = [other + self.period for other in self.onsets if other < instant - 2.2 * self.period]
-        ended = [min(spell.fault.end + 0.1 * self.period, instant) for spell in self.spells if spell.fault.end]
-        start = max([self.time[part.start] - 1e-9, *settled, *ended])
-        return self.meter.before(part, start, instant, tune=not self.spells)
-
-    def _add(self, naming: Naming, course: Disturbance, states: States, evolved: bool = False) -> None:
-        stops = course.stops(naming.phases)
-        end = max(stops.values(), default=math.inf)
-        fault = FoundFault(naming.phases, course.start, end if math.isfinite(end) else None)
-        self.spells.append(FaultInterval(fault, states, course.reference, stops, evolved, naming.remark))
-        for k in course.reference.both:
-            for phase in np.flatnonzero(self.signs[k] < 0):
-                name = self.meter.record.channels[self.meter.sets[k].columns[phase]].name
-                self._warn(f"{name} looks reversed. It is turned round to name the fault, but shown as recorded.")
-
-    def _evolve(self, instant: float, before: MeasuredState, rough: Array, course: Disturbance) -> Disturbance:
-        """Begins a new entry here if the fault has more phases from now on. Gives the course that then holds."""
-        last = self.spells[-1]
-        later = self._course(instant, rough, course.reference)
-        if later is None or instant < last.fault.inception + self.period:
-            return course
-        stops = later.stops()
-        opening = min([self._first_opening(later, stops), *later.joins(max(stops.values(), default=math.inf))])
-        during = self._during(instant, opening, course.reference, rough)
-        changes = self._plainly(course.reference, rough, during)
-        if not is_fault(*changes, brief=True):
-            return course
-        naming = faulted_phases(*changes)
-        if "g" in last.fault.phases and naming.phases in LINE_TO_LINE:
-            naming = naming._replace(phases=naming.phases + "g")
-        added = set(naming.phases) - set(last.fault.phases)
-        if not added or not set(last.fault.phases) - {"g"} <= set(naming.phases):
-            return course
-        # Poles that open, here or at the far end, change the pattern too. But they leave a healthy phase its voltage
-        # and little current, or else take both away at once.
-        (current, voltage), lasts = changes, opening > instant + self.period
-        for phase in (PHASES.index(name) for name in added - {"g"}):
-            fed = current is not None and current.excess[phase] > 0.3 * max(current.excess.max(), current.normal)
-            fed = fed and stops.get(phase, 0) > instant + 1.2 * self.period
-            sagged = voltage is not None and voltage.dips[phase] > max(0.1, 0.4 * voltage.dips.max())
-            strong = current is not None and current.between > 2 * current.normal and not naming.remark
-            if not ((sagged and lasts) or (fed and (sagged or strong))):
-                return course
-        if added == {"g"} and not (lasts and instant > last.fault.inception + 1.5 * self.period):
-            return course
-        if instant < last.fault.inception + 1.5 * self.period and added != {"g"} and course.feeds(naming.phases):
-            # They were all in it from the first, and a transient hid one.
-            self.spells.pop()
-            self._add(naming, course, last.states, last.evolved)
-            return course
-        self.spells[-1] = last._replace(fault=last.fault._replace(end=instant), stops={})
-        self._add(naming, later, {"prefault": before, "fault": during}, evolved=True)
-        self._warn(f"The fault spreads to {'-'.join(naming.phases)} at about {milliseconds(round(instant, 3))}.")
-        return later
+        self.warnings: list[str] = []
+        self._resume_at = -math.inf  # earlier candidates belong to an event that is already explained
 
     def find(self) -> list[FaultInterval]:
-        if not len(self.levels.time):
+        """Run the search, and return the faults in time order."""
+        if not len(self.dft.time):
             return []
-        # An onset is exact, but needs a quiet cycle before it. A rise needs none.
-        instants = list(self.onsets)
-        for rise in self.levels.rises():
-            if not any(-0.5 < (rise - other) / self.period < 0.7 for other in instants):
-                instants.append(rise)
-        over, trials = -math.inf, 0
-        for instant in sorted(instants):
-            if instant < over:
-                continue
-            if (trials := trials + 1) > _MOST_TRIALS or len(self.spells) >= MOST_FAULTS:
-                self._warn(f"The waveforms change so often that the search stops at {milliseconds(instant)}.")
-                break
-            over = self._try(instant) or over
-        if not self.spells:
-            self._under_way()
-        self._warn_of_doubts()
-        return self.spells
-
-    def _warn_of_doubts(self) -> None:
-        for spell in [spell for spell in self.spells if spell.remark][:3]:
-            phases, start, _ = spell.fault
-            self._warn(f"The fault at {milliseconds(start)} is named {'-'.join(phases)}, but {spell.remark}.")
-        if self.spells and (k := self.spells[0].reference.current) is not None and "prefault" in self.spells[0].states:
-            before, during = (np.abs(state.phasors[k]).max() for state in self.spells[0].states.values())
-            if self.levels.sizes[0, k].max() > max(3 * before, 0.4 * during):
-                self._warn("The record begins with a current as large as a fault's: an earlier one may be missed.")
-        if self.spells and self.spells[0].reference.current is None:
-            self._warn(
-                "With no usable currents, faults are told from the voltages alone. A VT on the line's side "
-                "stays low, or rings, once a pole is open, and that looks like a fault too."
-            )
-        if self.inrushes:
-            self._warn(
-                f"The current from {listing(map(milliseconds, self.inrushes[:1]))} is one-sided and rich in the second "
-                "harmonic, as a transformer's inrush is, so it is not taken for a fault."
-            )
-
-    def _under_way(self) -> None:
-        """A fault with next to nothing before it shows by its clearing, as a change back to health."""
-        meter, part, period = self.meter, self.meter.parts[0], self.period
-        track, start = Track.along(self.time[part], meter.scaled[part], meter.frequency), float(self.time[part.start])
-        if not len(track.time) or (end := track.leaves(start + 0.7 * period, 1.0)) is None:
-            return
-        during = meter.measure(part, start + (0.6 if end > start + 2.2 * period else 0) * period, end)
-        later = meter.measure(part, end + period, min(end + 6 * period, self.time[part.stop - 1]))
-        self._take_as_healthy(later.phasors)
-        self.normals = np.nan_to_num(np.median(np.abs(later.phasors), axis=1))
-        leads = self._leads(later.phasors, during.phasors)
-        changes = self._changes(leads, later.phasors, during.phasors, during.uncertainties)
-        least = np.where(meter.kinds == "V", 0.3, 0.01) * meter.scales
-        if (
-            not self.normals[leads.both].all()
-            or not leads.both
-            or not np.abs(later.phasors[leads.both[-1]]).min() > least[leads.both[-1]]
-        ):
-            return
-        if is_fault(*changes, brief=False):
-            course = Disturbance(self.levels, start + 0.5 * period, leads, *changes)
-            self._add(faulted_phases(*changes), course, {"postfault": later, "fault": during})
-            self.spells[0] = self.spells[0]._replace(fault=self.spells[0].fault._replace(inception=start))
-            self._warn(
-                "The fault begins before the record does, or within its first cycle, so its inception is not known."
-            )
+        self._scan()
+        if not self.faults:
+            self._find_fault_at_record_start()
+        self._warn(*search_warnings.on_faults(self.faults, self.dft), *search_warnings.on_inrush(self.inrushes))
+        return self.faults
 
     def poles(self) -> list[list[PoleOperation]]:
-        """What the breaker does from each fault's inception until the next one's."""
+        """For each fault, the breaker's operations from its inception until the next fault's inception."""
         found = []
-        ends = [spell.fault.inception for spell in self.spells[1:]]
-        for spell, end in zip(self.spells, [*ends, math.inf], strict=False):
-            k, start = spell.reference.current, spell.fault.inception
-            found.append([] if k is None else operations(self.levels, k, start, end, self.normals[k], spell.stops))
+        ends = [*(interval.fault.inception for interval in self.faults[1:]), math.inf]
+        for interval, end in zip(self.faults, ends, strict=False):
+            k, start = interval.reference.current, interval.fault.inception
+            normals = self.baseline.normals
+            found.append([] if k is None else pole_operations(self.dft, k, start, end, normals[k], interval.phase_ends))
         return found
 
-    def steady(self) -> MeasuredState:
-        """Where there is no fault: the longest and largest stretch that does not change."""
-        time, part = self.time, max(self.meter.parts, key=lambda part: part.stop - part.start)
-        first, last = time[part.start] - 1e-9, time[part.stop - 1] + 1e-9
-        spans = pairwise([first, *(instant for instant in self.onsets if first < instant < last), last])
-        scaled = self.meter.scaled
-        start, end = max(spans, key=lambda span: np.nansum(scaled[(time > span[0]) & (time < span[1])] ** 2))
+    def steady_state(self) -> MeasuredState:
+        """The phasors of a record without a fault, from the interval between onsets that has the most energy."""
+        time, scaled = self.time, self.estimator.scaled
+        segment = max(self.estimator.parts, key=lambda segment: segment.stop - segment.start)
+        first, last = time[segment.start] - _EPSILON, time[segment.stop - 1] + _EPSILON
+        intervals = pairwise([first, *(onset for onset in self.onsets if first < onset < last), last])
+        start, end = max(intervals, key=lambda span: np.nansum(scaled[(time > span[0]) & (time < span[1])] ** 2))
         if self.onsets and not self.inrushes:
             self._warn(
                 f"The waveforms change at {listing(map(milliseconds, self.onsets))}, but not clearly as in a fault: "
                 "it may be switching, a load, a VT failure or a fault through a high resistance."
             )
-        return self.meter.measure(part, start, end)
+        return self.estimator.measure(segment, start, end)
+
+    # ---- The states ----
+
+    def _scan(self) -> None:
+        """SCANNING: take each candidate through the other states."""
+        steps = {
+            SearchState.SCREENING: self._screen,
+            SearchState.CONFIRMING: self._confirm,
+            SearchState.EVOLVING: self._evolve,
+            SearchState.CLEARING: self._clear,
+        }
+        tried = 0
+        for instant in self._candidate_instants():
+            if instant < self._resume_at:
+                continue
+            tried += 1
+            if tried > th.MAX_CANDIDATES or len(self.faults) >= th.MAX_FAULTS:
+                self._warn(f"The waveforms change so often that the search stops at {milliseconds(instant)}.")
+                return
+            if candidate := self._candidate_at(instant):
+                state = SearchState.SCREENING
+                while state is not SearchState.SCANNING:
+                    state = steps[state](candidate)
+
+    def _screen(self, candidate: _SuspectedFault) -> SearchState:
+        """SCREENING: reject the changes that the sliding DFT alone shows to be harmless."""
+        disturbance = candidate.disturbance
+        earlier = self._earlier_fault_current(disturbance)
+        if not is_fault(disturbance.current, disturbance.voltage, brief=True, earlier=earlier):
+            return SearchState.SCANNING
+        if disturbance.is_pole_opening():
+            return SearchState.SCANNING
+        if disturbance.is_inrush():
+            self.inrushes.append(candidate.start)
+            self._resume_at = candidate.start + th.INRUSH_CYCLES * self.period
+            return SearchState.SCANNING
+        return SearchState.CONFIRMING
+
+    def _confirm(self, candidate: _SuspectedFault) -> SearchState:
+        """CONFIRMING: measure the first stage, and record it if it is still a fault."""
+        start, disturbance = candidate.start, candidate.disturbance
+        prefault = candidate.prefault or self._measure_prefault(start)
+        measurable_from = start + th.FAULT_MIN_WINDOW * self.period
+        candidate.spreads = [instant for instant in disturbance.spread_instants() if instant > measurable_from]
+        candidate.first_opening = self._first_opening(disturbance)
+        stage = self._measure_stage(candidate, disturbance, min([candidate.first_opening, *candidate.spreads]))
+
+        k, earlier = disturbance.reference.current, self._earlier_fault_current(disturbance)
+        noise = 0.0 if k is None else float(np.nan_to_num(prefault.uncertainties[k]))
+        brief = disturbance.end() < start + th.BRIEF_DURATION * self.period
+        if not is_fault(stage.current, stage.voltage, brief=brief, earlier=earlier, noise=noise):
+            return SearchState.SCANNING
+        classification = faulted_phases(stage.current, stage.voltage)
+        if disturbance.is_pole_opening(classification.phases):
+            return SearchState.SCANNING
+        if disturbance.follows_closing() and is_closing_surge(stage.current, stage.voltage, earlier):
+            return SearchState.SCANNING
+        self._add_fault(classification, disturbance, {"prefault": prefault, "fault": stage.measured})
+        return SearchState.EVOLVING
+
+    def _evolve(self, candidate: _SuspectedFault) -> SearchState:
+        """EVOLVING: follow the fault through each instant at which more phases may join."""
+        for instant in candidate.spreads:
+            self._follow_spread(candidate, instant)
+        if candidate.spreads and not self.faults[-1].evolved:
+            # No spread was real, so the phasors need not stop at the first of these instants.
+            stage = self._measure_stage(candidate, candidate.disturbance, candidate.first_opening)
+            self.faults[-1].states["fault"] = stage.measured
+        if candidate.first_opening < candidate.start + th.FAULT_TOO_SHORT * self.period:
+            when = milliseconds(candidate.start)
+            self._warn(f"The fault at {when} is too short for its phasors to be measured within it.")
+        return SearchState.CLEARING
+
+    def _clear(self, candidate: _SuspectedFault) -> SearchState:
+        """CLEARING: check for a flashover at the fault's end, and resume the scan after that end."""
+        if (end := self.faults[-1].fault.end) is None:
+            self._resume_at = candidate.disturbance.first_healthy_time()
+            return SearchState.SCANNING
+        later = self.baseline.disturbance_at(end, candidate.prefault_dft, candidate.disturbance.reference)
+        if later and evolution.is_flashover(candidate.disturbance, later):
+            stage = self._measure_stage(candidate, later, self._first_opening(later))
+            states = self.faults[-1].states | {"fault": stage.measured}
+            self._add_fault(faulted_phases(stage.current, stage.voltage), later, states)
+            candidate.disturbance = later
+        end = self.faults[-1].fault.end or candidate.disturbance.first_healthy_time()
+        self._resume_at = end + self.estimator.record.filter_window
+        return SearchState.SCANNING
+
+    # ---- The steps within the states ----
+
+    def _candidate_instants(self) -> list[float]:
+        """The onsets, which are exact but need a quiet cycle before them, and the other rises of the sliding DFT."""
+        instants, (earliest, latest) = list(self.onsets), th.SAME_ONSET
+        for rise in self.dft.rises():
+            if not any(earliest < (rise - other) / self.period < latest for other in instants):
+                instants.append(rise)
+        return sorted(instants)
+
+    def _candidate_at(self, instant: float) -> _SuspectedFault | None:
+        """The change at this instant, or None if no usable set shows the cycle after it."""
+        prefault_dft, prefault = self._cycle_before(instant)
+        if not self.faults:
+            self.baseline.calibrate(prefault_dft)
+        disturbance = self.baseline.disturbance_at(instant, prefault_dft)
+        if disturbance is None or not disturbance.reference.both:
+            return None
+        return _SuspectedFault(instant, disturbance, prefault_dft, prefault)
+
+    def _cycle_before(self, instant: float) -> tuple[Array, MeasuredState | None]:
+        """Each set's phasors just before an instant, and the fitted state if no whole DFT window precedes it."""
+        dft = self.dft
+        window = dft.index(instant - th.PREFAULT_DFT_LEAD * self.period)
+        if window < len(dft.time) and dft.time[window] <= instant - th.PREFAULT_DFT_MIN_LEAD * self.period:
+            return dft.phasors[window], None
+        prefault = self._measure_prefault(instant)
+        if np.isnan(prefault.phasors).all() and window and self.faults:
+            uncertainties = th.PREFAULT_GAP_UNCERTAINTY * self.baseline.normals
+            prefault = prefault._replace(phasors=dft.phasors[window - 1], uncertainties=uncertainties)
+        return prefault.phasors, prefault
+
+    def _measure_prefault(self, instant: float) -> MeasuredState:
+        """Fit the steady state between the previous event and this instant."""
+        period, segment = self.period, self.estimator.part_at(instant)
+        settled = [onset + period for onset in self.onsets if onset < instant - th.EARLIER_ONSET_LEAD * period]
+        ends = [interval.fault.end for interval in self.faults]
+        cleared = [min(end + th.EARLIER_FAULT_MARGIN * period, instant) for end in ends if end]
+        start = max([self.time[segment.start] - _EPSILON, *settled, *cleared])
+        return self.estimator.measure_prefault(segment, start, instant, update_frequency=not self.faults)
+
+    def _measure_stage(self, candidate: _SuspectedFault, disturbance: Disturbance, end: float) -> FaultStage:
+        """Measure one stage of a fault, from the start of its disturbance until `end`."""
+        reference, before = disturbance.reference, candidate.prefault_dft
+        measured = phasors_before_switching(self.estimator, self.period, disturbance.start, end, reference.both, before)
+        return FaultStage(disturbance, end, measured, *self.baseline.mean_changes(reference, before, measured))
+
+    def _first_opening(self, disturbance: Disturbance) -> float:
+        """When the first phase recovers or the first pole opens, in a faulted or a healthy phase."""
+        start, k = disturbance.start, disturbance.reference.current
+        end = min(disturbance.phase_ends().values(), default=math.inf)
+        if k is None:
+            return end
+        latest = min(end, start + th.FAULT_MAX_WINDOW * self.period)
+        poles = pole_operations(self.dft, k, start, latest, self.baseline.normals[k], {})
+        return min([end, *(pole.time for pole in poles if not pole.closed)])
+
+    def _earlier_fault_current(self, disturbance: Disturbance) -> float:
+        """The magnitude of the record's first fault in this disturbance's reference current, or 0 without one."""
+        if not self.faults or (k := disturbance.reference.current) is None:
+            return 0.0
+        return float(np.nan_to_num(np.abs(self.faults[0].states["fault"].phasors[k]).max()))
+
+    def _follow_spread(self, candidate: _SuspectedFault, instant: float) -> None:
+        """End the last fault and begin another at this instant, if more phases are faulted from then on."""
+        last, disturbance = self.faults[-1], candidate.disturbance
+        later = self.baseline.disturbance_at(instant, candidate.prefault_dft, disturbance.reference)
+        if later is None or instant < last.fault.inception + th.MIN_STAGE * self.period:
+            return
+        stage = self._measure_stage(candidate, later, min([self._first_opening(later), *later.spread_instants()]))
+        if (classification := evolution.classify_spread(last.fault, stage)) is None:
+            return
+        if evolution.was_faulted_from_start(last.fault, disturbance, classification.phases, instant):
+            self.faults.pop()
+            self._add_fault(classification, disturbance, last.states, last.evolved)
+            return
+        self.faults[-1] = last._replace(fault=last.fault._replace(end=instant), phase_ends={})
+        self._add_fault(classification, later, last.states | {"fault": stage.measured}, evolved=True)
+        self._warn(
+            f"The fault spreads to {'-'.join(classification.phases)} at about {milliseconds(round(instant, 3))}."
+        )
+        candidate.disturbance = later
+
+    def _find_fault_at_record_start(self) -> None:
+        """Find a fault that has no prefault cycle by its clearing. The postfault state serves as the healthy one."""
+        if (states := self._states_around_first_change()) is None:
+            return
+        healthy, during = states["postfault"].phasors, states["fault"]
+        self.baseline.calibrate_after_clearing(healthy)
+        reference = self.baseline.reference_channels(healthy, during.phasors)
+        changes = self.baseline.changes(reference, healthy, during.phasors, during.uncertainties)
+        if not self.baseline.is_in_service(reference, healthy) or not is_fault(*changes, brief=False):
+            return
+        start = float(self.time[during.part.start])
+        disturbance = Disturbance(self.dft, start + th.INITIAL_FAULT_START * self.period, reference, *changes)
+        self._add_fault(faulted_phases(*changes), disturbance, states)
+        self.faults[0] = self.faults[0]._replace(fault=self.faults[0].fault._replace(inception=start))
+        self._warn("The fault begins before the record does, or within its first cycle, so its inception is not known.")
+
+    def _states_around_first_change(self) -> States | None:
+        """The states on each side of the first large change of the phasors, taken as a fault's clearing."""
+        estimator, segment, period = self.estimator, self.estimator.parts[0], self.period
+        start, last = float(self.time[segment.start]), self.time[segment.stop - 1]
+        track = Track.along(self.time[segment], estimator.scaled[segment], estimator.frequency)
+        end = track.leaves(start + th.INITIAL_FAULT_LEVEL * period, th.INITIAL_FAULT_STEP) if len(track.time) else None
+        if end is None:
+            return None
+        skipped = th.INITIAL_FAULT_SKIP if end > start + th.INITIAL_FAULT_LONG * period else 0
+        return {
+            "postfault": estimator.measure(segment, end + period, min(end + th.PREFAULT_LENGTH * period, last)),
+            "fault": estimator.measure(segment, start + skipped * period, end),
+        }
+
+    def _add_fault(
+        self, classification: Classification, disturbance: Disturbance, states: States, evolved: bool = False
+    ) -> None:
+        phases, remark = classification
+        end, reference = disturbance.end(phases), disturbance.reference
+        fault = FoundFault(phases, disturbance.start, end if math.isfinite(end) else None)
+        self.faults.append(FaultInterval(fault, states, reference, disturbance.phase_ends(phases), evolved, remark))
+        for name in self.baseline.reversed_channels(reference):
+            self._warn(f"{name} looks reversed. It is turned round to name the fault, but shown as recorded.")
+
+    def _warn(self, *warnings: str) -> None:
+        self.warnings = list(dict.fromkeys([*self.warnings, *warnings]))

@@ -28,11 +28,11 @@ class FoundFault(NamedTuple):
 
 
 class FaultInterval(NamedTuple):
-    """A fault, with what it was measured from."""
+    """A fault, with its phasors and the details that the sequence of events needs."""
 
     fault: FoundFault
-    states: States
+    states: States  # "fault", after the healthy state: "prefault", or else "postfault"
     reference: ReferenceChannels
-    stops: dict[int, float]  # when it ends in each phase
-    evolved: bool  # out of the one before
-    remark: str  # why its name may be wrong
+    phase_ends: dict[int, float]  # when the fault ends in each phase, by index
+    evolved: bool  # whether the previous fault spread into this fault
+    remark: str  # why its classification may be wrong

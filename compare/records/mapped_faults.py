@@ -1,4 +1,4 @@
-"""The faults that a record's mapped channels show, and their phasors. `replay` and the field rule share both."""
+"""The frequency and the faults that a record's mapped channels show, for `replay` and for `validate --field`."""
 
 from __future__ import annotations
 
@@ -7,32 +7,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from compare.dsp.fitting import PhasorFit, estimate
-from compare.dsp.subsynchronous import through_swing
 from compare.dsp.timing import Track, onsets, refine_frequency, rough_frequency, stretches
+from compare.records import thresholds as th
 from compare.records.channel_map import ChannelMap
+from compare.records.fault_phasors import initial_phasors
 from compare.records.fault_search import FaultSearch
 from compare.records.faults import FoundFault
-from compare.records.measurement import PhasorEstimator
+from compare.records.measurement import PhasorEstimator, segment_containing
 from compare.records.three_phase_sets import three_phase_sets
 from compare.records.usable_channels import alternates
 from faultwave import FaultwaveError, Waveforms
 from faultwave.arrays import Array
 from faultwave.io.records.samples import Channel
 
-_EARLY = 2.1  # cycles, in which few breakers open
-
 
 def check_frequency(record: Waveforms, scaled: Array, nominal: float) -> bool:
-    """Refuses a record of another frequency than the case's. False if it shows none at all."""
+    """Raise an error if the record's frequency is not the case's. Return False if the record shows no frequency."""
     rough = rough_frequency(record.time, scaled)
     if rough is None:
         return False
     cycles = (record.time[-1] - record.time[0]) * rough
-    if abs(rough / nominal - 1) > max(0.08, 0.5 / cycles):
-        # Ringing can be the strongest line, but only a steady oscillation agrees with its own phase advance.
+    if abs(rough / nominal - 1) > max(th.MAX_FREQUENCY_ERROR, th.SPECTRUM_RESOLUTION / cycles):
+        # A transient can be the strongest spectral line, but only a steady oscillation agrees with its phase advance.
         refined = refine_frequency(record.time, scaled, rough)
-        if abs(refined / nominal - 1) > 0.08 and refined < 1.9 * nominal:
+        if abs(refined / nominal - 1) > th.MAX_FREQUENCY_ERROR and refined < th.MAX_FUNDAMENTAL_FREQUENCY * nominal:
             raise FaultwaveError(
                 f"{record.origin or 'the record'}: its waveforms are at {refined:.1f} Hz, but the case is at "
                 f"{nominal:g} Hz. Correct the case's frequency, or the unit of the record's time."
@@ -41,73 +39,72 @@ def check_frequency(record: Waveforms, scaled: Array, nominal: float) -> bool:
 
 
 def running_frequency(time: Array, values: Array, nominal: float) -> float:
-    """The one to look for changes at. Far from the nominal one, no cycle repeats the last, and that hides a fault."""
+    """The frequency at which to look for changes. At a wrong one no cycle repeats the last, which hides a fault."""
     measured = refine_frequency(time, values, nominal) if values.size else nominal
-    return measured if 0.003 < abs(measured / nominal - 1) < 0.08 else nominal
+    return measured if th.MIN_FREQUENCY_ERROR < abs(measured / nominal - 1) < th.MAX_FREQUENCY_ERROR else nominal
 
 
 def faults_in(
     record: Waveforms, mappings: Sequence[ChannelMap], values: Array, scaled: Array, frequency: float
 ) -> tuple[list[FoundFault], bool]:
-    """Each shot, and False if there were three phases to name it by and they do not show a fault.
+    """Each shot, and a flag that is False if there are three-phase sets and they show no fault.
 
-    `values` are the mapped channels in per unit, and `scaled` the same with crests near 1. A shot that is only a change
-    in the waveforms has no phases.
+    `values` are the mapped channels in per unit, and `scaled` are the same with crests near 1. A shot that is only a
+    change in the waveforms has no phases.
     """
-    signals = list(dict.fromkeys(found.signal.name for found in mappings))
-    channels = tuple(
-        Channel(f"{letter}{signals.index(found.signal.name)}.{found.component}", unit)
-        for found in mappings
-        for letter, unit in [("V", "V") if found.signal.is_voltage else ("I", "A")]
-    )
-    mapped = Waveforms(record.time, values, channels, filter_window=record.filter_window)
-    trios = [trio for trio in three_phase_sets(channels) if alternates(mapped, trio.columns, frequency)]
-    if trios and (spells := FaultSearch(PhasorEstimator(mapped, trios, frequency)).find()):
-        return [spell.fault for spell in spells], True
-    # It needs three phases to name a fault, and a change that it doubts may still be one.
+    mapped = Waveforms(record.time, values, _channels_by_signal(mappings), filter_window=record.filter_window)
+    sets = [found for found in three_phase_sets(mapped.channels) if alternates(mapped, found.columns, frequency)]
+    if sets and (intervals := FaultSearch(PhasorEstimator(mapped, sets, frequency)).find()):
+        return [interval.fault for interval in intervals], True
+    # The search needs three phases, and a change that it rejects may still be the case's fault.
+    return _unclassified_shots(record, scaled, frequency), not sets
+
+
+def _channels_by_signal(mappings: Sequence[ChannelMap]) -> tuple[Channel, ...]:
+    """Channels with names such as V0.a and I1.b, which group the phases of each signal into a set."""
+    signals = list(dict.fromkeys(mapping.signal.name for mapping in mappings))
+    channels = []
+    for mapping in mappings:
+        letter, unit = ("V", "V") if mapping.signal.is_voltage else ("I", "A")
+        channels.append(Channel(f"{letter}{signals.index(mapping.signal.name)}.{mapping.component}", unit))
+    return tuple(channels)
+
+
+def _unclassified_shots(record: Waveforms, scaled: Array, frequency: float) -> list[FoundFault]:
+    """A shot for each large change in the waveforms that is not the end of the previous shot."""
     changes, period = onsets(record.time, scaled, frequency), 1 / frequency
-    faults: list[FoundFault] = []
-    for start in (change.time for change in changes if change.size > 0.2 * max(other.size for other in changes)):
-        if not faults or start > (faults[-1].end or math.inf) + 2 * period:
-            left = _left(record.time, scaled, frequency, start + record.filter_window, start)
-            faults.append(FoundFault("", start, left and left - 0.35 * period))
-    return faults, not trios
+    largest = max((change.size for change in changes), default=0)
+    shots: list[FoundFault] = []
+    for start in (change.time for change in changes if change.size > th.UNCLASSIFIED_MIN_ONSET * largest):
+        if not shots or start > (shots[-1].end or math.inf) + th.UNCLASSIFIED_SEPARATION * period:
+            change = _next_change(record, scaled, frequency, start)
+            shots.append(FoundFault("", start, change and change - th.UNCLASSIFIED_END_DELAY * period))
+    return shots
 
 
-def part_at(time: Array, frequency: float, instant: float) -> slice:
-    return next((part for part in stretches(time, frequency) if instant <= time[part.stop - 1]), slice(0, len(time)))
-
-
-def _left(time: Array, scaled: Array, frequency: float, reached: float, start: float) -> float | None:
-    """About when the level is left that begins to show at `start`, and shows in full from `reached`."""
-    part = part_at(time, frequency, start)
-    track = Track.along(time[part], scaled[part], frequency)
+def _next_change(record: Waveforms, scaled: Array, frequency: float, start: float) -> float | None:
+    """About when the phasors move away from the values that they take at `start`."""
+    segment = segment_at(record.time, frequency, start)
+    track = Track.along(record.time[segment], scaled[segment], frequency)
     if not len(track.time):
         return None
-    step = np.linalg.norm(track.at(reached + 0.4 / frequency) - track.at(start - 1.1 / frequency))
-    return track.leaves(reached + 0.4 / frequency, float(step))
+    settled = start + record.filter_window + th.DFT_SETTLING / frequency
+    step = np.linalg.norm(track.at(settled) - track.at(start - th.UNCLASSIFIED_PREFAULT_LEAD / frequency))
+    return track.leaves(settled, float(step))
 
 
-def as_healthy(lately: Array, healthy: Array, voltage: Array) -> Array:
-    """For each channel, whether its phasor before a later shot is about the size that it had before the first."""
-    sizes = np.array([np.abs(healthy[voltage == kind]).max() for kind in voltage])
-    return np.abs(np.abs(lately) - np.abs(healthy)) <= np.where(voltage, 0.1, 0.5) * sizes
+def segment_at(time: Array, frequency: float, instant: float) -> slice:
+    """As `segment_containing`, for a record whose segments have not been found yet."""
+    return segment_containing(time, stretches(time, frequency), instant)
 
 
-def first_level(time: Array, values: Array, frequency: float, start: float, end: float) -> tuple[PhasorFit, float]:
-    """A fault's phasors, through any series capacitor's swing, and until when they were measured.
+def matches_prefault(recent: Array, prefault: Array, is_voltage: Array) -> Array:
+    """For each channel, whether its magnitude before a later shot is about the same as before the first shot."""
+    largest = np.array([np.abs(prefault[is_voltage == kind]).max() for kind in is_voltage])
+    allowed = np.where(is_voltage, th.HEALTHY_VOLTAGE_CHANGE, th.HEALTHY_CURRENT_CHANGE) * largest
+    return np.abs(np.abs(recent) - np.abs(prefault)) <= allowed
 
-    The far end may open first, or the arc or a machine's flux change. A case describes the first cycles.
-    """
 
-    def until(stop: float) -> PhasorFit:
-        window = time, values, frequency, start, stop
-        return through_swing(*window, estimate(*window))
-
-    whole, soon = until(end), start + (_EARLY - 0.08) / frequency
-    if end < soon + 0.3 / frequency:
-        return whole, end
-    early = until(soon)
-    allowed = early.uncertainties + whole.uncertainties + 0.002 * np.abs(early.phasors)
-    blurred = whole.uncertainties > 3 * early.uncertainties + 0.01 * np.fmax.reduce(np.abs(early.phasors))
-    return (early, soon) if ((np.abs(early.phasors - whole.phasors) > allowed) | blurred).any() else (whole, end)
+as_healthy = matches_prefault  # RENAMED
+first_level = initial_phasors  # RENAMED
+part_at = segment_at  # RENAMED

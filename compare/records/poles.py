@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from compare.records import thresholds as th
 from compare.records.sliding_dft import STEPS, SlidingDft, first_run
+from faultwave.arrays import Array
 from faultwave.signals import PHASES
 
 
@@ -20,7 +23,7 @@ class PoleOperation(NamedTuple):
     phase : str
         "a", "b" or "c".
     closed : bool
-        Whether it starts.
+        True if the current starts, and False if it stops.
     """
 
     time: float
@@ -28,42 +31,63 @@ class PoleOperation(NamedTuple):
     closed: bool
 
 
-def operations(
-    levels: SlidingDft, k: int, start: float, end: float, load: float, stops: dict[int, float]
+def pole_operations(
+    dft: SlidingDft, k: int, start: float, end: float, load: float, phase_ends: dict[int, float]
 ) -> list[PoleOperation]:
-    """What the poles of current set `k` do from one fault's inception to the next.
+    """The operations that current set `k` shows from one fault's inception to the next, in time order.
 
-    `stops` has the instant at which each faulted phase's fault current ends.
+    `load` is the set's normal current, and `phase_ends` says when the fault current stops in each faulted phase.
     """
-    first, last = levels.index(start), levels.index(end + 0.3 * levels.period)
-    time, found = levels.time[first:last], []
+    first, last = dft.index(start), dft.index(end + th.POLE_SEARCH_MARGIN * dft.period)
+    if first >= last:
+        return []
+    time, found = dft.time[first:last], []
     for phase, name in enumerate(PHASES):
-        sizes = levels.sizes[first:last, k, phase]
-        if not len(sizes):
-            continue
-        # An open pole reads far less than the load did; where there was next to none, than the fault did.
-        noise = 0.001 * levels.meter.scales[k]
-        dead = max(0.15 * load, min(noise, 0.5 * load) if load > noise else 0.02 * sizes[: 2 * STEPS].max())
-        window = 0
-        while (live := first_run(sizes[window:] > 2 * dead, 1)) is not None:
-            if (opened := first_run(sizes[window + live :] < dead, STEPS)) is None:
-                break
-            window += live + opened
-            stop = stops.get(phase, -np.inf)
-            # A CT's tail keeps the reading up for a while after a large current.
-            tail = sizes[min(np.searchsorted(time, stop), window)] < 0.5 * load + 0.05 * sizes[:window].max()
-            if tail and -1 < (time[window] - stop) / levels.period < 6:
-                found.append(PoleOperation(stop, name, False))
-            elif not levels.after_gap(first + window):
-                found.append(PoleOperation(levels.stop(k, phase, first + window), name, False))
-            floor = float(np.median(sizes[window : window + 4 * STEPS]))
-            least = min(max(5 * floor, dead / 3), 2 * dead)
-            if (closed := first_run(sizes[window + STEPS :] > np.maximum(least, 0), STEPS)) is None:
-                break
-            window += STEPS + closed
-            if not levels.after_gap(first + window):
-                instant = levels.start(
-                    k, [phase], time[window] - 0.1 * levels.period, time[window] + 1.2 * levels.period
-                )
-                found.append(PoleOperation(instant, name, True))
+        currents, fault_end = dft.sizes[first:last, k, phase], phase_ends.get(phase, -np.inf)
+        for window, closed in _transitions(currents, _open_level(currents, load, dft.meter.scales[k])):
+            if not closed and _is_ct_tail(time, currents, window, fault_end, load, dft.period):
+                found.append(PoleOperation(fault_end, name, False))
+            elif not dft.after_gap(first + window):
+                found.append(PoleOperation(_exact_instant(dft, k, phase, first + window, closed), name, closed))
     return sorted(found)
+
+
+def _open_level(currents: Array, load: float, scale: float) -> float:
+    """The current below which a pole is open: far below the load, or below the fault current if there is no load."""
+    noise = th.POLE_NOISE * scale
+    if load > noise:
+        return max(th.POLE_OPEN_OF_LOAD * load, min(noise, th.POLE_OPEN_MAX * load))
+    return max(th.POLE_OPEN_OF_LOAD * load, th.POLE_OPEN_OF_FAULT * currents[: th.POLE_FAULT_WINDOW * STEPS].max())
+
+
+def _transitions(currents: Array, open_level: float) -> Iterator[tuple[int, bool]]:
+    """Each DFT window at which a pole changes state for at least a cycle, and whether the pole closes there."""
+    window, closed_level = 0, th.POLE_HYSTERESIS * open_level
+    while (live := first_run(currents[window:] > closed_level, 1)) is not None:
+        if (opened := first_run(currents[window + live :] < open_level, STEPS)) is None:
+            return
+        window += live + opened
+        yield window, False
+        # The line may carry only its charging current after a reclose, so compare with the open pole's own reading.
+        dead_reading = float(np.median(currents[window : window + th.DEAD_TIME_WINDOW * STEPS]))
+        least = min(max(th.RECLOSE_OF_DEAD_READING * dead_reading, th.RECLOSE_FLOOR * open_level), closed_level)
+        if (closed := first_run(currents[window + STEPS :] > least, STEPS)) is None:
+            return
+        window += STEPS + closed
+        yield window, True
+
+
+def _is_ct_tail(time: Array, currents: Array, window: int, fault_end: float, load: float, period: float) -> bool:
+    """Whether the pole opened at `fault_end`, and only the CT's decaying tail kept the reading up until `window`."""
+    after_fault = currents[min(np.searchsorted(time, fault_end), window)]
+    small = after_fault < th.CT_TAIL_OF_LOAD * load + th.CT_TAIL_OF_FAULT * currents[:window].max()
+    earliest, latest = th.CT_TAIL_DURATION
+    return bool(small and earliest < (time[window] - fault_end) / period < latest)
+
+
+def _exact_instant(dft: SlidingDft, k: int, phase: int, window: int, closed: bool) -> float:
+    """The instant of the operation that this DFT window is the first to show."""
+    if not closed:
+        return dft.stop(k, phase, window)
+    earliest, latest = (dft.time[window] + cycles * dft.period for cycles in th.RECLOSE_SEARCH)
+    return dft.start(k, [phase], earliest, latest)

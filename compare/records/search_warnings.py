@@ -1,0 +1,72 @@
+"""Warnings about the result of a fault search: its faults and their phasors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from compare.records import thresholds as th
+from compare.records.faults import FaultInterval
+from compare.records.measurement import MeasuredSet, PhasorEstimator
+from compare.records.sliding_dft import SlidingDft
+from faultwave.errors import listing
+from faultwave.signals import PHASES
+from faultwave.text.display import milliseconds
+
+_MAX_REMARKS = 3
+
+
+def on_faults(faults: Sequence[FaultInterval], dft: SlidingDft) -> Iterator[str]:
+    """Why a fault may be wrongly classified, missed or imagined."""
+    for interval in [interval for interval in faults if interval.remark][:_MAX_REMARKS]:
+        phases, start, _ = interval.fault
+        yield f"The fault at {milliseconds(start)} is named {'-'.join(phases)}, but {interval.remark}."
+    if not faults:
+        return
+    k, states = faults[0].reference.current, faults[0].states
+    if k is None:
+        yield (
+            "With no usable currents, faults are told from the voltages alone. A VT on the line's side "
+            "stays low, or rings, once a pole is open, and that looks like a fault too."
+        )
+    elif "prefault" in states:
+        before, during = (np.abs(states[name].phasors[k]).max() for name in ("prefault", "fault"))
+        if dft.sizes[0, k].max() > max(th.MISSED_FAULT_OF_PREFAULT * before, th.MISSED_FAULT_OF_FAULT * during):
+            yield "The record begins with a current as large as a fault's: an earlier one may be missed."
+
+
+def on_inrush(instants: Sequence[float]) -> Iterator[str]:
+    """Why the first of the inrush currents that begin at these instants is not listed as a fault."""
+    if instants:
+        yield (
+            f"The current from {milliseconds(instants[0])} is one-sided and rich in the second "
+            "harmonic, as a transformer's inrush is, so it is not taken for a fault."
+        )
+
+
+def on_line_to_line_sets(estimator: PhasorEstimator) -> Iterator[str]:
+    """Which sets cannot show a zero sequence."""
+    for found in estimator.sets:
+        if found.line_to_line:
+            names = listing(estimator.record.channels[k].name for k in found.columns)
+            yield f"{names} are line to line. Phase values are worked from them, with no zero sequence."
+
+
+def on_uncertain_phasors(sets_by_fault: Sequence[Sequence[MeasuredSet]]) -> Iterator[str]:
+    """Which phasors are too uncertain to use. After the first fault, only the two reference sets are checked."""
+    uncertain = []
+    for number, sets in enumerate(sets_by_fault, 1):
+        suffix = f" {number}" if len(sets_by_fault) > 1 else ""
+        for found in sets if number == 1 else sets[:2]:
+            uncertain += [
+                f"{found.channels[0]}… ({state}{suffix})"
+                for state, values in found.phasors.items()
+                if (number == 1 or state != "prefault")
+                and found.uncertainty[state] > th.UNUSABLE_UNCERTAINTY * max(abs(values[phase]) for phase in PHASES)
+            ]
+    if uncertain:
+        yield (
+            f"The uncertainty is about as large as the value, or larger, in {listing(uncertain, 4)}: those phasors "
+            "are noise or transients, and are not to be used."
+        )
