@@ -1,4 +1,4 @@
-"""A claim that is right on another base or reference, or with no shifts, and how to say so in its set."""
+"""Claims that are right under another convention: another base power or angle reference, or no phase shifts."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from faultwave.network.system import Claim, Convention
 _MOST_BASES, _MOST_REFERENCES = 6, 5
 
 
-class Cure(NamedTuple):
-    sentence: str
-    rebased: bool
+class ConventionHint(NamedTuple):
+    sentence: str  # which convention fits, and how to state it in the set
+    rebased: bool  # whether the base power is among the changes
 
 
 def megavoltamperes(power: float) -> str:
@@ -27,13 +27,13 @@ def megavoltamperes(power: float) -> str:
 
 
 class Conventions:
-    """The other ways in which a set might have been worked. `ratings` names the element that has each."""
+    """The conventions that a set of claims might have used. `ratings` maps each rated power to an element's name."""
 
     def __init__(self, answers: Answers, ratings: Mapping[float, str]) -> None:
         self.answers, self.system, self.ratings = answers, answers.system, ratings
 
     def other_bases(self, claim: Claim) -> dict[float, float]:
-        """For each power, the factor by which a value on it seems off when it is read on the claim's own."""
+        """For each other base power, the ratio of a per-unit value on that base to the value on the claim's base."""
         if claim.quantity.unit != "pu":
             return {}
         own = rebasing(self.system, claim)
@@ -44,10 +44,11 @@ class Conventions:
         return {base: factor for base, factor in factors.items() if abs(factor - 1) > 1e-9}
 
     def on_base(self, base: float) -> str:
-        whose = "the case's base" if base == self.system.base_power else f"the rating of {self.ratings[base]}"
-        return f"on {megavoltamperes(base)}, {whose}"
+        origin = "the case's base" if base == self.system.base_power else f"the rating of {self.ratings[base]}"
+        return f"on {megavoltamperes(base)}, {origin}"
 
     def _references(self, claim: Claim) -> list[str | None]:
+        """The places origin prefault voltage is a likely angle reference. None stands for the emfs' own 0°."""
         if claim.magnitude_only or claim.kind != "phasor":
             return []
         places = [fault.place.bus or fault.name for fault in self.system.faults[:2]]
@@ -56,8 +57,8 @@ class Conventions:
         places = [place for place in places if self.system.signals[f"V({place})"].has("a")]
         return [None, *list(dict.fromkeys(places))[:_MOST_REFERENCES]]
 
-    def _others(self, claim: Claim) -> Iterator[Convention]:
-        """Those that differ from the claim's own, the nearest first."""
+    def _other_conventions(self, claim: Claim) -> Iterator[Convention]:
+        """The conventions that differ from the claim's own, with the fewest changes first."""
         own = claim.convention
         shifts = [not own.shifts_neglected] if claim.kind == "phasor" and has_shifts(self.system) else []
         choices = product(
@@ -68,9 +69,10 @@ class Conventions:
         others = [Convention(base, reference, neglected, own.standard) for neglected, reference, base in choices][1:]
         yield from sorted(others, key=lambda other: sum(a != b for a, b in zip(other, own, strict=True)))
 
-    def cure(self, result: CheckedClaim) -> Cure | None:
+    def find_hint(self, result: CheckedClaim) -> ConventionHint | None:
+        """The nearest convention under which the claim agrees, if there is one."""
         claim, factors = result.claim, self.other_bases(result.claim)
-        for other in self._others(claim):
+        for other in self._other_conventions(claim):
             try:
                 value = result.solved if result.peak else self.answers.value(claim._replace(convention=other))
             except CaseError:
@@ -79,16 +81,16 @@ class Conventions:
             if rebased and other.base and cmath.isfinite(value):
                 value *= factors[other.base]
             if value and agrees(claim, result.per_pu, value):
-                return Cure(self._in_words(claim, other), rebased)
-        written = self._as_written if claim.convention.shifts_neglected and claim.kind != "peak" else None
+                return ConventionHint(self._describe(claim, other), rebased)
+        written = self._with_written_angles if claim.convention.shifts_neglected and claim.kind != "peak" else None
         if written and agrees(claim, result.per_pu, written.value(claim)):
             advice = "The case is the real network, so add its bus's shift to the angle of each emf."
-            return Cure(f"It agrees if the emfs' angles already neglect the shifts. {advice}", False)
+            return ConventionHint(f"It agrees if the emfs' angles already neglect the shifts. {advice}", False)
         return None
 
     @cached_property
-    def _as_written(self) -> Answers | None:
-        """With no shifts, but with the emfs that were written with an angle left as they are."""
+    def _with_written_angles(self) -> Answers | None:
+        """The solution without phase shifts, but with the angles of the emfs as they are written in the case."""
         if len(self.system.angled) < 2 or not has_shifts(self.system):
             return None
         try:
@@ -96,7 +98,7 @@ class Conventions:
         except CaseError:
             return None
 
-    def _in_words(self, claim: Claim, other: Convention) -> str:
+    def _describe(self, claim: Claim, other: Convention) -> str:
         own, ways, keys = claim.convention, [], []
         if other.base and other.base != own.base:
             ways.append(self.on_base(other.base))

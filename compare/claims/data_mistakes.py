@@ -15,8 +15,9 @@ from faultwave.network.system import System
 from faultwave.text import quantities as q
 from faultwave.text.names import clean_name
 
-_MOST_ALONE = 6  # elements of a kind in which a slip is also tried alone
-FEW_ELEMENTS = 60  # above this, the slips that are costly to try are left out
+_MOST_SINGLE_ELEMENTS = 6  # a mistake is also tried in one element alone, for this many of each kind
+SMALL_CASE = 60  # elements: in a larger case, the mistakes that are costly to try are left out
+_MOST_BASES = 3  # base powers on which ohms are read as per unit
 _IMPEDANCE_KEY = re.compile(r"[zrx]\w*|\w*neutral")
 _WITH_IMPEDANCES = (
     "faults",
@@ -33,7 +34,7 @@ Edits = dict[tuple[str, str], dict[str, str]]
 
 
 def _rewritten(case: Case, edits: Edits) -> System | None:
-    """None if the case is then refused, as when its load flow has no solution."""
+    """The system of the edited case. None if that case is refused, as when its load flow has no solution."""
     tables: dict[str, dict[str, Any]] = {table: dict(getattr(case, table)) for table, _ in edits}
     for (table, name), keys in edits.items():
         tables[table][name] = replace(tables[table][name], **keys)
@@ -67,23 +68,23 @@ def base_not_converted(case: Case) -> Iterator[System]:
             if rating := _rating(element):
                 edits[table, name] = {"rating": f"{system.base_power!r} VA"}
                 loss = getattr(element, "load_loss", None)
-                if loss and (watts := q.parse(loss, q.POWER)).unit == "W":  # it stays the same share of z1
+                if loss and (watts := q.parse(loss, q.POWER)).unit == "W":  # the loss stays the same fraction of z1
                     edits[table, name]["load_loss"] = f"{watts.value.real / rating!r} pu"
-    slipped = (_rewritten(case, edits) if edits else None) or system
+    mistaken = (_rewritten(case, edits) if edits else None) or system
 
     def on_bus_voltage(unit: TransformerData) -> TransformerData:
         ratio = (system.buses[unit.windings[0].bus] / unit.windings[0].voltage) ** 2
         return replace(unit, z1=tuple(z * ratio for z in unit.z1), z0=tuple(z * ratio for z in unit.z0))
 
-    yield slipped
-    yield slipped.with_elements(map(on_bus_voltage, slipped.transformers))
+    yield mistaken
+    yield mistaken.with_elements(map(on_bus_voltage, mistaken.transformers))
     yield system.with_elements(map(on_bus_voltage, system.transformers))
-    yield system.with_elements(slipped.series)
-    for element in (*slipped.sources[:_MOST_ALONE], *slipped.transformers[:_MOST_ALONE]):
+    yield system.with_elements(mistaken.series)
+    for element in (*mistaken.sources[:_MOST_SINGLE_ELEMENTS], *mistaken.transformers[:_MOST_SINGLE_ELEMENTS]):
         yield system.with_elements([element])
 
 
-def _in_ohms(system: System, element: Any) -> dict[str, q.Quantity]:
+def _impedances_in_ohms(system: System, element: Any) -> dict[str, q.Quantity]:
     found = {}
     for key, written in values_of(element).items():
         if isinstance(written, str) and _IMPEDANCE_KEY.fullmatch(key):
@@ -97,7 +98,7 @@ def _in_ohms(system: System, element: Any) -> dict[str, q.Quantity]:
 
 
 def _as_per_unit(system: System, name: str, element: Any, ohms: dict[str, q.Quantity], power: float) -> dict[str, str]:
-    """The ohms that each number would be if it were per unit on this power."""
+    """Each impedance in ohms, if its written number is read as per unit on this base power."""
     places = {fault.name: system.bus_near(fault.place) for fault in system.faults}
     keys = {}
     for key, quantity in ohms.items():
@@ -108,39 +109,35 @@ def _as_per_unit(system: System, name: str, element: Any, ohms: dict[str, q.Quan
     return keys
 
 
+def _selections(edits: Edits, singly: bool) -> Iterator[Edits]:
+    """All the edits, then those of the neutrals, those of the faults and, if `singly`, those of one element."""
+    yield edits
+    neutrals = {owner: {key: z for key, z in keys.items() if key.endswith("neutral")} for owner, keys in edits.items()}
+    yield {owner: keys for owner, keys in neutrals.items() if keys}
+    yield {owner: keys for owner, keys in edits.items() if owner[0] == "faults"}
+    if singly:
+        yield from ({owner: edits[owner]} for owner in list(edits)[:_MOST_SINGLE_ELEMENTS])
+
+
 def ohm_as_pu(case: Case) -> Iterator[System]:
-    """Ohms put among per-unit values as they stand: all of them, the neutrals', the faults', or one element's."""
+    """Impedances in ohms used among per-unit values without conversion, on the case's base or on a claim's."""
     system = system_of(case)
-    elements = {(table, name): one for table in _WITH_IMPEDANCES for name, one in getattr(case, table).items()}
-    ohms = {place: found for place, element in elements.items() if (found := _in_ohms(system, element))}
-    choices: list[Callable[[tuple[str, str], str], bool]] = [
-        lambda place, key: True,
-        lambda place, key: key.endswith("neutral"),
-        lambda place, key: place[0] == "faults",
-    ]
-    powers = [system.base_power]
-    if len(system.elements) <= FEW_ELEMENTS:
-        choices += [_only(place) for place in list(ohms)[:_MOST_ALONE]]
+    elements = {(table, name): element for table in _WITH_IMPEDANCES for name, element in getattr(case, table).items()}
+    ohms = {owner: found for owner, element in elements.items() if (found := _impedances_in_ohms(system, element))}
+    is_small, powers = len(system.elements) <= SMALL_CASE, [system.base_power]
+    if is_small:
         powers += [claim.convention.base for claim in system.claims if claim.convention.base]
     tried: list[Edits] = [{}]
-    for power in list(dict.fromkeys(powers))[:3]:
-        everything = {place: _as_per_unit(system, place[1], elements[place], ohms[place], power) for place in ohms}
-        for chosen in choices:
-            edits = {
-                place: {key: z for key, z in keys.items() if chosen(place, key)} for place, keys in everything.items()
-            }
-            edits = {place: keys for place, keys in edits.items() if keys}
+    for power in list(dict.fromkeys(powers))[:_MOST_BASES]:
+        all_edits = {owner: _as_per_unit(system, owner[1], elements[owner], ohms[owner], power) for owner in ohms}
+        for edits in _selections(all_edits, singly=is_small):
             if edits not in tried:
                 tried.append(edits)
-                if slipped := _rewritten(case, edits):
-                    yield slipped
+                if mistaken := _rewritten(case, edits):
+                    yield mistaken
 
 
-def _only(wanted: tuple[str, str]) -> Callable[[tuple[str, str], str], bool]:
-    return lambda place, key: place == wanted
-
-
-REWRITINGS: dict[str, tuple[Callable[[Case], Iterator[System]], str]] = {
+DATA_MISTAKES: dict[str, tuple[Callable[[Case], Iterator[System]], str]] = {
     "base-not-converted": (base_not_converted, "a nameplate per-unit impedance was not converted to the system base"),
     "ohm-as-pu": (ohm_as_pu, "an impedance in ohms was used as if it were per unit"),
 }

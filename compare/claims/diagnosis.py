@@ -12,10 +12,10 @@ from compare.claims.answers import Answers
 from compare.claims.checking import CheckedClaim, agrees
 from compare.claims.conventions import Conventions
 from compare.claims.data_mistakes import ratings
-from compare.claims.first_peak import instead_of_the_peak, instead_of_the_rms
-from compare.claims.models import WHY, MistakenModels
-from compare.claims.pairs import pair_for, rounding, seen_as
-from compare.claims.value_mistakes import ValueMistake, slips_of_value
+from compare.claims.first_peak import mistaken_for_peak, mistaken_for_rms
+from compare.claims.models import DESCRIPTIONS, MistakenModels
+from compare.claims.pairs import comparison_key, find_pair, rounding
+from compare.claims.value_mistakes import ValueMistake, mistakes_in_value
 from faultwave import Case
 from faultwave.case.case import system_of
 from faultwave.network.nameplates import STANDARDS, in_words
@@ -54,8 +54,10 @@ def _preferred(result: CheckedClaim, models: list[ValueMistake], factors: list[V
     def exact(one: ValueMistake) -> bool:
         return rounding(result) < 1e-4 and agrees(result.claim._replace(tolerance=0), result.per_pu, one.value)
 
-    values, none_exact = {seen_as(result, one.value) for one in models}, not any(map(exact, models))
-    return models + [one for one in factors if seen_as(result, one.value) in values or (none_exact and exact(one))]
+    values, none_exact = {comparison_key(result, one.value) for one in models}, not any(map(exact, models))
+    return models + [
+        one for one in factors if comparison_key(result, one.value) in values or (none_exact and exact(one))
+    ]
 
 
 class _Diagnosis:
@@ -67,7 +69,7 @@ class _Diagnosis:
     def explain(self, result: CheckedClaim) -> CheckedClaim:
         if not result.claimed or cmath.isinf(result.claimed):  # too many slips give these
             return _told(result, [f"The answer is not {'infinite' if result.claimed else 'zero'}."])
-        cure = self.conventions.cure(result)
+        cure = self.conventions.find_hint(result)
         if cure and cure.rebased:
             return _told(result, [cure.sentence])
         if result.peak and agrees(result.claim, result.per_pu, result.peak.after_discharge):
@@ -77,7 +79,7 @@ class _Diagnosis:
         search = not fits and self.searched < _MOST_SEARCHED
         self.searched += search
         if search and result.claim.kind == "phasor":
-            fits = _fitting(result, instead_of_the_rms(self.answers, result))[-1:]
+            fits = _fitting(result, mistaken_for_rms(self.answers, result))[-1:]
         if fits:
             reasons: dict[str, str] = {}
             for code, _, why in fits:
@@ -86,20 +88,24 @@ class _Diagnosis:
                 remarks.append("With so few digits, a slip can fit by chance.")
             remarks.append(f"Likely slip: {'; or '.join(reasons.values())}.")
             return _told(replace(result, hints=tuple(reasons)), remarks)
-        if search and not remarks and (pair := pair_for(result, self.models, self.conventions)):
+        if search and not remarks and (pair := find_pair(result, self.models, self.conventions)):
             together = len(pair.codes) > 1
-            sentence = f"No one slip explains it, but two do: {pair.why}." if together else f"Likely slip: {pair.why}."
+            sentence = (
+                f"No one slip explains it, but two do: {pair.description}."
+                if together
+                else f"Likely slip: {pair.description}."
+            )
             return _told(replace(result, hints=pair.codes, together=together), [sentence])
         return _told(result, remarks or ["No classic slip explains it."])
 
     def _of_the_model(self, result: CheckedClaim) -> Iterator[ValueMistake]:
         claim = result.claim
         if claim.kind == "peak":  # each slip would need a simulation of its own
-            yield from instead_of_the_peak(self.answers, result)
+            yield from mistaken_for_peak(self.answers, result)
             return
         for model in self.models.singles:
             if (value := model.value(claim)) is not None:
-                yield ValueMistake(model.codes[0], value, WHY[model.codes[0]])
+                yield ValueMistake(model.codes[0], value, DESCRIPTIONS[model.codes[0]])
         if claim.kind == "phasor" and not result.signal.is_voltage:
             before = self.answers.value(claim._replace(stage=0))
             if not agrees(claim, result.per_pu, before):
@@ -109,7 +115,7 @@ class _Diagnosis:
     def _factors(self, result: CheckedClaim) -> Iterator[ValueMistake]:
         if cmath.isinf(result.solved):
             return
-        yield from slips_of_value(self.answers, result.claim, result.solved)
+        yield from mistakes_in_value(self.answers, result.claim, result.solved)
         if result.signal.unit == "ohm" and result.claim.quantity.unit == "pu":
             ohms = result.solved * result.signal.base
             yield ValueMistake("ohm-as-pu", ohms / result.per_pu, "it is the value in ohms, written as per unit")
@@ -149,6 +155,6 @@ def common_mistakes(checked: Sequence[CheckedClaim]) -> list[str]:
             elif len(codes) > 1:
                 sentences.append(f"Two slips together ({' and '.join(codes)}) explain {share} claims that differ.")
             else:
-                why = f": {WHY[codes[0]]}" if codes[0] in WHY else ""
+                why = f": {DESCRIPTIONS[codes[0]]}" if codes[0] in DESCRIPTIONS else ""
                 sentences.append(f"One slip ({codes[0]}) explains {share} claims that differ{why}.")
     return sentences

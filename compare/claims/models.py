@@ -1,4 +1,4 @@
-"""The case solved again with one slip in its model, or with two."""
+"""The case solved again with one mistake in its model, or with two."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 from compare.claims.answers import Answers
-from compare.claims.data_mistakes import REWRITINGS
-from compare.claims.model_mistakes import MODEL_MISTAKES
+from compare.claims.data_mistakes import DATA_MISTAKES
+from compare.claims.model_mistakes import MODEL_MISTAKES, same_system
 from faultwave import Case, CaseError
 from faultwave.network.system import Claim, System
 
-WHY = {code: why for code, (_, why) in (*REWRITINGS.items(), *MODEL_MISTAKES.items())}
-# The solutions that pairs of slips may cost: so many at most, and so many elements in them all.
-_MOST_PAIRS, _MOST_WORK = 60, 2000
+DESCRIPTIONS = {code: description for code, (_, description) in (*DATA_MISTAKES.items(), *MODEL_MISTAKES.items())}
+# Limits on the cost of trying pairs: the number of solutions, and the total number of elements in them.
+_MOST_PAIRS, _MOST_ELEMENTS_SOLVED = 60, 2000
 
 
 class MistakenModel(NamedTuple):
@@ -22,7 +22,7 @@ class MistakenModel(NamedTuple):
     answers: Answers
 
     def value(self, claim: Claim) -> complex | None:
-        """None where these slips leave the claim with no answer, or cannot be made in it."""
+        """The claim's value in this model. None if there is no such value, or if the mistakes do not apply to it."""
         if claim.convention.shifts_neglected and "shift-ignored" in self.codes:
             return None
         try:
@@ -31,50 +31,50 @@ class MistakenModel(NamedTuple):
             return None
 
 
-def _same(one: System, other: System) -> bool:
-    pairs = zip(one.elements, other.elements, strict=True)
-    return one.events == other.events and all(a is b or a.values() == b.values() for a, b in pairs)
-
-
 class MistakenModels:
-    """Each is solved when it is first needed, and then serves every claim."""
+    """The mistaken models of one case. Each is solved when it is first needed, and is kept for the other claims."""
 
-    def __init__(self, case: Case, right: Answers) -> None:
-        self.case, self.right = case, right
+    def __init__(self, case: Case, correct: Answers) -> None:
+        self.case, self.correct = case, correct
         self._pairs: dict[tuple[Answers, str], list[MistakenModel]] = {}
-        self._left = min(_MOST_PAIRS, _MOST_WORK // len(right.system.elements))
+        self._pairs_left = min(_MOST_PAIRS, _MOST_ELEMENTS_SOLVED // len(correct.system.elements))
 
     def _solved(self, codes: tuple[str, ...], start: System, ways: Iterable[System]) -> Iterator[MistakenModel]:
         tried = [start]
         for system in ways:
-            if any(_same(system, other) for other in tried):
+            if any(same_system(system, other) for other in tried):
                 continue
             tried.append(system)
             try:
                 answers = Answers(system)
             except CaseError:
-                continue  # made this way, the slip gives no answer at all
-            if len(answers.stages) == len(self.right.stages):
+                continue  # made this way, the mistake leaves the network without a solution
+            if len(answers.stages) == len(self.correct.stages):
                 yield MistakenModel(codes, answers)
 
     @cached_property
     def singles(self) -> list[MistakenModel]:
-        system = self.right.system
-        ways = {code: slip(system) for code, (slip, _) in MODEL_MISTAKES.items()}
-        if not system.standard:  # a case that is written anew is the physical one
-            ways |= {code: rewrite(self.case) for code, (rewrite, _) in REWRITINGS.items()}
+        """Every model with one mistake."""
+        system = self.correct.system
+        ways = {code: make(system) for code, (make, _) in MODEL_MISTAKES.items()}
+        if not system.standard:  # rewriting the case would lose the standard's corrections
+            ways |= {code: rewrite(self.case) for code, (rewrite, _) in DATA_MISTAKES.items()}
         return [model for code, systems in ways.items() for model in self._solved((code,), system, systems)]
 
-    def pairs(self, telling: list[MistakenModel]) -> Iterator[MistakenModel]:
-        """Two slips at once, of those that each change a claim, for as long as that is cheap."""
-        order, codes = list(WHY), {model.codes[0] for model in telling}
-        # Each slip's first way comes before any slip's second, so that the limit leaves out the rarer.
-        ranks = [sum(other.codes == model.codes for other in telling[:k]) for k, model in enumerate(telling)]
-        for _, first in sorted(zip(ranks, telling, strict=True), key=lambda ranked: ranked[0]):
-            later = order[order.index(first.codes[0]) + 1 :]
-            for code in (code for code in later if code in codes and code in MODEL_MISTAKES):
-                key, system = (first.answers, code), first.answers.system
-                if key not in self._pairs and self._left > 0:
-                    self._pairs[key] = list(self._solved((*first.codes, code), system, MODEL_MISTAKES[code][0](system)))
-                    self._left -= len(self._pairs[key])
-                yield from self._pairs.get(key, ())
+    def pairs(self, relevant: list[MistakenModel]) -> Iterator[MistakenModel]:
+        """Models with two of the `relevant` mistakes, until the limit on their cost is reached."""
+        order, codes = list(DESCRIPTIONS), {model.codes[0] for model in relevant}
+        # Every mistake's first way comes before any mistake's second way, so the limit leaves out the rarer ways.
+        ranks = [sum(other.codes == model.codes for other in relevant[:k]) for k, model in enumerate(relevant)]
+        for _, first in sorted(zip(ranks, relevant, strict=True), key=lambda ranked: ranked[0]):
+            for code in order[order.index(first.codes[0]) + 1 :]:
+                if code in codes and code in MODEL_MISTAKES:
+                    yield from self._with_second_mistake(first, code)
+
+    def _with_second_mistake(self, first: MistakenModel, code: str) -> list[MistakenModel]:
+        key, system = (first.answers, code), first.answers.system
+        if key not in self._pairs and self._pairs_left > 0:
+            make, _ = MODEL_MISTAKES[code]
+            self._pairs[key] = list(self._solved((*first.codes, code), system, make(system)))
+            self._pairs_left -= len(self._pairs[key])
+        return self._pairs.get(key, [])

@@ -1,4 +1,4 @@
-"""Two slips at once. There are so many pairs that one is named only if chance is unlikely to have made it fit."""
+"""Two mistakes at once. There are many pairs, so a pair is named only if it is unlikely to fit by chance."""
 
 from __future__ import annotations
 
@@ -7,89 +7,106 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from compare.claims.answers import Answers
 from compare.claims.checking import CheckedClaim, agrees
 from compare.claims.conventions import Conventions, megavoltamperes
-from compare.claims.models import WHY, MistakenModel, MistakenModels
-from compare.claims.value_mistakes import factor_slips, slips_of_value
+from compare.claims.models import DESCRIPTIONS, MistakenModel, MistakenModels
+from compare.claims.value_mistakes import factor_mistakes, mistakes_in_value
+from faultwave.network.system import Claim
 from faultwave.text.display import NOISE
 
-CHANCE = 0.01  # the most, for each family of pairs, that a wrong number fits one as well
+_MOST_CHANCE = 0.01  # the accepted probability that an arbitrary wrong number fits some pair of one group as well
 
 
-class Pair(NamedTuple):
-    codes: tuple[str, ...]
+class MistakePair(NamedTuple):
+    codes: tuple[str, ...]  # only one, if the other half of the pair is a base that the set does not state
     value: complex
-    why: str
+    description: str
 
 
 def rounding(result: CheckedClaim) -> float:
-    """Half a unit in the claim's last digit, as a share of its size."""
+    """Half a unit in the claim's last digit, as a fraction of its magnitude."""
     quantity = result.claim.quantity
     return max(quantity.slack[: 1 if quantity.polar else 2]) / abs(quantity.value)
 
 
-def seen_as(result: CheckedClaim, value: complex) -> tuple[float, float]:
-    """The same for values that the claim cannot tell apart."""
+def comparison_key(result: CheckedClaim, value: complex) -> tuple[float, float]:
+    """A key that is equal for two values if the claim cannot distinguish them."""
     return round(math.log(abs(value)), 7), 0 if result.claim.magnitude_only else round(cmath.phase(value) % math.tau, 6)
 
 
-def _chance(rivals: int, gap: float) -> float:
-    """That one of so many sizes, spread over a factor of 4, lies within this share of a given one."""
-    return rivals * 2 * gap / math.log(4)
+def _chance_of_fit(candidates: int, distance: float) -> float:
+    """The probability that one of so many magnitudes, log-uniform over a factor of 4, is within a relative distance."""
+    return candidates * 2 * distance / math.log(4)
 
 
-def _unlikely_fit(result: CheckedClaim, family: Iterator[Pair]) -> Pair | None:
-    """The pair that fits best, if few others come near.
+def _significant_fit(result: CheckedClaim, pairs: Iterator[MistakePair]) -> MistakePair | None:
+    """The pair that fits best, if so close a fit is unlikely by chance.
 
-    Angles are no evidence, for most wrong answers have a likely one. So the rivals are the pairs with the claim's angle
-    and from half to twice its size.
+    A matching angle is no evidence, because most wrong answers have a plausible angle. So the chance is judged among
+    the pairs that have the claim's angle, and from half to twice its magnitude.
     """
-    claim, size = result.claim, abs(result.claimed)
-    rivals: dict[tuple[float, float], Pair] = {}
-    for pair in family:
-        if size / 2 < abs(pair.value) < size * 2 and agrees(claim, result.per_pu, pair.value * size / abs(pair.value)):
-            rivals.setdefault(seen_as(result, pair.value), pair)
-    fitting = [pair for pair in rivals.values() if agrees(claim, result.per_pu, pair.value)]
+    claim, claimed = result.claim, abs(result.claimed)
+    candidates: dict[tuple[float, float], MistakePair] = {}
+    for pair in pairs:
+        magnitude = abs(pair.value)
+        if claimed / 2 < magnitude < claimed * 2 and agrees(claim, result.per_pu, pair.value * claimed / magnitude):
+            candidates.setdefault(comparison_key(result, pair.value), pair)
+    fitting = [pair for pair in candidates.values() if agrees(claim, result.per_pu, pair.value)]
     if not fitting:
         return None
-    best = min(fitting, key=lambda pair: abs(abs(pair.value) - size))
-    gap = max(abs(abs(best.value) / size - 1), rounding(result))
-    return best if _chance(len(rivals), gap) <= CHANCE else None
+    best = min(fitting, key=lambda pair: abs(abs(pair.value) - claimed))
+    distance = max(abs(abs(best.value) / claimed - 1), rounding(result))
+    return best if _chance_of_fit(len(candidates), distance) <= _MOST_CHANCE else None
 
 
-def pair_for(result: CheckedClaim, models: MistakenModels, conventions: Conventions) -> Pair | None:
-    """Two slips of the model are tried first, then one of the model and one of the value, then two of the value."""
-    claim = result.claim
-    if _chance(1, rounding(result)) > CHANCE:
+def find_pair(result: CheckedClaim, models: MistakenModels, conventions: Conventions) -> MistakePair | None:
+    """Try two mistakes in the model, then one in the model and one in the value, and then two in the value."""
+    if _chance_of_fit(1, rounding(result)) > _MOST_CHANCE:
         return None
-    telling: dict[tuple[object, ...], tuple[MistakenModel, complex]] = {}
-    for model in models.singles if claim.kind != "peak" else ():
-        value = model.value(claim)
+    relevant = _relevant_models(result, models)
+    groups = (
+        _pairs_in_model(result.claim, relevant, models, conventions),
+        _pairs_in_model_and_value(result.claim, relevant),
+        _pairs_in_value(result, models.correct),
+    )
+    return next(filter(None, (_significant_fit(result, pairs) for pairs in groups)), None)
+
+
+def _relevant_models(result: CheckedClaim, models: MistakenModels) -> list[tuple[MistakenModel, complex]]:
+    """The models with one mistake that changes the claim's value, each with that value, and without repeats."""
+    relevant: dict[tuple[object, ...], tuple[MistakenModel, complex]] = {}
+    for model in models.singles if result.claim.kind != "peak" else ():
+        value = model.value(result.claim)
         if value is not None and NOISE < abs(value) < math.inf and not cmath.isclose(value, result.solved):
-            telling.setdefault((model.codes, seen_as(result, value)), (model, value))
+            relevant.setdefault((model.codes, comparison_key(result, value)), (model, value))
+    return list(relevant.values())
 
-    def of_the_model() -> Iterator[Pair]:
-        # First, so that a base which the set does not state is not taken for a slip.
-        for base, factor in conventions.other_bases(claim).items():
-            key = f'give the set base = "{megavoltamperes(base)}"'
-            for model, value in telling.values():
-                if model.codes != ("base-not-converted",):
-                    why = f"{WHY[model.codes[0]]}, and it is {conventions.on_base(base)} ({key})"
-                    yield Pair(model.codes, value * factor, why)
-        for model in models.pairs([model for model, _ in telling.values()]):
-            if (both := model.value(claim)) is not None:
-                yield Pair(model.codes, both, ", and ".join(WHY[code] for code in model.codes))
 
-    def of_both() -> Iterator[Pair]:
-        for model, value in telling.values():
-            for code, both, why in slips_of_value(model.answers, claim, value):
-                yield Pair((*model.codes, code), both, f"{WHY[model.codes[0]]}, and {why}")
+def _pairs_in_model(
+    claim: Claim, relevant: list[tuple[MistakenModel, complex]], models: MistakenModels, conventions: Conventions
+) -> Iterator[MistakePair]:
+    # Other bases come first, so that a base which the set does not state is not reported as a second mistake.
+    for base, factor in conventions.other_bases(claim).items():
+        on_base = f'it is {conventions.on_base(base)} (give the set base = "{megavoltamperes(base)}")'
+        for model, value in relevant:
+            if model.codes != ("base-not-converted",):
+                yield MistakePair(model.codes, value * factor, f"{DESCRIPTIONS[model.codes[0]]}, and {on_base}")
+    for model in models.pairs([model for model, _ in relevant]):
+        if (with_both := model.value(claim)) is not None:
+            yield MistakePair(model.codes, with_both, ", and ".join(DESCRIPTIONS[code] for code in model.codes))
 
-    def of_the_value() -> Iterator[Pair]:
-        for first in slips_of_value(models.right, claim, result.solved) if cmath.isfinite(result.solved) else ():
-            for code, both, why in factor_slips(first.value, claim.kind):
-                if code != first.code:
-                    yield Pair((first.code, code), both, f"{first.why}, and {why}")
 
-    fits = (_unlikely_fit(result, family()) for family in (of_the_model, of_both, of_the_value))
-    return next(filter(None, fits), None)
+def _pairs_in_model_and_value(claim: Claim, relevant: list[tuple[MistakenModel, complex]]) -> Iterator[MistakePair]:
+    for model, value in relevant:
+        for code, with_both, description in mistakes_in_value(model.answers, claim, value):
+            yield MistakePair((*model.codes, code), with_both, f"{DESCRIPTIONS[model.codes[0]]}, and {description}")
+
+
+def _pairs_in_value(result: CheckedClaim, answers: Answers) -> Iterator[MistakePair]:
+    if not cmath.isfinite(result.solved):
+        return
+    for first in mistakes_in_value(answers, result.claim, result.solved):
+        for code, with_both, description in factor_mistakes(first.value, result.claim.kind):
+            if code != first.code:
+                yield MistakePair((first.code, code), with_both, f"{first.description}, and {description}")

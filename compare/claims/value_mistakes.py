@@ -1,4 +1,4 @@
-"""Classic mistakes in a value: a factor, a turn, or another channel's number."""
+"""Classic mistakes in a value: a factor, a rotation, or another channel's number."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from compare.claims.scale_mistakes import SCALE_MISTAKES
 from faultwave.network.system import Claim, System
 from faultwave.signals import LINE_TO_LINE, OPERATOR_A, PHASES, Signal, split_channel
 
-_OTHER_THREES = {
+# By the kind of claim, where the catalogue's cause does not apply.
+_CAUSES_OF_FACTOR_3 = {
     "impedance": "a star's and a delta's impedances are mixed up",
     "power": "one phase and all three are mixed up",
 }
@@ -30,15 +31,16 @@ _SWAPPED = {
 
 class ValueMistake(NamedTuple):
     code: str
-    value: complex  # that the slip would give, per unit
-    why: str  # a clause that describes it
+    value: complex  # the value that the mistake would give, per unit
+    description: str  # a clause for the user
 
 
-def factor_slips(solved: complex, kind: str = "phasor") -> Iterator[ValueMistake]:
+def factor_mistakes(solved: complex, kind: str = "phasor") -> Iterator[ValueMistake]:
+    """The mistakes that need only the value itself: a constant factor, a sign or a shift of 30°."""
     for mistake in SCALE_MISTAKES:
         cause = mistake.cause_in_claim
         if mistake.code == "factor-3":
-            cause = _OTHER_THREES.get(kind, cause)
+            cause = _CAUSES_OF_FACTOR_3.get(kind, cause)
         too_large, too_small = mistake.both_ways(cause)
         yield ValueMistake(mistake.code, solved * mistake.factor, f"it is {too_large}")
         yield ValueMistake(mistake.code, solved / mistake.factor, f"it is {too_small}")
@@ -46,49 +48,54 @@ def factor_slips(solved: complex, kind: str = "phasor") -> Iterator[ValueMistake
     if kind == "phasor":
         yield ValueMistake("sign", -solved, "its sign is reversed, as when the opposite direction is taken as positive")
         for angle, word in ((30, "ahead"), (-30, "behind")):
-            why = f"it is 30° {word}, as when a star-delta shift or a line-to-line angle is mixed in"
-            yield ValueMistake("shift-30", solved * cmath.rect(1, math.radians(angle)), why)
+            description = f"it is 30° {word}, as when a star-delta shift or a line-to-line angle is mixed in"
+            yield ValueMistake("shift-30", solved * cmath.rect(1, math.radians(angle)), description)
 
 
-def value_mistakes(phasor: Callable[[str], complex], of: Signal, component: str) -> Iterator[ValueMistake]:
-    """`phasor` gives any channel in per unit."""
-    signal = of.name
-    solved = phasor(f"{signal}.{component}")
-    yield from factor_slips(solved)
-    if component in _SWAPPED and of.has("1"):
+def value_mistakes(phasor: Callable[[str], complex], signal: Signal, component: str) -> Iterator[ValueMistake]:
+    """The mistakes in one component of a signal. `phasor` gives the value of any channel, per unit."""
+    solved = phasor(f"{signal.name}.{component}")
+    yield from factor_mistakes(solved)
+    if component in _SWAPPED and signal.has("1"):
         other, sign = _SWAPPED[component]
-        why = "positive and negative sequence are swapped"
-        yield ValueMistake("sequence-swap", sign * phasor(f"{signal}.{other}"), why)
+        description = "positive and negative sequence are swapped"
+        yield ValueMistake("sequence-swap", sign * phasor(f"{signal.name}.{other}"), description)
     for group in (PHASES, LINE_TO_LINE):
-        for other in filter(of.has, group) if component in group else ():
-            yield ValueMistake("wrong-phase", phasor(f"{signal}.{other}"), f"it is the value of {signal}.{other}")
+        for other in filter(signal.has, group) if component in group else ():
+            yield ValueMistake(
+                "wrong-phase", phasor(f"{signal.name}.{other}"), f"it is the value of {signal.name}.{other}"
+            )
     for rotation in (OPERATOR_A, OPERATOR_A.conjugate()) if component in ("1", "2") else ():
         yield ValueMistake("wrong-phase", solved * rotation, "it is referred to another phase than a")
 
 
-def voltage_factors(system: System, solved: complex) -> Iterator[ValueMistake]:
-    """A factor c that was applied; or left out, where the case's first emf has it."""
+def emf_has_factor(system: System, c: float) -> bool:
+    """Whether the first source's emf is c times the nominal voltage of its bus."""
     source = system.sources[0]
-    emf = abs(source.emf) * math.sqrt(3) / system.buses[source.bus]
+    return math.isclose(abs(source.emf) * math.sqrt(3) / system.buses[source.bus], c, rel_tol=1e-3)
+
+
+def _voltage_factor_mistakes(system: System, solved: complex) -> Iterator[ValueMistake]:
+    """The voltage factor c was applied by mistake, or was left out although the case's first emf includes it."""
     for c in (1.05, 1.1):
-        if math.isclose(emf, c, rel_tol=1e-3):
+        if emf_has_factor(system, c):
             yield ValueMistake("c-factor", solved / c, f"the voltage factor c = {c}, which the emf has, was left out")
         else:
-            why = f"a voltage factor c = {c} was applied, which the case's emf does not have"
-            yield ValueMistake("c-factor", solved * c, why)
+            description = f"a voltage factor c = {c} was applied, which the case's emf does not have"
+            yield ValueMistake("c-factor", solved * c, description)
 
 
-def slips_of_value(answers: Answers, claim: Claim, solved: complex) -> Iterator[ValueMistake]:
-    """Those that suit the kind of claim."""
+def mistakes_in_value(answers: Answers, claim: Claim, solved: complex) -> Iterator[ValueMistake]:
+    """All the mistakes in a value that apply to this kind of claim."""
     if claim.kind == "phasor":
         yield from value_mistakes(
             lambda channel: answers.phasor(claim, channel), *split_channel(claim.subject, answers.system.signals)
         )
     else:
-        yield from factor_slips(solved, claim.kind)
+        yield from factor_mistakes(solved, claim.kind)
     if claim.kind != "impedance":
-        yield from voltage_factors(answers.system, solved)
+        yield from _voltage_factor_mistakes(answers.system, solved)
     elif not claim.channel.endswith("0"):
-        seen = answers.network(claim).thevenin(claim.subject)
-        other = seen.z2 if claim.channel.endswith("1") else seen.z1
+        thevenin = answers.network(claim).thevenin(claim.subject)
+        other = thevenin.z2 if claim.channel.endswith("1") else thevenin.z1
         yield ValueMistake("sequence-swap", other, "positive and negative sequence are swapped")
