@@ -1,7 +1,15 @@
-"""A phasor from a short stretch of waveform that carries a decaying offset.
+"""A phasor and its uncertainty, from a short interval of a waveform that carries a decaying DC offset.
 
-Least squares at the true sample times, so the sampling may be uneven or not a whole number to the cycle. The model
-is the fundamental, some harmonics, and an exponential whose rate is searched for.
+The fit is weighted least squares at the true sample times, so the sampling may be uneven, or not a whole number of
+samples per cycle. The model is the fundamental, some harmonics, and an offset of one of four orders. With θ = ωt::
+
+    order 0     a
+    order 1     b e^(−σθ)
+    order 2     a + (b + c θ) e^(−σθ)
+    order 3     a + d θ + (b + c θ + e θ²) e^(−σθ)
+
+The decay rate σ = R/X is found by variable projection. The steady terms, which do not depend on σ, are projected out
+once, and every rate on a grid is then tried on what remains. `fit` fits one model, and `estimate` chooses among many.
 """
 
 from __future__ import annotations
@@ -15,172 +23,176 @@ import numpy as np
 
 from faultwave.arrays import Array
 
-SHORTEST = 0.95  # cycles
-_LONGEST = 8.0
-_MOST_PER_CYCLE = 200
-_NEGLIGIBLE = 1e-11  # a term that the others can make to within this share adds only rounding
-# The offset's rate of decay per radian, which is R/X. A term in t × exp(−rate t) takes up what falls between these.
-_RATES = np.geomspace(0.003, 3, 70)
+COVERAGE_FACTOR = 3  # standard deviations in an uncertainty; two would be too few, as the best of several fits is kept
+_FEWEST_CYCLES, _FEWEST_STEADY_CYCLES = 0.95, 0.45  # in a window, with and without a DC offset
+_MOST_CYCLES = 8.0  # in a window
+_MOST_PER_CYCLE = 200  # samples; a finer record is thinned
+_LEAST_KNOWN = 0.6  # fraction of a channel's samples that must be present
+_HIGHEST_HARMONIC = 7
+_NEGLIGIBLE = 1e-11  # a term that the other terms reproduce to within this fraction adds only rounding error
+_DECAY_RATES = np.geomspace(0.003, 3, 70)  # per radian; the term θ e^(−σθ) absorbs the error between two of them
 
 
 class PhasorFit(NamedTuple):
-    """For each channel; NaN where there are too few samples."""
+    """A phasor and an uncertainty for each channel; NaN where there are too few samples."""
 
     phasors: Array  # RMS, cosine-referenced at time 0
     uncertainties: Array  # in the same unit
 
 
-class _Steady(NamedTuple):
-    """The terms whose shapes are known, taken out of the samples and out of every offset that is tried."""
+class _OffsetTerm(NamedTuple):
+    """One term of the offset, with a row for each decay rate, made orthonormal to all the terms before it."""
 
-    root: Array  # of each sample's weight
-    basis: Array  # orthonormal rows that span those terms
-    reader: Array  # two rows, which give the fundamental's cosine and sine from weighted samples
-    terms: int
-    amounts: Array  # that cosine and sine, in a row for each channel, if there is no offset
-    rest: Array  # what those terms leave of each channel's weighted samples
+    vectors: Array  # (rates, samples)
+    fundamental: Array  # (rates, 2): the cosine and sine coefficients that were subtracted to make it orthogonal
 
-    def phasors(self, chosen: Array, offsets: list[tuple[Array, Array]]) -> Array:
-        amounts = self.amounts - sum(_dot(self.rest, term[chosen]) * lent[chosen] for term, lent in offsets)
-        return (amounts[:, 0] - 1j * amounts[:, 1]) / math.sqrt(2)
+
+class _SteadyFit(NamedTuple):
+    """The fit of the steady terms alone: the harmonics and the polynomial."""
+
+    root_weights: Array  # the square root of each sample's weight
+    basis: Array  # orthonormal rows that span the weighted terms
+    extractor: Array  # (2, samples): gives the fundamental's cosine and sine coefficients from weighted samples
+    term_count: int
+    fundamental: Array  # (channels, 2): those coefficients, if there is no decaying offset
+    residuals: Array  # (channels, samples), weighted
+
+    def phasors(self, rate_index: Array, offset: list[_OffsetTerm]) -> Array:
+        """The phasors, corrected for the part of each channel's offset that the steady fit took as fundamental."""
+        fundamental = self.fundamental - sum(
+            _row_dots(self.residuals, term.vectors[rate_index]) * term.fundamental[rate_index] for term in offset
+        )
+        return (fundamental[:, 0] - 1j * fundamental[:, 1]) / math.sqrt(2)
 
 
 class _FitWindow:
-    """Columns of samples at some angles, with what the fits of all the models to them have in common."""
+    """The samples of one window, with the arrays that the fits of all the models have in common."""
 
     def __init__(self, angles: Array, values: Array) -> None:
         self.angles, self.values, self.elapsed = angles, np.ascontiguousarray(values.T), angles - angles[0]
+        self.position = self.elapsed / self.elapsed[-1]  # from 0 to 1
         steps = np.diff(angles)
-        self.along = self.elapsed / self.elapsed[-1]
-        self.coarsest = float(np.interp(0.9 * (len(steps) - 1), np.arange(len(steps)), np.sort(steps)))
-        # Each sample stands for its share of the time, so that a simulator's crowded steps do not count for more.
+        # The 90th percentile of the steps; np.percentile is several times slower.
+        self.coarse_step = float(np.interp(0.9 * (len(steps) - 1), np.arange(len(steps)), np.sort(steps)))
+        # A sample is weighted by the time that it covers, so that a simulator's crowded steps do not count for more.
         self.weights = np.concatenate([steps[:1], (steps[1:] + steps[:-1]) / 2, steps[-1:]])
-        turns = np.cumprod(np.broadcast_to(np.exp(1j * angles), (7, len(angles))), axis=0)
-        self.waves = np.stack([turns.real, turns.imag], axis=1).reshape(14, -1)  # cos ωt, sin ωt, cos 2ωt, …
-        self._steadies: dict[tuple[int, int, bool], _Steady] = {}
+        powers = np.cumprod(np.broadcast_to(np.exp(1j * angles), (_HIGHEST_HARMONIC, len(angles))), axis=0)
+        self.sinusoids = np.stack([powers.real, powers.imag], axis=1).reshape(-1, len(angles))  # cos θ, sin θ, cos 2θ…
+        self._steady_fits: dict[tuple[int, int, bool], _SteadyFit] = {}
 
     @cached_property
     def decays(self) -> Array:
-        return np.exp(-_RATES[:, None] * self.elapsed)
+        return np.exp(-_DECAY_RATES[:, None] * self.elapsed)
 
     @cached_property
-    def probes(self) -> Array:
-        """Waves between the harmonics."""
-        return np.exp(-1j * np.outer(np.arange(1.5, 7), self.angles))
+    def interharmonics(self) -> Array:
+        """The DFT kernels of the orders 1.5, 2.5, …, at which the residual's noise is measured."""
+        return np.exp(-1j * np.outer(np.arange(1.5, _HIGHEST_HARMONIC), self.angles))
 
-    def _steady(self, order: int, taper: bool) -> _Steady:
-        highest = max(1, min(7, int(0.8 * math.pi / self.coarsest), int((len(self.angles) - 3 * order - 4) / 3)))
-        harmonics = highest if self.elapsed[-1] / (2 * math.pi) > (1.2 if order else 0.9) else 1
-        powers = (1, 0, 1, 2)[order]  # of time: a constant, and then a slope
-        if (key := (harmonics, powers, taper)) not in self._steadies:
-            weights = self.weights
-            if taper:
-                share = (self.elapsed + self.coarsest) / (self.elapsed[-1] + 2 * self.coarsest)
-                weights = weights * np.sin(math.pi * share) ** 2
-            root = np.sqrt(weights / weights.mean())
-            rows = np.vstack([self.waves[: 2 * harmonics], *(self.along**power for power in range(powers))]) * root
-            basis, inverse = _orthonormal(rows)
-            target = self.values * root
-            shares, reading = target @ basis.T, inverse[:2]
-            rest = target - shares @ basis
-            self._steadies[key] = _Steady(root, basis, reading @ basis, len(rows), shares @ reading.T, rest)
-        return self._steadies[key]
+    def _harmonics(self, order: int) -> int:
+        """How many harmonics to fit. In about a cycle or less, harmonics could imitate any offset."""
+        if self.elapsed[-1] / (2 * math.pi) <= (1.2 if order else 0.9):
+            return 1
+        below_nyquist, affordable = int(0.8 * math.pi / self.coarse_step), int((len(self.angles) - 3 * order - 4) / 3)
+        return max(1, min(_HIGHEST_HARMONIC, below_nyquist, affordable))
 
-    def _offsets(self, steady: _Steady, decays: Array, order: int) -> Iterator[tuple[Array, Array]]:
-        """Each of the offset's terms, with a row for each decay, less all that the terms before it can do.
+    def _root_weights(self, taper: bool) -> Array:
+        weights = self.weights
+        if taper:  # a Hann window
+            fraction = (self.elapsed + self.coarse_step) / (self.elapsed[-1] + 2 * self.coarse_step)
+            weights = weights * np.sin(math.pi * fraction) ** 2
+        return np.sqrt(weights / weights.mean())
 
-        That is Gram and Schmidt's process. A row comes with the fundamental that had to be taken out of it.
-        """
-        done: list[tuple[Array, Array]] = []
-        for power in range(order):
-            term = decays * (steady.root * self.along**power)
-            lent = term @ steady.reader.T
-            term -= term @ steady.basis.T @ steady.basis
-            for earlier, earlier_lent in done:
-                share = _dot(term, earlier)
-                term -= share * earlier
-                lent -= share * earlier_lent
-            size = np.sqrt(_dot(term, term))
-            scale = 1 / np.where(size > _NEGLIGIBLE * math.sqrt(len(self.angles)), size, math.inf)
-            done.append((term * scale, lent * scale))
-            yield done[-1]
+    def _steady_fit(self, order: int, taper: bool) -> _SteadyFit:
+        harmonics, polynomial_terms = self._harmonics(order), (1, 0, 1, 2)[order]
+        if (key := (harmonics, polynomial_terms, taper)) not in self._steady_fits:
+            root_weights = self._root_weights(taper)
+            polynomial = [self.position**power for power in range(polynomial_terms)]
+            terms = np.vstack([self.sinusoids[: 2 * harmonics], *polynomial]) * root_weights
+            basis, to_terms = _orthonormal(terms)
+            weighted, to_fundamental = self.values * root_weights, to_terms[:2]
+            projections = weighted @ basis.T
+            fundamental, residuals = projections @ to_fundamental.T, weighted - projections @ basis
+            self._steady_fits[key] = _SteadyFit(
+                root_weights, basis, to_fundamental @ basis, len(terms), fundamental, residuals
+            )
+        return self._steady_fits[key]
 
-    def _best_offsets(self, steady: _Steady, order: int) -> tuple[Array, list[tuple[Array, Array]]]:
-        """Each channel's place among the rates that suit some channel best, and the offset's terms at those rates."""
+    def _offset_terms(self, steady: _SteadyFit, decays: Array, count: int) -> list[_OffsetTerm]:
+        """The first `count` terms θⁿ e^(−σθ) for each row of `decays`, by the Gram-Schmidt process."""
+        terms: list[_OffsetTerm] = []
+        for power in range(count):
+            vectors = decays * (steady.root_weights * self.position**power)
+            fundamental = vectors @ steady.extractor.T
+            vectors -= vectors @ steady.basis.T @ steady.basis
+            for earlier in terms:
+                projection = _row_dots(vectors, earlier.vectors)
+                vectors -= projection * earlier.vectors
+                fundamental -= projection * earlier.fundamental
+            norms = np.sqrt(_row_dots(vectors, vectors))
+            scale = 1 / np.where(norms > _NEGLIGIBLE * math.sqrt(len(self.angles)), norms, math.inf)
+            terms.append(_OffsetTerm(vectors * scale, fundamental * scale))
+        return terms
+
+    def _best_offset(self, steady: _SteadyFit, order: int) -> tuple[Array, list[_OffsetTerm]]:
+        """Each channel's row in the offset's terms, and those terms at the rates that are best for some channel."""
         if not order:
-            return np.zeros(len(steady.rest), int), []
-        # The rate is chosen with one term fewer than is then fitted, so that the last has only the remainder to take.
-        trials = self._offsets(steady, self.decays, max(1, order - 1))
-        best = np.sum([(term @ steady.rest.T) ** 2 for term, _ in trials], axis=0).argmax(axis=0)
+            return np.zeros(len(steady.residuals), int), []
+        # The rate is chosen with one term fewer than is fitted, so that the last term absorbs only the rate's error.
+        trials = self._offset_terms(steady, self.decays, max(1, order - 1))
+        best = np.sum([(term.vectors @ steady.residuals.T) ** 2 for term in trials], axis=0).argmax(axis=0)
         rates = np.flatnonzero(np.bincount(best))
-        return np.searchsorted(rates, best), list(self._offsets(steady, self.decays[rates], order))
+        return np.searchsorted(rates, best), self._offset_terms(steady, self.decays[rates], order)
 
     def phasors(self, order: int, taper: bool) -> Array:
-        """As `fit`, but sooner, with no uncertainty."""
-        steady = self._steady(order, taper)
-        return steady.phasors(*self._best_offsets(steady, order))
+        """The phasors of `fit`, without the cost of their uncertainties."""
+        steady = self._steady_fit(order, taper)
+        return steady.phasors(*self._best_offset(steady, order))
 
     def fit(self, order: int, taper: bool) -> PhasorFit:
-        steady = self._steady(order, taper)
-        chosen, offsets = self._best_offsets(steady, order)
-        residual, readers = steady.rest, steady.reader[None]
-        for term, lent in offsets:
-            own = term[chosen]
-            residual = residual - _dot(residual, own) * own
-            readers = readers - lent[:, :, None] * term[:, None]
-        gains = (readers**2 @ steady.root**2).sum(axis=1)[chosen]  # of noise, squared
-        noise = np.sqrt(_dot(residual, residual)[:, 0] / max(len(self.angles) - steady.terms - order - 1, 1))
-        if taper and self.coarsest < math.pi / 7:
-            # Fast ringing makes a large residual but hardly touches a tapered fit: only noise nearby counts.
-            nearby = self.probes @ (residual * steady.root).T / np.linalg.norm(steady.root)
+        """The phasors of one model, with the uncertainty that its residual gives if taken as white noise."""
+        steady = self._steady_fit(order, taper)
+        rate_index, offset = self._best_offset(steady, order)
+        residuals, extractors = steady.residuals, steady.extractor[None]
+        for term in offset:
+            vectors = term.vectors[rate_index]
+            residuals = residuals - _row_dots(residuals, vectors) * vectors
+            extractors = extractors - term.fundamental[:, :, None] * term.vectors[:, None]
+        variance_gains = (extractors**2 @ steady.root_weights**2).sum(axis=1)[rate_index]
+        degrees_of_freedom = max(len(self.angles) - steady.term_count - order - 1, 1)
+        noise = np.sqrt(_row_dots(residuals, residuals)[:, 0] / degrees_of_freedom)
+        if taper and self.coarse_step < math.pi / _HIGHEST_HARMONIC:
+            # A fast oscillation leaves a large residual but hardly affects a tapered fit, so only nearby noise counts.
+            nearby = self.interharmonics @ (residuals * steady.root_weights).T / np.linalg.norm(steady.root_weights)
             noise = np.minimum(noise, 3 * np.sqrt((np.abs(nearby) ** 2).mean(axis=0)))
-        # Three standard deviations, not two, because the caller keeps the surest of several fits.
-        return PhasorFit(steady.phasors(chosen, offsets), 3 * noise * np.sqrt(gains / 2))
+        return PhasorFit(steady.phasors(rate_index, offset), COVERAGE_FACTOR * noise * np.sqrt(variance_gains / 2))
 
 
-def _dot(rows: Array, others: Array) -> Array:
+def _row_dots(rows: Array, others: Array) -> Array:
+    """The dot product of each pair of rows, as a column."""
     return (rows[:, None] @ others[:, :, None])[:, 0]
 
 
 def _orthonormal(rows: Array) -> tuple[Array, Array]:
-    """Orthonormal rows with the same span, and the matrix that turns amounts of those into amounts of these."""
-    squares, vectors = np.linalg.eigh(rows @ rows.T)
-    if squares[0] > 1e-3 * squares[-1]:  # nearly always, and then the far quicker normal equations lose little
-        inverse = vectors / np.sqrt(squares)
-        return inverse.T @ rows, inverse
-    vectors, sizes, basis = np.linalg.svd(rows, full_matrices=False)
-    kept = sizes > _NEGLIGIBLE * sizes[0]
-    return basis[kept], vectors[:, kept] / sizes[kept]
+    """An orthonormal basis of the rows, and the matrix that converts its coefficients to coefficients of the rows."""
+    eigenvalues, vectors = np.linalg.eigh(rows @ rows.T)
+    if eigenvalues[0] > 1e-3 * eigenvalues[-1]:  # well conditioned, as is usual, so the fast normal equations serve
+        to_rows = vectors / np.sqrt(eigenvalues)
+        return to_rows.T @ rows, to_rows
+    vectors, singular_values, basis = np.linalg.svd(rows, full_matrices=False)
+    kept = singular_values > _NEGLIGIBLE * singular_values[0]
+    return basis[kept], vectors[:, kept] / singular_values[kept]
 
 
 def fit(angles: Array, values: Array, order: int, taper: bool = False) -> PhasorFit:
-    """One fit of columns of samples taken at these angles (ω t). `order` counts the offset's terms, from 0 to 3."""
+    """Fit one model to columns of samples at these angles ωt. `order` is the offset's, and `taper` a Hann window."""
     return _FitWindow(angles, values).fit(order, taper)
 
 
-def _checked_fits(angles: Array, values: Array, cycles: float, steady: bool) -> Iterator[PhasorFit]:
-    """Each model's fit, whose uncertainty also counts how far it moves when either end of the window is left off."""
-    span = angles[-1] - angles[0]
-    cut = min(max(span - 2 * math.pi * 1.25, span / 8), span / 3)
-    ends = (angles <= angles[-1] - cut, angles >= angles[0] + cut)
-    window, parts = (
-        _FitWindow(angles, values),
-        [_FitWindow(angles[kept], values[kept]) for kept in ends if kept.sum() > 3],
-    )
-    # Under two cycles, a slow transient hides in the fitted terms, and what is left over understates it.
-    blindness = 1.0 if steady else max(1.0, 4 * math.pi / span) ** 4
-    for order, taper in _models(cycles, len(angles)):
-        phasors, doubts = window.fit(order, taper)
-        for part in parts:
-            if len(part.angles) > 3 + order:
-                doubts = np.maximum(doubts, np.abs(part.phasors(order, taper) - phasors))
-        yield PhasorFit(phasors, blindness * doubts)
-
-
 def _models(cycles: float, samples: int) -> Iterator[tuple[int, bool]]:
-    """The offset's orders that so long a window can tell apart, each with whether to taper it."""
+    """The (order, taper) of each model that a window of this length can resolve."""
     yield 0, False
-    if cycles >= SHORTEST and samples > 8:
+    if cycles >= _FEWEST_CYCLES and samples > 8:
         yield 1, False
     if cycles > 1.2 and samples > 12:
         yield 2, False
@@ -188,36 +200,64 @@ def _models(cycles: float, samples: int) -> Iterator[tuple[int, bool]]:
         yield from ((3, False), (2, True), (3, True))
 
 
+def _cross_checked_fits(angles: Array, values: Array, cycles: float, steady: bool) -> Iterator[PhasorFit]:
+    """Each model's fit. Its uncertainty also covers how far the phasor moves when either end is left out."""
+    span = angles[-1] - angles[0]
+    left_out = min(max(span - 2 * math.pi * 1.25, span / 8), span / 3)  # keeps a cycle and a quarter if it can
+    subsets = (angles <= angles[-1] - left_out, angles >= angles[0] + left_out)
+    whole = _FitWindow(angles, values)
+    shortened = [_FitWindow(angles[kept], values[kept]) for kept in subsets if kept.sum() > 3]
+    # In less than two cycles the fitted terms absorb a slow transient, so the residual understates the error.
+    penalty = 1.0 if steady else max(1.0, 4 * math.pi / span) ** 4
+    for order, taper in _models(cycles, len(angles)):
+        phasors, uncertainties = whole.fit(order, taper)
+        for window in shortened:
+            if len(window.angles) > 3 + order:
+                uncertainties = np.maximum(uncertainties, np.abs(window.phasors(order, taper) - phasors))
+        yield PhasorFit(phasors, penalty * uncertainties)
+
+
+def _trial_windows(time: Array, frequency: float, start: float, end: float) -> Iterator[Array]:
+    """The sample numbers of each window to try. A window leaves out some cycles at the head and at the tail."""
+    cycles = (end - start) * frequency
+    margins = {(head, tail) for head in (0.0, 0.3) for tail in (0.0, 0.2, 0.45)}
+    margins |= {(0.8, 0.2), (1.3, 0.0), (1.3, 0.5), (cycles / 2, 0.0), (max(cycles - 2.2, 0.0), 0.0)}
+    margins = {(head, tail) for head, tail in margins if cycles - head - tail >= 1.5 or not head}
+    for head, tail in sorted({(max(head, cycles - tail - _MOST_CYCLES), tail) for head, tail in margins}):
+        inside = np.flatnonzero((time > start + head / frequency) & (time < end - tail / frequency))
+        inside = inside[:: max(1, int(len(inside) / (_MOST_PER_CYCLE * max(cycles - head - tail, 1))))]
+        yield inside[np.diff(time[inside], prepend=-math.inf) > 0]
+
+
+def _channel_groups(values: Array, window: Array) -> Iterator[tuple[Array, Array]]:
+    """The (rows, columns) to fit together: all the complete channels, and then each channel with gaps by itself."""
+    if not len(window):
+        return
+    known = np.isfinite(values[window])
+    complete = known.all(axis=0)
+    if complete.any():
+        yield window, np.flatnonzero(complete)
+    for column in np.flatnonzero(~complete & (known.mean(axis=0) > _LEAST_KNOWN)):
+        yield window[known[:, column]], np.array([column])
+
+
 def estimate(
     time: Array, values: Array, frequency: float, start: float, end: float, *, steady: bool = False
 ) -> PhasorFit:
-    """The best estimate that the samples strictly between two instants allow.
+    """The best estimate of each channel's phasor from the samples strictly between two instants.
 
-    The start of a stage rings and its end is uncertain, so several windows and offset models are tried, and each
-    channel keeps the one that it is surest of. A `steady` stretch has no transient, so half a cycle of it will do.
+    An interval starts with a transient and its end is uncertain, so several windows and offset models are tried. Each
+    channel keeps the fit with the smallest uncertainty. A `steady` interval has no transient, so half a cycle serves.
     """
     phasors, uncertainties = np.full(values.shape[1], complex(math.nan)), np.full(values.shape[1], math.inf)
-    cycles = (end - start) * frequency
-    trims = {(late, early) for late in (0.0, 0.3) for early in (0.0, 0.2, 0.45)}
-    trims |= {(0.8, 0.2), (1.3, 0.0), (1.3, 0.5), (cycles / 2, 0.0), (max(cycles - 2.2, 0.0), 0.0)}
-    trims = {(late, early) for late, early in trims if cycles - late - early >= 1.5 or not late}
-    windows = {(max(late, cycles - early - _LONGEST), early) for late, early in trims}
-    for late, early in sorted(windows):
-        inside = np.flatnonzero((time > start + late / frequency) & (time < end - early / frequency))
-        inside = inside[:: max(1, int(len(inside) / (_MOST_PER_CYCLE * max(cycles - late - early, 1))))]
-        inside = inside[np.diff(time[inside], prepend=-math.inf) > 0]
-        known = np.isfinite(values[inside])
-        complete = known.all(axis=0)
-        # Complete columns are fitted together, and each one with gaps by itself.
-        gappy = np.flatnonzero(~complete & (known.mean(axis=0) > 0.6) if len(inside) else [])
-        for columns in (np.flatnonzero(complete), *gappy[:, None]):
-            rows = inside[known[:, columns].all(axis=1)]
-            length = (time[rows[-1]] - time[rows[0]]) * frequency * len(rows) / (len(rows) - 1) if len(rows) > 4 else 0
-            if length < (0.45 if steady else SHORTEST) or not len(columns):
+    for window in _trial_windows(time, frequency, start, end):
+        for rows, columns in _channel_groups(values, window):
+            cycles = (time[rows[-1]] - time[rows[0]]) * frequency * len(rows) / (len(rows) - 1) if len(rows) > 4 else 0
+            if cycles < (_FEWEST_STEADY_CYCLES if steady else _FEWEST_CYCLES):
                 continue
             angles, samples = 2 * math.pi * frequency * time[rows], values[np.ix_(rows, columns)]
-            for found in _checked_fits(angles, samples, float(length), steady):
-                better = found.uncertainties < uncertainties[columns]
-                phasors[columns[better]] = found.phasors[better]
-                uncertainties[columns[better]] = found.uncertainties[better]
+            for trial in _cross_checked_fits(angles, samples, float(cycles), steady):
+                better = trial.uncertainties < uncertainties[columns]
+                phasors[columns[better]] = trial.phasors[better]
+                uncertainties[columns[better]] = trial.uncertainties[better]
     return PhasorFit(phasors, np.where(np.isfinite(uncertainties), uncertainties, math.nan))

@@ -1,4 +1,9 @@
-"""When a fault ended, where a series capacitor keeps the current ringing after it."""
+"""The end of a fault on a series-compensated line, whose current goes on oscillating after the fault has cleared.
+
+A one-cycle DFT reads part of that subsynchronous oscillation as fault current, and so finds the end too late. The
+oscillation has one frequency during the fault and another after it. The true end is therefore the instant that best
+splits the current into two intervals, each fitted by the fundamental, one damped wave and a straight line.
+"""
 
 from __future__ import annotations
 
@@ -6,63 +11,66 @@ import math
 
 import numpy as np
 
+from compare.dsp.damped_waves import exponent_grid, fundamental_phasor, search_by_length, steady_terms
 from compare.dsp.estimators import moving_mean
-from compare.dsp.timing import sampled
-from compare.records.sliding_dft import STEPS, SlidingDft
+from compare.dsp.sampling import GRID, resample
+from compare.records.sliding_dft import SlidingDft
 from faultwave.arrays import Array
 
-_ORDERS = np.arange(0.15, 0.86, 0.02)  # of the subsynchronous wave, as shares of the power frequency
-_DECAYS = np.array([0.05, 0.2, 0.4, 0.7, 1.2])  # a cycle
-_LOOK_BACK = 7  # cycles
+_CANDIDATES = exponent_grid(np.arange(0.15, 0.86, 0.02), np.array([0.05, 0.2, 0.4, 0.7, 1.2]) / (2 * math.pi))
+_PER_CYCLE = 16  # samples that are fitted
+_CYCLES_BEFORE, _CYCLES_AFTER = 7, 2  # the most that are examined on each side of the DFT's end
+_OPEN_POLE = 0.04  # fraction of the crest; a smaller current after the fault means that the pole has opened
+_STEADY_LOAD = 0.02  # fraction of the crest; a smaller change in the last cycle means that nothing oscillates
+_MOST_UNEXPLAINED = 0.02  # fraction of the current's sum of squares that the two fits may leave
+_MOST_REMAINING = 0.5  # the fundamental after the split, over the fundamental before it
+_LEAST_CORRECTION = 0.3  # cycles; a smaller correction is within the DFT's own resolution
 
 
-def _fits(values: Array, cycles: Array, lengths: Array) -> tuple[Array, Array]:
-    """For the first so many samples: the least sum of squares, and the amounts of the terms that leave it.
+def end_before_ringdown(dft: SlidingDft, k: int, phase: int, start: float, dft_end: float) -> float:
+    """The end of a fault whose current in set `k` has died down by `dft_end`: earlier, if the rest is oscillation."""
+    period, recorded = dft.period, dft.meter.time[dft.meter.part_at(dft_end)]
+    first = max(start + 0.1 * period, dft_end - _CYCLES_BEFORE * period, float(recorded[0]))
+    last = min(dft_end + _CYCLES_AFTER * period, float(recorded[-1]))
+    if last < dft_end + 0.5 * period or dft_end < first + 1.5 * period:
+        return dft_end
+    time, currents = _smoothed_currents(dft, k, first, last)
+    # The zero sequence oscillates at a frequency of its own, so it is taken out.
+    current, values = np.abs(currents[:, phase]), currents[:, phase] - currents.mean(axis=1)
+    if current[time >= dft_end + 0.2 * period].max(initial=0) < _OPEN_POLE * current.max() or _is_steady(values):
+        return dft_end
+    # A split leaves at least a cycle before it, and a cycle and a half after it.
+    splits = np.arange(_PER_CYCLE, min(int(np.searchsorted(time, dft_end)) + 1, len(time) - 3 * _PER_CYCLE // 2))
+    split = _best_split(2 * math.pi * (time - first) / period, values, splits) if len(splits) else None
+    return float(time[split]) if split is not None and time[split] < dft_end - _LEAST_CORRECTION * period else dft_end
 
-    The terms are the fundamental, one damped subsynchronous wave, and a drift.
-    """
-    poles = (2j * np.pi * _ORDERS[:, None] - _DECAYS).ravel()
-    swing, turn = np.exp(poles[:, None] * (cycles - cycles.mean())), np.exp(2j * np.pi * cycles)
-    terms = np.stack(np.broadcast_arrays(turn.real, turn.imag, swing.real, swing.imag, 1, cycles - cycles[0]), axis=-1)
-    grams = np.cumsum(terms[..., None] * terms[..., None, :], axis=1)[:, lengths - 1]
-    sides = np.cumsum(terms * values[:, None], axis=1)[:, lengths - 1]
-    amounts = np.linalg.solve(grams + 1e-9 * np.eye(6), sides[..., None])[..., 0]
-    left = np.cumsum(values**2)[lengths - 1] - (amounts * sides).sum(axis=-1)
-    return left.min(axis=0), amounts[left.argmin(axis=0), np.arange(len(lengths))]
+
+def _smoothed_currents(dft: SlidingDft, k: int, first: float, last: float) -> tuple[Array, Array]:
+    """The times and phase currents of set `k`, averaged over a quarter cycle to remove travelling waves."""
+    time, grid = dft.meter.time, np.arange(first, last, dft.period / GRID)
+    near = slice(max(int(np.searchsorted(time, first)) - 1, 0), int(np.searchsorted(time, last)) + 1)
+    currents = resample(time[near], dft.meter.values[near, 3 * k : 3 * k + 3], grid)
+    smoothed = moving_mean(np.column_stack([grid, currents]), GRID // 4)[:: GRID // _PER_CYCLE]
+    return smoothed[:, 0], smoothed[:, 1:]
 
 
-def ringing_from(levels: SlidingDft, k: int, phase: int, start: float, late: float) -> float:
-    """The end of a fault whose current, in set `k`, has died down by `late`: earlier, if the rest was ringing.
+def _is_steady(values: Array) -> bool:
+    """Whether the last half cycle repeats the samples a cycle before it."""
+    change = values[-_PER_CYCLE:] - values[-2 * _PER_CYCLE : -_PER_CYCLE]
+    return np.abs(change[-_PER_CYCLE // 2 :]).max() < _STEADY_LOAD * np.abs(values).max()
 
-    A one-cycle window takes part of a subsynchronous wave for fault current. But the wave has one frequency in the
-    fault and another after it, so the end is the instant that best parts the current into two such stretches.
-    """
-    meter, period, fine = levels.meter, levels.period, 4
-    part = meter.part_at(late)
-    first = max(start + 0.1 * period, late - _LOOK_BACK * period, float(meter.time[part.start]))
-    last = min(late + 2 * period, float(meter.time[part.stop - 1]))
-    if last < late + 0.5 * period or late < first + 1.5 * period:
-        return late
-    grid = np.arange(first, last, period / (fine * STEPS))
-    near = slice(max(int(np.searchsorted(meter.time, first)) - 1, 0), int(np.searchsorted(meter.time, last)) + 1)
-    amperes = sampled(meter.time[near], meter.values[near, 3 * k : 3 * k + 3], grid)
-    # The zero sequence rings at a frequency of its own, and the line at far higher ones.
-    columns = np.column_stack([grid, amperes[:, phase] - amperes.mean(axis=1), amperes[:, phase]])
-    time, values, own = moving_mean(columns, fine * STEPS // 4)[::fine].T
-    tail = slice(int(np.searchsorted(time, late + 0.2 * period)), None)
-    if np.abs(own[tail]).max(initial=0) < 0.04 * np.abs(own).max():
-        return late  # its pole is open
-    if np.abs(values[-STEPS:] - values[-2 * STEPS : -STEPS])[-STEPS // 2 :].max() < 0.02 * np.abs(values).max():
-        return late  # steady load
-    cycles = (time - first) / period
-    cuts = np.arange(STEPS, min(int(np.searchsorted(time, late)) + 1, len(time) - 3 * STEPS // 2))
-    if not len(cuts):
-        return late
-    # The smoothing spreads the change over a quarter of a cycle, which belongs to neither stretch.
-    before, during = _fits(values, cycles, cuts - 1)
-    after, since = _fits(values[::-1], cycles[::-1], len(time) - cuts - 2)
-    best = int(np.argmin(before + after))
-    explained = before[best] + after[best] < 0.02 * np.sum(values**2)
-    gone = math.hypot(*since[best, :2]) < 0.5 * math.hypot(*during[best, :2])
-    end = float(time[cuts[best]])
-    return end if explained and gone and end < late - 0.3 * period else late
+
+def _best_split(angles: Array, values: Array, splits: Array) -> int | None:
+    """The sample in `splits` at which the fault ended, or None unless it fits well and the fundamental falls."""
+    known = steady_terms(angles, degree=1)
+    # The smoothing spreads the change over the three samples around a split, so neither fit takes them.
+    before = search_by_length(angles, values, known, _CANDIDATES, splits - 1)
+    after = search_by_length(angles[::-1], values[::-1], known[::-1], _CANDIDATES, len(values) - splits - 2)
+    squares = before.squared_residuals + after.squared_residuals
+    best = int(np.argmin(squares))
+    during, remaining = (abs(fundamental_phasor(fit.coefficients[:, best])) for fit in (before, after))
+    explained = squares[best] < _MOST_UNEXPLAINED * np.sum(values**2)
+    return int(splits[best]) if explained and remaining < _MOST_REMAINING * during else None
+
+
+ringing_from = end_before_ringdown  # RENAMED

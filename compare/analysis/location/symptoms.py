@@ -1,4 +1,4 @@
-"""What a fault's waveforms show that its phasors hide: subsynchronous current, saturation, the impedance's path."""
+"""What a fault's waveforms show and its phasors hide: subsynchronous current, CT saturation, the impedance locus."""
 
 from __future__ import annotations
 
@@ -7,16 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compare.dsp.damped_waves import best_exponent, exponent_grid, fit_waves, steady_terms
 from compare.dsp.estimators import ESTIMATORS, moving_mean
-from compare.dsp.timing import GRID, sampled, skew_turns
+from compare.dsp.sampling import GRID, resample, skew_corrections
 from faultwave import Waveforms
 from faultwave.arrays import Array
 
-_LONGEST = 6  # cycles of the fault that are looked at
+_MOST_CYCLES = 6  # of the fault that are examined
+_FEWEST_FOR_HARMONICS = 7.5  # samples per cycle; with fewer, interpolation makes harmonics of its own
+
+_FEWEST_CYCLES = 1.6  # that can tell a subsynchronous oscillation from a DC offset
+_OFFSETS = -np.geomspace(0.01, 2, 16)  # exponents, for X/R from 100 down to 0.5
+_OSCILLATIONS = exponent_grid(np.arange(0.1, 0.96, 0.025), np.array([0.0, 0.03, 0.07, 0.13, 0.25]))
+_GOOD_FIT = 0.015  # RMS residual over the current's standard deviation; below it a DC offset explains the current
+_IMPROVEMENT = 0.3  # an oscillation must leave less than this fraction of the DC offset's residual
+_BAND = (0.16, 0.89)  # per unit; a slower wave is a second DC offset, and a faster wave is a changing fundamental
 
 
 class FaultWindow(NamedTuple):
-    """The fault's time in a record."""
+    """The interval of a record in which the fault is on."""
 
     record: Waveforms
     frequency: float
@@ -29,64 +38,60 @@ class FaultWindow(NamedTuple):
 
     @property
     def shows_harmonics(self) -> bool:
-        """A relay's filter takes the second and third out, and too few samples make some of their own."""
+        """Whether the second and third harmonics can be measured: the record is unfiltered and sampled fast enough."""
         first, last = np.searchsorted(self.record.time, (self.start, self.end))
         steps = np.diff(self.record.time[first : last + 1])
-        return not self.record.filter_window and len(steps) > 0 and bool(np.median(steps) * self.frequency < 1 / 7.5)
+        if self.record.filter_window or not len(steps):
+            return False
+        return bool(np.median(steps) * self.frequency < 1 / _FEWEST_FOR_HARMONICS)
 
-    def samples(self, columns: list[int], late: float, early: float) -> tuple[Array, Array]:
-        """On an even grid, from `late` cycles after the start until `early` cycles before the end."""
-        steps = np.arange(round(late * GRID), round(min(self.cycles - early, _LONGEST) * GRID))
+    def samples(self, columns: list[int], after_start: float, before_end: float) -> tuple[Array, Array]:
+        """The times and values of these channels at `GRID` samples per cycle, within margins given in cycles."""
+        steps = np.arange(round(after_start * GRID), round(min(self.cycles - before_end, _MOST_CYCLES) * GRID))
         time = self.start + steps / (GRID * self.frequency)
         time = time[time >= self.record.time[0]]
-        return time, sampled(self.record.time, self.record.values[:, columns], time)
+        return time, resample(self.record.time, self.record.values[:, columns], time)
 
 
-def _waves(angles: Array, *orders: float) -> list[Array]:
-    return [wave(order * angles) for order in orders for wave in (np.cos, np.sin)]
-
-
-def _fit(terms: list[Array], values: Array) -> tuple[Array, float]:
-    """The amounts, and the RMS of what is left."""
-    matrix = np.column_stack(terms)
-    amounts = np.linalg.lstsq(matrix, values, rcond=1e-9)[0]
-    return amounts, float(np.sqrt(np.mean((values - matrix @ amounts) ** 2)))
-
-
-def subsynchronous(span: FaultWindow, column: int) -> float | None:
-    """The frequency of a slow oscillation in this current, which a series capacitor puts in the offset's place."""
-    samples = span.samples([column], 0.2, 0.5)[1][:, 0]
-    if len(samples) < 1.6 * GRID:
+def subsynchronous_frequency(window: FaultWindow, column: int) -> float | None:
+    """The frequency in Hz of the oscillation that a series capacitor puts in place of a current's DC offset, if any."""
+    samples = window.samples([column], after_start=0.2, before_end=0.5)[1][:, 0]
+    if len(samples) < _FEWEST_CYCLES * GRID:
         return None
-    values = moving_mean(samples, GRID // 4)[::2]  # the line's own ringing would hide it
+    values = moving_mean(samples, GRID // 4)[::2]  # the mean removes travelling waves, which would fill the residual
     angles = 4 * math.pi * np.arange(len(values)) / GRID
-    steady = [*_waves(angles, 1, 2, 3), np.ones(len(angles))]
-    plain = min(_fit([*steady, np.exp(-rate * angles)], values)[1] for rate in np.geomspace(0.01, 2, 16))
-    if plain < 0.015 * values.std():
+    known = steady_terms(angles, harmonics=3)
+    _, offset_residual = best_exponent(angles, values, known, _OFFSETS)
+    if offset_residual < _GOOD_FIT * values.std():
         return None
-    left, order = min(
-        (_fit([*steady, *(np.exp(-rate * angles) * wave for wave in _waves(angles, order))], values)[1], order)
-        for order in np.arange(0.1, 0.96, 0.025).tolist()
-        for rate in (0.0, 0.03, 0.07, 0.13, 0.25)
-    )
-    # At either end of that range it is only a second offset, or a fundamental that is changing.
-    return order * span.frequency if left < 0.3 * plain and 0.16 < order < 0.89 else None
+    exponent, residual = best_exponent(angles, values, known, _OSCILLATIONS)
+    found = residual < _IMPROVEMENT * offset_residual and _BAND[0] < exponent.imag < _BAND[1]
+    return exponent.imag * window.frequency if found else None
 
 
-def distortion(span: FaultWindow, column: int) -> float:
-    """The second and third harmonics as a share of the fundamental, in the worst cycle and a quarter."""
-    samples, length = span.samples([column], 0.15, 0.5)[1][:, 0], GRID * 5 // 4
+def distortion(window: FaultWindow, column: int) -> float:
+    """The largest second and third harmonics (root sum of squares) over the largest fundamental.
+
+    Each is fitted in windows of a cycle and a quarter. A straight line and a fast exponential absorb the DC offset.
+    """
+    samples, length = window.samples([column], after_start=0.15, before_end=0.5)[1][:, 0], GRID * 5 // 4
+    if len(samples) < length:
+        return 0.0
+    windows = np.lib.stride_tricks.sliding_window_view(samples, length)[:: GRID // 4].T
     angles = 2 * math.pi * np.arange(length) / GRID
-    terms = [*_waves(angles, 1, 2, 3), np.ones(length), angles, np.exp(-angles / 3)]
-    fits = [_fit(terms, samples[k : k + length])[0] for k in range(0, len(samples) - length + 1, GRID // 4)]
-    fundamental = max((math.hypot(*amounts[:2]) for amounts in fits), default=0.0)
-    return max(math.hypot(*amounts[2:6]) for amounts in fits) / fundamental if fundamental else 0.0
+    fit = fit_waves(angles, windows, np.array([-1 / 3]), steady_terms(angles, harmonics=3, degree=1))
+    fundamental, harmonics = (np.linalg.norm(fit.coefficients[rows], axis=0).max() for rows in (slice(2), slice(2, 6)))
+    return float(harmonics / fundamental) if fundamental else 0.0
 
 
-def tracks(span: FaultWindow, columns: list[int]) -> tuple[Array, Array]:
-    """Each channel's phasor by a relay's mimic filter, from just before the fault, with each window's last instant."""
-    time, samples = span.samples(columns, -1.1, 0.3)
+def mimic_phasors(window: FaultWindow, columns: list[int]) -> tuple[Array, Array]:
+    """The end of each window, and each channel's phasor by a relay's mimic filter, from just before the fault."""
+    time, samples = window.samples(columns, after_start=-1.1, before_end=0.3)
     if len(time) <= GRID + 1:
         return time[:0], np.zeros((0, len(columns)), complex)
     phasors = ESTIMATORS["mimic"].track(samples, GRID)
-    return time[-len(phasors) :], phasors * skew_turns(span.record, columns, span.frequency)
+    return time[-len(phasors) :], phasors * skew_corrections(window.record, columns, window.frequency)
+
+
+subsynchronous = subsynchronous_frequency  # RENAMED
+tracks = mimic_phasors  # RENAMED
