@@ -60,7 +60,7 @@ def view(
         given = {"--record": record, "--map": maps, "--method": method, "--fault": faults, "--scenario": scenario}
         _refuse(given | {"--passive": passive}, f"{subject} is a record. Name a case first, or leave that out.")
         content = of_record(read_record(file, encoding=encoding, ratios=parse_ratios(ratios)), names)
-        name, said = file.stem.strip(". ") or "record", list[str]()
+        name, printed = file.stem.strip(". ") or "record", list[str]()
     else:
         if record is None:
             _refuse(
@@ -72,10 +72,10 @@ def view(
         else:
             waveforms = read_record(record, encoding=encoding, ratios=parse_ratios(ratios))
             content = of_both(case, waveforms, parse_maps(maps), names, method)
-        name, said = case.name, list(case.warnings)
+        name, printed = case.name, list(case.warnings)
     output = output or Path("reports", name, "view.html")
     protect(output, subject, record)
-    warn((warning for warning in content.warnings if warning not in said), str(record or subject))
+    warn((warning for warning in content.warnings if warning not in printed), str(record or subject))
     warn(write_page(content, output), str(record or subject))
     announce("View", [output], json=False)
 

@@ -83,9 +83,9 @@ class Case(Contents):
     """
 
     _system: System = field(init=False, compare=False)
-    # Where it came from, beyond `origin`: the scenario that it is, and any doubts about its files' text.
+    # Where it came from, beyond `origin`: the scenario that it is, and any warnings about its files' encoding.
     _scenario: str = field(default="", init=False, compare=False)
-    _doubts: tuple[str, ...] = field(default=(), init=False, compare=False)
+    _encoding_warnings: tuple[str, ...] = field(default=(), init=False, compare=False)
 
     def __post_init__(self) -> None:
         expect("origin", self.origin, str | os.PathLike | None, "a file's name")
@@ -140,7 +140,7 @@ class Case(Contents):
         >>> case.replace(buses={**case.buses, "X": "20 kV"}).warnings[0]
         'buses: no source reaches X.'
         """
-        return (*self._doubts, *self._system.warnings)
+        return (*self._encoding_warnings, *self._system.warnings)
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -182,7 +182,7 @@ class Case(Contents):
         """
         case = type(self)(**{item.name: getattr(self, item.name) for item in fields(self) if item.init} | changes)
         object.__setattr__(case, "_scenario", self._scenario)
-        object.__setattr__(case, "_doubts", self._doubts)
+        object.__setattr__(case, "_encoding_warnings", self._encoding_warnings)
         return case
 
     @checked

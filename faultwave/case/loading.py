@@ -75,16 +75,16 @@ def load_case(source: PathLike) -> Case:
         nearest = suggest(name, [*example_names(), *map(str, islice(path.parent.glob("*.toml"), 200))])
         advice = nearest if nearest.endswith("?") else "Check the path, or list the examples with `faultwave examples`."
         raise FaultwaveError(f"{name}: there is no such file or example. {advice}")
-    text, doubt = decode(read_bytes(path, limits.CASE_BYTES))
-    if not doubt:
+    text, warning_text = decode(read_bytes(path, limits.CASE_BYTES))
+    if not warning_text:
         return Case.from_toml(text, name)
     try:
-        return with_warning(Case.from_toml(text, name), f"the file {doubt}")
+        return with_warning(Case.from_toml(text, name), f"the file {warning_text}")
     except CaseError as error:
-        raise CaseError(name, [("", doubt), *error.problems]) from None
+        raise CaseError(name, [("", warning_text), *error.problems]) from None
 
 
 def with_warning(case: Case, warning: str) -> Case:
     """Add a warning about a file's text to a case that has only just been built from it."""
-    object.__setattr__(case, "_doubts", (*case._doubts, f"encoding: {warning}"))
+    object.__setattr__(case, "_encoding_warnings", (*case._encoding_warnings, f"encoding: {warning}"))
     return case

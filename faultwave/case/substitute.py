@@ -1,4 +1,4 @@
-"""A case as it was written, with another network behind it: a standard's, or one with a slip that is being tried."""
+"""A case as it was written, with another network behind it: a standard's, or one with a trial mistake."""
 
 import copy
 

@@ -59,16 +59,16 @@ class LoadData(AtOneBus):
         return np.array([[siemens * system.base_impedance(self.bus)]])
 
     def rows(self, system: SystemBases) -> Iterator[Row]:
-        arms, drawn = self.arms, ""
+        arms, consumed = self.arms, ""
         if len(set(arms)) == 1:
             voltage = system.nominal.of_load(self.bus, self.connection, self.phases)
             one_watt = arms_for(1, voltage, self.connection, self.phases)[0]
             power = one_watt / arms[0].conjugate()
-            drawn = f"{rectangular(power / 1e6)} MVA" if abs(power) >= 1e5 else f"{rectangular(power / 1e3)} kVA"
-            drawn = f"{rectangular(power / system.base_power)} pu" if system.per_unit else drawn
+            consumed = f"{rectangular(power / 1e6)} MVA" if abs(power) >= 1e5 else f"{rectangular(power / 1e3)} kVA"
+            consumed = f"{rectangular(power / system.base_power)} pu" if system.per_unit else consumed
             arms = arms[:1]
         each = ", ".join(in_per_unit(system, z, self.bus) for z in arms) or "open"
-        yield _DATA_TABLE, [self.bus, phases_cell(system, self.phases), self.connection, each, drawn]
+        yield _DATA_TABLE, [self.bus, phases_cell(system, self.phases), self.connection, each, consumed]
 
 
 def arms_for(power: complex, voltage: float, connection: str, phases: str = ABC) -> tuple[complex, ...]:
@@ -81,7 +81,7 @@ def arms_for(power: complex, voltage: float, connection: str, phases: str = ABC)
     return (voltage**2 / power.conjugate() * (count / ratio),) * count
 
 
-def arms_drawing(entry: Entry, power: complex, bus: str, connection: str, phases: str) -> tuple[complex, ...]:
+def arms_consuming(entry: Entry, power: complex, bus: str, connection: str, phases: str) -> tuple[complex, ...]:
     return arms_for(power, entry.context.nominal.of_load(bus, connection, phases), connection, phases)
 
 
@@ -95,11 +95,11 @@ def read_load(entry: Entry) -> LoadData:
         connection = "YN"
     entry.exclusive("z", ("power",))
     entry.needs("control", "power")
-    power = entry.drawn_power()
+    power = entry.consumed_power()
     if entry.values["control"] and entry.choice("control", ("pq",), "") and not entry.context.problems:
         entry.context.setpoints[entry.name] = Setpoint("pq", power)
     if "power" in entry:
-        return LoadData(entry.name, bus, connection, arms_drawing(entry, power, bus, connection, phases), phases)
+        return LoadData(entry.name, bus, connection, arms_consuming(entry, power, bus, connection, phases), phases)
     written, names = entry.values["z"], [frozenset(name) for name in arm_names(connection, written_phases)]
     if written is None:
         entry.refuse("z", 'is missing. Give z = "100 ohm" or power = "10+j3 MVA".')

@@ -46,7 +46,7 @@ class Motor:
 def read_motor(entry: Entry) -> SourceData:
     """A motor is a source that takes power, with an emf that the load flow finds."""
     bus, voltage = entry.bus()
-    power = entry.drawn_power()
+    power = entry.consumed_power()
     if entry.sound and not (power.real >= 0 and power.imag > 0):
         entry.refuse("power", 'a motor draws both watts and vars. Write them as in "4+j2.2 MVA", or add power_factor.')
     base = voltage**2 / entry.real("rating", q.RATING, abs(power) or 1e6)
@@ -56,7 +56,7 @@ def read_motor(entry: Entry) -> SourceData:
     if given_as(entry, "z1"):
         z1 = impedances.read("z1", 1j)
     else:
-        z1 = impedances.sized(base / entry.number("locked_rotor_current", 6, 1, 100), math.atan(10))
+        z1 = impedances.with_magnitude(base / entry.number("locked_rotor_current", 6, 1, 100), math.atan(10))
     impedances.finish()
     if z1.imag <= 0 and entry.sound:
         entry.refuse("z1", 'needs a reactance, as in "0.02+j0.17 pu".')

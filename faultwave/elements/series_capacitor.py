@@ -38,14 +38,14 @@ def read_series_capacitor(entry: Entry) -> SeriesCapacitorData:
     base = voltage**2 / entry.context.base_power
     entry.exclusive("x", ("c",))
     impedances = Impedances(entry, base)
-    size = abs(impedances.part("x"))
+    magnitude = abs(impedances.part("x"))
     if "c" in entry and (farads := entry.capacitance("c", base)) > 0:
-        size = 1 / (2 * math.pi * entry.context.frequency * farads)
+        magnitude = 1 / (2 * math.pi * entry.context.frequency * farads)
     if "x" in entry and str(entry.values["x"]).rstrip().endswith("H"):
         entry.refuse("x", f'"{entry.values["x"]}" is an inductance. Put it under [series_reactors.NAME].')
-    elif entry.sound and not size:
+    elif entry.sound and not magnitude:
         entry.refuse("c" if "c" in entry else "x", 'must be given, and above 0, as in x = "30 ohm" or c = "90 uF".')
-    z = complex(impedances.part("r"), -size)
+    z = complex(impedances.part("r"), -magnitude)
     return SeriesCapacitorData(entry.name, from_bus, to_bus, z, in_order(read_conductors(entry, "phases")))
 
 

@@ -16,7 +16,7 @@ from faultwave.elements.common.keys import CONDUCTORS, R_OVER_X, X_OVER_R, decla
 from faultwave.elements.common.kind import ElementKind
 from faultwave.elements.common.passivity import passive_shunt
 from faultwave.elements.common.reading import read_bus_phases
-from faultwave.elements.load import LoadData, arms_drawing
+from faultwave.elements.load import LoadData, arms_consuming
 from faultwave.signals import ABC, in_order, phases_in_words
 
 SHUNTS = DataTable("Shunts and earthing transformers", ("Bus", "Phases", "Z1", "Z0", "Each arm", "Neutral"), "llrrrr")
@@ -80,14 +80,14 @@ def read_shunt(entry: Entry) -> ShuntData:
         entry.refuse("z1", 'is missing. Give z1 = "j500 ohm" or power = "-20 Mvar".')
     impedances = Impedances(entry, base)
 
-    def to_ground(key: str, default: complex | None) -> complex | None:
+    def to_earth(key: str, default: complex | None) -> complex | None:
         if key in entry and str(entry.values[key]).strip().isalpha():
             return entry.neutral(key, base)
         return impedances.read(key) if given_as(entry, key) else default
 
-    stated_z0 = to_ground("z0", 0j)
+    stated_z0 = to_earth("z0", 0j)
     connection = "Y" if stated_z0 is None else "YN"
-    z1 = to_ground("z1", next(iter(arms_drawing(entry, entry.power("power"), bus, connection, phases)), None))
+    z1 = to_earth("z1", next(iter(arms_consuming(entry, entry.power("power"), bus, connection, phases)), None))
     z0 = stated_z0 if given_as(entry, "z0") else z1
     impedances.finish()
     for key, z in (("z1", z1), ("z0", z0)):

@@ -86,7 +86,7 @@ class Coil(NamedTuple):
 
     @property
     def ends(self) -> list[tuple[str, str, int]]:
-        """The bus, the phase and the sign of each end that is not on the ground."""
+        """The bus, the phase and the sign of each end that is not earthed."""
         return [(*conductor, sign) for conductor, sign in ((self.start, 1), (self.end, -1)) if conductor]
 
 
@@ -114,13 +114,13 @@ class SinglePhaseData(Branch):
 
     def lags(self) -> list[float]:
         """As in a bank of three such units. The coils are in phase, which sets each bus's phase a."""
-        leads: dict[str, float] = {}
+        angles: dict[str, float] = {}
         for ends in (coil.ends for coil in self.coils):
             own = [(phase, sign) for bus, phase, sign in ends if bus == ends[0][0]]
             across = sum(sign * cmath.rect(1, -2 * math.pi * PHASES.index(phase) / 3) for phase, sign in own)
             for bus, _, _ in ends:
-                leads.setdefault(bus, math.degrees(cmath.phase(across)))
-        return [lead - leads[self.buses[0]] for lead in leads.values()]
+                angles.setdefault(bus, math.degrees(cmath.phase(across)))
+        return [lead - angles[self.buses[0]] for lead in angles.values()]
 
     def series_impedance(self) -> complex:
         return self.z[0]
@@ -217,14 +217,14 @@ def _winding(entry: Entry, side: str) -> list[Coil]:
             advice = 'Write where it starts and ends, such as "ab" or "ag"; or "agb" for a centre tap.'
             entry.refuse(key, f'"{entry.values[key]}" is not a coil. {advice}')
         entry.sound, path = False, "ag"
-    ground: Conductor = None
+    earth: Conductor = None
     if f"{side}_return" in entry:
-        ground = entry.bus(f"{side}_return")[0], "a"
-        if entry.sound and ("g" not in path or ground[0] == bus):
+        earth = entry.bus(f"{side}_return")[0], "a"
+        if entry.sound and ("g" not in path or earth[0] == bus):
             entry.refuse(f"{side}_return", f'takes the place of g in {key}. Name another bus, and write "{path[0]}g".')
-    points: list[Conductor] = [ground if letter == "g" else (bus, letter) for letter in path]
+    points: list[Conductor] = [earth if letter == "g" else (bus, letter) for letter in path]
     usual = entry.context.nominal.across(bus, *path.replace("g", ""))
-    if ground:  # about a neutral of its own, even a delta's conductors make a star
+    if earth:  # about a neutral of its own, even a delta's conductors make a star
         usual = nominal / math.sqrt(3)
     key = f"{side}_voltage"
     if len(path) == 3:
@@ -271,13 +271,13 @@ def _centre_taps(buses: Mapping[str, float], units: Iterable[SinglePhaseData]) -
             if bus == far_bus and first != second and sign != far_sign and math.isclose(one.voltage, other.voltage):
                 # The bus may be written by its whole voltage, 240 V, or by √3 times a leg's, 208 V.
                 rated = one.voltage * _ROOT3 / buses[bus]
-                leg = min(_ROOT3 / 2, 1.0, key=lambda share: abs(share - rated))
+                leg = min(_ROOT3 / 2, 1.0, key=lambda fraction: abs(fraction - rated))
                 high = next(phase for phase in ABC if phase not in (first, second))
                 yield {(bus, first): leg, (bus, second): -leg, (bus, high): 1j * _ROOT3 * leg}
 
 
 def _corners(buses: Mapping[str, float], units: Iterable[SinglePhaseData]) -> Iterator[OffStar]:
-    """Two coils to ground with the bus's whole voltage, and 60° between them where a star's have 120°."""
+    """Two coils to earth with the bus's whole voltage, and 60° between them where a star's have 120°."""
     fed: dict[str, dict[str, complex]] = defaultdict(dict)
     for unit in units:
         for coil, other in permutations(unit.coils, 2):

@@ -226,15 +226,15 @@ def _impedances(
         z1 = 0j
     elif level:
         if level == "short_circuit_power":
-            size = voltage**2 / _fault_power(entry)
+            magnitude = voltage**2 / _fault_power(entry)
         else:
-            size = nominal / math.sqrt(3) / entry.real(level, q.CURRENT, 1e4, base=rated_current)
-        z1 = impedances.sized(size, math.atan(10))
+            magnitude = nominal / math.sqrt(3) / entry.real(level, q.CURRENT, 1e4, base=rated_current)
+        z1 = impedances.with_magnitude(magnitude, math.atan(10))
         if not any(key in entry for key in RATIOS):
             entry.assume("x_over_r", "10 is assumed.")
         # Existing case files rely on a real z2 or z0 beside these two keys being a resistance.
         if level == "short_circuit_power" and "x_over_r" in entry:
-            impedances.takes_sizes = False
+            impedances.takes_magnitudes = False
     else:
         if not given_as(entry, "z1"):
             entry.refuse(
@@ -245,7 +245,7 @@ def _impedances(
     z0 = impedances.read("z0", z1 * entry.number("z0_over_z1", 1, 0))
     if "earth_fault_current" in entry:
         loop = math.sqrt(3) * nominal / entry.real("earth_fault_current", q.CURRENT, 1e4, base=rated_current)
-        z0 = _z0_from_loop(entry, loop, z1 + z2, z1 or impedances.sized(1.0, math.atan(10)))
+        z0 = _z0_from_loop(entry, loop, z1 + z2, z1 or impedances.with_magnitude(1.0, math.atan(10)))
     impedances.warn_of_no_j("z1", "z2", "z0")
     impedances.finish()
     return machine, z1, z2, z0
@@ -268,7 +268,7 @@ def _z0_from_loop(entry: Entry, loop: float, others: complex, like: complex) -> 
     if entry.neutral("neutral", 1.0) != 0:
         entry.refuse("earth_fault_current", "already includes the neutral's earthing. Remove it, or neutral.")
     direction = cmath.rect(1, cmath.phase(like)) if like.real else 1j
-    turned = others / direction
+    rotated = others / direction
     if loop < abs(others) * (1 - 1e-9) and entry.sound:
         advice = (
             f"is {abs(others) / loop:.3g} times the most that z1 and z2 allow, which is 1.5 times the three-phase "
@@ -278,8 +278,8 @@ def _z0_from_loop(entry: Entry, loop: float, others: complex, like: complex) -> 
     entry.assume(
         "earth_fault_current", "z0 is taken to have z1's X/R." if others else "z0 is taken at x_over_r, or 10."
     )
-    size = math.sqrt(max(loop**2 - turned.imag**2, 0)) - turned.real
-    return direction * size if size > 1e-9 * loop else 0j
+    magnitude = math.sqrt(max(loop**2 - rotated.imag**2, 0)) - rotated.real
+    return direction * magnitude if magnitude > 1e-9 * loop else 0j
 
 
 KIND = ElementKind(

@@ -147,7 +147,7 @@ class TransformerData(Branch):
     z1: tuple[complex, ...]
     z0: tuple[complex, ...]
     magnetising: tuple[complex, complex] | None = None  # positive and zero sequence
-    # An autotransformer's first two windings are one tapped star. Both hold its one neutral, which is the first's.
+    # An autotransformer's first two windings are one tapped star. Both store its one neutral, which is the first's.
     auto: bool = False
 
     @property
@@ -253,7 +253,7 @@ def read_transformer(entry: Entry) -> TransformerData:
     base = windings[0].voltage ** 2 / rating
     z1, z0 = _leakages(entry, pairs, base, rating)
     if entry.sound:
-        _warn_of_slips(entry, z1[0] / base, min(winding.voltage for winding in windings))
+        _warn_of_mistakes(entry, z1[0] / base, min(winding.voltage for winding in windings))
     magnetising = _magnetising(entry, base, rating)
     auto = group[1][0] == "A"
     if auto and windings[1].shift:
@@ -290,7 +290,7 @@ def _leakages(
         first = _with_loss(entry, first, base, rating)
         others = [f"z{sequence}{pair}" for sequence in "10" for pair in pairs][1:]
         if any(given_as(entry, key) for key in others):
-            impedances.angle, impedances.takes_sizes = cmath.phase(first), True
+            impedances.angle, impedances.takes_magnitudes = cmath.phase(first), True
             entry.assume("load_loss", "its X/R also serves any other impedance that is a size, or an x alone.")
     z1 = (first, *(impedances.read(f"z1{pair}") for pair in pairs[1:]))
     z0 = tuple(impedances.read(f"z0{pair}", z) for pair, z in zip(pairs, z1, strict=True))
@@ -302,7 +302,7 @@ def _leakages(
 
 
 def _with_loss(entry: Entry, z1: complex, base: float, rating: float) -> complex:
-    """z1, given as a size or a reactance, with the resistance that the load loss implies."""
+    """z1, given as a magnitude or a reactance, with the resistance that the load loss implies."""
     entry.exclusive("load_loss", ("r1", *RATIOS))
     entry.needs("load_loss", "rating")
     loss = entry.real("load_loss", _LOSS, 0.0, zero=True, base=rating)
@@ -325,7 +325,7 @@ def _magnetising(entry: Entry, base: float, rating: float) -> tuple[complex, com
     return (zm1, zm0) if zm1 else None
 
 
-def _warn_of_slips(entry: Entry, z1: complex, lowest_voltage: float) -> None:
+def _warn_of_mistakes(entry: Entry, z1: complex, lowest_voltage: float) -> None:
     key = given_as(entry, "z1")
     written = entry.values[key]
     low_voltage = lowest_voltage < 1e3 and not entry.context.per_unit

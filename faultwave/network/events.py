@@ -45,7 +45,7 @@ class FaultData(NamedTuple):
 
     @property
     def zf(self) -> complex:
-        """The fault impedance in its textbook place, which `with_zf` describes."""
+        """The fault impedance by the textbook convention, which `with_zf` describes."""
         if len(self.phases) == 1:
             return self.legs[0] + (self.ground or 0)
         if len(self.phases) == 2:
@@ -53,7 +53,7 @@ class FaultData(NamedTuple):
         return self.legs[0]
 
     def with_zf(self, zf: complex) -> FaultData:
-        """The same fault through Zf alone: between two phases, from two joined phases to ground, or in each phase."""
+        """The same fault through Zf alone: between two phases, from two joined phases to earth, or in each phase."""
         earthed, count = self.ground is not None, len(self.phases)
         if count == 2:
             return self._replace(legs=(0j, 0j), ground=zf) if earthed else self._replace(legs=(zf / 2, zf / 2))

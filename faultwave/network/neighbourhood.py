@@ -1,4 +1,4 @@
-"""What matters first in a large case: the events, and then what is near them."""
+"""Buses and signals in order of distance from the events, so that a large case shows the nearest first."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def buses_by_distance(system: System) -> dict[str, int]:
 
 
 def signals_by_distance(system: System) -> list[str]:
-    """Every signal: the lead ones, then bus by bus outwards."""
+    """Every signal: the main signals, then bus by bus outwards."""
     at_bus: dict[str, list[str]] = {bus: [f"V({bus})"] for bus in buses_by_distance(system)}
     for element in (*system.branches.values(), *system.at_one_bus):
         for bus, name in element.currents().items():

@@ -13,7 +13,7 @@ from faultwave.network.events import Event
 from faultwave.network.system import System
 from faultwave.signals import ABC, PHASES
 
-# Instants closer than this many cycles are one: "3 cycles" and "50 ms" at 60 Hz differ in the last bit.
+# Instants closer than this many cycles are simultaneous: "3 cycles" and "50 ms" at 60 Hz differ in the last bit.
 SIMULTANEOUS = 1e-7
 
 
@@ -56,8 +56,8 @@ def _start(system: System, event: Event, prefault: Callable[[Event], Sequence[co
     if abs(wave) < 1e-9:
         raise CaseError(system.origin, [(key, "there is no prefault voltage here to measure it on. Remove it.")])
     # Phasors are cosines, and the point on wave counts from the rising zero.
-    turns = (math.radians(angle) - math.pi / 2 - cmath.phase(wave)) / (2 * math.pi) - start * system.frequency
-    delay = (turns + SIMULTANEOUS) % 1 - SIMULTANEOUS
+    cycles = (math.radians(angle) - math.pi / 2 - cmath.phase(wave)) / (2 * math.pi) - start * system.frequency
+    delay = (cycles + SIMULTANEOUS) % 1 - SIMULTANEOUS
     start += max(delay, 0) / system.frequency
     if end is not None and end <= start + SIMULTANEOUS / system.frequency:
         raise CaseError(system.origin, [(key, f"delays the start to {start * 1e3:.2f} ms, past the end. End later.")])
@@ -67,8 +67,8 @@ def _start(system: System, event: Event, prefault: Callable[[Event], Sequence[co
 def reference_wave(event: Event, voltages: Sequence[complex], present: str = ABC) -> complex:
     """The voltage on which an event's point on wave is counted: between its two phases, or else of its first."""
     phases = dict(zip(PHASES, voltages, strict=True))
-    # A phase counts against the mean of them all, which is defined even where there is no path to ground.
-    # Where a phase is missing, that mean is not the neutral, and it counts against the ground.
+    # A phase is measured from the mean of all three, which is defined even where there is no path to earth.
+    # Where a phase is missing, that mean is not the neutral, so the phase is measured from earth.
     neutral = sum(phases.values()) / len(phases) if present == ABC else 0
     against = phases[event.phases[1]] if len(event.phases) == 2 else neutral
     return phases[event.phases[0]] - against

@@ -34,7 +34,7 @@ class Convention(NamedTuple):
 
 class Claim(NamedTuple):
     set: str
-    key: str  # as written, with the bars of a size-only claim
+    key: str  # as written, with the bars of a magnitude-only claim
     channel: str
     text: str
     quantity: Quantity
@@ -44,7 +44,7 @@ class Claim(NamedTuple):
     erratum: bool
     kind: str  # phasor, impedance, power or peak
     subject: str  # the channel of a phasor or a peak; the event of an impedance or a power
-    unit: tuple[str, float]  # as written, and its size in `quantity.unit`: ("kA", 1000)
+    unit: tuple[str, float]  # as written, and its multiplier in `quantity.unit`: ("kA", 1000)
     convention: Convention
 
 
@@ -79,7 +79,7 @@ class System:
     settings: Settings = Settings()  # noqa: RUF009 (a named tuple is immutable)
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
-    # The case gives no voltages. Those in `buses` are then stand-ins, and no volt, ampere or ohm may be shown.
+    # The case gives no voltages. Those in `buses` are then placeholders, and no volt, ampere or ohm may be shown.
     per_unit: bool = False
     angled: tuple[str, ...] = ()  # the sources that were written with an angle of their own
     frequency_assumed: bool = False
@@ -110,7 +110,7 @@ class System:
 
     @property
     def impedance_unit(self) -> str:
-        """To show beside the model's impedances. With no voltages, the stand-ins make their base 1."""
+        """To show beside the model's impedances. With no voltages, the placeholders make their base 1."""
         return "pu" if self.per_unit else "Ω"
 
     @property
@@ -179,7 +179,7 @@ class System:
 
     @property
     def distributed(self) -> bool:
-        """Whether any line is."""
+        """Whether any line has distributed parameters."""
         return any(line.distributed for line in self.lines)
 
     @cached_property
@@ -214,19 +214,19 @@ class System:
         return list(pairwise(sorted({*even, *self._fractions.get(line.name, ())})))
 
     def side_by_side(self, coupling: kinds.CouplingData) -> Iterator[tuple[int, int, float]]:
-        """The sections of two coupled lines that share a stretch, and its share of the whole."""
+        """The sections of two coupled lines that overlap, and the overlap as a fraction of the length."""
         one, other = (self.sections(next(line for line in self.lines if line.name == name)) for name in coupling.lines)
         other = [(1 - end, 1 - start) for start, end in other] if coupling.opposed else other
         for (i, first), (j, second) in product(enumerate(one), enumerate(other)):
-            if (share := min(first[1], second[1]) - max(first[0], second[0])) > 1e-12:
-                yield i, j, share
+            if (overlap := min(first[1], second[1]) - max(first[0], second[0])) > 1e-12:
+                yield i, j, overlap
 
-    def retimed(self, times: Mapping[str, tuple[float, float | None]], turn: complex = 1) -> System:
-        """With only the events that are named, at these starts and ends, and with every emf multiplied by `turn`."""
+    def retimed(self, times: Mapping[str, tuple[float, float | None]], rotation: complex = 1) -> System:
+        """With only the named events, at these starts and ends, and with every emf multiplied by `rotation`."""
         timings = {name: Timing(start, end, None) for name, (start, end) in times.items()}
         faults = tuple(one._replace(timing=timings[one.name]) for one in self.faults if one.name in times)
         opens = tuple(one._replace(timing=timings[one.name]) for one in self.opens if one.name in times)
-        return replace(self.rotated(lambda _: turn), faults=faults, opens=opens)
+        return replace(self.rotated(lambda _: rotation), faults=faults, opens=opens)
 
     def rotated(self, factor: Callable[[str], complex]) -> System:
         """With every emf multiplied by the factor for its bus."""
@@ -256,7 +256,7 @@ class System:
 
     @cached_property
     def signals(self) -> Mapping[str, Signal]:
-        """Those of the network, which both solvers give."""
+        """The network's signals, which both solvers give."""
         signals = {signal.name: signal for signal in self.signal_list()}
         return PrimarySignals(signals, self.primaries) if self.current_transformers else signals
 
@@ -277,7 +277,7 @@ class System:
         return {**self.signals, **own}
 
     def signals_at(self, event: Event) -> tuple[str, str]:
-        """The current and the voltage that tell an event's story."""
+        """The current and the voltage of most interest at an event."""
         if isinstance(event, FaultData):
             return f"I({event.name})", f"V({event.name})"
         return f"I({event.place.branch}@{self.bus_near(event.place)})", f"V({event.name})"

@@ -93,7 +93,7 @@ class Phasors(FrozenArrays):
         Returns
         -------
         complex
-            The RMS phasor. A phase's voltage is to ground.
+            The RMS phasor. A phase's voltage is to earth.
 
         Examples
         --------
@@ -199,13 +199,13 @@ class Phasors(FrozenArrays):
         """
         import pandas as pd
 
-        values, sizes = self._si().ravel(), np.abs(self.parts).ravel()
+        values, magnitudes = self._si().ravel(), np.abs(self.parts).ravel()
         frame = pd.DataFrame(
             {
                 "magnitude": np.abs(values),
                 "unit": np.repeat([signal.unit for signal in self.signals.values()], len(COMPONENTS)),
-                "pu": sizes,
-                "angle": np.where(sizes > 1e-9, np.angle(values, deg=True), 0.0),
+                "pu": magnitudes,
+                "angle": np.where(magnitudes > 1e-9, np.angle(values, deg=True), 0.0),
                 "value": values,
             },
             index=pd.Index([f"{name}.{part}" for name in self.signals for part in COMPONENTS], name="channel"),

@@ -104,7 +104,7 @@ def guess(data: bytes) -> str:
     return max(_READINGS, key=likelihood)[0]
 
 
-def doubt(text: str, code_page: str) -> str:
+def encoding_warning(text: str, code_page: str) -> str:
     """What to tell the user of a guess, with a word by which to judge it."""
     found = re.search(r"\w{0,12}[^\x00-\x7f]+\w{0,12}", text)
     example = f', which gives "{found[0][:30]}"' if found else ""

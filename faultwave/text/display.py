@@ -15,8 +15,8 @@ def fixed(value: float, decimals: int) -> str:
     return f"{round(float(f'{value:.9e}'), decimals) + 0.0:.{decimals}f}".replace("-", "−")
 
 
-def decimals_for(size: float, digits: int) -> int:
-    return max(0, digits - 1 - math.floor(math.log10(size * (1 + 1e-9)))) if size else 0
+def decimals_for(magnitude: float, digits: int) -> int:
+    return max(0, digits - 1 - math.floor(math.log10(magnitude * (1 + 1e-9)))) if magnitude else 0
 
 
 def significant(value: float, digits: int = 4) -> str:
@@ -24,10 +24,10 @@ def significant(value: float, digits: int = 4) -> str:
     return fixed(value, decimals_for(abs(value), digits))
 
 
-def prefixed(size: float, unit: str) -> tuple[float, str]:
-    """The divisor and the unit in which a value of this size reads well."""
+def prefixed(magnitude: float, unit: str) -> tuple[float, str]:
+    """The divisor and the unit in which a value of this magnitude reads well."""
     highest = 2 if unit in ("VA", "W") else 1
-    power = min(max(math.floor(math.log10(size * (1 + 1e-9)) / 3), -1), highest) if size else 0
+    power = min(max(math.floor(math.log10(magnitude * (1 + 1e-9)) / 3), -1), highest) if magnitude else 0
     return (1000.0**power, _PREFIXES[power] + unit) if unit not in ("", "pu") else (1.0, unit)
 
 
@@ -45,16 +45,16 @@ def degrees(value: complex, decimals: int = 2) -> str:
     return f"{fixed(180.0 if angle == -180 else angle, decimals)}°"
 
 
-def shift_degrees(turn: complex) -> str:
+def shift_degrees(rotation: complex) -> str:
     """A shift's angle: whole degrees for a clock's, and a phase shifter's in full."""
-    return degrees(turn).removesuffix("°").rstrip("0").rstrip(".") + "°"
+    return degrees(rotation).removesuffix("°").rstrip("0").rstrip(".") + "°"
 
 
 def polar(value: complex, decimals: int | None = None, unit: str = "") -> str:
     if decimals is None:
         decimals = max(4, decimals_for(abs(value), 3)) if abs(value) > NOISE else 4
-    size, suffix = fixed(abs(value), decimals), f" {unit}" if unit else ""
-    return f"{size}{suffix} ∠ {degrees(value)}" if float(size) else "0"
+    magnitude, suffix = fixed(abs(value), decimals), f" {unit}" if unit else ""
+    return f"{magnitude}{suffix} ∠ {degrees(value)}" if float(magnitude) else "0"
 
 
 def rectangular(value: complex, digits: int = 4, scale: float = 0.0) -> str:
@@ -75,15 +75,15 @@ def rectangular(value: complex, digits: int = 4, scale: float = 0.0) -> str:
     return f"{real} {'−' if value.imag < 0 else '+'} j{imag}"
 
 
-def percent(share: float) -> str:
+def percent(fraction: float) -> str:
     """An error. Below a part in ten million the digits would differ from one computer to the next."""
-    if not math.isfinite(share):
+    if not math.isfinite(fraction):
         return "—"
-    return "< 0.00001 %" if share < 1e-7 else f"{significant(100 * share, 2 if share < 0.1 else 3)} %"
+    return "< 0.00001 %" if fraction < 1e-7 else f"{significant(100 * fraction, 2 if fraction < 0.1 else 3)} %"
 
 
-def limit(share: float) -> str:
-    return f"{100 * share:g} %"
+def limit(fraction: float) -> str:
+    return f"{100 * fraction:g} %"
 
 
 def count(number: int, noun: str, plural: str = "") -> str:

@@ -41,21 +41,21 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(data: bytes) -> tuple[str, str]:
     """Text with plain newlines, from Unicode or the likeliest code page; and the warning that a guess needs."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head, doubt = data[:200], ""
+    head, warning = data[:200], ""
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
-            text, doubt = data.decode(encoding, "replace"), "has damaged characters. Mend them, and save it as UTF-8."
+            text, warning = data.decode(encoding, "replace"), "has damaged characters. Mend them, and save it as UTF-8."
         else:
             from faultwave.text import code_pages
 
             encoding = code_pages.guess(data)
             text = data.decode(encoding, "replace")
-            doubt = code_pages.doubt(text, encoding)
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\x00"), doubt
+            warning = code_pages.encoding_warning(text, encoding)
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\x00"), warning
 
 
 @contextmanager

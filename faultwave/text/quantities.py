@@ -157,9 +157,13 @@ def _parse(text: str, kind: Dimension) -> Quantity:
     plain = _PER_MANY.sub("/", plain)
     polar = _POLAR.fullmatch(plain) if "@" in plain else None
     if polar and not (polar[2] and polar[5]):
-        (size, size_slack), (angle, angle_slack) = number(polar[1]), number(polar[3])
-        turn = 1.0 if (polar[4] or "").lower() == "rad" else math.pi / 180
-        value, slack, spelling = cmath.rect(size, angle * turn), (size_slack, angle_slack * turn), polar[2] or polar[5]
+        (magnitude, magnitude_slack), (angle, angle_slack) = number(polar[1]), number(polar[3])
+        to_radians = 1.0 if (polar[4] or "").lower() == "rad" else math.pi / 180
+        value, slack, spelling = (
+            cmath.rect(magnitude, angle * to_radians),
+            (magnitude_slack, angle_slack * to_radians),
+            polar[2] or polar[5],
+        )
     elif match := _RECTANGULAR.fullmatch(plain):
         value, slack = _rectangular(text, [(match[1], match[2]), (match[3], match[4])])
         spelling = match[5]
@@ -198,8 +202,8 @@ def _rectangular(text: str, terms: list[tuple[str, str | None]]) -> tuple[comple
         imaginary = digits != term
         if imaginary in parts:
             raise QuantityError(f'"{text}" needs exactly one j. Write it as "3+j4" with its unit.')
-        size, slack = number(digits)
-        parts[imaginary] = (-size if sign == "-" else size, slack)
+        magnitude, slack = number(digits)
+        parts[imaginary] = (-magnitude if sign == "-" else magnitude, slack)
     (real, real_slack), (imag, imag_slack) = parts.get(False, (0.0, 0.0)), parts.get(True, (0.0, 0.0))
     return complex(real, imag), (real_slack, imag_slack)
 

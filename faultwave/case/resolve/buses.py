@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
-from itertools import permutations
-from typing import Any
+from itertools import permutations, product
+from typing import Any, NamedTuple
 
 from faultwave.case.tables import TABLES, Contents
 from faultwave.case.written import as_table, values_of
@@ -19,7 +19,7 @@ from faultwave.graph import distances
 from faultwave.text import quantities as q
 from faultwave.text.names import clean_name
 
-_STAND_IN = 1e4
+_PLACEHOLDER = 1e4  # volts, for a bus whose voltage could not be read
 _ROOT3 = math.sqrt(3)
 _WINDINGS = ("hv", "lv", "tv")
 
@@ -28,7 +28,7 @@ def read_buses(case: Contents, context: Context) -> None:
     if not case.buses:
         context.per_unit = True
         # The solvers need some voltage. This one makes 1 pu of impedance 1 ohm.
-        context.buses = dict.fromkeys(_named(case, context), math.sqrt(context.base_power))
+        context.buses = dict.fromkeys(_buses_of_elements(case, context), math.sqrt(context.base_power))
         context.assumptions.append("buses: no voltages are given, so everything is in per unit.")
         return
     entry = Entry(context, "buses", case.buses)
@@ -36,11 +36,11 @@ def read_buses(case: Contents, context: Context) -> None:
     stated = dict.fromkeys(case.buses, 0.0)
     for name in automatic:
         del stated[name]
-    known = {name: voltage for name in stated if (voltage := _stated(entry, name))}
+    known = {name: voltage for name in stated if (voltage := _read_voltage(entry, name))}
     all_read = len(known) == len(stated)
     split = {name for name in known if q.centre_tapped(case.buses[name])}
     if automatic:
-        _spread(case, known, split)
+        _infer_voltages(case, known, split)
     if lost := [name for name in automatic if name not in known]:
         advice = 'is "auto", but no line or rated ratio leads to it from a bus with a voltage. Give its voltage'
         for name in lost if all_read else ():
@@ -48,7 +48,7 @@ def read_buses(case: Contents, context: Context) -> None:
     elif automatic:
         found = listing(f"{name} is at {_in_words(known[name], name in split)}" for name in automatic)
         context.assumptions.append(f"buses: by the lines and rated ratios, {found}.")
-    context.buses = {name: known.get(name, _STAND_IN) for name in case.buses}
+    context.buses = {name: known.get(name, _PLACEHOLDER) for name in case.buses}
     context.split_phase = frozenset(split)
     context.unread_buses = context.buses.keys() - known.keys()
 
@@ -57,8 +57,8 @@ def _in_words(voltage: float, split: bool) -> str:
     return f"{voltage / _ROOT3:.6g}/{2 * voltage / _ROOT3:.6g} V" if split else f"{voltage / 1e3:.6g} kV"
 
 
-def _named(case: Contents, context: Context) -> list[str]:
-    """The buses that the elements stand at. An event's bus must be one of these."""
+def _buses_of_elements(case: Contents, context: Context) -> list[str]:
+    """The buses that the elements name. An event's bus must be one of these."""
     tables = [table for table in TABLES if table != "faults"]
     elements = [values_of(element) for table in tables for element in getattr(case, table).values()]
     keys = ("bus", "from", "to", *_WINDINGS, *(f"{side}_return" for side in _WINDINGS))
@@ -67,7 +67,7 @@ def _named(case: Contents, context: Context) -> list[str]:
     return list(as_table("buses", names, context.problems))
 
 
-def _stated(entry: Entry, name: str) -> float:
+def _read_voltage(entry: Entry, name: str) -> float:
     """A bus's voltage, or 0 if it is refused."""
     written = str(entry.values[name]).strip()
     if written.lower().endswith(("pu", "p.u.", "%")):
@@ -75,7 +75,7 @@ def _stated(entry: Entry, name: str) -> float:
         entry.refuse(name, f'"{written}" is not a voltage in volts. {advice}')
         return 0.0
     if name not in entry:
-        return _STAND_IN
+        return _PLACEHOLDER
     if whole := q.centre_tapped(written):
         return whole / 2 * math.sqrt(3)
     voltage = entry.real(name, q.RATED_VOLTAGE, 0.0)
@@ -85,32 +85,36 @@ def _stated(entry: Entry, name: str) -> float:
     return voltage
 
 
-def _spread(case: Contents, known: dict[str, float], split: set[str]) -> None:
+class _Ratio(NamedTuple):
+    """A transformer seen from one of its buses. A rated voltage is 0 if it is not given."""
+
+    other: str
+    near: float
+    far: float
+    same_conductors: bool | None = None  # only for a single-phase unit
+
+    def beyond(self, voltage: float) -> float:
+        """The other bus's voltage, or 0 if the ratings do not give it."""
+        if self.same_conductors is None:
+            return voltage * self.far / self.near if self.near else self.far
+        near = self.near or voltage
+        if self.same_conductors and math.isclose(near, self.far, rel_tol=0.15):  # a regulator: the level is the same
+            return voltage
+        # Nameplates are rounded: 7200 V is for 12.47 kV.
+        return self.far if math.isclose(voltage, near, rel_tol=1e-3) else voltage * self.far / near
+
+
+def _infer_voltages(case: Contents, known: dict[str, float], split: set[str]) -> None:
     """Add the voltages that follow from the known ones, and the centre-tapped services among them.
 
-    A line's word comes before a transformer's.
+    A voltage that comes along a line takes precedence over one that comes through a transformer.
     """
-    along: dict[str, list[str]] = defaultdict(list)
-    tables = [getattr(case, name) for name, kind in KINDS.items() if issubclass(kind.data, SeriesBranch)]
-    for line in (values_of(keys) for table in tables for keys in table.values()):
-        for one, other in permutations((clean_name(line["from"]), clean_name(line["to"]))):
-            along[one].append(other)
-    across: dict[str, list[tuple[str, float, float]]] = defaultdict(list)
-    for unit in map(values_of, case.transformers.values()):
-        # The transformer's own reader reports a voltage that cannot be read.
-        quiet = Entry(Context([]), "", unit)
-        rated = [(clean_name(unit[side]), quiet.real(f"{side}_voltage", q.RATED_VOLTAGE, 0.0)) for side in _WINDINGS]
-        for (one, near), (other, far) in permutations(rated, 2):
-            if far:
-                across[one].append((other, near, far))
+    along = _line_neighbours(case)
     units = [values_of(unit) for unit in case.single_phase_transformers.values()]
     services = _services(units, along)
-    by_unit: dict[str, list[tuple[str, float, float, bool]]] = defaultdict(list)
-    for unit in units:
-        coils = [_coil(unit, side, services) for side in _WINDINGS if unit[side] is not None]
-        for (one, near, path), (other, far, far_path) in permutations(coils, 2):
-            by_unit[one].append((other, near, far, path == far_path))
-        for side in (side for side in _WINDINGS if unit[f"{side}_return"] is not None):
+    ratios = _ratios(case, units, services)
+    for unit, side in product(units, _WINDINGS):
+        if unit[f"{side}_return"] is not None:
             along[clean_name(unit[side])].append(clean_name(unit[f"{side}_return"]))
     by_line, by_ratio = deque(known), deque(known)
     while by_line or by_ratio:
@@ -119,27 +123,45 @@ def _spread(case: Contents, known: dict[str, float], split: set[str]) -> None:
             reached = [(other, known[bus]) for other in along[bus]]
         else:
             bus = by_ratio.popleft()
-            reached = [(other, known[bus] * far / near if near else far) for other, near, far in across[bus]]
-            reached += [(other, _beyond_unit(known[bus], near, far, same)) for other, near, far, same in by_unit[bus]]
+            reached = [(ratio.other, ratio.beyond(known[bus])) for ratio in ratios[bus]]
         for other, voltage in reached:
             if voltage and other not in known:
                 known[other] = voltage
-                split.update([other] if other in services or (bus in split and other in along[bus]) else [])
+                if other in services or (bus in split and other in along[bus]):
+                    split.add(other)
                 by_line.append(other)
                 by_ratio.append(other)
 
 
-def _beyond_unit(voltage: float, near: float, far: float, same_conductors: bool) -> float:
-    """From the bus voltages that suit its coils, each 0 if it is not given; 0 if they do not tell."""
-    near = near or voltage
-    if same_conductors and math.isclose(near, far, rel_tol=0.15):  # a regulator, whose tap is no new level
-        return voltage
-    # Nameplates round: 7200 V is for 12.47 kV.
-    return far if math.isclose(voltage, near, rel_tol=1e-3) else voltage * far / near
+def _line_neighbours(case: Contents) -> dict[str, list[str]]:
+    """For each bus, the buses at the other ends of its lines and series elements."""
+    along: dict[str, list[str]] = defaultdict(list)
+    tables = [getattr(case, name) for name, kind in KINDS.items() if issubclass(kind.data, SeriesBranch)]
+    for line in (values_of(keys) for table in tables for keys in table.values()):
+        for one, other in permutations((clean_name(line["from"]), clean_name(line["to"]))):
+            along[one].append(other)
+    return along
+
+
+def _ratios(case: Contents, single_phase: Sequence[Mapping[str, Any]], services: set[str]) -> dict[str, list[_Ratio]]:
+    """For each bus, its transformers' ratios to other buses."""
+    ratios: dict[str, list[_Ratio]] = defaultdict(list)
+    for unit in map(values_of, case.transformers.values()):
+        # The transformer's own reader reports a voltage that cannot be read.
+        quiet = Entry(Context([]), "", unit)
+        rated = [(clean_name(unit[side]), quiet.real(f"{side}_voltage", q.RATED_VOLTAGE, 0.0)) for side in _WINDINGS]
+        for (one, near), (other, far) in permutations(rated, 2):
+            if far:
+                ratios[one].append(_Ratio(other, near, far))
+    for keys in single_phase:
+        coils = [_coil(keys, side, services) for side in _WINDINGS if keys[side] is not None]
+        for (one, near, path), (other, far, far_path) in permutations(coils, 2):
+            ratios[one].append(_Ratio(other, near, far, path == far_path))
+    return ratios
 
 
 def _services(units: Sequence[Mapping[str, Any]], along: Mapping[str, list[str]]) -> set[str]:
-    """The buses of centre-tapped windings, but for a four-wire delta's, where coils reach a third phase."""
+    """The buses of centre-tapped windings, except a four-wire delta's, where coils reach a third phase."""
     coils = [(clean_name(unit[side]), coil_path(unit[f"{side}_phases"])) for unit in units for side in _WINDINGS]
     phases: dict[str, set[str]] = defaultdict(set)
     for bus, path in coils:
@@ -164,7 +186,7 @@ def _coil(unit: Mapping[str, Any], side: str, services: set[str]) -> tuple[str, 
 
 
 def read_start_voltages(case: Contents, context: Context) -> dict[str, complex]:
-    """In per unit."""
+    """The load flow's starting voltages, in per unit."""
     entry, voltages = Entry(context, "start_voltages", case.start_voltages), {}
     for bus in case.start_voltages:
         if bus not in context.buses:

@@ -26,7 +26,7 @@ _PREFIXES = {-6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 
 
 def read_claims(entry: Entry, system: System | None) -> Iterator[Claim]:
-    """A set's claims. With no sound system to name the signals, only the values are checked."""
+    """A set's claims. With no valid system to name the signals, only the values are checked."""
     stage = entry.whole("stage", 1, 0, 2 * limits.EVENTS)
     tolerance, convention = read_tolerance(entry, 0.005, zero=True), _convention(entry, system)
     written, errata = entry.values["values"], entry.values["errata"] or ()
@@ -40,12 +40,10 @@ def read_claims(entry: Entry, system: System | None) -> Iterator[Claim]:
         entry.refuse("errata", f'"{name}" is not among the values. {suggest(name, channels)}')
     values = entry.items("values.", {f'"{key}"': text for key, text in written.items()})
     for (key, text), path, channel in zip(written.items(), values.values, channels, strict=True):
-        kind, subject, component = _split(channel)
-        measured = _measured_in(kind, subject)
-        if kind == "impedance" and str(text).strip().lower() in ("infinite", "infinity", "inf", "∞"):
-            quantity: q.Quantity | None = q.Quantity(complex(math.inf), "pu")
-        else:
-            quantity = values.quantity(path, measured)
+        kind, subject, component = _split_channel_form(channel)
+        measured = _dimension(kind, subject)
+        infinite = kind == "impedance" and str(text).strip().lower() in ("infinite", "infinity", "inf", "∞")
+        quantity = q.Quantity(complex(math.inf), "pu") if infinite else values.quantity(path, measured)
         if quantity is None or system is None:
             continue
         if system.per_unit and not quantity.value:  # a bare 0 must not bring in volts or amperes
@@ -58,7 +56,7 @@ def read_claims(entry: Entry, system: System | None) -> Iterator[Claim]:
         if quantity.per_metre:
             values.refuse(path, f'"{text}" is per length. Give the whole impedance.')
         try:
-            full, subject = _named(system, kind, subject, component)
+            full, subject = _canonical_channel(system, kind, subject, component)
         except ChannelError as error:
             values.refuse(path, str(error))
             continue
@@ -81,7 +79,7 @@ def _convention(entry: Entry, system: System | None) -> Convention:
     return Convention(base, reference or None, neglected, entry.choice("standard", STANDARDS, ""))
 
 
-def _split(channel: str) -> tuple[str, str, str | None]:
+def _split_channel_form(channel: str) -> tuple[str, str, str | None]:
     """A claim's kind, the event or channel that it is about, and any component after an event."""
     for kind, form in _FORMS.items():
         if match := form.fullmatch(channel):
@@ -89,7 +87,7 @@ def _split(channel: str) -> tuple[str, str, str | None]:
     return "phasor", channel, None
 
 
-def _measured_in(kind: str, subject: str) -> q.Dimension:
+def _dimension(kind: str, subject: str) -> q.Dimension:
     if kind == "impedance":
         return q.IMPEDANCE
     if kind == "power":
@@ -97,7 +95,7 @@ def _measured_in(kind: str, subject: str) -> q.Dimension:
     return q.VOLTAGE if subject[:1] in "Vv" else q.CURRENT
 
 
-def _named(system: System, kind: str, subject: str, component: str | None) -> tuple[str, str]:
+def _canonical_channel(system: System, kind: str, subject: str, component: str | None) -> tuple[str, str]:
     """The claim's channel and its subject, as the case spells them."""
     if kind in ("phasor", "peak"):
         signal, part = split_channel(subject, system.signals)
@@ -123,14 +121,14 @@ def _named(system: System, kind: str, subject: str, component: str | None) -> tu
 
 
 def _written_unit(text: str, unit: str, kind: q.Dimension) -> tuple[str, float]:
-    """The unit that a value was written in, and its size in the base unit: ("kA", 1000)."""
-    size = 1.0
+    """The unit that a value was written in, and its multiplier in the base unit: ("kA", 1000)."""
+    multiplier = 1.0
     for word in re.findall(r"%|[^\W\d_]+", text.replace("per cent", "%")):
         try:
             one = q.parse(f"1 {word}", kind)
         except q.QuantityError:
             continue  # a j, an exponent's e, or an angle's unit
-        size = abs(one.value)
+        multiplier = abs(one.value)
     if unit == "pu":
-        return "pu" if size == 1 else "%", size
-    return _PREFIXES[round(math.log10(size))] + unit, size
+        return "pu" if multiplier == 1 else "%", multiplier
+    return _PREFIXES[round(math.log10(multiplier))] + unit, multiplier

@@ -15,23 +15,25 @@ from faultwave.signals import PHASES, in_order, phases_in_words
 from faultwave.text import quantities as q
 from faultwave.text.names import clean_name
 
-_ONWARDS = str.maketrans("abc", "bca")
+_NEXT_PHASE = str.maketrans("abc", "bca")
 
 
-def on_phases(kind: str, there: str) -> str:
-    """The same kind of fault, moved on to phases that are there if it needs to be; empty if there are too few."""
+def on_phases(kind: str, present: str) -> str:
+    """The same kind of fault, moved to phases that are present if necessary; empty if there are too few."""
     for _ in PHASES:
-        if set(kind) <= {*there, "g"}:
+        if set(kind) <= {*present, "g"}:
             return kind
-        kind = kind.translate(_ONWARDS)
+        kind = kind.translate(_NEXT_PHASE)
     return ""
 
 
 def absent_phases(network: System, place: Place, phases: str) -> str:
     """What is wrong with an event on these phases at this place; empty if nothing is."""
-    there = network.phases_at(place)
-    missing = in_order(set(phases) - set(there))
-    return missing and f"{place} has no {phases_in_words(missing)}, only {phases_in_words(there)}. Name what is there."
+    present = network.phases_at(place)
+    missing = in_order(set(phases) - set(present))
+    return (
+        missing and f"{place} has no {phases_in_words(missing)}, only {phases_in_words(present)}. Name what is there."
+    )
 
 
 def read_fault(entry: Entry, network: System, lines: dict[str, tuple[str, ...]]) -> FaultData:
@@ -54,16 +56,16 @@ def read_fault(entry: Entry, network: System, lines: dict[str, tuple[str, ...]])
                 advice = f'is not a fault: it joins nothing. For a fault to ground, write "{parsed[0]}g".'
             entry.refuse("phases", f'"{entry.values["phases"]}" {advice}')
         parsed = "".join(PHASES), True
-    phases, grounded = parsed
+    phases, earthed = parsed
     if entry.sound and is_any_phase(entry.values["phases"]):
         phases = on_phases(phases, network.phases_at(place)) or phases
-    for letter in sorted({*PHASES, "g"} - set(f"{phases}g" if grounded else phases)):
+    for letter in sorted({*PHASES, "g"} - set(f"{phases}g" if earthed else phases)):
         if f"z{letter}" in entry:
             entry.refuse(f"z{letter}", f"{letter} is not among this fault's phases. Remove the key, or add {letter}.")
     entry.exclusive("zf", ("za", "zb", "zc", "zg"))
     zf = entry.impedance("zf", base)
     legs = tuple(entry.impedance(f"z{phase}", base) for phase in phases)
-    ground = entry.impedance("zg", base) if grounded else None
+    ground = entry.impedance("zg", base) if earthed else None
     beyond = entry.choice("side", ("from", "to"), "from") == "to"
     fault = FaultData(entry.name, place, phases, legs, ground, _timing(entry), beyond)
     return fault.with_zf(zf) if zf else fault

@@ -66,7 +66,7 @@ def no_load_angles(context: Context, system: System, angled: list[SourceData]) -
         key: gap
         for bus, angle in angles.items()
         for other, lead, key in neighbours[bus]
-        if key and (gap := _apart(angles[other], angle + lead)) > 1
+        if key and (gap := _angle_between(angles[other], angle + lead)) > 1
     }
     for key, gap in list(clashes.items())[:5]:
         context.warnings.append(
@@ -76,31 +76,31 @@ def no_load_angles(context: Context, system: System, angled: list[SourceData]) -
     return angles
 
 
-def _apart(one: float, other: float) -> float:
+def _angle_between(one: float, other: float) -> float:
     return abs((one - other + 180) % 360 - 180)
 
 
-def warn_of_oddities(
+def warn_of_suspect_data(
     context: Context, system: System, angled: list[SourceData], angles: dict[str, float], controlled: Container[str]
 ) -> None:
     if dead := [bus for bus in system.buses if bus not in angles]:
         context.warnings.append(f"buses: no source reaches {listing(dead)}.")
     for source in (source for source in angled if source.name not in context.checked):
-        # Machines under load stand well apart, so only what is close to a whole transformer shift or more is odd.
-        if source.emf and (gap := _apart(math.degrees(cmath.phase(source.emf)), angles[source.bus])) > 27:
+        # Loaded machines have large angles, so warn only from about one transformer shift (30°) upwards.
+        if source.emf and (gap := _angle_between(math.degrees(cmath.phase(source.emf)), angles[source.bus])) > 27:
             context.warnings.append(
                 f"{source.key}.emf: is {gap:.0f}° off its bus's no-load angle of "
                 f"{round((angles[source.bus] + 180) % 360 - 180)}°. Was a transformer's shift left out?"
             )
     for source in system.sources:
-        if source not in angled and source.name not in controlled and _apart(12 * angles[source.bus], 0) > 0.01:
+        if source not in angled and source.name not in controlled and _angle_between(12 * angles[source.bus], 0) > 0.01:
             context.warnings.append(
                 f"{source.key}.emf: has no angle, so it takes its bus's no-load angle of "
                 f'{(angles[source.bus] + 180) % 360 - 180:.4g}° and exchanges no power. Write "@ 0" if you meant 0°.'
             )
-        size = abs(source.emf) * math.sqrt(3) / system.buses[source.bus]
-        if size and not 0.6 <= size <= 1.7 and source.name not in context.checked:
-            context.warnings.append(f"{source.key}.emf: is {size:.3g} pu. An emf is given line to line.")
+        magnitude = abs(source.emf) * math.sqrt(3) / system.buses[source.bus]
+        if magnitude and not 0.6 <= magnitude <= 1.7 and source.name not in context.checked:
+            context.warnings.append(f"{source.key}.emf: is {magnitude:.3g} pu. An emf is given line to line.")
     _warn_of_outliers(context, system, controlled)
     for event in system.events:
         start = event.timing.start
@@ -116,17 +116,19 @@ def _warn_of_outliers(context: Context, system: System, controlled: Container[st
     series = [element for element in system.elements if element.series_impedance() and element.name not in controlled]
     # On a feeder, a service transformer is rightly thousands of times its line.
     series = [element for element in series if element.three_phase]
-    sizes = {element.key: abs(element.series_impedance()) / system.buses[element.buses[0]] ** 2 for element in series}
+    magnitudes = {
+        element.key: abs(element.series_impedance()) / system.buses[element.buses[0]] ** 2 for element in series
+    }
     at_bus: dict[str, list[str]] = defaultdict(list)
     for element in series:
         for bus in element.buses:
             at_bus[bus].append(element.key)
-    # A switch or a stiff source is far below any neighbour, so the network as a whole must bear the doubt out.
-    found, usual = [], statistics.median_low(sizes.values()) if sizes else 0
+    # A switch or a stiff source is far below any neighbour, so an outlier must also be far above the network's median.
+    found, usual = [], statistics.median_low(magnitudes.values()) if magnitudes else 0
     for element in series:
         key = element.key
-        others = [sizes[other] for bus in element.buses for other in at_bus[bus][:20] if other != key]
-        ratio = sizes[key] / statistics.median(others) if others else 1
-        if ratio >= 1000 and sizes[key] >= 300 * usual and element.name not in context.checked:
+        others = [magnitudes[other] for bus in element.buses for other in at_bus[bus][:20] if other != key]
+        ratio = magnitudes[key] / statistics.median(others) if others else 1
+        if ratio >= 1000 and magnitudes[key] >= 300 * usual and element.name not in context.checked:
             found.append(f"{key}.z1: is {ratio:,.0f} times its neighbours' impedance in per unit. Check the units.")
     context.warnings += found[:5]

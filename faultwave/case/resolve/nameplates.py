@@ -91,17 +91,17 @@ def _source(entry: Entry, source: SourceData, system: System) -> SourcePlate:
 def _least_level(entry: Entry, source: SourceData, nominal: float, voltage: float, rating: float) -> complex | None:
     entry.exclusive("min_short_circuit_power", ("min_short_circuit_current",))
     if "min_short_circuit_power" in entry:
-        size = voltage**2 / entry.real("min_short_circuit_power", q.RATING, 1e9)
+        magnitude = voltage**2 / entry.real("min_short_circuit_power", q.RATING, 1e9)
     elif "min_short_circuit_current" in entry:
         rated = rating / math.sqrt(3) / voltage
-        size = nominal / math.sqrt(3) / entry.real("min_short_circuit_current", q.CURRENT, 1e4, base=rated)
+        magnitude = nominal / math.sqrt(3) / entry.real("min_short_circuit_current", q.CURRENT, 1e4, base=rated)
     else:
         entry.needs("min_r_over_x", "min_short_circuit_power")
         entry.needs("min_z0", "min_short_circuit_power")
         return None
     if "min_r_over_x" in entry or not source.z1:
-        return cmath.rect(size, math.atan2(1, entry.number("min_r_over_x", 0.1, 0)))
-    return size * source.z1 / abs(source.z1)
+        return cmath.rect(magnitude, math.atan2(1, entry.number("min_r_over_x", 0.1, 0)))
+    return magnitude * source.z1 / abs(source.z1)
 
 
 def _transformer(entry: Entry, unit: TransformerData) -> TransformerPlate:

@@ -98,7 +98,7 @@ def _with_prefault_state(context: Context, system: System, start: Mapping[str, c
     """Give each emf that has no angle its bus's no-load angle, and run the load flow if the case asks for one."""
     angled = [source for source in system.sources if source.name in context.angled]
     angles = layout.no_load_angles(context, system, angled)
-    layout.warn_of_oddities(context, system, angled, angles, context.setpoints)
+    layout.warn_of_suspect_data(context, system, angled, angles, context.setpoints)
     conductors.warn_of_dead_conductors(context, system, angles)
     if start and not context.setpoints:
         unused = "start_voltages: are not used, as no source or load has `control` and so no load flow runs."

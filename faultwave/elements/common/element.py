@@ -14,11 +14,11 @@ from faultwave.arrays import Array
 from faultwave.elements.common.nominal import Nominal
 from faultwave.signals import ABC
 
-# An impedance to ground, or None where the neutral is isolated or there is none.
+# An impedance to earth, or None where the neutral is isolated or there is none.
 Neutral: TypeAlias = complex | None
 # Two buses that are joined with no impedance between them. None is the reference.
 Tie: TypeAlias = tuple[str | None, str | None]
-# A bus and one of its phases. None is the ground.
+# A bus and one of its phases. None is earth.
 Conductor: TypeAlias = tuple[str, str] | None
 
 
@@ -121,7 +121,7 @@ class Element:
 
 @dataclass(frozen=True)
 class AtOneBus(Element):
-    """An element between one bus and the ground, or between that bus's phases."""
+    """An element between one bus and earth, or between that bus's phases."""
 
     order = 79
     bus: str

@@ -193,7 +193,7 @@ class Entry:
             self.refuse(key, f'"{self.values[key]}" mixes watts and vars. Write a complex power in MVA: "150+j60 MVA".')
         return quantity.value * {"var": 1j, "pu": self.context.base_power}.get(quantity.unit, 1.0)
 
-    def drawn_power(self) -> complex:
+    def consumed_power(self) -> complex:
         """The key `power`, at the `power_factor` if there is one."""
         self.needs("power_factor", "power")
         power = self.power("power")
@@ -211,8 +211,8 @@ class Entry:
             self.refuse("power_factor", "of 0 draws no watts. Give the power in var.")
         elif factor < 1 and digits == written:
             self.assume("power_factor", f"{written} is taken as lagging.")
-        size = power.real if apparent else power.real / (factor or 1)
-        return size * complex(factor, math.sqrt(1 - factor**2) * (-1 if "lead" in sense else 1))
+        magnitude = power.real if apparent else power.real / (factor or 1)
+        return magnitude * complex(factor, math.sqrt(1 - factor**2) * (-1 if "lead" in sense else 1))
 
     def neutral(self, key: str, base: float) -> complex | None:
         word = str(self.values.get(key) or "solid").strip().lower()

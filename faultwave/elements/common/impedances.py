@@ -1,4 +1,4 @@
-"""The ways to write a sequence impedance: whole, as r and x, or as a size with its X/R."""
+"""The ways to write a sequence impedance: whole, as r and x, or as a magnitude with its X/R."""
 
 from __future__ import annotations
 
@@ -27,20 +27,20 @@ class Impedances:
     def __init__(self, entry: Entry, base: float, length: float | None = None) -> None:
         self.entry, self.base, self.length = entry, base, length
         entry.exclusive("x_over_r", ("r_over_x",))
-        # The angle of an impedance that is given by its size or by one part alone.
+        # The angle of an impedance that is given by its magnitude or by one part alone.
         self.angle: float | None = None
         if "x_over_r" in entry:
             self.angle = math.atan(entry.number("x_over_r", 10, 0))
         elif "r_over_x" in entry:
             self.angle = math.atan2(1, entry.number("r_over_x", 0.1, 0))
-        self.takes_sizes = self.angle is not None
+        self.takes_magnitudes = self.angle is not None
         self._angle_used = False
 
-    def sized(self, size: float, usual_angle: float = 0.0) -> complex:
-        """An impedance of this size at the element's X/R."""
+    def with_magnitude(self, magnitude: float, usual_angle: float = 0.0) -> complex:
+        """An impedance of this magnitude at the element's X/R."""
         self._angle_used = True
         angle = usual_angle if self.angle is None else self.angle
-        return 1j * size if angle == math.pi / 2 else cmath.rect(size, angle)
+        return 1j * magnitude if angle == math.pi / 2 else cmath.rect(magnitude, angle)
 
     def read(self, key: str, default: complex = 0j) -> complex:
         entry = self.entry
@@ -48,18 +48,18 @@ class Impedances:
         entry.exclusive(key, (r_key, x_key))
         if key in entry:
             z = entry.impedance(key, self.base, default, self.length)
-            return self.sized(z.real) if self.takes_sizes and z.real > 0 and not z.imag else z
+            return self.with_magnitude(z.real) if self.takes_magnitudes and z.real > 0 and not z.imag else z
         if r_key not in entry and x_key not in entry:
             return default
         r, x = self.part(r_key), self.part(x_key)
         if self.angle is None or (r_key in entry and x_key in entry):
             return complex(r, x)
-        direction = self.sized(1.0)
-        share = direction.real if r_key in entry else direction.imag
-        if not share:
+        direction = self.with_magnitude(1.0)
+        component = direction.real if r_key in entry else direction.imag
+        if not component:
             entry.refuse(given_as(entry, key), "contradicts a ratio of 0, which says that there is none. Remove one.")
             return default
-        return direction * (r + x) / share
+        return direction * (r + x) / component
 
     def part(self, key: str) -> float:
         """A resistance, or a reactance with or without its j."""
@@ -82,7 +82,7 @@ class Impedances:
     def warn_of_no_j(self, *keys: str) -> None:
         for key in keys:
             z = self.entry.impedance(key, self.base, length=self.length) if self.entry.sound else 0j
-            if z.real and not z.imag and not self.takes_sizes:
+            if z.real and not z.imag and not self.takes_magnitudes:
                 advice = f"A reactance needs its j, or the key x{key[1:]}."
                 advice += " A size needs x_over_r." if self.angle is None else ""
                 advice += f" If you mean it, name it r{key[1:]}."

@@ -1,4 +1,4 @@
-"""The nominal voltage of each conductor to ground, which is a star's unless a winding is earthed elsewhere."""
+"""The nominal voltage of each conductor to earth, which is a star's unless a winding is earthed elsewhere."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class Nominal(NamedTuple):
     off_star: OffStar
 
     def across(self, bus: str, one: str, other: str = "g") -> float:
-        """Volts from a phase to another, or to the ground. The legs of a centre-tapped service are opposite."""
+        """Volts from a phase to another, or to earth. The legs of a centre-tapped service are opposite."""
         volts = self.buses.get(bus, 1e4)
         if (bus, one) in self.off_star:
             return abs(self.off_star[bus, one] - self.off_star.get((bus, other), 0)) * volts / _ROOT3

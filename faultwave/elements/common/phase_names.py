@@ -18,7 +18,7 @@ _KINDS = {
 # Other names of the three phases, in order.
 _NAMINGS = (("r", "y", "b"), ("r", "s", "t"), ("l1", "l2", "l3"))
 _PLAIN = ("a", "b", "c", "ab", "bc", "ac", "abc")
-_GROUND = "(g|e|n|gnd|ground|earth)?"
+_EARTH = "(g|e|n|gnd|ground|earth)?"
 
 
 def _letters(written: object) -> str:
@@ -30,7 +30,7 @@ def _in_abc(text: str) -> str:
     """Phases under other names as a, b and c. B with no R or Y beside it is b."""
     for names in _NAMINGS:
         one = "|".join(names)
-        match = re.fullmatch(f"((?:{one})+){_GROUND}", text)
+        match = re.fullmatch(f"((?:{one})+){_EARTH}", text)
         if match and match[1] != "b":
             return "".join(PHASES[names.index(name)] for name in re.findall(one, match[1])) + (match[2] or "")
     return text
@@ -39,10 +39,10 @@ def _in_abc(text: str) -> str:
 def check_phase_names(events: list[Entry]) -> None:
     """B alone is the second phase of A-B-C, but the third of R-Y-B."""
     texts = [_letters(entry.values["phases"]) for entry in events]
-    by_colour = any(re.fullmatch(f"b?[ry][ryb]*{_GROUND}", text) for text in texts)
+    by_colour = any(re.fullmatch(f"b?[ry][ryb]*{_EARTH}", text) for text in texts)
     for entry, text in zip(events, texts, strict=True):
         written = entry.values["phases"]
-        if by_colour and re.fullmatch(f"b{_GROUND}", text):
+        if by_colour and re.fullmatch(f"b{_EARTH}", text):
             advice = "Write L2 for the second phase, or L3 for the third (blue)."
             entry.refuse("phases", f'"{written}" is ambiguous where another event names R or Y. {advice}')
         elif text in ("be", "bearth") or (text in ("b", "bn") and "B" in str(written)):
@@ -52,9 +52,9 @@ def check_phase_names(events: list[Entry]) -> None:
 
 
 def parse_phases(written: object) -> tuple[str, bool] | None:
-    """The phases in cyclic order and whether ground is involved, or None if the text names no such thing."""
+    """The phases in cyclic order and whether earth is involved, or None if the text names no such thing."""
     text = _letters(written)
-    match = re.fullmatch(f"([abc]{{1,3}}){_GROUND}", _KINDS.get(text) or _in_abc(text))
+    match = re.fullmatch(f"([abc]{{1,3}}){_EARTH}", _KINDS.get(text) or _in_abc(text))
     if not match or len(set(match[1])) < len(match[1]):
         return None
     phases = "".join(sorted(match[1]))

@@ -197,5 +197,5 @@ def _distance_from_root(base: float, buses: Matrix, generators: Matrix, branches
     unknown = np.flatnonzero(joined & (bus[:, 1] != _REFERENCE)), np.flatnonzero(joined & (bus[:, 1] == _PQ))
     equations = PowerEquations(sparse.csr_array((values, (rows, columns))), np.zeros(len(bus)), wanted, *unknown)
     voltages = sizes * np.exp(1j * np.radians(bus[:, 8]))
-    step = equations.response(voltages, -equations.mismatch(voltages)) if len(unknown[0]) else None
+    step = equations.jacobian_step(voltages, -equations.mismatch(voltages)) if len(unknown[0]) else None
     return math.inf if step is None else float(np.abs(step + np.log(sizes / bus[:, 7])).max())

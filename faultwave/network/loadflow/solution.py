@@ -1,7 +1,7 @@
 """The prefault load flow, by Newton's method in positive sequence.
 
-It only turns setpoints into emfs and load impedances, which are data. It lives with the case so that neither solver
-needs the other, and each then finds the prefault state again for itself.
+It only converts setpoints to emfs and load impedances, which are data. It is in `faultwave` so that neither solver
+needs the other. Each solver then calculates the prefault state for itself.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from faultwave.graph import scale_along
 from faultwave.network.loadflow import newton
 from faultwave.network.system import System
 
-_DEAD = 0.3  # per unit. A bus with no load also meets its setpoints at no voltage.
+_DEAD = 0.3  # per unit. A bus with no load also meets its setpoints at zero voltage, which is a false solution.
 
 
 def _components(count: int, pairs: list[tuple[int, int]]) -> list[int]:
@@ -58,14 +58,14 @@ class _Grid:
         self.admittance: Any = sparse.csr_array((values, (rows, columns)), (self.size, self.size))
         self.island = _components(self.size, list(zip(rows, columns, strict=True)))
         one, other, z, ratio = np.array(self._links, complex).reshape(-1, 4).T
-        self.links = newton.Links(one.real.astype(int), other.real.astype(int), z, ratio)
+        self.links = newton.BranchGraph(one.real.astype(int), other.real.astype(int), z, ratio)
 
     def siemens(self, bus: str, y: complex) -> complex:
         """An admittance at a bus, in per unit at its node."""
         return y * self.system.base_impedance(bus) * abs(self.scale[bus]) ** 2
 
     def per_unit(self, source: SourceData) -> complex:
-        """Its emf, at its node."""
+        """The source's emf in per unit, referred to its node."""
         return source.emf * math.sqrt(3) / self.system.buses[source.bus] / self.scale[source.bus]
 
     def at_nodes(self, voltages: Mapping[str, complex]) -> Array:
@@ -106,32 +106,29 @@ def with_load_flow(
 ) -> System:
     """The system with the emfs and the load impedances that give these setpoints.
 
-    `angles` are the buses' at no load, and `start` has any per-unit voltages that the case gives to start from.
+    `angles` are the buses' no-load angles in degrees. `start` has the case's starting voltages, in per unit.
     """
     grid = _Grid(system, setpoints)
-    flat = newton.direction(grid.at_nodes({bus: cmath.rect(1, math.radians(angle)) for bus, angle in angles.items()}))
-    held, wanted = flat.copy(), np.zeros(grid.size, complex)
-    slacks, holders = _holders(grid, setpoints)
-    for node, sources in holders.items():
-        size = grid.per_unit(slacks.get(node, sources)[0])
-        held[node] = size if node in slacks else abs(size) * flat[node]
-    for element in system.at_one_bus:
-        if element.name in setpoints:
-            sign = 1 if isinstance(element, SourceData) else -1
-            wanted[grid.node[element.bus]] += sign * setpoints[element.name].power / system.base_power
+    flat = newton.unit_phasors(
+        grid.at_nodes({bus: cmath.rect(1, math.radians(angle)) for bus, angle in angles.items()})
+    )
+    slacks, regulators = _regulating_sources(grid, setpoints)
+    specified, scheduled = _specified_voltages(grid, flat, slacks, regulators), _scheduled_powers(grid, setpoints)
     free = np.setdiff1d(np.flatnonzero(flat), list(slacks)).astype(int)
-    unknown = free, np.setdiff1d(free, list(holders)).astype(int)
-    equations = newton.PowerEquations(grid.admittance, grid.injected, wanted, *unknown)
-    voltages, doubts = _best_root(grid, equations, _starts(grid, equations, flat, held, grid.at_nodes(start)))
-    rest = voltages * (grid.admittance @ voltages - grid.injected).conj() - wanted
+    unknown = free, np.setdiff1d(free, list(regulators)).astype(int)
+    equations = newton.PowerEquations(grid.admittance, grid.injected, scheduled, *unknown)
+    voltages, unstable = _best_solution(
+        grid, equations, _starting_points(grid, equations, flat, specified, grid.at_nodes(start))
+    )
+    unscheduled = voltages * (grid.admittance @ voltages - grid.injected).conj() - scheduled
     at_bus = {bus: complex(voltages[node] * grid.scale[bus]) for bus, node in grid.node.items()}
 
     def with_emf(source: SourceData) -> SourceData:
         node, setpoint = grid.node[source.bus], setpoints[source.name]
         power = setpoint.power / system.base_power
-        # What the setpoints leave open is shared equally by the sources that hold the bus.
-        power += rest[node].real / len(slacks[node]) if setpoint.control == "slack" else 0
-        power += 1j * rest[node].imag / len(holders[node]) if setpoint.control != "pq" else 0
+        # The unscheduled power is divided equally among the sources that regulate the bus.
+        power += unscheduled[node].real / len(slacks[node]) if setpoint.control == "slack" else 0
+        power += 1j * unscheduled[node].imag / len(regulators[node]) if setpoint.control != "pq" else 0
         emf = (
             at_bus[source.bus]
             + source.z1 / grid.system.base_impedance(source.bus) * (power / at_bus[source.bus]).conjugate()
@@ -144,23 +141,44 @@ def with_load_flow(
 
     loads = tuple(with_arms(load) if load.name in setpoints else load for load in system.loads)
     driven = tuple(with_emf(source) if source.name in setpoints else source for source in system.sources)
-    warnings = (*system.warnings, *doubts, *_warnings(system, at_bus))
+    warnings = (*system.warnings, *unstable, *_warnings(system, at_bus))
     return replace(system.with_elements(driven, loads), warnings=warnings, load_flow=at_bus)
 
 
-def _holders(
+def _specified_voltages(
+    grid: _Grid, flat: Array, slacks: Mapping[int, list[SourceData]], regulators: Mapping[int, list[SourceData]]
+) -> Array:
+    """The flat start, with the setpoint's voltage at each slack node and its magnitude at each PV node."""
+    voltages = flat.copy()
+    for node, sources in regulators.items():
+        setpoint = grid.per_unit(slacks.get(node, sources)[0])
+        voltages[node] = setpoint if node in slacks else abs(setpoint) * flat[node]
+    return voltages
+
+
+def _scheduled_powers(grid: _Grid, setpoints: Mapping[str, Setpoint]) -> Array:
+    """The complex power into each node, in per unit."""
+    powers = np.zeros(grid.size, complex)
+    for element in grid.system.at_one_bus:
+        if element.name in setpoints:
+            sign = 1 if isinstance(element, SourceData) else -1
+            powers[grid.node[element.bus]] += sign * setpoints[element.name].power / grid.system.base_power
+    return powers
+
+
+def _regulating_sources(
     grid: _Grid, setpoints: Mapping[str, Setpoint]
 ) -> tuple[dict[int, list[SourceData]], dict[int, list[SourceData]]]:
-    """By node: the sources that hold its angle, and those that hold its size."""
+    """By node: the sources that fix the voltage's angle, and the sources that fix its magnitude."""
     slacks: dict[int, list[SourceData]] = defaultdict(list)
-    holders: dict[int, list[SourceData]] = defaultdict(list)
+    regulators: dict[int, list[SourceData]] = defaultdict(list)
     referenced, problems = set(), []
     for source in grid.system.sources:
         node = grid.node[source.bus]
         control = setpoints[source.name].control if source.name in setpoints else "emf" if source.z1 else "slack"
         if control in ("slack", "pv"):
-            holders[node].append(source)
-            first = holders[node][0]
+            regulators[node].append(source)
+            first = regulators[node][0]
             if not math.isclose(abs(grid.per_unit(first)), abs(grid.per_unit(source)), rel_tol=1e-6):
                 advice = f"differs from that of {first.name} on the same bus. Give both the same."
                 problems.append((f"{source.key}.voltage", advice))
@@ -174,41 +192,43 @@ def _holders(
             problems.append((f"{source.key}.control", 'its part of the network has no "slack" source. Make one so.'))
     if problems:
         raise CaseError(grid.system.origin, problems)
-    return dict(slacks), dict(holders)
+    return dict(slacks), dict(regulators)
 
 
-def _starts(grid: _Grid, equations: newton.PowerEquations, flat: Array, held: Array, given: Array) -> Iterator[Array]:
-    """Voltages to start from, the likeliest first: the case's own, a DC load flow's, and those at no load."""
+def _starting_points(
+    grid: _Grid, equations: newton.PowerEquations, flat: Array, specified: Array, given: Array
+) -> Iterator[Array]:
+    """Starting voltages, best first: the case's own, those of a DC load flow, and a flat start."""
     # A source with an emf anchors its node much as a slack does.
-    angles, sizes = (nodes[grid.injected[nodes] == 0] for nodes in (equations.angles, equations.sizes))
+    angles, magnitudes = (nodes[grid.injected[nodes] == 0] for nodes in (equations.angles, equations.magnitudes))
     if given.any():
-        known, lacking = held.copy(), given == 0
-        turned, scaled = (nodes[~lacking[nodes]] for nodes in (equations.angles, equations.sizes))
-        known[turned] = np.abs(held[turned]) * newton.direction(given[turned])
-        known[scaled] = given[scaled]
-        yield newton.extended(grid.links, flat, known, angles[lacking[angles]], sizes[lacking[sizes]])
-    power = newton.less_losses(equations.wanted.real, np.array(grid.island))
-    yield newton.extended(grid.links, flat, held, angles, sizes, power)
-    yield held
+        known, missing = specified.copy(), given == 0
+        known_angles, known_magnitudes = (nodes[~missing[nodes]] for nodes in (equations.angles, equations.magnitudes))
+        known[known_angles] = np.abs(specified[known_angles]) * newton.unit_phasors(given[known_angles])
+        known[known_magnitudes] = given[known_magnitudes]
+        yield newton.start_voltages(grid.links, flat, known, angles[missing[angles]], magnitudes[missing[magnitudes]])
+    power = newton.net_of_losses(equations.scheduled.real, np.array(grid.island))
+    yield newton.start_voltages(grid.links, flat, specified, angles, magnitudes, power)
+    yield specified
 
 
-def _best_root(grid: _Grid, equations: newton.PowerEquations, starts: Iterator[Array]) -> tuple[Array, list[str]]:
-    """The first healthy root. Failing that it is the best that was found, with a warning if that is unstable."""
+def _best_solution(grid: _Grid, equations: newton.PowerEquations, starts: Iterator[Array]) -> tuple[Array, list[str]]:
+    """The first stable solution with normal voltages, or else the best one found, with a warning if it is unstable."""
     roots: list[tuple[Array, list[str]]] = []
     failures = []
     for start in starts:
         voltages, found = equations.solve(start)
-        if len(newton.slipped(grid.links, voltages)):
-            again = equations.solve(newton.unwound(grid.links, voltages, equations.angles))
+        if len(newton.beyond_pull_out(grid.links, voltages)):
+            again = equations.solve(newton.within_pull_out(grid.links, voltages, equations.angles))
             voltages, found = again if again[1] else (voltages, found)
         if not found:
             failures.append(voltages)
             continue
         roots.append((voltages, _instability(grid, equations, voltages)))
-        if not roots[-1][1] and np.abs(voltages[equations.sizes]).min(initial=1) > _DEAD:
+        if not roots[-1][1] and np.abs(voltages[equations.magnitudes]).min(initial=1) > _DEAD:
             return roots[-1]
     if roots:
-        return max(roots, key=lambda root: (not root[1], np.abs(root[0][equations.sizes]).min(initial=1)))
+        return max(roots, key=lambda root: (not root[1], np.abs(root[0][equations.magnitudes]).min(initial=1)))
     voltages = min(failures, key=lambda voltages: float(np.linalg.norm(equations.mismatch(voltages))))
     raise _no_convergence(
         grid, equations.by_node(equations.mismatch(voltages)) * grid.system.base_power / 1e6, voltages
@@ -217,7 +237,9 @@ def _best_root(grid: _Grid, equations: newton.PowerEquations, starts: Iterator[A
 
 def _instability(grid: _Grid, equations: newton.PowerEquations, voltages: Array) -> list[str]:
     across, collapsed = np.degrees(grid.links.across(voltages)), set(equations.collapsed(voltages).tolist())
-    signs = [f"{abs(across[k]):.0f}° lie across {grid.branches[k]}" for k in newton.slipped(grid.links, voltages)]
+    signs = [
+        f"{abs(across[k]):.0f}° lie across {grid.branches[k]}" for k in newton.beyond_pull_out(grid.links, voltages)
+    ]
     signs += [
         f"bus {bus} is past the nose of its voltage curve" for bus, node in grid.node.items() if node in collapsed
     ]
@@ -225,11 +247,13 @@ def _instability(grid: _Grid, equations: newton.PowerEquations, voltages: Array)
     return [f"The load flow ends on an unstable solution: {listing(signs, 3)}. {advice}"] if signs else []
 
 
-def _no_convergence(grid: _Grid, left: Array, voltages: Array) -> CaseError:
+def _no_convergence(grid: _Grid, mismatch: Array, voltages: Array) -> CaseError:
     names = {node: bus for bus, node in reversed(grid.node.items())}
-    worst = [int(node) for node in np.argsort(-np.abs(left))[:3] if abs(left[node]) > 0.05 * np.abs(left).max()]
+    worst = [
+        int(node) for node in np.argsort(-np.abs(mismatch))[:3] if abs(mismatch[node]) > 0.05 * np.abs(mismatch).max()
+    ]
     where = listing(
-        f"{left[k].real:.4g} MW and {left[k].imag:.4g} Mvar at bus {names[k]} ({abs(voltages[k]):.2f} pu)"
+        f"{mismatch[k].real:.4g} MW and {mismatch[k].imag:.4g} Mvar at bus {names[k]} ({abs(voltages[k]):.2f} pu)"
         for k in worst
     )
     advice = "The network cannot carry that much: lower the power there, add support, or check impedances and units."
@@ -238,8 +262,10 @@ def _no_convergence(grid: _Grid, left: Array, voltages: Array) -> CaseError:
 
 
 def _warnings(system: System, voltages: Mapping[str, complex]) -> list[str]:
-    sizes, warnings = {bus: abs(voltage) for bus, voltage in voltages.items()}, []
-    if odd := [f"{bus} ({size:.2f} pu)" for bus, size in sizes.items() if 0 < size < 0.8 or size > 1.2]:
+    magnitudes, warnings = {bus: abs(voltage) for bus, voltage in voltages.items()}, []
+    if odd := [
+        f"{bus} ({magnitude:.2f} pu)" for bus, magnitude in magnitudes.items() if 0 < magnitude < 0.8 or magnitude > 1.2
+    ]:
         warnings.append(f"buses: the load flow leaves {listing(odd, 4)} far from nominal voltage.")
     untransposed = any(line.z_abc is not None or line.c_abc is not None for line in system.lines)
     if untransposed or any(len(set(load.arms)) > 1 for load in system.loads):

@@ -163,7 +163,7 @@ class Iec60909Method:
             elif plate.min_z1:
                 z1, z2, z0 = (c * plate.min_z1 * (z / source.z1 if source.z1 else 1) for z in impedances)
                 z0 = z0 if plate.min_z0 is None else plate.min_z0
-                # Turning with z1 must not make a resistance negative.
+                # Rotating with z1 must not make a resistance negative.
                 z2, z0 = (complex(max(z.real, 0), z.imag) for z in (z2, z0))
         return replace(source, z1=z1, z2=z2, z0=z0, machine=None)
 

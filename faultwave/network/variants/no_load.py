@@ -43,8 +43,8 @@ def no_load_voltages(system: System) -> dict[str, complex]:
     return voltages
 
 
-def _misfits(system: System, unit: TransformerData, voltages: Mapping[str, complex]) -> list[complex]:
-    """What each winding's voltage is over its bus's. It is 1 unless the unit closes a loop of unlike ratios."""
+def _ratio_mismatches(system: System, unit: TransformerData, voltages: Mapping[str, complex]) -> list[complex]:
+    """Each winding's voltage divided by its bus's. It is 1 unless the unit closes a loop of unequal ratios."""
     if unit.buses[0] not in voltages:
         return [1 + 0j] * len(unit.buses)
     pairs = zip(unit.buses, _ratios(system, unit), strict=True)
@@ -54,14 +54,14 @@ def _misfits(system: System, unit: TransformerData, voltages: Mapping[str, compl
 def at_rest(system: System) -> System:
     """With the emfs that drive no current through any branch.
 
-    A source's is its bus's no-load voltage. Round a loop whose rated ratios disagree a current would still circulate,
+    A source's is its bus's no-load voltage. Around a loop whose rated ratios disagree a current would still circulate,
     so the winding that closes it gets an emf too. Neither changes the impedance that a fault sees.
     """
     voltages = no_load_voltages(system)
     volts = {bus: voltage * system.buses[bus] / math.sqrt(3) for bus, voltage in voltages.items()}
 
     def balanced(unit: TransformerData) -> TransformerData:
-        pairs = zip(unit.windings, _misfits(system, unit, voltages), strict=True)
+        pairs = zip(unit.windings, _ratio_mismatches(system, unit, voltages), strict=True)
         windings = (one._replace(emf=volts[one.bus] * (k - 1)) if abs(k - 1) > 1e-12 else one for one, k in pairs)
         return replace(unit, windings=tuple(windings))
 
@@ -80,6 +80,6 @@ def without_shifters(system: System) -> System:
 
     plain = rewound(lambda one: one._replace(shift=0.0))
     voltages = no_load_voltages(plain)
-    if all(abs(cmath.phase(k)) < 1e-6 for unit in plain.transformers for k in _misfits(plain, unit, voltages)):
+    if all(abs(cmath.phase(k)) < 1e-6 for unit in plain.transformers for k in _ratio_mismatches(plain, unit, voltages)):
         return plain
     return rewound(lambda one: one._replace(shift=math.remainder(-30 * one.clock, 360)))

@@ -19,7 +19,7 @@ from faultwave.network.system import PassiveChange, System
 from faultwave.signals import ABC
 
 _ROUNDING = 1e-12
-# Coupling is left this share short of perfect where perfect coupling would leave a current undetermined.
+# Coupling is left this fraction short of perfect where perfect coupling would leave a current undetermined.
 _MARGIN = 1e-3
 _PAIRS = ("", "_hv_tv", "_lv_tv")
 
@@ -31,10 +31,10 @@ def _core(y: complex) -> complex:
 
 def _raised(matrix: Array) -> Array:
     """The nearest symmetric matrix with no negative eigenvalue; itself if it is one."""
-    sizes, directions = np.linalg.eigh(matrix)
-    if sizes[0] >= -_ROUNDING * np.abs(sizes).max():
+    eigenvalues, directions = np.linalg.eigh(matrix)
+    if eigenvalues[0] >= -_ROUNDING * np.abs(eigenvalues).max():
         return matrix
-    return directions * np.maximum(sizes, 0.0) @ directions.T
+    return directions * np.maximum(eigenvalues, 0.0) @ directions.T
 
 
 def _legs(pairs: Array) -> Array:
@@ -45,7 +45,7 @@ def _legs(pairs: Array) -> Array:
 def _triangle(pairs: Array, on_core: bool) -> Array:
     """Three windings' resistances, or reactances. A leg of their star may be negative, if their roots make a triangle.
 
-    If not, the longest root is shortened and the others lengthened, by shares whose squares sum to the least.
+    If not, the longest root is shortened and the others lengthened, by fractions whose squares sum to the least.
     """
     pairs = np.maximum(pairs, 0.0)
     roots, order = np.sqrt(pairs), np.argsort(pairs)
@@ -82,22 +82,22 @@ def _phase_matrix(line: kinds.LineData) -> Array:
 
 
 def _bearable(own: Array, mutual: Array, strictly: bool) -> float:
-    """The largest share of the mutual values, up to all, that leaves no negative eigenvalue."""
+    """The largest fraction of the mutual values, up to all, that leaves no negative eigenvalue."""
     rounding = _ROUNDING * max(np.abs(own).max(), np.abs(mutual).max())
 
-    def holds(share: float) -> bool:
-        return bool(np.linalg.eigvalsh(own + share * mutual)[0] >= -rounding)
+    def is_passive(fraction: float) -> bool:
+        return bool(np.linalg.eigvalsh(own + fraction * mutual)[0] >= -rounding)
 
-    if holds(1 + 1e-9 * strictly):
+    if is_passive(1 + 1e-9 * strictly):
         return 1.0
     low, high = 0.0, 1.0
     while high - low > 1e-9:
         middle = (low + high) / 2
-        low, high = (middle, high) if holds(middle) else (low, middle)
+        low, high = (middle, high) if is_passive(middle) else (low, middle)
     return low * (1 - _MARGIN * strictly)
 
 
-class _Mending:
+class _PassiveBuilder:
     """Each method returns an element's nearest passive version, and lists what it changed."""
 
     def __init__(self, system: System) -> None:
@@ -164,10 +164,10 @@ class _Mending:
 
         It goes on a side that carries zero-sequence current, if there is one, and so acts in every sequence.
         """
-        size = -min(unit.z1[0].imag, unit.z0[0].imag)
+        reactance = -min(unit.z1[0].imag, unit.z0[0].imag)
         side = next((k for k, winding in enumerate(unit.windings) if winding.neutral is not None), 0)
         winding, inner = unit.windings[side], self._unused(f"{unit.name} inner")
-        z = complex(0, -size * (winding.voltage / unit.windings[0].voltage) ** 2)
+        z = complex(0, -reactance * (winding.voltage / unit.windings[0].voltage) ** 2)
         self.buses[inner] = self.system.buses[winding.bus]
         self.capacitors.append(kinds.SeriesCapacitorData(self._unused(f"{unit.name} leakage"), winding.bus, inner, z))
         for key, (given,) in (("z1", unit.z1), ("z0", unit.z0)):
@@ -175,7 +175,7 @@ class _Mending:
                 PassiveChange(unit.key, f"{key}, with a series capacitor", given, passive_series(given))
             )
         windings = tuple(one._replace(bus=inner) if one is winding else one for one in unit.windings)
-        z1, z0 = (passive_series(pairs[0]) + 1j * size for pairs in (unit.z1, unit.z0))
+        z1, z0 = (passive_series(pairs[0]) + 1j * reactance for pairs in (unit.z1, unit.z0))
         return replace(unit, windings=windings, z1=(z1,), z0=(z0,))
 
     def transformer(self, unit: kinds.TransformerData) -> kinds.TransformerData:
@@ -274,7 +274,7 @@ class _Mending:
 
 def nearest_passive(system: System) -> System:
     """The system with every element passive, and `changes` to say how. Its emfs and its events stay as they are."""
-    return _Mending(system).whole()
+    return _PassiveBuilder(system).whole()
 
 
 def changed_elements(system: System) -> list[str]:

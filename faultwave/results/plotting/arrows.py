@@ -22,7 +22,13 @@ from faultwave.signals import PHASES, Scale, Signal, in_order
 from faultwave.text.display import NOISE
 
 _ARROW: dict[str, Any] = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "mutation_scale": 10}
-_RING: dict[str, Any] = {"marker": "o", "markersize": 10, "fillstyle": "none", "markeredgewidth": 0.9, "linestyle": ""}
+_CIRCLE: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 10,
+    "fillstyle": "none",
+    "markeredgewidth": 0.9,
+    "linestyle": "",
+}
 
 
 def draw_phasors(
@@ -34,7 +40,7 @@ def draw_phasors(
     style: str = "default",
     per_unit: bool = False,
 ) -> Figure:
-    """A diagram for each signal: arrows for its phases in per unit, and rings where `measured` lies."""
+    """A diagram for each signal: arrows for its phases in per unit, and circles where `measured` lies."""
     look, per_unit = style_named(style), as_flag("per_unit", per_unit)
     if ax is not None and len(signals) > 1:
         raise FaultwaveError("one Axes holds one signal's phasor diagram. Name one signal.")
@@ -45,14 +51,14 @@ def draw_phasors(
         axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(signals))]
     else:
         figure, axes = figure_of(ax), [ax]
-    rings = dict(measured)
+    measured_values = dict(measured)
     for panel, (signal, values) in zip(axes, signals, strict=True):
-        _diagram(panel, signal, values, rings.get(signal, np.full(len(values), math.nan)), look, per_unit)
+        _diagram(panel, signal, values, measured_values.get(signal, np.full(len(values), math.nan)), look, per_unit)
     phases = in_order(phase for signal, _ in signals for phase in signal.phases)
     handles = [Line2D([], [], color=look.colour(PHASES.index(phase)), linewidth=1.6) for phase in phases]
     labels = [f"phase {phase}" for phase in phases]
     if measured:
-        handles, labels = [*handles, Line2D([], [], color=INK, **_RING)], [*labels, measured_as]
+        handles, labels = [*handles, Line2D([], [], color=INK, **_CIRCLE)], [*labels, measured_as]
     if ax is None:
         figure.legend(handles, labels, loc="outside lower center", ncols=4, fontsize=FONT, frameon=False)
     else:
@@ -60,14 +66,16 @@ def draw_phasors(
     return figure
 
 
-def _diagram(ax: Axes, signal: Signal, values: Array, rings: Array, style: Style, per_unit: bool) -> None:
-    largest = float(np.nanmax(np.abs([values, rings])))
+def _diagram(ax: Axes, signal: Signal, values: Array, measured_values: Array, style: Style, per_unit: bool) -> None:
+    largest = float(np.nanmax(np.abs([values, measured_values])))
     scale = Scale.of(signal, largest, per_unit)
     reach = 1.18 * scale.per_pu * (largest if largest > NOISE else 1)
     ax.axhline(0, color=GREY, linewidth=0.5)
     ax.axvline(0, color=GREY, linewidth=0.5)
     equal = equal_phasors(values)
-    for k, (value, ring) in enumerate(zip(values * scale.per_pu, rings * scale.per_pu, strict=True)):
+    for k, (value, measured_value) in enumerate(
+        zip(values * scale.per_pu, measured_values * scale.per_pu, strict=True)
+    ):
         if PHASES[k] not in signal.phases:
             continue
         if abs(value) > 0.03 * reach:
@@ -77,8 +85,8 @@ def _diagram(ax: Axes, signal: Signal, values: Array, rings: Array, style: Style
             ax.annotate("", (value.real, value.imag), (0, 0), arrowprops=arrow)
         else:
             ax.plot(value.real, value.imag, marker="o", markersize=8 - 2.5 * k, color=style.colour(k))
-        if np.isfinite(ring):
-            ax.plot(ring.real, ring.imag, color=INK, zorder=4, **_RING)
+        if np.isfinite(measured_value):
+            ax.plot(measured_value.real, measured_value.imag, color=INK, zorder=4, **_CIRCLE)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(3, symmetric=True, steps=[1, 2, 5, 10]))

@@ -10,9 +10,9 @@ import numpy as np
 
 from faultwave.arrays import Array
 
-# As a share of the largest value drawn: closer than this, one line covers the other.
+# As a fraction of the largest value drawn: closer than this, one line covers the other.
 NEAR = 0.005
-# As a share of the time drawn. Curves that only cross are near for less.
+# As a fraction of the time drawn. Curves that only cross are near for less.
 _LASTING = 0.08
 
 
@@ -22,7 +22,7 @@ class Overlap(NamedTuple):
 
 
 def _runs(values: Array) -> list[slice]:
-    """The lasting stretches in which neighbouring values, or columns of them, are equal."""
+    """The long segments in which neighbouring values, or columns of them, are equal."""
     rows = np.atleast_2d(values)
     edges = [0, *(np.flatnonzero((rows[:, 1:] != rows[:, :-1]).any(axis=0)) + 1).tolist(), rows.shape[1]]
     return [slice(start, stop) for start, stop in pairwise(edges) if stop - start > max(2, _LASTING * edges[-1])]
@@ -47,8 +47,8 @@ def overlaps(curves: Sequence[Array], largest: float) -> list[Overlap]:
 
 
 def equal_phasors(values: Array) -> list[int]:
-    """Of three phasors, those whose arrows lie on each other. Phasors of no size or of NaN have no arrow."""
+    """Of three phasors, those whose arrows lie on each other. Phasors of zero magnitude or of NaN have no arrow."""
     values = np.nan_to_num(values)
-    sizes = np.abs(values)
-    near = np.abs(values[:, None] - values) <= 4 * NEAR * sizes.max()
-    return np.flatnonzero((near.sum(axis=1) > 1) & (sizes > 4 * NEAR * sizes.max())).tolist()
+    magnitudes = np.abs(values)
+    near = np.abs(values[:, None] - values) <= 4 * NEAR * magnitudes.max()
+    return np.flatnonzero((near.sum(axis=1) > 1) & (magnitudes > 4 * NEAR * magnitudes.max())).tolist()

@@ -39,14 +39,14 @@ class Curve(NamedTuple):
 
 
 def thin(time: Array, values: Array, buckets: int = 1200) -> tuple[Array, Array]:
-    """Few enough points to draw, keeping the highest and the lowest of every stretch."""
+    """Few enough points to draw, keeping the highest and the lowest of every segment."""
     length = len(values) // buckets
     if length < 4:
         return time, values
     whole = len(values) // length * length
-    stretches = values[:whole].reshape(-1, length)
-    missing, starts = np.isnan(stretches), np.arange(0, whole, length)
-    lowest, highest = np.where(missing, np.inf, stretches).argmin(1), np.where(missing, -np.inf, stretches).argmax(1)
+    segments = values[:whole].reshape(-1, length)
+    missing, starts = np.isnan(segments), np.arange(0, whole, length)
+    lowest, highest = np.where(missing, np.inf, segments).argmin(1), np.where(missing, -np.inf, segments).argmax(1)
     gaps = (starts + missing.argmax(1))[missing.any(1)]
     kept = np.unique(np.concatenate([[0], starts + lowest, starts + highest, gaps, np.arange(whole - 1, len(values))]))
     return time[kept], values[kept]
@@ -72,14 +72,14 @@ def _panels(curves: Sequence[Curve], style: Style, single: bool) -> list[list[Cu
     return list(panels.values())
 
 
-def _hidden(panel: Sequence[Curve]) -> list[tuple[list[Curve], slice]]:
+def _covered_curves(panel: Sequence[Curve]) -> list[tuple[list[Curve], slice]]:
     own = [curve for curve in panel if not curve.role]
     own = [curve for curve in own if np.array_equal(curve.time, own[0].time)]
     if not 2 <= len(own) <= _MOST_NESTED:
         return []
-    largest = max(*(_lasting_crest(curve.values) for curve in own), NOISE * (own[0].channel.base or 0) / NEAR)
+    largest = max(*(_sustained_crest(curve.values) for curve in own), NOISE * (own[0].channel.base or 0) / NEAR)
     found = overlaps([curve.values for curve in own], largest)
-    # Currents that have yet to start go without saying.
+    # Currents that are all zero before the fault need no remark.
     idle = [one for one in found if one.samples.start == 0 and one.samples.stop < len(own[0].time)]
     idle = [one for one in idle if len(one.members) == len(own) and abs(own[0].values[0]) <= NEAR * largest]
     return [([own[k] for k in one.members], one.samples) for one in found if one not in idle]
@@ -87,11 +87,13 @@ def _hidden(panel: Sequence[Curve]) -> list[tuple[list[Curve], slice]]:
 
 def coinciding(curves: Sequence[Curve]) -> list[tuple[list[Curve], slice]]:
     """The curves of a signal that lie on each other, and over which samples."""
-    return [found for panel in _panels(curves, style_named("default"), single=False) for found in _hidden(panel)]
+    return [
+        found for panel in _panels(curves, style_named("default"), single=False) for found in _covered_curves(panel)
+    ]
 
 
-def _mixed(colour: str, grey: float, share: float) -> tuple[float, float, float]:
-    red, green, blue = (part + share * (grey - part) for part in to_rgb(colour))
+def _mix_with_grey(colour: str, grey: float, fraction: float) -> tuple[float, float, float]:
+    red, green, blue = (part + fraction * (grey - part) for part in to_rgb(colour))
     return red, green, blue
 
 
@@ -148,62 +150,72 @@ def _in_per_unit(curve: Curve) -> Curve:
     return curve._replace(channel=Channel(name, "pu", 1.0), values=curve.values / base)
 
 
-def _lasting_crest(values: Array) -> float:
-    """The largest size that is kept up for five samples."""
-    sizes = np.abs(np.nan_to_num(values))
-    lasting = np.minimum.reduce([sizes[k : len(sizes) - 4 + k] for k in range(5)]) if len(sizes) > 500 else sizes
+def _sustained_crest(values: Array) -> float:
+    """The largest magnitude that lasts for five samples."""
+    magnitudes = np.abs(np.nan_to_num(values))
+    lasting = (
+        np.minimum.reduce([magnitudes[k : len(magnitudes) - 4 + k] for k in range(5)])
+        if len(magnitudes) > 500
+        else magnitudes
+    )
     return float(lasting.max())
+
+
+def _colours(curves: Sequence[Curve], style: Style) -> dict[str, str]:
+    """Each channel's colour: that of its phase or sequence if these are all different, and otherwise the next."""
+    names = list(dict.fromkeys(curve.channel.name for curve in curves))
+    numbers = [_COLOURS.get(name.rpartition(".")[2], -1) for name in names]
+    if -1 in numbers or len(set(numbers)) < len(numbers):
+        numbers = list(range(len(names)))
+    return {name: style.colour(number) for name, number in zip(names, numbers, strict=True)}
 
 
 def _draw_panel(
     ax: Axes, curves: Sequence[Curve], style: Style, per_second: float, per_unit: bool, prefix: str
 ) -> tuple[list[Any], list[str]]:
+    """Draw and scale one panel. Returns the legend's handles and labels."""
     quantity = _QUANTITIES.get(quantity_of(curves[0].channel), "Value")
     curves = [_in_per_unit(curve) for curve in curves] if per_unit else curves
     unit, base = curves[0].channel.unit, curves[0].channel.base
-    largest = max(float(np.abs(np.nan_to_num(curve.values)).max()) for curve in curves)
-    silent = base is not None and largest < NOISE * base
+    peak = max(float(np.abs(np.nan_to_num(curve.values)).max()) for curve in curves)
+    all_noise = base is not None and peak < NOISE * base
     # A capacitor's discharge can last a sample and dwarf the rest. It is drawn, but does not set the scale.
-    lasting = max(_lasting_crest(curve.values) for curve in curves)
-    spike, largest = largest, lasting if largest > 2.5 * lasting > 0 else largest
-    divisor, unit = prefixed(largest, unit) if unit in _QUANTITIES and not silent else (1.0, unit)
-    names = list(dict.fromkeys(curve.channel.name for curve in curves))
-    colours = [_COLOURS.get(name.rpartition(".")[2], -1) for name in names]
-    if -1 in colours or len(set(colours)) < len(colours):
-        colours = list(range(len(names)))
-    colour_of = {name: style.colour(colour) for name, colour in zip(names, colours, strict=True)}
-    # Dashes show on a wave that they match only if they are darker than it.
-    overlaid = {curve.role for curve in curves} == {"", "phasor"}
-    main = {name: _mixed(colour, 1, 0.25 if overlaid else 0) for name, colour in colour_of.items()}
-    width, factor = 1.6 if overlaid else 1.1, 0.0 if silent else 1 / divisor
-    handles = {}
-    for curve in curves:
-        time, values = thin(curve.time, curve.values * factor)
-        name = curve.channel.name
-        look: dict[str, Any]
-        if curve.role:
-            look = _SECONDARY[curve.role] | {"color": _mixed(colour_of[name], 0, 0.45 if curve.role == "phasor" else 0)}
-        else:
-            look = {"linewidth": width, "color": main[name]}
-        (line,) = ax.plot(time * per_second, values, **look)
-        if not curve.role or curve.channel.name not in handles:
-            handles[curve.channel.name] = line
-    # A curve that others cover shows as a border on both sides of them.
-    for members, samples in _hidden(curves):
-        for above, curve in enumerate(reversed(members[:-1]), 1):
-            time, values = thin(curve.time[samples], curve.values[samples] * factor)
-            border: dict[str, Any] = {
-                "linewidth": width + 1.7 * above,
-                "zorder": 2 - 0.01 * above,
-                "solid_capstyle": "butt",
-            }
-            ax.plot(time * per_second, values, color=main[curve.channel.name], **border)
-    if silent:
+    sustained = max(_sustained_crest(curve.values) for curve in curves)
+    largest = sustained if peak > 2.5 * sustained > 0 else peak
+    divisor, unit = prefixed(largest, unit) if unit in _QUANTITIES and not all_noise else (1.0, unit)
+    handles = _draw_lines(ax, curves, style, per_second, 0.0 if all_noise else 1 / divisor)
+    if all_noise:
         ax.set_ylim(-1, 1)
-    elif spike > largest:
+    elif peak > largest:
         ax.set_ylim(-1.3 * largest / divisor, 1.3 * largest / divisor)
-        note = f"A spike reaches {significant(spike / divisor, 3)} {literal(unit)}, off the scale"
+        note = f"A spike reaches {significant(peak / divisor, 3)} {literal(unit)}, off the scale"
         ax.text(0.995, 0.98, note, transform=ax.transAxes, ha="right", va="top", fontsize=FONT - 1, color=GREY)
     ax.ticklabel_format(useOffset=False)
     style.dress(ax, f"{prefix} {quantity.lower()}" if prefix else quantity, unit)
     return list(handles.values()), list(handles)
+
+
+def _draw_lines(ax: Axes, curves: Sequence[Curve], style: Style, per_second: float, factor: float) -> dict[str, Line2D]:
+    """Plot the curves, multiplied by `factor`. Returns a line for each channel."""
+    colours = _colours(curves, style)
+    # Dashes show on a wave that they match only if they are darker than it.
+    overlaid = {curve.role for curve in curves} == {"", "phasor"}
+    main = {name: _mix_with_grey(colour, 1, 0.25 if overlaid else 0) for name, colour in colours.items()}
+    width, handles = 1.6 if overlaid else 1.1, {}
+    for curve in curves:
+        time, values = thin(curve.time, curve.values * factor)
+        name = curve.channel.name
+        look: dict[str, Any] = {"linewidth": width, "color": main[name]}
+        if curve.role:
+            darker = _mix_with_grey(colours[name], 0, 0.45 if curve.role == "phasor" else 0)
+            look = _SECONDARY[curve.role] | {"color": darker}
+        (line,) = ax.plot(time * per_second, values, **look)
+        if not curve.role or name not in handles:
+            handles[name] = line
+    # A curve that others cover shows as a border on both sides of them.
+    for members, samples in _covered_curves(curves):
+        for above, curve in enumerate(reversed(members[:-1]), 1):
+            time, values = thin(curve.time[samples], curve.values[samples] * factor)
+            look = {"linewidth": width + 1.7 * above, "zorder": 2 - 0.01 * above, "solid_capstyle": "butt"}
+            ax.plot(time * per_second, values, color=main[curve.channel.name], **look)
+    return handles
