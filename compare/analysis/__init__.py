@@ -1,1 +1,1 @@
-"""`compare.analyze`: what a record shows when there is no case. Start at `result`."""
+"""`compare.analyze`: the analysis of a record without a case. Start at `result`."""

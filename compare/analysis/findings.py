@@ -1,7 +1,8 @@
-"""What a search through a record found."""
+"""The data of a record's analysis, and its summary."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 
 from compare.analysis.sequence_of_events import Event
@@ -11,8 +12,9 @@ from compare.records.measurement import MeasuredSet
 from faultwave import Waveforms
 from faultwave.text.display import milliseconds
 
-_MOST_TOLD = 3
-_OPENINGS = {
+_MAX_SUMMARISED = 3  # faults
+# By the kind of event with which a later fault begins.
+_INCEPTION_PHRASES = {
     "fault": "Another fault, {}, begins",
     "change": "It becomes {}",
     "reclose onto fault": "A reclose onto fault {} comes",
@@ -21,7 +23,7 @@ _OPENINGS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RecordFindings:
-    """What reports and figures are made from. The public `Analysis` adds the methods that make them."""
+    """The data for the report and the plots. The public `Analysis` documents them and adds the output methods."""
 
     record: Waveforms
     frequency: float | None
@@ -38,7 +40,7 @@ class RecordFindings:
 
     @property
     def summary(self) -> str:
-        """What was found.
+        """The findings in words.
 
         Returns
         -------
@@ -47,15 +49,16 @@ class RecordFindings:
         """
         if self.frequency is None:
             return "The record shows no steady oscillation to measure."
-        beginnings = [event.kind for event in self.events if event.kind in _OPENINGS]
-        told = []
-        for k, (phases, start, end) in enumerate(self.faults[:_MOST_TOLD]):
-            opening = _OPENINGS[beginnings[k]] if k else "Fault {} begins"
-            lasts = end is not None and beginnings[k + 1 : k + 2] != ["change"]
-            later = f" and ends {((end or 0) - start) * self.frequency:.1f} cycles later" if lasts else ""
-            told.append(f"{opening.format('-'.join(phases))} at {milliseconds(start)}{later}.")
-        if len(self.faults) > _MOST_TOLD:
-            told.append(f"There are {len(self.faults)} faults in all.")
-        found = " ".join(told) or "No fault was found."
+        faults = " ".join(self._fault_sentences(self.frequency)) or "No fault was found."
         rotation = f" and the rotation {self.rotation.upper()}" if self.rotation else ""
-        return f"{found} The frequency is {self.frequency:.3f} Hz{rotation}."
+        return f"{faults} The frequency is {self.frequency:.3f} Hz{rotation}."
+
+    def _fault_sentences(self, frequency: float) -> Iterator[str]:
+        kinds = [event.kind for event in self.events if event.kind in _INCEPTION_PHRASES]
+        for k, (phases, start, end) in enumerate(self.faults[:_MAX_SUMMARISED]):
+            phrase = _INCEPTION_PHRASES[kinds[k]] if k else "Fault {} begins"
+            evolves = kinds[k + 1 : k + 2] == ["change"]
+            ending = "" if end is None or evolves else f" and ends {(end - start) * frequency:.1f} cycles later"
+            yield f"{phrase.format('-'.join(phases))} at {milliseconds(start)}{ending}."
+        if len(self.faults) > _MAX_SUMMARISED:
+            yield f"There are {len(self.faults)} faults in all."

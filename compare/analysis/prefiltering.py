@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from compare.dsp.estimators import moving_mean
-from compare.dsp.timing import sampled
+from compare.dsp.sampling import resample
 from compare.records import thresholds as th
 from compare.records.faults import FaultInterval
 from compare.records.measurement import PhasorEstimator
@@ -25,15 +25,15 @@ def looks_filtered(estimator: PhasorEstimator, interval: FaultInterval) -> bool:
     if end < start + th.FILTERED_MIN_DURATION * period or start - period < estimator.time[0]:
         return False
 
-    def resample(k: int, first: float, cycles: float) -> Array:
+    def waveforms(k: int, first: float, cycles: float) -> Array:
         grid = first + (np.arange(round(cycles * _SAMPLES)) + 0.5) * period / _SAMPLES
-        return sampled(estimator.time, estimator.values[:, 3 * k : 3 * k + 3], grid)
+        return resample(estimator.time, estimator.values[:, 3 * k : 3 * k + 3], grid)
 
     def energy(k: int, first: float, healthy: float) -> float:
         """The energy of the difference between a half cycle and a healthy one, a whole number of cycles away."""
-        return float(np.sum((resample(k, first, 0.5) - resample(k, healthy, 0.5)) ** 2))
+        return float(np.sum((waveforms(k, first, 0.5) - waveforms(k, healthy, 0.5)) ** 2))
 
-    amperes = resample(current, start + period, th.FILTERED_OFFSET_WINDOW)
+    amperes = waveforms(current, start + period, th.FILTERED_OFFSET_WINDOW)
     offset, crest = np.abs(moving_mean(amperes, _SAMPLES)).max(), np.abs(amperes).max()
     small_offset = offset < th.FILTERED_SMALL_OFFSET * crest
     rise, fall = th.FILTERED_RISE_AND_FALL if small_offset else th.FILTERED_RISE_AND_FALL_STRICT

@@ -16,8 +16,8 @@ from compare.analysis.report.document import COLUMNS, analysis_report, as_json, 
 from compare.analysis.report.location import with_location
 from compare.analysis.sequence_of_events import sequence_of_events
 from compare.dsp.estimators import Estimator, estimator_named
+from compare.dsp.frequency import refine_frequency, rough_frequency
 from compare.dsp.quality import flaws
-from compare.dsp.timing import refine_frequency, rough_frequency
 from compare.records import search_warnings
 from compare.records import thresholds as th
 from compare.records.fault_search import FaultSearch

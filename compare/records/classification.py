@@ -76,9 +76,9 @@ class Classification(NamedTuple):
 
 
 def unbalance(phasors: Array) -> float:
-    """The size of all but the ruling sequence, whichever the rotation."""
-    sizes = np.abs(components(phasors, SEQUENCES))
-    return float(sizes.sum() - sizes[1:].max())
+    """|X0| plus the smaller of |X1| and |X2|, so that a balanced set gives 0 in either rotation."""
+    magnitudes = np.abs(components(phasors, SEQUENCES))
+    return float(magnitudes.sum() - magnitudes[1:].max())
 
 
 reversed_phase = wiring.reversed_phase  # RENAMED: import it from compare.records.wiring

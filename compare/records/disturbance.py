@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.dsp.timing import sampled
+from compare.dsp.sampling import resample
 from compare.records import thresholds as th
 from compare.records.classification import PhasorChange, neutral_shifted
 from compare.records.ringdown import ringing_from
-from compare.records.sliding_dft import STEPS, SlidingDft, first_run
+from compare.records.sliding_dft import WINDOWS_PER_CYCLE, SlidingDft, first_run
 from faultwave.arrays import Array
 from faultwave.signals import ABC
 
@@ -113,7 +113,7 @@ class Disturbance:
         limits = self.start - self.period, self.start + (th.INRUSH_CYCLES + 1) * self.period
         near = slice(*np.searchsorted(time, limits))
         grid = self.start + np.arange(cycles * _INRUSH_SAMPLES) * self.period / _INRUSH_SAMPLES
-        return sampled(time[near], values[near, column, None], grid).reshape(cycles, _INRUSH_SAMPLES)
+        return resample(time[near], values[near, column, None], grid).reshape(cycles, _INRUSH_SAMPLES)
 
     # ---- When it ends ----
 
@@ -143,7 +143,7 @@ class Disturbance:
         if window is None or self.dft.after_gap(self._first + window):
             return math.inf
         if self.current and self.reference.current is not None:
-            one_cycle_later = self._currents[min(window + STEPS, len(self._time) - 1), phase]
+            one_cycle_later = self._currents[min(window + WINDOWS_PER_CYCLE, len(self._time) - 1), phase]
             if self.fed[phase] or one_cycle_later < th.INTERRUPTED_CURRENT * abs(self.current.after[phase]):
                 return self.dft.stop(self.reference.current, phase, self._first + window)
         return float(self._time[window]) + (self.period - self.dft.blur) / 2
@@ -192,7 +192,7 @@ class Disturbance:
         assert self.voltage is not None
         shift = np.abs(self.dft.phasors[self._first :, self.reference.voltage].mean(axis=1))
         shift -= abs(self.voltage.before.mean())
-        returned = first_run(shift < th.NEUTRAL_RETURNED * np.maximum.accumulate(shift), STEPS)
+        returned = first_run(shift < th.NEUTRAL_RETURNED * np.maximum.accumulate(shift), WINDOWS_PER_CYCLE)
         if not returned:
             return math.inf
         plateau = shift[max(0, returned - _windows(th.NEUTRAL_DECAY)) : returned].max()
@@ -242,4 +242,4 @@ def _indices(phases: str) -> list[int]:
 
 def _windows(cycles: float) -> int:
     """The number of DFT windows that start within this many cycles."""
-    return round(cycles * STEPS)
+    return round(cycles * WINDOWS_PER_CYCLE)

@@ -16,7 +16,7 @@ import numpy as np
 
 from compare.dsp.fitting import PhasorFit, estimate
 from compare.dsp.subsynchronous import through_swing
-from compare.dsp.timing import Track
+from compare.dsp.timing import PhasorTrajectory
 from compare.records import thresholds as th
 from compare.records.measurement import MeasuredState, PhasorEstimator, columns_of
 from faultwave.arrays import Array
@@ -37,20 +37,24 @@ def phasors_before_switching(
         whole = estimator.with_subsynchronous_term(whole, oscillating)
 
     steps = np.abs(whole.phasors - prefault)[sets] / estimator.scales[sets, None]
-    step = th.SWITCHING_STEP * float(np.linalg.norm(np.nan_to_num(steps)))
-    track = _track(estimator, segment, start, end, sets)
-    if len(track.time) and (change := track.leaves(start + th.DFT_SETTLING * period, step)):
-        early = estimator.measure(segment, whole.start, change - th.SWITCHING_MARGIN * period)
+    step = th.LATER_CHANGE_STEP * float(np.linalg.norm(np.nan_to_num(steps)))
+    trajectory = _trajectory(estimator, segment, start, end, sets)
+    if len(trajectory.time) and (change := trajectory.leaves(start + th.DFT_SETTLING * period, step)):
+        early = estimator.measure(segment, whole.start, change - th.LATER_CHANGE_MARGIN * period)
         if _was_steady(early, whole, sets[0]):
             return early
     return whole
 
 
-def _track(estimator: PhasorEstimator, segment: slice, start: float, end: float, sets: list[int]) -> Track:
+def _trajectory(
+    estimator: PhasorEstimator, segment: slice, start: float, end: float, sets: list[int]
+) -> PhasorTrajectory:
     """The sliding DFT of these sets between two instants, as fractions of their scales."""
     first, last = np.searchsorted(estimator.time, (start, end)).tolist()
     rows = slice(max(segment.start, first - 1), last)
-    return Track.along(estimator.time[rows], estimator.scaled[rows][:, columns_of(sets)], estimator.frequency)
+    return PhasorTrajectory.along(
+        estimator.time[rows], estimator.scaled[rows][:, columns_of(sets)], estimator.frequency
+    )
 
 
 def _was_steady(early: MeasuredState, whole: MeasuredState, k: int) -> bool:

@@ -26,7 +26,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from compare.dsp.timing import Track, onsets
+from compare.dsp.timing import PhasorTrajectory, onsets
 from compare.records import evolution, search_warnings
 from compare.records import thresholds as th
 from compare.records.baseline import HealthyBaseline
@@ -297,7 +297,7 @@ class FaultSearch:
         if not self.baseline.is_in_service(reference, healthy) or not is_fault(*changes, brief=False):
             return
         start = float(self.time[during.part.start])
-        disturbance = Disturbance(self.dft, start + th.INITIAL_FAULT_START * self.period, reference, *changes)
+        disturbance = Disturbance(self.dft, start + th.ONGOING_FAULT_START * self.period, reference, *changes)
         self._add_fault(faulted_phases(*changes), disturbance, states)
         self.faults[0] = self.faults[0]._replace(fault=self.faults[0].fault._replace(inception=start))
         self._warn("The fault begins before the record does, or within its first cycle, so its inception is not known.")
@@ -306,11 +306,15 @@ class FaultSearch:
         """The states on each side of the first large change of the phasors, taken as a fault's clearing."""
         estimator, segment, period = self.estimator, self.estimator.parts[0], self.period
         start, last = float(self.time[segment.start]), self.time[segment.stop - 1]
-        track = Track.along(self.time[segment], estimator.scaled[segment], estimator.frequency)
-        end = track.leaves(start + th.INITIAL_FAULT_LEVEL * period, th.INITIAL_FAULT_STEP) if len(track.time) else None
+        trajectory = PhasorTrajectory.along(self.time[segment], estimator.scaled[segment], estimator.frequency)
+        end = (
+            trajectory.leaves(start + th.ONGOING_FAULT_LEVEL * period, th.ONGOING_FAULT_STEP)
+            if len(trajectory.time)
+            else None
+        )
         if end is None:
             return None
-        skipped = th.INITIAL_FAULT_SKIP if end > start + th.INITIAL_FAULT_LONG * period else 0
+        skipped = th.ONGOING_FAULT_SKIP if end > start + th.ONGOING_FAULT_LONG * period else 0
         return {
             "postfault": estimator.measure(segment, end + period, min(end + th.PREFAULT_LENGTH * period, last)),
             "fault": estimator.measure(segment, start + skipped * period, end),

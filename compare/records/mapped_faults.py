@@ -7,7 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from compare.dsp.timing import Track, onsets, refine_frequency, rough_frequency, stretches
+from compare.dsp.frequency import refine_frequency, rough_frequency
+from compare.dsp.sampling import continuous_segments
+from compare.dsp.timing import PhasorTrajectory, onsets
 from compare.records import thresholds as th
 from compare.records.channel_map import ChannelMap
 from compare.records.fault_phasors import initial_phasors
@@ -85,17 +87,17 @@ def _unclassified_shots(record: Waveforms, scaled: Array, frequency: float) -> l
 def _next_change(record: Waveforms, scaled: Array, frequency: float, start: float) -> float | None:
     """About when the phasors move away from the values that they take at `start`."""
     segment = segment_at(record.time, frequency, start)
-    track = Track.along(record.time[segment], scaled[segment], frequency)
-    if not len(track.time):
+    trajectory = PhasorTrajectory.along(record.time[segment], scaled[segment], frequency)
+    if not len(trajectory.time):
         return None
     settled = start + record.filter_window + th.DFT_SETTLING / frequency
-    step = np.linalg.norm(track.at(settled) - track.at(start - th.UNCLASSIFIED_PREFAULT_LEAD / frequency))
-    return track.leaves(settled, float(step))
+    step = np.linalg.norm(trajectory.at(settled) - trajectory.at(start - th.UNCLASSIFIED_PREFAULT_LEAD / frequency))
+    return trajectory.leaves(settled, float(step))
 
 
 def segment_at(time: Array, frequency: float, instant: float) -> slice:
     """As `segment_containing`, for a record whose segments have not been found yet."""
-    return segment_containing(time, stretches(time, frequency), instant)
+    return segment_containing(time, continuous_segments(time, frequency), instant)
 
 
 def matches_prefault(recent: Array, prefault: Array, is_voltage: Array) -> Array:

@@ -10,8 +10,9 @@ import numpy as np
 
 from compare.dsp.estimators import Estimator
 from compare.dsp.fitting import estimate
+from compare.dsp.frequency import refine_frequency
+from compare.dsp.sampling import GRID, continuous_segments, crests_of, skew_corrections
 from compare.dsp.subsynchronous import through_swing
-from compare.dsp.timing import GRID, crests_of, refine_frequency, skew_turns, stretches
 from compare.records import thresholds as th
 from compare.records.three_phase_sets import ThreePhaseSet
 from faultwave import Waveforms
@@ -83,7 +84,9 @@ class PhasorEstimator:
         self.record, self.time, self.sets, self.frequency = record, record.time, sets, frequency
         self.columns = [k for found in sets for k in found.columns]
         self.values = record.values[:, self.columns]
-        self.parts = stretches(self.time, frequency)  # the segments that are sampled finely enough, without a gap
+        self.parts = continuous_segments(
+            self.time, frequency
+        )  # the segments that are sampled finely enough, without a gap
         crests = _crest_of_each_set(self.values)
         initial_crests = _crest_of_each_set(self.values[self.time <= self.time[0] + 1 / frequency])
         guesses = np.where(crests > th.UNITLESS_CURRENT_GROWTH * initial_crests, "A", "V")
@@ -146,7 +149,7 @@ class PhasorEstimator:
 
     def _by_set(self, phasors: Array, uncertainties: Array, segment: slice, start: float, end: float) -> MeasuredState:
         """Correct each channel's phasor for its sampling skew, and arrange the phasors in a row a, b, c per set."""
-        phasors = (phasors * skew_turns(self.record, self.columns, self.frequency)).reshape(-1, 3)
+        phasors = (phasors * skew_corrections(self.record, self.columns, self.frequency)).reshape(-1, 3)
         for row, found in zip(phasors, self.sets, strict=True):
             if found.line_to_line:
                 row[:] = from_line_to_line(row)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.records import thresholds as th
-from compare.records.sliding_dft import STEPS, SlidingDft, first_run
+from compare.records.sliding_dft import WINDOWS_PER_CYCLE, SlidingDft, first_run
 from faultwave.arrays import Array
 from faultwave.signals import PHASES
 
@@ -57,29 +57,31 @@ def _open_level(currents: Array, load: float, scale: float) -> float:
     noise = th.POLE_NOISE * scale
     if load > noise:
         return max(th.POLE_OPEN_OF_LOAD * load, min(noise, th.POLE_OPEN_MAX * load))
-    return max(th.POLE_OPEN_OF_LOAD * load, th.POLE_OPEN_OF_FAULT * currents[: th.POLE_FAULT_WINDOW * STEPS].max())
+    return max(
+        th.POLE_OPEN_OF_LOAD * load, th.POLE_OPEN_OF_FAULT * currents[: th.POLE_FAULT_WINDOW * WINDOWS_PER_CYCLE].max()
+    )
 
 
 def _transitions(currents: Array, open_level: float) -> Iterator[tuple[int, bool]]:
     """Each DFT window at which a pole changes state for at least a cycle, and whether the pole closes there."""
     window, closed_level = 0, th.POLE_HYSTERESIS * open_level
     while (live := first_run(currents[window:] > closed_level, 1)) is not None:
-        if (opened := first_run(currents[window + live :] < open_level, STEPS)) is None:
+        if (opened := first_run(currents[window + live :] < open_level, WINDOWS_PER_CYCLE)) is None:
             return
         window += live + opened
         yield window, False
         # The line may carry only its charging current after a reclose, so compare with the open pole's own reading.
-        dead_reading = float(np.median(currents[window : window + th.DEAD_TIME_WINDOW * STEPS]))
+        dead_reading = float(np.median(currents[window : window + th.DEAD_TIME_WINDOW * WINDOWS_PER_CYCLE]))
         least = min(max(th.RECLOSE_OF_DEAD_READING * dead_reading, th.RECLOSE_FLOOR * open_level), closed_level)
-        if (closed := first_run(currents[window + STEPS :] > least, STEPS)) is None:
+        if (closed := first_run(currents[window + WINDOWS_PER_CYCLE :] > least, WINDOWS_PER_CYCLE)) is None:
             return
-        window += STEPS + closed
+        window += WINDOWS_PER_CYCLE + closed
         yield window, True
 
 
 def _is_ct_tail(time: Array, currents: Array, window: int, fault_end: float, load: float, period: float) -> bool:
     """Whether the pole opened at `fault_end`, and only the CT's decaying tail kept the reading up until `window`."""
-    after_fault = currents[min(np.searchsorted(time, fault_end), window)]
+    after_fault = currents[min(int(np.searchsorted(time, fault_end)), window)]
     small = after_fault < th.CT_TAIL_OF_LOAD * load + th.CT_TAIL_OF_FAULT * currents[:window].max()
     earliest, latest = th.CT_TAIL_DURATION
     return bool(small and earliest < (time[window] - fault_end) / period < latest)

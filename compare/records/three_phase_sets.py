@@ -11,33 +11,102 @@ from typing import NamedTuple
 from faultwave.io.records.samples import Channel
 from faultwave.io.records.units import unit_from_name
 
-# In order of precedence, so that Ia1, Ia2 and Ia3 are not taken for three phases. The fourth is Cyrillic.
-_LETTERS = (("ab", "bc", "ca"), "abc", "rst", "авс", "ryb", ("12", "23", "31"), "uvw", "123", "012")
+# The labels of the three phases, in order of precedence, so that Ia1, Ia2 and Ia3 are not taken for three phases.
+# The fourth is Cyrillic.
+_PHASE_LABELS = (("ab", "bc", "ca"), "abc", "rst", "авс", "ryb", ("12", "23", "31"), "uvw", "123", "012")
+_MAX_LABEL_POSITIONS = 5  # the last occurrences of a label in a name that may be its phase; bounds the run time
 _DERIVED = re.compile(r"mag|angle|rms|(?<![a-z])ang|freq", re.IGNORECASE)
 _RESIDUAL = re.compile(r"(?<!\d)3[ _*]?[iuv]_?[0oо](?![a-z\d])|resid|零序", re.IGNORECASE)
-# Beside a phase's letter these may be part of a name. Beside a number, which may be a bay's, they are residuals too.
+# IN, IE, IG and I0. With phase letters they may be part of a name. With numbers, which may be bays, they are residuals.
 _NEUTRAL = re.compile(r"(?<![a-z])[iuv]_?([neg](?![a-z])|[0o](?![a-z\d\0]))|neutral", re.IGNORECASE)
-_CONTACT = re.compile(r"IN(\d+)", re.IGNORECASE)  # SEL records the voltage across each input, such as IN101
+_CONTACT = re.compile(r"IN(\d+)", re.IGNORECASE)  # SEL relays record the voltage across each input, such as IN101
 
 
 class ThreePhaseSet(NamedTuple):
+    """Three channels of a record that are the phases of one current or voltage."""
+
     columns: tuple[int, ...]
     unit: str  # V, A, or empty if unknown
     line_to_line: bool
 
 
-def _patterns(name: str, letters: Sequence[str]) -> Iterator[tuple[str, int]]:
-    """The name with its phase blanked out, in every way that it could be, with that phase."""
-    for phase, letter in enumerate(letters):
-        places = [match.start() for match in re.finditer(letter, name)][-5:]
-        for chosen in (*combinations(reversed(places), 1), *combinations(reversed(places), 2)):
+def three_phase_sets(channels: Sequence[Channel]) -> list[ThreePhaseSet]:
+    """The sets in the record's order. The rules are tried from the most to the least reliable."""
+    grouping = _ChannelGrouping(channels)
+    for labels in _PHASE_LABELS:
+        grouping.group_by_name(labels, ignore_digits=False)
+        if labels[0].isalpha():  # some relays also number every channel, as in F1-IA and F2-IB
+            grouping.group_by_name(labels, ignore_digits=True)
+        if labels == "abc":
+            grouping.group_by_phase_field()
+    grouping.group_by_position()
+    return sorted(grouping.sets)
+
+
+class _ChannelGrouping:
+    """The sets found so far. Each channel goes into the first set that claims it."""
+
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self.channels = channels
+        self.units = [channel.unit or unit_from_name(channel.name) for channel in channels]
+        self.ungrouped = {k for k, channel in enumerate(channels) if not _why_unusable(channel)}
+        self.sets: list[ThreePhaseSet] = []
+
+    def group_by_name(self, labels: Sequence[str], ignore_digits: bool) -> None:
+        """Group the channels of one unit whose names differ only in these phase labels."""
+        members: dict[tuple[str, str], list[list[int]]] = defaultdict(lambda: [[], [], []])
+        for k in sorted(self.ungrouped):
+            channel = self.channels[k]
+            name = re.sub(r"\d+", "0", channel.name.lower()) if ignore_digits else channel.name.lower()
+            for pattern, phase in _name_patterns(name, labels):
+                if labels[0].isalpha() or not _is_neutral(pattern.replace("g\0", ""), channel):
+                    members[pattern, self.units[k]][phase].append(k)
+        for phases in members.values():
+            for columns in zip(*phases, strict=False):
+                self._add(columns, line_to_line=len(labels[0]) == 2)
+
+    def group_by_phase_field(self) -> None:
+        """Group adjacent channels by the phases that the file states for them."""
+        for columns in self._adjacent_channels():
+            if "".join(self.channels[k].phase for k in columns).lower() in ("abc", "rst", "l1l2l3"):
+                self._add(columns)
+
+    def group_by_position(self) -> None:
+        """Group adjacent channels that have one heading, or that are the numbered columns of one matrix."""
+        stems = [re.sub(r"(:|^#)\d+$", "", channel.name) for channel in self.channels]
+        for columns in self._adjacent_channels():
+            if len({stems[k] for k in columns}) == 1:
+                self._add(columns)
+
+    def _adjacent_channels(self) -> list[range]:
+        """Every three channels in a row that have the same unit."""
+        return [range(k, k + 3) for k in range(len(self.units) - 2) if len(set(self.units[k : k + 3])) == 1]
+
+    def _add(self, columns: Sequence[int], line_to_line: bool = False) -> None:
+        if len(set(columns)) == 3 and self.ungrouped.issuperset(columns):
+            first = columns[0]
+            unit = self.units[first] if self.units[first] != "pu" else unit_from_name(self.channels[first].name)
+            self.sets.append(ThreePhaseSet(tuple(columns), unit, line_to_line))
+            self.ungrouped.difference_update(columns)
+
+
+def _name_patterns(name: str, labels: Sequence[str]) -> Iterator[tuple[str, int]]:
+    """The name with one or two occurrences of a phase label replaced by NUL, in every way, each with its phase."""
+    for phase, label in enumerate(labels):
+        positions = [match.start() for match in re.finditer(label, name)][-_MAX_LABEL_POSITIONS:]
+        for chosen in (*combinations(reversed(positions), 1), *combinations(reversed(positions), 2)):
             pattern = name
-            for place in chosen:
-                pattern = f"{pattern[:place]}\0{pattern[place + len(letter) :]}"
+            for position in chosen:
+                pattern = f"{pattern[:position]}\0{pattern[position + len(label) :]}"
             yield pattern, phase
 
 
-def _unusable(channel: Channel) -> str:
+def _is_neutral(name: str, channel: Channel) -> bool:
+    return channel.phase.upper() == "N" or bool(_NEUTRAL.search(name))
+
+
+def _why_unusable(channel: Channel) -> str:
+    """Why this channel cannot be a phase of any set. Empty if it can."""
     if _DERIVED.search(channel.name):
         return "worked out by the recorder"
     contact = _CONTACT.fullmatch(channel.name)
@@ -49,43 +118,6 @@ def _unusable(channel: Channel) -> str:
 
 
 def why_in_no_set(channel: Channel) -> str:
-    neutral = channel.phase.upper() == "N" or _NEUTRAL.search(channel.name)
-    return _unusable(channel) or ("residual or neutral" if neutral else "not one of three phases")
-
-
-def three_phase_sets(channels: Sequence[Channel]) -> list[ThreePhaseSet]:
-    units = [channel.unit or unit_from_name(channel.name) for channel in channels]
-    free = {k for k, channel in enumerate(channels) if not _unusable(channel)}
-    found: list[ThreePhaseSet] = []
-
-    def take(columns: Sequence[int], line_to_line: bool) -> None:
-        if len(set(columns)) == 3 and free.issuperset(columns):
-            unit = units[columns[0]] if units[columns[0]] != "pu" else unit_from_name(channels[columns[0]].name)
-            found.append(ThreePhaseSet(tuple(columns), unit, line_to_line))
-            free.difference_update(columns)
-
-    for letters in _LETTERS:
-        # Some relays number every channel as well (F1-IA, F2-IB), so the second pass ignores digits.
-        for numbered in (False, True) if letters[0].isalpha() else (False,):
-            members: dict[tuple[str, str], list[list[int]]] = defaultdict(lambda: [[], [], []])
-            for k in sorted(free):
-                name = channels[k].name.lower()
-                for pattern, phase in _patterns(re.sub(r"\d+", "0", name) if numbered else name, letters):
-                    if letters[0].isalpha() or not (
-                        _NEUTRAL.search(pattern.replace("g\0", "")) or channels[k].phase.upper() == "N"
-                    ):
-                        members[pattern, units[k]][phase].append(k)
-            for phases in members.values():
-                for columns in zip(*phases, strict=False):
-                    take(columns, len(letters[0]) == 2)
-        if letters == "abc":
-            for k in range(len(channels) - 2):
-                labels = "".join(channel.phase for channel in channels[k : k + 3]).lower()
-                if labels in ("abc", "rst", "l1l2l3") and len(set(units[k : k + 3])) == 1:
-                    take(range(k, k + 3), False)
-    # Three in a row under one heading, or the numbered columns of one matrix, with nothing else to tell them apart.
-    stems = [re.sub(r"(:|^#)\d+$", "", channel.name) for channel in channels]
-    for k in range(len(channels) - 2):
-        if len(set(stems[k : k + 3])) == len(set(units[k : k + 3])) == 1:
-            take(range(k, k + 3), False)
-    return sorted(found)
+    """The reason to give the user for a channel that was not grouped."""
+    neutral = _is_neutral(channel.name, channel)
+    return _why_unusable(channel) or ("residual or neutral" if neutral else "not one of three phases")

@@ -117,8 +117,8 @@ FILTERED_MIN_WINDOW = 1.3  # cycles: always kept, even if a filtered record has 
 INCEPTION_MARGIN = 0.08  # cycles left out after the inception: covers the error of that instant
 SUBSYNCHRONOUS_UNCERTAINTY = 0.02  # × largest phase: a worse fit is repeated with a subsynchronous term
 DFT_SETTLING = 0.4  # cycles: a DFT window that starts this far into the fault is past the first transient
-SWITCHING_STEP = 0.5  # × step: the scale against which a later change of the phasors is detected
-SWITCHING_MARGIN = 0.2  # cycles left out before that change: covers the error of its instant
+LATER_CHANGE_STEP = 0.5  # × step: a later change of the phasors by a quarter of this may be switching
+LATER_CHANGE_MARGIN = 0.2  # cycles left out before that change: covers the error of its instant
 EARLY_DIFFERENCE_UNCERTAINTY = 2  # × early fit's uncertainty: a larger difference from the whole fit is real
 EARLY_DIFFERENCE_FLOOR = 0.01  # × largest phase: added to that, because a smaller difference is harmless
 EARLY_MAX_UNCERTAINTY = 0.03  # × largest phase: a worse early fit shows an oscillation, not switching
@@ -196,11 +196,11 @@ NEW_PHASE_DURATION = 1.2  # cycles: current that stops sooner is a transient of 
 FLASHOVER_EXCESS = 0.5  # × first fault's excess: a new fault draws a comparable current
 
 # ---- A fault at the start of the record (fault_search) ----
-INITIAL_FAULT_LEVEL = 0.7  # cycles into the record: the DFT window that stands for the fault
-INITIAL_FAULT_STEP = 1.0  # × scale: the scale against which its clearing is detected
-INITIAL_FAULT_SKIP = 0.6  # cycles: left out if possible, because they may contain the inception
-INITIAL_FAULT_LONG = 2.2  # cycles: a longer fault can spare them
-INITIAL_FAULT_START = 0.5  # cycles into the record: the fault is followed from here
+ONGOING_FAULT_LEVEL = 0.7  # cycles into the record: the DFT window that stands for the fault
+ONGOING_FAULT_STEP = 1.0  # × scale: a change of the phasors by a quarter of this may be its clearing
+ONGOING_FAULT_SKIP = 0.6  # cycles: left out if possible, because they may contain the inception
+ONGOING_FAULT_LONG = 2.2  # cycles: a longer fault can spare them
+ONGOING_FAULT_START = 0.5  # cycles into the record: the fault is followed from here
 RECOVERED_VOLTAGE = 0.3  # × scale: with less after the clearing, there is no healthy state to compare with
 RECOVERED_CURRENT = 0.01  # × scale: the same, for a record without voltages
 MISSED_FAULT_OF_PREFAULT = 3  # × prefault current: a record that begins above this may begin in a fault

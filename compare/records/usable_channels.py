@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from compare.dsp.estimators import moving_mean, sliding_dft
-from compare.dsp.timing import GRID, on_grid, stretches
+from compare.dsp.sampling import GRID, continuous_segments, resample_on_grid
 from compare.records import thresholds as th
 from compare.records.sliding_dft import first_run
 from compare.records.three_phase_sets import ThreePhaseSet, why_in_no_set
@@ -20,8 +20,8 @@ def alternates(
     record: Waveforms, columns: Sequence[int], frequency: float, cycles: float = th.MIN_ALTERNATING_TIME
 ) -> bool:
     """Whether these channels carry a clear power-frequency wave for this many cycles without a break."""
-    for segment in stretches(record.time, frequency):
-        samples = on_grid(record.time[segment], record.values[segment][:, columns], frequency)[1]
+    for segment in continuous_segments(record.time, frequency):
+        samples = resample_on_grid(record.time[segment], record.values[segment][:, columns], frequency)[1]
         if len(samples) > GRID:
             fundamental = (np.abs(sliding_dft(samples, GRID)) ** 2).sum(axis=1)
             total = moving_mean(samples**2, GRID).sum(axis=1)

@@ -22,6 +22,7 @@ COLUMNS = ("set", "state", "component", "magnitude", "unit", "angle")
 
 
 def as_json(findings: RecordFindings) -> dict[str, Any]:
+    """The findings as plain data, in the format of `analyze --json`."""
     sets = [
         {"channels": list(found.channels), "unit": found.unit, "uncertainty": found.uncertainty}
         | {state: {part: pair(value) for part, value in values.items()} for state, values in found.phasors.items()}
@@ -46,6 +47,7 @@ def as_json(findings: RecordFindings) -> dict[str, Any]:
 
 
 def rows(findings: RecordFindings) -> list[tuple[Any, ...]]:
+    """A row of `COLUMNS` for each set, state and component."""
     return [
         (found.name, state, part, abs(value), found.unit, float(np.angle(value, deg=True)))
         for found in findings.sets
@@ -55,54 +57,61 @@ def rows(findings: RecordFindings) -> list[tuple[Any, ...]]:
 
 
 def phasor_table(sets: Sequence[MeasuredSet]) -> Table:
+    """For each set and state, a row of phases and a row of sequences."""
     lines: list[Sequence[Cell]] = []
     for found in (found for found in sets if found.phasors):
         lines.append([found.name])
         for state, values in found.phasors.items():
             scale = Scale.of(Signal("", found.unit, 1.0), max(map(abs, values.values())))
-            doubt = scale.size(found.uncertainty[state])
-            lines.append([state, "a b c", *(scale.polar(values[part]) for part in PHASES), doubt])
+            uncertainty = scale.size(found.uncertainty[state])
+            lines.append([state, "a b c", *(scale.polar(values[part]) for part in PHASES), uncertainty])
             lines.append(["", "0 1 2", *(scale.polar(values[part]) for part in SEQUENCES), ""])
     return Table(["State", "Of", "a or 0", "b or 1", "c or 2", "Uncertainty"], "llrrrr", lines)
 
 
-def _pages(findings: RecordFindings, look: Look) -> Iterator[Block]:
-    from compare.analysis.report.events_figure import MOST_TRACKS, timeline
-    from compare.analysis.report.record_figures import recorded_waves
-
-    record = findings.record
+def _sections(findings: RecordFindings, look: Look) -> Iterator[Block]:
+    changing = len(status_changes(findings.record))
     yield Paragraph(findings.summary)
     if findings.warnings:
         yield Bullets(findings.warnings)
-    if (changing := len(status_changes(record))) or findings.events:
-        yield Heading("Sequence of events")
-        yield from event_table(findings)
-        some = (
-            f" Of the status channels, the first {MOST_TRACKS} to change are drawn." if changing > MOST_TRACKS else ""
-        )
-        caption = f"A bar shows while each is so. The poles are read from the currents.{some}"
-        yield Picture("events", caption, partial(timeline, findings, look.style))
-    yield Heading("Waveforms")
-    waves = partial(recorded_waves, findings, look.style)
-    extent = f"{count(len(record.time), 'sample')} over {milliseconds(record.time[-1] - record.time[0])}"
-    yield Picture("record", f"The whole record: {extent}.", partial(waves, zoom=False))
-    if findings.fault:
-        yield Picture(
-            "fault",
-            "Around the first fault. Dotted lines mark where a fault begins or ends.",
-            partial(waves, zoom=True),
-        )
+    if changing or findings.events:
+        yield from _event_section(findings, look, changing)
+    yield from _waveform_section(findings, look)
     if any(found.phasors for found in findings.sets[:2]):
-        yield from _phasor_pages(findings, look)
+        yield from _phasor_section(findings, look)
     if changing:
-        yield Heading("Status channels", gist=f"{changing} of {len(record.status)} change")
+        yield Heading("Status channels", gist=f"{changing} of {len(findings.record.status)} change")
         yield from status_table(findings)
     if findings.left_out:
         yield Heading("Channels left out", gist=count(len(findings.left_out), "channel"), folded=True)
         yield Table(["Channel", "Why"], "ll", findings.left_out)
 
 
-def _phasor_pages(findings: RecordFindings, look: Look) -> Iterator[Block]:
+def _event_section(findings: RecordFindings, look: Look, changing: int) -> Iterator[Block]:
+    """`changing` is the number of status channels that change."""
+    from compare.analysis.report.events_figure import MAX_STATUS_TRACKS, timeline
+
+    yield Heading("Sequence of events")
+    yield from event_table(findings)
+    caption = "A bar shows while each is so. The poles are read from the currents."
+    if changing > MAX_STATUS_TRACKS:
+        caption += f" Of the status channels, the first {MAX_STATUS_TRACKS} to change are drawn."
+    yield Picture("events", caption, partial(timeline, findings, look.style))
+
+
+def _waveform_section(findings: RecordFindings, look: Look) -> Iterator[Block]:
+    from compare.analysis.report.record_figures import recorded_waves
+
+    time, plot = findings.record.time, partial(recorded_waves, findings, look.style)
+    yield Heading("Waveforms")
+    extent = f"{count(len(time), 'sample')} over {milliseconds(time[-1] - time[0])}"
+    yield Picture("record", f"The whole record: {extent}.", partial(plot, zoom=False))
+    if findings.fault:
+        caption = "Around the first fault. Dotted lines mark where a fault begins or ends."
+        yield Picture("fault", caption, partial(plot, zoom=True))
+
+
+def _phasor_section(findings: RecordFindings, look: Look) -> Iterator[Block]:
     from compare.analysis.report.record_figures import measured_phasors, sequence_magnitudes
 
     yield Heading("Phasors")
@@ -118,12 +127,13 @@ def _phasor_pages(findings: RecordFindings, look: Look) -> Iterator[Block]:
 
 
 def analysis_report(findings: RecordFindings, look: Look) -> Report:
+    """The whole report, except the fault's location. Its sections are built only when it is written."""
     record = findings.record
     subtitle = f"Analysis of {Path(record.origin).name or 'a record'}: {count(len(record.channels), 'channel')}"
     return Report(
         record.title or "Record",
         subtitle,
-        lambda: list(_pages(findings, look)),
+        lambda: list(_sections(findings, look)),
         lambda: [COLUMNS, *rows(findings)],
         lambda: as_json(findings),
     )

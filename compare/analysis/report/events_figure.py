@@ -1,6 +1,8 @@
-"""A record's sequence of events, drawn as a relay's viewer draws its binary tracks."""
+"""A record's sequence of events, plotted like the binary tracks of a relay's record viewer."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
@@ -10,42 +12,57 @@ from faultwave.results.plotting.canvas import literal, new_figure
 from faultwave.results.plotting.styles import FONT, GREY, INK, style_named
 from faultwave.signals import PHASES
 
-MOST_TRACKS = 24
-Spans = list[tuple[float, float]]
+MAX_STATUS_TRACKS = 24
+Bars = list[tuple[float, float]]  # the start and the duration of each, in seconds
 
 
-def _spans(changes: list[tuple[float, bool]], first: float, last: float) -> Spans:
-    """When a track is on. Before its first change it was the other way."""
+def timeline(findings: RecordFindings, style: str) -> Figure:
+    """A track for each type of fault, each phase that loses its current, and each status channel that changes."""
+    look, (first, last) = style_named(style), findings.record.time[[0, -1]]
+    changing = status_changes(findings.record)[:MAX_STATUS_TRACKS]
+    tracks = [
+        *((name, bars, INK) for name, bars in _fault_tracks(findings, last)),
+        *((f"No current in {PHASES[k]}", bars, look.colour(k)) for k, bars in _pole_tracks(findings, first, last)),
+        *((literal(name, 30), _bars(changes, first, last), GREY) for name, changes in changing),
+    ]
+    figure = new_figure(0.8 + 0.2 * len(tracks))
+    figure.set_facecolor(look.background)
+    ax = figure.subplots()
+    for row, (_, bars, colour) in enumerate(tracks):
+        ax.axhline(row, color=GREY, linewidth=0.4)
+        in_ms = [(start * 1e3, duration * 1e3) for start, duration in bars if duration > 0]
+        ax.broken_barh(in_ms, (row - 0.28, 0.56), color=colour, linewidth=0.5, zorder=3)
+    ax.set_yticks(range(len(tracks)), [name for name, _, _ in tracks], fontsize=FONT - 1)
+    ax.tick_params(axis="x", labelsize=FONT)
+    instants = [*(event.time for event in findings.events), *(time for _, changes in changing for time, _ in changes)]
+    ax.set(xlim=_time_limits_ms(instants, first, last), ylim=(len(tracks) - 0.4, -0.6))
+    look.label_x(ax, "Time", "ms")
+    return figure
+
+
+def _fault_tracks(findings: RecordFindings, last: float) -> Iterator[tuple[str, Bars]]:
+    for phases in dict.fromkeys(fault.phases for fault in findings.faults):
+        bars = [(start, (end or last) - start) for name, start, end in findings.faults if name == phases]
+        yield f"Fault {'-'.join(phases)}", bars
+
+
+def _pole_tracks(findings: RecordFindings, first: float, last: float) -> Iterator[tuple[int, Bars]]:
+    """The index of each phase that loses its current, and the intervals in which it has none."""
+    openings = ("open", "no current")
+    operations = [event for event in findings.events if event.kind in (*openings, "close", "reclose onto fault")]
+    for k, phase in enumerate(PHASES):
+        changes = [(event.time, event.kind in openings) for event in operations if phase in event.phases]
+        if any(is_open for _, is_open in changes):
+            yield k, _bars([(first, False), *changes], first, last)
+
+
+def _bars(changes: list[tuple[float, bool]], first: float, last: float) -> Bars:
+    """The intervals in which a track is on. Before its first change it had the opposite value."""
     changes = [(first, not changes[0][1]), *changes, (last, False)]
     return [(time, changes[k + 1][0] - time) for k, (time, on) in enumerate(changes[:-1]) if on]
 
 
-def timeline(findings: RecordFindings, style: str) -> Figure:
-    look, (first, last) = style_named(style), findings.record.time[[0, -1]]
-    tracks: list[tuple[str, Spans, str]] = []
-    for phases in dict.fromkeys(fault.phases for fault in findings.faults):
-        spans = [(start, (end or last) - start) for name, start, end in findings.faults if name == phases]
-        tracks.append((f"Fault {'-'.join(phases)}", spans, INK))
-    stops = ("open", "no current")
-    closings = [event for event in findings.events if event.kind in (*stops, "close", "reclose onto fault")]
-    for k, phase in enumerate(PHASES):
-        changes = [(event.time, event.kind in stops) for event in closings if phase in event.phases]
-        if any(is_open for _, is_open in changes):
-            tracks.append((f"No current in {phase}", _spans([(first, False), *changes], first, last), look.colour(k)))
-    changing = status_changes(findings.record)[:MOST_TRACKS]
-    tracks += [(literal(name, 30), _spans(changes, first, last), GREY) for name, changes in changing]
-    figure = new_figure(0.8 + 0.2 * len(tracks))
-    figure.set_facecolor(look.background)
-    ax = figure.subplots()
-    for row, (_, spans, colour) in enumerate(tracks):
-        ax.axhline(row, color=GREY, linewidth=0.4)
-        bars = [(start * 1e3, length * 1e3) for start, length in spans if length > 0]
-        ax.broken_barh(bars, (row - 0.28, 0.56), color=colour, linewidth=0.5, zorder=3)
-    ax.set_yticks(range(len(tracks)), [name for name, _, _ in tracks], fontsize=FONT - 1)
-    ax.tick_params(axis="x", labelsize=FONT)
-    instants = [*(event.time for event in findings.events), *(time for _, changes in changing for time, _ in changes)]
+def _time_limits_ms(instants: list[float], first: float, last: float) -> tuple[float, float]:
+    """The range of the time axis: all the instants with a margin, but within the record."""
     margin = 0.1 * (max(instants) - min(instants)) + 0.02
-    shown = max(first, min(instants) - margin), min(last, max(instants) + margin)
-    ax.set(xlim=(shown[0] * 1e3, shown[1] * 1e3), ylim=(len(tracks) - 0.4, -0.6))
-    look.label_x(ax, "Time", "ms")
-    return figure
+    return max(first, min(instants) - margin) * 1e3, min(last, max(instants) + margin) * 1e3

@@ -7,12 +7,13 @@ from dataclasses import replace
 from functools import partial
 
 from compare.analysis.location.result import TITLES, Location
-from compare.analysis.location.uncertainty import FAR_ANGLES, TRANSFORMERS
+from compare.analysis.location.uncertainty import FAR_ANGLES, INSTRUMENT_ERROR
 from compare.report.content import Block, Bullets, Cell, Heading, Look, Paragraph, Picture, Report, Table
 from faultwave.text.display import capital, fixed, limit, rectangular, significant
 
-_PARTS = {
-    "measuring": f"measuring (with {limit(TRANSFORMERS)} for CTs and VTs)",
+# The words for each term of `Location.budget`.
+_ERROR_SOURCES = {
+    "measuring": f"measuring (with {limit(INSTRUMENT_ERROR)} for CTs and VTs)",
     "infeed": f"the far end's infeed (a source of any size at {FAR_ANGLES[0]}° to {FAR_ANGLES[1]}°, or a load)",
     "charging": "the line's capacitance",
     "spread": "the spread of the Takagi methods",
@@ -24,25 +25,25 @@ _PARTS = {
 }
 
 
-def _methods(location: Location) -> Table:
+def _method_table(location: Location) -> Table:
     text, rows = location.length_text, list[Sequence[Cell]]()
-    for name, (distance, doubt, usable) in location.methods.items():
+    for name, (distance, uncertainty, usable) in location.methods.items():
         remark = "chosen" if name == location.method else "" if usable else "too little current"
-        share = f"{fixed(100 * distance / location.line.length, 1)} %"
-        rows.append([capital(TITLES[name]), text(distance), share, text(doubt), remark])
-    parts = "; ".join(f"{text(part)} for {_PARTS[name]}" for name, part in location.budget.items())
+        percentage = f"{fixed(100 * distance / location.line.length, 1)} %"
+        rows.append([capital(TITLES[name]), text(distance), percentage, text(uncertainty), remark])
+    parts = "; ".join(f"{text(part)} for {_ERROR_SOURCES[name]}" for name, part in location.budget.items())
     note = f"{location.reason} The answer's uncertainty is the root of the sum of the squares of: {parts}."
     return Table(["Method", "Distance", "Of the line", "By itself, ±", ""], "lrrrl", rows, "The methods", note)
 
 
-def _impedances(location: Location) -> Table:
+def _impedance_table(location: Location) -> Table:
     line, phases = location.line, location.phases
     rows: list[Sequence[Cell]] = [["Line, z1", rectangular(line.z1), ""], ["Line, z0", rectangular(line.z0), ""]]
     if location.impedance is not None:
         rows.append([f"Loop of the fault {'-'.join(phases)}", rectangular(location.impedance), ""])
     rows += [
-        [f"Source behind the relay, {name}", rectangular(z, 3), significant(doubt, 2)]
-        for name, (z, doubt) in location.source.items()
+        [f"Source behind the relay, {name}", rectangular(z, 3), significant(uncertainty, 2)]
+        for name, (z, uncertainty) in location.source.items()
     ]
     note = ""
     if location.resistance is not None:
@@ -53,9 +54,10 @@ def _impedances(location: Location) -> Table:
 
 
 def location_blocks(location: Location) -> Iterator[Block]:
+    """The section on the location, without its plot."""
     yield Heading("Location")
     yield Paragraph(location.summary)
-    # With no distance, the summary has told the first.
+    # With no distance, the summary already gives the first caution.
     if cautions := list(location.cautions.values())[location.distance is None :]:
         yield Bullets(cautions)
     if location.current:
@@ -63,27 +65,27 @@ def location_blocks(location: Location) -> Iterator[Block]:
     if location.notes:
         yield Bullets(location.notes)
     if location.methods:
-        yield _methods(location)
+        yield _method_table(location)
     if location.impedance is not None:
-        yield _impedances(location)
+        yield _impedance_table(location)
 
 
-def _pages(report: Report, location: Location, look: Look) -> list[Block]:
+def _pages_with_location(report: Report, location: Location, look: Look) -> list[Block]:
     from compare.analysis.report.impedance_figure import impedance_plane
 
-    own, blocks = list(location_blocks(location)), report.pages()
+    section, blocks = list(location_blocks(location)), report.pages()
     if location.impedance is not None:
         caption = (
             "The faulted loop's impedance through the fault, by a relay's mimic filter. It comes in from the load."
         )
-        own.append(Picture("impedance", caption, partial(impedance_plane, location, look.style)))
+        section.append(Picture("impedance", caption, partial(impedance_plane, location, look.style)))
     first = next((k for k, block in enumerate(blocks) if isinstance(block, Heading)), len(blocks))
-    return [*blocks[:first], *own, *blocks[first:]]
+    return [*blocks[:first], *section, *blocks[first:]]
 
 
 def with_location(report: Report, location: Location | None, look: Look) -> Report:
     """The report with the location as its first section, and in its data."""
     if location is None:
         return report
-    pages = partial(_pages, report, location, look)
+    pages = partial(_pages_with_location, report, location, look)
     return replace(report, pages=pages, data=lambda: report.data() | {"location": location.to_dict()})

@@ -1,4 +1,4 @@
-"""Figures of a record by itself."""
+"""Plots of a record's waveforms and phasors. Each shows the first two sets, which are the most disturbed."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from compare.analysis.findings import RecordFindings
-from compare.dsp.timing import Track, stretches
+from compare.dsp.sampling import continuous_segments
+from compare.dsp.timing import PhasorTrajectory
 from faultwave import FaultwaveError, Phasors
 from faultwave.arrays import Array
 from faultwave.io.records.samples import Channel, Switching
@@ -17,57 +18,66 @@ from faultwave.results.plotting.arrows import draw_phasors
 from faultwave.results.plotting.traces import Curve, draw_curves
 from faultwave.signals import PHASES, Signal
 
+_ZOOM_CYCLES = (3, 9)  # before and after the inception
+_MAX_UNGROUPED = 6  # channels that are plotted if the record has no three-phase set
 
-def _span(findings: RecordFindings, zoom: bool) -> Array:
+
+def _shown_samples(findings: RecordFindings, zoom: bool) -> Array:
+    """A mask of the samples around the first fault, or of all samples."""
     time, fault = findings.record.time, findings.fault
     if not (zoom and fault and findings.frequency):
         return np.ones(len(time), bool)
-    return (time >= fault.inception - 3 / findings.frequency) & (time <= fault.inception + 9 / findings.frequency)
+    before, after = (cycles / findings.frequency for cycles in _ZOOM_CYCLES)
+    return (time >= fault.inception - before) & (time <= fault.inception + after)
 
 
-def _marks(findings: RecordFindings) -> list[Switching]:
+def _fault_markers(findings: RecordFindings) -> list[Switching]:
     instants = [instant for fault in findings.faults for instant in fault[1:] if instant is not None]
     return [Switching(instant, "fault", "", True) for instant in instants]
 
 
 def recorded_waves(findings: RecordFindings, style: str, zoom: bool) -> Figure:
-    record, shown = findings.record, _span(findings, zoom)
-    groups = [found.columns for found in findings.sets[:2]] or [tuple(range(min(6, len(record.channels))))]
+    """The waveforms: around the first fault with `zoom`, and otherwise in the whole record."""
+    record, shown = findings.record, _shown_samples(findings, zoom)
+    groups = [found.columns for found in findings.sets[:2]] or [tuple(range(min(_MAX_UNGROUPED, len(record.channels))))]
     time = record.time[shown]
-    # Nothing is drawn across a gap, or through a part that holds one value a cycle.
-    drawn = np.ones(len(time), bool)
+    # Nothing is plotted across a gap, or where the record has only one value per cycle.
+    plotted = np.ones(len(time), bool)
     if findings.frequency:
-        drawn[:] = False
-        for part in stretches(time, findings.frequency):
-            drawn[part.start : part.stop - 1 if part.stop < len(time) else None] = True
+        plotted[:] = False
+        for segment in continuous_segments(time, findings.frequency):
+            plotted[segment.start : segment.stop - 1 if segment.stop < len(time) else None] = True
     curves = [
-        Curve(record.channels[column], time, np.where(drawn, record.values[shown, column], math.nan), group=str(k))
+        Curve(record.channels[column], time, np.where(plotted, record.values[shown, column], math.nan), group=str(k))
         for k, columns in enumerate(groups)
         for column in columns
     ]
-    return draw_curves(curves, switchings=_marks(findings), style=style)
+    return draw_curves(curves, switchings=_fault_markers(findings), style=style)
 
 
 def sequence_magnitudes(findings: RecordFindings, style: str) -> Figure:
+    """The magnitudes of the sequence components around the first fault, from a sliding DFT."""
     if not findings.frequency or not findings.sets:
         raise FaultwaveError("the record has no three-phase set to take sequences from.")
-    record, shown = findings.record, _span(findings, zoom=True)
+    record, shown = findings.record, _shown_samples(findings, zoom=True)
     time = record.time[shown]
-    part = max(stretches(time, findings.frequency), key=lambda part: part.stop - part.start)
+    segment = max(continuous_segments(time, findings.frequency), key=lambda segment: segment.stop - segment.start)
     curves = []
     for k, found in enumerate(findings.sets[:2]):
         columns = [found.columns[j] for j in ((0, 2, 1) if findings.rotation == "acb" else (0, 1, 2))]
-        track = Track.along(time[part], record.values[shown][part][:, columns], findings.frequency)
+        trajectory = PhasorTrajectory.along(
+            time[segment], record.values[shown][segment][:, columns], findings.frequency
+        )
         letter = {"A": "I", "V": "V"}.get(found.unit, "X")
         for sequence in "120":
-            sizes = np.abs(components(track.phasors, sequence)[:, 0])
-            curves.append(
-                Curve(Channel(f"{letter}{sequence}", found.unit), track.time + track.period, sizes, group=str(k))
-            )
-    return draw_curves(curves, switchings=_marks(findings), style=style, prefix="RMS")
+            magnitudes = np.abs(components(trajectory.phasors, sequence)[:, 0])
+            channel = Channel(f"{letter}{sequence}", found.unit)
+            curves.append(Curve(channel, trajectory.time + trajectory.period, magnitudes, group=str(k)))
+    return draw_curves(curves, switchings=_fault_markers(findings), style=style, prefix="RMS")
 
 
 def measured_phasors(findings: RecordFindings, style: str) -> Figure:
+    """A phasor diagram for each set and state."""
     signals, rows = {}, []
     for found in findings.sets[:2]:
         for state, values in found.phasors.items():

@@ -1,4 +1,4 @@
-"""Telling an event: its shots, its poles, and what is no fault."""
+"""The sequence of events: shots, pole operations, and disturbances that are not faults."""
 
 from dataclasses import replace
 
@@ -13,12 +13,12 @@ from faultwave import Waveforms
 from faultwave.io.records.samples import Channel, StatusChannel
 
 TIME = np.arange(1000) / 2000
-TURNS = np.exp(-2j * np.pi / 3 * np.arange(3))
-VOLTS, LOAD, FAULT = 63.5e3 * TURNS, 200 * TURNS, np.array([-3000j, *(200 * TURNS[1:])])
+ROTATIONS = np.exp(-2j * np.pi / 3 * np.arange(3))
+VOLTS, LOAD, FAULT = 63.5e3 * ROTATIONS, 200 * ROTATIONS, np.array([-3000j, *(200 * ROTATIONS[1:])])
 SAG = VOLTS * [0.5, 1, 1]
 
 
-def made(*stages, extra=0.0):
+def synthetic_record(*stages, extra=0.0):
     """A 50 Hz record that is healthy until the first of these (start, voltages, currents)."""
     phasors = np.tile([*VOLTS, *LOAD], (len(TIME), 1))
     for start, volts, amperes in stages:
@@ -44,7 +44,7 @@ def test_a_simulated_event_is_told_as_it_happened_at_both_ends(seed):
 
 def test_a_reclose_onto_the_fault_is_told_with_its_dead_time_and_its_own_phasors():
     stages = (0.1, SAG, FAULT), (0.16, VOLTS, 0 * LOAD), (0.36, SAG, 2 * FAULT), (0.42, VOLTS, 0 * LOAD)
-    analysis = compare.analyze(made(*stages))
+    analysis = compare.analyze(synthetic_record(*stages))
     (event,) = (event for event in analysis.events if event.kind == "reclose onto fault")
     dead = float(event.text.split("dead time of ")[1].split()[0])
     assert (event.time * 1e3, dead) == pytest.approx((360, 200), abs=1)
@@ -52,15 +52,17 @@ def test_a_reclose_onto_the_fault_is_told_with_its_dead_time_and_its_own_phasors
 
 
 def test_a_subsynchronous_wave_moves_neither_the_end_nor_the_phasor():
-    swing = 2500 * np.exp(-(TIME - 0.1) / 0.05) * np.cos(2 * np.pi * 28 * TIME) * ((TIME >= 0.1) & (TIME < 0.165))
-    analysis = compare.analyze(made((0.1, SAG, FAULT), (0.165, VOLTS, 0 * LOAD), extra=swing))
+    oscillation = 2500 * np.exp(-(TIME - 0.1) / 0.05) * np.cos(2 * np.pi * 28 * TIME) * ((TIME >= 0.1) & (TIME < 0.165))
+    analysis = compare.analyze(synthetic_record((0.1, SAG, FAULT), (0.165, VOLTS, 0 * LOAD), extra=oscillation))
     assert analysis.fault.end == pytest.approx(0.165, abs=1e-3)
     assert analysis.sets[0].phasors["fault"]["a"] == pytest.approx(-3000j, rel=2e-3)
 
 
 def test_a_capacitor_that_rings_on_is_not_the_fault():
-    ringing = 3500 * np.exp(-(TIME - 0.16) / 0.06) * np.sin(2 * np.pi * 33 * (TIME - 0.16)) * (TIME >= 0.16)
-    analysis = compare.analyze(made((0.1, VOLTS * [0.97, 1, 1], FAULT), (0.16, VOLTS, LOAD), extra=ringing))
+    oscillation = 3500 * np.exp(-(TIME - 0.16) / 0.06) * np.sin(2 * np.pi * 33 * (TIME - 0.16)) * (TIME >= 0.16)
+    analysis = compare.analyze(
+        synthetic_record((0.1, VOLTS * [0.97, 1, 1], FAULT), (0.16, VOLTS, LOAD), extra=oscillation)
+    )
     assert analysis.faults == (("ag", pytest.approx(0.1, abs=1e-3), pytest.approx(0.16, abs=4e-3)),)
 
 
@@ -71,14 +73,16 @@ def test_switching_is_no_fault(seed, end):
 
 
 def test_the_far_end_s_opening_is_not_given_to_this_end_s_poles():
-    analysis = compare.analyze(made((0.1, SAG, FAULT), (0.15, SAG, FAULT * [1, 0, 0]), (0.4, VOLTS, 0 * LOAD)))
+    analysis = compare.analyze(
+        synthetic_record((0.1, SAG, FAULT), (0.15, SAG, FAULT * [1, 0, 0]), (0.4, VOLTS, 0 * LOAD))
+    )
     times = {(event.kind, event.phases): event.time for event in analysis.events if len(event.phases) == 1}
     assert times == pytest.approx({("no current", "b"): 0.15, ("no current", "c"): 0.15, ("open", "a"): 0.4}, abs=2e-3)
 
 
 @pytest.mark.parametrize("stride", [1, 10])
 def test_a_filter_that_the_record_does_not_state_is_found(stride):
-    raw = made((0.1, SAG, FAULT), (0.18, VOLTS, 0 * LOAD))
+    raw = synthetic_record((0.1, SAG, FAULT), (0.18, VOLTS, 0 * LOAD))
     filtered = signal.lfilter(np.cos(np.pi * np.arange(40) / 20) / 20, 1, raw.values, axis=0)
     for values in (raw.values, filtered):
         analysis = compare.analyze(replace(raw, time=TIME[40::stride], values=values[40::stride]))
@@ -94,43 +98,43 @@ def test_a_real_filtered_report_is_told_alike_from_csv(cli):
 
 
 def test_contact_inputs_are_no_neutrals():
-    record = made()
+    record = synthetic_record()
     channels = (*record.channels, *(Channel(f"IN10{k}", "V") for k in (1, 2, 3)))
     analysis = compare.analyze(replace(record, values=record.values[:, [*range(6), 0, 1, 2]], channels=channels))
     assert [reason for _, reason in analysis.left_out] == ["a contact input"] * 3
 
 
 def test_voltages_and_currents_that_disagree_are_said_to():
-    analysis = compare.analyze(made((0.1, SAG, LOAD - 3000j * TURNS * [0, 1, 0])))
+    analysis = compare.analyze(synthetic_record((0.1, SAG, LOAD - 3000j * ROTATIONS * [0, 1, 0])))
     assert "the voltages point to a-g and the currents to b-g" in analysis.warnings[-1]
 
 
 def test_a_phase_that_flashes_over_as_the_first_clears_is_found():
     stages = (0.1, SAG, FAULT), (0.16, VOLTS * [1, 0.5, 1], LOAD * [0, 15, 1]), (0.24, VOLTS, 0 * LOAD)
-    assert [fault.phases for fault in compare.analyze(made(*stages)).faults] == ["ag", "bg"]
+    assert [fault.phases for fault in compare.analyze(synthetic_record(*stages)).faults] == ["ag", "bg"]
 
 
 def test_a_vt_that_reads_nothing_is_no_faulted_phase():
-    record = made((0.1, SAG, FAULT))
+    record = synthetic_record((0.1, SAG, FAULT))
     assert compare.analyze(replace(record, values=record.values * [1, 1, 0, 1, 1, 1])).fault.phases == "ag"
 
 
 def test_inrush_and_a_load_step_are_no_faults():
     inrush = 4000 * np.maximum(np.cos(100 * np.pi * TIME) - 0.2, 0) * np.exp(-TIME / 0.5) * (TIME > 0.095)
-    analysis = compare.analyze(made((0.095, VOLTS * [0.95, 1, 1], LOAD), extra=inrush))
+    analysis = compare.analyze(synthetic_record((0.095, VOLTS * [0.95, 1, 1], LOAD), extra=inrush))
     assert (analysis.faults, "inrush" in analysis.warnings[-1]) == ((), True)
-    assert compare.analyze(made((0.1, 0.96 * VOLTS, 3 * LOAD))).faults == ()
+    assert compare.analyze(synthetic_record((0.1, 0.96 * VOLTS, 3 * LOAD))).faults == ()
 
 
 def test_behind_a_coil_the_fault_ends_where_the_neutral_begins_to_return():
-    record = made()
+    record = synthetic_record()
     shift = np.exp(-np.maximum(TIME - 0.2, 0) / 0.06) * (TIME >= 0.1) * record.values[:, 2]
     analysis = compare.analyze(replace(record, values=record.values - np.outer(shift, [1, 1, 1, 0, 0, 0])))
     assert analysis.faults == (("cg", pytest.approx(0.1, abs=1e-3), pytest.approx(0.2, abs=0.02)),)
 
 
 def test_residuals_are_no_set_and_are_named_and_status_changes_are_listed():
-    record = made((0.1, SAG, FAULT))
+    record = synthetic_record((0.1, SAG, FAULT))
     names = ["Q1 3I0", "Q2 3I0", "Q3 3I0", "Q1 IN", "Q2 IN", "Q3 IN"]
     record = replace(
         record,
@@ -147,7 +151,7 @@ def test_residuals_are_no_set_and_are_named_and_status_changes_are_listed():
 def test_a_phasor_that_is_all_uncertainty_is_warned_of():
     noise = np.random.default_rng(1).normal(0, 1500, len(TIME)) * (TIME < 0.1)
     assert "uncertainty is about as large" in " ".join(
-        compare.analyze(made((0.1, SAG, 9 * FAULT), extra=noise)).warnings
+        compare.analyze(synthetic_record((0.1, SAG, 9 * FAULT), extra=noise)).warnings
     )
 
 

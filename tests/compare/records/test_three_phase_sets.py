@@ -19,4 +19,4 @@ from faultwave.io.records.samples import Channel
     ],
 )
 def test_channels_are_grouped_by_name(names):
-    assert [trio.columns for trio in three_phase_sets([Channel(name) for name in names.split()])] == [(0, 1, 2)]
+    assert [found.columns for found in three_phase_sets([Channel(name) for name in names.split()])] == [(0, 1, 2)]
