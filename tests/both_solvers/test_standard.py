@@ -67,7 +67,7 @@ def test_a_converter_adds_its_current_along_a_line_and_only_to_the_maximum():
     assert abs(phasor.solve(case, standard=MIN).stages[1]["I(F).a"]) == pytest.approx(ik_and_ip(False)[0], rel=1e-7)
 
 
-def test_an_earth_fault_that_is_mostly_the_converters_is_doubted():
+def test_an_earth_fault_that_is_mostly_the_converters_gets_a_warning():
     case = CASE.edit(sources={"PV": PV}, transformers={"T": {"lv_neutral": "23 ohm"}})
     assert "converters give most of Ik″ at A and B" in phasor.sweep(case, "ag", standard=MAX).warnings[0]
     assert not phasor.sweep(case, "abc", standard=MAX).warnings
@@ -82,6 +82,23 @@ def test_a_generator_has_kg_and_its_fictitious_resistance():
     assert row.ip == pytest.approx((1.02 + 0.98 * math.exp(-0.21)) * math.sqrt(2) * row.ia)
     notes = phasor.sweep(case.replace(sources={"G": generator}), standard=MAX).assumptions
     assert [note.partition(":")[0] for note in notes] == ["kind", "rated_power_factor"]
+
+
+@pytest.mark.parametrize(
+    ("rating", "voltage", "r_over_x"),
+    [
+        ("630 kVA", "400 V", 0.15),
+        ("2.7 MVA", "1 kV", 0.15),
+        ("2.7 MVA", "1.1 kV", 0.07),
+        ("99 MVA", "13.8 kV", 0.07),
+        ("100 MVA", "13.8 kV", 0.05),
+    ],
+)
+def test_a_generators_peak_factor_goes_by_its_voltage_and_rating(rating, voltage, r_over_x):
+    generator = {"bus": "A", "rating": rating, "z1": "0.004+j0.13 pu", "rated_power_factor": 0.85, "kind": "generator"}
+    case = faultwave.Case(buses={"A": voltage}, sources={"G": generator})
+    row = phasor.sweep(case, "abc", standard=MAX).to_frame().iloc[0]
+    assert row.ip / (math.sqrt(2) * row.ia) == pytest.approx(1.02 + 0.98 * math.exp(-3 * r_over_x), rel=1e-9)
 
 
 def test_nothing_flows_before_the_fault_and_the_simulation_agrees():
@@ -121,7 +138,7 @@ def test_the_rows_of_a_sweep_are_verified_on_the_corrected_network():
     assert compare.verify(swept)["verdict"].tolist() == ["pass"]
 
 
-def test_the_walk_ends_at_the_physical_current(cli):
+def test_the_correction_breakdown_ends_at_the_physical_current(cli):
     CASE.save("case.toml")
     walk = json.loads(cli("solve", "case.toml", "--standard", MIN, "--json").out)["iec60909"]
     steps = {step["step"]: step["current"] for step in walk["steps"]}
