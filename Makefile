@@ -5,7 +5,11 @@ install = $(if $(UV),$(UV) pip install --python $(1),$(BIN)/python -m pip --pyth
 # Installing with --no-compile pays only if the modules that are used get cached.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint pytest docs reports wheel
+# The example reports that are kept in the repository.
+SHOWN := line-to-line glover-9-8 one-phase-open generator-and-motor ct-saturation travelling-waves
+EXAMPLES := $(sort $(basename $(notdir $(wildcard faultwave/examples/*.toml))))
+
+.PHONY: demo test lint pytest campaign docs reports all-reports wheel
 
 demo: .venv/installed
 	$(BIN)/faultwave validate one-phase-open
@@ -22,12 +26,24 @@ lint:
 pytest:
 	$(BIN)/pytest -q -n auto --dist worksteal
 
+# The seeded random tests with many more cases, and the accuracy studies of `analyze` and `replay`.
+FAULTWAVE_EXAMPLES ?= 200
+campaign: .venv/installed-test
+	FAULTWAVE_EXAMPLES=$(FAULTWAVE_EXAMPLES) $(BIN)/pytest -q -n auto --dist worksteal \
+		tests/both_solvers/test_properties.py tests/outside tests/faultwave/io/records/test_record_files.py
+	$(BIN)/python benchmarks/events.py
+	$(BIN)/python benchmarks/locating.py
+	$(BIN)/python benchmarks/replay.py
+
 docs: .venv/installed
 	$(BIN)/python docs/key_tables.py
 
 reports: .venv/installed
 	rm -f reports/*/figures/*.svg
-	$(BIN)/faultwave validate $(sort $(basename $(notdir $(wildcard faultwave/examples/*.toml)))) --format md -o reports
+	$(BIN)/faultwave validate $(SHOWN) --format md -o reports
+
+all-reports: .venv/installed
+	$(BIN)/faultwave validate $(EXAMPLES) --format html -o build/reports
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
