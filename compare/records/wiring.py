@@ -64,14 +64,15 @@ def _relative_unbalance(phasors: Array) -> float:
 
 def rotate_oppositely(first: Array, second: Array) -> bool:
     """Whether one healthy set clearly rotates ABC and the other ACB, as when two phases of either are swapped."""
-    return _rotation(first) * _rotation(second) < 0
+    return rotation_of(first) * rotation_of(second) < 0
 
 
-def _rotation(phasors: Array) -> int:
-    """1 for ABC, −1 for ACB, and 0 if the rotation is not clear."""
+def rotation_of(phasors: Array) -> int:
+    """1 for ABC, −1 for ACB, and 0 if the rotation is not clear, or a phase is NaN."""
     positive, negative = np.abs(components(phasors, ("1", "2")))
     return int(positive > _CLEAR_ROTATION * negative) - int(negative > _CLEAR_ROTATION * positive)
 
 
-def describe_reversal(*, is_voltage: bool) -> str:
-    return f"reversed, as by a {'VT' if is_voltage else 'CT'}'s polarity"
+def describe_reversal(instrument: str) -> str:
+    """The words for a reversed "CT" or "VT"."""
+    return f"reversed, as by a {instrument}'s polarity"

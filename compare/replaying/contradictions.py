@@ -1,184 +1,211 @@
-"""Which of a case's data the records contradict, and what they would have to be.
+"""Which of a case's parameters the records contradict, and what their values would have to be.
 
-A few data at a time are set free and fitted together with the fault, while the others are taken at their word.
+The method is stepwise regression. A few parameters at a time are set free and fitted together with the fault, while
+the others are assumed to be nearly right.
 """
 
 from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from compare.replaying.measurements import Evidence
-from compare.replaying.model import STRICT, USUAL, Datum, Doubts, PrefaultModel
-from compare.replaying.search import (
-    AS_GOOD,
-    FaultFit,
-    LocationSearch,
-    allowing_for_legs,
-    cut_at,
-    metered_lines,
-    most_misfit,
-    refitted,
-    search,
-)
-from faultwave.elements import Element, LineData, SeriesData, SourceData, TransformerData
-from faultwave.network.system import System
+from compare.records.wiring import REVERSED
+from compare.replaying.covariance import Linearisation
+from compare.replaying.fitting import AS_GOOD, FaultFit, allowing_for_legs, chi2_limit, cut_at, refit
+from compare.replaying.model import PrefaultModel
+from compare.replaying.parameters import STRICT_SIGMAS, USUAL_SIGMAS, CaseParameter, Sigmas, impedance_of, with_scaled
+from compare.replaying.search import LocationSearch, recorded_lines, search
+from faultwave.arrays import Array
 
-_WORTH = 9.0  # the fall in the misfit that earns one more datum its freedom
-_DATA_TO_A_RECORD = 2  # more could explain any record at all
-_MOST_TRIED, _MOST_STEPS = 5, 8
+_PENALTY = 9.0  # the fall in χ² that justifies one more free parameter: three standard deviations
+_PARAMETERS_PER_RECORD = 2  # more free parameters could explain any record at all
+_MAX_RANKED, _MAX_TRIED = 60, 5  # parameters that are considered, and that are fitted, in each step
+_MAX_EXPLANATIONS = 4  # that are reported
+_MAX_IMPEDANCE_ANGLE = math.radians(95)  # beyond 90°, with a margin for errors, an impedance would generate power
+
+# The Gauss-Newton iteration. Its steps are in the logarithms of the factors.
+_MAX_ITERATIONS = 8
+_MAX_STEP = 0.7  # a factor of 2
+_CONVERGED_STEP = 0.003
+_LINEAR_STEP = 0.05  # the linearised χ² can be trusted over a step this long
+
+Factors = Mapping[CaseParameter, complex]
 
 
 class Explanation(NamedTuple):
-    """Factors on some data that bring the case to the records, and the fault that then fits."""
+    """Factors on some parameters that make the case agree with the records, and the fault that then fits."""
 
-    factors: Mapping[Datum, complex]
+    factors: Factors
     fit: FaultFit
 
     @property
-    def rank(self) -> float:
-        return self.fit.rank + sum(_WORTH / 2 if factor == -1 else _WORTH for factor in self.factors.values())
-
-
-def value_of(system: System, datum: Datum) -> complex | None:
-    """An impedance in ohms; None if it is not one that can be blamed."""
-    key, part = datum
-    match next((element for element in system.elements if element.key == key), None):
-        case SourceData() as source if part != "z":
-            return source.z1 if part == "z1" else source.z0 + 3 * (source.neutral or 0)
-        case LineData() as line:
-            return line.z0 if part == "z0" else line.z1
-        case SeriesData() as series if part != "z0":
-            return series.z
-        case TransformerData() as unit if len(unit.windings) == 2 and part != "z":
-            return (unit.z1 if part == "z1" else unit.z0)[0]
-    return None
-
-
-def _scaled(element: Any, part: str, factor: complex) -> Element:
-    changes: dict[str, Any]
-    if isinstance(element, SeriesData):
-        changes = {"z": element.z * factor}
-    elif isinstance(element, TransformerData):
-        changes = {part: (getattr(element, part)[0] * factor,)}
-    elif isinstance(element, SourceData):
-        names = ("z1", "z2") if part == "z1" else ("z0", "neutral")
-        changes = {name: getattr(element, name) and getattr(element, name) * factor for name in names}
-    else:
-        changes = {name: getattr(element, name) * factor for name in ("z1", "z0") if part in (name, "z")}
-        if (Z := element.z_abc) is not None:
-            mean = np.full(Z.shape, element.z0 / 3)
-            changes["z_abc"] = Z + (factor - 1) * {"z": Z, "z0": mean, "z1": Z - mean}[part]
-    scaled: Element = replace(element, **changes)
-    return scaled
-
-
-def _model(
-    base: PrefaultModel,
-    factors: Mapping[Datum, complex],
-    doubts: Doubts,
-    fit: FaultFit | None = None,
-    held: bool = False,
-) -> PrefaultModel:
-    """With these data changed and, unless they are `held`, free to change further. A plain reversal is always held."""
-    system, evidence = base.system, base.given
-    gains = np.ones(len(evidence.before), complex)
-    for (name, part), factor in factors.items():
-        if part == "ratio":
-            gains[[name in (found.signal.name, found.channel) for found in evidence.mappings]] /= factor
-            continue
-        system = system.with_elements(_scaled(one, part, factor) for one in system.elements if one.key == name)
-    free = [datum for datum, factor in factors.items() if not held and factor != -1]
-    return PrefaultModel(cut_at(system, fit) if fit else system, evidence.times(gains), doubts, free)
-
-
-def _settled(base: PrefaultModel, factors: Mapping[Datum, complex], fit: FaultFit) -> Explanation:
-    """Gauss and Newton's steps in the logarithms of the factors."""
-    for _ in range(_MOST_STEPS):
-        model = _model(base, factors, STRICT, fit)
-        fit = refitted(model, fit, 1)
-        steps = {datum: fit.weighing.correction(model.data.index(datum)) * (datum in model.free) for datum in factors}
-        # A ratio has no angle to speak of.
-        steps = {datum: step.real if datum[1] == "ratio" else step for datum, step in steps.items()}
-        longest = max(map(abs, steps.values()), default=0)
-        factors = {datum: factors[datum] * cmath.exp(step / max(1, longest / 0.7)) for datum, step in steps.items()}
-        if longest < 0.003:
-            break
-    # The misfit counts on the step that is left, which is only right if that is small.
-    return Explanation(
-        factors, fit if longest < 0.05 else refitted(_model(base, factors, STRICT, fit, held=True), fit, 1)
-    )
-
-
-def _suspects(base: PrefaultModel, so_far: Explanation) -> Iterator[list[Datum]]:
-    """The data whose freedom would take away the most of the misfit, to first order."""
-    model = _model(base, so_far.factors, STRICT, so_far.fit)
-    weighing = refitted(model, so_far.fit, 1).weighing
-    effects = np.moveaxis(weighing.effects / weighing.sizes, 2, 0)
-    pulls = np.einsum("drk,r->dk", effects, weighing.residual)
-    falls = (pulls * np.linalg.solve(effects.swapaxes(1, 2) @ effects + 4 * np.eye(2), pulls[..., None])[..., 0]).sum(
-        axis=1
-    )
-    ranked = (model.data[k] for k in np.argsort(-falls)[:60] if model.data[k] not in so_far.factors)
-    able = [datum for datum in ranked if datum[1] == "ratio" or value_of(base.system, datum)]
-    # The place makes up for much of an error in these, which hides them from the first order.
-    near = [datum for datum in able if datum[0] == f"lines.{so_far.fit.name}" or datum[0] in base.evidence.signals]
-    yield from ([datum] for datum in dict.fromkeys([*able[:_MOST_TRIED], *near]))
-    for key in dict.fromkeys(key for key, part in able[:_MOST_TRIED] if part != "ratio"):
-        if len(both := [datum for datum in able if datum[0] == key]) == 2:
-            yield both
-
-
-def _reversals(base: PrefaultModel, found: LocationSearch, lines: Sequence[str]) -> Iterator[Explanation]:
-    """A reversed instrument puts the best fault anywhere, so each is searched for afresh."""
-    evidence: Evidence = base.evidence
-    currents = dict.fromkeys(evidence.signals[~evidence.voltage].tolist())
-    near = [name for name in lines if name in {*metered_lines(base), *(fit.name for fit in found.fits[:3])}]
-    for name in (*currents, *(one.channel for one in evidence.mappings)) if near else ():
-        factors = {(name, "ratio"): -1 + 0j}
-        model = _model(base, factors, USUAL)
-        if search(model, near, most=1).fits[0].misfit < 0.5 * found.fits[0].misfit:
-            fit = search(model, lines, most=4).fits[0]
-            yield _settled(base, factors, fit)
-            yield _settled(base, {(name, "ratio"): -1.001 + 0j}, fit)  # and with its ratio free as well
+    def score(self) -> float:
+        """The fault's score, with a penalty for each parameter. A reversal has no value to fit, so it costs half."""
+        return self.fit.score + sum(_PENALTY / 2 if each == REVERSED else _PENALTY for each in self.factors.values())
 
 
 def explanations(base: PrefaultModel, found: LocationSearch, lines: Sequence[str]) -> list[Explanation] | None:
-    """Those that serve about equally, the best first. Empty if nothing needs explaining; None if nothing does it."""
-    best = _settled(base, {}, found.places[0])
-    tried = [best, *(_reversals(base, found, lines) if found.fits[0].misfit > most_misfit(base) else ())]
-    best = min(tried, key=lambda one: one.rank)
-    most = _DATA_TO_A_RECORD * len(base.evidence.records)
-    while best.fit.misfit > _WORTH and len(best.factors) < most:
-        for data in (data for data in _suspects(base, best) if len(best.factors) + len(data) <= most):
-            tried.append(_settled(base, {**best.factors, **dict.fromkeys(data, 1 + 0j)}, best.fit))
-        if (better := min(filter(lambda one: _credible(base, one), tried), key=lambda one: one.rank)) is best:
-            break
-        best = better
-    # An early choice may have stood in for what came later.
-    for datum in list(best.factors) if len(best.factors) > 1 else ():
-        fewer = _settled(base, {other: factor for other, factor in best.factors.items() if other != datum}, best.fit)
-        tried.append(fewer)
-        best = min(best, fewer, key=lambda one: one.rank) if _credible(base, fewer) else best
-    if best.fit.misfit > most_misfit(base):
+    """The explanations that are about equally good, the best first.
+
+    The list is empty if the case needs no change. None means that no change explains the records.
+    """
+    tried = [_fit_factors(base, {}, found.places[0])]
+    if found.fits[0].chi2 > chi2_limit(base):
+        tried += _reversals(base, found, lines)
+    best = _add_parameters(base, _best_of(tried), tried)
+    best = _remove_parameters(base, best, tried)
+    if best.fit.chi2 > chi2_limit(base):
         return None
+    if not best.factors:
+        return []
+    return [_with_usual_sigmas(base, each) for each in _as_good_as(base, best, tried)[:_MAX_EXPLANATIONS]]
+
+
+def _best_of(candidates: Iterable[Explanation]) -> Explanation:
+    return min(candidates, key=lambda explanation: explanation.score)
+
+
+def _add_parameters(base: PrefaultModel, best: Explanation, tried: list[Explanation]) -> Explanation:
+    """Forward selection: free more parameters for as long as the score improves. Every fit is added to `tried`."""
+    most = _PARAMETERS_PER_RECORD * len(base.measurements.record_masks)
+    while best.fit.chi2 > _PENALTY and len(best.factors) < most:
+        for group in _suspects(base, best):
+            if len(best.factors) + len(group) <= most:
+                tried.append(_fit_factors(base, {**best.factors, **dict.fromkeys(group, 1 + 0j)}, best.fit))
+        previous, best = best, _best_of(each for each in tried if _is_physical(base, each))
+        if best is previous:
+            break
+    return best
+
+
+def _remove_parameters(base: PrefaultModel, best: Explanation, tried: list[Explanation]) -> Explanation:
+    """Backward elimination, since a later parameter may make an earlier one needless. Every fit is added to `tried`."""
+    if len(best.factors) < 2:
+        return best
+    for parameter in list(best.factors):
+        others = {other: factor for other, factor in best.factors.items() if other != parameter}
+        tried.append(fewer := _fit_factors(base, others, best.fit))
+        if _is_physical(base, fewer):
+            best = _best_of([best, fewer])
+    return best
+
+
+def _as_good_as(base: PrefaultModel, best: Explanation, tried: Sequence[Explanation]) -> list[Explanation]:
+    """The explanations that fit about as well as the best, but for those that only add parameters to a better one."""
     good: list[Explanation] = []
-    for one in sorted(tried, key=lambda one: one.rank) if best.factors else ():
-        as_good = one.fit.rank < best.fit.rank + AS_GOOD and len(one.factors) <= len(best.factors) + 1
-        if as_good and _credible(base, one) and not any({*other.factors} <= {*one.factors} for other in good):
-            good.append(one)
-    mended = [(one, _model(base, one.factors, USUAL, one.fit)) for one in good[:4]]
-    return [one._replace(fit=allowing_for_legs(model, refitted(model, one.fit))) for one, model in mended]
+    for candidate in sorted(tried, key=lambda explanation: explanation.score):
+        is_as_good = candidate.fit.score < best.fit.score + AS_GOOD and len(candidate.factors) <= len(best.factors) + 1
+        only_adds = any(better.factors.keys() <= candidate.factors.keys() for better in good)
+        if is_as_good and not only_adds and _is_physical(base, candidate):
+            good.append(candidate)
+    return good
 
 
-def _credible(base: PrefaultModel, one: Explanation) -> bool:
-    """No impedance may be left giving out power, or turned from an inductance into a capacitance."""
-    values = [(value_of(base.system, datum), factor) for datum, factor in one.factors.items()]
+def _with_usual_sigmas(base: PrefaultModel, explanation: Explanation) -> Explanation:
+    """Fit the fault again, since the strict standard deviations understate its uncertainty."""
+    model = _changed_model(base, explanation.factors, USUAL_SIGMAS, explanation.fit)
+    return explanation._replace(fit=allowing_for_legs(model, refit(model, explanation.fit)))
+
+
+def _is_physical(base: PrefaultModel, explanation: Explanation) -> bool:
+    """No impedance may come to generate power, or change between inductive and capacitive."""
+    values = [(impedance_of(base.system, parameter), factor) for parameter, factor in explanation.factors.items()]
     return all(
-        abs(cmath.phase(z * factor)) < math.radians(95) and (z * factor).imag * z.imag >= 0 for z, factor in values if z
+        abs(cmath.phase(z * factor)) < _MAX_IMPEDANCE_ANGLE and (z * factor).imag * z.imag >= 0
+        for z, factor in values
+        if z
     )
+
+
+def _changed_model(
+    base: PrefaultModel, factors: Factors, sigmas: Sigmas, fit: FaultFit | None = None, fixed: bool = False
+) -> PrefaultModel:
+    """The model with these parameters changed, and cut at the fault if one is given.
+
+    The parameters are free to change further, unless they are `fixed`. An exact reversal is always fixed.
+    """
+    system, recorded = base.system, base.recorded
+    gains = np.ones(base.channel_count, complex)
+    for parameter, factor in factors.items():
+        if parameter.is_ratio:
+            gains[[parameter.name in (each.signal.name, each.channel) for each in recorded.mappings]] /= factor
+        else:
+            system = with_scaled(system, parameter, factor)
+    free = [parameter for parameter, factor in factors.items() if not fixed and factor != REVERSED]
+    return PrefaultModel(cut_at(system, fit) if fit else system, recorded.times(gains), sigmas, free)
+
+
+def _fit_factors(base: PrefaultModel, factors: Factors, fit: FaultFit) -> Explanation:
+    """Fit the factors together with the fault, by the Gauss-Newton method in the logarithms of the factors."""
+    for _ in range(_MAX_ITERATIONS):
+        model = _changed_model(base, factors, STRICT_SIGMAS, fit)
+        fit = refit(model, fit, rounds=1)
+        steps = {parameter: _step(model, fit, parameter) for parameter in factors}
+        longest = max(map(abs, steps.values()), default=0)
+        damping = max(1, longest / _MAX_STEP)
+        factors = {parameter: factors[parameter] * cmath.exp(step / damping) for parameter, step in steps.items()}
+        if longest < _CONVERGED_STEP:
+            break
+    if not longest < _LINEAR_STEP:  # The fit's χ² assumes that the last step was exact.
+        fit = refit(_changed_model(base, factors, STRICT_SIGMAS, fit, fixed=True), fit, rounds=1)
+    return Explanation(factors, fit)
+
+
+def _step(model: PrefaultModel, fit: FaultFit, parameter: CaseParameter) -> complex:
+    if parameter not in model.free:
+        return 0.0
+    step = fit.linearisation.correction(model.parameters.index(parameter))
+    return step.real if parameter.is_ratio else step
+
+
+def _suspects(base: PrefaultModel, so_far: Explanation) -> Iterator[list[CaseParameter]]:
+    """The parameters to set free next: each of the likeliest alone, and then an element's z1 and z0 together."""
+    model = _changed_model(base, so_far.factors, STRICT_SIGMAS, so_far.fit)
+    falls = _chi2_falls(refit(model, so_far.fit, rounds=1).linearisation)
+    ranked = [
+        parameter
+        for parameter in (model.parameters[k] for k in np.argsort(-falls)[:_MAX_RANKED])
+        if parameter not in so_far.factors and (parameter.is_ratio or impedance_of(base.system, parameter))
+    ]
+    # The fault's position absorbs much of an error in its own line or in a signal's ratio, so those always are tried.
+    hidden = [each for each in ranked if each.name == f"lines.{so_far.fit.name}" or each.name in base.recorded.signals]
+    for parameter in dict.fromkeys([*ranked[:_MAX_TRIED], *hidden]):
+        yield [parameter]
+    for name in dict.fromkeys(each.name for each in ranked[:_MAX_TRIED] if not each.is_ratio):
+        if len(both := [each for each in ranked if each.name == name]) == 2:
+            yield both
+
+
+def _chi2_falls(linearisation: Linearisation) -> Array:
+    """For each parameter, how far χ² would fall if that parameter alone were free, to first order.
+
+    The ridge of 4 is a standard deviation of 0.5 in the parameter's logarithm, over which first order is fair.
+    """
+    jacobians = np.moveaxis(linearisation.sensitivities / linearisation.sigmas, 2, 0)  # (parameters, residuals, 2)
+    gradients = np.einsum("prk,r->pk", jacobians, linearisation.residual)
+    steps = np.linalg.solve(jacobians.swapaxes(1, 2) @ jacobians + 4 * np.eye(2), gradients[..., None])[..., 0]
+    return (gradients * steps).sum(axis=1)
+
+
+def _reversals(base: PrefaultModel, found: LocationSearch, lines: Sequence[str]) -> Iterator[Explanation]:
+    """The explanations with one set of CTs, or one channel, reversed.
+
+    A reversal can put the best fault anywhere, so each needs a new search. A quick search of the likeliest lines must
+    halve χ² before all the lines are searched.
+    """
+    recorded = base.recorded
+    likeliest = {*recorded_lines(base), *(fit.name for fit in found.fits[:3])}
+    if not (quick_lines := [name for name in lines if name in likeliest]):
+        return
+    currents = dict.fromkeys(recorded.signals[~recorded.is_voltage].tolist())
+    for name in (*currents, *(mapping.channel for mapping in recorded.mappings)):
+        ratio, factor = CaseParameter(name, "ratio"), complex(REVERSED)
+        model = _changed_model(base, {ratio: factor}, USUAL_SIGMAS)
+        if search(model, quick_lines, max_fitted=1).fits[0].chi2 < 0.5 * found.fits[0].chi2:
+            fit = search(model, lines, max_fitted=4).fits[0]
+            yield _fit_factors(base, {ratio: factor}, fit)
+            yield _fit_factors(base, {ratio: 1.001 * factor}, fit)  # An inexact reversal leaves the ratio free too.

@@ -1,4 +1,4 @@
-"""The fault that the records show, as the user is told it."""
+"""The fault that the records show, and the changes that they ask of the case, as results give them."""
 
 from __future__ import annotations
 
@@ -6,12 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from compare.replaying.contradictions import Explanation, value_of
-from compare.replaying.search import FaultFit
+from compare.records.wiring import REVERSED, describe_reversal
+from compare.replaying.contradictions import Explanation
+from compare.replaying.fitting import FaultFit
+from compare.replaying.kinds import Legs
+from compare.replaying.parameters import impedance_of
 from compare.replaying.shots import Shot
 from faultwave.network.system import System
 from faultwave.results.phasors import pair
 from faultwave.text.display import fixed, rectangular, significant
+
+_REVERSAL_TOLERANCE = 0.03  # a ratio this near to −1 is only a reversal
 
 
 class FaultEstimate(NamedTuple):
@@ -20,21 +25,21 @@ class FaultEstimate(NamedTuple):
     Attributes
     ----------
     line, bus : str or None
-        Where it is. One of them is None.
+        The fault's place. One of them is None.
     at, uncertainty : float or None
         Fractions of the line, from its `from` end. The uncertainty is two standard deviations, of the record's noise
         and of the case's data. On a bus, `at` is None, and the uncertainty is how far along one of its lines it may be.
     phases : str
         As a case writes them, such as "ag".
     zf, zf_uncertainty : complex and float
-        Its resistance in ohms, in its textbook place; per unit if the case gives no voltages.
+        Its resistance in ohms, placed as a case's `zf` is; per unit if the case gives no voltages.
     start, end : float or None
         Seconds on the first record's clock. `end` is None if it outlasts the record.
     misfit : float
-        The sum of the squares of the errors, each in standard deviations.
+        χ²: the sum of the squares of the residuals, each in standard deviations.
     legs, leg_uncertainties : dict of str to float, or None
-        Where the record asks for a resistance in each leg: "za", "zb", "zc" and "zg" as a case writes them, in the unit
-        of `zf`. That is then `zg` for two phases to ground, and the phases' mean for three.
+        If the record needs a resistance in each leg: "za", "zb", "zc" and "zg" as a case writes them, in the unit
+        of `zf`. That is then `zg` for two phases to earth, and the phases' mean for three.
     """
 
     line: str | None
@@ -52,33 +57,45 @@ class FaultEstimate(NamedTuple):
 
     @property
     def place(self) -> str:
-        doubt = f"± {fixed(100 * self.uncertainty, 1)} %"
+        margin = f"± {fixed(100 * self.uncertainty, 1)} %"
         if self.at is None:
-            return f"on bus {self.bus} ({doubt} of a line)" if self.uncertainty else f"on bus {self.bus}"
-        return f"at {fixed(100 * self.at, 1)} % {f'{doubt} ' if self.uncertainty else ''}of {self.line}"
+            return f"on bus {self.bus} ({margin} of a line)" if self.uncertainty else f"on bus {self.bus}"
+        return f"at {fixed(100 * self.at, 1)} % {f'{margin} ' if self.uncertainty else ''}of {self.line}"
 
     def to_dict(self) -> dict[str, Any]:
         legs = {key: pair(complex(value)) for key, value in (self.legs or {}).items()} or None
         return self._asdict() | {"zf": pair(self.zf), "legs": legs}
 
 
-def found_from(system: System, fit: FaultFit, shot: Shot) -> FaultEstimate:
+def fault_estimate(system: System, fit: FaultFit, shot: Shot) -> FaultEstimate:
+    """The fit in ohms. The position and the resistances are rounded as the saved case has them."""
     line, bus = (None, fit.name) if fit.at is None else (fit.name, None)
-    base = system.buses[bus or system.terminals[fit.name][0]] ** 2 / system.base_power
-    at, zf = fit.at and round(fit.at, 5), complex(float(f"{fit.zf * base:.5g}"))
-    end = None if shot.end is None else float(shot.end)
-    legs, doubts = (
-        {f"z{letter}": float(f"{value * base:.5g}") for letter, value in zip(fit.kind, values, strict=False)} or None
-        for values in (fit.legs, fit.leg_uncertainties)
-    )
-    start, zf_uncertainty = float(shot.start), fit.zf_uncertainty * base
+    Z_base = system.buses[bus or system.terminals[fit.name][0]] ** 2 / system.base_power
+
+    def ohms(per_unit: float) -> float:
+        return float(f"{per_unit * Z_base:.5g}")
+
+    def by_leg(values: Legs) -> dict[str, float] | None:
+        return {f"z{letter}": ohms(value) for letter, value in zip(fit.kind, values, strict=True)} if values else None
+
     return FaultEstimate(
-        line, bus, at, fit.uncertainty, fit.kind, zf, zf_uncertainty, start, end, fit.misfit, legs, doubts
+        line=line,
+        bus=bus,
+        at=None if fit.at is None else round(fit.at, 5),
+        uncertainty=fit.uncertainty,
+        phases=fit.kind,
+        zf=complex(ohms(fit.zf)),
+        zf_uncertainty=fit.zf_uncertainty * Z_base,
+        start=float(shot.start),
+        end=None if shot.end is None else float(shot.end),
+        misfit=fit.chi2,
+        legs=by_leg(fit.legs),
+        leg_uncertainties=by_leg(fit.leg_uncertainties),
     )
 
 
 class ParameterChange(NamedTuple):
-    """What one datum is in the case and would have to be; or, for "ratio", the factor that a channel needs."""
+    """A parameter's value in the case, and the value that it needs. For "ratio", `needed` is a channel's factor."""
 
     element: str
     key: str
@@ -93,15 +110,15 @@ class ParameterChange(NamedTuple):
             needed, given = (f"{rectangular(z, 3)} {unit}" for z in (self.needed, self.given))
             return f"{self.element}.{self.key} would have to be {needed}, not {given}"
         instrument, factor = "CT" if self.element.startswith("I") else "VT", self.needed.real
-        if abs(factor + 1) < 0.03:
-            return f"{self.element} would have to be reversed, as by a {instrument}'s polarity"
-        fault = "ratio" if factor > 0 else "ratio and polarity"
-        return f"{self.element} would have to be multiplied by {significant(factor, 3)}, as by a {instrument}'s {fault}"
+        if abs(factor - REVERSED) < _REVERSAL_TOLERANCE:
+            return f"{self.element} would have to be {describe_reversal(instrument)}"
+        cause = "ratio" if factor > 0 else "ratio and polarity"
+        return f"{self.element} would have to be multiplied by {significant(factor, 3)}, as by a {instrument}'s {cause}"
 
 
 @dataclass(frozen=True)
 class Contradiction:
-    """One way to bring the case to the records, and the fault that then fits."""
+    """One way to make the case agree with the records, and the fault that then fits."""
 
     changes: Sequence[ParameterChange]
     found: FaultEstimate
@@ -109,17 +126,15 @@ class Contradiction:
     @classmethod
     def of(cls, system: System, explanation: Explanation, shot: Shot) -> Contradiction:
         changes = []
-        for datum, factor in explanation.factors.items():
-            given = value_of(system, datum)
-            changes.append(
-                ParameterChange(*datum, 1, 1 / factor)
-                if given is None
-                else ParameterChange(*datum, given, given * factor)
-            )
-        return cls(changes, found_from(system, explanation.fit, shot))
+        for parameter, factor in explanation.factors.items():
+            if (given := impedance_of(system, parameter)) is None:
+                changes.append(ParameterChange(*parameter, 1, 1 / factor))
+            else:
+                changes.append(ParameterChange(*parameter, given, given * factor))
+        return cls(changes, fault_estimate(system, explanation.fit, shot))
 
     def in_words(self, unit: str) -> str:
         return "; and ".join(change.in_words(unit) for change in self.changes)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"changes": [one.to_dict() for one in self.changes], "found": self.found.to_dict()}
+        return {"changes": [change.to_dict() for change in self.changes], "found": self.found.to_dict()}

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from compare.replaying.contradictions import Explanation, explanations
-from compare.replaying.estimate import FaultEstimate, found_from
-from compare.replaying.maps import mapped
-from compare.replaying.measurements import Evidence, Undecided
+from compare.replaying.estimate import FaultEstimate, fault_estimate
+from compare.replaying.fitting import TWO_SIGMA, FaultFit, chi2_limit
+from compare.replaying.mapped_record import MappedRecord, name_of
+from compare.replaying.maps import map_records
+from compare.replaying.measurements import Measurements, Undecided
 from compare.replaying.model import PrefaultModel
-from compare.replaying.search import WITHIN, LocationSearch, most_misfit, search
-from compare.replaying.shots import MappedRecord, Shot, measure_shots, name_of
+from compare.replaying.search import LocationSearch, search
+from compare.replaying.shots import Shot, find_shot, measure_shots
 from compare.validation.record import field_tolerance
 from faultwave import FaultwaveError, Waveforms
 from faultwave.errors import listing, suggest
@@ -20,25 +22,35 @@ from faultwave.network.system import System
 from faultwave.text.display import milliseconds
 from faultwave.threads import few_threads
 
+_FIELD_CHI2_FACTOR = 5  # times the limit of χ², for a fault that gives every change within the field tolerance
+_IMPROVEMENT_FACTOR = 4  # a change to a case that already fits is reported if it divides χ² by this
+
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class ReplayFindings:
+    """What the search found. The contradictions are only worked out if they are asked for."""
+
     shots: Sequence[Shot]
     model: PrefaultModel
     lines: Sequence[str]  # that were searched
     search: LocationSearch
 
     @property
-    def fits(self) -> bool:
-        """Whether the best fault explains the records, within the usual doubts about a case.
+    def best(self) -> FaultFit:
+        """The best fault, with the case as it stands."""
+        return self.search.places[0]
 
-        A real network has more in it than those doubts, so a few times their misfit will do, if the fault gives every
-        change as closely as the field rule asks. Its uncertainty has been widened to suit.
+    @property
+    def fits(self) -> bool:
+        """Whether the best fault explains the records, within the usual uncertainties of a case.
+
+        A real network has more errors than those. So a larger χ² is accepted if the fault gives every change within
+        the field tolerance. The fault's uncertainty has then been widened to suit.
         """
-        best, evidence, most = self.search.places[0], self.model.evidence, most_misfit(self.model)
-        allowed = field_tolerance.TOLERANCE * evidence.largest(evidence.before + evidence.change)
-        close = bool((abs(best.weighing.predicted - evidence.change) <= allowed).all())
-        return best.misfit <= (5 * most if close else most)
+        measured = self.model.measurements
+        allowed = field_tolerance.TOLERANCE * measured.signal_maximum(measured.before + measured.change)
+        is_close = (abs(self.best.linearisation.predicted - measured.change) <= allowed).all()
+        return self.best.chi2 <= chi2_limit(self.model) * (_FIELD_CHI2_FACTOR if is_close else 1)
 
     @cached_property
     def explanations(self) -> list[Explanation] | None:
@@ -46,66 +58,84 @@ class Finding:
             return explanations(self.model, self.search, self.lines)
 
     @cached_property
-    def rivals(self) -> list[Explanation]:
-        """Changes to the case that would take away nearly all of a misfit that its usual doubts only just cover."""
-        misfit = self.search.places[0].misfit
-        if not (self.fits and misfit > WITHIN):
+    def improvements(self) -> list[Explanation]:
+        """Changes to the case that would remove most of a χ² that the usual uncertainties only just explain."""
+        if not (self.fits and self.best.chi2 > TWO_SIGMA):
             return []
-        return [one for one in self.explanations or () if one.fit.misfit < misfit / 4]
+        return [each for each in self.explanations or () if each.fit.chi2 < self.best.chi2 / _IMPROVEMENT_FACTOR]
 
     @cached_property
     def places(self) -> list[FaultEstimate]:
-        """The best first. If none fits, it is the one that would with the case mended, or else merely the nearest."""
-        fits, mended = self.search.places, [one.fit for one in self.rivals]
-        if not self.fits:
-            mended = [one.fit for one in self.explanations or ()]
-            fits = mended[:1] or fits[:1]
-        best = fits[0]
-        if best.at is not None:
-            whole = max(best.at, 1 - best.at)
-            reach = [best.uncertainty if self.fits or mended else whole]
-            reach += [abs(fit.at - best.at) + best.uncertainty for fit in mended if fit.name == best.name and fit.at]
-            best = best._replace(uncertainty=min(max(reach), whole))
-        return [found_from(self.model.system, fit, self.shots[0]) for fit in (best, *fits[1:])]
+        """The faults that fit, the best first.
+
+        If none fits, the list has the fault that fits the corrected case, or failing that the nearest fault.
+        """
+        if self.fits:
+            best, *others = self.search.places
+            fits = [_covering(best, [each.fit for each in self.improvements]), *others]
+        elif corrected := [each.fit for each in self.explanations or ()]:
+            fits = [_covering(corrected[0], corrected)]
+        else:
+            fits = [
+                self.best._replace(uncertainty=_whole_line(self.best.at)) if self.best.at is not None else self.best
+            ]
+        return [fault_estimate(self.model.system, fit, self.shots[0]) for fit in fits]
+
+
+def _whole_line(at: float) -> float:
+    """The uncertainty that reaches both ends of the line."""
+    return max(at, 1 - at)
+
+
+def _covering(fit: FaultFit, others: Sequence[FaultFit]) -> FaultFit:
+    """The fit, with its uncertainty extended by the distance to the furthest of the other fits on its line."""
+    if fit.at is None:
+        return fit
+    furthest = max((abs(other.at - fit.at) for other in others if other.name == fit.name and other.at), default=0)
+    return fit._replace(uncertainty=min(fit.uncertainty + furthest, _whole_line(fit.at)))
 
 
 def shots_of(system: System, records: Sequence[Waveforms], maps: Sequence[Mapping[str, str]], shot: int) -> list[Shot]:
-    mappings = mapped(system, records, maps)
-    channels = [found.channel for own in mappings for found in own]
+    """The shot of this number in each record, measured through that record's map."""
+    mappings = map_records(system, records, maps)
+    channels = [mapping.channel for own in mappings for mapping in own]
     if twice := [channel for channel in dict.fromkeys(channels) if channels.count(channel) > 1]:
         raise FaultwaveError(
             f"{listing(map(name_of, records))} each give {listing(twice, 3)}. Give one record from each end, and map "
             "each to its own end's signals, as in --map '2:V(B)=VA,VB,VC'."
         )
-    readings = [MappedRecord(record, own, system.frequency) for record, own in zip(records, mappings, strict=True)]
-    return measure_shots([reading.excerpt(shot) for reading in readings])
+    mapped = [MappedRecord(record, own, system.frequency) for record, own in zip(records, mappings, strict=True)]
+    return measure_shots([find_shot(record, shot) for record in mapped])
 
 
 def check_line(system: System, line: str | None) -> None:
-    names = [one.name for one in system.lines]
+    names = [each.name for each in system.lines]
     if line is not None and line not in names:
         advice = suggest(line, names) if names else "The case has none."
         raise FaultwaveError(f'{system.origin or "the case"}: there is no line "{line}". {advice}')
 
 
-def find(system: System, shots: Sequence[Shot], line: str | None = None) -> Finding:
-    """`system` has no events."""
-    evidence = Evidence.joined([shot.evidence for shot in shots])
+def find_fault(system: System, shots: Sequence[Shot], line: str | None = None) -> ReplayFindings:
+    """Search one line, or else every line and bus. The system must have no events."""
+    measured = Measurements.joined([shot.evidence for shot in shots])
     origin = listing(shot.record.origin or "the record" for shot in shots)
-    channels = listing((found.channel for found in evidence.mappings), 6)
-    if not evidence.live.any() or len(evidence.mappings) < 2:
-        lacking = "a second channel" if evidence.live.any() else "a voltage that is live before the fault"
+    if not measured.is_reference.any() or len(measured.mappings) < 2:
+        channels = listing((mapping.channel for mapping in measured.mappings), 6)
+        lacking = "a second channel" if measured.is_reference.any() else "a voltage that is live before the fault"
         raise Undecided(
             f"{origin}: {channels} cannot decide the fault. It takes {lacking} to tell its place from its resistance. "
             "Map the voltages and the currents of a line's end."
         )
-    lines = [one.name for one in system.lines if line in (None, one.name)]
+    lines = [each.name for each in system.lines if line in (None, each.name)]
     with few_threads():
-        model = PrefaultModel(system, evidence)
-        finding = Finding(shots, model, lines, search(model, lines, () if line else system.buses))
-    if not finding.fits and not any(shot.named for shot in shots):
+        model = PrefaultModel(system, measured)
+        findings = ReplayFindings(shots, model, lines, search(model, lines, () if line else system.buses))
+    if not findings.fits and not any(shot.is_fault for shot in shots):
         raise Undecided(
             f"{origin}: the waveforms change at {milliseconds(shots[0].start)}, but not as in a fault, and no fault "
             "in this network would do that. There is nothing to replay."
         )
-    return finding
+    return findings
+
+
+find = find_fault  # RENAMED

@@ -9,74 +9,122 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from compare.replaying.estimate import ParameterChange
-from compare.replaying.findings import Finding
+from compare.replaying.findings import ReplayFindings
+from compare.replaying.measurements import Measurements
+from compare.replaying.model import EMF_SIGMA, PrefaultModel
 from faultwave import Case, FaultwaveError
+from faultwave.arrays import Array
+from faultwave.elements import SourceData
+from faultwave.signals import PHASES
 from faultwave.text.display import percent
 
-_LIKELY = 0.2  # per unit: one standard deviation of an emf's change
-_MOST_SIZE, _MOST_ANGLE = 0.15, math.radians(45)
-_IN_SERVICE = 0.1  # by which a bus's voltage may be off the nominal, or else off the case's
-_SUSPECT = 0.05
+_INSTRUMENT_SIGMA = 0.005  # of a signal's largest phasor
+_MAX_FAULT_VOLTAGE_SIGMA = 0.05  # per unit: with more, the records do not determine the voltage at the fault
+_MAX_MAGNITUDE_CHANGE, _MAX_ANGLE_CHANGE = 0.15, math.radians(45)  # an emf that must change more is not plausible
+_MIN_CHANGE = 1e-4  # per unit: a smaller change of an emf is not reported
+_SERVICE_BAND = 0.1  # per unit: how far from its nominal voltage a network is run
+_SUSPECT_MISMATCH = 0.05  # of the case's voltage: a record that differs more may have a wrong VT ratio
 
 
-class Loaded(NamedTuple):
+class LoadedCase(NamedTuple):
     case: Case
-    emfs: tuple[ParameterChange, ...]
+    emfs: tuple[ParameterChange, ...]  # the largest change first
     notes: list[str]
 
 
-def loaded_as_recorded(network: Case, finding: Finding) -> Loaded | None:
-    """By the least change of the emfs. None unless the records determine what matters, and the result is likely.
+def loaded_as_recorded(network: Case, findings: ReplayFindings) -> LoadedCase | None:
+    """The case with the least change of its emfs that gives the records' prefault phasors.
 
-    What matters to a fault is the voltage at its place and at the meters. The emfs themselves may stay undetermined.
+    None if the result is not plausible, or if the records do not determine the voltage at the fault. The emfs
+    themselves may stay undetermined, since a fault depends only on that voltage and on the recorded phasors.
     """
-    model, best = finding.model, finding.search.places[0]
-    system, transfers, evidence = model.system, model.transfers, model.evidence
-    sources = {source.key: source for source in system.sources if source.name in network.sources and source.emf}
-    rows = {
-        branch.owner: transfers.tableau.row_of(k)
-        for k, branch in enumerate(transfers.network.branches)
-        if branch.owner in sources and transfers.network.sequence_of[branch.weights[0][0]] == 1
-    }
-    if not rows:
+    model = findings.model
+    sources, rows = _adjustable_sources(network, model)
+    if not sources:
         return None
-    gains, expected = transfers.gains[:, list(rows.values())], transfers.meters @ transfers.tableau.prefault
-    noise = np.hypot(evidence.before_doubt, 0.005 * evidence.largest(evidence.before)) + 1e-6
-    weighed = _LIKELY * gains / noise[:, None]
-    covariance = np.linalg.inv(weighed.conj().T @ weighed + np.eye(len(rows)))
-    steps = _LIKELY * covariance @ weighed.conj().T @ ((evidence.before - expected) / noise)
-
-    buses = [best.name] if best.at is None else system.terminals[best.name]
-    reader = transfers.reduced([transfers.span_at(bus) for bus in buses]).reader
-    at_fault = _LIKELY * transfers.gains_of(reader)[:, list(rows.values())]
-    if np.einsum("ij,jk,ik->i", at_fault, covariance, at_fault.conj()).real.max() > _SUSPECT**2:
+    expected = model.transfers.meters @ model.transfers.tableau.prefault
+    steps, covariance = _fit_emfs(model, rows, expected)
+    if _fault_voltage_variance(findings, rows, covariance) > _MAX_FAULT_VOLTAGE_SIGMA**2:
         return None
-    # A VT's wrong ratio must not pass for a voltage that no network is run at.
-    live = evidence.live & np.array([found.component in ("a", "b", "c") for found in evidence.mappings])
-    ratios = np.abs(evidence.before[evidence.live]) / np.maximum(np.abs(expected[evidence.live]), 1e-9)
-    usual = live.any() and (np.abs(np.abs(evidence.before[live]) - 1) <= _IN_SERVICE).all()
-    off = float(ratios[np.abs(ratios - 1).argmax()]) - 1
-    if not usual and abs(off) > _SUSPECT:
+    # A VT's wrong ratio must not be taken for a voltage at which no network is run.
+    mismatch = _voltage_mismatch(model.measurements, expected)
+    if abs(mismatch) > _SUSPECT_MISMATCH and not _in_service_band(model.measurements):
         return None
 
-    changes, table = [], dict[str, Any]()
-    for (key, source), step in zip(((key, sources[key]) for key in rows), steps.tolist(), strict=True):
+    changes, table = [], {}
+    for source, step in zip(sources, steps.tolist(), strict=True):
         given = source.emf * math.sqrt(3)
-        needed = given + step * system.buses[source.bus]
-        if abs(abs(needed / given) - 1) > _MOST_SIZE or abs(cmath.phase(needed / given)) > _MOST_ANGLE:
+        needed = given + step * model.system.buses[source.bus]
+        if abs(abs(needed / given) - 1) > _MAX_MAGNITUDE_CHANGE or abs(cmath.phase(needed / given)) > _MAX_ANGLE_CHANGE:
             return None
-        size = f"{abs(needed):.6g} pu" if system.per_unit else f"{abs(needed) / 1e3:.6g} kV"
-        # Each is written out, since one with no angle of its own, or with a setpoint, would follow the others.
-        emf = f"{size} @ {math.degrees(cmath.phase(needed)):.4f}"
-        table[source.name] = {"emf": emf, "control": None, "voltage": None, "power": None}
-        changes += [ParameterChange(key, "emf", given, needed)] if abs(step) > 1e-4 else []
+        table[source.name] = _fixed_emf(needed, model.system.per_unit)
+        if abs(step) > _MIN_CHANGE:
+            changes.append(ParameterChange(source.key, "emf", given, needed))
+    changes.sort(key=lambda change: -abs(change.needed / change.given - 1))
     try:
-        case = network.edit(sources=table)
+        return LoadedCase(network.edit(sources=table), tuple(changes), _notes(mismatch)) if changes else None
     except FaultwaveError:
         return None
-    notes = [
-        f"Before the fault, the record's voltage is {percent(abs(off))} {'above' if off > 0 else 'below'} the case's, "
-        "and the emfs take that up. A VT's ratio or the recorder's filter could be the cause instead, so check them."
+
+
+def _adjustable_sources(network: Case, model: PrefaultModel) -> tuple[list[SourceData], list[int]]:
+    """The case's own sources that have an emf, and the tableau's row of each positive-sequence emf."""
+    sources = {source.key: source for source in model.system.sources if source.name in network.sources and source.emf}
+    sequence_networks, tableau = model.transfers.network, model.transfers.tableau
+    rows = {
+        branch.owner: tableau.row_of(k)
+        for k, branch in enumerate(sequence_networks.branches)
+        if branch.owner in sources and sequence_networks.sequence_of[branch.weights[0][0]] == 1
+    }
+    return [sources[key] for key in rows], list(rows.values())
+
+
+def _fit_emfs(model: PrefaultModel, rows: list[int], expected: Array) -> tuple[Array, Array]:
+    """The emfs' changes in per unit and their covariance, by least squares with a prior of 0 ± `EMF_SIGMA`."""
+    measured = model.measurements
+    noise = np.hypot(measured.before_sigma, _INSTRUMENT_SIGMA * measured.signal_maximum(measured.before)) + 1e-6
+    gains = model.transfers.gains[:, rows] / noise[:, None]
+    covariance = np.linalg.inv(gains.conj().T @ gains + np.eye(len(rows)) / EMF_SIGMA**2)
+    return covariance @ gains.conj().T @ ((measured.before - expected) / noise), covariance
+
+
+def _fault_voltage_variance(findings: ReplayFindings, rows: list[int], covariance: Array) -> float:
+    """The largest variance that the emfs leave in a voltage of the faulted bus, or of the faulted line's ends."""
+    best, transfers = findings.best, findings.model.transfers
+    buses = [best.name] if best.at is None else findings.model.system.terminals[best.name]
+    gains = transfers.gains_of(transfers.reduced([transfers.span_at(bus) for bus in buses]).reader)[:, rows]
+    return float(np.einsum("ij,jk,ik->i", gains, covariance, gains.conj()).real.max())
+
+
+def _voltage_mismatch(measured: Measurements, expected: Array) -> float:
+    """The largest relative difference between the magnitudes of a recorded prefault voltage and the case's, signed."""
+    live = measured.is_reference
+    differences = np.abs(measured.before[live]) / np.maximum(np.abs(expected[live]), 1e-9) - 1
+    return float(differences[np.abs(differences).argmax()])
+
+
+def _in_service_band(measured: Measurements) -> bool:
+    """Whether the records have phase voltages, and all that are live are near their nominal value."""
+    phases = measured.is_reference & np.array([mapping.component in PHASES for mapping in measured.mappings])
+    return bool(phases.any() and (np.abs(np.abs(measured.before[phases]) - 1) <= _SERVICE_BAND).all())
+
+
+def _fixed_emf(emf: complex, per_unit: bool) -> dict[str, Any]:
+    """A source's keys for this emf. With no angle of its own, or with a setpoint, it would follow the other sources."""
+    magnitude = f"{abs(emf):.6g} pu" if per_unit else f"{abs(emf) / 1e3:.6g} kV"
+    return {
+        "emf": f"{magnitude} @ {math.degrees(cmath.phase(emf)):.4f}",
+        "control": None,
+        "voltage": None,
+        "power": None,
+    }
+
+
+def _notes(mismatch: float) -> list[str]:
+    if abs(mismatch) <= _SUSPECT_MISMATCH:
+        return []
+    return [
+        f"Before the fault, the record's voltage is {percent(abs(mismatch))} {'above' if mismatch > 0 else 'below'} "
+        "the case's, and the emfs take that up. A VT's ratio or the recorder's filter could be the cause instead, so "
+        "check them."
     ]
-    changes.sort(key=lambda one: -abs(one.needed / one.given - 1))
-    return Loaded(case, tuple(changes), notes if abs(off) > _SUSPECT else []) if changes else None

@@ -9,12 +9,13 @@ from numbers import Integral
 from typing import Any
 
 from compare.records.channel_map import given_map
-from compare.replaying.cases import faulted, set_aside, with_map
+from compare.replaying.cases import with_fault, with_map, without_events
 from compare.replaying.estimate import Contradiction, FaultEstimate, ParameterChange
-from compare.replaying.findings import check_line, find, shots_of
+from compare.replaying.findings import ReplayFindings, check_line, find_fault, shots_of
 from compare.replaying.loading import loaded_as_recorded
-from compare.replaying.maps import shared_out
-from compare.replaying.outcome import End, ReplayOutcome
+from compare.replaying.maps import maps_by_record
+from compare.replaying.outcome import ReplayOutcome
+from compare.replaying.record_validation import RecordValidation, fields_of, with_clearing
 from compare.replaying.report import replay_json, replay_report
 from compare.report.content import Look, Report
 from compare.report.reportable import Reportable
@@ -30,25 +31,25 @@ Record = Waveforms | PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Replay(End, Reportable):
+class Replay(RecordValidation, Reportable):
     """The fault that explains a record, and the verdict on the case with that fault. `compare.replay` makes one.
 
-    It is a `Validation` against the first record, whose verdict, summary and warnings take in every record.
+    It is a `Validation` against the first record, whose verdict, summary and warnings cover every record.
 
     Attributes
     ----------
-    found : Found
+    found : FaultEstimate
         The fault: `line`, `at` and `uncertainty` (fractions of the line) or `bus`; `phases`; `zf` and `zf_uncertainty`
         in ohms; `start` and `end` in seconds on the first record's clock; its `misfit`; and its `legs`, if it has a
         resistance in each.
     fits : bool
         Whether that fault explains the records with the case as it stands.
-    alternatives : tuple of Found
+    alternatives : tuple of FaultEstimate
         The other places that fit as well.
     contradictions : tuple of Contradiction
-        Where the case and the records disagree, each way to mend it: its `changes` (`element`, `key`, `given` and
-        `needed`), and the fault that is then `found`.
-    emfs : tuple of Change
+        Where the case and the records disagree, each way to correct the case: its `changes` (`element`, `key`,
+        `given` and `needed`), and the fault that is then `found`.
+    emfs : tuple of ParameterChange
         The emfs that were set from the records' load, line to line: `element`, `key`, `given` and `needed`.
     records : tuple of Validation
         The verdict against each record.
@@ -81,7 +82,7 @@ class Replay(End, Reportable):
         Returns
         -------
         str
-            "pass", "fail" or "inconclusive". It is never a pass if no place fits, or the phases are in doubt.
+            "pass", "fail" or "inconclusive". It is never a pass if no place fits, or the phases are uncertain.
         """
         return self._outcome.verdict
 
@@ -98,7 +99,7 @@ class Replay(End, Reportable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What is doubtful in the case, the records or the search.
+        """What is uncertain or suspect in the case, the records or the search.
 
         Returns
         -------
@@ -143,7 +144,7 @@ def replay(
     shot: int = 1,
     tolerance: str | float | None = None,
 ) -> Replay:
-    """Find the fault that explains a record, and judge the case with that fault by the field rule.
+    """Find the fault that explains a record, and judge the case with that fault by the field-record tolerance.
 
     Parameters
     ----------
@@ -168,7 +169,7 @@ def replay(
     Raises
     ------
     FaultwaveError
-        If an argument is wrong, or the record holds no fault, or too few channels are mapped to place one.
+        If an argument is wrong, or the record has no fault, or too few channels are mapped to place one.
 
     Examples
     --------
@@ -180,53 +181,71 @@ def replay(
     ('pass', 'bc', '3')
     """
     expect("case", case, Case, "a Case, such as faultwave.load_case() gives")
-    given: list[Any] = list(record) if isinstance(record, list | tuple) and record else [record]
-    for one in given:
-        expect("record", one, Waveforms | str | os.PathLike, "Waveforms or the path of a record, or a list of them")
+    given = _listed_records(record)
     expect("line", line, str | None, 'the name of a line, such as "L"')
     if isinstance(shot, bool) or not isinstance(shot, Integral) or shot < 1:
         raise FaultwaveError(f"there is no shot {shot!r}. Give a whole number, counted from 1.")
-    network, own_map, notes = set_aside(case)
+    network, own_map, notes = without_events(case)
     system = system_of(network)
-    settings_for(network, tolerance=tolerance)
+    settings_for(network, tolerance=tolerance)  # Refuse a wrong tolerance before the search, which takes time.
     check_line(system, line)
-    records = [one if isinstance(one, Waveforms) else read_record(one) for one in given]
-    maps = shared_out(system, records, [own_map, given_map(channels)])
-    finding = find(system, shots_of(system, records, maps, int(shot)), line)
+    records = [each if isinstance(each, Waveforms) else read_record(each) for each in given]
+    maps = maps_by_record(system, records, [own_map, given_map(channels)])
+    findings = find_fault(system, shots_of(system, records, maps, int(shot)), line)
 
     # The first shot is judged in the whole record, just as `validate` will judge the saved case.
-    records = records if shot == 1 else [one.record for one in finding.shots]
-
-    def judged(trial: Case) -> list[Validation]:
-        return [
-            validate(with_map(trial, table), record=one, tolerance=tolerance, field=True)
-            for one, table in zip(records, maps, strict=True)
-        ]
-
-    def replayed(network: Case) -> list[dict[str, Any]]:
-        # What breakers and the network do after the fault is no test of it, so that stage is kept only if it agrees.
-        lasting, cleared, end = faulted(network, finding, later=shot > 1)
-        validations = judged(lasting if cleared.opens else cleared)
-        if len(validations[0].stages) > 2 and any(one.verdict != PASS for one in validations):
-            validations = judged(lasting)
-        return [End.parts(one, cleared, end) for one in validations]
-
-    def other_load(parts: Sequence[dict[str, Any]]) -> bool:
-        return any(one["stages"][0].covered and one["stages"][0].verdict != PASS for one in parts)
-
-    parts, emfs = replayed(network), tuple[ParameterChange, ...]()
-    if finding.fits and other_load(parts) and (loaded := loaded_as_recorded(network, finding)):
-        again = replayed(loaded.case)
-        if not any(one["stages"][0].verdict == FAIL for one in again):
-            parts, emfs, notes = again, loaded.emfs, notes + loaded.notes
-    outcome = ReplayOutcome(finding, tuple(End(**one) for one in parts), tuple(notes), emfs)
+    if shot > 1:
+        records = [each.record for each in findings.shots]
+    outcome = _ReplayJudge(findings, records, maps, tolerance, is_later_shot=shot > 1).outcome(network, notes)
     return Replay(
-        **parts[0],
+        **fields_of(outcome.validations[0]),
         found=outcome.found,
-        fits=finding.fits,
-        alternatives=tuple(finding.places[1:]),
+        fits=findings.fits,
+        alternatives=tuple(findings.places[1:]),
         contradictions=tuple(outcome.contradictions),
-        emfs=emfs,
-        records=outcome.ends,
+        emfs=outcome.emfs,
+        records=outcome.validations,
         _outcome=outcome,
     )
+
+
+def _listed_records(record: Any) -> list[Record]:
+    given = list(record) if isinstance(record, list | tuple) and record else [record]
+    for each in given:
+        expect("record", each, Waveforms | str | os.PathLike, "Waveforms or the path of a record, or a list of them")
+    return given
+
+
+@dataclass(frozen=True)
+class _ReplayJudge:
+    """Puts the fault that was found into a network, and validates that case against every record."""
+
+    findings: ReplayFindings
+    records: Sequence[Waveforms]
+    maps: Sequence[Mapping[str, str]]
+    tolerance: str | float | None
+    is_later_shot: bool
+
+    def outcome(self, network: Case, notes: Sequence[str]) -> ReplayOutcome:
+        """Judge the network with its own emfs; or with emfs from the records, if only those give the recorded load."""
+        validations = self._with_fault(network)
+        load_differs = any(each.stages[0].covered and each.stages[0].verdict != PASS for each in validations)
+        if self.findings.fits and load_differs and (loaded := loaded_as_recorded(network, self.findings)):
+            reloaded = self._with_fault(loaded.case)
+            if not any(each.stages[0].verdict == FAIL for each in reloaded):
+                return ReplayOutcome(self.findings, reloaded, (*notes, *loaded.notes), loaded.emfs)
+        return ReplayOutcome(self.findings, validations, tuple(notes), ())
+
+    def _with_fault(self, network: Case) -> tuple[RecordValidation, ...]:
+        """What follows the fault is no test of the fault, so the stage after it is judged only if it agrees."""
+        faulted = with_fault(network, self.findings, self.is_later_shot)
+        validations = self._validate(faulted.lasting if faulted.cleared.opens else faulted.cleared)
+        if len(validations[0].stages) > 2 and any(each.verdict != PASS for each in validations):
+            validations = self._validate(faulted.lasting)
+        return tuple(with_clearing(each, faulted) for each in validations)
+
+    def _validate(self, case: Case) -> list[Validation]:
+        return [
+            validate(with_map(case, table), record=record, tolerance=self.tolerance, field=True)
+            for record, table in zip(self.records, self.maps, strict=True)
+        ]

@@ -16,10 +16,10 @@ import compare
 import emt
 import faultwave
 import phasor
-from compare.replaying.findings import find, shots_of
+from compare.replaying.findings import find_fault, shots_of
 from compare.replaying.kinds import admittance
 from compare.replaying.loading import loaded_as_recorded
-from compare.replaying.maps import shared_out
+from compare.replaying.maps import maps_by_record
 from faultwave.case.case import system_of
 from faultwave.io.records.samples import Channel
 from phasor.transfers import Transfers
@@ -64,7 +64,7 @@ def near():
 
 def found_in(case, *records, line=None):
     system = system_of(case)
-    return find(system, shots_of(system, records, [{}] * len(records), 1), line)
+    return find_fault(system, shots_of(system, records, [{}] * len(records), 1), line)
 
 
 def relay_names(waves):
@@ -127,10 +127,10 @@ def test_both_ends_on_their_own_clocks_with_the_same_channel_names(cli):
 
 def test_a_line_of_the_map_can_name_its_record():
     records = [relay_names(near())] * 2
-    maps = shared_out(system_of(TIE), records, [{"V(A)": "VA,VB,VC", "1:I(L@B)": "IA,IB,IC", "V(B).a": "VA"}])
+    maps = maps_by_record(system_of(TIE), records, [{"V(A)": "VA,VB,VC", "1:I(L@B)": "IA,IB,IC", "V(B).a": "VA"}])
     assert [list(table) for table in maps] == [["I(L@B)", "V(B).a"], ["V(A)"]]
     with pytest.raises(faultwave.FaultwaveError, match="no record 3"):
-        shared_out(system_of(TIE), records, [{"3:V(A)": "VA,VB,VC"}])
+        maps_by_record(system_of(TIE), records, [{"3:V(A)": "VA,VB,VC"}])
 
 
 def test_another_load_is_taken_from_the_record_and_named():
@@ -220,16 +220,16 @@ def tripped(near_opens, far_opens, **closing):
 
 
 def test_what_follows_the_far_ends_opening_is_not_fitted():
-    finding = found_in(TIE, emt.simulate(tripped("230 ms", "107 ms"), step="1 ms", duration="0.3 s", signals=NEAR))
-    assert (finding.places[0].at, finding.places[0].zf) == pytest.approx((0.63, 12), rel=3e-3)
-    assert finding.shots[0].steady_until < 0.108
+    findings = found_in(TIE, emt.simulate(tripped("230 ms", "107 ms"), step="1 ms", duration="0.3 s", signals=NEAR))
+    assert (findings.places[0].at, findings.places[0].zf) == pytest.approx((0.63, 12), rel=3e-3)
+    assert findings.shots[0].steady_until < 0.108
 
 
 def test_a_reclose_takes_its_prefault_state_from_before_the_first_shot():
     waves = emt.simulate(tripped("130 ms", "130 ms", end="333 ms"), step="1 ms", duration="0.42 s", signals=NEAR)
-    finding = find(system_of(TIE), shots_of(system_of(TIE), [waves], [{}], 2))
-    assert finding.fits
-    assert (finding.places[0].at, finding.places[0].start) == pytest.approx((0.63, 0.333), abs=0.005)
+    findings = find_fault(system_of(TIE), shots_of(system_of(TIE), [waves], [{}], 2))
+    assert findings.fits
+    assert (findings.places[0].at, findings.places[0].start) == pytest.approx((0.63, 0.333), abs=0.005)
 
 
 def test_a_fault_beyond_a_series_capacitor_is_placed_and_judged_through_its_swing():
@@ -262,9 +262,9 @@ def test_a_fault_behind_the_relay_is_on_its_bus_unless_a_line_is_named():
 )
 def test_what_the_record_contradicts_is_named_with_its_right_value(wrong, ends, datum, factor):
     first = near() if wrong else replace(near(), values=near().values * np.repeat([1, -1], 3))
-    finding = found_in(TIE.edit(**wrong), first, *[record(signals=FAR)][: ends - 1])
-    assert finding.explanations[0].factors == {datum: pytest.approx(factor, rel=0.01)}
-    assert finding.places[0].at == pytest.approx(0.63, abs=0.005)
+    findings = found_in(TIE.edit(**wrong), first, *[record(signals=FAR)][: ends - 1])
+    assert findings.explanations[0].factors == {datum: pytest.approx(factor, rel=0.01)}
+    assert findings.places[0].at == pytest.approx(0.63, abs=0.005)
 
 
 @pytest.mark.parametrize(
