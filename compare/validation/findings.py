@@ -1,4 +1,4 @@
-"""What judging a case found, and the verdict that follows from it."""
+"""The results of a validation, and the overall verdict that follows from them."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from compare.validation.record.comparison import RecordMatch
 from compare.validation.record.field_tolerance import rule_text
 from compare.validation.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, overall
 from compare.validation.steady_state.comparison import steps_per_cycle
-from compare.validation.studies.current_transformers import CtFinding, instrument_sentences, study_instruments
+from compare.validation.studies.current_transformers import CtFinding, ct_summary, study_current_transformers
 from compare.validation.transient.check import PlottedSimulation, TransientCheck
 from compare.variants.iec60909 import CorrectionBreakdown
 from compare.variants.passive import PassiveEffect
@@ -26,10 +26,12 @@ from faultwave.errors import listing
 from faultwave.network.nameplates import in_words
 from faultwave.text.display import NOISE, count, limit, percent
 
+_MOST_SIGNALS = 12  # of a record's signals, that are simulated for the plots
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ValidationFindings:
-    """What reports and figures are made from. The public `Validation` adds the methods that make them."""
+    """The input of the reports and plots. The public `Validation` adds the methods that make them."""
 
     case: Case
     solution: phasor.Solution
@@ -38,11 +40,11 @@ class ValidationFindings:
     method: str
     tolerance: float
     asked: str  # the method as it was asked for, which may be "auto"
-    estimator: Estimator  # for the figures of what a relay would read; never for the verdict
-    record: RecordMatch | None = None  # where the phasors were judged against a record, and not the simulation
-    transient: TransientCheck | None = None  # where they were judged against the simulation
-    passive: PassiveEffect | None = None  # where the network was changed to make it passive
-    walk: CorrectionBreakdown | None = None  # where a standard bears on the run or on a claim
+    estimator: Estimator  # the relay filter in the plots; it has no part in the verdict
+    record: RecordMatch | None = None  # if the phasors were judged against a record, and not the simulation
+    transient: TransientCheck | None = None  # if they were judged against the simulation
+    passive: PassiveEffect | None = None  # if the network was changed to make it passive
+    walk: CorrectionBreakdown | None = None  # if a standard applies to the run or to a claim
 
     @property
     def verdict(self) -> str:
@@ -59,7 +61,7 @@ class ValidationFindings:
 
     @property
     def _judged(self) -> list[JudgedStage]:
-        """A record need not reach every stage, but it must reach some event."""
+        """The stages that count. A record need not reach every stage, but it must reach at least one event."""
         covered = [stage for stage in self.stages if stage.covered]
         return covered if any(stage.number for stage in covered) else list(self.stages)
 
@@ -86,9 +88,9 @@ class ValidationFindings:
         Returns
         -------
         str
-            A few sentences, with whatever decides the verdict first, after any word of a changed network.
+            A few sentences, with whatever decides the verdict first, after any notice of a changed network.
         """
-        parts = [(self.worst_stage.verdict, self._agreement())]
+        parts = [(self.worst_stage.verdict, self._agreement_sentence())]
         if self.transient:
             parts.append((self.transient.verdict, self.transient.reason))
         parts.append((FAIL if any(claim.fails for claim in self.claims) else PASS, " ".join(self._claim_sentences())))
@@ -96,7 +98,7 @@ class ValidationFindings:
         if standard := system_of(self.case).standard:
             texts.insert(0, f"The network is as corrected for {in_words(standard)}, and not the physical one.")
         if self.current_transformers:
-            texts.append(instrument_sentences(self.current_transformers, self.estimator))
+            texts.append(ct_summary(self.current_transformers, self.estimator))
         return " ".join([self.passive.sentences(self.tolerance), *texts] if self.passive else texts)
 
     @cached_property
@@ -112,13 +114,13 @@ class ValidationFindings:
         system = system_of(self.case)
         if self.record or not system.secondaries:
             return ()
-        return study_instruments(system, system.settings._replace(method=self.asked), self.solution.stages)
+        return study_current_transformers(system, system.settings._replace(method=self.asked), self.solution.stages)
 
-    def _agreement(self) -> str:
+    def _agreement_sentence(self) -> str:
         stage, other = self.worst_stage, "record" if self.record else "simulation"
-        by = ", by the field rule," if self.field_rule else ""
+        rule = ", by the field rule," if self.field_rule else ""
         if stage.verdict == FAIL:
-            return f"The phasor solution and the {other} disagree{by} in stage {stage.number}. {stage.reason}"
+            return f"The phasor solution and the {other} disagree{rule} in stage {stage.number}. {stage.reason}"
         if stage.verdict == INCONCLUSIVE:
             return f"Stage {stage.number} cannot be judged. {stage.reason}"
         extent = f"all {len(stage.signal_errors)} signals"
@@ -126,16 +128,16 @@ class ValidationFindings:
             extent = count(len(self.record.mappings), "channel")
         worst = f"{percent(stage.worst_error)}, in {stage.worst_channel} of stage {stage.number}"
         return (
-            f"The phasor solution and the {other} agree{by} within {limit(self.tolerance)} on "
+            f"The phasor solution and the {other} agree{rule} within {limit(self.tolerance)} on "
             f"{extent} in {count(len(self._judged), 'stage')}; "
             f"the worst error is {worst if stage.worst_error >= NOISE else 'only rounding'}."
         )
 
     def _claim_sentences(self) -> list[str]:
-        several = len({claim.claim.set for claim in self.claims}) > 1
+        several_sets = len({claim.claim.set for claim in self.claims}) > 1
         wrong = [claim for claim in self.claims if claim.verdict == "differs"]
-        differing = [f"{claim.channel} ({claim.claim.set})" if several else claim.channel for claim in wrong]
-        stale = [claim.channel for claim in self.claims if claim.agrees and claim.fails]
+        differing = [f"{claim.channel} ({claim.claim.set})" if several_sets else claim.channel for claim in wrong]
+        false_errata = [claim.channel for claim in self.claims if claim.agrees and claim.fails]
         errata = sum(claim.verdict == "erratum" for claim in self.claims)
         sentences = []
         if differing:
@@ -145,28 +147,35 @@ class ValidationFindings:
             sentences.append(f"{count(agreeing, 'claim agrees', 'claims agree')}.")
         if errata:
             sentences.append(f"{count(errata, 'is a known misprint', 'are known misprints')}.")
-        if stale:
-            sentences.append(f"Listed under errata, but in agreement after all: {listing(stale, 5)}.")
-        if named := {claim.claim.convention.standard for claim in self.claims} - {"", system_of(self.case).standard}:
-            sentences.append(f"A set that names {listing(sorted(named), joint='or')} is judged on that network.")
+        if false_errata:
+            sentences.append(f"Listed under errata, but in agreement after all: {listing(false_errata, 5)}.")
+        if other_standards := {claim.claim.convention.standard for claim in self.claims} - {
+            "",
+            system_of(self.case).standard,
+        }:
+            sentences.append(
+                f"A set that names {listing(sorted(other_standards), joint='or')} is judged on that network."
+            )
         if self.passive and self.claims:
             sentences.append("Claims are judged on the network as given.")
         return sentences + common_mistakes(self.claims)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What is doubtful in the case, and in the run or the record.
+        """The warnings about the case, and about the simulation or the record.
 
         Returns
         -------
         tuple of str
             A sentence or two for each.
         """
-        more = self.transient.waveforms.warnings if self.transient else self.record.warnings if self.record else ()
-        doubts = [warning for found in self.current_transformers for warning in found.measured.warnings]
+        run_warnings = (
+            self.transient.waveforms.warnings if self.transient else self.record.warnings if self.record else ()
+        )
+        ct_warnings = [warning for finding in self.current_transformers for warning in finding.measured.warnings]
         if self.record and self.case.current_transformers:
-            doubts.append("current_transformers: are not used, as a record is judged against the primary network.")
-        return tuple(dict.fromkeys((*self.case.warnings, *more, *doubts)))
+            ct_warnings.append("current_transformers: are not used, as a record is judged against the primary network.")
+        return tuple(dict.fromkeys((*self.case.warnings, *run_warnings, *ct_warnings)))
 
     @checked
     def simulate(self, signals: Iterable[str]) -> Waveforms:
@@ -194,8 +203,8 @@ class ValidationFindings:
         if self.transient:
             return self.transient.drawing.waveforms(system, signals)
         settings = system.settings._replace(method=self.asked)
-        drawing = PlottedSimulation.of(system, settings, self.stages[-1].start, steps_per_cycle(system, settings))
-        return drawing.waveforms(self.record.as_recorded(system, self.stages) if self.record else system, signals)
+        plotted = PlottedSimulation.of(system, settings, self.stages[-1].start, steps_per_cycle(system, settings))
+        return plotted.waveforms(self.record.as_recorded(system, self.stages) if self.record else system, signals)
 
     @cached_property
     def waveforms(self) -> Waveforms:
@@ -206,15 +215,13 @@ class ValidationFindings:
         faultwave.Waveforms
             In volts and amperes against seconds.
         """
-        return (
-            self.transient.waveforms
-            if self.transient
-            else self.simulate(self.record.signals[:12] if self.record else ())
-        )
+        if self.transient:
+            return self.transient.waveforms
+        return self.simulate(self.record.signals[:_MOST_SIGNALS] if self.record else ())
 
     @property
     def first_change(self) -> tuple[Waveforms, str, complex, complex] | None:
-        """The first channel that an event leaves live: its stage's trace, its name, and its phasor before and after."""
+        """The first channel that is live after an event: its stage's trace, its name, and its old and new phasors."""
         for before, stage in pairwise(self.stages):
             for channel in (transient.channel for transient in stage.transients):
                 if stage.trace and abs(stage.phasor.pu(channel)) > NOISE:

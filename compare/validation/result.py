@@ -1,10 +1,11 @@
-"""The main job: solve a case both ways, judge them, and check the claims."""
+"""`compare.validate`: solve a case by both methods, compare the results, and check the claims."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import phasor
@@ -23,12 +24,13 @@ from compare.validation.report.document import claim_pages, validation_report, v
 from compare.validation.steady_state.comparison import judge_against_simulation
 from compare.validation.transient.check import check_transient
 from compare.variants.iec60909 import CorrectionBreakdown, correction_breakdown
-from compare.variants.passive import beside_the_given
+from compare.variants.passive import compare_with_given
 from emt.interface import settings_for
 from faultwave import Case, FaultwaveError, Waveforms, read_record
 from faultwave.arguments import as_flag, checked, expect, listed
 from faultwave.case.case import system_of
 from faultwave.network.nameplates import STANDARDS
+from faultwave.network.system import Settings
 from faultwave.text.files import PathLike
 from phasor.interface import uncorrected
 
@@ -45,7 +47,7 @@ class Validation(ValidationFindings, Reportable):
     Attributes
     ----------
     case : faultwave.Case
-        What was judged.
+        The case that was judged.
     solution : phasor.Solution
         Its phasor solution.
     stages : tuple of JudgedStage
@@ -53,11 +55,11 @@ class Validation(ValidationFindings, Reportable):
     claims : tuple of CheckedClaim
         The user's own numbers, each beside the solved value.
     method : str
-        The integration method by which the stages were held. `waveforms.method` made the waveforms.
+        The integration method that ran the stages to steady state. `waveforms.method` made the waveforms.
     tolerance : float
-        The largest vector error that passes, as a share (0.005 is 0.5 %).
+        The largest vector error that passes, as a fraction (0.005 is 0.5 %).
     record : RecordMatch or None
-        How the record was aligned with the case, if one took the simulation's place.
+        How the record was aligned with the case, if a record was used in place of the simulation.
     transient : TransientCheck or None
         The verdict on the simulated waveforms themselves; None against a record.
     passive : PassiveEffect or None
@@ -94,7 +96,7 @@ class Validation(ValidationFindings, Reportable):
         *channels : str
             Signals or channels, such as "I(F)" or "V(3).ab". By default, those at the first event.
         ax : matplotlib.axes.Axes, optional
-            Where to draw. The channels must then share a unit.
+            Where to draw. The channels must then have the same unit.
         style : {"default", "atp", "pscad"}
             The look of the figures.
         per_unit : bool
@@ -130,7 +132,8 @@ class Validation(ValidationFindings, Reportable):
         Returns
         -------
         dict
-            Plain data. Phasors are [real, imaginary] in RMS volts or amperes, times are seconds, and errors are shares.
+            Plain data. Phasors are [real, imaginary] in RMS volts or amperes, times are seconds, and errors are
+            fractions.
 
         Examples
         --------
@@ -148,9 +151,9 @@ class Validation(ValidationFindings, Reportable):
         Returns
         -------
         pandas.DataFrame
-            Indexed by stage and channel. `phasor` and `emt` are RMS sizes in the row's `unit`, V or A, and `base` is
-            1 pu in that unit. `phasor_angle` and `emt_angle` are degrees, or NaN for a phasor of no size. `error` is
-            the vector error, as a share.
+            Indexed by stage and channel. `phasor` and `emt` are RMS magnitudes in the row's `unit`, V or A, and
+            `base` is 1 pu in that unit. `phasor_angle` and `emt_angle` are degrees, or NaN for a zero phasor. `error`
+            is the vector error, as a fraction.
 
         Examples
         --------
@@ -195,7 +198,7 @@ def validate(
     tolerance : str or float, optional
         The largest vector error that passes, as "0.5 %" or 0.005, in place of the case's own.
     record : faultwave.Waveforms, str or path, optional
-        Waveforms, or a file of them, to take the run's place.
+        Waveforms, or a file of them, to be used in place of the simulation.
     channels : mapping of str to str, optional
         Which of the record's channels is which of the case's, as in {"I(F).b": "#8"} or {"I(F).b": "-1000*Ib"}.
     estimator : {"full-cycle", "half-cycle", "cosine", "mimic", "offset-rejecting"}
@@ -223,45 +226,58 @@ def validate(
     channels = given_map(channels)
     settings = settings_for(case, method=method, tolerance=tolerance)
     relay = estimator_named(estimator)
-    if channels and record is None:
-        raise FaultwaveError("a channel map needs a record to map. Give the record too.")
-    field = as_flag("field", field)
-    if field and record is None:
-        raise FaultwaveError("the field rule judges a record, and none is given. Give the record too.")
-    if standard is not None and record is not None:
-        raise FaultwaveError("a record is of the physical network, and not of a standard's. Give one or the other.")
+    _check_record_options(record is not None, bool(channels), field, standard)
+
     solution = phasor.solve(case, standard=standard)
     case, system = solution.case, system_of(solution.case)
     if system.changes:
-        effect, claims = beside_the_given(case, solution.stages)
+        passive, claims = compare_with_given(case, solution.stages)
     else:
-        effect, claims = None, judge_claims(case, solution.stages)
-    steps = _walk(case, claims)
+        passive, claims = None, judge_claims(case, solution.stages)
+    breakdown = _standard_breakdown(case, claims)
+    make = partial(
+        Validation,
+        case,
+        solution,
+        claims=claims,
+        asked=settings.method,
+        estimator=relay,
+        passive=passive,
+        walk=breakdown,
+    )
     if record is None:
-        stages, used = judge_against_simulation(system, settings, solution.stages)
+        stages, method_used = judge_against_simulation(system, settings, solution.stages)
         check, stages = check_transient(system, settings, stages, relay)
-        return Validation(
-            case, solution, stages, claims, used, settings.tolerance, settings.method, relay, None, check, effect, steps
-        )
+        return make(stages, method=method_used, tolerance=settings.tolerance, transient=check)
     waveforms = record if isinstance(record, Waveforms) else read_record(record)
-    allowed = settings.tolerance if tolerance else settings.record_tolerance
-    if field and not tolerance and case.record.tolerance is None:
-        allowed = field_tolerance.TOLERANCE
     mappings = map_channels(system, waveforms, [case.record.channels or {}, channels])
-    rule = FieldRule(allowed) if field else StrictRule(allowed)
+    rule = _record_rule(case, settings, field, tolerance_given=bool(tolerance))
     stages, match = judge_against_record(system, solution.stages, waveforms, mappings, rule)
-    return Validation(
-        case, solution, stages, claims, settings.method, allowed, settings.method, relay, match, None, effect, steps
-    )
+    return make(stages, method=settings.method, tolerance=rule.tolerance, record=match)
 
 
-def _walk(case: Case, claims: Iterable[CheckedClaim]) -> CorrectionBreakdown | None:
-    """By the run's standard, or else by the first that a claim names or fits."""
+def _check_record_options(has_record: bool, has_map: bool, field: bool, standard: str | None) -> None:
+    if has_map and not has_record:
+        raise FaultwaveError("a channel map needs a record to map. Give the record too.")
+    if as_flag("field", field) and not has_record:
+        raise FaultwaveError("the field rule judges a record, and none is given. Give the record too.")
+    if standard is not None and has_record:
+        raise FaultwaveError("a record is of the physical network, and not of a standard's. Give one or the other.")
+
+
+def _record_rule(case: Case, settings: Settings, field: bool, tolerance_given: bool) -> StrictRule:
+    """The rule for a record. Its tolerance is the caller's, or else the case's, or else the rule's default."""
+    tolerance = settings.tolerance if tolerance_given else settings.record_tolerance
+    if not field:
+        return StrictRule(tolerance)
+    return FieldRule(tolerance if tolerance_given or case.record.tolerance is not None else field_tolerance.TOLERANCE)
+
+
+def _standard_breakdown(case: Case, claims: Iterable[CheckedClaim]) -> CorrectionBreakdown | None:
+    """The corrections at the first fault, by the run's standard or else by the first that a claim names or fits."""
     system = system_of(case)
-    named = [system.standard, *(name for one in claims for name in (one.claim.convention.standard, *one.hints))]
-    standard = next((name for name in named if name in STANDARDS), "")
-    return (
-        correction_breakdown(system_of(uncorrected(case)), standard, system.faults[0])
-        if standard and system.faults
-        else None
-    )
+    in_claims = (name for result in claims for name in (result.claim.convention.standard, *result.hints))
+    standard = next((name for name in (system.standard, *in_claims) if name in STANDARDS), "")
+    if not standard or not system.faults:
+        return None
+    return correction_breakdown(system_of(uncorrected(case)), standard, system.faults[0])

@@ -1,4 +1,4 @@
-"""What was changed to make a network passive, and what that did to its phasors."""
+"""The report on the changes that made a network passive, and on their effect on the phasors."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from faultwave.signals import Scale
 from faultwave.text.display import count, percent, rectangular
 
 if TYPE_CHECKING:
-    from compare.variants.passive import Move, PassiveEffect
+    from compare.variants.passive import PassiveEffect, PhasorDifference
 
 
 def change_table(system: System, most: int | None = None) -> Table:
     rows = [
-        # Enough figures to show a small resistance beside its reactance.
+        # Six digits show a small resistance beside its reactance.
         [element, key, rectangular(given, 6), "open" if used is None else rectangular(used, 6)]
         for element, key, given, used in system.changes[:most]
     ]
@@ -26,18 +26,25 @@ def change_table(system: System, most: int | None = None) -> Table:
     return Table(["Element", "Value", f"As given ({unit})", f"As used ({unit})"], "llrr", rows, caption)
 
 
-def _row(what: str, move: Move, per_unit: bool) -> list[str]:
-    scale = Scale.of(move.signal, max(abs(move.given), abs(move.used)), per_unit)
-    return [what, move.channel, str(move.stage), scale.polar(move.given), scale.polar(move.used), percent(move.share)]
+def _row(label: str, change: PhasorDifference, per_unit: bool) -> list[str]:
+    scale = Scale.of(change.signal, max(abs(change.given), abs(change.used)), per_unit)
+    return [
+        label,
+        change.channel,
+        str(change.stage),
+        scale.polar(change.given),
+        scale.polar(change.used),
+        percent(change.difference),
+    ]
 
 
 def passive_pages(effect: PassiveEffect, has_claims: bool, per_unit: bool, most: int | None = None) -> Iterator[Block]:
     yield Heading(
         "Changes to the network", gist=f"{count(len(changed_elements(effect.system)), 'element')} made passive"
     )
-    moves = [("Fault current", move) for move in effect.faults[:most]]
+    at_faults = [("Fault current", change) for change in effect.faults[:most]]
     largest = (("Largest in voltage", effect.voltage), ("Largest in current", effect.current))
-    if rows := [_row(what, move, per_unit) for what, move in (*moves, *largest) if move]:
+    if rows := [_row(label, change, per_unit) for label, change in (*at_faults, *largest) if change]:
         note = (
             "The phasors of both networks, with the same emfs. A change is the vector difference: of nominal for a "
             "voltage, and of its largest phase for a current. The largest are chosen in per unit."

@@ -114,7 +114,7 @@ def test_a_negative_leakage_becomes_a_capacitor_and_moves_nothing(group):
     tables = {"buses": {"C": "13.8 kV"}, "transformers": {"T": unit}, "faults": faults}
     validation = compare.validate(case(sources=BASE["sources"], **tables, **PASSIVE))
     assert (validation.verdict, "T inner" in system_of(validation.case).buses) == ("pass", True)
-    assert validation.passive.faults[0].share < 1e-12 > validation.passive.voltage.share
+    assert validation.passive.faults[0].difference < 1e-12 > validation.passive.voltage.difference
     blocks = in_order(validation_report(validation, Look()).blocks)
     tables = {block.caption: block.rows for block in blocks if isinstance(block, Table)}
     assert tables["Made passive"][0][:2] == ["transformers.T", "z1, with a series capacitor"]

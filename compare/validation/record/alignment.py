@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.dsp.timing import crests_of
+from compare.dsp.sampling import crests_of
 from compare.records.mapped_faults import check_frequency, running_frequency
 from compare.validation.record.channels import ComparedChannels
 from compare.validation.record.field_fault import FieldShot

@@ -1,6 +1,6 @@
 """The phasor solution judged against a record, in three steps: `align`, `measure` and `judge`.
 
-All channels share one time shift and one rotation. No channel is adjusted by itself.
+One time shift and one rotation apply to all channels. No channel is adjusted by itself.
 """
 
 from __future__ import annotations

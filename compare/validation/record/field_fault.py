@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.dsp.fitting import PhasorFit, estimate
+from compare.records.fault_phasors import initial_phasors
 from compare.records.faults import FoundFault
-from compare.records.mapped_faults import as_healthy, first_level, part_at
+from compare.records.mapped_faults import matches_prefault, segment_at
 from compare.validation.record.channels import ComparedChannels
 from compare.validation.record.windows import StageWindow
 from faultwave.arrays import Array
@@ -59,7 +60,7 @@ class FieldShot(NamedTuple):
         """
         time, first_inception, previous = channels.time, self.faults[0].inception, self.faults[self.earlier_shots - 1]
         latest = window._replace(start=max(window.start, (previous.end or window.end) + 1 / frequency))
-        segment = part_at(time, frequency, first_inception)
+        segment = segment_at(time, frequency, first_inception)
         earliest = StageWindow(segment, float(time[segment.start]) - 1e-9, first_inception)
 
         def final_phasors(span: StageWindow) -> Array:
@@ -67,7 +68,7 @@ class FieldShot(NamedTuple):
             return estimate(time, channels.values, frequency, start, span.end, steady=True).phasors
 
         recent, healthy = final_phasors(latest), final_phasors(earliest)
-        recovered = not np.isfinite(healthy).all() or as_healthy(recent, healthy, channels.is_voltage).all()
+        recovered = not np.isfinite(healthy).all() or matches_prefault(recent, healthy, channels.is_voltage).all()
         return latest if recovered else earliest
 
     def _before_next_shot(self, window: StageWindow, remaining: Sequence[Stage], frequency: float) -> StageWindow:
@@ -120,9 +121,9 @@ def measure_fault(time: Array, values: Array, frequency: float, window: StageWin
     A subsynchronous oscillation moves a one-cycle DFT just as a real change does. So the fit is tried with and without
     the samples after the DFT has moved, and the more certain fit is kept.
     """
-    fit, end = first_level(time, values, frequency, window.start, window.end)
+    fit, end = initial_phasors(time, values, frequency, window.start, window.end)
     if window.level_until < end:
-        short_fit, short_end = first_level(time, values, frequency, window.start, window.level_until)
+        short_fit, short_end = initial_phasors(time, values, frequency, window.start, window.level_until)
         if np.fmax.reduce(short_fit.uncertainties) < np.fmax.reduce(fit.uncertainties):
             return short_fit, short_end
     return fit, end

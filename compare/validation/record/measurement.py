@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.dsp.fitting import estimate
-from compare.dsp.timing import refine_frequency, skew_turns
+from compare.dsp.frequency import refine_frequency
+from compare.dsp.sampling import skew_corrections
 from compare.validation.record.alignment import TimeAlignment
 from compare.validation.record.channels import ComparedChannels
 from compare.validation.record.field_fault import measure_fault
@@ -62,7 +63,7 @@ def measure(
         frequency, uncertainty, np.full(shape, complex(math.nan)), np.full(shape, math.nan), list(alignment.windows)
     )
     _fit_stages(measurement, channels, rule, first_is_shot=alignment.shot is not None)
-    measurement.phasors *= skew_turns(channels.record, channels.columns, frequency)
+    measurement.phasors *= skew_corrections(channels.record, channels.columns, frequency)
     _rotate(measurement, channels, rule, alignment.live_before)
     _allow_for_drift(measurement, channels, rule)
     return measurement

@@ -11,7 +11,7 @@ from compare.records.mapped_faults import faults_in
 from compare.validation.record import field_tolerance
 from compare.validation.record.channels import ComparedChannels
 from compare.validation.record.field_fault import FieldShot, field_shot
-from compare.validation.record.oscillation import without_ringing
+from compare.validation.record.oscillation import refit_without_oscillation
 from compare.validation.record.windows import StageWindow
 from compare.validation.stage import error_floors
 from faultwave.arrays import Array
@@ -112,7 +112,7 @@ class FieldRule(StrictRule):
         if not (stage and uncertain and window.cycles(frequency) < _SHORT_WINDOW):
             return fit
         time, values = channels.time[window.segment], channels.values[window.segment]
-        return without_ringing(time, values, frequency, window.start, window.end, fit)
+        return refit_without_oscillation(time, values, frequency, window.start, window.end, fit)
 
     def drift(self, expected: Array, measured: Array, elapsed: float, frequency: float) -> float | None:
         return field_tolerance.drift(expected, measured, elapsed, frequency)

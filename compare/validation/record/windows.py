@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.dsp.timing import Track, onsets, stretches
+from compare.dsp.sampling import continuous_segments
+from compare.dsp.timing import PhasorTrajectory, onsets
 from faultwave.arrays import Array
 from faultwave.network.events import FaultData
 from faultwave.network.stages import Stage
@@ -73,7 +74,7 @@ def shift_to(recorded: float, start: float, time: Array, delay: float) -> float:
 def begins_faulted(time: Array, values: Array, frequency: float, expected: Array) -> bool:
     """Whether the magnitudes in the record's first cycles are those of stage 1 and not of stage 0. All are per unit."""
     early = time <= time[0] + 1.7 / frequency
-    dft = Track.along(time[early], values[early], frequency)
+    dft = PhasorTrajectory.along(time[early], values[early], frequency)
     if len(expected) < 2 or not len(dft.time):
         return False
     scale = np.maximum(np.abs(expected[:2]).max(axis=0), 0.05 * np.abs(expected[:2]).max())
@@ -95,8 +96,8 @@ class WindowFinder:
         self, time: Array, values: Array, frequency: float, stages: Sequence[Stage], expected: Array, shift: float
     ) -> None:
         self.time, self.period, self.stages, self.shift = time, 1 / frequency, stages, shift
-        self.segments = stretches(time, frequency)
-        self.dfts = [Track.along(time[segment], values[segment], frequency) for segment in self.segments]
+        self.segments = continuous_segments(time, frequency)
+        self.dfts = [PhasorTrajectory.along(time[segment], values[segment], frequency) for segment in self.segments]
         self.steps = np.linalg.norm(np.diff(expected, axis=0), axis=1)  # from each stage to the next
 
     def windows(self, filter_window: float, uncut: int | None = None) -> list[StageWindow | None]:
@@ -122,7 +123,7 @@ class WindowFinder:
             windows.append(window)
         return windows
 
-    def _in_segment(self, k: int, start: float, end: float) -> tuple[StageWindow, Track] | None:
+    def _in_segment(self, k: int, start: float, end: float) -> tuple[StageWindow, PhasorTrajectory] | None:
         """The part of this interval that lies in one continuously sampled segment, and that segment's sliding DFT."""
         spans = [(self.time[segment.start], self.time[segment.stop - 1]) for segment in self.segments]
         overlaps = [min(end, last) - max(start, first) for first, last in spans]
@@ -142,7 +143,7 @@ class WindowFinder:
         opening = any(isinstance(event, FaultData) != (event in events) for event in {*before} ^ {*events})
         return window.start + (_SETTLING_AFTER_OPENING if opening else _SETTLING_AFTER_CLOSING) * self.period
 
-    def _until_level_changes(self, k: int, window: StageWindow, dft: Track, may_cut: bool) -> StageWindow:
+    def _until_level_changes(self, k: int, window: StageWindow, dft: PhasorTrajectory, may_cut: bool) -> StageWindow:
         """The window, ended where the record leaves the stage's level."""
         settled = self._settled_at(k, window)
         if settled + self.period >= window.end:
@@ -154,7 +155,7 @@ class WindowFinder:
             return window._replace(level_until=change)
         return window._replace(end=min(window.end, change), cut=change < window.end - self.period)
 
-    def _overrun(self, k: int, window: StageWindow, dft: Track) -> float:
+    def _overrun(self, k: int, window: StageWindow, dft: PhasorTrajectory) -> float:
         """When the record leaves stage k, if that is over 1.5 cycles after the case does. Otherwise −∞."""
         settled = self._settled_at(k, window)
         if k + 1 == len(self.stages) or self.steps[k] <= _CLEAR_STEP or settled >= window.end:

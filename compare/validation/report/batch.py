@@ -1,4 +1,4 @@
-"""Several cases at once: an index page, and JUnit XML for a CI server."""
+"""The results of several cases together: an index page, and JUnit XML for a CI server."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ ERROR = "error"
 
 
 class JunitCheck(NamedTuple):
-    """A stage or a claim."""
+    """The verdict on one stage, transient check or claim, which JUnit reports as a test."""
 
     name: str
     verdict: str
@@ -27,7 +27,7 @@ class JunitCheck(NamedTuple):
 
 
 class CaseOutcome(NamedTuple):
-    name: str  # also its folder
+    name: str  # also the name of the report's folder
     title: str
     verdict: str  # or ERROR, if the case could not be used
     reason: str
@@ -61,10 +61,10 @@ def tally(outcomes: Sequence[CaseOutcome]) -> str:
     return f"{count(len(outcomes), 'case')}: {parts}."
 
 
-def _index(outcomes: Sequence[CaseOutcome], form: str) -> Report:
+def _index(outcomes: Sequence[CaseOutcome], extension: str) -> Report:
     rows: list[Sequence[Cell]] = [
         [
-            name if verdict == ERROR else Link(name, f"{name}/report.{form}"),
+            name if verdict == ERROR else Link(name, f"{name}/report.{extension}"),
             title,
             VerdictCell(verdict, verdict),
             reason,
@@ -78,15 +78,18 @@ def _index(outcomes: Sequence[CaseOutcome], form: str) -> Report:
 
 def write_index(outcomes: Sequence[CaseOutcome], folder: Path, formats: Sequence[str]) -> list[Path]:
     """An index in Markdown for Markdown reports, and in HTML for any other kind."""
-    others = sorted((form for form in formats if form != "md"), key=lambda form: form != "html")
+    others = sorted(
+        (extension for extension in formats if extension != "md"), key=lambda extension: extension != "html"
+    )
     paths = write_formats(_index(outcomes, others[0]), folder, "index", ["html"]) if others else []
     return paths + (write_formats(_index(outcomes, "md"), folder, "index", ["md"]) if "md" in formats else [])
 
 
 def as_junit(outcomes: Sequence[CaseOutcome]) -> bytes:
-    """A suite for each case, and a test for each stage and claim. What is inconclusive counts as an error."""
+    """A suite for each case, and a test for each stage and claim. An inconclusive check counts as an error."""
 
     def clean(text: str) -> str:
+        """The text without the characters that XML forbids."""
         return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "?", text)
 
     tags = {"fail": "failure", "inconclusive": "error", ERROR: "error", "erratum": "skipped"}

@@ -1,4 +1,4 @@
-"""Sentences that say what a figure shows in this case."""
+"""Sentences for the plots' captions, which describe what each plot shows in this case."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from faultwave.results.plotting.traces import Curve, coinciding, quantity_of
 from faultwave.signals import PHASES
 from faultwave.text.display import NOISE, amount, milliseconds
 
-_SLOW = 2.0  # seconds: a time constant that a figure of a few cycles cannot show
+_SLOW_DECAY = 2.0  # seconds: a plot of a few cycles cannot show a longer time constant
+_NOTABLE_DELAY = 1e-5  # seconds from a command until its last pole opens
 
 
 def sentences(*parts: str) -> str:
@@ -25,21 +26,22 @@ def sentences(*parts: str) -> str:
 
 
 def rotor_notes(findings: ValidationFindings) -> list[str]:
-    """What a reader of the drawn run should know of its model."""
+    """Notes on the machine model of the plotted simulation."""
     notes = list(findings.transient.notes if findings.transient else findings.waveforms.notes)
     if findings.waveforms.model == "park":
         notes.insert(0, "The waveforms come from the Park model, so machines' currents fall away from the phasors.")
     return notes
 
 
-def model_words(findings: ValidationFindings) -> str:
-    """For a figure of the drawn run that stands away from the notes."""
+def model_sentence(findings: ValidationFindings) -> str:
+    """The machine model in brief, for a plot that is far from `rotor_notes`. Empty for the static model."""
     if findings.waveforms.model == "park":
         return "From the run on the Park model."
     return "From the run with the salient rotor at constant flux." if findings.waveforms.notes else ""
 
 
-def coincidence_words(curves: Sequence[Curve]) -> str:
+def coincidence_sentence(curves: Sequence[Curve]) -> str:
+    """Which curves lie on top of each other, and when."""
     spans: dict[tuple[tuple[str, ...], bool], list[str]] = {}
     for members, samples in coinciding(curves):
         time, values = members[0].time, members[0].values
@@ -53,28 +55,30 @@ def coincidence_words(curves: Sequence[Curve]) -> str:
         else:
             when = f"from {since} to {until}" if samples.start else f"until {until}"
         spans.setdefault((tuple(curve.channel.name for curve in members), zero), []).append(when)
-    said = [
-        f"{listing(names)} coincide{' at zero' if zero else ''} {listing(whens, 3)}"
-        for (names, zero), whens in spans.items()
+    clauses = [
+        f"{listing(names)} coincide{' at zero' if zero else ''} {listing(intervals, 3)}"
+        for (names, zero), intervals in spans.items()
     ]
-    return f"{'; '.join(said[:4])}: the one beneath is drawn wider." if said else ""
+    return f"{'; '.join(clauses[:4])}: the one beneath is drawn wider." if clauses else ""
 
 
-def transient_words(stage: JudgedStage, signals: Sequence[str], per_unit: bool) -> str:
-    """The peak and the offset of the first of these signals that has any."""
-    found = next((one for name in signals for one in stage.transients if one.channel[:-2] == name), None)
-    if found is None:
+def transient_sentences(stage: JudgedStage, signals: Sequence[str], per_unit: bool) -> str:
+    """The peak and the DC offset of the first of these signals that has a transient."""
+    transient = next(
+        (candidate for name in signals for candidate in stage.transients if candidate.channel[:-2] == name), None
+    )
+    if transient is None:
         return ""
-    base = stage.phasor.signals[found.channel[:-2]].base if per_unit else None
-    peak = instantaneous(found.peak, found.unit, base)
+    base = stage.phasor.signals[transient.channel[:-2]].base if per_unit else None
+    peak = instantaneous(transient.peak, transient.unit, base)
     return sentences(
-        f"{found.channel} peaks at {peak}, {milliseconds(found.peak_time)} into stage {stage.number}.",
-        _offset_words(found, instantaneous(found.offset, found.unit, base)),
-        "It also rings." if found.rings else "",
+        f"{transient.channel} peaks at {peak}, {milliseconds(transient.peak_time)} into stage {stage.number}.",
+        _offset_sentence(transient, instantaneous(transient.offset, transient.unit, base)),
+        "It also rings." if transient.rings else "",
     )
 
 
-def _offset_words(transient: Transient, size: str) -> str:
+def _offset_sentence(transient: Transient, offset: str) -> str:
     if transient.offset_fit == "failed":
         return "No one exponential fits its DC offset, so none is given."
     if transient.time_constant is None:
@@ -82,24 +86,24 @@ def _offset_words(transient: Transient, size: str) -> str:
     is_current = transient.channel.startswith("I")
     if transient.time_constant < math.inf:
         constant = amount(transient.time_constant, "s", 3)
-        if transient.time_constant > _SLOW and is_current:
-            return (
-                f"Its DC offset of {size} hardly decays (time constant {constant}): its loop has next to no resistance."
-            )
-        return f"Its DC offset of {size} decays with a time constant of {constant}."
+        if transient.time_constant > _SLOW_DECAY and is_current:
+            why = "its loop has next to no resistance"
+            return f"Its DC offset of {offset} hardly decays (time constant {constant}): {why}."
+        return f"Its DC offset of {offset} decays with a time constant of {constant}."
     why = "its loop has no resistance" if is_current else "nothing drains the trapped charge"
-    return f"Its DC offset of {size} never decays, because {why}; so the wave stays that far from the dashed one."
+    return f"Its DC offset of {offset} never decays, because {why}; so the wave stays that far from the dashed one."
 
 
-def opening_words(stage: JudgedStage) -> str:
-    """Why the wave lags the phasors where a stage begins by opening a pole."""
-    wait = max((one.time - stage.start for one in stage.trace.switchings), default=0.0) if stage.trace else 0.0
-    if wait < 1e-5:
+def pole_delay_sentence(stage: JudgedStage) -> str:
+    """Why the waveform changes later than the phasors, in a stage that begins by opening a pole."""
+    delay = max((opening.time - stage.start for opening in stage.trace.switchings), default=0.0) if stage.trace else 0.0
+    if delay < _NOTABLE_DELAY:
         return ""
-    return f"The phasors change at the command; the last pole opens at its current zero, {milliseconds(wait)} later."
+    return f"The phasors change at the command; the last pole opens at its current zero, {milliseconds(delay)} later."
 
 
-def arrow_words(stage: JudgedStage, signals: Sequence[str]) -> str:
+def phasor_diagram_notes(stage: JudgedStage, signals: Sequence[str]) -> str:
+    """Which arrows of a phasor diagram coincide, and which are zero."""
     equal, zero = [], []
     for signal in signals:
         values = stage.phasor.abc(signal)

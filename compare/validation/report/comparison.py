@@ -1,4 +1,4 @@
-"""The report's comparison: each stage side by side, and the appendix."""
+"""The report's solved and measured phasors side by side for each stage, and the appendix of other signals."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from compare.report.phasor_tables import (
     zeros_note,
 )
 from compare.validation.findings import ValidationFindings
-from compare.validation.report.captions import arrow_words, model_words, sentences
-from compare.validation.report.tables import error_cell, leading, side_by_side
+from compare.validation.report.captions import model_sentence, phasor_diagram_notes, sentences
+from compare.validation.report.tables import error_cell, leading_signals, side_by_side
 from compare.validation.stage import PASS, JudgedStage
 from compare.worked.report.document import MOST_STAGES
 from faultwave.case.case import system_of
@@ -41,39 +41,40 @@ def stage_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
     shown = {stage.number for stage in findings.stages[: MOST_STAGES + 1]} | {findings.worst_stage.number}
     for stage in (stage for stage in findings.stages if stage.number in shown):
         yield Heading(stage_title(stage.number, stage.phasor), 3)
-        held = f" Held for {count(round(stage.cycles), 'cycle')}." if not findings.record else ""
-        yield Paragraph(f"{capital(stage.verdict)}. {stage.reason}{held}" if stage.covered else stage.reason)
+        duration = f" Held for {count(round(stage.cycles), 'cycle')}." if not findings.record else ""
+        yield Paragraph(f"{capital(stage.verdict)}. {stage.reason}{duration}" if stage.covered else stage.reason)
         if stage.phasor.notes:
             yield Bullets(stage.phasor.notes)
-        signals = leading(findings, stage, 4 if stage.phasor.events else 2)
+        signals = leading_signals(findings, stage, 4 if stage.phasor.events else 2)
         if not signals:
             continue
         yield side_by_side(stage, signals, findings.tolerance, look.per_unit, findings.other)
-        yield _diagram(findings, stage, signals, look)
+        yield _phasor_diagram(findings, stage, signals, look)
     if len(shown) < len(findings.stages):
         yield Paragraph("The later stages are judged in the first table, and their values are in the CSV and JSON.")
 
 
-def _diagram(findings: ValidationFindings, stage: JudgedStage, signals: Sequence[str], look: Look) -> Block:
-    drawn = [name for name in signals if not is_zero(stage.phasor, name)][:3]
-    if not drawn:
+def _phasor_diagram(findings: ValidationFindings, stage: JudgedStage, signals: Sequence[str], look: Look) -> Block:
+    plotted = [name for name in signals if not is_zero(stage.phasor, name)][:3]
+    if not plotted:
         return Paragraph("These phasors are all zero, so there is no diagram.")
-    balanced = is_balanced(stage.phasor, drawn)
+    balanced = is_balanced(stage.phasor, plotted)
     if balanced and stage.verdict == PASS and not stage.phasor.events:
         return Paragraph("These are balanced sets, 120° apart, so their diagram is left out.")
     caption = sentences(
         f"Stage {stage.number}: the arrows are the phasor solution, and the rings what was measured in the "
         f"{'record' if findings.record else 'held simulation'}.",
         "Each is a balanced set: positive sequence alone." if balanced else "",
-        "It was held on the static circuit, with no rotor." if findings.transient and model_words(findings) else "",
-        arrow_words(stage, drawn),
+        "It was held on the static circuit, with no rotor." if findings.transient and model_sentence(findings) else "",
+        phasor_diagram_notes(stage, plotted),
     )
-    solved, measured = stage.phasor.arrows(drawn), stage.emt.arrows(drawn)
+    solved, measured = stage.phasor.arrows(plotted), stage.emt.arrows(plotted)
     draw = partial(draw_phasors, solved, measured=measured, measured_as=findings.other)
     return Picture(f"phasors-{stage.number}", caption, partial(draw, style=look.style, per_unit=look.per_unit))
 
 
 def appendix(findings: ValidationFindings, look: Look) -> Iterator[Block]:
+    """A table for each stage of the signals nearest the events, up to `_APPENDIX_ROWS` rows in all."""
     system = system_of(findings.case)
     stages = [stage for stage in findings.stages[: MOST_STAGES + 1] if stage.signal_errors]
     signals = signals_by_distance(system)[: _APPENDIX_ROWS // max(len(stages), 1)]

@@ -12,7 +12,7 @@ from compare.validation.findings import ValidationFindings
 from compare.validation.studies.current_transformers import CoreFinding, CtFinding
 from faultwave.text.display import amount, capital, fixed, limit, milliseconds, rectangular
 
-_MOST_DRAWN = 6
+_MOST_PLOTS = 6
 _DEFINITION = (
     f"A core saturates when its exciting current first exceeds {limit(SATURATED)} of the crest of the CT's largest "
     "symmetrical current (or of its rated current, if that is more). Times count from the start of the stage. The "
@@ -22,11 +22,11 @@ _DEFINITION = (
 )
 
 
-def _share(value: float, decimals: int = 0) -> str:
+def _percent_text(value: float, decimals: int = 0) -> str:
     return f"{fixed(100 * value, decimals)} %"
 
 
-def _time(seconds: float) -> str:
+def _time_text(seconds: float) -> str:
     return "never" if math.isinf(seconds) else f"{fixed(1e3 * seconds, 1)} ms"
 
 
@@ -35,33 +35,33 @@ def _core_row(core: CoreFinding) -> list[Cell]:
         core.phase,
         str(core.stage),
         amount(core.symmetrical, "A") if core.symmetrical > 1e-3 else "0",
-        "—" if core.offset is None else _share(core.offset),
-        _share(core.flux),
-        "never" if core.saturation is None else VerdictCell(_time(core.saturation), "inconclusive"),
-        "—" if core.classical is None else _time(core.classical),
+        "—" if core.offset is None else _percent_text(core.offset),
+        _percent_text(core.flux),
+        "never" if core.saturation is None else VerdictCell(_time_text(core.saturation), "inconclusive"),
+        "—" if core.classical is None else _time_text(core.classical),
     ]
 
 
-def _core_table(found: Sequence[CtFinding]) -> Table:
+def _core_table(cts: Sequence[CtFinding]) -> Table:
     rows: list[Sequence[Cell]] = []
-    for one in found:
-        rows += [[f"{one.ct.name}, on {one.ct.primary}"], *map(_core_row, one.cores)]
+    for finding in cts:
+        rows += [[f"{finding.ct.name}, on {finding.ct.primary}"], *map(_core_row, finding.cores)]
     header = ["Phase", "Stage", "Symmetrical", "Offset", "Highest flux", "Saturates after", "Classical formula"]
     return Table(header, "lrrrrrr", rows, "Saturation of current transformers", _DEFINITION)
 
 
-def _misreading_cells(found: Misreading, core: CoreFinding) -> list[str]:
-    recovery = f"not in {1e3 * core.span:.0f} ms" if found.recovery is None else _time(found.recovery)
-    return [_share(found.under_reach, 1), f"{fixed(found.angle_error, 1)}°", recovery]
+def _misreading_cells(misreading: Misreading, core: CoreFinding) -> list[str]:
+    recovery = f"not in {1e3 * core.span:.0f} ms" if misreading.recovery is None else _time_text(misreading.recovery)
+    return [_percent_text(misreading.under_reach, 1), f"{fixed(misreading.angle_error, 1)}°", recovery]
 
 
-def _reading_tables(found: Sequence[CtFinding]) -> Iterator[Table]:
-    """For the phases that saturate, or else for the one that comes nearest."""
+def _reading_table(cts: Sequence[CtFinding]) -> Table:
+    """The filters' readings in the phases that saturate, or else in the phase that comes nearest to saturation."""
     rows: list[Sequence[Cell]] = []
-    for one in found:
-        for core in one.saturated or [one.worst]:
+    for finding in cts:
+        for core in finding.saturated or [finding.worst]:
             why = "" if core.readings else ": no current for as long as a filter's window"
-            rows.append([f"{one.ct.signal}.{core.phase} in stage {core.stage}{why}"])
+            rows.append([f"{finding.ct.signal}.{core.phase} in stage {core.stage}{why}"])
             for reading in core.readings:
                 under, _, recovery = _misreading_cells(reading.ideal, core)
                 rows.append(
@@ -70,16 +70,16 @@ def _reading_tables(found: Sequence[CtFinding]) -> Iterator[Table]:
     within = f"ithin {limit(RECOVERED)} from"
     header = ["Filter", "Under-reach", "Angle error", f"W{within}", "Ideal CT: under-reach", f"Ideal CT: w{within}"]
     note = "The worst of the windows that lie wholly in the stage. A positive angle leads."
-    yield Table(header, "lrrrrr", rows, "What relays read, against the phasor", note)
+    return Table(header, "lrrrrr", rows, "What relays read, against the phasor", note)
 
 
-def instrument_tables(findings: ValidationFindings) -> Iterator[Block]:
-    if found := findings.current_transformers:
-        yield _core_table(found)
-        yield from _reading_tables(found)
+def ct_tables(findings: ValidationFindings) -> Iterator[Block]:
+    if cts := findings.current_transformers:
+        yield _core_table(cts)
+        yield _reading_table(cts)
 
 
-def _data_table(found: Sequence[CtFinding]) -> Table:
+def _data_table(cts: Sequence[CtFinding]) -> Table:
     rows = [
         [
             ct.name,
@@ -89,31 +89,31 @@ def _data_table(found: Sequence[CtFinding]) -> Table:
             f"{ct.slope:g}",
             f"{ct.resistance:g} Ω",
             f"{rectangular(ct.burden)} Ω",
-            ", ".join(map(_share, ct.remanence if len(set(ct.remanence)) > 1 else ct.remanence[:1])),
+            ", ".join(map(_percent_text, ct.remanence if len(set(ct.remanence)) > 1 else ct.remanence[:1])),
         ]
-        for ct in (one.ct for one in found)
+        for ct in (finding.ct for finding in cts)
     ]
     header = ["Name", "Primary", "Ratio", "Saturation voltage", "Slope", "Winding", "Burden", "Remanence"]
     note = "Each phase has its own burden and core, which keeps its remanence until the first switching."
     return Table(header, "llrrrrrr", rows, "Their data", note)
 
 
-def instrument_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
-    if not (found := findings.current_transformers):
+def ct_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
+    if not (cts := findings.current_transformers):
         return
     from compare.validation.report.current_transformer_figure import saturation_figure
 
-    saturated = [one for one in found if one.saturated]
+    saturated = [finding for finding in cts if finding.saturated]
     yield Heading("Current transformers", gist="when they saturate, and what relays read", folded=not saturated)
-    yield Paragraph(" ".join(one.sentence(findings.estimator) for one in found))
-    yield from instrument_tables(findings)
-    for number, one in enumerate((saturated or found)[:_MOST_DRAWN], 1):
-        core = one.worst
+    yield Paragraph(" ".join(finding.sentence(findings.estimator) for finding in cts))
+    yield from ct_tables(findings)
+    for number, finding in enumerate((saturated or cts)[:_MOST_PLOTS], 1):
+        core = finding.worst
         caption = (
-            f"{one.ct.signal}.{core.phase} in primary amperes beside its primary, and the core's flux, from the start "
-            f"of stage {core.stage} at {milliseconds(core.start)}."
+            f"{finding.ct.signal}.{core.phase} in primary amperes beside its primary, and the core's flux, from the "
+            f"start of stage {core.stage} at {milliseconds(core.start)}."
         )
         if core.readings:
             caption += f" Below, each filter's reading as a share of the phasor; the grey band is ±{limit(RECOVERED)}."
-        yield Picture(f"saturation-{number}", caption, partial(saturation_figure, one, core, style=look.style))
-    yield _data_table(found)
+        yield Picture(f"saturation-{number}", caption, partial(saturation_figure, finding, core, style=look.style))
+    yield _data_table(cts)

@@ -23,7 +23,7 @@ COLUMNS = ("stage", "channel", "unit", "base", "phasor", "phasor_angle", "emt", 
 
 
 def as_json(findings: ValidationFindings) -> dict[str, Any]:
-    instruments = {found.ct.name: _instrument(found) for found in findings.current_transformers}
+    cts = {finding.ct.name: _ct_data(finding) for finding in findings.current_transformers}
     return {
         "format": 1,
         "case": findings.case.name,
@@ -34,20 +34,20 @@ def as_json(findings: ValidationFindings) -> dict[str, Any]:
         "estimator": findings.estimator.name,
         "tolerance": findings.tolerance,
         **({"field": True, "rule": findings.field_rule} if findings.field_rule else {}),
-        "stages": [_stage(stage) for stage in findings.stages],
-        "claims": [_claim(claim) for claim in findings.claims],
-        **({"transient": _check(findings.transient)} if findings.transient else {}),
+        "stages": [_stage_data(stage) for stage in findings.stages],
+        "claims": [_claim_data(claim) for claim in findings.claims],
+        **({"transient": _transient_check_data(findings.transient)} if findings.transient else {}),
         **({"passive": findings.passive.to_dict()} if findings.passive else {}),
         **({"standard": standard} if (standard := system_of(findings.case).standard) else {}),
         **({"iec60909": findings.walk.to_dict()} if findings.walk else {}),
-        **({"current_transformers": instruments} if instruments else {}),
+        **({"current_transformers": cts} if cts else {}),
         "warnings": list(findings.warnings),
         "assumptions": list(findings.case.assumptions),
         **({"record": findings.record.to_dict()} if findings.record else {}),
     }
 
 
-def _check(check: TransientCheck) -> dict[str, Any]:
+def _transient_check_data(check: TransientCheck) -> dict[str, Any]:
     waveforms = check.waveforms
     return {
         "verdict": check.verdict,
@@ -57,23 +57,24 @@ def _check(check: TransientCheck) -> dict[str, Any]:
         "model": waveforms.model,
         "notes": list(check.notes),
         "measures": {
-            one.name: {"error": finite(one.error), "limit": one.limit, "where": one.where} for one in check.measures
+            measure.name: {"error": finite(measure.error), "limit": measure.limit, "where": measure.where}
+            for measure in check.measures
         },
     }
 
 
-def _instrument(found: CtFinding) -> dict[str, Any]:
-    cores = {core.phase: _core(core) for core in found.cores}
+def _ct_data(finding: CtFinding) -> dict[str, Any]:
+    cores = {core.phase: _core_data(core) for core in finding.cores}
     return {
-        "signal": found.ct.signal,
-        "primary": found.ct.primary,
-        "ratio": found.ct.ratio,
-        "saturates": bool(found.saturated),
+        "signal": finding.ct.signal,
+        "primary": finding.ct.primary,
+        "ratio": finding.ct.ratio,
+        "saturates": bool(finding.saturated),
         "phases": {phase: cores.get(phase) for phase in PHASES},
     }
 
 
-def _core(core: CoreFinding) -> dict[str, Any]:
+def _core_data(core: CoreFinding) -> dict[str, Any]:
     return {
         "stage": core.stage,
         "start": core.start,
@@ -88,12 +89,13 @@ def _core(core: CoreFinding) -> dict[str, Any]:
         "classical_saturates": None if core.classical is None else math.isfinite(core.classical),
         "classical_time": finite(core.classical),
         "filters": {
-            one.estimator.name: one.secondary._asdict() | {"ideal": one.ideal._asdict()} for one in core.readings
+            reading.estimator.name: reading.secondary._asdict() | {"ideal": reading.ideal._asdict()}
+            for reading in core.readings
         },
     }
 
 
-def _stage(stage: JudgedStage) -> dict[str, Any]:
+def _stage_data(stage: JudgedStage) -> dict[str, Any]:
     solved, measured, signals = stage.phasor.pairs(), stage.emt.pairs(), stage.phasor.signals
     return {
         "start": stage.start,
@@ -107,7 +109,7 @@ def _stage(stage: JudgedStage) -> dict[str, Any]:
         "undetermined": list(stage.phasor.undetermined),
         "notes": list(stage.phasor.notes),
         "openings": [opening._asdict() for opening in (stage.trace.switchings if stage.trace else ())],
-        "transients": [_transient(transient) for transient in stage.transients],
+        "transients": [_transient_data(transient) for transient in stage.transients],
         "signals": {
             name: {
                 "unit": signals[name].unit,
@@ -121,12 +123,12 @@ def _stage(stage: JudgedStage) -> dict[str, Any]:
     }
 
 
-def _transient(transient: Transient) -> dict[str, Any]:
+def _transient_data(transient: Transient) -> dict[str, Any]:
     reading = None if transient.reading is None else pair(transient.reading)
     return transient._asdict() | {"time_constant": finite(transient.time_constant), "reading": reading}
 
 
-def _claim(checked: CheckedClaim) -> dict[str, Any]:
+def _claim_data(checked: CheckedClaim) -> dict[str, Any]:
     return {
         "set": checked.claim.set,
         "channel": checked.channel,
@@ -144,7 +146,7 @@ def _claim(checked: CheckedClaim) -> dict[str, Any]:
 
 
 def rows(findings: ValidationFindings) -> Iterator[tuple[Any, ...]]:
-    """`COLUMNS` for each judged channel. A phasor of no size has NaN for its angle."""
+    """`COLUMNS` for each judged channel. A zero phasor has NaN for its angle."""
     for stage in findings.stages:
         bases = np.array([signal.base for signal in stage.phasor.signals.values()])[:, None]
         sides = [side.parts[:, : stage.errors.shape[1]] for side in (stage.phasor, stage.emt)]

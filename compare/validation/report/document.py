@@ -1,4 +1,4 @@
-"""The validation report, in reading order."""
+"""The sections of the validation report, in reading order."""
 
 from __future__ import annotations
 
@@ -7,46 +7,48 @@ from pathlib import Path
 
 from compare.report.content import Banner, Block, Bullets, Heading, Look, Paragraph, Report, Spread, Table
 from compare.validation.findings import ValidationFindings
-from compare.validation.report.current_transformers import instrument_pages, instrument_tables
+from compare.validation.report.current_transformers import ct_pages, ct_tables
 from compare.validation.report.data import COLUMNS, as_json, rows
-from compare.validation.report.summary import event_values, failures, verdict_table
+from compare.validation.report.summary import event_table, failure_blocks, verdict_table
 from compare.validation.report.tables import claim_table, diagnoses
 from compare.variants.iec60909_report import standard_pages
 from compare.variants.passive_report import passive_pages
 from faultwave.case.case import system_of
 from faultwave.text.display import count
 
-_MOST_WARNINGS = 3
+# The longest lists in a report. The JSON has them in full.
+_MOST_WARNINGS, _MOST_CHANNELS, _MOST_DIAGNOSES, _MOST_CLAIMS = 3, 12, 30, 300
 
 
 def verdict_pages(findings: ValidationFindings, per_unit: bool = False) -> Iterator[Block]:
-    """The first screen without its figure, for a terminal or a notebook."""
+    """The first screen without its plot, for a terminal or a notebook."""
     yield Banner(findings.verdict, findings.summary)
-    yield from failures(findings, per_unit, explained=0)
-    yield event_values(findings, per_unit, most=8)
+    yield from failure_blocks(findings, per_unit, most_diagnoses=0)
+    yield event_table(findings, per_unit, most=8)
     yield verdict_table(findings)
-    yield from _rule(findings)
+    yield from _field_rule_blocks(findings)
     if findings.transient and findings.transient.notes:
         yield Bullets(findings.transient.notes)
-    yield from instrument_tables(findings)
+    yield from ct_tables(findings)
     yield from _record_blocks(findings)
     if findings.passive:
         yield from passive_pages(findings.passive, bool(findings.claims), per_unit, most=8)
     yield from standard_pages(findings.walk, factors=False)
 
 
-def _rule(findings: ValidationFindings) -> list[Block]:
+def _field_rule_blocks(findings: ValidationFindings) -> list[Block]:
     return [Paragraph(findings.field_rule)] if findings.field_rule else []
 
 
 def _record_blocks(findings: ValidationFindings) -> Iterator[Block]:
     if match := findings.record:
         mapped = [
-            [found.channel, f"#{found.column + 1} {found.source}", f"{found.factor:.6g}"] for found in match.mappings
+            [mapping.channel, f"#{mapping.column + 1} {mapping.source}", f"{mapping.factor:.6g}"]
+            for mapping in match.mappings
         ]
-        more = f": the first 12 of {len(mapped)}" if len(mapped) > 12 else ""
+        more = f": the first {_MOST_CHANNELS} of {len(mapped)}" if len(mapped) > _MOST_CHANNELS else ""
         caption = f"Channels of {Path(match.waveforms.origin).name or 'the record'}{more}"
-        yield Table(["Channel", "In the record", "Scale"], "llr", mapped[:12], caption, match.alignment)
+        yield Table(["Channel", "In the record", "Scale"], "llr", mapped[:_MOST_CHANNELS], caption, match.alignment)
 
 
 def claim_pages(findings: ValidationFindings) -> Iterator[Block]:
@@ -54,11 +56,11 @@ def claim_pages(findings: ValidationFindings) -> Iterator[Block]:
         agreed = not any(claim.fails for claim in findings.claims)
         yield Heading("Claims", gist=f"{count(len(findings.claims), 'number')} beside the solution", folded=agreed)
         if explained := diagnoses(sorted(findings.claims, key=lambda claim: not claim.fails)):
-            yield Bullets(explained[:30])
-        yield claim_table(findings.claims[:300])
+            yield Bullets(explained[:_MOST_DIAGNOSES])
+        yield claim_table(findings.claims[:_MOST_CLAIMS])
 
 
-def _warnings(findings: ValidationFindings) -> list[Block]:
+def _warning_blocks(findings: ValidationFindings) -> list[Block]:
     items = [f"Warning: {warning}" for warning in findings.warnings[:_MOST_WARNINGS]]
     if (more := len(findings.warnings) - _MOST_WARNINGS) > 0:
         items.append(f"{count(more, 'more warning is', 'more warnings are')} under Method.")
@@ -67,41 +69,47 @@ def _warnings(findings: ValidationFindings) -> list[Block]:
     return [Bullets(items)] if items else []
 
 
+def _first_screen(findings: ValidationFindings, look: Look, plot: Block) -> list[Block]:
+    from compare.validation.report.captions import rotor_notes  # imports matplotlib
+
+    failed, notes = list(failure_blocks(findings, look.per_unit, most_diagnoses=1)), rotor_notes(findings)
+    return [
+        Banner(findings.verdict, findings.summary),
+        Spread(
+            [*failed, event_table(findings, look.per_unit, most=2 if failed else 3)],
+            [plot, *([Bullets(notes)] if notes else [])],
+            [verdict_table(findings), *_field_rule_blocks(findings), *_warning_blocks(findings)],
+        ),
+    ]
+
+
 def _pages(findings: ValidationFindings, look: Look) -> list[Block]:
-    # These draw, and the formats that hold only numbers should not wait for matplotlib.
+    # These modules import matplotlib, which the CSV and JSON formats do not need.
     from compare.report.network import system_pages
-    from compare.validation.report.captions import rotor_notes
     from compare.validation.report.comparison import appendix, stage_pages
     from compare.validation.report.method import method_pages
     from compare.validation.report.studies import machine_pages
     from compare.validation.report.waveforms import relay_pages, transient_pages, wave_pictures
     from compare.worked.report.document import worked_solution_pages
 
-    standard = system_of(findings.case).standard
-    own = [one for one in findings.claims if one.claim.convention.standard in ("", standard)]
-    first, *others = wave_pictures(findings, look)
-    failed, notes = list(failures(findings, look.per_unit, explained=1)), rotor_notes(findings)
-    blocks: list[Block] = [
-        Banner(findings.verdict, findings.summary),
-        Spread(
-            [*failed, event_values(findings, look.per_unit, most=2 if failed else 3)],
-            [first, *([Bullets(notes)] if notes else [])],
-            [verdict_table(findings), *_rule(findings), *_warnings(findings)],
-        ),
-    ]
+    system = system_of(findings.case)
+    # The worked solution is of the network as solved, so only the claims about that network appear in it.
+    claims = [checked for checked in findings.claims if checked.claim.convention.standard in ("", system.standard)]
+    first_plot, *other_plots = wave_pictures(findings, look)
+    blocks = _first_screen(findings, look, first_plot)
     if findings.record:
-        blocks += [Heading("Record", gist="its channels and its alignment", folded=findings.verdict == "pass")]
+        blocks.append(Heading("Record", gist="its channels and its alignment", folded=findings.verdict == "pass"))
     return [
         *blocks,
         *_record_blocks(findings),
         *(passive_pages(findings.passive, bool(findings.claims), look.per_unit) if findings.passive else ()),
         *claim_pages(findings),
         *standard_pages(findings.walk),
-        *instrument_pages(findings, look),
-        *system_pages(system_of(findings.case)),
-        *worked_solution_pages(findings.solution, look, () if findings.passive else own),
+        *ct_pages(findings, look),
+        *system_pages(system),
+        *worked_solution_pages(findings.solution, look, () if findings.passive else claims),
         *stage_pages(findings, look),
-        *transient_pages(findings, look, others),
+        *transient_pages(findings, look, other_plots),
         *relay_pages(findings, look),
         *machine_pages(findings, look),
         *method_pages(findings),

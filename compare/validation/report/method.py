@@ -1,4 +1,4 @@
-"""How the verdict was reached, and what is needed to reach it again."""
+"""The report's Method section: how the verdict was reached, the assumptions, and how to repeat the run."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _AGAINST_RECORD = (
     "harmonics. Their uncertainty is the larger of the fit's scatter and of its movement when the window is shortened. "
     "One time shift and one rotation align all channels; none is adjusted by itself."
 )
-_LONGEST_LISTING = 400
+_LONGEST_LISTING = 400  # lines of the case file that are shown unfolded
 
 
 def method_pages(findings: ValidationFindings) -> Iterator[Block]:
@@ -42,17 +42,28 @@ def method_pages(findings: ValidationFindings) -> Iterator[Block]:
     else:
         yield Paragraph(
             "The record was judged; the simulation that is drawn behind it was not, and has no part in the verdict. "
-            + _drawn_run(findings.waveforms)
+            + _simulation_sentences(findings.waveforms)
         )
+    yield _error_definition(findings)
+    yield Bullets([*_assumptions(findings), *rotor_notes(findings)])
+    yield Heading("Warnings", 3)
+    yield Bullets(findings.warnings) if findings.warnings else Paragraph("None.")
+    yield from _reproduction_blocks(findings)
+
+
+def _error_definition(findings: ValidationFindings) -> Paragraph:
     rule = findings.field_rule or (
         f"A channel's error is |{findings.other} − phasor| / max(|phasor|, floor), where the floor is 1 % of the "
         "signal's largest phase in any stage and at least 0.00001 pu. A stage passes if no phase or sequence is off by "
         f"more than {limit(findings.tolerance)}."
     )
-    yield Paragraph(
+    return Paragraph(
         f"{rule} A claim agrees if it is within its tolerance (0.5 % unless given) after half a unit in each last "
         "printed digit."
     )
+
+
+def _assumptions(findings: ValidationFindings) -> list[str]:
     unless = " unless distributed (with constant R, L and C)" if system_of(findings.case).distributed else ""
     assumptions = [
         "Phasors are RMS and cosine-referenced at time 0. Voltages are to ground; sequence values refer to phase a.",
@@ -64,9 +75,10 @@ def method_pages(findings: ValidationFindings) -> Iterator[Block]:
         assumptions.insert(
             0, "Both sides use the same data, so their agreement proves the calculation and not the data."
         )
-    yield Bullets([*assumptions, *rotor_notes(findings)])
-    yield Heading("Warnings", 3)
-    yield Bullets(findings.warnings) if findings.warnings else Paragraph("None.")
+    return assumptions
+
+
+def _reproduction_blocks(findings: ValidationFindings) -> Iterator[Block]:
     yield Heading("To repeat this run", 3)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
     python = ".".join(platform.python_version_tuple()[:2])
@@ -91,16 +103,17 @@ def _phasor_half(findings: ValidationFindings) -> str:
 
 
 def _transient_half(check: TransientCheck) -> str:
-    error = next(one.error for one in check.measures if one.name == "integration")
-    size = "no more than rounding" if error < NOISE else f"{percent(error)} of the crest"
+    error = next(measure.error for measure in check.measures if measure.name == "integration")
+    extent = "no more than rounding" if error < NOISE else f"{percent(error)} of the crest"
     return (
         "The transient half shows that the run which is drawn obeys the circuit through each switching: flux linkage "
         "and charge carry over, the poles switch when they should, and the samples satisfy the branch equations. "
-        f"{_drawn_run(check.waveforms)} Its integration error, measured against a run at half the step, is {size}."
+        f"{_simulation_sentences(check.waveforms)} Its integration error, measured against a run at half the step, "
+        f"is {extent}."
     )
 
 
-def _drawn_run(waveforms: Waveforms) -> str:
+def _simulation_sentences(waveforms: Waveforms) -> str:
     step = f"{significant(1e6 * (waveforms.step or 0), 3)} µs"
     return (
         f'That run is by the method "{waveforms.method}" at a step of {step}. With the circuit built, the simulation '
@@ -109,12 +122,13 @@ def _drawn_run(waveforms: Waveforms) -> str:
 
 
 def _command(findings: ValidationFindings) -> list[str]:
+    """The command line that repeats this validation."""
     words = ["faultwave", "validate", "case.toml", "--tolerance", f"{100 * findings.tolerance:g}%"]
     if standard := system_of(findings.case).standard:
         words += ["--standard", standard]
     if not (match := findings.record):
         return [*words, "--method", findings.asked, "--estimator", findings.estimator.name]
     words += ["--record", Path(match.waveforms.origin).name or "RECORD", *(["--field"] if match.field else [])]
-    for found in match.mappings:
-        words += ["--map", f"{found.channel}={found.written}"] if found.written else []
+    for mapping in match.mappings:
+        words += ["--map", f"{mapping.channel}={mapping.written}"] if mapping.written else []
     return words

@@ -1,4 +1,4 @@
-"""The report's two studies: relay filters, and real machines."""
+"""The report's pages on two studies: the relay filters' responses, and the machines' AC decrement."""
 
 from __future__ import annotations
 
@@ -10,31 +10,35 @@ import numpy as np
 from compare.dsp.estimators import MIMIC_X_OVER_R, samples_per_cycle
 from compare.report.content import Block, Heading, Look, Paragraph, Picture, Table
 from compare.validation.findings import ValidationFindings
-from compare.validation.report.captions import model_words, sentences
+from compare.validation.report.captions import model_sentence, sentences
 from compare.validation.report.study_figures import compare_filters, decrement_figure
 from compare.validation.steady_state.settling import dft_window
-from compare.validation.studies.decrement import measure_decrement
-from compare.validation.studies.filters import Response, filter_responses, keeps_flux
+from compare.validation.studies.decrement import Decrement, measure_decrement
+from compare.validation.studies.filters import FilterResponse, filter_responses, keeps_flux
+from compare.validation.transient.traces import ROTOR_CYCLES
 from faultwave import CaseError
 from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.text.display import amount, capital, fixed, milliseconds
 
-_MEANINGS = {
+_PERIOD_SOURCES = {
     "subtransient": "E″ behind X″d, with the motors",
     "transient": "E′ behind X′d",
     "synchronous": "E behind Xd",
 }
 
 
-def case_responses(findings: ValidationFindings) -> list[Response]:
-    """On the first channel that an event leaves live, if any. A salient rotor is read against its own fundamental."""
+def case_responses(findings: ValidationFindings) -> list[FilterResponse]:
+    """The filters' responses on the first channel that is live after an event, if there is one.
+
+    With a salient rotor, the true value is the rotor's own fundamental and not the solved phasor.
+    """
     if (change := findings.first_change) is None:
         return []
     trace, channel, before, after = change
     if keeps_flux(findings.waveforms):
         assert trace.frequency
-        window = dft_window(8, samples_per_cycle(trace))
+        window = dft_window(ROTOR_CYCLES, samples_per_cycle(trace))
         time, samples = trace.time[-len(window) :], trace[channel][-len(window) :]
         after = complex(window @ samples * np.exp(-2j * np.pi * trace.frequency * time[0]))
     return filter_responses(trace, channel, before, after)
@@ -47,24 +51,26 @@ def filter_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
     channel = responses[0].channel
     caption = sentences(
         f"Five relay filters on {channel}, as a share of {target}; the grey band is ±1 %.",
-        _race_words(responses),
+        _ranking_sentences(responses),
         f"The mimic's X/R is {MIMIC_X_OVER_R:g}.",
-        model_words(findings),
+        model_sentence(findings),
     )
     yield Picture("filters", caption, partial(compare_filters, responses, style=look.style))
     rows = []
-    for one in responses:
-        settling = "not in 15 cycles" if one.settling is None else f"{fixed(one.settling, 1)} cycles"
-        rows.append([capital(one.estimator.title), f"{fixed(100 * one.overshoot, 1)} %", settling])
+    for response in responses:
+        settling = "not in 15 cycles" if response.settling is None else f"{fixed(response.settling, 1)} cycles"
+        rows.append([capital(response.estimator.title), f"{fixed(100 * response.overshoot, 1)} %", settling])
     yield Table(["Filter", "Overshoot", "Within 1 % after"], "lrr", rows)
 
 
-def _race_words(responses: list[Response]) -> str:
-    times = {one.estimator.title: round(one.settling, 1) for one in responses if one.settling is not None}
+def _ranking_sentences(responses: list[FilterResponse]) -> str:
+    times = {
+        response.estimator.title: round(response.settling, 1) for response in responses if response.settling is not None
+    }
     if not times:
         return "None stays within 1 % of it."
     first = listing(title for title, time in times.items() if time == min(times.values()))
-    never = listing(one.estimator.title for one in responses if one.settling is None)
+    never = listing(response.estimator.title for response in responses if response.settling is None)
     return sentences(
         f"First within 1 %, after {fixed(min(times.values()), 1)} cycles: the {first}.",
         f"Not within it in 15 cycles: the {never}." if never else "",
@@ -77,12 +83,12 @@ def machine_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
     if not system.events or not any(source.machine for source in system.sources):
         return
     yield Heading("Machines", gist="how their current falls, on the Park model", folded=True)
-    drawn = "The waveforms above are on the Park model too."
+    plotted_model = "The waveforms above are on the Park model too."
     if findings.waveforms.model != "park":
-        drawn = "So do the waveforms above, in which each machine keeps its flux."
+        plotted_model = "So do the waveforms above, in which each machine keeps its flux."
     yield Paragraph(
-        f"The phasors that are judged hold for the first cycles only. {drawn} Here the first events are held on the "
-        "Park model, at constant speed and field voltage, and the flux decays."
+        f"The phasors that are judged hold for the first cycles only. {plotted_model} Here the first events are "
+        "held on the Park model, at constant speed and field voltage, and the flux decays."
     )
     try:
         decrement = measure_decrement(findings.case)
@@ -100,8 +106,12 @@ def machine_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
         f"{amount(decrement.time[-1], 's', 2)}. Dashed: the phasor solution of each period's network."
     )
     yield Picture("decrement", caption, partial(decrement_figure, decrement, style=look.style))
+    yield _decrement_table(decrement)
+
+
+def _decrement_table(decrement: Decrement) -> Table:
     rows = [
-        [f"Phasor, {period}: {_MEANINGS[period]}", amount(level, decrement.unit)]
+        [f"Phasor, {period}: {_PERIOD_SOURCES[period]}", amount(level, decrement.unit)]
         for period, level in decrement.levels.items()
     ]
     rows += [
@@ -112,4 +122,4 @@ def machine_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
         for k in (0, -1)
     ]
     rows.append(["Park model, second harmonic at first", amount(decrement.second_harmonic[0], decrement.unit, 3)])
-    yield Table([decrement.channel, "RMS"], "lr", rows)
+    return Table([decrement.channel, "RMS"], "lr", rows)

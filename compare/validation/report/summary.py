@@ -1,4 +1,4 @@
-"""What the first screen holds: the verdict, what failed, the values at the events, and the waveform."""
+"""The tables on the report's first screen: the verdict, the failures, and the phasors at the events."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from compare.claims.checking import CheckedClaim
 from compare.report.content import Block, Bullets, Cell, Table, VerdictCell
 from compare.report.phasor_tables import is_zero, scale_of, value_table, without_empty_columns
 from compare.validation.findings import ValidationFindings
@@ -20,11 +21,11 @@ from faultwave.signals import COMPONENTS
 from faultwave.text.display import NOISE, capital, count, limit, milliseconds, percent
 
 _MOST_FAILURES = 4
-ROUNDING = "“Rounding” is an error of less than one part in ten million."
+_ROUNDING_NOTE = "“Rounding” is an error of less than one part in ten million."
 
 
 def events_shown(findings: ValidationFindings) -> list[tuple[JudgedStage, Event]]:
-    """Each event with the stage in which it begins; before them, those of a stage that does not pass."""
+    """Each event with the stage in which it begins. The events of the worst stage come first if it does not pass."""
     stages = [stage for stage in [findings.worst_stage] if stage.covered and stage.verdict != PASS]
     shown = [(stage, event) for stage in stages for event in stage.phasor.stage.events]
     for before, stage in pairwise(findings.stages):
@@ -33,7 +34,8 @@ def events_shown(findings: ValidationFindings) -> list[tuple[JudgedStage, Event]
     return shown
 
 
-def event_values(findings: ValidationFindings, per_unit: bool, most: int) -> Table:
+def event_table(findings: ValidationFindings, per_unit: bool, most: int) -> Table:
+    """The solved phasors at the first `most` events, or at the first source if there is no event."""
     system, shown = system_of(findings.case), events_shown(findings)
     signals: dict[JudgedStage, list[str]] = {} if shown else {findings.stages[0]: main_signals(system)}
     for stage, event in shown[:most]:
@@ -43,8 +45,8 @@ def event_values(findings: ValidationFindings, per_unit: bool, most: int) -> Tab
     for stage, names in signals.items():
         table = value_table(stage.phasor, list(dict.fromkeys(names)), per_unit, line_to_line=False, zeros=False)
         if len(signals) > 1:
-            own = stage.phasor.stage._replace(events=tuple(event for one, event in shown[:most] if one is stage))
-            rows.append([f"Stage {stage.number}, from {milliseconds(stage.start)}: {own.description}"])
+            listed = stage.phasor.stage._replace(events=tuple(event for owner, event in shown[:most] if owner is stage))
+            rows.append([f"Stage {stage.number}, from {milliseconds(stage.start)}: {listed.description}"])
         rows += table.rows
         when = f" of stage {stage.number}" if len(signals) > 1 else ""
         notes += [f"{name} is zero in every phase{when}." for name in names if is_zero(stage.phasor, name)]
@@ -71,7 +73,7 @@ def _failed_channels(findings: ValidationFindings, per_unit: bool) -> Iterator[l
         for signal, error in stage.signal_errors.items()
         if error > findings.tolerance
     ]
-    for error, stage, signal in sorted(failed, key=lambda found: -found[0]):
+    for error, stage, signal in sorted(failed, key=lambda failure: -failure[0]):
         row = list(stage.phasor.signals).index(signal)
         part, scale = int(np.nanargmax(stage.errors[row])), scale_of(stage.phasor, signal, per_unit)
         solved, measured = (scale.polar(complex(side.parts[row, part])) for side in (stage.phasor, stage.emt))
@@ -79,19 +81,19 @@ def _failed_channels(findings: ValidationFindings, per_unit: bool) -> Iterator[l
         yield [channel, solved, against, measured, VerdictCell(percent(error), FAIL)]
 
 
-def failures(findings: ValidationFindings, per_unit: bool, explained: int) -> Iterator[Block]:
-    """What decides a verdict other than a pass, with so many of the claims' explanations."""
+def failure_blocks(findings: ValidationFindings, per_unit: bool, most_diagnoses: int) -> Iterator[Block]:
+    """The channels, claims and transient checks that do not pass, with the first diagnoses of the claims."""
     wrong = [claim for claim in findings.claims if claim.fails]
     wrong.sort(key=lambda claim: (not claim.hints, -claim.difference))
     claims: list[list[Cell]] = [
         [
-            one.channel,
-            one.solved_text,
-            "Erratum" if one.agrees else "Claim",
-            one.claim.text,
-            VerdictCell("agrees after all" if one.agrees else percent(one.difference), FAIL),
+            checked.channel,
+            checked.solved_text,
+            "Erratum" if checked.agrees else "Claim",
+            checked.claim.text,
+            VerdictCell("agrees after all" if checked.agrees else percent(checked.difference), FAIL),
         ]
-        for one in wrong
+        for checked in wrong
     ]
     channels = list(_failed_channels(findings, per_unit))
     rows = channels[: _MOST_FAILURES - min(len(claims), _MOST_FAILURES // 2)]
@@ -100,60 +102,70 @@ def failures(findings: ValidationFindings, per_unit: bool, explained: int) -> It
         total = len(channels) + len(claims)
         caption = "What failed" + (f": {len(rows)} of {total:,}" if total > len(rows) else "")
         yield Table(["Channel", "Solved", "Against", "Value", "Off by"], "lrlrr", rows, caption)
-    if reasons := diagnoses(wrong)[:explained]:
+    if reasons := diagnoses(wrong)[:most_diagnoses]:
         yield Bullets(reasons)
     if (check := findings.transient) and check.verdict != PASS:
         table = measure_table(check)
-        missed = [row for row, one in zip(table.rows, check.measures, strict=True) if not one.error <= one.limit]
-        yield table._replace(rows=missed, caption="What the simulated run misses", note="")
+        measures = zip(table.rows, check.measures, strict=True)
+        over_limit = [row for row, measure in measures if not measure.error <= measure.limit]
+        yield table._replace(rows=over_limit, caption="What the simulated run misses", note="")
 
 
-def _in(error: float, where: str) -> str:
+def _location(error: float, where: str) -> str:
+    """Where an error is, or nothing if the error is only rounding."""
     return where if error >= NOISE else ""
 
 
 def measure_table(check: TransientCheck) -> Table:
     rows: list[Sequence[Cell]] = []
-    for one in check.measures:
-        text = error_text(one.error) if one.where or one.error else "nothing to check"
-        # Ringing that was left out is over its limit under a pass.
+    for measure in check.measures:
+        text = error_text(measure.error) if measure.where or measure.error else "nothing to check"
+        # A measure can be over its limit without a failure, as when fast oscillations were left out.
         tone = FAIL if check.verdict == FAIL else "inconclusive"
-        error: Cell = text if one.error <= one.limit else VerdictCell(text, tone)
-        rows.append([one.title, error, _in(one.error, one.where), limit(one.limit)])
+        error: Cell = text if measure.error <= measure.limit else VerdictCell(text, tone)
+        rows.append([measure.title, error, _location(measure.error, measure.where), limit(measure.limit)])
     note = "Errors are shares of the quantity's crest; for a pole that closes early or late, of a radian."
     return without_empty_columns(Table(["Measure", "Error", "In", "Limit"], "lrlr", rows, "The transient check", note))
 
 
 def verdict_table(findings: ValidationFindings) -> Table:
-    """A row for each thing that has a say in the verdict."""
-    rows: list[Sequence[Cell]] = []
-    for stage in findings.stages:
-        what = capital(stage.phasor.stage.description)
-        rows.append(
-            [
-                f"Stage\u00a0{stage.number}",
-                f"{what}, from {milliseconds(stage.start)}" if stage.number else what,
-                error_text(stage.worst_error),
-                _in(stage.worst_error, stage.worst_channel),
-                error_text(stage.uncertainty) if findings.record and stage.covered else "",
-                VerdictCell(stage.verdict, stage.verdict) if stage.covered else "not in the record",
-            ]
-        )
-    if check := findings.transient:
-        worst, status = check.worst, VerdictCell(check.verdict, check.verdict)
-        what = "The drawn run, by the circuit's laws" if worst.error < NOISE else worst.title
-        if check.verdict == PASS and worst.error > worst.limit:
-            what += ": in wave fronts or fast ringing alone, which the pass does not cover"
-        rows.append(["Transient", what, error_text(worst.error), _in(worst.error, worst.where), "", status])
-    if claims := findings.claims:
-        verdict = FAIL if any(claim.fails for claim in claims) else PASS
-        what = f"{sum(claim.agrees for claim in claims)} of {len(claims)} agree"
-        if errata := sum(claim.verdict == "erratum" for claim in claims):
-            what += f"; {count(errata, 'known misprint')}"
-        # One that agrees may be far off, if it has few digits; so only a failure gives a number.
-        worst_claim = max((claim for claim in claims if claim.fails), key=lambda claim: claim.difference, default=None)
-        cells = [error_text(worst_claim.difference), worst_claim.channel] if worst_claim else ["", ""]
-        rows.append(["Claims", what, *cells, "", VerdictCell(verdict, verdict)])
+    """A row for each check that contributes to the verdict."""
+    rows = [_stage_row(stage, with_uncertainty=findings.record is not None) for stage in findings.stages]
+    if findings.transient:
+        rows.append(_transient_row(findings.transient))
+    if findings.claims:
+        rows.append(_claims_row(findings.claims))
     header = ["Check", "Of", "Worst error", "In", "Uncertainty", "Verdict"]
-    note = ROUNDING if any("rounding" in row for row in rows) else ""
+    note = _ROUNDING_NOTE if any("rounding" in row for row in rows) else ""
     return without_empty_columns(Table(header, "llrlrl", rows, "The verdict", note))
+
+
+def _stage_row(stage: JudgedStage, with_uncertainty: bool) -> list[Cell]:
+    description = capital(stage.phasor.stage.description)
+    return [
+        f"Stage\u00a0{stage.number}",
+        f"{description}, from {milliseconds(stage.start)}" if stage.number else description,
+        error_text(stage.worst_error),
+        _location(stage.worst_error, stage.worst_channel),
+        error_text(stage.uncertainty) if with_uncertainty and stage.covered else "",
+        VerdictCell(stage.verdict, stage.verdict) if stage.covered else "not in the record",
+    ]
+
+
+def _transient_row(check: TransientCheck) -> list[Cell]:
+    worst, verdict = check.worst, VerdictCell(check.verdict, check.verdict)
+    description = "The drawn run, by the circuit's laws" if worst.error < NOISE else worst.title
+    if check.verdict == PASS and worst.error > worst.limit:
+        description += ": in wave fronts or fast ringing alone, which the pass does not cover"
+    return ["Transient", description, error_text(worst.error), _location(worst.error, worst.where), "", verdict]
+
+
+def _claims_row(claims: Sequence[CheckedClaim]) -> list[Cell]:
+    description = f"{sum(claim.agrees for claim in claims)} of {len(claims)} agree"
+    if errata := sum(claim.verdict == "erratum" for claim in claims):
+        description += f"; {count(errata, 'known misprint')}"
+    # A claim with few digits can agree despite a large difference, so a difference is given only for a failure.
+    worst = max((claim for claim in claims if claim.fails), key=lambda claim: claim.difference, default=None)
+    if worst is None:
+        return ["Claims", description, "", "", "", VerdictCell(PASS, PASS)]
+    return ["Claims", description, error_text(worst.difference), worst.channel, "", VerdictCell(FAIL, FAIL)]

@@ -8,12 +8,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from compare.report.content import Cell, Table, VerdictCell
-from compare.report.phasor_tables import (
-    instantaneous,
-    scale_of,
-    without_empty_columns,
-    zeros_note,
-)
+from compare.report.phasor_tables import instantaneous, scale_of, without_empty_columns, zeros_note
 from faultwave.case.case import system_of
 from faultwave.network.neighbourhood import signals_by_distance
 from faultwave.signals import COMPONENTS
@@ -27,7 +22,7 @@ if TYPE_CHECKING:
     from faultwave.network.system import Claim
 
 _TONES = {"agrees": "pass", "differs": "fail", "erratum": "inconclusive"}
-_MEANINGS = {
+_FOOTNOTES = {
     "no fit": "No fit: there may be an offset, but ringing hides it or no one exponential describes it.",
     "no decay": "No decay: the offset's loop has no resistance (for a voltage, nothing drains the trapped charge).",
     "too short": "Too short: the stage ends before the filter's window is full.",
@@ -39,24 +34,30 @@ def error_text(error: float) -> str:
 
 
 def error_cell(error: float, tolerance: float) -> Cell:
-    """Empty for rounding, which is said once and not in every row."""
+    """The error, marked if it is over the tolerance. The cell is empty if the error is only rounding."""
     if error > tolerance:
         return VerdictCell(percent(error), "fail")
     return "" if error < NOISE else percent(error)
 
 
-def leading(findings: ValidationFindings, stage: JudgedStage, most: int) -> list[str]:
-    """The signals that matter in a stage: any that fail, its own events', and then their neighbours'."""
+def leading_signals(findings: ValidationFindings, stage: JudgedStage, most: int) -> list[str]:
+    """The signals to list for a stage: those at its events, those that fail, and then the nearest live signals.
+
+    The first two groups are listed even if they exceed `most`.
+    """
     system, errors = system_of(findings.case), stage.signal_errors
-    own = [name for event in stage.phasor.stage.events for name in system.signals_at(event)][:6]
+    at_own_events = [name for event in stage.phasor.stage.events for name in system.signals_at(event)][:6]
     failing = sorted((name for name in errors if errors[name] > findings.tolerance), key=lambda name: -errors[name])
-    at_events = {f"{letter}({event.name})" for event in system.events for letter in "VI"}
+    repeated = {f"{letter}({event.name})" for event in system.events for letter in "VI"}
     # A bus with a fault on it would only repeat the fault's voltage.
-    at_events |= {f"V({event.place.bus})" for event in stage.phasor.stage.events if event.place.branch is None}
-    nearby = [name for name in signals_by_distance(system) if name not in at_events]
+    repeated |= {f"V({event.place.bus})" for event in stage.phasor.stage.events if event.place.branch is None}
+    nearby = [name for name in signals_by_distance(system) if name not in repeated]
     nearby = [name for name in nearby[:100] if abs(stage.phasor.filled(name)).max() > NOISE]
-    first = [name for name in dict.fromkeys([*own, *failing[:2]]) if name in errors]
+    first = [name for name in dict.fromkeys([*at_own_events, *failing[:2]]) if name in errors]
     return [name for name in dict.fromkeys([*first, *nearby, *errors]) if name in errors][: max(most, len(first))]
+
+
+leading = leading_signals  # RENAMED
 
 
 def _set_heading(claim: Claim) -> str:
@@ -75,14 +76,17 @@ def claim_table(claims: Sequence[CheckedClaim]) -> Table:
     rows: list[Sequence[Cell]] = []
     for heading, group in groupby(claims, lambda checked: _set_heading(checked.claim)):
         rows.append([heading])
-        for one in group:
-            status = VerdictCell(one.verdict, "fail" if one.fails else _TONES[one.verdict])
-            note = "within its rounding" if one.agrees and one.difference > one.claim.tolerance else ""
-            rows.append([one.channel, one.claim.text, one.solved_text, error_text(one.difference), status, note])
+        for checked in group:
+            status = VerdictCell(checked.verdict, "fail" if checked.fails else _TONES[checked.verdict])
+            note = "within its rounding" if checked.agrees and checked.difference > checked.claim.tolerance else ""
+            rows.append(
+                [checked.channel, checked.claim.text, checked.solved_text, error_text(checked.difference), status, note]
+            )
     return without_empty_columns(Table(["Channel", "Claimed", "Solved", "Difference", "Verdict", ""], "lrrrll", rows))
 
 
 def diagnoses(claims: Sequence[CheckedClaim]) -> list[str]:
+    """The likely mistake behind each claim that has an explanation."""
     several = len({checked.claim.set for checked in claims}) > 1
     return [
         (f"{checked.claim.set}: " if several else "")
@@ -96,22 +100,31 @@ def diagnoses(claims: Sequence[CheckedClaim]) -> list[str]:
 def side_by_side(stage: JudgedStage, signals: Sequence[str], tolerance: float, per_unit: bool, other: str) -> Table:
     """Phasor and measured values of each signal's phases and sequences."""
     rows: list[Sequence[Cell]] = []
-    order, zeros = {name: row for row, name in enumerate(stage.phasor.signals)}, []
+    zeros = []
     for signal in signals:
-        scale = scale_of(stage.phasor, signal, per_unit)
-        solved, measured = (side.parts[order[signal]].tolist() for side in (stage.phasor, stage.emt))
-        own: list[Sequence[Cell]] = []
-        dropped = []
-        for part, one, two, error in zip(COMPONENTS, solved, measured, stage.errors[order[signal]], strict=False):
-            if error <= tolerance and scale.size(one) == scale.size(two) == "0":
-                dropped.append(f"{signal}.{part}")
-            elif not math.isnan(error):
-                shown = error_cell(error, tolerance)
-                own.append([part, scale.size(one), scale.angle(one), scale.size(two), scale.angle(two), shown])
-        rows += [[signal], *own] if own else []
-        zeros += dropped if own or len(dropped) < len(stage.phasor.signals[signal].phases) else [signal]
+        signal_rows, zero_channels = _component_rows(stage, signal, tolerance, per_unit)
+        if signal_rows:
+            rows += [[signal], *signal_rows]
+        all_zero = not signal_rows and len(zero_channels) >= len(stage.phasor.signals[signal].phases)
+        zeros += [signal] if all_zero else zero_channels
     header = ["Channel", "Phasor", "Angle", other, "Angle", "Vector error"]
     return without_empty_columns(Table(header, "lrrrrr", rows, note=zeros_note(zeros)))
+
+
+def _component_rows(
+    stage: JudgedStage, signal: str, tolerance: float, per_unit: bool
+) -> tuple[list[list[Cell]], list[str]]:
+    """A row for each measured component of a signal, and the names of those left out because both sides are zero."""
+    index, scale = list(stage.phasor.signals).index(signal), scale_of(stage.phasor, signal, per_unit)
+    sides = (side.parts[index].tolist() for side in (stage.phasor, stage.emt))
+    rows, zeros = [], []
+    for component, solved, measured, error in zip(COMPONENTS, *sides, stage.errors[index], strict=False):
+        if error <= tolerance and scale.size(solved) == scale.size(measured) == "0":
+            zeros.append(f"{signal}.{component}")
+        elif not math.isnan(error):
+            cells = [text for phasor in (solved, measured) for text in (scale.size(phasor), scale.angle(phasor))]
+            rows.append([component, *cells, error_cell(error, tolerance)])
+    return rows, zeros
 
 
 def transient_table(stages: Sequence[JudgedStage], per_unit: bool, caption: str, most: int = 6) -> Table:
@@ -123,25 +136,25 @@ def transient_table(stages: Sequence[JudgedStage], per_unit: bool, caption: str,
             rows.append(_transient_row(transient, base))
     of_wave = ["Channel", "Peak", "After", "DC offset", "Time constant"]
     of_filter = ["Filter within 1\u00a0% after", "Its error at stage end"]
-    note = " ".join(meaning for word, meaning in _MEANINGS.items() if any(word in row for row in rows))
+    note = " ".join(meaning for word, meaning in _FOOTNOTES.items() if any(word in row for row in rows))
     return without_empty_columns(Table([*of_wave, *of_filter, "Also"], "lrrrrrrl", rows, caption, note))
 
 
 def _transient_row(transient: Transient, base: float | None) -> list[Cell]:
-    def size(value: float) -> str:
+    def value_text(value: float) -> str:
         return instantaneous(value, transient.unit, base)
 
     constant, settling = transient.time_constant, transient.settling_time
-    also = ["ringing"] if transient.rings else []
+    remarks = ["ringing"] if transient.rings else []
     if transient.discharge:
-        also.append(f"discharge of {size(transient.discharge)}")
+        remarks.append(f"discharge of {value_text(transient.discharge)}")
     return [
         transient.channel,
-        size(transient.peak),
+        value_text(transient.peak),
         milliseconds(transient.peak_time),
-        {"none": "none", "failed": "no fit"}.get(transient.offset_fit) or size(transient.offset),
+        {"none": "none", "failed": "no fit"}.get(transient.offset_fit) or value_text(transient.offset),
         "" if constant is None else "no decay" if constant == math.inf else amount(constant, "s", 3),
         f"> {amount(transient.observed, 's', 3)}" if settling is None else amount(settling, "s", 3),
         "too short" if transient.reading_error is None else error_text(transient.reading_error),
-        ", ".join(also),
+        ", ".join(remarks),
     ]

@@ -1,4 +1,4 @@
-"""Waveforms with the phasor prediction over them, and the DFT's approach to it."""
+"""Plots of the waveforms with the phasor solution over them, and of a relay filter's convergence to it."""
 
 from __future__ import annotations
 
@@ -29,83 +29,86 @@ from faultwave.signals import PHASES, SEQUENCES, split_channel
 from faultwave.text.display import NOISE
 
 
-def _channels(findings: ValidationFindings, names: Sequence[str], parts: Sequence[str]) -> list[tuple[str, str]]:
-    """Each name as signal and component; a whole signal stands for these parts of it."""
+def _expand_names(findings: ValidationFindings, names: Sequence[str], parts: Sequence[str]) -> list[tuple[str, str]]:
+    """Each name as (signal, component). A whole signal stands for its mapped components, or else for `parts`."""
     system = system_of(findings.case)
-    found: list[tuple[str, str]] = []
+    channels: list[tuple[str, str]] = []
     mappings = findings.record.mappings if findings.record else ()
     for name in names or (findings.record.signals if findings.record else main_signals(system))[:2]:
         if name in system.simulated_signals:
             mapped = [mapping.component for mapping in mappings if mapping.signal.name == name]
-            found += [(name, part) for part in mapped or parts if system.simulated_signals[name].has(part)]
+            channels += [(name, part) for part in mapped or parts if system.simulated_signals[name].has(part)]
         else:
             signal, component = split_channel(name, system.simulated_signals)
-            found.append((signal.name, component))
-    return list(dict.fromkeys(found))
+            channels.append((signal.name, component))
+    return list(dict.fromkeys(channels))
 
 
-def _waveforms(findings: ValidationFindings, channels: Sequence[tuple[str, str]]) -> Waveforms:
+def _waveforms_with(findings: ValidationFindings, channels: Sequence[tuple[str, str]]) -> Waveforms:
+    """The validation's waveforms if they include these channels, or else a new simulation of them."""
     known = {channel.name.rpartition(".")[0] for channel in findings.waveforms.channels}
     if all(signal in known for signal, _ in channels):
         return findings.waveforms
     return findings.simulate(signal for signal, _ in channels)
 
 
-def _predicted(findings: ValidationFindings, channel: Channel, time: Array, rms: bool) -> Curve:
-    """Each stage's steady state over that stage, with a break between stages. A CT's is that of its primary."""
+def _predicted_curve(findings: ValidationFindings, channel: Channel, time: Array, rms: bool) -> Curve:
+    """Each stage's solved steady state, with a break between stages. A CT is given that of its primary."""
     system, (signal, _, part) = system_of(findings.case), channel.name.rpartition(".")
     omega, solved = system.omega, f"{system.primaries.get(signal, signal)}.{part}"
-    turn = np.exp(-1j * math.radians(findings.record.rotation if findings.record else 0))
+    rotation = np.exp(-1j * math.radians(findings.record.rotation if findings.record else 0))
     times, values = [], []
     for stage in findings.solution.stages:
-        own = time[(time >= stage.start - 1e-12) & (time <= stage.stage.end + 1e-12)]
-        own = own[[0, -1]] if rms and len(own) else own
-        phasor = stage[solved] * turn
-        wave = np.full(len(own), abs(phasor)) if rms else math.sqrt(2) * (phasor * np.exp(1j * omega * own)).real
-        times += [own, own[-1:]]
-        values += [wave, np.full(len(own[-1:]), math.nan)]
+        in_stage = time[(time >= stage.start - 1e-12) & (time <= stage.stage.end + 1e-12)]
+        in_stage = in_stage[[0, -1]] if rms and len(in_stage) else in_stage
+        phasor = stage[solved] * rotation
+        wave = (
+            np.full(len(in_stage), abs(phasor)) if rms else math.sqrt(2) * (phasor * np.exp(1j * omega * in_stage)).real
+        )
+        times += [in_stage, in_stage[-1:]]
+        values += [wave, np.full(len(in_stage[-1:]), math.nan)]
     return Curve(channel, np.concatenate(times), np.concatenate(values), "phasor")
 
 
-def _magnitudes(findings: ValidationFindings, waveforms: Waveforms, signal: str, part: str) -> list[Curve]:
-    """The estimator's magnitude, drawn at the end of its window, and the levels that the phasors predict."""
+def _magnitude_curves(findings: ValidationFindings, waveforms: Waveforms, signal: str, part: str) -> list[Curve]:
+    """The estimator's magnitude, plotted at the end of its window, and the levels that the phasors predict."""
     time, per_cycle = waveforms.time, samples_per_cycle(waveforms)
-    there = system_of(findings.case).simulated_signals[signal].phases
-    phases = np.column_stack([waveforms[f"{signal}.{p}"] if p in there else np.zeros(len(time)) for p in PHASES])
-    channel = waveforms.channel(f"{signal}.{there[0]}")._replace(name=f"{signal}.{part}")
-    sizes = np.abs(components(findings.estimator.track(phases, per_cycle), [part])[:, 0])
+    present = system_of(findings.case).simulated_signals[signal].phases
+    phases = np.column_stack([waveforms[f"{signal}.{p}"] if p in present else np.zeros(len(time)) for p in PHASES])
+    channel = waveforms.channel(f"{signal}.{present[0]}")._replace(name=f"{signal}.{part}")
+    magnitudes = np.abs(components(findings.estimator.track(phases, per_cycle), [part])[:, 0])
     group = f"{signal} {part in SEQUENCES}"
-    curves = [Curve(channel, time[len(time) - len(sizes) :], sizes)] if len(sizes) else []
-    return [curve._replace(group=group) for curve in (*curves, _predicted(findings, channel, time, rms=True))]
+    curves = [Curve(channel, time[len(time) - len(magnitudes) :], magnitudes)] if len(magnitudes) else []
+    return [curve._replace(group=group) for curve in (*curves, _predicted_curve(findings, channel, time, rms=True))]
 
 
-def _recorded(findings: ValidationFindings, channel: Channel, end: float) -> list[Curve]:
+def _recorded_curves(findings: ValidationFindings, channel: Channel, end: float) -> list[Curve]:
     """The record's own samples of this channel, if it has it, on the case's clock."""
     if not (match := findings.record):
         return []
     time = match.waveforms.time - match.time_shift
     shown = (time >= 0) & (time <= end)
     return [
-        Curve(channel, time[shown], match.waveforms.values[shown, found.column] * found.factor)
-        for found in match.mappings
-        if found.channel == channel.name and shown.any()
+        Curve(channel, time[shown], match.waveforms.values[shown, mapping.column] * mapping.factor)
+        for mapping in match.mappings
+        if mapping.channel == channel.name and shown.any()
     ]
 
 
 def wave_curves(findings: ValidationFindings, names: Sequence[str]) -> list[Curve]:
-    """Sequences 1 and 2 have no waveform, so they are drawn as the magnitude of a sliding DFT."""
-    channels = _channels(findings, names, PHASES)
-    waveforms = _waveforms(findings, channels)
+    """The simulated, recorded and predicted curves. Sequences 1 and 2 have no waveform, so their magnitude is used."""
+    channels = _expand_names(findings, names, PHASES)
+    waveforms = _waveforms_with(findings, channels)
     curves: list[Curve] = []
     for signal, part in channels:
         if part in ("1", "2"):
-            curves += _magnitudes(findings, waveforms, signal, part)
+            curves += _magnitude_curves(findings, waveforms, signal, part)
         else:
             channel = waveforms.channel(f"{signal}.{part}")
-            recorded = _recorded(findings, channel, waveforms.time[-1])
+            recorded = _recorded_curves(findings, channel, waveforms.time[-1])
             label = "simulation" if recorded else ""
             curves += [Curve(channel, waveforms.time, waveforms[channel.name], label), *recorded]
-            curves.append(_predicted(findings, channel, waveforms.time, rms=False))
+            curves.append(_predicted_curve(findings, channel, waveforms.time, rms=False))
     return curves
 
 
@@ -123,9 +126,9 @@ def overlay(
 
 
 def magnitude_curves(findings: ValidationFindings, names: Sequence[str]) -> list[Curve]:
-    channels = _channels(findings, names, (*PHASES, "1", "2", "0"))
-    waveforms = _waveforms(findings, channels)
-    return [curve for signal, part in channels for curve in _magnitudes(findings, waveforms, signal, part)]
+    channels = _expand_names(findings, names, (*PHASES, "1", "2", "0"))
+    waveforms = _waveforms_with(findings, channels)
+    return [curve for signal, part in channels for curve in _magnitude_curves(findings, waveforms, signal, part)]
 
 
 def convergence(
@@ -140,32 +143,34 @@ def convergence(
     return draw_curves(curves, switchings=switchings, title=title, style=style, per_unit=per_unit, prefix="RMS")
 
 
-class Settling(NamedTuple):
-    """The relay filter's error in a signal's worst phase, against cycles from a held stage's start."""
+class FilterSettling(NamedTuple):
+    """The relay filter's error in a signal's worst phase, against cycles from the start of an extended stage."""
 
     stage: int
     signal: str
     cycles: Array
     errors: Array
-    real_cycles: float  # the stage's own length
+    real_cycles: float  # the stage's length in the case
 
     @property
-    def moves(self) -> bool:
-        """Whether it would be more than a level line on a logarithmic axis."""
+    def varies(self) -> bool:
+        """Whether the error would be more than a horizontal line on a logarithmic axis."""
         return bool(self.errors.max() > 1.5 * max(self.errors.min(), NOISE))
 
 
-def settling_of(findings: ValidationFindings, stage: JudgedStage, signal: str) -> Settling:
+def settling_of(findings: ValidationFindings, stage: JudgedStage, signal: str) -> FilterSettling:
     assert stage.trace is not None
     system = system_of(findings.case)
     floor = error_floors(findings.solution.stages)[list(system.signals).index(signal)]
-    wanted = np.array([stage.phasor.pu(channel) for channel in stage.trace.expand(signal)])
-    cycles, errors = filter_errors(stage.trace, signal, wanted, floor, findings.estimator)
-    return Settling(stage.number, signal, cycles, errors, (stage.phasor.stage.end - stage.start) * system.frequency)
+    expected = np.array([stage.phasor.pu(channel) for channel in stage.trace.expand(signal)])
+    cycles, errors = filter_errors(stage.trace, signal, expected, floor, findings.estimator)
+    return FilterSettling(
+        stage.number, signal, cycles, errors, (stage.phasor.stage.end - stage.start) * system.frequency
+    )
 
 
-def error_decay(settlings: Sequence[Settling], tolerance: float, *, style: str = "default") -> Figure:
-    """Solid for each stage's real length, dashed where it is only held."""
+def error_decay_figure(settlings: Sequence[FilterSettling], tolerance: float, *, style: str = "default") -> Figure:
+    """The errors against time: solid for each stage's real length, and dashed where the stage is extended."""
     look = style_named(style)
     figure = new_figure(2.9)
     figure.set_facecolor(look.background)

@@ -1,4 +1,4 @@
-"""The phasor solution judged against the time-domain run, stage by stage: where each stage ends up."""
+"""The phasor solution judged against the steady state that the simulation reaches in each stage."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from compare.validation.stage import (
     error_floors,
     excess_sentence,
 )
-from compare.validation.steady_state.settling import SteadyStateReading, read
+from compare.validation.steady_state.settling import SteadyStateReading, read_steady_state
 from emt.interface import METHODS, SAMPLES_PER_CYCLE, ExtendedStage, SteadyStateSimulation
 from faultwave import CaseError, Phasors, limits
 from faultwave.arrays import Array
@@ -27,18 +27,29 @@ from faultwave.text.display import amount, capital, limit, percent
 from faultwave.threads import few_threads
 from phasor.interface import SolvedStage
 
-FINEST = 20_000  # steps a cycle, where the step is ours to choose
-# Sparse steps settle an ordinary network soonest. Dense matrices can skip ahead, for one that rings on and on.
+MOST_STEPS = 20_000  # a cycle, where the case does not give the step
+# The most states for dense matrices. Sparse steps settle an ordinary network soonest, so the first attempt has a low
+# limit. Dense matrices can skip ahead, which a lightly damped network needs, so the second attempt has a high one.
 _FEW_STATES, _MOST_STATES = 200, 1000
+_RESONANCE_GAIN = 30  # tolerances: a smaller error may be the step's, magnified near a resonance
+_STEP_ERROR_GAIN = 300  # the step is named as the cause of an error up to this multiple of its error in a reactance
+_SETTLED_DRIFT = 0.1  # tolerances: with a larger drift between DFT windows, a stage cannot pass
+# An unsettled stage still fails if its drift is under the first value, and its error exceeds the tolerance by the
+# second value times that drift.
+_SMALL_DRIFT, _DRIFT_MARGIN = 0.01, 30
 
 
 def _steps_for(tolerance: float) -> int:
-    """Trapezoidal steps a cycle. The rule is off by (ωh)²/12, and a channel at its floor magnifies that 100-fold."""
-    return min(max(SAMPLES_PER_CYCLE, 100 * math.ceil(2 * math.pi / math.sqrt(12 * tolerance / 200) / 100)), FINEST)
+    """The trapezoidal steps a cycle, in whole hundreds, that keep the error within half the tolerance.
+
+    The rule's error is (ωh)²/12, and a channel at its error floor magnifies that 100 times.
+    """
+    longest_step = math.sqrt(12 * tolerance / 200)  # ωh
+    return min(max(SAMPLES_PER_CYCLE, 100 * math.ceil(2 * math.pi / longest_step / 100)), MOST_STEPS)
 
 
 def steps_per_cycle(system: System, settings: Settings) -> int | None:
-    """For a method whose step shows in the phasors: the case's own, or enough for the tolerance. Otherwise None."""
+    """The case's own steps a cycle, or enough for the tolerance. None if the step does not affect the phasors."""
     if settings.method == "auto" or system.distributed or not METHODS[settings.method].reactance_error:
         return None
     if not settings.step:
@@ -56,72 +67,81 @@ def judge_against_simulation(
     """The judged stages, and the name of the method that was used."""
     steps = steps_per_cycle(system, settings)
     with few_threads():
-        simulation = SteadyStateSimulation(system, settings, steps, _FEW_STATES)
-        stages = _judge(simulation, settings, solved)
-        worst, unsettled = max(stage.worst_error for stage in stages), INCONCLUSIVE in (s.verdict for s in stages)
-        if steps and not settings.step and settings.tolerance < worst < 30 * settings.tolerance:
-            # Near a resonance the rule's error is magnified further. We chose the step, so it is ours to mend.
-            steps *= math.ceil(math.sqrt(2 * worst / settings.tolerance))
-            again = SteadyStateSimulation(system, settings, steps)
-        elif unsettled and settings.method == "auto" and not simulation.method.skips_ahead:
-            again = SteadyStateSimulation(system, settings, max_dense_states=_MOST_STATES)
-        else:
-            again = simulation
-        if (again.steps_per_cycle, again.method) != (simulation.steps_per_cycle, simulation.method):
-            stages = _judge(again, settings, solved)
-    return stages, again.method.name
+        first = SteadyStateSimulation(system, settings, steps, _FEW_STATES)
+        stages = _judge_stages(first, settings, solved)
+        final = _second_attempt(first, settings, steps, stages) or first
+        if (final.steps_per_cycle, final.method) != (first.steps_per_cycle, first.method):
+            stages = _judge_stages(final, settings, solved)
+    return stages, final.method.name
 
 
-def _judge(
+def _second_attempt(
+    first: SteadyStateSimulation, settings: Settings, steps: int | None, stages: Sequence[JudgedStage]
+) -> SteadyStateSimulation | None:
+    """A better simulation, if a step or a method that was chosen automatically may have kept a stage from passing."""
+    worst = max(stage.worst_error for stage in stages)
+    if steps and not settings.step and settings.tolerance < worst < _RESONANCE_GAIN * settings.tolerance:
+        refinement = math.ceil(math.sqrt(2 * worst / settings.tolerance))  # the error falls with the step squared
+        return SteadyStateSimulation(first.system, settings, steps * refinement)
+    unsettled = any(stage.verdict == INCONCLUSIVE for stage in stages)
+    if unsettled and settings.method == "auto" and not first.method.skips_ahead:
+        return SteadyStateSimulation(first.system, settings, max_dense_states=_MOST_STATES)
+    return None
+
+
+def _judge_stages(
     simulation: SteadyStateSimulation, settings: Settings, solved: Sequence[SolvedStage]
 ) -> tuple[JudgedStage, ...]:
     system, floors, stages = simulation.system, error_floors(solved), []
     absent = ~present(system.signals.values(), JUDGED)
     runs = simulation.extended_stages()
     for number, stage in enumerate(solved):
-        held = next(runs, None)
-        if held is None or held.stage.events != stage.stage.events:
+        run = next(runs, None)
+        if run is None or run.stage.events != stage.stage.events:
             stages.append(_out_of_order(number, stage))
             continue
-        reading = read(held, floors, settings.tolerance)
+        reading = read_steady_state(run, floors, settings.tolerance)
         errors = channel_errors(reading.phasors, stage.per_unit, floors)
         errors[absent] = 0
-        verdict, reason = _verdict(held, reading, errors, list(system.signals), settings.tolerance)
-        reason += _blame_step(system, settings, held, float(errors.max())) if verdict == FAIL else ""
+        verdict, reason = _verdict(run, reading, errors, list(system.signals), settings.tolerance)
+        if verdict == FAIL:
+            reason += _step_advice(system, settings, run, float(errors.max()))
         errors[absent] = math.nan
         measured = Phasors(stage.signals, reading.phasors)
         stages.append(JudgedStage(number, stage, measured, errors, verdict, reason, reading.drift, reading.cycles))
     return tuple(stages)
 
 
-def _blame_step(system: System, settings: Settings, held: ExtendedStage, worst: float) -> str:
-    error_at = held.method.reactance_error
-    stretch = error_at(2 * math.pi / held.samples_per_cycle) if error_at else 0.0
-    if not settings.step or worst > 300 * stretch:
+def _step_advice(system: System, settings: Settings, run: ExtendedStage, worst: float) -> str:
+    """Sentences that name the case's own step as the cause of a failure, or nothing if the step cannot explain it."""
+    error_at = run.method.reactance_error
+    reactance_error = error_at(2 * math.pi / run.samples_per_cycle) if error_at else 0.0
+    if not settings.step or worst > _STEP_ERROR_GAIN * reactance_error:
         return ""
     step, enough = (
         amount(1 / (system.frequency * count), "s", 3)
-        for count in (held.samples_per_cycle, _steps_for(settings.tolerance))
+        for count in (run.samples_per_cycle, _steps_for(settings.tolerance))
     )
     return (
         f" The likely cause is the step of {step}, at which the trapezoidal rule makes every reactance "
-        f'{percent(stretch)} too large. Set simulation.step to {enough} or less, or use the method "auto".'
+        f'{percent(reactance_error)} too large. Set simulation.step to {enough} or less, or use the method "auto".'
     )
 
 
 def _verdict(
-    held: ExtendedStage, reading: SteadyStateReading, errors: Array, names: list[str], tolerance: float
+    run: ExtendedStage, reading: SteadyStateReading, errors: Array, names: list[str], tolerance: float
 ) -> tuple[str, str]:
-    if held.waiting:
+    if run.waiting:
         return INCONCLUSIVE, (
-            f"{capital(held.waiting)} found no current zero in {reading.cycles} cycles, so the circuit never became "
+            f"{capital(run.waiting)} found no current zero in {reading.cycles} cycles, so the circuit never became "
             "the one that the phasors describe. An offset that nothing damps does this: give the network its "
             "resistance, or move the event on the wave."
         )
     if not np.isfinite(errors).all():
         return INCONCLUSIVE, "The simulation left the range of floating point. Check for extreme impedances."
     worst = float(errors.max())
-    if reading.drift > tolerance / 10 and not (reading.drift < 0.01 and worst > tolerance + 30 * reading.drift):
+    clearly_fails = reading.drift < _SMALL_DRIFT and worst > tolerance + _DRIFT_MARGIN * reading.drift
+    if reading.drift > _SETTLED_DRIFT * tolerance and not clearly_fails:
         return INCONCLUSIVE, (
             f"After {reading.cycles:,} cycles the DFT still moves by {percent(reading.drift)} from one window to the "
             f"next, too much to judge to {limit(tolerance)}. Look for a barely damped oscillation near the system "
@@ -133,9 +153,10 @@ def _verdict(
 
 
 def _out_of_order(number: int, stage: SolvedStage) -> JudgedStage:
+    """The failed stage that results when the two solvers have different events in force."""
     unknown = np.full((len(stage.signals), 3), complex(math.nan))
     reason = (
         "The solvers order the events differently: their prefault voltages put an inception angle at different times."
     )
-    errors = np.full((len(unknown), 6), math.nan)
+    errors = np.full((len(unknown), len(JUDGED)), math.nan)
     return JudgedStage(number, stage, Phasors(stage.signals, unknown), errors, FAIL, reason, math.nan, 0)

@@ -1,4 +1,4 @@
-"""The fundamental phasors of a held stage, by DFT of one window after another until two agree."""
+"""The steady-state phasors of a simulated stage, by DFT of successive windows until two agree."""
 
 from __future__ import annotations
 
@@ -12,44 +12,50 @@ from compare.validation.stage import channel_errors
 from emt.interface import ExtendedStage
 from faultwave.arrays import Array
 
-# Cycles in each window. Longer ones tell slow beats and aliased ringing from the fundamental.
+# Cycles in each window. Longer windows separate slow beats and aliased oscillations from the fundamental.
 _WINDOWS = (8, 8, 8, 8, 16, 16, 32, 32, 64, 64, 128, 128)
-_LONGEST_SKIP = 1 << 17
+_SLOW_TO_SETTLE = 5  # a stage that needs more windows than this is skipped ahead, or accepted at the rounding level
+_LONGEST_SKIP = 1 << 17  # cycles
 
 
 class SteadyStateReading(NamedTuple):
     phasors: Array  # a row of a, b, c for each signal, per unit
-    drift: float  # the largest change between the last two windows, measured as errors are
-    cycles: int  # how long the stage was held
+    drift: float  # the largest change between the last two windows, as a vector error
+    cycles: int  # for how long the stage was simulated
 
 
 @lru_cache(maxsize=8)
 def dft_window(cycles: int, samples_per_cycle: int) -> Array:
-    """A Kaiser window run through a one-cycle average.
+    """The weights of a DFT that gives the RMS fundamental: a Kaiser window convolved with a one-cycle average.
 
-    The average makes it blind to a constant offset and to harmonics; the Kaiser part rejects, to about 1e-8, any
-    ringing that never dies in a network without resistance.
+    The average rejects a constant offset and all harmonics. The Kaiser window attenuates other frequencies to about
+    1e-8, such as the undamped oscillations of a network without resistance.
     """
     kaiser = np.kaiser((cycles - 1) * samples_per_cycle + 1, 21 if cycles <= 8 else 24)
     sums = np.concatenate([np.zeros(samples_per_cycle), np.cumsum(np.pad(kaiser, (0, samples_per_cycle - 1)))])
     window = sums[samples_per_cycle:] - sums[:-samples_per_cycle]
-    turns = np.arange(len(window)) % samples_per_cycle / samples_per_cycle
-    return math.sqrt(2) * window / window.sum() * np.exp(-2j * math.pi * turns)
+    cycle_fraction = np.arange(len(window)) % samples_per_cycle / samples_per_cycle
+    return math.sqrt(2) * window / window.sum() * np.exp(-2j * math.pi * cycle_fraction)
 
 
-def read(held: ExtendedStage, floors: Array, tolerance: float) -> SteadyStateReading:
-    target = min(1e-6, 1e-3 * tolerance) if held.method.skips_ahead else min(1e-5, 1e-2 * tolerance)
+def read_steady_state(run: ExtendedStage, floors: Array, tolerance: float) -> SteadyStateReading:
+    """Run the stage on until its phasors stop changing, or until the windows are used up.
+
+    `floors` are the signals' error floors. A method that can skip ahead is cheap, so it is run to a finer target.
+    """
+    target = min(1e-6, 1e-3 * tolerance) if run.method.skips_ahead else min(1e-5, 1e-2 * tolerance)
     previous, drift = None, math.inf
     for number, cycles in enumerate(_WINDOWS):
-        if number >= 5 and held.skips_freely:
-            held.skip(min(4 * held.cycles, _LONGEST_SKIP))
-        switching = bool(held.waiting)
-        weights = dft_window(cycles, held.samples_per_cycle) * np.exp(-1j * held.tau)
-        phasors = held.weighted_sum(weights).reshape(-1, 3)
+        if number >= _SLOW_TO_SETTLE and run.skips_freely:
+            run.skip(min(4 * run.cycles, _LONGEST_SKIP))
+        switching = bool(run.waiting)
+        weights = dft_window(cycles, run.samples_per_cycle) * np.exp(-1j * run.tau)
+        phasors = run.weighted_sum(weights).reshape(-1, 3)
         if previous is not None:
-            before, drift = drift, float(channel_errors(previous, phasors, floors).max())
-            # Rounding sets a level below which waiting does not help.
-            if drift <= target or (number >= 5 and before / 2 < drift < tolerance / 30):
+            previous_drift, drift = drift, float(channel_errors(previous, phasors, floors).max())
+            # Rounding sets a level below which the drift stops falling, so that waiting does not help.
+            stalled = number >= _SLOW_TO_SETTLE and previous_drift / 2 < drift < tolerance / 30
+            if drift <= target or stalled:
                 break
         previous = None if switching else phasors
-    return SteadyStateReading(phasors, drift, held.cycles)
+    return SteadyStateReading(phasors, drift, run.cycles)

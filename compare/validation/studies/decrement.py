@@ -1,4 +1,4 @@
-"""How real machines' fault current falls, measured on the Park model and set beside the three phasor levels."""
+"""The AC decrement of machines' fault current, measured on the Park model, beside the three phasor levels."""
 
 from __future__ import annotations
 
@@ -10,16 +10,18 @@ import numpy as np
 import phasor
 from compare.dsp.estimators import moving_mean
 from emt.interface import simulate_system
-from faultwave import Case
+from faultwave import Case, Waveforms
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.elements import Machine
-from faultwave.network.system import Settings
+from faultwave.network.system import Settings, System
 from faultwave.text.display import NOISE
-from phasor.interface import PERIODS
+from phasor.interface import PERIODS, SolvedStage
 
-PER_CYCLE = 64
-_MOST_BUSES = 60
+PER_CYCLE = 64  # samples
+_MOST_BUSES = 60  # a larger network takes too long to integrate on the Park model
+# Default durations in seconds. Line capacitance makes the integration's steps short, so it has a lower limit.
+_SHORTEST, _LONGEST, _LONGEST_WITH_CAPACITANCE = 0.3, 3.0, 0.4
 
 
 class Decrement(NamedTuple):
@@ -36,13 +38,16 @@ class Decrement(NamedTuple):
 
 
 def harmonic(samples: Array, order: int) -> Array:
-    """Through a triangular window of two cycles, which a sloping offset cannot pass. Row k is centred a cycle later."""
-    turned = samples * np.exp(-2j * np.pi * order * np.arange(len(samples)) / PER_CYCLE)
-    return moving_mean(moving_mean(turned, PER_CYCLE), PER_CYCLE) * (math.sqrt(2) if order else 1)
+    """A harmonic's RMS phasor, or the mean for order 0, against time. Row k is centred one cycle after sample k.
+
+    The window is a triangle of two cycles, which rejects a sloping DC offset.
+    """
+    demodulated = samples * np.exp(-2j * np.pi * order * np.arange(len(samples)) / PER_CYCLE)
+    return moving_mean(moving_mean(demodulated, PER_CYCLE), PER_CYCLE) * (math.sqrt(2) if order else 1)
 
 
 def measure_decrement(case: Case, duration: float | None = None) -> Decrement | None:
-    """For the first events, held. None if the case has no machine or no event, or is too large to integrate so."""
+    """The decrement with the first events left in force. None without a machine or an event, or for a large case."""
     system = system_of(case)
     machines = [source for source in system.sources if source.machine]
     if not machines or not system.events or len(system.buses) > _MOST_BUSES:
@@ -52,20 +57,31 @@ def measure_decrement(case: Case, duration: float | None = None) -> Decrement | 
     signals = [system.signals_at(first.stage.events[0])[0], f"I({machines[0].name})"]
     signal = next((name for name in signals if abs(first.filled(name)).max() > NOISE), signals[-1])
     if duration is None:
-        slowest = max(2 * one.machine.d.times[0] if isinstance(one.machine, Machine) else 0.3 for one in machines)
-        # Ringing makes every step of the integration short.
-        duration = min(max(slowest, 0.3), 0.4 if any(line.c1 or line.c0 for line in system.lines) else 3.0)
+        duration = _default_duration(system)
     step, start = 1 / (PER_CYCLE * system.frequency), first.start % (1 / system.frequency)
     settings = Settings(step, start + duration + PER_CYCLE * step, model="park")
     waves = simulate_system(system.retimed(dict.fromkeys(first.events, (start, None))), settings, [signal])
     after = waves.time >= start - 1e-12
-    # Of the phases with the largest steady current, the one with the largest offset.
-    sizes = np.abs([first.pu(channel.name) for channel in waves.channels])
-    peaks = np.abs(waves.values[after]).max(axis=0)
-    column = int(np.argmax(np.round(peaks / max(peaks.max(), 1e-300), 6) * (sizes >= 0.9 * sizes.max())))
+    column = _most_offset_phase(waves, after, first)
     samples, channel = waves.values[after, column], waves.channels[column].name
     offset = harmonic(samples, 0).real
     time = waves.time[after][PER_CYCLE - 1 :][: len(offset)] - start
     levels = {period: abs(stage[channel]) for period, stage in stages.items()}
     fundamental, second = (np.abs(harmonic(samples, order)) for order in (1, 2))
     return Decrement(channel, time, fundamental, second, offset, levels, samples, system.current_unit)
+
+
+def _default_duration(system: System) -> float:
+    """Twice the longest transient time constant of any machine, in seconds, within limits."""
+    machines = [source.machine for source in system.sources if isinstance(source.machine, Machine)]
+    slowest = max((machine.d.times[0] for machine in machines), default=0)
+    has_capacitance = any(line.c1 or line.c0 for line in system.lines)
+    return min(max(2 * slowest, _SHORTEST), _LONGEST_WITH_CAPACITANCE if has_capacitance else _LONGEST)
+
+
+def _most_offset_phase(waves: Waveforms, after: Array, solved: SolvedStage) -> int:
+    """The column with the highest peak after the event, among the phases within 10 % of the largest current."""
+    magnitudes = np.abs([solved.pu(channel.name) for channel in waves.channels])
+    peaks = np.abs(waves.values[after]).max(axis=0)
+    relative_peaks = np.round(peaks / max(peaks.max(), 1e-300), 6)  # so that the first of equal peaks is chosen
+    return int(np.argmax(relative_peaks * (magnitudes >= 0.9 * magnitudes.max())))

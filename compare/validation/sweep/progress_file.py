@@ -1,6 +1,7 @@
-"""The file from which an interrupted check of a sweep carries on: a line of JSON, [key, verdict, error, reason], a row.
+"""The checkpoint file from which an interrupted check of a sweep resumes.
 
-A key hashes the version, the settings, the case and the fault. Files in use rely on both the keys and the lines.
+Each row is a line of JSON: [key, verdict, error, reason]. The key is a hash of the version, the settings, the case and
+the fault. Existing files rely on the form of both the keys and the lines.
 """
 
 import hashlib
@@ -13,7 +14,7 @@ from faultwave import FaultwaveError, __version__
 from faultwave.network.system import Settings
 from phasor import Sweep
 
-Result = tuple[str, float, str]
+RowResult = tuple[str, float, str]  # verdict, worst error, reason
 
 
 def row_keys(sweep: Sweep, settings: Settings, rows: list[int]) -> dict[int, str]:
@@ -23,7 +24,7 @@ def row_keys(sweep: Sweep, settings: Settings, rows: list[int]) -> dict[int, str
 
 
 @contextmanager
-def open_progress(path: Path | None) -> Iterator[tuple[dict[str, Result], Callable[[str, Result], None]]]:
+def open_progress(path: Path | None) -> Iterator[tuple[dict[str, RowResult], Callable[[str, RowResult], None]]]:
     """The results of earlier runs by key, and a function that adds one."""
     if path is None:
         yield {}, lambda key, result: None
@@ -34,7 +35,7 @@ def open_progress(path: Path | None) -> Iterator[tuple[dict[str, Result], Callab
             file.seek(0)
             earlier = {}
             for line in file:
-                with suppress(ValueError, TypeError):  # cut off by the interruption
+                with suppress(ValueError, TypeError):  # a line that the interruption cut off
                     key, verdict, worst, reason = json.loads(line)
                     earlier[key] = verdict, worst, reason
             yield earlier, lambda key, result: print("\n" + json.dumps([key, *result]), end="", file=file, flush=True)

@@ -6,14 +6,15 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from compare.validation.stage import FAIL, PASS
+from compare.validation.stage import FAIL, LEAST_FLOOR, PASS
 from compare.validation.steady_state.comparison import judge_against_simulation
 from compare.validation.sweep.executors import completed
-from compare.validation.sweep.progress_file import open_progress, row_keys
+from compare.validation.sweep.progress_file import RowResult, open_progress, row_keys
 from emt.interface import settings_for
 from faultwave import FaultwaveError
 from faultwave.arguments import as_path, checked, expect
@@ -41,7 +42,8 @@ def check_row(system: System, keys: dict[str, Any], currents: Array, standard: s
     system = replace(system, faults=(fault,))
     system = corrected_system(system, standard) if standard else system
     stages, _ = judge_against_simulation(system, system.settings, solve_stages(system)[1])
-    error = float(np.abs(stages[1].emt.filled(f"I({fault.name})") - currents).max() / max(np.abs(currents).max(), 1e-5))
+    simulated = stages[1].emt.filled(f"I({fault.name})")
+    error = float(np.abs(simulated - currents).max() / max(np.abs(currents).max(), LEAST_FLOOR))
     worst = max(error, *(stage.worst_error for stage in stages))
     for stage in stages:
         if stage.verdict != PASS:
@@ -52,7 +54,7 @@ def check_row(system: System, keys: dict[str, Any], currents: Array, standard: s
 
 
 def chosen_rows(sweep: Sweep, rows: int | str) -> list[int]:
-    """All of them, or so many spread evenly from the largest current to the smallest."""
+    """The indices of all rows, or of that many rows spread evenly from the largest current to the smallest."""
     text = str(rows).strip().lower()
     if text != "all" and not (text.isdecimal() and int(text) > 0):
         raise FaultwaveError(f'cannot verify "{rows}" rows. Give a number above 0, or "all".')
@@ -93,8 +95,8 @@ def verify(
     -------
     pandas.DataFrame
         The sweep's table with three more columns. `verdict` is "pass", "fail", "inconclusive", "error" for a row that
-        raised, or empty for one that was not simulated. `error` is the worst vector error, as a share (0.01 is 1 %).
-        `reason` says why a row did not pass.
+        raised, or empty for one that was not simulated. `error` is the worst vector error, as a fraction (0.01 is
+        1 %). `reason` says why a row did not pass.
 
     Examples
     --------
@@ -112,9 +114,24 @@ def verify(
         expect("progress", progress, type(None), "a function of the rows done and the rows in all")
     system = replace(system_of(sweep.case), faults=(), opens=(), claims=())
     system = replace(system, settings=settings_for(sweep.case, method=method)._replace(duration=None))
-    wanted = chosen_rows(sweep, rows)
+    results = _check_rows(sweep, system, chosen_rows(sweep, rows), executor, checkpoint, progress)
+    table, unchecked = sweep.to_frame(), RowVerdict("", math.nan, "")
+    for k, name in enumerate(RowVerdict._fields):
+        table[name] = [results.get(row, unchecked)[k] for row in range(len(sweep))]
+    return table
+
+
+def _check_rows(
+    sweep: Sweep,
+    system: System,
+    wanted: list[int],
+    executor: Executor | None,
+    checkpoint: Path | None,
+    progress: Callable[[int, int], None] | None,
+) -> dict[int, RowResult]:
+    """The result of each wanted row. A row that raised an error is not saved, so that the next run tries it again."""
     keys = row_keys(sweep, system.settings, wanted)
-    with open_progress(checkpoint) as (earlier, remember):
+    with open_progress(checkpoint) as (earlier, save):
         results = {row: earlier[key] for row, key in keys.items() if key in earlier}
         jobs = {
             row: (system, sweep.fault(row), sweep.currents[row], sweep.standard) for row in wanted if row not in results
@@ -126,10 +143,7 @@ def verify(
                 results[row] = RowVerdict("error", math.nan, str(result) or type(result).__name__)
             else:
                 results[row] = result
-                remember(keys[row], result)
+                save(keys[row], result)
             if progress:
                 progress(len(results), len(wanted))
-    table, unchecked = sweep.to_frame(), RowVerdict("", math.nan, "")
-    for k, name in enumerate(RowVerdict._fields):
-        table[name] = [results.get(row, unchecked)[k] for row in range(len(sweep))]
-    return table
+    return results

@@ -41,8 +41,10 @@ def drifting(monkeypatch):
     """Makes the DFT of each stage seem to move by so much from one window to the next."""
 
     def set_drifts(*drifts):
-        read, left = against_simulation.read, iter(drifts)
-        monkeypatch.setattr(against_simulation, "read", lambda *given: read(*given)._replace(drift=next(left)))
+        read, left = against_simulation.read_steady_state, iter(drifts)
+        monkeypatch.setattr(
+            against_simulation, "read_steady_state", lambda *given: read(*given)._replace(drift=next(left))
+        )
 
     return set_drifts
 

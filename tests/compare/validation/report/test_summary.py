@@ -132,7 +132,7 @@ def test_the_method_describes_the_run_that_is_drawn(lossless):
 
 def test_filters_are_read_against_a_salient_rotors_own_fundamental():
     responses = case_responses(compare.validate(faultwave.load_case("generator-and-motor")))
-    assert responses[0].share[-1] == pytest.approx(1, abs=2e-3)
+    assert responses[0].relative_magnitude[-1] == pytest.approx(1, abs=2e-3)
 
 
 def test_a_failed_fit_is_explained_and_never_called_none(lossless):

@@ -11,7 +11,7 @@ import emt
 import faultwave
 from compare.dsp.saturation import classical_angle
 from compare.report.content import Look
-from compare.validation.report.current_transformers import instrument_pages
+from compare.validation.report.current_transformers import ct_pages
 from compare.validation.report.waveform_figures import wave_curves
 from compare.view.content import of_case
 
@@ -76,7 +76,7 @@ def test_the_verdict_stands_and_says_what_the_relay_reads(saturated):
 
 
 def test_the_report_the_plot_and_the_viewer_show_it(saturated):
-    (picture,) = (block for block in instrument_pages(saturated, Look()) if hasattr(block, "figure"))
+    (picture,) = (block for block in ct_pages(saturated, Look()) if hasattr(block, "figure"))
     assert len(picture.figure.axes) == 3
     (wave, predicted), (primary, solved) = (wave_curves(saturated, [name]) for name in ("I(CT).a", "I(G).a"))
     assert np.abs(wave.values - primary.values).max() > CURRENT

@@ -84,14 +84,14 @@ def test_a_cluster_that_is_lost_keeps_its_finished_rows(cli, cluster, monkeypatc
     def submit_to_a_failing_cluster(self, *job):
         calls.append(job)
         if len(calls) == 3:
-            monkeypatch.setattr(executors, "_PATIENCE", 1.0)
+            monkeypatch.setattr(executors, "_TIMEOUT", 1.0)
             if lose == "scheduler":
                 cluster.close()
             else:
                 cluster.sync(cluster.workers[0].close)
         return submit(self, *job)
 
-    monkeypatch.setattr(executors, "_IN_FLIGHT", 1)
+    monkeypatch.setattr(executors, "_MOST_RUNNING", 1)
     monkeypatch.setattr(executors.Cluster, "submit", submit_to_a_failing_cluster)
     done, verdicts = sweep_on(cli, cluster)
     assert (done.status, verdicts) == (3, ["error", "error", "pass", "pass"])
