@@ -110,7 +110,7 @@ class _Checker:
         branches, nodes = np.full(len(present), math.inf), np.full(circuit.net.nodes, math.inf)
         for h in _SHORT_STEPS:
             taus = tau + h * np.arange(1, 4)
-            states = [stepper.circuit_state(one) for one in stepper.steps(tau, state, h, 3)]
+            states = [stepper.circuit_state(one) for one in stepper.direct_steps(tau, state, h, 3)]
             v, i, u = (
                 np.array([1, 4, 1]) / 6 @ np.array(three)
                 for three in ([one.v for one in states], [one.i for one in states], list(map(oscillator, taus)))

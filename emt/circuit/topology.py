@@ -23,8 +23,8 @@ from emt.circuit.netlist import IDEAL, INDUCTIVE, RESISTIVE
 from faultwave.arrays import Array
 from faultwave.errors import CaseError, listing
 
-# du/dτ = SPIN u for the sources' oscillator u = (cos τ, sin τ).
-SPIN = np.array([[0.0, -1.0], [1.0, 0.0]])
+# du/dτ = OSCILLATOR_MATRIX u for the sources' oscillator u = (cos τ, sin τ).
+OSCILLATOR_MATRIX = np.array([[0.0, -1.0], [1.0, 0.0]])
 _SMALL_RESISTANCE = 1e-2  # per unit
 
 

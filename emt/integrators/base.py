@@ -46,6 +46,10 @@ class Stepper(ABC):
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
         """The states at τ + h, τ + 2h, …, τ + count × h, as rows."""
 
+    def direct_steps(self, tau: float, state: Array, h: float, count: int) -> Array:
+        """As `steps`, but integrated from the given state with no short cut, so that the audit checks that state."""
+        return self.steps(tau, state, h, count)
+
     def advance(self, tau: float, state: Array, span: float) -> Array:
         """The state at τ + span, for a span of any length."""
         return self.steps(tau, state, span, 1)[0]

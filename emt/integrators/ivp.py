@@ -9,7 +9,7 @@ import numpy as np
 
 from emt.circuit.topology import Topology, oscillator
 from emt.integrators.base import CircuitState, Integrator, Stepper
-from emt.integrators.radau import Radau
+from emt.integrators.radau.integrator import Radau
 from emt.integrators.state_space import LinearStepper, StateSpace
 from emt.machines.park import Rotors
 from faultwave.arrays import Array

@@ -18,7 +18,7 @@ import numpy as np
 
 from emt.algebra.matrices import Solve, factor
 from emt.circuit.assembly import Circuit
-from emt.circuit.topology import SPIN, Topology
+from emt.circuit.topology import OSCILLATOR_MATRIX, Topology
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from emt.integrators.exact import MatrixExponential
 from emt.integrators.lumping import lumped
@@ -27,7 +27,7 @@ from emt.integrators.state_space import StateSpace
 from faultwave.arrays import Array
 
 _SHIFT = 0.7  # s, near the rates at which offsets decay
-_OSCILLATOR_STEP = np.linalg.inv(np.eye(2) - SPIN / _SHIFT)
+_OSCILLATOR_STEP = np.linalg.inv(np.eye(2) - OSCILLATOR_MATRIX / _SHIFT)
 _MOST_DIRECTIONS, _MOST_CAPACITORS = 240, 12
 # What the subspace may leave out, relative to the state, at any of these times.
 _RESIDUAL = 1e-12

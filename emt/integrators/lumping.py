@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from emt.algebra.matrices import factor
-from emt.circuit.topology import SPIN
+from emt.circuit.topology import OSCILLATOR_MATRIX
 from emt.integrators.base import CircuitState
 from emt.integrators.exact import MatrixExponential
 from emt.integrators.state_space import LinearStepper
@@ -45,4 +45,6 @@ def lumped(whole: LinearStepper, state: Array) -> tuple[LinearStepper, Array] | 
         return None
     basis = sparse.bmat([[P, X], [None, sparse.eye_array(2)]], format="csr")
     meaning = CircuitState(*(part @ basis for part in whole.meaning[:3]))
-    return MatrixExponential(whole.topology, block_diag(A_z.toarray(), SPIN), meaning), np.concatenate([mean @ d, u])
+    return MatrixExponential(whole.topology, block_diag(A_z.toarray(), OSCILLATOR_MATRIX), meaning), np.concatenate(
+        [mean @ d, u]
+    )

@@ -23,7 +23,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from emt.algebra.matrices import factor, full
-from emt.circuit.topology import SPIN, Topology, no_steady_state, oscillator
+from emt.circuit.topology import OSCILLATOR_MATRIX, Topology, no_steady_state, oscillator
 from emt.integrators.base import CircuitState
 from faultwave.arrays import Array
 
@@ -60,7 +60,7 @@ class Nodal:
         self.N, self.E = incidence @ self.T, circuit.E[branches] + incidence @ topology.T_s
         self.R, self.L = (csr(part)[branches][:, branches] for part in (circuit.R, circuit.L))
         self._charge = (self.T.T @ csr(circuit.C)).tocsr()
-        self.C, self.Q = self._charge @ self.T, self._charge @ topology.T_s @ SPIN
+        self.C, self.Q = self._charge @ self.T, self._charge @ topology.T_s @ OSCILLATOR_MATRIX
         # Where each part lies in a state.
         nodes = self.T.shape[1]
         self.size = 2 * nodes + len(branches) + 2
@@ -147,7 +147,7 @@ class Nodal:
         i[self.branches] = states[self.i]
         v, dv = self.T @ states[self.w], self.T @ states[self.dw]
         if topology.T_s.any():
-            v, dv = v + topology.T_s @ u, dv + topology.T_s @ (SPIN @ u)
+            v, dv = v + topology.T_s @ u, dv + topology.T_s @ (OSCILLATOR_MATRIX @ u)
         return CircuitState(v, dv, topology.with_ideal_currents(dv, i))
 
 

@@ -15,7 +15,8 @@ from emt.integrators.bergeron import Bergeron
 from emt.integrators.exact import MatrixExponential
 from emt.integrators.ivp import RotorIvp, SolveIvp
 from emt.integrators.krylov import Krylov, suits_krylov
-from emt.integrators.radau import Radau, resolving_step
+from emt.integrators.radau.integrator import Radau
+from emt.integrators.radau.tableau import resolving_step
 from emt.integrators.state_space import StateSpace
 from emt.integrators.trapezoidal import Trapezoidal
 from emt.machines.park import Rotors

@@ -20,7 +20,7 @@ import numpy as np
 
 from emt.algebra.elimination import Elimination
 from emt.algebra.matrices import factor, from_entries, full, saddle, sparse_if_it_pays
-from emt.circuit.topology import SPIN, Topology, no_steady_state, oscillator
+from emt.circuit.topology import OSCILLATOR_MATRIX, Topology, no_steady_state, oscillator
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from faultwave import limits
 from faultwave.arrays import Array
@@ -88,7 +88,7 @@ class StateSpace(Integrator):
         across_inductors = self._left_for_inductance(inductive, v, i)
 
         A, dv = np.zeros((self.size, self.size)), np.zeros_like(v)
-        A[-2:, -2:], dv[:, -2:] = SPIN, topology.T_s @ SPIN
+        A[-2:, -2:], dv[:, -2:] = OSCILLATOR_MATRIX, topology.T_s @ OSCILLATOR_MATRIX
         self._loop_flux, self._charge = B.T @ circuit.L[inductive], T_c.T @ circuit.C
         self._per_inductance = factor(self._loop_flux @ i[:, i_l])
         self._per_capacitance = factor(self._charge @ T_c)

@@ -9,7 +9,8 @@ from helpers import EMF, case, pu
 
 import emt
 from emt.driver import setup
-from emt.integrators import krylov, radau, registry
+from emt.integrators import krylov, registry
+from emt.integrators.radau import network_step
 from emt.integrators.registry import AUTO, METHODS
 from faultwave import FaultwaveError
 from faultwave.case.resolve import settings
@@ -71,7 +72,7 @@ def test_sparse_steps_follow_the_ringing_whatever_the_sampling(step):
 def test_a_large_circuits_steps_are_those_of_a_small_one(z2, monkeypatch):
     network = ringing("300 nF").replace(sources=case(sources={"G": {"z2": z2}}).sources)
     small = emt.simulate(network, duration=0.015, method="radau")
-    monkeypatch.setattr(radau, "_MOST_DENSE", 0)
+    monkeypatch.setattr(network_step, "_MAX_DENSE_INPUTS", 0)
     assert apart(emt.simulate(network, duration=0.015, method="radau"), small) < 1e-9
 
 

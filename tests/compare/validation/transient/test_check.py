@@ -8,7 +8,8 @@ import compare
 import emt
 import faultwave
 from emt.driver import run, setup
-from emt.integrators import exact, nodal, radau, state_space
+from emt.integrators import exact, nodal, state_space
+from emt.integrators.radau import integrator as radau
 
 CLEARED = {"F": {"bus": "B", "phases": "ag", "zf": "3 ohm", "start": "11 ms", "end": "52 ms"}}
 NETWORK = case(
@@ -81,7 +82,7 @@ def sample_spoilt(monkeypatch):
 def ringing_damped(monkeypatch):
     """Steps far too long for the ringing, taken without a word."""
     monkeypatch.setattr(setup, "max_natural_frequency", lambda topology: 0.0)
-    monkeypatch.setattr(radau._RadauStep.__init__, "__defaults__", (2,))
+    monkeypatch.setattr(radau, "POINTS", 2)
 
 
 PLANTED = {
