@@ -1,1 +1,5 @@
-"""`compare.check_levels`: another program's table of fault levels, judged against a case. Start at `result`."""
+"""`compare.check_levels`: another program's table of fault levels, judged against a case.
+
+`findings.judge_levels` runs the steps in order. `matching` finds each row's bus and fault, `solved` solves those
+faults, `values` compares the numbers, and `diagnosis` chooses among the mistakes that `candidates` lists.
+"""

@@ -1,257 +1,231 @@
-"""What a table would hold if its program, or its user, had made one slip."""
+"""What a table would hold if its program, or its user, had made one mistake."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from compare.claims.model_mistakes import MODEL_MISTAKES, uncharged_lines
+from compare.claims.model_mistakes import MODEL_MISTAKES, same_system, uncharged_lines
 from compare.claims.scale_mistakes import SCALE_MISTAKES
 from compare.claims.standards import PHYSICAL
-from compare.levels.matching import Matched, kinds_at
-from compare.levels.solved import PARTS, LevelRequest, Solved, phases_at, solve_levels
+from compare.claims.value_mistakes import emf_has_factor
+from compare.levels.impedance_fit import LEAST_ROWS, fit_impedance
+from compare.levels.matching import MatchedRow, kinds_at
+from compare.levels.solved import PARTS, LevelRequest, SolvedLevels, phases_at, solve_levels
 from compare.levels.values import TableValues, per_pu
 from faultwave import Case, CaseError, FaultwaveError, Phasors
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
-from faultwave.elements import MotorData
+from faultwave.elements import MotorData, SourceData
 from faultwave.io.tables.levels.words import FAULT_NAMES
 from faultwave.network.nameplates import STANDARDS, in_words
 from faultwave.network.system import System
-from faultwave.text.display import significant as digits
+from faultwave.text.display import significant
 from phasor.interface import in_period, solve_stages
 
 _VOLTAGE_FACTORS = (1.1, 1.05, 0.95, 0.9)
-# How much closer than a plain factor a slip must fit, to be preferred to it.
-_MODEL, _TWO_SLIPS, FITTED = 1.1, 2.5, 3.0
-_MOST_SOURCES = 3
+# Penalties: how many times closer than a constant factor such a mistake must fit, to be preferred to the factor.
+_MODEL_PENALTY, _PAIR_PENALTY, FITTED_PENALTY = 1.1, 2.5, 3.0
+_MOST_SOURCES = 3  # only the strongest sources have their impedance fitted
+_MOST_WAYS = 3  # of making one mistake in the sequence networks
+_LIVE = 0.1  # per unit: a bus with a lower prefault voltage is dead
 
 
 class TableMistake(NamedTuple):
     codes: tuple[str, ...]
-    why: str  # a clause that describes it
-    expected: Array  # for each number, per unit; NaN where the slip cannot be made
-    handicap: float = 1.0
+    description: str  # a clause for the user
+    expected: Array  # for each number, per unit; NaN where the mistake cannot be made
+    penalty: float = 1.0
 
 
 class TableMistakes:
-    def __init__(self, case: Case, rows: Sequence[Matched], solved: Solved, figures: TableValues) -> None:
-        self.case, self.rows, self.solved, self.figures = case, rows, solved, figures
+    """The mistakes that are tried on one table, each with the numbers that it would give."""
+
+    def __init__(self, case: Case, rows: Sequence[MatchedRow], solved: SolvedLevels, values: TableValues) -> None:
+        self.case, self.rows, self.solved, self.values = case, rows, solved, values
         self.system = replace(system_of(case), faults=(), opens=(), claims=())
-        self.probes = [row.probe for row in rows]
-        self.standard = self.probes[0].standard
+        self.requests = [row.request for row in rows]
+        self.standard = self.requests[0].standard
 
-    def _expected(self, system: System | None = None, probes: Sequence[LevelRequest] | None = None) -> Array:
-        return self.figures.of(solve_levels(self.case, probes or self.probes, system))
+    def _expected(self, system: System | None = None, requests: Sequence[LevelRequest] | None = None) -> Array:
+        return self.values.expected(solve_levels(self.case, requests or self.requests, system))
 
-    def stages(self) -> Iterator[list[TableMistake]]:
-        """The cheap ones first, since each of the others solves the network again."""
-        for makers in (
+    def by_cost(self) -> Iterator[list[TableMistake]]:
+        """The mistakes in three groups, the cheapest first. Most of the later ones solve the network again."""
+        for generators in (
             (self._factors, self._other_currents, self._other_units, self._standards),
             (self._other_faults, self._prefault, self._resistance),
             (self._machines, self._sequences, self._sources),
         ):
             found: list[TableMistake] = []
-            for make in makers:
-                with suppress(FaultwaveError):  # made in this network, the slip gives no answer at all
-                    found.extend(make())
+            for generate in generators:
+                with suppress(FaultwaveError):  # the mistake leaves this network without a solution
+                    found.extend(generate())
             yield found
 
     def _factors(self) -> Iterator[TableMistake]:
-        solved = self.figures.solved
+        solved = self.values.solved
         for mistake in SCALE_MISTAKES:
             too_large, too_small = mistake.both_ways(mistake.cause_in_table)
             yield TableMistake((mistake.code,), f"the table is {too_large}", solved * mistake.factor)
             yield TableMistake((mistake.code,), f"the table is {too_small}", solved / mistake.factor)
-        yield from self._with_c((), "", solved, 1.0)
-        for source in self.system.sources[:1]:
-            emf = abs(source.emf) * math.sqrt(3) / self.system.buses[source.bus]
-            for c in (c for c in _VOLTAGE_FACTORS if math.isclose(emf, c, rel_tol=1e-3)):
+        yield from self._with_voltage_factor((), "", solved, 1.0)
+        for c in _VOLTAGE_FACTORS:
+            if self.system.sources and emf_has_factor(self.system, c):
                 yield TableMistake(("c-factor",), f"the table lacks the factor {c} that the case's emf has", solved / c)
 
-    def _with_c(self, codes: tuple[str, ...], why: str, expected: Array, handicap: float) -> Iterator[TableMistake]:
-        codes, why = (*codes, "c-factor"), f"{why}, and " if why else ""
+    def _with_voltage_factor(
+        self, codes: tuple[str, ...], description: str, expected: Array, penalty: float
+    ) -> Iterator[TableMistake]:
+        codes, description = (*codes, "c-factor"), f"{description}, and " if description else ""
         for c in _VOLTAGE_FACTORS:
-            yield TableMistake(codes, f"{why}the table has a voltage factor c = {c}", expected * c, handicap)
-        low = self.figures.volts <= 1e3
+            yield TableMistake(codes, f"{description}the table has a voltage factor c = {c}", expected * c, penalty)
+        low = self.values.volts <= 1e3
         if low.any() and not low.all():
-            why += "the table has a voltage factor c = 1.05 up to 1 kV and 1.1 above"
-            yield TableMistake(codes, why, expected * np.where(low, 1.05, 1.1), handicap * _MODEL)
+            description += "the table has a voltage factor c = 1.05 up to 1 kV and 1.1 above"
+            yield TableMistake(codes, description, expected * np.where(low, 1.05, 1.1), penalty * _MODEL_PENALTY)
 
     def _standards(self) -> Iterator[TableMistake]:
         for other in (other for other in ("", *STANDARDS) if other != self.standard):
-            why = "the table fits the physical network (if that is meant, leave out --standard)"
+            description = "the table fits the physical network (if that is meant, leave out --standard)"
             if other:
-                why = f"the table fits {in_words(other)} (if that is meant, give --standard {other})"
+                description = f"the table fits {in_words(other)} (if that is meant, give --standard {other})"
             with suppress(CaseError):  # the method does not cover this case, or lacks its data
-                solved = solve_levels(self.case, [probe._replace(standard=other) for probe in self.probes])
-                if not other:  # phasors have no peak, so it keeps its proportion to the current
+                solved = solve_levels(self.case, [request._replace(standard=other) for request in self.requests])
+                if not other:  # phasors give no peak, so ip keeps its ratio to the current
                     with np.errstate(all="ignore"):
-                        solved = solved._replace(peaks=self.solved.peaks / self.solved.sizes[:, 0] * solved.sizes[:, 0])
-                yield TableMistake((other or PHYSICAL,), why, self.figures.of(solved), _MODEL)
+                        peak_ratios = self.solved.peaks / self.solved.magnitudes[:, 0]
+                        solved = solved._replace(peaks=peak_ratios * solved.magnitudes[:, 0])
+                yield TableMistake((other or PHYSICAL,), description, self.values.expected(solved), _MODEL_PENALTY)
 
     def _other_currents(self) -> Iterator[TableMistake]:
-        figures, sizes = self.figures, self.solved.sizes[self.figures.row]
-        double = np.array([row.family == "llg" for row in self.rows])[figures.row]
-        for taken, held, name, word in (
+        """A double-line-to-earth column holds the earth current in place of the phase current, or the reverse."""
+        values, magnitudes = self.values, self.solved.magnitudes[self.values.row]
+        is_llg = np.array([row.family == "llg" for row in self.rows])[values.row]
+        for assumed, actual, name, word in (
             ("", "g", "current to earth, 3 I0", "earth"),
             ("g", "", "phase current", "phase"),
         ):
-            if (chosen := double & (figures.part == PARTS.index(taken))).any():
-                heading = figures.all[int(chosen.argmax())].column.heading
-                why = f"the double-line-to-ground figures are the {name} (if so, give --column '{heading}={word}')"
-                yield TableMistake(
-                    ("earth-or-phase",), why, np.where(chosen, sizes[:, PARTS.index(held)], figures.solved)
-                )
+            if (chosen := is_llg & (values.part == PARTS.index(assumed))).any():
+                heading = values.items[int(chosen.argmax())].column.heading
+                advice = f"if so, give --column '{heading}={word}'"
+                description = f"the double-line-to-ground figures are the {name} ({advice})"
+                expected = np.where(chosen, magnitudes[:, PARTS.index(actual)], values.solved)
+                yield TableMistake(("earth-or-phase",), description, expected)
 
     def _other_units(self) -> Iterator[TableMistake]:
-        figures, system = self.figures, self.system
+        values, system = self.values, self.system
         for unit in ("MVA", "pu") if system.per_unit else ("MVA", "pu", "kA", "A"):
-            expected = figures.solved * per_pu(system, unit, figures.volts) / figures.per_pu
-            yield TableMistake(("unit",), f"the numbers are in {unit}", expected, _TWO_SLIPS)
-        expected = np.where(figures.units == "pu", figures.solved * system.base_power / 100e6, figures.solved)
+            expected = values.solved * per_pu(system, unit, values.volts) / values.per_pu
+            yield TableMistake(("unit",), f"the numbers are in {unit}", expected, _PAIR_PENALTY)
+        expected = np.where(values.units == "pu", values.solved * system.base_power / 100e6, values.solved)
         yield TableMistake(("base",), "the per-unit values are on 100 MVA, and not on the case's base", expected)
 
     def _other_faults(self) -> Iterator[TableMistake]:
-        phases = [phases_at(self.case, probe) for probe in self.probes]
+        phases = [phases_at(self.case, request) for request in self.requests]
         ways = {}
         for family in ("lllg", "lg", "ll", "llg"):
-            why = f"the figures are those of a {FAULT_NAMES[family]} fault"
-            pairs = zip(self.probes, phases, strict=True)
-            ways["wrong-fault", why] = [probe._replace(kinds=kinds_at(family, own)) for probe, own in pairs]
-        if np.fmax.reduce(self.solved.spread) > self.figures.tolerance:
-            why = "the table faults phase a, or b and c, and not the phases that draw the most"
-            ways["wrong-phase", why] = [probe._replace(kinds=probe.kinds[:1]) for probe in self.probes]
-            why = "the table faults the phases that draw the least"
-            ways["wrong-phase", why] = [probe._replace(least=True) for probe in self.probes]
-        sizes = solve_levels(self.case, [probe for way in ways.values() for probe in way]).sizes
-        for (code, why), some in zip(ways, np.split(sizes, len(ways)), strict=True):
-            yield TableMistake((code,), why, some[self.figures.row, self.figures.part])
+            description = f"the figures are those of a {FAULT_NAMES[family]} fault"
+            pairs = zip(self.requests, phases, strict=True)
+            ways["wrong-fault", description] = [request._replace(kinds=kinds_at(family, own)) for request, own in pairs]
+        if np.fmax.reduce(self.solved.spread) > self.values.tolerance:
+            description = "the table faults phase a, or b and c, and not the phases that draw the most"
+            ways["wrong-phase", description] = [request._replace(kinds=request.kinds[:1]) for request in self.requests]
+            description = "the table faults the phases that draw the least"
+            ways["wrong-phase", description] = [request._replace(least=True) for request in self.requests]
+        magnitudes = solve_levels(self.case, [request for way in ways.values() for request in way]).magnitudes
+        for (code, description), levels in zip(ways, np.split(magnitudes, len(ways)), strict=True):
+            yield TableMistake((code,), description, levels[self.values.row, self.values.part])
 
     def _prefault(self) -> Iterator[TableMistake]:
+        """The loads are left out, or the prefault voltage is flat. A standard's method does both already."""
         if self.standard:
             return
-        system = self.system
+        system, codes = self.system, ("prefault-ignored",)
         unloaded = system.with_elements(replace(load, arms=()) for load in system.loads)
         if system.loads:
-            yield TableMistake(("prefault-ignored",), "the loads were left out", self._expected(unloaded), _MODEL)
+            yield TableMistake(codes, "the loads were left out", self._expected(unloaded), _MODEL_PENALTY)
         ways = [("the prefault voltage was taken as 1 pu", system)]
         if system.loads or system.shunts or any(line.c1 for line in system.lines):
-            why = "the loads and shunts were left out, with a flat prefault voltage"
-            ways.append((why, unloaded.with_elements(uncharged_lines(system)).without(system.shunts)))
-        for why, network in ways:
+            description = "the loads and shunts were left out, with a flat prefault voltage"
+            ways.append((description, unloaded.with_elements(uncharged_lines(system)).without(system.shunts)))
+        for description, network in ways:
             prefault = _prefault_of(network)
-            sizes = {bus: np.fmax.reduce(np.abs(prefault.abc(f"V({bus})"))) for bus in {p.bus for p in self.probes}}
-            voltage = np.array([sizes[probe.bus] for probe in self.probes])[self.figures.row]
-            currents = self.figures.solved if network is system else self._expected(network)
-            flat = currents / np.where(voltage > 0.1, voltage, np.nan)
-            yield TableMistake(("prefault-ignored",), why, flat, _MODEL)
-            yield from self._with_c(("prefault-ignored",), why.replace("1 pu", "flat"), flat, _TWO_SLIPS)
+            buses = {request.bus for request in self.requests}
+            voltages = {bus: np.fmax.reduce(np.abs(prefault.abc(f"V({bus})"))) for bus in buses}
+            voltage = np.array([voltages[request.bus] for request in self.requests])[self.values.row]
+            currents = self.values.solved if network is system else self._expected(network)
+            flat = currents / np.where(voltage > _LIVE, voltage, np.nan)
+            yield TableMistake(codes, description, flat, _MODEL_PENALTY)
+            yield from self._with_voltage_factor(codes, description.replace("1 pu", "flat"), flat, _PAIR_PENALTY)
 
     def _machines(self) -> Iterator[TableMistake]:
         system = self.system
         if not self.standard and any(source.machine for source in system.sources):
             prefault = _prefault_of(system)
             for period in ("transient", "synchronous"):
-                why = f"the table is of the {period} period, and not the subtransient"
-                yield TableMistake(("period",), why, self._expected(in_period(system, prefault, period)), _MODEL)
+                description = f"the table is of the {period} period, and not the subtransient"
+                expected = self._expected(in_period(system, prefault, period))
+                yield TableMistake(("period",), description, expected, _MODEL_PENALTY)
         motors = [source for source in system.sources if isinstance(source.machine, MotorData)]
         if 0 < len(motors) < len(system.sources):
             expected = self._expected(system.without(motors))
-            yield TableMistake(("motors-omitted",), "the motors were left out", expected, _MODEL)
+            yield TableMistake(("motors-omitted",), "the motors were left out", expected, _MODEL_PENALTY)
 
     def _sequences(self) -> Iterator[TableMistake]:
-        """The slips of `claims` that touch only unbalanced faults."""
+        """The mistakes in the negative- and zero-sequence networks, which affect only unbalanced faults."""
         if all(row.family.startswith("lll") for row in self.rows):
             return
         for code in ("z2-as-z1", "neutral-not-tripled", "neutral-omitted", "z0-as-z1"):
-            slip, why = MODEL_MISTAKES[code]
+            make_mistake, description = MODEL_MISTAKES[code]
             tried = [self.system]
-            for system in islice(slip(self.system), 3):
-                if not any(_same(system, other) for other in tried):
+            for system in islice(make_mistake(self.system), _MOST_WAYS):
+                if not any(same_system(system, other) for other in tried):
                     tried.append(system)
                     with suppress(FaultwaveError):
-                        yield TableMistake((code,), why, self._expected(system), _MODEL)
+                        yield TableMistake((code,), description, self._expected(system), _MODEL_PENALTY)
 
     def _resistance(self) -> Iterator[TableMistake]:
         unit = "pu" if self.system.per_unit else "ohm"
 
-        def through(ohms: float) -> Solved:
-            return solve_levels(self.case, [one._replace(zf=f"{ohms!r} {unit}") for one in self.probes])
+        def through(ohms: float) -> SolvedLevels:
+            return solve_levels(self.case, [request._replace(zf=f"{ohms!r} {unit}") for request in self.requests])
 
         bolted = through(0.0)
-        yield TableMistake(("fault-resistance",), "the table's faults are bolted", self.figures.of(bolted))
-        # Many programs give only the earth faults a resistance.
+        yield TableMistake(("fault-resistance",), "the table's faults are bolted", self.values.expected(bolted))
+        # Many programs give only earth faults a resistance, so it is fitted to the first family that differs.
         families = np.array([row.family for row in self.rows])
-        for family in [one for one in ("lg", "lllg", "lll", "ll") if self._differs(families == one)][:1]:
-            if fit := self._fitted(through, 0.0, bolted, 1.0, families == family):
-                why = f"the table's faults have a resistance of about {fit[0]:.3g} {self.system.impedance_unit}"
-                yield TableMistake(("fault-resistance",), why, self.figures.of(fit[1]), FITTED)
+        differs = self.values.rows_that_differ()
+        groups = (families == family for family in ("lg", "lllg", "lll", "ll"))
+        rows = next((rows for rows in groups if differs[rows].sum() >= LEAST_ROWS), None)
+        if rows is not None and (fit := fit_impedance(self.values, self.solved, rows, through, (0.0, bolted), 1.0)):
+            resistance = f"{fit.parameter:.3g} {self.system.impedance_unit}"
+            description = f"the table's faults have a resistance of about {resistance}"
+            yield TableMistake(("fault-resistance",), description, self.values.expected(fit.levels), FITTED_PENALTY)
 
     def _sources(self) -> Iterator[TableMistake]:
         system = self.system
         grids = [source for source in system.sources if source.z1 and not isinstance(source.machine, MotorData)]
         strongest = sorted(grids, key=lambda source: abs(source.z1) / system.buses[source.bus] ** 2)
+        all_rows = np.ones(len(self.rows), bool)
         for source in strongest[:_MOST_SOURCES]:
+            solve = partial(self._with_source_scaled, source)
+            if fit := fit_impedance(self.values, self.solved, all_rows, solve, (1.0, self.solved), 1.5):
+                k = fit.parameter
+                ratio = f"about {significant(k, 3)} times the case's" if k > 0.01 else "left out"
+                description = f"the impedance of the source {source.name} is {ratio}"
+                yield TableMistake(("source-impedance",), description, self.values.expected(fit.levels), FITTED_PENALTY)
 
-            def scaled(k: float, name: str = source.name) -> Solved:
-                sources = (
-                    replace(one, z1=one.z1 * k, z2=one.z2 * k, z0=one.z0 * k) if one.name == name else one
-                    for one in system.sources
-                )
-                return solve_levels(self.case, self.probes, system.with_elements(sources))
-
-            if fit := self._fitted(scaled, 1.0, self.solved, 1.5, np.ones(len(self.rows), bool)):
-                size = f"about {digits(fit[0], 3)} times the case's" if fit[0] > 0.01 else "left out"
-                why = f"the impedance of the source {source.name} is {size}"
-                yield TableMistake(("source-impedance",), why, self.figures.of(fit[1]), FITTED)
-
-    def _differs(self, rows: Array) -> bool:
-        figures = self.figures
-        return bool((figures.by_row(figures.errors(figures.solved))[rows] > figures.tolerance).sum() >= 3)
-
-    def _fitted(
-        self, solve: Callable[[float], Solved], x: float, here: Solved, other: float, rows: Array
-    ) -> tuple[float, Solved] | None:
-        """The size of an impedance that fits these rows, starting from `x`, where the levels are `here`.
-
-        In a series circuit 1/I is linear in any impedance. So two solutions give each row a line 1/I = a + b t, and
-        |a + b t| = 1/I_table gives it a t. The median is taken, and the step repeated, since a mesh bends the line.
-        """
-        figures = self.figures
-        ratio = np.fmax.reduceat(figures.ratios(figures.solved), figures.starts)
-        rows = rows & np.isfinite(ratio) & (np.abs(ratio - 1) > figures.tolerance)
-        if rows.sum() < 3:
-            return None
-        rows, phase = np.flatnonzero(rows), np.abs(self.solved.currents[rows]).argmax(axis=1)
-        wanted = 1 / (ratio[rows] * np.abs(self.solved.currents[rows, phase]))
-        for _ in range(4):
-            there = solve(other)
-            with np.errstate(all="ignore"):
-                a = 1 / here.currents[rows, phase]
-                b = (1 / there.currents[rows, phase] - a) / (other - x)
-                nearest = -(a * b.conj()).real / np.abs(b) ** 2
-                steps = nearest + np.sqrt(np.maximum(nearest**2 + (wanted**2 - np.abs(a) ** 2) / np.abs(b) ** 2, 0))
-            if not np.isfinite(steps).any():
-                return None
-            best = max(x + float(np.median(steps[np.isfinite(steps)])), 1e-6)
-            if math.isclose(best, other, rel_tol=2e-3):
-                break
-            x, here, other = other, there, best
-        else:
-            return x, here
-        return other, there
+    def _with_source_scaled(self, source: SourceData, k: float) -> SolvedLevels:
+        scaled = replace(source, z1=source.z1 * k, z2=source.z2 * k, z0=source.z0 * k)
+        return solve_levels(self.case, self.requests, self.system.with_elements([scaled]))
 
 
 def _prefault_of(system: System) -> Phasors:
     return solve_stages(system)[1][0]
-
-
-def _same(one: System, other: System) -> bool:
-    return all(a is b or a.values() == b.values() for a, b in zip(one.elements, other.elements, strict=True))

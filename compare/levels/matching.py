@@ -16,13 +16,17 @@ from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.io.tables.levels.table import LevelEntry, LevelTable, Unmatched
 from faultwave.io.tables.levels.words import FAMILIES, FAULT_NAMES, family_of
+from faultwave.network.system import System
+from faultwave.signals import PHASES
 from faultwave.text.display import count, shortened
 
+_WrittenBus = tuple[tuple[str, ...], float | None]  # a bus's names in the table, and its voltage in kV
 
-class Matched(NamedTuple):
+
+class MatchedRow(NamedTuple):
     entry: LevelEntry
     place: str  # the bus, or LINE@fraction
-    probe: LevelRequest
+    request: LevelRequest
 
     @property
     def family(self) -> str:
@@ -31,7 +35,7 @@ class Matched(NamedTuple):
 
 @dataclass
 class Matching:
-    rows: list[Matched] = field(default_factory=list)
+    rows: list[MatchedRow] = field(default_factory=list)
     unmatched: list[Unmatched] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -44,109 +48,151 @@ def kinds_at(fault: str, phases: str) -> tuple[str, ...]:
     return tuple(kind for kind in FAMILIES.get(fault, (fault,)) if set(kind) <= {*phases, "g"})
 
 
-def _by_phase(entry: LevelEntry) -> Iterator[LevelEntry]:
-    """Currents by phase show which phases a family's fault is on. Several for one line-to-ground fault are several."""
-    live = [figure.column.part for figure in entry.figures if figure.column.part in ("a", "b", "c") and figure.value]
+def _with_faulted_phases(entry: LevelEntry) -> Iterator[LevelEntry]:
+    """Narrow a family of faults to one kind, if the currents by phase show which phases are faulted.
+
+    A line-to-earth row with currents in several phases stands for several faults, one on each phase.
+    """
+    live = [item.column.part for item in entry.figures if item.column.part in PHASES and item.value]
     if entry.fault == "lg" and len(live) > 1:
         for phase in live:
-            yield entry._replace(fault=f"{phase}g", figures=tuple(f for f in entry.figures if f.column.part == phase))
+            in_phase = tuple(item for item in entry.figures if item.column.part == phase)
+            yield entry._replace(fault=f"{phase}g", figures=in_phase)
         return
     fitting = [kind for kind in FAMILIES.get(entry.fault, ()) if live and set(live) <= set(kind)]
     yield entry._replace(fault=fitting[0]) if fitting and entry.fault in ("lg", "ll", "llg") else entry
 
 
-def _places(case: Case, table: LevelTable, matching: Matching) -> tuple[dict[tuple[object, ...], BusMatch], BusNames]:
-    system = system_of(case)
-    names, buses = BusNames(system.buses), list(system.buses)
-    labels = {entry.label for entry in table.entries}
-    counted = labels == set(map(str, range(len(labels)))) and len(labels) <= len(buses)
-    if table.indexed and counted and not labels <= set(buses):
-        matching.warnings.append(
-            "the buses' column has no heading and counts from 0, so it is taken as their order in the case. "
-            "If a bus was out of service, put the names in its place."
-        )
-        return {(one.names, one.kv): BusMatch((buses[int(one.label)],)) for one in table.entries}, names
-    keys = dict.fromkeys((entry.names, entry.kv) for entry in table.entries)
-    found: dict[tuple[object, ...], BusMatch] = {key: names.find(*key) for key in keys}
-    # A bus that the table names in full is not also what another name is a part of.
-    taken = {one.buses for one in found.values() if not one.loose}
-    claims = Counter(one.buses for one in {key[0]: one for key, one in found.items() if one.loose}.values())
-    for key, one in found.items():
-        if one.loose and len(one.buses) == 1 and (one.buses in taken or claims[one.buses] > 1):
-            found[key] = BusMatch(())
-    loose = [f'"{key[0][0]}" as {one.buses[0]}' for key in keys if (one := found[key]).loose and len(one.buses) == 1]
-    if loose:
-        matching.notes.append(f"{count(len(loose), 'name is', 'names are')} matched in part: {listing(loose, 3)}.")
-    return found, names
-
-
-def _along(case: Case, label: str) -> tuple[str, tuple[str, float]] | None:
-    """A place as a sweep along a line names it, with the bus at its voltage."""
+def _place_on_line(system: System, label: str) -> tuple[str, tuple[str, float]] | None:
+    """Read a label such as "L@0.4". Returns the line's from bus, and the line with the fraction of its length."""
     match = re.fullmatch(r"(.+)@(0(?:\.\d+)?|1)", label)
-    line = next((line for line in system_of(case).lines if line.name == match[1]), None) if match else None
+    line = next((line for line in system.lines if line.name == match[1]), None) if match else None
     return (line.from_bus, (line.name, round(float(match[2]), 9))) if match and line else None
 
 
-def _wanted(entry: LevelEntry, faults: Collection[str]) -> bool:
-    def plain(fault: str) -> str:
+def _is_wanted(entry: LevelEntry, faults: Collection[str]) -> bool:
+    """Whether the entry is among `faults`. Where either names only a family, the families are compared."""
+
+    def family(fault: str) -> str:
         return family_of(fault).replace("lllg", "lll")
 
-    exact = entry.fault not in FAMILIES and len(entry.fault.rstrip("g")) < 3
+    names_phases = entry.fault not in FAMILIES and len(entry.fault.rstrip("g")) < 3
     return not faults or any(
-        fault == entry.fault if exact and fault not in FAMILIES else plain(fault) == plain(entry.fault)
+        fault == entry.fault if names_phases and fault not in FAMILIES else family(fault) == family(entry.fault)
         for fault in faults
     )
 
 
-def match(case: Case, table: LevelTable, faults: Collection[str], buses: Collection[str], zf: str) -> Matching:
-    """Only the rows of these `faults` and `buses`, if any are given."""
-    system, matching = system_of(case), Matching(unmatched=list(table.unread))
-    found, names = _places(case, table, matching)
-    nearest: dict[str, str | None] = {}
-    absent, lateral, other_kv = 0, set(), {}
-    for entry in (one for whole in table.entries for one in _by_phase(whole) if _wanted(one, faults)):
-        candidates = found[entry.names, entry.kv].buses
-        on_line = None if entry.label in system.buses else _along(case, entry.label)
-        if not on_line and len(candidates) != 1:
-            if not entry.is_footer and not buses:
-                if entry.label not in nearest:
-                    nearest[entry.label] = candidates[0] if candidates else names.nearest(entry.label)
-                reason = f"it may be {listing(candidates, 4, 'or')}" if candidates else "the case has no such bus"
-                matching.unmatched.append(Unmatched(entry.where, entry.label, reason, nearest[entry.label]))
-            continue
-        bus, along = on_line or (candidates[0], None)
-        if buses and (along or bus not in buses):
-            continue
-        probe = LevelRequest(bus, (), zf if entry.zf is None else _impedance(entry.zf, system.per_unit), along)
-        phases = phases_at(case, probe)
-        kinds = kinds_at(entry.fault, phases)
-        if len(phases) < 3 and (not kinds or entry.fault == "lllg") and not any(one.value for one in entry.figures):
-            absent += 1
-        elif not kinds:
-            fault = FAULT_NAMES.get(entry.fault, entry.fault)
-            reason = f"it has only phase {listing(phases)}, and so no {fault} fault"
-            matching.unmatched.append(Unmatched(entry.where, entry.label, reason))
-        else:
-            if entry.fault == "lllg" and len(phases) < 3:
-                lateral.add(bus)
-            if entry.kv and not system.per_unit and not _same_voltage(entry.kv, system.buses[bus], len(phases)):
-                other_kv[bus] = f"{bus} ({entry.kv:g} kV, and {system.buses[bus] / 1e3:g} kV in the case)"
-            probe = probe._replace(kinds=kinds, least=all(one.column.minimum for one in entry.figures))
-            probe = probe._replace(by_earth=all(one.column.part in ("g", "0") for one in entry.figures))
-            matching.rows.append(Matched(entry, entry.label if along else bus, probe))
-    matching.unmatched = list(dict.fromkeys(matching.unmatched))
-    if absent:
-        matching.notes.append(f"{count(absent, 'zero is', 'zeros are')} passed over, at buses that lack the phases.")
-    if lateral:
-        matching.notes.append(
-            f"At {count(len(lateral), 'bus', 'buses')} with fewer than three phases, the three-phase figure is "
-            "compared with a fault of all the bus's phases to ground."
-        )
-    if other_kv:
-        matching.warnings.append(f"the nominal voltage is not the case's at {listing(other_kv.values(), 3)}.")
+def match_rows(case: Case, table: LevelTable, faults: Collection[str], buses: Collection[str], zf: str) -> Matching:
+    """Match the table's rows to the case. If `faults` or `buses` are given, only their rows are matched."""
+    matcher = _RowMatcher(case, table, buses, zf)
+    for row in table.entries:
+        for entry in _with_faulted_phases(row):
+            if _is_wanted(entry, faults):
+                matcher.add(entry)
+    matching = matcher.finish()
     if not matching.rows:
-        raise FaultwaveError(f"{table.origin}: {_why_none(case, matching.unmatched)}")
+        raise FaultwaveError(f"{table.origin}: {_why_no_rows(case, matching.unmatched)}")
     return matching
+
+
+class _RowMatcher:
+    """Matches one entry at a time, and collects what the notes must report."""
+
+    def __init__(self, case: Case, table: LevelTable, buses: Collection[str], zf: str) -> None:
+        self.case, self.system, self.wanted_buses, self.zf = case, system_of(case), buses, zf
+        self.matching, self.names = Matching(unmatched=list(table.unread)), BusNames(self.system.buses)
+        self.buses = self._buses_by_position(table) or self._buses_by_name(table)
+        self.nearest: dict[str, str | None] = {}  # by the label that has no bus
+        self.skipped_zeros = 0
+        self.laterals: set[str] = set()  # with a value in the three-phase column
+        self.other_voltages: dict[str, str] = {}  # by bus
+
+    def _buses_by_position(self, table: LevelTable) -> dict[_WrittenBus, BusMatch]:
+        """The buses of a table that has only an index 0, 1, 2, ... for them, as pandas writes. Otherwise empty."""
+        buses, labels = list(self.system.buses), {entry.label for entry in table.entries}
+        counts_from_0 = labels == set(map(str, range(len(labels)))) and len(labels) <= len(buses)
+        if not table.indexed or not counts_from_0 or labels <= set(buses):
+            return {}
+        self.matching.warnings.append(
+            "the buses' column has no heading and counts from 0, so it is taken as their order in the case. "
+            "If a bus was out of service, put the names in its place."
+        )
+        return {(entry.names, entry.kv): BusMatch((buses[int(entry.label)],)) for entry in table.entries}
+
+    def _buses_by_name(self, table: LevelTable) -> dict[_WrittenBus, BusMatch]:
+        written = dict.fromkeys((entry.names, entry.kv) for entry in table.entries)
+        matches = {key: self.names.find(*key) for key in written}
+        # A partial match is refused if another name in the table matches the same bus, in full or in part.
+        named_in_full = {match.buses for match in matches.values() if not match.partial}
+        named_in_part = Counter({names: match.buses for (names, _), match in matches.items() if match.partial}.values())
+        accepted = []
+        for (names, kv), match in matches.items():
+            if match.partial and len(match.buses) == 1:
+                if match.buses in named_in_full or named_in_part[match.buses] > 1:
+                    matches[names, kv] = BusMatch(())
+                else:
+                    accepted.append(f'"{names[0]}" as {match.buses[0]}')
+        if accepted:
+            names_are = count(len(accepted), "name is", "names are")
+            self.matching.notes.append(f"{names_are} matched in part: {listing(accepted, 3)}.")
+        return matches
+
+    def add(self, entry: LevelEntry) -> None:
+        candidates = self.buses[entry.names, entry.kv].buses
+        on_line = None if entry.label in self.system.buses else _place_on_line(self.system, entry.label)
+        if on_line or len(candidates) == 1:
+            bus, along = on_line or (candidates[0], None)
+            if not self.wanted_buses or (not along and bus in self.wanted_buses):
+                zf = self.zf if entry.zf is None else _impedance(entry.zf, self.system.per_unit)
+                self._add_fault(entry, LevelRequest(bus, (), zf, along))
+        elif not entry.is_footer and not self.wanted_buses:
+            self._add_without_bus(entry, candidates)
+
+    def _add_without_bus(self, entry: LevelEntry, candidates: tuple[str, ...]) -> None:
+        if entry.label not in self.nearest:
+            self.nearest[entry.label] = candidates[0] if candidates else self.names.nearest(entry.label)
+        reason = f"it may be {listing(candidates, 4, 'or')}" if candidates else "the case has no such bus"
+        self.matching.unmatched.append(Unmatched(entry.where, entry.label, reason, self.nearest[entry.label]))
+
+    def _add_fault(self, entry: LevelEntry, request: LevelRequest) -> None:
+        """`request` has the place and the impedance. The kinds of fault follow from the phases of that place."""
+        bus, phases = request.bus, phases_at(self.case, request)
+        kinds = kinds_at(entry.fault, phases)
+        if len(phases) < 3 and (not kinds or entry.fault == "lllg") and not any(item.value for item in entry.figures):
+            self.skipped_zeros += 1
+            return
+        if not kinds:
+            reason = f"it has only phase {listing(phases)}, and so no {FAULT_NAMES.get(entry.fault, entry.fault)} fault"
+            self.matching.unmatched.append(Unmatched(entry.where, entry.label, reason))
+            return
+        if entry.fault == "lllg" and len(phases) < 3:
+            self.laterals.add(bus)
+        volts = self.system.buses[bus]
+        if entry.kv and not self.system.per_unit and not _same_voltage(entry.kv, volts, len(phases)):
+            self.other_voltages[bus] = f"{bus} ({entry.kv:g} kV, and {volts / 1e3:g} kV in the case)"
+        request = request._replace(
+            kinds=kinds,
+            least=all(item.column.minimum for item in entry.figures),
+            by_earth=all(item.column.part in ("g", "0") for item in entry.figures),
+        )
+        self.matching.rows.append(MatchedRow(entry, entry.label if request.along else bus, request))
+
+    def finish(self) -> Matching:
+        matching = self.matching
+        matching.unmatched = list(dict.fromkeys(matching.unmatched))
+        if self.skipped_zeros:
+            zeros_are = count(self.skipped_zeros, "zero is", "zeros are")
+            matching.notes.append(f"{zeros_are} passed over, at buses that lack the phases.")
+        if self.laterals:
+            matching.notes.append(
+                f"At {count(len(self.laterals), 'bus', 'buses')} with fewer than three phases, the three-phase figure "
+                "is compared with a fault of all the bus's phases to ground."
+            )
+        if self.other_voltages:
+            buses = listing(self.other_voltages.values(), 3)
+            matching.warnings.append(f"the nominal voltage is not the case's at {buses}.")
+        return matching
 
 
 def _impedance(zf: complex, per_unit: bool) -> str:
@@ -155,16 +201,16 @@ def _impedance(zf: complex, per_unit: bool) -> str:
 
 def _same_voltage(kv: float, volts: float, phases: int) -> bool:
     """A lateral may be listed by its voltage to neutral, a service by that across both legs, and any bus in volts."""
-    shares = (1.0,) if phases == 3 else (1.0, 1 / math.sqrt(3), 2 / math.sqrt(3))
-    return any(math.isclose(kv * unit, volts * share, rel_tol=0.01) for share in shares for unit in (1e3, 1))
+    ratios = (1.0,) if phases == 3 else (1.0, 1 / math.sqrt(3), 2 / math.sqrt(3))
+    return any(math.isclose(kv * unit, volts * ratio, rel_tol=0.01) for ratio in ratios for unit in (1e3, 1))
 
 
-def _why_none(case: Case, unmatched: list[Unmatched]) -> str:
+def _why_no_rows(case: Case, unmatched: list[Unmatched]) -> str:
     if not unmatched:
         return "has no row for the faults and buses that were asked for. Leave out --phases or --bus."
-    theirs = listing(dict.fromkeys(f'"{shortened(one.bus, 40)}"' for one in unmatched), 4)
-    ours = listing((f'"{bus}"' for bus in system_of(case).buses), 4)
+    in_table = listing(dict.fromkeys(f'"{shortened(row.bus, 40)}"' for row in unmatched), 4)
+    in_case = listing((f'"{bus}"' for bus in system_of(case).buses), 4)
     return (
-        f"no row matches the case ({unmatched[0].row}: {unmatched[0].reason}). The table names {theirs}; the case has "
-        f"{ours}. Rename them, or choose the buses' column with --column 'HEADING=bus'."
+        f"no row matches the case ({unmatched[0].row}: {unmatched[0].reason}). The table names {in_table}; the case "
+        f"has {in_case}. Rename them, or choose the buses' column with --column 'HEADING=bus'."
     )

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from compare.levels.findings import CheckedLevel, LevelFindings, Value
+from compare.levels.findings import CheckedLevel, CheckedValue, LevelFindings
 from compare.report.content import (
     Banner,
     Block,
@@ -35,7 +35,7 @@ COLUMNS = ("bus", "phases", "verdict", "difference", "hints", "table", "solved",
 _MOST_ROWS = 500
 
 
-def _value_json(value: Value) -> dict[str, Any]:
+def _value_json(value: CheckedValue) -> dict[str, Any]:
     numbers = {name: finite(getattr(value, name)) for name in ("table", "solved", "difference")}
     return {"column": value.column, "current": value.current, "unit": value.unit, **numbers}
 
@@ -54,8 +54,8 @@ def as_json(findings: LevelFindings) -> dict[str, Any]:
         "tolerance": findings.tolerance,
         "against": against,
         "slips": [
-            {"hints": list(slip.hints), "explanation": slip.explanation, "rows": list(slip.rows)}
-            for slip in findings.slips
+            {"hints": list(mistake.hints), "explanation": mistake.explanation, "rows": list(mistake.rows)}
+            for mistake in findings.slips
         ],
         "unmatched": [row._asdict() for row in findings.unmatched],
         "columns": [column._asdict() for column in findings.columns],
@@ -67,26 +67,21 @@ def as_json(findings: LevelFindings) -> dict[str, Any]:
     }
 
 
-def rows(findings: LevelFindings) -> list[tuple[Any, ...]]:
+def as_rows(findings: LevelFindings) -> list[tuple[Any, ...]]:
     """Worst first, each with its worst number; then the rows that could not be matched."""
     table: list[tuple[Any, ...]] = []
     for row in findings.worst_first:
-        one = row.values[0]
+        worst = row.values[0]
         verdict = row.bus, row.phases, row.verdict, row.difference, " ".join(row.hints)
-        table.append((*verdict, one.table, one.solved, one.unit, one.current, one.column, row.row))
+        table.append((*verdict, worst.table, worst.solved, worst.unit, worst.current, worst.column, row.row))
     nan = math.nan
     return table + [(row.bus, "", "unmatched", nan, "", nan, nan, "", "", "", row.row) for row in findings.unmatched]
 
 
 def _cells(row: CheckedLevel) -> list[Cell]:
     worst = row.values[0]
-    table, solved = (
-        "∞" if math.isinf(size) else f"{text} {worst.unit}"
-        for size, text in (
-            (worst.table, f"{float(f'{worst.table:.6g}'):.15g}"),
-            (worst.solved, significant(min(worst.solved, 1e30), 5)),
-        )
-    )
+    table = "∞" if math.isinf(worst.table) else f"{float(f'{worst.table:.6g}'):.15g} {worst.unit}"
+    solved = "∞" if math.isinf(worst.solved) else f"{significant(worst.solved, 5)} {worst.unit}"
     sign = "" if not 1e-7 <= row.difference < math.inf else "+" if worst.table > worst.solved else "−"
     verdict = VerdictCell(row.verdict, "pass" if row.verdict == "agrees" else "fail")
     difference = sign + percent(row.difference)
@@ -107,23 +102,25 @@ def unmatched_table(findings: LevelFindings, most: int) -> Table:
 
 
 def explanations(findings: LevelFindings) -> list[str]:
-    """Each slip, and what is known of the rows that none explains."""
-    left = [row for row in findings.rows if row.verdict == "differs" and not row.hints]
-    found = [slip.explanation for slip in findings.slips]
-    if left:
-        worst = [row.values[0] for row in left]
-        ratios = sorted(one.table / one.solved for one in worst if 0 < one.solved < math.inf and one.table < math.inf)
+    """A sentence on each mistake that was found, and a sentence on the rows that no mistake explains."""
+    unexplained = [row for row in findings.rows if row.verdict == "differs" and not row.hints]
+    found = [mistake.explanation for mistake in findings.slips]
+    if unexplained:
+        pairs = [(row.values[0].table, row.values[0].solved) for row in unexplained]
+        ratios = sorted(table / solved for table, solved in pairs if 0 < solved < math.inf and table < math.inf)
         span = " to ".join(dict.fromkeys(significant(ratio, 3) for ratio in ratios[:1] + ratios[-1:]))
-        buses = listing(dict.fromkeys(shortened(row.bus, 40) for row in left), 5)
-        text = f"No slip that was tried explains {count(len(left), 'row')}, at {buses}."
+        buses = listing(dict.fromkeys(shortened(row.bus, 40) for row in unexplained), 5)
+        text = f"No slip that was tried explains {count(len(unexplained), 'row')}, at {buses}."
         found.append(text + (f" There the table is {span} times the solved level." if span else ""))
     return found
 
 
 def reading(findings: LevelFindings) -> Iterator[Block]:
     """How each column was read."""
-    used = [[shortened(one.heading, 60) or "(no heading)", one.meaning] for one in findings.columns if one.used]
-    unused = [f'"{shortened(one.heading, 60)}" ({one.meaning})' for one in findings.columns if not one.used]
+    used = [
+        [shortened(column.heading, 60) or "(no heading)", column.meaning] for column in findings.columns if column.used
+    ]
+    unused = [f'"{shortened(column.heading, 60)}" ({column.meaning})' for column in findings.columns if not column.used]
     yield Table(["Column", "Read as"], "ll", used, note=f"Not used: {listing(unused, 40)}." if unused else "")
     if findings.notes:
         yield Bullets(findings.notes)
@@ -153,21 +150,25 @@ def _pages(findings: LevelFindings, look: Look) -> Iterator[Block]:
         yield Heading("Rows that agree", gist=count(len(agreeing), "row"), folded=True)
         yield level_table(agreeing, _MOST_ROWS, "Worst first")._replace(note=rest if agreeing[_MOST_ROWS:] else "")
     yield Heading("Method")
-    size = count(len(system_of(findings.case).buses), "bus", "buses")
-    whence = "from the case's own prefault voltages and loads, with no voltage factor"
+    yield _method(findings)
+    yield from case_remarks(findings.case.assumptions, findings.case.warnings)
+
+
+def _method(findings: LevelFindings) -> Paragraph:
+    buses = count(len(system_of(findings.case).buses), "bus", "buses")
+    basis = "from the case's own prefault voltages and loads, with no voltage factor"
     if findings.standard:
-        whence = f"by {in_words(findings.standard)} as pandapower describes it"
+        basis = f"by {in_words(findings.standard)} as pandapower describes it"
     if any(value.current == "ip" for row in findings.rows for value in row.values):
-        whence += ", but for its peaks, ip"
-    yield Paragraph(
-        f"faultwave {__version__} applied each fault alone to the healthy network of {size}, and solved it by "
-        f"symmetrical components. The currents are the initial symmetrical RMS ones, {whence}. "
+        basis += ", but for its peaks, ip"
+    return Paragraph(
+        f"faultwave {__version__} applied each fault alone to the healthy network of {buses}, and solved it by "
+        f"symmetrical components. The currents are the initial symmetrical RMS ones, {basis}. "
         "They were not simulated in time. A number agrees if some value "
         f"that prints as it does is within {limit(findings.tolerance)} of the solved one, and a row agrees if all its "
         "numbers do. The difference is a share of the solved value. A slip is named when the levels, solved again "
         "with it, agree with most of the rows that it changes; it is a lead, not a proof."
     )
-    yield from case_remarks(findings.case.assumptions, findings.case.warnings)
 
 
 def levels_report(findings: LevelFindings, look: Look) -> Report:
@@ -176,7 +177,7 @@ def levels_report(findings: LevelFindings, look: Look) -> Report:
         case.title or case.name,
         f"The fault levels of {Path(findings.table).name} against those of {case.name}",
         lambda: list(_pages(findings, look)),
-        lambda: [COLUMNS, *rows(findings)],
+        lambda: [COLUMNS, *as_rows(findings)],
         lambda: as_json(findings),
         signed=True,
     )

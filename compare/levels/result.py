@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from compare.levels.findings import LevelFindings, judge_levels
-from compare.levels.report import COLUMNS, as_json, levels_report, rows
+from compare.levels.report import COLUMNS, as_json, as_rows, levels_report
 from compare.report.content import Look, Report
 from compare.report.reportable import Reportable
 from compare.variants.passive import as_given
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-# Two sound programs differ by about 1 % on one feeder, through their line constants and their regulators.
+# Two correct programs differ by about 1 % on one feeder, through their line constants and their regulators.
 TOLERANCE = 0.015
 
 
@@ -41,18 +41,18 @@ class LevelCheck(LevelFindings, Reportable):
     table : str
         The table's file.
     tolerance : float
-        The largest difference that agrees, as a share of the solved value.
+        The largest difference that agrees, as a fraction of the solved value.
     rows : tuple of CheckedLevel
         One for each bus and fault, in the table's order: `bus`, `phases`, `verdict` ("agrees" or "differs"),
-        `difference` (a share), `hints`, and `values`, each with `table`, `solved` and their `unit`.
-    slips : tuple of Slip
-        What would explain rows that differ: `hints`, `explanation`, and `rows` as positions in `rows`.
+        `difference` (a fraction), `hints`, and `values`, each with `table`, `solved` and their `unit`.
+    slips : tuple of FoundMistake
+        The mistakes that explain rows that differ: `hints`, `explanation`, and `rows` as positions in `rows`.
     unmatched : tuple of Unmatched
         The rows that could not be judged: `row`, `bus`, `reason`, and the `nearest` name.
     columns : tuple of ReadColumn
         Each `heading`, whether it was `used`, and its `meaning`.
     notes, warnings : tuple of str
-        What the table left open and how it was settled; and what had to be taken with little to go by.
+        What the table left open and how it was settled; and what had to be guessed.
     verdict, summary : str
         See these properties.
     """
@@ -76,12 +76,12 @@ class LevelCheck(LevelFindings, Reportable):
         Returns
         -------
         pandas.DataFrame
-            `table` and `solved` are each row's worst number, in its `unit`; `difference` is a share of `solved`.
+            `table` and `solved` are each row's worst number, in its `unit`; `difference` is a fraction of `solved`.
             Rows that could not be judged come last, with the verdict "unmatched".
         """
         import pandas as pd
 
-        return pd.DataFrame(rows(self), columns=list(COLUMNS))
+        return pd.DataFrame(as_rows(self), columns=list(COLUMNS))
 
     @checked
     def plot(self, *, style: str = "default", path: PathLike | None = None) -> Figure:
@@ -123,7 +123,7 @@ def check_levels(
     columns: Mapping[str, str] | None = None,
     standard: str | None = None,
 ) -> LevelCheck:
-    """Judge the fault levels that another program exported, row by row, and look for the slip behind any that differ.
+    """Judge the fault levels that another program exported, row by row, and find the mistake behind any that differ.
 
     Parameters
     ----------
@@ -171,18 +171,18 @@ def check_levels(
     expect("tolerance", tolerance, str | numbers.Real | None, 'a share, such as "0.5 %" or 0.005')
     expect("zf", zf, str, 'one impedance with its unit, such as "10 ohm"')
     allowed = TOLERANCE if tolerance is None else settings_for(case, tolerance=tolerance).tolerance
-    faults, known = _faults(phases), system_of(case).buses
+    faults, known = _read_faults(phases), system_of(case).buses
     chosen = listed("buses", () if buses is None else buses, str, 'a list of names, such as ["A"]')
     for name in chosen:
         if name not in known:
             raise FaultwaveError(f'there is no bus "{name}". {suggest(name, known)}')
     standard = standard_named(standard)
-    stated = Stated(faults[0] if len(faults) == 1 else "", _unit(unit), _columns(columns), standard)
+    stated = Stated(faults[0] if len(faults) == 1 else "", _read_unit(unit), _read_columns(columns), standard)
     findings = judge_levels(case, read_level_table(table, stated), allowed, faults, dict.fromkeys(chosen), zf, standard)
     return LevelCheck(**vars(findings))
 
 
-def _faults(phases: str | Iterable[str] | None) -> list[str]:
+def _read_faults(phases: str | Iterable[str] | None) -> list[str]:
     given = phases.split(",") if isinstance(phases, str) else () if phases is None else phases
     kinds = [kind for kind in listed("phases", given, str, 'kinds of fault, such as "ag,bc"') if kind.strip()]
     for kind in kinds:
@@ -191,14 +191,14 @@ def _faults(phases: str | Iterable[str] | None) -> list[str]:
     return [fault_named(kind) for kind in kinds]
 
 
-def _unit(unit: str | None) -> str:
+def _read_unit(unit: str | None) -> str:
     expect("unit", unit, str | None, 'a unit, such as "kA"')
     if unit is not None and not unit_named(unit):
         raise FaultwaveError(f'"{unit}" is not a unit of a fault level. Use {listing(UNITS, joint="or")}.')
     return unit_named(unit or "")
 
 
-def _columns(columns: Mapping[str, str] | None) -> dict[str, str]:
+def _read_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
     wanted = 'a mapping of headings to what they hold, such as {"I max": "ag kA"}'
     expect("columns", columns, Mapping | None, wanted)
     listed("columns", [*(columns or {}), *(columns or {}).values()], str, wanted)

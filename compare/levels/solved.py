@@ -1,4 +1,4 @@
-"""The one place from which a table's verdict, and every slip, takes its solved fault levels."""
+"""The solved fault levels, both for a table's verdict and for every mistake that is tried."""
 
 from __future__ import annotations
 
@@ -20,81 +20,99 @@ from faultwave.signals import COMPONENTS
 # What a column may hold: the largest phase current, a phase's, the earth's (3 I0), a sequence's, or ip.
 PARTS = ("", "a", "b", "c", "g", "0", "1", "2", "p")
 _WEIGHTS = np.array([COMPONENTS[component] for component in "abcn012"])  # of the phases, for the parts "a" to "2"
+UNLIMITED = 1e30  # stands for an infinite current where the arithmetic needs a finite number
+_MOST_KINDS = 3  # in one family, such as ag, bg and cg
+_SAME_LEVEL = 1e-7  # relative difference that is only rounding error
 
 
 class LevelRequest(NamedTuple):
-    """A fault to solve: of its `kinds`, the one that draws the most."""
+    """A fault to solve. Of its `kinds`, such as ag, bg and cg, the one with the highest current counts."""
 
     bus: str  # on a line, its from end
     kinds: tuple[str, ...]
     zf: str
     along: tuple[str, float] | None = None  # a line, and the fraction of its length
-    least: bool = False  # take the kind that draws the least instead
+    least: bool = False  # choose the kind with the lowest current instead
     by_earth: bool = False  # choose by the current to earth
     standard: str = ""
 
 
-class Solved(NamedTuple):
-    currents: Array  # (probes, 3), complex, per unit; NaN where the place has none of the kinds
-    kinds: list[str]
-    spread: Array  # how far a probe's kinds differ, as a share of the largest
+class SolvedLevels(NamedTuple):
+    currents: Array  # (requests, 3), complex, per unit; NaN where the place has none of the kinds
+    kinds: list[str]  # the kind that was chosen for each request
+    spread: Array  # how far the currents of a request's kinds differ, as a fraction of the highest
     peaks: Array  # ip, per unit; NaN with no standard
 
     @property
-    def sizes(self) -> Array:
-        """(probes, PARTS), per unit."""
+    def magnitudes(self) -> Array:
+        """The magnitude of each current that a column may hold: (requests, PARTS), per unit."""
         unlimited = np.isinf(self.currents)
-        sizes = np.abs(np.where(unlimited, 0, self.currents) @ _WEIGHTS.T)
-        sizes[unlimited @ (_WEIGHTS.T != 0)] = np.inf
-        sizes = np.column_stack([sizes[:, :3].max(axis=1), sizes, self.peaks])
-        sizes[sizes < 1e-10 * np.minimum(sizes[:, :1], 1e6)] = 0
-        return sizes
+        magnitudes = np.abs(np.where(unlimited, 0, self.currents) @ _WEIGHTS.T)
+        magnitudes[unlimited @ (_WEIGHTS.T != 0)] = np.inf
+        magnitudes = np.column_stack([magnitudes[:, :3].max(axis=1), magnitudes, self.peaks])
+        magnitudes[magnitudes < 1e-10 * np.minimum(magnitudes[:, :1], 1e6)] = 0  # rounding error
+        return magnitudes
 
 
-def solve_levels(case: Case, probes: Sequence[LevelRequest], system: System | None = None) -> Solved:
-    """Each probe's currents. A `system` takes the place of the case's own, to try a slip in the model."""
+def solve_levels(case: Case, requests: Sequence[LevelRequest], system: System | None = None) -> SolvedLevels:
+    """Solve every request. A `system` replaces the case's own, to try a mistake in the model."""
     if system is not None:
         case = with_system(case, system)
     groups: dict[tuple[str, str | None, str], list[int]] = {}
-    for k, probe in enumerate(probes):
-        if probe.kinds:
-            groups.setdefault((probe.zf, probe.along and probe.along[0], probe.standard), []).append(k)
-    found = np.full((len(probes), 3, 3), np.nan, complex)
-    peaks, network = np.full((len(probes), 3), np.nan), system_of(case)
-    for (zf, line, standard), members in groups.items():
-        chosen = [probes[k] for k in members]
-        kinds = list(dict.fromkeys(kind for probe in chosen for kind in probe.kinds))
-        places = [probe.along[1] if probe.along else probe.bus for probe in chosen]
-        swept = partial(phasor.sweep, case, kinds, zf=zf, standard=standard or None)
-        if line is None:
-            sweep = swept(buses=list(dict.fromkeys(map(str, places))))
-        else:
-            sweep = swept(line=line, at=list(dict.fromkeys(map(float, places))))
-        keys = zip(sweep.columns["at" if line else "bus"].tolist(), sweep.columns["phases"].tolist(), strict=True)
-        row_of = {key: row for row, key in enumerate(keys)}
-        rows = [
-            [row_of.get((place, kind), -1) for kind in (*probe.kinds, "", "")[:3]]
-            for place, probe in zip(places, chosen, strict=True)
+    for k, request in enumerate(requests):
+        if request.kinds:
+            groups.setdefault((request.zf, request.along and request.along[0], request.standard), []).append(k)
+    currents = np.full((len(requests), _MOST_KINDS, 3), np.nan, complex)
+    peaks = np.full((len(requests), _MOST_KINDS), np.nan)
+    for members in groups.values():
+        currents[members], peaks[members] = _sweep(case, [requests[k] for k in members])
+    return _choose_kinds(currents, peaks, requests)
+
+
+def _sweep(case: Case, requests: Sequence[LevelRequest]) -> tuple[Array, Array]:
+    """Solve requests that have the same Zf, line and standard in one sweep.
+
+    Returns the currents (requests, kinds, 3) and the peaks (requests, kinds), per unit. A missing kind has NaN.
+    """
+    first = requests[0]
+    kinds = list(dict.fromkeys(kind for request in requests for kind in request.kinds))
+    places = [request.along[1] if request.along else request.bus for request in requests]
+    sweep_at = partial(phasor.sweep, case, kinds, zf=first.zf, standard=first.standard or None)
+    if first.along:
+        sweep = sweep_at(line=first.along[0], at=list(dict.fromkeys(map(float, places))))
+    else:
+        sweep = sweep_at(buses=list(dict.fromkeys(map(str, places))))
+    keys = zip(sweep.columns["at" if first.along else "bus"].tolist(), sweep.columns["phases"].tolist(), strict=True)
+    row_of = {key: row for row, key in enumerate(keys)}
+    # The index −1 selects the row of NaN that is appended below.
+    rows = np.array(
+        [
+            [row_of.get((place, kind), -1) for kind in (*request.kinds, "", "")[:_MOST_KINDS]]
+            for place, request in zip(places, requests, strict=True)
         ]
-        found[members] = np.vstack([sweep.currents, np.full(3, np.nan)])[np.array(rows)]
-        if standard:
-            volts = np.array([[network.buses[probe.bus]] for probe in chosen])
-            base = 1.0 if network.per_unit else network.base_power / np.sqrt(3) / volts
-            peaks[members] = np.append(sweep.columns["ip"], np.nan)[np.array(rows)] / base
-    return _chosen(found, peaks, probes)
+    )
+    currents = np.vstack([sweep.currents, np.full(3, np.nan)])[rows]
+    if not first.standard:
+        return currents, np.full(rows.shape, np.nan)
+    system = system_of(case)
+    volts = np.array([[system.buses[request.bus]] for request in requests])
+    base = 1.0 if system.per_unit else system.base_power / np.sqrt(3) / volts
+    return currents, np.append(sweep.columns["ip"], np.nan)[rows] / base
 
 
-def _chosen(found: Array, peaks: Array, probes: Sequence[LevelRequest]) -> Solved:
-    """From (probes, kinds, 3). Where the kinds draw the same, the first is taken."""
-    least, by_earth = (np.array([[getattr(probe, name)] for probe in probes]) for name in ("least", "by_earth"))
-    drawn = np.minimum(np.where(by_earth, np.abs(found.sum(axis=2)), np.abs(found).max(axis=2)), 1e30)
-    high, low = np.fmax.reduce(drawn, axis=1), np.fmin.reduce(drawn, axis=1)
-    best = np.where(least, drawn <= low[:, None] * (1 + 1e-7), drawn >= high[:, None] * (1 - 1e-7)).argmax(axis=1)
-    kinds = [probe.kinds[k] if probe.kinds else "" for probe, k in zip(probes, best.tolist(), strict=True)]
-    taken = np.arange(len(probes)), best
-    return Solved(found[taken], kinds, (high - low) / np.fmax(high, 1e-9), peaks[taken])
+def _choose_kinds(currents: Array, peaks: Array, requests: Sequence[LevelRequest]) -> SolvedLevels:
+    """Keep each request's kind with the highest current, or the lowest. Among equal currents the first is kept."""
+    least = np.array([[request.least] for request in requests])
+    by_earth = np.array([[request.by_earth] for request in requests])
+    levels = np.minimum(np.where(by_earth, np.abs(currents.sum(axis=2)), np.abs(currents).max(axis=2)), UNLIMITED)
+    high, low = np.fmax.reduce(levels, axis=1), np.fmin.reduce(levels, axis=1)
+    is_lowest, is_highest = levels <= low[:, None] * (1 + _SAME_LEVEL), levels >= high[:, None] * (1 - _SAME_LEVEL)
+    best = np.where(least, is_lowest, is_highest).argmax(axis=1)
+    kinds = [request.kinds[k] if request.kinds else "" for request, k in zip(requests, best.tolist(), strict=True)]
+    chosen = np.arange(len(requests)), best
+    return SolvedLevels(currents[chosen], kinds, (high - low) / np.fmax(high, 1e-9), peaks[chosen])
 
 
-def phases_at(case: Case, probe: LevelRequest) -> str:
-    place = Place(None, *probe.along) if probe.along else Place(probe.bus)
+def phases_at(case: Case, request: LevelRequest) -> str:
+    place = Place(None, *request.along) if request.along else Place(request.bus)
     return system_of(case).phases_at(place)

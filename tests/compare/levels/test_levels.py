@@ -1,4 +1,4 @@
-"""The verdict on a table of fault levels, and the slips that it names or must not name."""
+"""The verdict on a table of fault levels, and the mistakes that it names or must not name."""
 
 import json
 import math
@@ -35,8 +35,8 @@ def times(factor):
 
 
 def test_a_row_differs_just_beyond_the_tolerance_and_its_rounding(check):
-    shares = {("Mill", "lg"): 1.0153, ("Dock", "ll"): 0.9855}
-    result = check(changed(lambda bus, name, own: own[name] * shares.get((bus, name), 1)))
+    factors = {("Mill", "lg"): 1.0153, ("Dock", "ll"): 0.9855}
+    result = check(changed(lambda bus, name, own: own[name] * factors.get((bus, name), 1)))
     assert [(row.bus, row.phases, row.hints) for row in result.rows if row.verdict == "differs"] == [("Mill", "ag", ())]
     assert result.worst_first[0].difference == pytest.approx(0.0153, abs=1e-4)
     coarse = check(None, template="Bus,3ph (kA)\n{bus},{P3:.0f}")
@@ -49,7 +49,7 @@ def swapped(**names):
     return changed(lambda bus, name, own: own[names.get(name, name)])
 
 
-SLIPS = {
+MISTAKES = {
     "c = 1.1.": (times(1.1), [("c-factor",)]),
     "c = 1.05.": (times(1.05), [("c-factor",)]),
     "√3 times too small": (times(1 / math.sqrt(3)), [("sqrt3",)]),
@@ -66,18 +66,18 @@ SLIPS = {
 }
 
 
-@pytest.mark.parametrize("words", SLIPS)
-def test_a_planted_slip_is_named_and_explains_every_row(words, check):
-    values, hints = SLIPS[words]
+@pytest.mark.parametrize("words", MISTAKES)
+def test_a_planted_mistake_is_named_and_explains_every_row(words, check):
+    values, hints = MISTAKES[words]
     result = check(values, template=WIDE.replace(".1f", ".6g"))
-    assert [slip.hints for slip in result.slips] == hints
-    assert words in " ".join(slip.explanation for slip in result.slips)
+    assert [mistake.hints for mistake in result.slips] == hints
+    assert words in " ".join(mistake.explanation for mistake in result.slips)
     assert all(bool(row.hints) == (row.verdict == "differs") for row in result.rows)
 
 
 def test_a_table_without_the_load_and_with_a_voltage_factor(check):
-    assert [slip.hints for slip in check(levels(), LOADED).slips] == [("prefault-ignored",)]
-    assert [slip.hints for slip in check(times(1.1), LOADED).slips] == [("prefault-ignored", "c-factor")]
+    assert [mistake.hints for mistake in check(levels(), LOADED).slips] == [("prefault-ignored",)]
+    assert [mistake.hints for mistake in check(times(1.1), LOADED).slips] == [("prefault-ignored", "c-factor")]
 
 
 def test_a_table_of_the_transient_period(check):
@@ -94,7 +94,7 @@ def test_a_table_of_the_transient_period(check):
     assert "the transient period" in result.slips[0].explanation
 
 
-def test_scatter_gets_no_slip(check):
+def test_scatter_gets_no_mistake(check):
     random = np.random.default_rng(0)
     by_bus = {bus: random.uniform(0.8, 1.25) for bus in KV}
     result = check(changed(lambda bus, name, own: own[name] * by_bus[bus]))
@@ -158,7 +158,7 @@ def test_a_laterals_faults_are_on_its_own_phases(check):
     assert [(row.bus, row.phases) for row in result.rows[28:]] == [("Farm", "cg")] * 2
     assert result.verdict == "pass"
     assert result.unmatched[0].reason == "it has only phase c, and so no double-line-to-ground fault"
-    # Every slip can be tried on a feeder.
+    # Every mistake can be tried on a feeder.
     assert check(levels(source=0.6), feeder).slips[0].hints == ("source-impedance",)
 
 
@@ -176,7 +176,7 @@ def test_an_unbalanced_bus_is_faulted_where_it_draws_most_or_for_a_minimum_least
         assert "does not say which phases are faulted" in result.notes[0]
 
 
-def test_a_slip_is_not_confined_to_the_level_that_fits_it_best(check):
+def test_a_mistake_is_not_confined_to_the_level_that_fits_it_best(check):
     names = [f"N{k}" for k in range(10)]
     sources = {f"S{k}": {"bus": f"N{k}", "short_circuit_current": f"{k + 3} kA", "x_over_r": 9} for k in range(10)}
     case = faultwave.Case.from_dict({"buses": dict.fromkeys(names, "11 kV") | {"N9": "33 kV"}, "sources": sources})
