@@ -1,4 +1,4 @@
-"""What a network gives for any claim, counted as the claim's set counts."""
+"""The solved value for any claim, with the angle reference and the phase shifts of the claim's set."""
 
 from __future__ import annotations
 
@@ -30,6 +30,7 @@ def has_shifts(system: System) -> bool:
 
 
 def clocks_at_zero(system: System) -> System:
+    """The system with no phase shift in any transformer. The emfs keep their angles."""
     units = (
         replace(unit, windings=tuple(winding._replace(clock=0, shift=0.0) for winding in unit.windings))
         for unit in system.transformers
@@ -38,13 +39,13 @@ def clocks_at_zero(system: System) -> System:
 
 
 def angles_of_clocks(system: System) -> dict[str, float]:
-    """The part of `shift_angles` that `clocks_at_zero` removes. A single-phase unit's is its wiring, and stays."""
+    """The part of `shift_angles` that `clocks_at_zero` removes. A single-phase unit's angle is due to its wiring."""
     kept = shift_angles(clocks_at_zero(system))
     return {bus: angle - kept[bus] for bus, angle in shift_angles(system).items()}
 
 
 def without_shifts(system: System) -> System:
-    """The same flows with every clock at 0. The first emf that was written with an angle keeps it."""
+    """The system with no phase shifts but the same flows. The first emf that was written with an angle keeps it."""
     angled_first = sorted(system.sources, key=lambda source: source.name not in system.angled)
     angles = angles_of_clocks(replace(system, elements=(*angled_first, *system.branches.values())))
     return clocks_at_zero(system).rotated(lambda bus: cmath.rect(1, -angles[bus]))
@@ -63,16 +64,19 @@ def signal_of(system: System, claim: Claim) -> Signal:
     return Signal(name, "ohm", system.buses[system.bus_near(event.place)] ** 2 / system.base_power)
 
 
-def rebasing(system: System, claim: Claim) -> float:
-    """What 1 pu on the case's base is on the claim's."""
+def base_conversion(system: System, claim: Claim) -> float:
+    """The factor that converts a per-unit value from the case's base power to the claim's."""
     ratio = (claim.convention.base or system.base_power) / system.base_power
     if claim.kind == "impedance":
         return ratio
     return 1.0 if claim.kind != "power" and claim.subject.startswith("V") else 1 / ratio
 
 
+rebasing = base_conversion  # RENAMED
+
+
 class Answers:
-    """One system's solution, as claims ask for it. Values are per unit on the case's base."""
+    """One system's solution, in the forms that claims ask for. Values are per unit on the case's base."""
 
     def __init__(self, system: System, stages: Sequence[SolvedStage] | None = None) -> None:
         self.system = system
@@ -89,12 +93,12 @@ class Answers:
     @cached_property
     def peaks(self) -> PeakFinder:
         from compare.dsp.transient import DISCHARGE
-        from emt.interface import PeakFinder  # it loads the simulator, which `solve` does without
+        from emt.interface import PeakFinder  # imported late, because `solve` does not need the simulator
 
         return PeakFinder(self.system, self.stages[-1].start, DISCHARGE)
 
     def network(self, claim: Claim) -> Answers:
-        """The network that the claim was worked on."""
+        """The solution of the network that the claim assumes: with or without phase shifts."""
         return self._unshifted if claim.convention.shifts_neglected else self
 
     def thevenin(self, name: str) -> Thevenin:
@@ -104,8 +108,8 @@ class Answers:
             self._thevenins[name] = thevenin(self._solver, event)
         return self._thevenins[name]
 
-    def turn(self, claim: Claim) -> complex:
-        """What puts the claim's reference at 0°; 0 if there is no voltage there."""
+    def rotation(self, claim: Claim) -> complex:
+        """The unit phasor that rotates the claim's reference voltage to 0°. It is 0 if there is no voltage there."""
         if claim.convention.reference is None:
             return 1
         voltage = self.network(claim).stages[0].pu(f"V({claim.convention.reference}).a")
@@ -113,14 +117,14 @@ class Answers:
 
     def phasor(self, claim: Claim, channel: str) -> complex:
         """Any channel in the claim's stage."""
-        return self.network(claim).stages[claim.stage].pu(channel) * self.turn(claim)
+        return self.network(claim).stages[claim.stage].pu(channel) * self.rotation(claim)
 
     def value(self, claim: Claim) -> complex:
-        """For a peak, this is only the phasor of its channel."""
+        """The solved value of the claim. For a claim on a peak, this is only the phasor of its channel."""
         network = self.network(claim)
         if claim.kind == "impedance":
-            seen = network.thevenin(claim.subject)
-            return (seen.z0, seen.z1, seen.z2)[int(claim.channel[-1])]
+            equivalent = network.thevenin(claim.subject)
+            return (equivalent.z0, equivalent.z1, equivalent.z2)[int(claim.channel[-1])]
         if claim.kind == "power":
             return complex(abs(network.stages[claim.stage].filled(f"I({claim.subject})")).max())
         return self.phasor(claim, claim.subject)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from compare.claims.answers import Answers, rebasing, signal_of
+from compare.claims.answers import Answers, base_conversion, signal_of
 from faultwave import CaseError
 from faultwave.network.system import Claim, System
 from faultwave.signals import COMPONENTS, Scale, Signal
@@ -26,11 +26,11 @@ class CheckedClaim:
     Attributes
     ----------
     hints : tuple of str
-        The codes of the classic slips that would explain a claim that differs, such as "sqrt3".
+        The codes of the classic mistakes that would explain a claim that differs, such as "sqrt3".
     together : bool
-        Whether the hints are two slips made at once. Otherwise any one of them would do.
+        Whether the hints are two mistakes made at once. Otherwise any one of them would do.
     explanation : str
-        Those slips in words, or the key that the set lacks, and any doubt about a peak.
+        Those mistakes in words, or the key that the set lacks, and any uncertainty in a peak.
         Empty if there is nothing to explain.
     channel, verdict
         See each of these properties.
@@ -39,7 +39,7 @@ class CheckedClaim:
     claim: Claim
     signal: Signal
     solved: complex  # per unit on the case's base, with the set's reference and shifts
-    scale: Scale  # from that to the unit in which the claim was written
+    scale: Scale  # from `solved` to the unit in which the claim was written
     agrees: bool
     hints: tuple[str, ...] = ()
     explanation: str = ""
@@ -53,7 +53,7 @@ class CheckedClaim:
         Returns
         -------
         str
-            A channel, such as "I(F).b" or "Z(F).0", between bars if only its size is claimed.
+            A channel, such as "I(F).b" or "Z(F).0", between bars if only its magnitude is claimed.
         """
         return self.claim.key
 
@@ -70,7 +70,7 @@ class CheckedClaim:
 
     @property
     def fails(self) -> bool:
-        """A misprint that agrees after all is a wrong statement too."""
+        """Whether the claim is a wrong statement: it differs, or it is listed as a misprint and yet agrees."""
         return self.agrees == self.claim.erratum
 
     @property
@@ -80,20 +80,21 @@ class CheckedClaim:
 
     @property
     def claimed(self) -> complex:
+        """The claimed value, per unit on the case's base."""
         value = self.claim.quantity.value
         return value / self.per_pu if cmath.isfinite(value) else value
 
     @property
     def difference(self) -> float:
-        """As a share of the solved value, with no allowance for rounding."""
+        """The error as a fraction of the solved value, with no allowance for rounding."""
         if cmath.isinf(self.solved) or cmath.isinf(self.claimed):
             return 0.0 if self.agrees else math.inf
-        gap = abs(self.claimed - (abs(self.solved) if self.claim.magnitude_only else self.solved))
-        return gap / abs(self.solved) if abs(self.solved) > 1e-9 else math.inf if gap > 1e-9 else 0.0
+        error = abs(self.claimed - (abs(self.solved) if self.claim.magnitude_only else self.solved))
+        return error / abs(self.solved) if abs(self.solved) > 1e-9 else math.inf if error > 1e-9 else 0.0
 
     @property
     def solved_text(self) -> str:
-        """In the claim's own unit, and on its base."""
+        """The solved value in the claim's own unit, and on its base."""
         if cmath.isinf(self.solved):
             return "infinite"
         if self.claim.magnitude_only:
@@ -103,38 +104,44 @@ class CheckedClaim:
         return self.scale.polar(self.solved)
 
 
-def _beyond(value: float, slack: float) -> float:
-    return max(abs(value) - slack, 0.0)
+def _beyond(error: float, rounding: float) -> float:
+    """The part of an error that rounding does not explain."""
+    return max(abs(error) - rounding, 0.0)
+
+
+def _distance(claim: Claim, solved: complex) -> float:
+    """The distance from `solved`, in the claim's unit, to the nearest value that would print as the claim does."""
+    claimed, rounding = claim.quantity.value, claim.quantity.slack
+    if claim.magnitude_only:
+        return _beyond(abs(solved) - abs(claimed), rounding[0] if claim.quantity.polar else math.hypot(*rounding))
+    if claim.quantity.polar:  # those values fill a sector of a ring
+        in_magnitude, in_angle = rounding
+        angle = _beyond(cmath.phase(solved * claimed.conjugate()), in_angle)
+        nearest = min(max(abs(solved) * math.cos(angle), abs(claimed) - in_magnitude, 0), abs(claimed) + in_magnitude)
+        return abs(cmath.rect(abs(solved), angle) - nearest)
+    error = solved - claimed
+    return math.hypot(_beyond(error.real, rounding[0]), _beyond(error.imag, rounding[1]))
 
 
 def agrees(claim: Claim, per_pu: float, solved: complex) -> bool:
     """Whether some value that prints as the claim does lies within its tolerance of this per-unit value."""
-    value, (first, second) = claim.quantity.value, claim.quantity.slack
-    if cmath.isinf(solved) or cmath.isinf(value):
-        return cmath.isinf(solved) and cmath.isinf(value)
+    if cmath.isinf(solved) or cmath.isinf(claim.quantity.value):
+        return cmath.isinf(solved) and cmath.isinf(claim.quantity.value)
     solved *= per_pu
-    if claim.magnitude_only:
-        gap = _beyond(abs(solved) - abs(value), first if claim.quantity.polar else math.hypot(first, second))
-    elif claim.quantity.polar:
-        apart = _beyond(cmath.phase(solved * value.conjugate()), second)
-        nearest = min(max(abs(solved) * math.cos(apart), abs(value) - first, 0), abs(value) + first)
-        gap = abs(cmath.rect(abs(solved), apart) - nearest)
-    else:
-        gap = math.hypot(_beyond((solved - value).real, first), _beyond((solved - value).imag, second))
-    return gap <= claim.tolerance * abs(solved) + 1e-10 * per_pu
+    return _distance(claim, solved) <= claim.tolerance * abs(solved) + 1e-10 * per_pu
 
 
 def _scale(system: System, claim: Claim, signal: Signal, largest: float) -> Scale:
-    """`largest` is per unit, and sets the decimals."""
-    unit, size = claim.unit
-    per_pu = (rebasing(system, claim) if claim.quantity.unit == "pu" else signal.base) / size
+    """The scale for printing in the claim's unit. `largest` is per unit, and sets the number of decimals."""
+    unit, multiple = claim.unit
+    per_pu = (base_conversion(system, claim) if claim.quantity.unit == "pu" else signal.base) / multiple
     shown = per_pu * (largest if NOISE < largest < math.inf else 1.0)
     if claim.quantity.unit == "pu":
         return Scale(per_pu, unit, max(4 if unit == "pu" else 2, decimals_for(shown, 3)))
     return Scale(per_pu, unit, decimals_for(shown, 5))
 
 
-def _obstacle(answers: Answers, claim: Claim) -> tuple[str, str] | None:
+def _why_not_checkable(answers: Answers, claim: Claim) -> tuple[str, str] | None:
     """The key, and the reason, if the claim cannot be checked."""
     last = len(answers.stages) - 1
     if claim.stage > last:
@@ -142,24 +149,24 @@ def _obstacle(answers: Answers, claim: Claim) -> tuple[str, str] | None:
     network = answers.network(claim)
     if [stage.events for stage in network.stages] != [stage.events for stage in answers.stages]:
         return "shifts", "without them an inception angle puts the events in another order. Give each its start alone."
-    if not answers.turn(claim):
+    if not answers.rotation(claim):
         return "reference", f'"{claim.convention.reference}" has no prefault voltage to count from. Name a live bus.'
     if claim.kind == "peak":
         key = f'values."{claim.key}"'
         if any(complex(weight).imag for weight in COMPONENTS[claim.subject.rpartition(".")[2]]):
             return key, "the positive and negative sequences have no waveform. Name a phase, two phases, n or 0."
-        real, unshifted = (abs(one.stages[claim.stage].pu(claim.subject)) for one in (answers, network))
-        if not math.isclose(real, unshifted, rel_tol=1e-6, abs_tol=NOISE):
+        shifted, unshifted = (abs(solution.stages[claim.stage].pu(claim.subject)) for solution in (answers, network))
+        if not math.isclose(shifted, unshifted, rel_tol=1e-6, abs_tol=NOISE):
             return key, "the shifts change this channel, and a waveform cannot neglect them. Move it to another set."
     return None
 
 
 def check_claims(system: System, stages: Sequence[SolvedStage]) -> list[CheckedClaim]:
-    """Each claim beside its answer. Only a claim on a peak costs a simulation."""
+    """Compare each claim with its solved value. Only a claim on a peak needs a simulation."""
     answers, problems = Answers(system, stages), {}
     for claim in system.claims:
-        if obstacle := _obstacle(answers, claim):
-            problems[f"claims.{claim.set}.{obstacle[0]}"] = obstacle[1]
+        if problem := _why_not_checkable(answers, claim):
+            problems[f"claims.{claim.set}.{problem[0]}"] = problem[1]
     if problems:
         raise CaseError(system.origin, list(problems.items()))
     checked = []
@@ -169,6 +176,6 @@ def check_claims(system: System, stages: Sequence[SolvedStage]) -> list[CheckedC
         solved = complex(peak.magnitude) if peak else answers.value(claim)
         largest = float(abs(stages[claim.stage].filled(signal.name)).max()) if claim.kind == "phasor" else abs(solved)
         scale = _scale(system, claim, signal, largest)
-        right, doubts = agrees(claim, scale.per_pu * claim.unit[1], solved), " ".join(peak.notes if peak else ())
-        checked.append(CheckedClaim(claim, signal, solved, scale, right, explanation=doubts, peak=peak))
+        is_right, notes = agrees(claim, scale.per_pu * claim.unit[1], solved), " ".join(peak.notes if peak else ())
+        checked.append(CheckedClaim(claim, signal, solved, scale, is_right, explanation=notes, peak=peak))
     return checked

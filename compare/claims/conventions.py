@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
-from compare.claims.answers import Answers, clocks_at_zero, has_shifts, rebasing
+from compare.claims.answers import Answers, base_conversion, clocks_at_zero, has_shifts
 from compare.claims.checking import CheckedClaim, agrees
 from faultwave import CaseError
 from faultwave.errors import listing
@@ -36,9 +36,9 @@ class Conventions:
         """For each other base power, the ratio of a per-unit value on that base to the value on the claim's base."""
         if claim.quantity.unit != "pu":
             return {}
-        own = rebasing(self.system, claim)
+        own = base_conversion(self.system, claim)
         factors = {
-            base: rebasing(self.system, claim._replace(convention=Convention(base))) / own
+            base: base_conversion(self.system, claim._replace(convention=Convention(base))) / own
             for base in [self.system.base_power, *self.ratings][: _MOST_BASES + 1]
         }
         return {base: factor for base, factor in factors.items() if abs(factor - 1) > 1e-9}

@@ -1,4 +1,4 @@
-"""Which classic slip would explain a claim that differs."""
+"""Finding the classic mistake that explains a claim that differs."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from compare.claims.conventions import Conventions
 from compare.claims.data_mistakes import ratings
 from compare.claims.first_peak import mistaken_for_peak, mistaken_for_rms
 from compare.claims.models import DESCRIPTIONS, MistakenModels
-from compare.claims.pairs import comparison_key, find_pair, rounding
+from compare.claims.pairs import MistakePair, comparison_key, find_pair, rounding
 from compare.claims.value_mistakes import ValueMistake, mistakes_in_value
 from faultwave import Case
 from faultwave.case.case import system_of
@@ -22,42 +22,69 @@ from faultwave.network.nameplates import STANDARDS, in_words
 from faultwave.text.display import NOISE, degrees
 from phasor.interface import SolvedStage
 
-_MOST_SEARCHED = 40  # claims for which pairs and the first peak are tried, as those cost time
+PHYSICAL = "physical"  # the hint for a claim or a table that fits the network as it is given
+_MOST_SEARCHED = 40  # claims for which pairs of mistakes and the first peak are tried, because those are slow
+# Half a unit in the last digit, as a fraction of the claim:
+_MANY_DIGITS = 1e-4  # below this, an exact fit is no coincidence
+_FEW_DIGITS = 0.1  # above this, a fit may well be one
 
 
 def diagnose(case: Case, stages: Sequence[SolvedStage], checked: Sequence[CheckedClaim]) -> tuple[CheckedClaim, ...]:
     """The same claims, with hints on those that differ."""
     if all(result.agrees for result in checked):
-        return tuple(map(_stale_erratum, checked))
+        return tuple(map(_note_stale_erratum, checked))
     diagnosis = _Diagnosis(case, stages)
-    return tuple(_stale_erratum(result) if result.agrees else diagnosis.explain(result) for result in checked)
+    return tuple(_note_stale_erratum(result) if result.agrees else diagnosis.explain(result) for result in checked)
 
 
-def _told(result: CheckedClaim, sentences: Iterable[str]) -> CheckedClaim:
+def _with_sentences(result: CheckedClaim, sentences: Iterable[str]) -> CheckedClaim:
     return replace(result, explanation=" ".join(filter(None, [*sentences, result.explanation])))
 
 
-def _stale_erratum(result: CheckedClaim) -> CheckedClaim:
+def _note_stale_erratum(result: CheckedClaim) -> CheckedClaim:
     advice = "It is listed as a misprint but agrees after all. Take it out of errata, or check the case."
-    return _told(result, [advice]) if result.fails else result
+    return _with_sentences(result, [advice]) if result.fails else result
 
 
 def _fitting(result: CheckedClaim, candidates: Iterable[ValueMistake]) -> list[ValueMistake]:
-    return [one for one in candidates if one.value and agrees(result.claim, result.per_pu, one.value)]
+    return [mistake for mistake in candidates if mistake.value and agrees(result.claim, result.per_pu, mistake.value)]
 
 
-def _preferred(result: CheckedClaim, models: list[ValueMistake], factors: list[ValueMistake]) -> list[ValueMistake]:
-    """A factor stands beside a slip of the model only if it gives the same value, or alone fits many digits exactly."""
-    if not models:
-        return factors
+def _preferred(result: CheckedClaim, in_model: list[ValueMistake], in_value: list[ValueMistake]) -> list[ValueMistake]:
+    """Of the mistakes that fit, prefer those in the model.
 
-    def exact(one: ValueMistake) -> bool:
-        return rounding(result) < 1e-4 and agrees(result.claim._replace(tolerance=0), result.per_pu, one.value)
+    A mistake in the value is named beside them only if it gives the same number, or if it alone fits exactly.
+    """
+    if not in_model:
+        return in_value
 
-    values, none_exact = {comparison_key(result, one.value) for one in models}, not any(map(exact, models))
-    return models + [
-        one for one in factors if comparison_key(result, one.value) in values or (none_exact and exact(one))
+    def is_exact(mistake: ValueMistake) -> bool:
+        strict = result.claim._replace(tolerance=0)
+        return rounding(result) < _MANY_DIGITS and agrees(strict, result.per_pu, mistake.value)
+
+    model_values = {comparison_key(result, mistake.value) for mistake in in_model}
+    none_exact = not any(map(is_exact, in_model))
+    return in_model + [
+        mistake
+        for mistake in in_value
+        if comparison_key(result, mistake.value) in model_values or (none_exact and is_exact(mistake))
     ]
+
+
+def _with_mistakes(result: CheckedClaim, mistakes: list[ValueMistake], remarks: list[str]) -> CheckedClaim:
+    """Name each mistake that fits. Where one code fits in several ways, the first is described."""
+    descriptions: dict[str, str] = {}
+    for mistake in mistakes:
+        descriptions.setdefault(mistake.code, mistake.description)
+    caution = ["With so few digits, a slip can fit by chance."] if rounding(result) > _FEW_DIGITS else []
+    likely = f"Likely slip: {'; or '.join(descriptions.values())}."
+    return _with_sentences(replace(result, hints=tuple(descriptions)), [*remarks, *caution, likely])
+
+
+def _with_pair(result: CheckedClaim, pair: MistakePair) -> CheckedClaim:
+    together = len(pair.codes) > 1
+    opening = "No one slip explains it, but two do" if together else "Likely slip"
+    return _with_sentences(replace(result, hints=pair.codes, together=together), [f"{opening}: {pair.description}."])
 
 
 class _Diagnosis:
@@ -67,40 +94,38 @@ class _Diagnosis:
         self.searched = 0
 
     def explain(self, result: CheckedClaim) -> CheckedClaim:
-        if not result.claimed or cmath.isinf(result.claimed):  # too many slips give these
-            return _told(result, [f"The answer is not {'infinite' if result.claimed else 'zero'}."])
-        cure = self.conventions.find_hint(result)
-        if cure and cure.rebased:
-            return _told(result, [cure.sentence])
+        """Try the simplest explanations first: another convention, then one mistake, and then two mistakes."""
+        if not result.claimed or cmath.isinf(result.claimed):  # too many mistakes give these values
+            return _with_sentences(result, [f"The answer is not {'infinite' if result.claimed else 'zero'}."])
+        convention = self.conventions.find_hint(result)
+        if convention and convention.rebased:
+            return _with_sentences(result, [convention.sentence])
         if result.peak and agrees(result.claim, result.per_pu, result.peak.after_discharge):
-            return _told(result, ["It is the peak after the first instants, in which a capacitance discharges."])
-        remarks = [*self._other_stage(result), *self._angle_alone(result), *([cure.sentence] if cure else [])]
-        fits = _preferred(result, _fitting(result, self._of_the_model(result)), _fitting(result, self._factors(result)))
-        search = not fits and self.searched < _MOST_SEARCHED
-        self.searched += search
-        if search and result.claim.kind == "phasor":
-            fits = _fitting(result, mistaken_for_rms(self.answers, result))[-1:]
-        if fits:
-            reasons: dict[str, str] = {}
-            for code, _, why in fits:
-                reasons.setdefault(code, why)
-            if rounding(result) > 0.1:
-                remarks.append("With so few digits, a slip can fit by chance.")
-            remarks.append(f"Likely slip: {'; or '.join(reasons.values())}.")
-            return _told(replace(result, hints=tuple(reasons)), remarks)
-        if search and not remarks and (pair := find_pair(result, self.models, self.conventions)):
-            together = len(pair.codes) > 1
-            sentence = (
-                f"No one slip explains it, but two do: {pair.description}."
-                if together
-                else f"Likely slip: {pair.description}."
-            )
-            return _told(replace(result, hints=pair.codes, together=together), [sentence])
-        return _told(result, remarks or ["No classic slip explains it."])
+            sentence = "It is the peak after the first instants, in which a capacitance discharges."
+            return _with_sentences(result, [sentence])
+        remarks = [*self._other_stage(result), *self._angle_only(result)]
+        if convention:
+            remarks.append(convention.sentence)
+        in_model = _fitting(result, self._model_mistakes(result))
+        if mistakes := _preferred(result, in_model, _fitting(result, self._value_mistakes(result))):
+            return _with_mistakes(result, mistakes, remarks)
+        explained = self._search_further(result, remarks)
+        return explained or _with_sentences(result, remarks or ["No classic slip explains it."])
 
-    def _of_the_model(self, result: CheckedClaim) -> Iterator[ValueMistake]:
+    def _search_further(self, result: CheckedClaim, remarks: list[str]) -> CheckedClaim | None:
+        """The slow searches: the first peak in place of the RMS value, and two mistakes at once."""
+        if self.searched >= _MOST_SEARCHED:
+            return None
+        self.searched += 1
+        if result.claim.kind == "phasor" and (peaks := _fitting(result, mistaken_for_rms(self.answers, result))):
+            return _with_mistakes(result, peaks[-1:], remarks)  # the simulated peak, if it fits as well as κ's
+        if not remarks and (pair := find_pair(result, self.models, self.conventions)):
+            return _with_pair(result, pair)
+        return None
+
+    def _model_mistakes(self, result: CheckedClaim) -> Iterator[ValueMistake]:
         claim = result.claim
-        if claim.kind == "peak":  # each slip would need a simulation of its own
+        if claim.kind == "peak":  # each mistake in the model would need a simulation of its own
             yield from mistaken_for_peak(self.answers, result)
             return
         for model in self.models.singles:
@@ -109,10 +134,10 @@ class _Diagnosis:
         if claim.kind == "phasor" and not result.signal.is_voltage:
             before = self.answers.value(claim._replace(stage=0))
             if not agrees(claim, result.per_pu, before):
-                why = "the prefault current was not added to the change"
-                yield ValueMistake("prefault-ignored", result.solved - before, why)
+                description = "the prefault current was not added to the change"
+                yield ValueMistake("prefault-ignored", result.solved - before, description)
 
-    def _factors(self, result: CheckedClaim) -> Iterator[ValueMistake]:
+    def _value_mistakes(self, result: CheckedClaim) -> Iterator[ValueMistake]:
         if cmath.isinf(result.solved):
             return
         yield from mistakes_in_value(self.answers, result.claim, result.solved)
@@ -127,7 +152,7 @@ class _Diagnosis:
                 yield f"It is the value of stage {k}; if that is meant, give the set stage = {k}."
                 return
 
-    def _angle_alone(self, result: CheckedClaim) -> Iterator[str]:
+    def _angle_only(self, result: CheckedClaim) -> Iterator[str]:
         claim, value = result.claim, result.claim.quantity.value
         if claim.magnitude_only or not NOISE < abs(result.solved) < math.inf:
             return
@@ -138,23 +163,22 @@ class _Diagnosis:
 
 
 def common_mistakes(checked: Sequence[CheckedClaim]) -> list[str]:
-    """A sentence for each slip, or pair of slips, that explains several claims, the widest first."""
+    """A sentence for each mistake, or pair of mistakes, that explains several claims. The most common is first."""
     differing = [result for result in checked if result.verdict == "differs"]
     counts = Counter(
         codes
         for result in differing
         for codes in ([result.hints] if result.together else [(code,) for code in result.hints])
     )
-    sentences = []
-    for codes, times in counts.most_common(3):
-        if times > 1:
-            share = f"all {times}" if times == len(differing) else f"{times} of the {len(differing)}"
-            if codes[0] in (*STANDARDS, "physical"):
-                network = "The physical network" if codes[0] == "physical" else in_words(codes[0])
-                sentences.append(f"{network} fits {share} claims that differ.")
-            elif len(codes) > 1:
-                sentences.append(f"Two slips together ({' and '.join(codes)}) explain {share} claims that differ.")
-            else:
-                why = f": {DESCRIPTIONS[codes[0]]}" if codes[0] in DESCRIPTIONS else ""
-                sentences.append(f"One slip ({codes[0]}) explains {share} claims that differ{why}.")
-    return sentences
+    return [_common_mistake(codes, times, len(differing)) for codes, times in counts.most_common(3) if times > 1]
+
+
+def _common_mistake(codes: tuple[str, ...], explained: int, differing: int) -> str:
+    extent = f"all {explained}" if explained == differing else f"{explained} of the {differing}"
+    if codes[0] in (*STANDARDS, PHYSICAL):
+        network = "The physical network" if codes[0] == PHYSICAL else in_words(codes[0])
+        return f"{network} fits {extent} claims that differ."
+    if len(codes) > 1:
+        return f"Two slips together ({' and '.join(codes)}) explain {extent} claims that differ."
+    description = f": {DESCRIPTIONS[codes[0]]}" if codes[0] in DESCRIPTIONS else ""
+    return f"One slip ({codes[0]}) explains {extent} claims that differ{description}."

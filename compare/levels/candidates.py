@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compare.claims.diagnosis import PHYSICAL
 from compare.claims.model_mistakes import MODEL_MISTAKES, same_system, uncharged_lines
 from compare.claims.scale_mistakes import SCALE_MISTAKES
-from compare.claims.standards import PHYSICAL
 from compare.claims.value_mistakes import emf_has_factor
 from compare.levels.impedance_fit import LEAST_ROWS, fit_impedance
 from compare.levels.matching import MatchedRow, kinds_at
