@@ -36,7 +36,7 @@ class BreakingDuty(NamedTuple):
 
 def ac_and_dc(sweep: PointOnWaveSweep, components: Parts, cycles: float) -> tuple[Array, Array]:
     """The RMS value of the AC component and the magnitude of the DC component at one instant, each (angles, phases)."""
-    ac, dc = (np.abs(sweep.spread(part(np.array([cycles]))[:, 0])) for part in (components.ac, components.dc))
+    ac, dc = (np.abs(sweep.at_angles(part(np.array([cycles]))[:, 0])) for part in (components.ac, components.dc))
     return ac, dc
 
 

@@ -1,4 +1,4 @@
-"""A duty from start to finish: the runs, the figures, the estimates beside them, and the verdict."""
+"""The steps of a duty study: simulate the fault, measure the currents, estimate them, and judge the ratings."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from typing import NamedTuple
 from compare.breaker import estimates, ratings
 from compare.breaker.components import FITTED_CYCLES, REACH
 from compare.breaker.estimates import DutyEstimate
-from compare.breaker.point_on_wave import FORETOLD, Simulated, simulate_family
+from compare.breaker.point_on_wave import INTERPOLATION_TOLERANCE, SimulatedSweeps, simulate_sweeps
 from compare.breaker.quantities import DutyTimes
 from compare.breaker.stresses import Stresses, measure_stresses
-from compare.breaker.study_case import DutyCase, branch_signal, subject_of
+from compare.breaker.study_case import DutyCase, branch_signal, duty_case
 from compare.breaker.waveform import DutyWaveform
 from emt.interface import settings_for
 from faultwave import Case, CaseError, FaultwaveError
@@ -23,15 +23,18 @@ from faultwave.network.system import System
 from faultwave.text import quantities as q
 from faultwave.text.display import milliseconds, percent
 
-_LATEST_PARTING, _LONGEST = 30, 600  # cycles
-_COARSE = 60  # samples to the cycle, for the heat and for late zeros
-_FINEST = 20_000
+_LATEST_PARTING, _LONGEST_DURATION = 30, 600  # cycles
+_COARSE_RATE = 60  # samples per cycle, which is enough for the Joule integral and for late zeros
+_HIGHEST_RATE = 20_000  # samples per cycle
+_SMALL_NETWORK = 30  # buses: up to this many, a high sampling rate is cheap
 
 
-class Current(NamedTuple):
+class CurrentDuty(NamedTuple):
+    """The measured and the estimated duty of one current."""
+
     stresses: Stresses
     initial: float  # the phasor solution's symmetrical current
-    estimates: dict[str, DutyEstimate]
+    estimates: dict[str, DutyEstimate]  # by method
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,24 +44,24 @@ class DutyFindings:
     model: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    ratings: tuple[ratings.Judged, ...]
-    _subject: DutyCase
+    ratings: tuple[ratings.JudgedRating, ...]
+    _study: DutyCase
     _times: DutyTimes
     _rated_duration: float
-    _currents: tuple[Current, ...]  # the one that is judged, and then the fault's if that is another
+    _currents: tuple[CurrentDuty, ...]  # the judged current first, and the fault's current last
 
     @property
     def verdict(self) -> str | None:
         """The worst of the ratings' verdicts: "fail", "inconclusive" or "pass". None with no ratings."""
-        found = {one.verdict for one in self.ratings}
-        return next((verdict for verdict in ("fail", "inconclusive", "pass") if verdict in found), None)
+        verdicts = {rating.verdict for rating in self.ratings}
+        return next((verdict for verdict in ("fail", "inconclusive", "pass") if verdict in verdicts), None)
 
 
 def read_times(frequency: float, parting: str | float, duration: str | float) -> DutyTimes:
     cycle = {"cycle": 1 / frequency}
     given = {"parting": parting, "duration": duration}
-    times = DutyTimes(frequency, *(ratings.positive(name, text, q.TIME, cycle) for name, text in given.items()))
-    for name, least, most in (("parting", REACH, _LATEST_PARTING), ("duration", 0.5, _LONGEST)):
+    times = DutyTimes(frequency, *(ratings.read_positive(name, text, q.TIME, cycle) for name, text in given.items()))
+    for name, least, most in (("parting", REACH, _LATEST_PARTING), ("duration", 0.5, _LONGEST_DURATION)):
         if not least * (1 - 1e-9) <= getattr(times, name) * frequency <= most * (1 + 1e-9):
             span = f"{milliseconds(least / frequency)} and {most / frequency:g} s"
             raise FaultwaveError(f"{name}: {getattr(times, name):g} s is out of range. Give a time between {span}.")
@@ -66,30 +69,58 @@ def read_times(frequency: float, parting: str | float, duration: str | float) ->
 
 
 def _fine_rate(system: System, model: str) -> int:
-    """Samples to the cycle: more where capacitance rings and they are cheap, or where the case asks for them."""
-    capacitive = any(line.c1 or line.c0 for line in system.lines) or bool(system.shunts or system.series)
-    rotors = model == "park" or any(source.z1 != source.z2 for source in system.sources)
-    rate = 200 if rotors and not capacitive else 2000 if capacitive and not rotors and len(system.buses) <= 30 else 400
-    asked = 1 / (system.settings.step * system.frequency) if system.settings.step else 0
-    return max(rate, min(20 * math.ceil(asked / 20 - 1e-6), _FINEST))
+    """Samples per cycle: more where capacitance causes oscillations, and fewer where rotors make each step costly."""
+    has_capacitance = any(line.c1 or line.c0 for line in system.lines) or bool(system.shunts or system.series)
+    has_rotors = model == "park" or any(source.z1 != source.z2 for source in system.sources)
+    if has_rotors and not has_capacitance:
+        rate = 200
+    elif has_capacitance and not has_rotors and len(system.buses) <= _SMALL_NETWORK:
+        rate = 2000
+    else:
+        rate = 400
+    # The case's own step may raise the rate. The fit of the AC and DC components needs a multiple of 20.
+    requested = 1 / (system.settings.step * system.frequency) if system.settings.step else 0
+    return max(rate, min(20 * math.ceil(requested / 20 - 1e-6), _HIGHEST_RATE))
 
 
-def _first_runs(
-    subject: DutyCase, signals: Sequence[str], asked: str | None, cycles: int
-) -> tuple[Simulated, str, list[str]]:
-    """By the model asked for, or else by Park's if there are machines and it can be run."""
-    system, warnings = subject.system, []
-    if asked is None and any(source.machine for source in system.sources):
+def _simulate_finely(
+    study: DutyCase, signals: Sequence[str], model: str | None, cycles: int
+) -> tuple[SimulatedSweeps, str, list[str]]:
+    """The sweeps, the model that was used, and warnings. The default is Park's model, where it can be run."""
+    system, warnings = study.system, []
+    if model is None and any(source.machine for source in system.sources):
         try:
-            return simulate_family(subject, signals, "park", _fine_rate(system, "park"), cycles), "park", []
+            return simulate_sweeps(study, signals, "park", _fine_rate(system, "park"), cycles), "park", []
         except CaseError as error:
             key, problem = error.problems[0]
             warnings = [f"{key}: {problem} As it is, the AC part is taken not to decay, which can hide missing zeros."]
-    model = asked or "constant-emf"
-    return simulate_family(subject, signals, model, _fine_rate(system, model), cycles), model, warnings
+    model = model or "constant-emf"
+    return simulate_sweeps(study, signals, model, _fine_rate(system, model), cycles), model, warnings
 
 
-def _on_the_model(system: System, model: str) -> str:
+class _DutySimulation(NamedTuple):
+    waveforms: dict[str, DutyWaveform]  # by signal
+    model: str
+    notes: list[str]
+    warnings: list[str]
+
+
+def _simulate(
+    system: System, study: DutyCase, signals: Sequence[str], model: str | None, times: DutyTimes
+) -> _DutySimulation:
+    """Simulate finely until a few cycles after parting, and again coarsely if the fault lasts longer than that."""
+    fine_cycles, all_cycles = math.ceil(times.parting_cycles) + FITTED_CYCLES, math.ceil(times.duration_cycles - 1e-9)
+    fine, model, warnings = _simulate_finely(study, signals, model, fine_cycles)
+    coarse = simulate_sweeps(study, signals, model, _COARSE_RATE, all_cycles) if all_cycles > fine_cycles else fine
+    error = max(fine.interpolation_error, coarse.interpolation_error)
+    if error > 2 * INTERPOLATION_TOLERANCE:
+        warnings.append(f"Between the simulated points on the wave, the current is sure only to {percent(error)}.")
+    warnings += [text for text in fine.first_run.warnings if text not in system.warnings]
+    waveforms = {signal: DutyWaveform(fine.sweeps[signal], coarse.sweeps[signal]) for signal in signals}
+    return _DutySimulation(waveforms, model, [_model_note(study.system, model), *fine.first_run.notes], warnings)
+
+
+def _model_note(system: System, model: str) -> str:
     if model == "park":
         return "The machines are by Park's equations at constant speed and field voltage, so their AC current decays."
     text = (
@@ -100,6 +131,27 @@ def _on_the_model(system: System, model: str) -> str:
     return text if any(source.machine for source in system.sources) else f"{text} For those, give its xd and the rest."
 
 
+def _measure_currents(
+    study: DutyCase, simulation: _DutySimulation, times: DutyTimes
+) -> tuple[tuple[CurrentDuty, ...], list[str]]:
+    """The duty of each simulated current, and the notes on how the estimates were made."""
+    by_iec60909, assumptions = estimates.estimates_by_iec60909(study, list(simulation.waveforms), times)
+    currents = []
+    for (signal, waveform), iec in zip(simulation.waveforms.items(), by_iec60909, strict=True):
+        prefault, initial = (estimates.largest_rms(stage, signal) for stage in (study.prefault, study.faulted))
+        stresses = measure_stresses(study.system.signals[signal], waveform, times, simulation.model == "park", prefault)
+        by_x_over_r = estimates.estimate_by_x_over_r(study, signal, times)
+        currents.append(CurrentDuty(stresses, initial, {estimates.SINGLE_X_OVER_R: by_x_over_r, estimates.IEC: iec}))
+    methods = dict.fromkeys(estimate.method for current in currents for estimate in current.estimates.values())
+    return tuple(currents), [*methods, *(f"For IEC 60909, {text}" for text in assumptions)]
+
+
+def _discharge_reaches_breaker(study: DutyCase, signal: str) -> bool:
+    """A discharge in the fault's own current, with no capacitor bank, comes from the lines and passes no breaker."""
+    has_bank = any(shunt.z1 and shunt.z1.imag < 0 for shunt in study.system.shunts)
+    return has_bank or signal != f"I({study.fault.name})"
+
+
 def find_duty(
     case: Case,
     *,
@@ -107,49 +159,34 @@ def find_duty(
     branch: str | None,
     times: DutyTimes,
     rated_duration: float,
-    rated: Mapping[str, ratings.Given],
+    rated: Mapping[str, ratings.WrittenRating],
     model: str | None,
     standard: str | None,
 ) -> DutyFindings:
     system = system_of(case)
-    asked = None if model is None else settings_for(case, model=model).model
+    model = None if model is None else settings_for(case, model=model).model
     standard = standard_named(standard)
-    if standard and asked == "park":
+    if standard and model == "park":
         raise FaultwaveError(f"{standard} puts constant emfs in the machines' place. Ask for it or for the Park model.")
-    subject = subject_of(system, event, standard)
-    signals = [f"I({subject.fault.name})"]
-    if branch is not None:
-        signals = list(dict.fromkeys([branch_signal(subject, branch), *signals]))
-    known = subject.system.signals
-    limits = ratings.read_ratings(rated, known[signals[0]])
-    cycles = math.ceil(times.parting * times.frequency) + FITTED_CYCLES
-    early, model, warnings = _first_runs(subject, signals, asked, cycles)
-    longest = math.ceil(times.duration * times.frequency - 1e-9)
-    late = simulate_family(subject, signals, model, _COARSE, longest) if longest > cycles else early
-    if (miss := max(early.miss, late.miss)) > 2 * FORETOLD:
-        warnings.append(f"Between the simulated points on the wave, the current is sure only to {percent(miss)}.")
-    currents = []
-    by_standard, assumed = estimates.by_the_standard(subject, signals, times)
-    for signal, iec in zip(signals, by_standard, strict=True):
-        load, initial = (estimates.largest(stage, signal) for stage in (subject.before, subject.faulted))
-        waveform = DutyWaveform(early.families[signal], late.families[signal])
-        stresses = measure_stresses(known[signal], waveform, times, model == "park", load)
-        estimated = {estimates.ONE_RATIO: estimates.by_one_ratio(subject, signal, times), estimates.IEC: iec}
-        currents.append(Current(stresses, initial, estimated))
-    warnings = [*(text for one in currents for text in one.stresses.warnings), *subject.warnings, *warnings]
-    warnings += [text for text in early.first.warnings if text not in system.warnings]
-    notes = (_on_the_model(subject.system, model), *early.first.notes, *subject.notes, *subject.faulted.notes)
-    notes += tuple(dict.fromkeys(estimate.how for one in currents for estimate in one.estimates.values()))
-    notes += tuple(f"For IEC 60909, {text}" for text in assumed)
+    study = duty_case(system, event, standard)
+    fault_current = f"I({study.fault.name})"
+    judged_current = fault_current if branch is None else branch_signal(study, branch)
+    limits = ratings.read_ratings(rated, study.system.signals[judged_current])
+
+    simulation = _simulate(system, study, list(dict.fromkeys([judged_current, fault_current])), model, times)
+    currents, estimate_notes = _measure_currents(study, simulation, times)
+    notes = (*simulation.notes, *study.notes, *study.faulted.notes, *estimate_notes)
+    warnings = [text for current in currents for text in current.stresses.warnings]
+    warnings += [*study.warnings, *simulation.warnings]
+
     stresses = currents[0].stresses
-    reaches_breaker = len(signals) > 1 or any(one.z1 and one.z1.imag < 0 for one in subject.system.shunts)
     judged = tuple(
-        ratings.with_discharge(one, stresses, reaches_breaker)
-        for one in ratings.judge(stresses, limits, times.duration, rated_duration)
+        ratings.with_discharge(rating, stresses, _discharge_reaches_breaker(study, judged_current))
+        for rating in ratings.judge_ratings(stresses, limits, times.duration, rated_duration)
     )
     if standard == MINIMUM:
-        judged = tuple(map(ratings.on_minimum, judged))
+        judged = tuple(map(ratings.for_minimum_currents, judged))
         warnings.insert(0, f"These are the currents of {in_words(standard)}. A breaker must be rated for the maximum.")
     return DutyFindings(
-        case, standard or None, model, notes, tuple(warnings), judged, subject, times, rated_duration, tuple(currents)
+        case, standard or None, simulation.model, notes, tuple(warnings), judged, study, times, rated_duration, currents
     )

@@ -74,5 +74,5 @@ def _maxima(waveform: DutyWaveform, boundary: int) -> tuple[Array, Array, Array]
 
 def _highest_while_rising(sweep: PointOnWaveSweep, samples: int) -> float:
     """The highest value to which |i| rises in the first samples. With no inductance it jumps and then only falls."""
-    magnitudes = np.abs(sweep.spread(sweep.runs[:, 1:samples]))
+    magnitudes = np.abs(sweep.at_angles(sweep.runs[:, 1:samples]))
     return float(magnitudes[:, 1:].max(initial=0, where=np.diff(magnitudes, axis=1) > 0))

@@ -1,12 +1,13 @@
 """A fault's currents at every point on the wave, from a few runs.
 
-Moving the inception by θ is turning every emf by θ. In a circuit at rest the current is linear in the emfs, so
+Moving the inception by θ is the same as rotating every emf by θ. In a circuit with no rotor the current is linear
+in the emfs, so
 
     i(t, θ) = i(t, 0°) cos θ + i(t, 90°) sin θ.
 
-A rotor turns with its emf, and where the fault or the network is unbalanced it adds terms in 3θ, 5θ and so on. Since
-i(t, θ + 180°) = −i(t, θ), n runs spread over 180° fix the terms up to (n − 1)θ. Their number is doubled until they
-foretell a further run.
+A rotor moves with its emf, and adds terms in 3θ, 5θ and so on if the fault or the network is unbalanced. Since
+i(t, θ + 180°) = −i(t, θ), n runs spread over 180° determine the terms up to (n − 1)θ by trigonometric interpolation.
+The number of runs is doubled until they predict a further run.
 """
 
 from __future__ import annotations
@@ -27,61 +28,83 @@ from faultwave.network.system import Settings
 from faultwave.text.display import NOISE
 
 ANGLES = np.arange(180.0)  # degrees; the other half of the wave mirrors these
-FORETOLD = 5e-4  # of the crest
+INTERPOLATION_TOLERANCE = 5e-4  # of the crest: the largest error in predicting a further run
 _MOST_RUNS = 16
 
 
 def weights(runs: int, angles: Array) -> Array:
-    """(angles, runs): how much of each run makes the current at each of these angles, in degrees."""
+    """The interpolation weights (angles, runs) that give the current at each of these angles, in degrees."""
     apart = np.radians(angles)[:, None] - np.arange(runs) * math.pi / runs
     return 2 / runs * sum((np.cos(order * apart) for order in range(1, runs, 2)), np.zeros_like(apart))
 
 
 class PointOnWaveSweep(NamedTuple):
-    """One signal from the inception on, in amperes."""
+    """One current from the inception on, in amperes, for inception angles spread evenly over 180°."""
 
     runs: Array  # (runs, samples, phases)
-    per_cycle: int
+    per_cycle: int  # samples
 
     @property
     def cycles(self) -> Array:
         return np.arange(self.runs.shape[1]) / self.per_cycle
 
-    def spread(self, values: Array, angles: Array = ANGLES) -> Array:
-        """Anything that is linear in the current, from a row for each run to a row for each angle."""
+    def at_angles(self, values: Array, angles: Array = ANGLES) -> Array:
+        """Interpolate a quantity that is linear in the current, from a row for each run to a row for each angle."""
         return np.tensordot(weights(len(self.runs), angles), values, 1)
 
 
-class Simulated(NamedTuple):
-    families: dict[str, PointOnWaveSweep]
-    miss: float  # by which the runs missed the one that checked them, as a share of the crest
-    first: Waveforms  # the run at 0°, for its warnings and notes
+class SimulatedSweeps(NamedTuple):
+    sweeps: dict[str, PointOnWaveSweep]  # by signal
+    interpolation_error: float  # against a further run, as a fraction of the crest
+    first_run: Waveforms  # the run at 0°, for its warnings and notes
 
 
-def simulate_family(subject: DutyCase, signals: Sequence[str], model: str, per_cycle: int, cycles: int) -> Simulated:
-    system, ahead = subject.system, round(subject.start * subject.system.frequency)
-    settings = Settings(1 / (per_cycle * system.frequency), (ahead + cycles) / system.frequency, model=model)
-    done: dict[float, Waveforms] = {}
+class _InceptionRuns:
+    """The simulations of one study at any inception angle. Each angle is simulated only once."""
 
-    def at(angle: float, signal: str) -> Array:
-        if angle not in done:
-            turn = cmath.rect(1, math.radians(angle))
-            sources = tuple(replace(source, emf=source.emf * turn) for source in system.sources)
-            done[angle] = simulate_system(system.with_elements(sources), settings, signals)
-        phases = system.signals[signal].phases
-        return np.column_stack([done[angle][f"{signal}.{phase}"][ahead * per_cycle :] for phase in phases])
+    def __init__(self, study: DutyCase, signals: Sequence[str], model: str, per_cycle: int, cycles: int) -> None:
+        self.system, self.signals, self.per_cycle = study.system, signals, per_cycle
+        frequency = self.system.frequency
+        self.prefault_cycles = round(study.start * frequency)
+        self.settings = Settings(1 / (per_cycle * frequency), (self.prefault_cycles + cycles) / frequency, model=model)
+        self._waveforms: dict[float, Waveforms] = {}
 
-    def miss_of(signal: str, family: PointOnWaveSweep, angle: float) -> float:
-        gap = np.abs(family.spread(family.runs, np.array([angle]))[0] - at(angle, signal)).max()
-        return float(gap / max(np.abs(family.runs).max(), 100 * NOISE * system.signals[signal].base))
+    def waveforms(self, angle: float) -> Waveforms:
+        if angle not in self._waveforms:
+            rotation = cmath.rect(1, math.radians(angle))
+            sources = tuple(replace(source, emf=source.emf * rotation) for source in self.system.sources)
+            self._waveforms[angle] = simulate_system(self.system.with_elements(sources), self.settings, self.signals)
+        return self._waveforms[angle]
 
-    # A pole that opens waits for its current's zero, which is not linear either.
-    at_rest = not system.opens and model != "park" and all(source.z1 == source.z2 for source in system.sources)
+    def currents(self, signal: str, angle: float) -> Array:
+        """(samples, phases), from the inception on."""
+        waveforms, inception = self.waveforms(angle), self.prefault_cycles * self.per_cycle
+        phases = self.system.signals[signal].phases
+        return np.column_stack([waveforms[f"{signal}.{phase}"][inception:] for phase in phases])
+
+    def sweep(self, signal: str, count: int) -> PointOnWaveSweep:
+        return PointOnWaveSweep(
+            np.array([self.currents(signal, 180 * k / count) for k in range(count)]), self.per_cycle
+        )
+
+    def interpolation_error(self, signal: str, sweep: PointOnWaveSweep) -> float:
+        """The sweep's error midway between its first two runs, as a fraction of the crest."""
+        angle = 90 / len(sweep.runs)
+        error = np.abs(sweep.at_angles(sweep.runs, np.array([angle]))[0] - self.currents(signal, angle)).max()
+        return float(error / max(np.abs(sweep.runs).max(), 100 * NOISE * self.system.signals[signal].base))
+
+
+def simulate_sweeps(
+    study: DutyCase, signals: Sequence[str], model: str, per_cycle: int, cycles: int
+) -> SimulatedSweeps:
+    """Simulate `cycles` of the fault at as few inception angles as will give every other angle."""
+    system, runs = study.system, _InceptionRuns(study, signals, model, per_cycle, cycles)
+    # An opening pole waits for its current's zero, which is not linear in the emfs either.
+    is_linear = not system.opens and model != "park" and all(source.z1 == source.z2 for source in system.sources)
     count = 2
     while True:
-        runs = {signal: np.array([at(180 * k / count, signal) for k in range(count)]) for signal in signals}
-        families = {signal: PointOnWaveSweep(values, per_cycle) for signal, values in runs.items()}
-        miss = 0.0 if at_rest else max(miss_of(*item, 90 / count) for item in families.items())
-        if miss <= FORETOLD or count == _MOST_RUNS:
-            return Simulated(families, miss, done[0])
+        sweeps = {signal: runs.sweep(signal, count) for signal in signals}
+        error = 0.0 if is_linear else max(runs.interpolation_error(*item) for item in sweeps.items())
+        if error <= INTERPOLATION_TOLERANCE or count == _MOST_RUNS:
+            return SimulatedSweeps(sweeps, error, runs.waveforms(0))
         count *= 2

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from functools import partial
 
 from compare.breaker.data import as_json, as_rows, difference
-from compare.breaker.estimates import IEC, ONE_RATIO
-from compare.breaker.findings import Current, DutyFindings
+from compare.breaker.estimates import IEC, SINGLE_X_OVER_R
+from compare.breaker.findings import CurrentDuty, DutyFindings
 from compare.breaker.making import DISCHARGE_CYCLES, MINOR_PHASE
-from compare.breaker.quantities import AT_PARTING
-from compare.breaker.ratings import LIMITS, Judged
+from compare.breaker.quantities import AT_PARTING, HEATING, ZERO_DELAYS
+from compare.breaker.ratings import LIMITED_QUANTITY, JudgedRating
 from compare.report.content import (
     Banner,
     Block,
@@ -40,111 +40,126 @@ _QUANTITY_LABELS = {
     "first_zero": "After the inception",
     "zero_after_parting": "After parting",
 }
-_RATINGS = {
+_RATING_LABELS = {
     "making": "making current",
     "breaking": "breaking current",
     "dc_share": "DC share",
     "asymmetrical": "asymmetrical current",
     "short_time": "short-time current",
 }
-_METHODS = {ONE_RATIO: "One X/R", IEC: "IEC 60909"}
-_WORDS = {"pass": "within", "fail": "exceeded", "inconclusive": "not judged"}
+_METHOD_LABELS = {SINGLE_X_OVER_R: "One X/R", IEC: "IEC 60909"}
+_VERDICT_LABELS = {"pass": "within", "fail": "exceeded", "inconclusive": "not judged"}
 
 
-def _seconds(time: float) -> str:
+def _format_time(time: float) -> str:
     return f"{time:g} s" if time >= 1 else milliseconds(time)
 
 
-def _shown(current: Current, figure: str, value: float | None) -> str:
-    """All of a current's figures are in the one unit that suits its peak."""
+def _format_value(current: CurrentDuty, quantity: str, value: float | None) -> str:
+    """All the values of one current are printed in the unit that suits its peak."""
     if value is None:
-        return "none found" if "zero" in figure else "not measured"
-    if "zero" in figure:
+        return "none found" if quantity in ZERO_DELAYS else "not measured"
+    if quantity in ZERO_DELAYS:
         return f"{fixed(1e3 * value, 1)} ms"
-    if figure == "dc_share":
+    if quantity == "dc_share":
         return f"{fixed(100 * value, 1)} %"
     peak = current.stresses.value("peak") or 1
     divisor, unit = prefixed(peak, current.stresses.signal.unit)
-    if figure == "joule_integral":
+    if quantity == "joule_integral":
         return f"{significant(value / divisor**2)} {unit}²s"
     return f"{significant(value / divisor) if value > 0.01 * peak else fixed(value / divisor, 3)} {unit}"
 
 
-def _against(share: float | None) -> str:
-    if share is None:
+def _format_difference(fraction: float | None) -> str:
+    if fraction is None:
         return ""
-    return "the same" if abs(share) < 5e-4 else f"{fixed(100 * abs(share), 1)} % {'above' if share > 0 else 'below'}"
+    if abs(fraction) < 5e-4:  # which would print as 0.0 %
+        return "the same"
+    return f"{fixed(100 * abs(fraction), 1)} % {'above' if fraction > 0 else 'below'}"
 
 
-def _figures_table(findings: DutyFindings, current: Current) -> Table:
+def _quantity_row(current: CurrentDuty, quantity: str, methods: list[str]) -> list[Cell]:
+    value, angle, phase = current.stresses.worst[quantity]
+    row: list[Cell] = [_QUANTITY_LABELS[quantity], _format_value(current, quantity, value), phase or ""]
+    row.append("" if phase is None else "any" if angle is None else f"{angle:g}°")
+    for method in methods:
+        estimate = current.estimates[method].values.get(quantity)
+        row.append("" if estimate is None else _format_value(current, quantity, estimate))
+        row.append(_format_difference(difference(current, method, quantity)))
+    return row
+
+
+def _quantities_table(findings: DutyFindings, current: CurrentDuty) -> Table:
     stresses, times = current.stresses, findings._times
     methods = [method for method, estimate in current.estimates.items() if estimate.values]
     groups = {
         "Making": ("peak",),
-        f"At parting, {_seconds(times.parting)}": AT_PARTING,
-        f"Heat in {_seconds(times.duration)}": ("joule_integral", "thermal"),
-        "Wait for a current zero": ("first_zero", "zero_after_parting"),
+        f"At parting, {_format_time(times.parting)}": AT_PARTING,
+        f"Heat in {_format_time(times.duration)}": HEATING,
+        "Wait for a current zero": ZERO_DELAYS,
     }
     rows: list[list[Cell]] = []
     for title, names in groups.items():
         rows.append([title])
-        for figure in names:
-            value, angle, phase = stresses.worst[figure]
-            row: list[Cell] = [_QUANTITY_LABELS[figure], _shown(current, figure, value), phase or ""]
-            row.append("" if phase is None else "any" if angle is None else f"{angle:g}°")
-            for method in methods:
-                estimate = current.estimates[method].values.get(figure)
-                row.append("" if estimate is None else _shown(current, figure, estimate))
-                row.append(_against(difference(current, method, figure)))
-            rows.append(row)
-    header = ["", "Waveform", "Phase", "Angle", *(name for method in methods for name in (_METHODS[method], "is"))]
+        rows += [_quantity_row(current, quantity, methods) for quantity in names]
+    header = ["", "Waveform", "Phase", "Angle"]
+    header += [name for method in methods for name in (_METHOD_LABELS[method], "is")]
+    initial = _format_value(current, "symmetrical", current.initial)
     note = (
-        f"The phasor solution's initial symmetrical current is {_shown(current, 'symmetrical', current.initial)}. "
+        f"The phasor solution's initial symmetrical current is {initial}. "
         f"The peak comes after {fixed(1e3 * stresses.peak_time, 1)} ms."
     )
     caption = f"{stresses.signal.name}: each figure in its worst phase, and at its worst angle of inception"
     return Table(header, "lrlr" + "rl" * len(methods), rows, caption, note if stresses.value("peak") else "")
 
 
-def _margin(judged: Judged) -> str:
+def _format_margin(judged: JudgedRating) -> str:
     return "" if judged.margin is None else f"{fixed(100 * judged.margin, 1)} %"
 
 
 def _ratings_table(findings: DutyFindings) -> Table:
     current, rows, note = findings._currents[0], [], "The margin is the share of what is allowed that is left."
-    for one in findings.ratings:
-        allowed, duty = (_shown(current, LIMITS[one.rating], value) for value in (one.allowed, one.duty))
-        status = VerdictCell("not measured" if one.duty is None else _WORDS[one.verdict], one.verdict)
-        rows.append((capital(_RATINGS[one.rating]), allowed, duty, _margin(one), status))
-        if one.rating == "short_time" and findings._rated_duration != findings._times.duration:
+    for judged in findings.ratings:
+        allowed, duty = (
+            _format_value(current, LIMITED_QUANTITY[judged.rating], value) for value in (judged.allowed, judged.duty)
+        )
+        status = VerdictCell("not measured" if judged.duty is None else _VERDICT_LABELS[judged.verdict], judged.verdict)
+        rows.append((capital(_RATING_LABELS[judged.rating]), allowed, duty, _format_margin(judged), status))
+        if judged.rating == "short_time" and findings._rated_duration != findings._times.duration:
             note += (
-                f" The short-time rating is {_shown(current, 'thermal', one.rated)} for "
-                f"{_seconds(findings._rated_duration)}: a longer fault may bring the same heat, and a shorter one no "
-                "more current."
+                f" The short-time rating is {_format_value(current, 'thermal', judged.rated)} for "
+                f"{_format_time(findings._rated_duration)}: a longer fault may bring the same heat, and a shorter one "
+                "no more current."
             )
     caption = f"{current.stresses.signal.name} against the ratings"
     return Table(["Rating", "Allowed", "Duty", "Margin", "Verdict"], "lrrrl", rows, caption, note)
 
 
-def summary(findings: DutyFindings) -> str:
+def _describe_current(findings: DutyFindings) -> str:
     current = findings._currents[0]
     stresses = current.stresses
     network = f" in the network of {findings.standard}" if findings.standard else ""
-    text = f"For {findings._subject.fault}{network}, {stresses.signal.name} "
+    text = f"For {findings._study.fault}{network}, {stresses.signal.name} "
     text += f"peaks at {amount(stresses.value('peak') or 0, stresses.signal.unit)}"
     if stresses.value("asymmetrical"):
-        asymmetrical, share = (_shown(current, name, stresses.value(name)) for name in ("asymmetrical", "dc_share"))
-        text += f", and at parting is {asymmetrical} RMS" + (f" with {share} DC" if stresses.value("dc_share") else "")
-    text += ". It misses current zeros, which no rating here covers." if stresses.zeros_missing else "."
-    text = " ".join([*dict.fromkeys(one.reason for one in findings.ratings if one.reason), text])
-    deciding = [one for one in findings.ratings if one.verdict == findings.verdict]
-    named = [_RATINGS[one.rating] for one in deciding]
+        asymmetrical, dc = (_format_value(current, name, stresses.value(name)) for name in ("asymmetrical", "dc_share"))
+        text += f", and at parting is {asymmetrical} RMS" + (f" with {dc} DC" if stresses.value("dc_share") else "")
+    return text + (". It misses current zeros, which no rating here covers." if stresses.zeros_missing else ".")
+
+
+def summary(findings: DutyFindings) -> str:
+    """The verdict on the ratings, its reasons, and the main values of the judged current."""
+    reasons = dict.fromkeys(judged.reason for judged in findings.ratings if judged.reason)
+    text = " ".join([*reasons, _describe_current(findings)])
+    deciding = [judged for judged in findings.ratings if judged.verdict == findings.verdict]
+    named = [_RATING_LABELS[judged.rating] for judged in deciding]
     if findings.verdict == "pass":
-        least = min(findings.ratings, key=lambda one: one.margin or 0)
-        return f"Every rating given is met; the least margin is {_margin(least)}, in {_RATINGS[least.rating]}. {text}"
+        least = min(findings.ratings, key=lambda judged: judged.margin or 0)
+        margin = f"{_format_margin(least)}, in {_RATING_LABELS[least.rating]}"
+        return f"Every rating given is met; the least margin is {margin}. {text}"
     if findings.verdict == "fail":
         return f"The rated {listing(named)} {'are' if len(named) > 1 else 'is'} exceeded. {text}"
-    done = "measured" if all(one.duty is None for one in deciding) else "judged"
+    done = "measured" if all(judged.duty is None for judged in deciding) else "judged"
     return f"The {listing(named)} could not be {done}. {text}" if named else text
 
 
@@ -155,7 +170,7 @@ def opening(findings: DutyFindings) -> Iterator[Block]:
 
 
 def tables(findings: DutyFindings) -> Iterator[Block]:
-    return (_figures_table(findings, current) for current in findings._currents)
+    return (_quantities_table(findings, current) for current in findings._currents)
 
 
 def _pages(findings: DutyFindings, look: Look) -> Iterator[Block]:
@@ -195,7 +210,7 @@ def duty_report(findings: DutyFindings, look: Look) -> Report:
     case = findings.case
     return Report(
         case.title or case.name,
-        f"A breaker's duty in {findings._subject.fault} of {case.name}",
+        f"A breaker's duty in {findings._study.fault} of {case.name}",
         lambda: list(_pages(findings, look)),
         lambda: as_rows(findings),
         lambda: as_json(findings),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from compare.breaker.data import as_json
 from compare.breaker.findings import DutyFindings, find_duty, read_times
-from compare.breaker.ratings import positive
+from compare.breaker.ratings import read_positive
 from compare.breaker.report import duty_report, summary
 from compare.report.content import Look, Report
 from compare.report.reportable import Reportable
@@ -25,8 +25,9 @@ if TYPE_CHECKING:
 class Duty(DutyFindings, Reportable):
     """What a breaker must make, carry and break. `compare.duty` makes one.
 
-    Each figure is of the named branch's current, or else the fault's, in its own worst phase and at its own worst
-    point on the wave. Currents are in amperes, or per unit in a case with no voltages. None is "not measured".
+    The values describe the named branch's current, or else the fault's current. Each value is taken in its own worst
+    phase and at its own worst inception angle. Currents are in amperes, or per unit in a case with no voltages.
+    A value of None could not be measured.
 
     Attributes
     ----------
@@ -35,16 +36,16 @@ class Duty(DutyFindings, Reportable):
     peak : float
         The largest instantaneous current, without a capacitor's discharge.
     symmetrical, dc, asymmetrical : float or None
-        At parting: the AC part's RMS value, the DC component, and √(symmetrical² + dc²).
+        At parting: the AC component's RMS value, the DC component, and √(symmetrical² + dc²).
     dc_share : float or None
-        The DC component at parting, as a share of the AC part's crest.
+        The DC component at parting, as a fraction of the AC component's crest.
     joule_integral, thermal : float
-        ∫i² dt over the duration in A²s, and the steady RMS current that has the same.
+        ∫i² dt over the duration in A²s, and the steady RMS current that has the same integral.
     first_zero, zero_after_parting : float or None
-        Seconds to the first current zero, from the inception and from parting. None if the run meets none.
-    ratings : tuple of Judged
-        For each `rating` given: what is `rated` and `allowed`, the `duty`, the `margin` as a share, the `verdict`,
-        and a `reason` where that is not plain from the figure.
+        Seconds to the first current zero, from the inception and from parting. None if the simulation has no zero.
+    ratings : tuple of JudgedRating
+        For each `rating` given: what is `rated` and `allowed`, the `duty`, the `margin` as a fraction, the `verdict`,
+        and a `reason` where the numbers alone do not explain the verdict.
     verdict : {"pass", "fail", "inconclusive"} or None
         None with no ratings.
     model : str
@@ -52,7 +53,7 @@ class Duty(DutyFindings, Reportable):
     standard : str or None
         The standard whose corrected network was simulated.
     notes, warnings : tuple of str
-        How the figures were found; and missing zeros, events left out, and figures that are in doubt.
+        How the values were found; and missing zeros, events left out, and values that are uncertain.
     """
 
     _report_stem = "duty"
@@ -74,13 +75,13 @@ class Duty(DutyFindings, Reportable):
         Returns
         -------
         dict
-            Plain data, with each figure's angle and phase under "worst", and the "estimates" beside them.
+            Plain data, with each value's angle and phase under "worst", and the "estimates" beside them.
         """
         return as_json(self)
 
     @checked
     def plot(self, *, style: str = "default", path: PathLike | None = None) -> Figure:
-        """Draw the worst waveform with its envelope and DC part, and the peak against the point on the wave.
+        """Draw the worst waveform with its envelope and DC component, and the peak against the point on the wave.
 
         Parameters
         ----------
@@ -147,14 +148,14 @@ def duty(
         Ratings to judge, as "40 kA" or in amperes: the peak, the symmetrical and the asymmetrical RMS current at
         parting, and the short-time withstand current.
     dc_share : str or float, optional
-        The rated DC component at parting, as a share of the AC crest: "35 %" or 0.35.
+        The rated DC component at parting, as a fraction of the AC crest: "35 %" or 0.35.
     rated_duration : str or float, default "1 s"
         For how long `short_time` is rated.
 
     Returns
     -------
     Duty
-        The figures, the estimates from one X/R and from IEC 60909, and a verdict on each rating.
+        The measured values, the estimates from X/R and from IEC 60909, and a verdict on each rating.
 
     Raises
     ------
@@ -173,20 +174,20 @@ def duty(
         expect(name, value, str | None, "a name in quotes")
     if rated_duration is not None and short_time is None:
         raise FaultwaveError("rated_duration: is the short-time rating's. Give short_time too, or give duration.")
-    lasting = positive(
+    rated_seconds = read_positive(
         "rated_duration", 1 if rated_duration is None else rated_duration, TIME, {"cycle": 1 / frequency}
     )
-    times = read_times(frequency, parting, lasting if duration is None else duration)
+    times = read_times(frequency, parting, rated_seconds if duration is None else duration)
     rated = {"making": making, "breaking": breaking, "dc_share": dc_share, "asymmetrical": asymmetrical}
     findings = find_duty(
         case,
         event=event,
         branch=branch,
         times=times,
-        rated_duration=lasting,
+        rated_duration=rated_seconds,
         rated=rated | {"short_time": short_time},
         model=model,
         standard=standard,
     )
-    figures: dict[str, Any] = {name: worst.value for name, worst in findings._currents[0].stresses.worst.items()}
-    return Duty(**vars(findings), **figures)
+    values: dict[str, Any] = {name: worst.value for name, worst in findings._currents[0].stresses.worst.items()}
+    return Duty(**vars(findings), **values)

@@ -13,7 +13,7 @@ import faultwave
 from compare.breaker import findings
 from compare.breaker.components import split
 from compare.breaker.point_on_wave import PointOnWaveSweep
-from compare.breaker.study_case import branch_signal, subject_of
+from compare.breaker.study_case import branch_signal, duty_case
 from faultwave import Case, FaultwaveError
 from faultwave.case.case import system_of
 
@@ -50,12 +50,12 @@ def test_the_closed_form(impedances, parting, duration):
     found = compare.duty(fed_by(impedances), parting=parting, duration=duration).to_dict()
     expected = closed_form(impedances, parting, duration)
     assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-4)
-    one_ratio = found["estimates"]["x_over_r"]["difference"]
+    single_ratio = found["estimates"]["x_over_r"]["difference"]
     if impedances is ONE:
-        assert max(map(abs, one_ratio.values())) < 1e-4
+        assert max(map(abs, single_ratio.values())) < 1e-4
     else:
-        assert one_ratio["dc"] < -0.2
-        assert one_ratio["peak"] < -0.05
+        assert single_ratio["dc"] < -0.2
+        assert single_ratio["peak"] < -0.05
 
 
 def test_the_angles_and_the_first_zero_of_one_branch():
@@ -252,7 +252,7 @@ def test_an_outrush_through_an_inductance_is_a_making_duty():
     assert "outrush" in found.ratings[0].reason
 
 
-def test_one_ratio_with_two_faults_at_once():
+def test_single_ratio_with_two_faults_at_once():
     faults = {"F": {"bus": "B", "phases": "abc", "zf": "1 ohm"}, "G": {"bus": "A", "phases": "abc", "zf": "2 ohm"}}
     found = compare.duty(fed_by(ONE, buses=TWO_BUSES, lines=line_of(0.3 + 4j), faults=faults), **SHORT).to_dict()
     loop = 1.3 + 4j + 1 / (1 / ONE[0] + 1 / 2)
@@ -277,7 +277,7 @@ def test_the_nearer_end_of_a_faulted_line():
     def end(at):
         faults = {"F": {"line": "L", "at": at, "phases": "abc"}}
         case = fed_by(ONE, buses=TWO_BUSES, lines=line_of(1 + 4j), faults=faults)
-        return branch_signal(subject_of(system_of(case), None, ""), "L")
+        return branch_signal(duty_case(system_of(case), None, ""), "L")
 
     assert (end(0.02), end(0.6)) == ("I(L@A)", "I(L@B)")
     with pytest.raises(FaultwaveError, match="no end of"):
@@ -293,15 +293,15 @@ def test_amperes_in_a_case_with_no_voltages():
 
 
 def test_parts_that_cannot_be_measured_are_not_judged(monkeypatch, tmp_path):
-    simulate = findings.simulate_family
+    simulate = findings.simulate_sweeps
 
     def with_a_jump(*arguments):  # no sum of exponentials follows it
         simulated = simulate(*arguments)
-        for family in simulated.families.values():
-            family.runs[:, family.cycles > 2.6] *= 0.3
+        for sweep in simulated.sweeps.values():
+            sweep.runs[:, sweep.cycles > 2.6] *= 0.3
         return simulated
 
-    monkeypatch.setattr(findings, "simulate_family", with_a_jump)
+    monkeypatch.setattr(findings, "simulate_sweeps", with_a_jump)
     found = compare.duty(fed_by(ONE), making="20 kA", breaking="9 kA", **SHORT)
     assert (found.symmetrical, found.dc, found.dc_share, found.asymmetrical) == (None,) * 4
     assert [one.verdict for one in found.ratings] == ["pass", "inconclusive"]
