@@ -64,7 +64,7 @@ def _draw_waveform(ax: Axes, look: Style, stresses: Stresses, times: DutyTimes) 
     look.legend(ax, list(handles.values()), list(handles))
     if stresses.discharge:  # which would otherwise flatten the rest of the waveform
         highest = 1.3 * stresses.peaks.max() / divisor
-        ax.set_ylim(np.clip(ax.get_ylim(), -highest, highest))
+        ax.set_ylim(*np.clip(ax.get_ylim(), -highest, highest))
     ax.set_xlim(0, sweep.cycles[-1] * ms_per_cycle)
     look.dress(ax, literal(signal.name, 24), unit)
     look.label_x(ax, "Time from the inception", "ms")
