@@ -1,15 +1,15 @@
-"""Networks from other programs. Their files are parsed, never run; only OpenDSS's need their own engine."""
+"""Picks the reader for another program's network. Files are parsed and never run, except by OpenDSS's own engine."""
 
 from __future__ import annotations
 
 import json
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from faultwave import limits
 from faultwave.arguments import as_path, checked, expect
 from faultwave.case.case import Case, system_of
 from faultwave.errors import CaseError, FaultwaveError, suggest
-from faultwave.io.networks.fields import trouble
+from faultwave.io.networks.fields import describe_error
 from faultwave.text.files import PathLike, decode, read_bytes
 
 if TYPE_CHECKING:
@@ -19,50 +19,66 @@ STUDIES = ("maximum", "minimum", "load-flow")
 
 
 def read_network(path: PathLike, frequency: str | None, study: str | None) -> Draft:
-    from faultwave.io.networks import matpower, matpower_text, power_grid_model
+    """The draft of a case from a file in any supported format. The format is recognised from the file's contents."""
+    # The readers are imported late, because every run imports this module and few runs import a network.
     from faultwave.io.networks.draft import Draft
     from faultwave.io.networks.finishing import finish
     from faultwave.io.networks.opendss import reader as opendss
-    from faultwave.io.networks.pandapower import reader, tables
 
     origin, draft = str(path), Draft(as_path("path", path), frequency)
-    text, doubt = decode(read_bytes(draft.path, 8 * limits.CASE_BYTES))
-    if doubt:
-        draft.note(f"The file {doubt.rstrip('.')}")
+    text, encoding_warning = decode(read_bytes(draft.path, 8 * limits.CASE_BYTES))
+    if encoding_warning:
+        draft.note(f"The file {encoding_warning.rstrip('.')}")
     if study is not None and study not in STUDIES:
         raise FaultwaveError(f'there is no study "{study}". {suggest(study, STUDIES)}')
-    if opendss.looks_like(draft.path, text):
+    if opendss.is_script(draft.path, text):
         if study not in (None, "load-flow"):
             raise FaultwaveError(f"{origin}: a script is always imported with its load flow. Leave the study out.")
         return opendss.read(draft.path, draft.frequency)
+    data = _parse_json(text, origin)
     try:
-        data = json.loads(text) if text.lstrip().startswith("{") else None
-    except (ValueError, RecursionError) as error:
-        where = f" at line {error.lineno}, column {error.colno}" if isinstance(error, json.JSONDecodeError) else ""
-        raise FaultwaveError(f"{origin}: not valid JSON{where}; it may be cut short. Save it again.") from None
-    try:
-        if data is None and matpower_text.looks_like(text):
-            matpower.read(text, draft)
-        elif data is not None and (net := tables.contents(data, draft)):
-            reader.PandapowerReader(net, draft).read()
-        elif data is not None and ("node" in data or "is_batch" in data):
-            power_grid_model.read(data, draft, study or "maximum")
-            study = None
-        else:
-            raise FaultwaveError(
-                f"{origin}: is not pandapower JSON, power-grid-model JSON or a MATPOWER .m case. Save it as one "
-                "of those, or as an OpenDSS script."
-            )
+        has_studies = _read_balanced(draft, text, data, study, origin)
         draft.row, draft.reading = None, "the file"
         finish(draft)
     except FaultwaveError:
         raise
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:
         advice = "Mend it in the program that wrote the file."
-        raise FaultwaveError(f"{origin}: {draft.reading} {trouble(error, draft.row)}. {advice}") from None
-    if study not in (None, "load-flow"):
+        raise FaultwaveError(f"{origin}: {draft.reading} {describe_error(error, draft.row)}. {advice}") from None
+    if not has_studies and study not in (None, "load-flow"):
         raise FaultwaveError(f"{origin}: this format is always imported with its load flow. Leave the study out.")
     return draft
+
+
+def _parse_json(text: str, origin: str) -> dict[str, Any] | None:
+    """The file's JSON object, or None if the file does not begin like one."""
+    try:
+        return json.loads(text) if text.lstrip().startswith("{") else None
+    except (ValueError, RecursionError) as error:
+        where = f" at line {error.lineno}, column {error.colno}" if isinstance(error, json.JSONDecodeError) else ""
+        raise FaultwaveError(f"{origin}: not valid JSON{where}; it may be cut short. Save it again.") from None
+
+
+def _read_balanced(draft: Draft, text: str, data: dict[str, Any] | None, study: str | None, origin: str) -> bool:
+    """Fill the draft from a balanced network's file. Returns whether the format offers a choice of study."""
+    from faultwave.io.networks import matpower, matpower_text
+    from faultwave.io.networks.pandapower import reader as pandapower
+    from faultwave.io.networks.pandapower.tables import unwrap_network
+    from faultwave.io.networks.power_grid_model import reader as power_grid_model
+
+    if data is None and matpower_text.is_case(text):
+        matpower.read(text, draft)
+        return False
+    if data is not None and (net := unwrap_network(data, draft)):
+        pandapower.PandapowerReader(net, draft).read()
+        return False
+    if data is not None and ("node" in data or "is_batch" in data):
+        power_grid_model.read(data, draft, study or "maximum")
+        return True
+    raise FaultwaveError(
+        f"{origin}: is not pandapower JSON, power-grid-model JSON or a MATPOWER .m case. Save it as one "
+        "of those, or as an OpenDSS script."
+    )
 
 
 @checked
@@ -104,7 +120,7 @@ def import_case(path: PathLike, *, frequency: str | None = None, study: str | No
         case = Case.from_toml(draft.to_toml(), str(path))
     except CaseError as error:
         raise CaseError(f"{path}, as imported", error.problems) from None
-    notes, ours, theirs = draft.notes(), system_of(case).load_flow, draft.solution
-    if ours and theirs and not theirs.faulted and all(len(phases) == 1 for phases in theirs.voltages.values()):
-        notes.append(theirs.check(lambda bus, _: ours[bus]).text)
+    notes, load_flow, foreign = draft.notes(), system_of(case).load_flow, draft.solution
+    if load_flow and foreign and not foreign.faulted and all(len(phases) == 1 for phases in foreign.voltages.values()):
+        notes.append(foreign.check(lambda bus, _: load_flow[bus]).text)
     return case, notes

@@ -1,4 +1,4 @@
-"""Rows of another program's tables that remember which cells were read, so that all the others can be named."""
+"""Rows of another program's tables. A row records which cells were read, so that the rest can be reported."""
 
 from __future__ import annotations
 
@@ -8,13 +8,17 @@ from typing import Any
 
 from faultwave.errors import listing
 
+# Columns that give a name, a choice or a switch's position, and so cannot cause an arithmetic error.
+_NOT_NUMERIC = re.compile(r"(.*_)?(bus|node|side|type|status|group|name)(_\d)?|et|element|id")
+_LARGEST = 1e150  # the square of a larger number is close to overflow
+
 
 class UnusableError(ValueError):
-    """What is wrong with the data being read, in words for the user."""
+    """The data being read cannot be used. The message says why, in words for the user."""
 
 
 class TrackedRow:
-    """A row without its empty cells. Asking for a cell's value marks it as read; `in` does not."""
+    """A row without its empty (None or NaN) cells. Indexing and `get` mark a cell as read, and `in` does not."""
 
     def __init__(self, table: str, cells: Mapping[str, Any], index: Any = None) -> None:
         self.table, self.index = table, index
@@ -35,42 +39,41 @@ class TrackedRow:
         self.read.add(key)
         return self.cells.get(key, default)
 
-    def settle(self, *keys: str) -> None:
-        """Mark cells that have no effect on this row's element."""
+    def mark_read(self, *keys: str) -> None:
+        """Keep cells that have no effect on this row's element from being reported as left out."""
         self.read.update(keys)
 
-    def unread(self, harmless: re.Pattern[str], neutral: Mapping[str, Any]) -> Iterator[str]:
-        """The columns that were not read, may matter, and hold more than their `neutral` value (by default 0)."""
+    def unread(self, harmless: re.Pattern[str], defaults: Mapping[str, Any]) -> Iterator[str]:
+        """The columns that were not read, are not `harmless`, and differ from their default (0 unless given)."""
         for key, value in self.cells.items():
             if key in self.read or harmless.fullmatch(key):
                 continue
-            if value != neutral[key] if key in neutral else value and value != "nan":
+            has_effect = value != defaults[key] if key in defaults else value and value != "nan"
+            if has_effect:
                 yield key
 
-    def suspects(self, zeros: bool) -> list[str]:
-        """The cells that were read and could have stopped a calculation: the zeros, or what is not a number."""
-        read = {key: value for key, value in self.cells.items() if key in self.read and not _WORDS.fullmatch(key)}
-        odd = (key for key, value in read.items() if (value == 0 if zeros else not _finite(value)))
-        return [f"{key} = {str(read[key])[:20]}" for key in odd]
+    def suspect_cells(self, zeros: bool) -> list[str]:
+        """The cells that were read and could have stopped a calculation: the `zeros`, or else the non-numbers."""
+        return [
+            f"{key} = {str(value)[:20]}"
+            for key, value in self.cells.items()
+            if key in self.read and not _NOT_NUMERIC.fullmatch(key) and (value == 0 if zeros else not _is_finite(value))
+        ]
 
 
-# Columns that hold a name, a choice or a switch's position.
-_WORDS = re.compile(r"(.*_)?(bus|node|side|type|status|group|name)(_\d)?|et|element|id")
-
-
-def trouble(error: Exception, row: TrackedRow | None) -> str:
+def describe_error(error: Exception, row: TrackedRow | None) -> str:
     """What went wrong in reading a row, in the file's terms and not in Python's."""
     if isinstance(error, KeyError):
         return f"needs {error.args[0]}, which is missing"
     if isinstance(error, UnusableError):
         return f"has unusable data: {error}"
     if isinstance(error, ZeroDivisionError):
-        zeros = row.suspects(zeros=True) if row else []
+        zeros = row.suspect_cells(zeros=True) if row else []
         return "has unusable data: a value that must not be 0" + (f", among {listing(zeros)}" if zeros else "")
-    if row and (odd := row.suspects(zeros=False)):
-        return f"has unusable data: {listing(odd)}, where a finite number belongs"
+    if row and (suspects := row.suspect_cells(zeros=False)):
+        return f"has unusable data: {listing(suspects)}, where a finite number belongs"
     return "has unusable data: a value is of the wrong kind, or out of its range"
 
 
-def _finite(value: object) -> bool:
-    return isinstance(value, int | float) and abs(value) < 1e150
+def _is_finite(value: object) -> bool:
+    return isinstance(value, int | float) and abs(value) < _LARGEST

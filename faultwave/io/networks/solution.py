@@ -1,39 +1,43 @@
-"""The other program's own answer, against which an import checks itself."""
+"""The other program's own solution, against which an import is checked."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-SMALL = 1e-3  # per unit. Files round their voltages to about this.
+VOLTAGE_TOLERANCE = 1e-3  # per unit. Files round their voltages to about this.
 
 
 class ImportCheck(NamedTuple):
-    difference: float  # per unit
+    difference: float  # the largest, in per unit
     small: bool
     text: str
 
 
 class ForeignSolution(NamedTuple):
-    whose: str  # as a noun: "the file's res_bus"
+    description: str  # a noun phrase, such as "the file's res_bus"
     voltages: Mapping[str, Mapping[str, complex]]  # by bus and phase, in per unit of the bus's voltage to neutral
-    sizes_only: bool = False
-    faulted: bool = False  # with the case's faults on
-    doubt: str = ""  # what, other than the import, could explain a difference
+    magnitudes_only: bool = False
+    faulted: bool = False  # whether the case's faults are applied
+    other_cause: str = ""  # what could explain a difference, apart from the import
 
-    def check(self, ours: Callable[[str, str], complex]) -> ImportCheck:
-        """The largest difference from `ours`, which gives the voltage of a bus and phase."""
-        gaps = [
-            (abs(abs(ours(bus, phase)) - abs(value)) if self.sizes_only else abs(ours(bus, phase) - value), bus, phase)
+    def check(self, imported: Callable[[str, str], complex]) -> ImportCheck:
+        """Compare with the imported case, whose voltage at a bus and phase is given by `imported`."""
+        differences = {
+            (bus, phase): self._difference(imported(bus, phase), voltage)
             for bus, phases in self.voltages.items()
-            for phase, value in phases.items()
-        ]
-        # A NaN must not hide behind a number.
-        gap, bus, phase = max(gaps, key=lambda item: item[0] if item[0] == item[0] else float("inf"))
-        where = f"bus {bus}" + (f", phase {phase}" if len(gaps) > len(self.voltages) else "")
-        what = "the sizes of the voltages" if self.sizes_only else "the voltages"
-        text = f"{what} differ from {self.whose} by up to {gap:.2g} pu ({where})."
-        if gap <= SMALL:
-            return ImportCheck(gap, True, f"Checked: {text}")
-        advice = f"See what was assumed or left out{f'; or {self.doubt}' if self.doubt else ''}."
-        return ImportCheck(gap, False, f"{text[0].upper()}{text[1:]} That is not small. {advice}")
+            for phase, voltage in phases.items()
+        }
+        # A NaN counts as the largest difference, so that it cannot pass unnoticed.
+        (bus, phase), largest = max(differences.items(), key=lambda item: math.inf if math.isnan(item[1]) else item[1])
+        where = f"bus {bus}" + (f", phase {phase}" if len(differences) > len(self.voltages) else "")
+        what = "the sizes of the voltages" if self.magnitudes_only else "the voltages"
+        text = f"{what} differ from {self.description} by up to {largest:.2g} pu ({where})."
+        if largest <= VOLTAGE_TOLERANCE:
+            return ImportCheck(largest, True, f"Checked: {text}")
+        advice = f"See what was assumed or left out{f'; or {self.other_cause}' if self.other_cause else ''}."
+        return ImportCheck(largest, False, f"{text[0].upper()}{text[1:]} That is not small. {advice}")
+
+    def _difference(self, imported: complex, foreign: complex) -> float:
+        return abs(abs(imported) - abs(foreign)) if self.magnitudes_only else abs(imported - foreign)

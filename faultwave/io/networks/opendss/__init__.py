@@ -1,5 +1,6 @@
 """Circuits from OpenDSS scripts.
 
-`script` feeds OpenDSS's own engine the commands that are safe, and `engine` solves the circuit and copies it out, both
-in a child process. `reader` then writes each element, through `wiring`, as tables of a case.
+In a child process, `script` passes the safe commands to OpenDSS's own engine, and `engine` solves the circuit and
+copies it out. `topology` then finds what is in service and each bus's nominal voltage, and `reader` writes each element
+as tables of a case, through `wiring`.
 """

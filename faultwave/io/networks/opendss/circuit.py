@@ -14,11 +14,15 @@ class DssNode(NamedTuple):
     bus: str
     number: int
 
+    @property
+    def is_phase(self) -> bool:
+        return 1 <= self.number <= 3
+
 
 GROUND = DssNode("", 0)
-# OpenDSS takes neither 0 nor infinity, so scripts write these many ohms for them.
-NEGLIGIBLE = 2e-7  # or less: 2 mV at 10 kA
-OPEN = 1e8  # or more: 1 mA at 100 kV
+# OpenDSS accepts neither zero nor infinite impedances, so scripts write values like these in their place.
+NEGLIGIBLE_OHMS = 2e-7  # or less: 2 mV at 10 kA
+OPEN_OHMS = 1e8  # or more: 1 mA at 100 kV
 
 
 class DssWinding(NamedTuple):
@@ -28,26 +32,28 @@ class DssWinding(NamedTuple):
     kv: float
     kva: float
     tap: float
-    neutral: complex | None  # ohms from the star point to ground, beside whatever its node is joined to
+    neutral: complex | None  # ohms from the star point to ground, in parallel with anything else on that node
 
 
 @dataclass
 class DssElement:
-    kind: str  # its class, in lower case
+    """A circuit element in its solved state."""
+
+    kind: str  # its OpenDSS class, in lower case
     label: str
     phases: int
     terminals: list[list[DssNode]]
-    opened: list[list[bool]]
-    voltages: Array  # of each conductor of each terminal in turn
-    currents: Array  # into them
-    admittance: Array  # between them, with every conductor closed and no anti-float shunt
+    opened: list[list[bool]]  # by terminal and conductor
+    voltages: Array  # volts, for each conductor of each terminal in order
+    currents: Array  # amperes into those conductors
+    admittance: Array  # the primitive matrix (Yprim), with every conductor closed and no anti-float shunt
     properties: dict[str, str] = field(default_factory=dict)
-    coils: list[DssWinding] = field(default_factory=list)
-    first_arm: complex = 0j  # the current in a closed delta from its first conductor to its second
+    windings: list[DssWinding] = field(default_factory=list)
+    first_arm_current: complex = 0j  # the current in a closed delta from its first conductor to its second
 
     @property
     def name(self) -> str:
-        """Its name in the case, with room for the suffixes of its parts."""
+        """The element's name in the case, with room for the suffixes of its parts."""
         return f"{self.kind}_{self.label}"[:80]
 
     @property
@@ -65,4 +71,4 @@ class DssCircuit:
     bases: dict[str, float]  # line-to-line kV, or 0 where the script sets none
     voltages: dict[DssNode, complex]
     elements: list[DssElement]
-    notes: list[tuple[str, str]]  # each a text, and what it is about
+    notes: list[tuple[str, str]]  # each is a text and the name that it applies to

@@ -16,10 +16,10 @@ import numpy as np
 from faultwave.arrays import Array
 from faultwave.errors import FaultwaveError, describe_bug
 from faultwave.io.networks.opendss.circuit import GROUND, DssCircuit, DssElement, DssNode, DssWinding
-from faultwave.io.networks.opendss.script import DssScript, complaint
+from faultwave.io.networks.opendss.script import DssScript, engine_message
 from faultwave.io.networks.opendss.syntax import Word
 
-# The classes that carry current, and what is needed of each besides its admittance and its solved state.
+# The classes that carry current, with the properties that are needed besides the admittance and the solved state.
 _PROPERTIES = {
     "vsource": ("basekv", "r1", "x1"),
     "line": ("length", "units", "linecode", "switch"),
@@ -41,12 +41,20 @@ _PROPERTIES = {
 }
 _METERS = ("monitor", "energymeter", "sensor")
 _PROTECTION = ("relay", "recloser", "fuse")
+# The options for each attempt at a solution, and the note that it needs. Each attempt keeps the earlier options.
+_ATTEMPTS = (
+    ("tolerance=1e-10", ""),
+    ("tolerance=1e-6", ""),
+    ("tolerance=1e-10 controlmode=off", "OpenDSS's controls do not settle, so they stand where they stopped"),
+    ("tolerance=1e-4", "OpenDSS's load flow converges only to 1e-4, with its controls stopped"),
+    ("loadmodel=admittance", "OpenDSS's load flow does not converge, so loads have their rated impedances"),
+)
 
 
 def main() -> None:
-    """The child process: `path`, its name for messages, and the file for the circuit or the error's text."""
+    """The child process. Its arguments are the script, its name in messages, and the file for the result."""
     path, shown, output = sys.argv[1:]
-    sys.modules["pandas"] = None  # type: ignore[assignment]  # the engine would spend a second on it, to no use
+    sys.modules["pandas"] = None  # type: ignore[assignment]  # importing it would cost the engine a second
     answer: DssCircuit | str
     try:
         answer = solved_circuit(Path(path), shown)
@@ -74,17 +82,19 @@ def solved_circuit(path: Path, shown: str) -> DssCircuit:
     if not dss.Basic.NumCircuits():
         raise FaultwaveError(f"{shown}: leaves no circuit. Import the master file, which has the New Circuit command.")
     try:
-        _earth_loads(dss, script.notes)
-        _settle(dss, script, shown)
-        return _copy(dss, script.notes)
+        _replace_load_neutrals(dss, script.notes)
+        _solve(dss, script, shown)
+        return _copy_circuit(dss, script.notes)
     except dss.DSSException as error:
-        raise FaultwaveError(f"{shown}: cannot be solved. {complaint(error)} Mend the circuit in OpenDSS.") from None
+        raise FaultwaveError(
+            f"{shown}: cannot be solved. {engine_message(error)} Mend the circuit in OpenDSS."
+        ) from None
 
 
-def _earth_loads(dss: Any, notes: list[tuple[str, str]]) -> None:
-    """Make each load's rneut a reactor. The engine holds it only in its matrix, and a tight iteration cancels it."""
+def _replace_load_neutrals(dss: Any, notes: list[tuple[str, str]]) -> None:
+    """Replace each load's rneut by a reactor. The engine has it only in its matrix, where iteration cancels it."""
     value, reactors = dss.Properties.Value, []
-    for label in _each(dss, "load"):
+    for label in _activate_each(dss, "load"):
         if float(value("rneut")) >= 0 and value("conn").lower() == "wye" and dss.CktElement.Enabled():
             bus, *numbers = value("bus1").split(".")
             if (neutral := "".join(numbers[dss.CktElement.NumPhases() :][:1])) not in ("", "0"):
@@ -96,27 +106,23 @@ def _earth_loads(dss: Any, notes: list[tuple[str, str]]) -> None:
         dss.Text.Command(command)
 
 
-def _settle(dss: Any, script: DssScript, shown: str) -> None:
-    """Solve tightly with the controls acting; failing that, give up as little as will get a solution."""
-    if script.stepped:
+def _solve(dss: Any, script: DssScript, shown: str) -> None:
+    """Solve to a tight tolerance with the controls acting. If that fails, relax the options step by step."""
+    if script.ran_time_series:
         hour = dss.Solution.DblHour()
         script.notes.append((f"Loads and generation stand where the script's time series ends, at hour {hour:g}", ""))
     elif dss.Solution.Mode():
         script.notes.append(("The script runs no time series in its last mode, so the snapshot is taken", ""))
         dss.Text.Command("set mode=snapshot")
-    attempts = (
-        ("tolerance=1e-10", ""),
-        ("tolerance=1e-6", ""),
-        ("tolerance=1e-10 controlmode=off", "OpenDSS's controls do not settle, so they stand where they stopped"),
-        ("tolerance=1e-4", "OpenDSS's load flow converges only to 1e-4, with its controls stopped"),
-        ("loadmodel=admittance", "OpenDSS's load flow does not converge, so loads have their rated impedances"),
-    )
-    for options, note in attempts:
+    for attempt, (options, note) in enumerate(_ATTEMPTS, 1):
         dss.Text.Command(f"set maxiterations=2000 maxcontroliter=200 {options}")
         try:
-            dss.Solution.SolveSnap() if script.stepped else dss.Text.Command("solve")
+            if script.ran_time_series:
+                dss.Solution.SolveSnap()
+            else:
+                dss.Text.Command("solve")
         except dss.DSSException:
-            if options == attempts[-1][0]:
+            if attempt == len(_ATTEMPTS):
                 raise
             continue
         voltages = _complex(dss.Circuit.AllBusVolts())
@@ -124,7 +130,8 @@ def _settle(dss: Any, script: DssScript, shown: str) -> None:
             if not voltages.any():
                 advice = "Check that a Vsource is enabled, and that its frequency is the circuit's."
                 raise FaultwaveError(f"{shown}: OpenDSS finds no voltage anywhere. {advice}")
-            script.notes += [(note, "")] if note else []
+            if note:
+                script.notes.append((note, ""))
             return
     raise FaultwaveError(f"{shown}: OpenDSS finds no solution. Look for parts with no impedance or no path to ground.")
 
@@ -137,8 +144,8 @@ def _node(bus: str, number: int) -> DssNode:
     return DssNode(bus.partition(".")[0].lower(), number) if number else GROUND
 
 
-def _each(dss: Any, kind: str) -> Iterator[str]:
-    """Make each object of a class the active one in turn, and give its name."""
+def _activate_each(dss: Any, kind: str) -> Iterator[str]:
+    """Make each object of a class the active one in order, and yield its name."""
     dss.Basic.SetActiveClass(kind)
     more = dss.ActiveClass.First()
     while more:
@@ -146,7 +153,7 @@ def _each(dss: Any, kind: str) -> Iterator[str]:
         more = dss.ActiveClass.Next()
 
 
-def _copy(dss: Any, notes: list[tuple[str, str]]) -> DssCircuit:
+def _copy_circuit(dss: Any, notes: list[tuple[str, str]]) -> DssCircuit:
     names = [name.rpartition(".") for name in dss.Circuit.AllNodeNames()]
     solved = zip(names, _complex(dss.Circuit.AllBusVolts()).tolist(), strict=True)
     voltages = {_node(bus, int(number)): voltage for (bus, _, number), voltage in solved}
@@ -154,38 +161,44 @@ def _copy(dss: Any, notes: list[tuple[str, str]]) -> DssCircuit:
     for index, bus in enumerate(dss.Circuit.AllBusNames()):
         dss.Circuit.SetActiveBusi(index)
         bases[bus.lower()] = dss.Bus.kVBase() * math.sqrt(3)
+    elements = _copy_elements(dss, notes)
+    _find_delta_currents(dss, elements["load"])
+    _read_bare_admittances(dss, elements)
+    units = {label: dss.Properties.Value("units") for label in _activate_each(dss, "linecode")}
+    for line in elements["line"]:
+        line.properties["linecode_units"] = units.get(line.properties["linecode"], "none").lower()
+    all_elements = [element for group in elements.values() for element in group]
+    return DssCircuit(dss.Circuit.Name(), dss.Solution.Frequency(), bases, voltages, all_elements, notes)
+
+
+def _copy_elements(dss: Any, notes: list[tuple[str, str]]) -> dict[str, list[DssElement]]:
+    """The enabled elements that carry current, by class. Every other element except a meter gets a note."""
     elements: dict[str, list[DssElement]] = defaultdict(list)
     kinds = dict.fromkeys(name.partition(".")[0].lower() for name in dss.Circuit.AllElementNames())
     for kind in kinds:
-        for label in _each(dss, kind):
+        for label in _activate_each(dss, kind):
             if kind in _METERS:
                 continue
             if not dss.CktElement.Enabled():
                 notes.append(("Disabled in the script, and left out", f"{kind}_{label}"))
             elif kind in _PROPERTIES:
-                elements[kind].append(_element(dss, kind, label))
+                elements[kind].append(_copy_element(dss, kind, label))
             elif kind in _PROTECTION:
                 notes.append(("Protection stands as OpenDSS leaves it, and does not act on a fault", f"{kind}_{label}"))
             elif "control" in kind or kind == "gendispatcher":
                 notes.append(("Taps, capacitors and outputs stand where these controls leave them", f"{kind}_{label}"))
             else:
                 notes.append(("Left out, as a case has no such element", f"{kind}_{label}"))
-    _find_delta_currents(dss, elements["load"])
-    _read_bare_admittances(dss, elements)
-    units = {label: dss.Properties.Value("units") for label in _each(dss, "linecode")}
-    for line in elements["line"]:
-        line.properties["per"] = units.get(line.properties["linecode"], "none").lower()
-    every = [element for group in elements.values() for element in group]
-    return DssCircuit(dss.Circuit.Name(), dss.Solution.Frequency(), bases, voltages, every, notes)
+    return elements
 
 
-def _element(dss: Any, kind: str, label: str) -> DssElement:
+def _copy_element(dss: Any, kind: str, label: str) -> DssElement:
     active = dss.CktElement
-    size, order = active.NumConductors(), active.NodeOrder()
+    count, order = active.NumConductors(), active.NodeOrder()
     buses = active.BusNames()[: active.NumTerminals()]
-    terminals = [[_node(bus, number) for number in order[k * size : (k + 1) * size]] for k, bus in enumerate(buses)]
+    terminals = [[_node(bus, number) for number in order[k * count : (k + 1) * count]] for k, bus in enumerate(buses)]
     opened = [
-        [active.IsOpen(k, j + 1) for j in range(size)] if active.IsOpen(k, 0) else [False] * size
+        [active.IsOpen(k, j + 1) for j in range(count)] if active.IsOpen(k, 0) else [False] * count
         for k in range(1, len(buses) + 1)
     ]
     state = _complex(active.Voltages()), _complex(active.Currents())
@@ -193,58 +206,61 @@ def _element(dss: Any, kind: str, label: str) -> DssElement:
     return DssElement(kind, label, active.NumPhases(), terminals, opened, *state, np.empty(0), properties)
 
 
-def _enabled(dss: Any, kind: str, elements: list[DssElement]) -> Iterator[DssElement]:
-    """Make each of the copied elements of a class the active one again."""
+def _reactivate_each(dss: Any, kind: str, elements: list[DssElement]) -> Iterator[DssElement]:
+    """Make each copied element of a class the active one again, and yield its copy."""
     copies = iter(elements)
-    return (next(copies) for _ in _each(dss, kind) if dss.CktElement.Enabled())
+    return (next(copies) for _ in _activate_each(dss, kind) if dss.CktElement.Enabled())
 
 
 def _find_delta_currents(dss: Any, loads: list[DssElement]) -> None:
-    """A closed delta's line currents do not tell how its arms share them, which matters once a fault unbalances it.
+    """Find the current in the first arm of each closed delta load.
 
-    So the engine's own load model is asked again, with the third conductor put at the second's voltage. Only the first
-    arm, whose voltage is unchanged, then draws on the second conductor.
+    The line currents do not determine the arm currents, which matter once a fault unbalances the load. The engine's own
+    load model is therefore evaluated again, with the third conductor at the voltage of the second. The second conductor
+    then carries only the current of the first arm, whose voltage has not changed.
     """
+    # Loads with the same order of nodes can be treated together, even if they are on one bus.
     orders: dict[tuple[int, ...], dict[int, list[int]]] = defaultdict(dict)
-    for load in _enabled(dss, "load", loads):
+    for load in _reactivate_each(dss, "load", loads):
         if load.properties["conn"] == "delta" and load.phases == len(load.nodes) == 3:
             orders[tuple(node.number for node in load.nodes)][id(load)] = list(dss.CktElement.NodeRef())
-    size = 2 * (dss.Circuit.NumNodes() + 1)
+    vector_bytes = 16 * (dss.Circuit.NumNodes() + 1)
     for group in orders.values():
-        voltages = np.frombuffer(dss.dss_ffi.buffer(dss.YMatrix.VVector(), 8 * size), dtype=complex)
+        voltages = np.frombuffer(dss.dss_ffi.buffer(dss.YMatrix.VVector(), vector_bytes), dtype=complex)
         solved = voltages.copy()
         for _, second, third in group.values():
             voltages[third] = solved[second]
-        # Shift all three where the third is the ground, whose voltage the engine takes to be 0.
+        # The ground must stay at 0 V, so if it is the third node, all three voltages are shifted.
         for first, second, third in group.values():
             if not third:
                 voltages[[first, second, third]] = solved[first] - solved[second], 0, 0
         dss.YMatrix.GetPCInjCurr()
-        for load in _enabled(dss, "load", loads):
+        for load in _reactivate_each(dss, "load", loads):
             if id(load) in group:
-                load.first_arm = -_complex(dss.CktElement.Currents())[1]
+                load.first_arm_current = -_complex(dss.CktElement.Currents())[1]
         voltages[:] = solved
 
 
 def _read_bare_admittances(dss: Any, elements: dict[str, list[DssElement]]) -> None:
-    """Close every conductor, and take the shunts off the transformers. The circuit is not solved again."""
+    """Read each Yprim with all conductors closed and no shunts on transformers. The circuit is not solved again."""
     for kind, group in elements.items():
-        for element in _enabled(dss, kind, group):
+        for element in _reactivate_each(dss, kind, group):
             for terminal, flags in enumerate(element.opened, 1):
                 for conductor in np.flatnonzero(flags):
                     dss.CktElement.Close(terminal, int(conductor) + 1)
             for winding in range(int(element.properties.get("windings", 0))):
-                element.coils.append(_coil(dss, kind, winding + 1))
-            if element.coils:
+                element.windings.append(_read_winding(dss, kind, winding + 1))
+            if element.windings:
                 dss.Properties.Value("ppm_antifloat", "0")
-    dss.Solution.BuildYMatrix(2, False)  # the whole matrix, and so each element's own
+    dss.Solution.BuildYMatrix(2, False)  # rebuilding the whole matrix also rebuilds each element's Yprim
     for kind, group in elements.items():
-        for element in _enabled(dss, kind, group):
-            size = len(element.nodes)
-            element.admittance = _complex(dss.CktElement.YPrim()).reshape(size, size).T
+        for element in _reactivate_each(dss, kind, group):
+            count = len(element.nodes)
+            element.admittance = _complex(dss.CktElement.YPrim()).reshape(count, count).T
 
 
-def _coil(dss: Any, kind: str, winding: int) -> DssWinding:
+def _read_winding(dss: Any, kind: str, winding: int) -> DssWinding:
+    """Read a winding's nameplate, and remove its neutral impedance from the engine's transformer."""
     value, neutral = dss.Properties.Value, None
     value("wdg", str(winding))
     if kind == "transformer" and float(value("rneut")) >= 0:

@@ -1,4 +1,4 @@
-"""From a script to a draft of its case."""
+"""Solves a script in OpenDSS's engine, and writes the solved circuit as the draft of a case."""
 
 from __future__ import annotations
 
@@ -21,69 +21,73 @@ from faultwave import limits
 from faultwave.errors import FaultwaveError
 from faultwave.io.networks.draft import Draft
 from faultwave.io.networks.opendss.circuit import DssCircuit, DssElement
-from faultwave.io.networks.opendss.layout import PASSIVE, WOUND, DssTopology
 from faultwave.io.networks.opendss.lines import write_line, write_tie
 from faultwave.io.networks.opendss.shunts import write_converter, write_passive
 from faultwave.io.networks.opendss.sources import write_vsource
+from faultwave.io.networks.opendss.topology import PASSIVE_KINDS, TRANSFORMER_KINDS, DssTopology
 from faultwave.io.networks.opendss.transformers import write_transformer
-from faultwave.io.networks.opendss.wiring import Wiring, letters
+from faultwave.io.networks.opendss.wiring import Wiring, phase_letters
 from faultwave.io.networks.solution import ForeignSolution
 
-# Transformers come before the reactors that may be their neutrals' impedances. Any other kind converts power.
+# Elements are written in this order, so that a transformer can absorb the reactors at its neutrals. Any other class is
+# a power conversion element.
 _WRITERS: dict[str, Callable[[Wiring, DssElement], None]] = {
     "vsource": write_vsource,
-    **dict.fromkeys(WOUND, write_transformer),
+    **dict.fromkeys(TRANSFORMER_KINDS, write_transformer),
     "line": write_line,
     "tie": write_tie,
-    **dict.fromkeys(PASSIVE, write_passive),
+    **dict.fromkeys(PASSIVE_KINDS, write_passive),
 }
 _PROGRAM = "from faultwave.io.networks.opendss.engine import main; main()"
+# A TOML list of strings, with one string on each line.
 _LIST = re.compile(r'\[\n((?: +"(?:[^"\\\n]|\\.)*",\n)+) *\]')
 
 
 class FeederDraft(Draft):
-    services: Mapping[str, float] = {}  # the buses of centre-tapped services, each with a leg's kV
+    """The draft of a distribution feeder, which may have centre-tapped services and impedance matrices."""
+
+    services: Mapping[str, float] = {}  # the buses of centre-tapped services, each with the kV of one leg
 
     def to_dict(self) -> dict[str, Any]:
         data = super().to_dict()
         data["buses"] |= {bus: f"{kv * 1e3:.12g}/{kv * 2e3:.12g} V" for bus, kv in self.services.items()}
         return data
 
-    def drop_dead(self) -> None:
-        """`DssTopology` has done so, and has kept the earth wires and dead circuits that only induction reaches."""
+    def drop_dead_islands(self) -> None:
+        """Do nothing. `DssTopology` has dropped them, and has kept the conductors that only induction reaches."""
 
     def to_toml(self) -> str:
-        """With each row of a matrix on one line."""
+        """The case file, with each row of a matrix on one line."""
         return _LIST.sub(lambda row: f"[{' '.join(map(str.strip, row[1].splitlines()))[:-1]}]", super().to_toml())
 
 
-def looks_like(path: Path, text: str) -> bool:
+def is_script(path: Path, text: str) -> bool:
     command = r'^[ \t]*(?:new[ \t]+(?:object[ \t]*=[ \t]*)?"?circuit\.|(?:redirect|compile)[ \t]+[^\s=])'
     return path.suffix.lower() == ".dss" or bool(re.search(command, text, re.IGNORECASE | re.MULTILINE))
 
 
 def read(path: Path, frequency: float | None) -> Draft:
-    draft = drafted(path, _solved_apart(path))
+    draft = draft_of(path, _solve_in_child_process(path))
     if frequency not in (None, draft.frequency):
         draft.note(f"The script is solved at {draft.frequency:g} Hz, so the frequency that was asked for is not used")
     return draft
 
 
-def _solved_apart(path: Path) -> DssCircuit:
-    """Run the engine in a process and a folder of its own, where it can neither hang nor crash ours."""
+def _solve_in_child_process(path: Path) -> DssCircuit:
+    """Run the engine in its own process and folder, so that it cannot hang or crash this process."""
     if importlib.util.find_spec("opendssdirect") is None:
         raise FaultwaveError(
             f"{path}: an OpenDSS script is read by OpenDSS's engine, which is not installed. Add it with: "
             'pip install "faultwave[opendss]"'
         )
-    search = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
+    search_path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
     with tempfile.TemporaryDirectory(prefix="faultwave-") as scratch:
         output = Path(scratch, "circuit")
         try:
             child = subprocess.run(
                 [sys.executable, "-P", "-c", _PROGRAM, str(path.absolute()), str(path), str(output)],
                 cwd=scratch,
-                env=os.environ | {"PYTHONPATH": search},
+                env=os.environ | {"PYTHONPATH": search_path},
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 timeout=limits.OPENDSS_SECONDS,
@@ -100,47 +104,51 @@ def _solved_apart(path: Path) -> DssCircuit:
     return answer
 
 
-def drafted(path: Path, circuit: DssCircuit) -> Draft:
+def draft_of(path: Path, circuit: DssCircuit) -> Draft:
     draft = FeederDraft(path, None)
     draft.format, draft.title, draft.frequency = "OpenDSS", circuit.name, circuit.frequency
     for note in circuit.notes:
         draft.note(*note)
-    layout = DssTopology(circuit, draft.note)
-    draft.base_power = _base_power(layout)
-    wiring = Wiring(draft, layout, circuit.frequency)
-    kinds = [*_WRITERS, *dict.fromkeys(element.kind for element in layout.elements)]
-    for element in sorted(layout.elements, key=lambda element: kinds.index(element.kind)):
-        if id(element) in wiring.absorbed:
-            continue
-        try:
-            with np.errstate(divide="raise", invalid="raise", over="raise"):
-                _WRITERS.get(element.kind, write_converter)(wiring, element)
-        except FaultwaveError:
-            raise
-        except (ValueError, ArithmeticError):
-            advice = "Check that its impedances, ratings and voltages are numbers above 0."
-            raise FaultwaveError(f"{path}: {element.kind}.{element.label} makes no usable circuit. {advice}") from None
+    topology = DssTopology(circuit, draft.note)
+    draft.base_power = _base_power(topology)
+    wiring = Wiring(draft, topology)
+    kinds = [*_WRITERS, *dict.fromkeys(element.kind for element in topology.elements)]
+    for element in sorted(topology.elements, key=lambda element: kinds.index(element.kind)):
+        if id(element) not in wiring.absorbed:
+            _write_element(wiring, element, path)
     draft.buses = {bus: draft.buses[bus] for bus in (*circuit.bases, *draft.buses) if bus in draft.buses}
     zones = {node.bus: wiring.zone[node.bus] for node in wiring.placed.values() if node.number}
-    draft.services = {bus: layout.services[zone] for bus, zone in zones.items() if zone in layout.services}
+    draft.services = {bus: topology.services[zone] for bus, zone in zones.items() if zone in topology.services}
     draft.solution = _solution(circuit, wiring)
     return draft
 
 
-def _base_power(layout: DssTopology) -> float:
-    """The power of ten, in MVA, that is nearest to the load."""
-    load = sum(abs(item.voltages @ item.currents.conj()) for item in layout.elements if item.kind == "load") / 1e6
+def _write_element(wiring: Wiring, element: DssElement, path: Path) -> None:
+    wiring.element_kind = element.kind
+    try:
+        with np.errstate(divide="raise", invalid="raise", over="raise"):
+            _WRITERS.get(element.kind, write_converter)(wiring, element)
+    except FaultwaveError:
+        raise
+    except (ValueError, ArithmeticError):
+        advice = "Check that its impedances, ratings and voltages are numbers above 0."
+        raise FaultwaveError(f"{path}: {element.kind}.{element.label} makes no usable circuit. {advice}") from None
+
+
+def _base_power(topology: DssTopology) -> float:
+    """The power of ten, from 0.1 to 100 MVA, that is nearest to the total load."""
+    load = sum(abs(item.voltages @ item.currents.conj()) for item in topology.elements if item.kind == "load") / 1e6
     return 10.0 ** min(max(round(math.log10(load)), -1), 2) if load else 10.0
 
 
 def _solution(circuit: DssCircuit, wiring: Wiring) -> ForeignSolution:
-    """The engine's voltages: line to line where nothing earths a zone, and its anti-float shunts set the level."""
+    """The engine's voltages. In an unearthed zone they are line to line, since anti-float shunts set the neutral."""
     solved: dict[str, dict[str, complex]] = defaultdict(dict)
     for node, voltage in circuit.voltages.items():
         if placed := wiring.placed.get(node):
-            solved[placed.bus][letters([placed])] = voltage / (wiring.draft.buses[placed.bus] * 1e3 / math.sqrt(3))
+            solved[placed.bus][phase_letters([placed])] = voltage / wiring.phase_volts(placed)
     for bus, phases in solved.items():
-        if wiring.zone[bus] not in wiring.earthed:
+        if wiring.zone[bus] not in wiring.earthed_zones:
             pairs = [pair for pair in ("ab", "bc", "ca") if set(pair) <= phases.keys()]
             solved[bus] = {pair: phases[pair[0]] - phases[pair[1]] for pair in pairs}
     return ForeignSolution("OpenDSS's solution", {bus: phases for bus, phases in solved.items() if phases})

@@ -18,14 +18,14 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 class Word(NamedTuple):
-    """One `key=value`. The key is empty where the value is known by its place."""
+    """One `key=value`. The key is empty for a positional value."""
 
     key: str
     value: str
     quoted: bool = False
 
     def __str__(self) -> str:
-        """Written so that the engine can read it only as this one word."""
+        """The word, quoted if necessary so that the engine can only read it as one word."""
         text = self.value
         if self.quoted or not text or text[0] in _QUOTES or not re.fullmatch(_BARE, text):
             start = next((start for start, end in _QUOTES.items() if end not in text), None)
@@ -46,7 +46,7 @@ def statements(text: str) -> Iterator[tuple[int, str]]:
 
 
 def words(line: str, variables: Mapping[str, str]) -> list[Word]:
-    """A line's words, up to its comment, with the variables' values put in."""
+    """A line's words up to any comment, with the variables replaced by their values."""
     found, key, position = [], "", 0
     while not _COMMENT.match(line, position) and (match := _TOKEN.match(line, position)):
         *quoted, bare, delimiter = match.groups()
@@ -63,24 +63,24 @@ def words(line: str, variables: Mapping[str, str]) -> list[Word]:
     return found
 
 
-def in_full(short: str, names: Sequence[str]) -> str | None:
-    """The name that OpenDSS takes this for: itself, or the first that it begins."""
+def expand_name(short: str, names: Sequence[str]) -> str | None:
+    """Expand an abbreviation as OpenDSS does: to an exact match, or else to the first name that begins with it."""
     return short if short in names else next((name for name in names if short and name.startswith(short)), None)
 
 
-def keyed(given: Sequence[Word], names: Sequence[str]) -> Iterator[tuple[Word, bool]]:
-    """Each word under its full key, and whether there is such a key. One with no key follows the word before it."""
+def with_full_keys(given: Sequence[Word], names: Sequence[str]) -> Iterator[tuple[Word, bool]]:
+    """Each word with its full key, and whether that key exists. A positional value takes the next key in order."""
     place = -1
     for word in given:
         if not word.value:  # OpenDSS reads no further
             return
-        key = in_full(word.key, names) if word.key else next(iter(names[place + 1 :]), None)
+        key = expand_name(word.key, names) if word.key else next(iter(names[place + 1 :]), None)
         place = names.index(key) if key else len(names)
         yield word._replace(key=key or word.key), key is not None
 
 
 def locate(written: str, folder: Path) -> Path | None:
-    """The file or folder that Windows would find by this name: either slash serves, and so does any letter case."""
+    """The file or folder that Windows would find by this name, with either slash and in any letter case."""
     path = Path(written.strip().replace("\\", "/"))
     found = Path(path.anchor) if path.anchor else folder
     try:

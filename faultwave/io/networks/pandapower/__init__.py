@@ -1,1 +1,1 @@
-"""pandapower's JSON, read as tables. Its own loader is not used, since that imports whatever the file names."""
+"""pandapower's JSON, read as tables. Its own loader is not used, because that imports any module that a file names."""

@@ -12,7 +12,7 @@ import phasor
 from faultwave import Case
 from faultwave.case.case import system_of
 from faultwave.io.networks.opendss.engine import solved_circuit
-from faultwave.io.networks.opendss.reader import drafted
+from faultwave.io.networks.opendss.reader import draft_of
 
 pytest.importorskip("opendssdirect")
 
@@ -135,7 +135,7 @@ LINEAR = {
 def imported(tmp_path, script):
     path = tmp_path / "t.dss"
     path.write_text(script)
-    return drafted(path, solved_circuit(path, path.name))
+    return draft_of(path, solved_circuit(path, path.name))
 
 
 def difference(draft, solution, events=""):
@@ -250,6 +250,6 @@ def test_a_published_feeder_has_the_stored_fault_current(name):
     path = SHARED / "feeders" / name / answers["entry"]
     fault = next(fault for fault in answers["faults"] if len(fault["type"]) == 2 and "g" not in fault["type"])
     event = f'[faults.F]\nbus = "{fault["bus"]}"\nphases = "{fault["type"]}"\nzf = "0.01 ohm"'
-    stage = phasor.solve(Case.from_toml(drafted(path, solved_circuit(path, name)).to_toml() + event)).stages[1]
+    stage = phasor.solve(Case.from_toml(draft_of(path, solved_circuit(path, name)).to_toml() + event)).stages[1]
     ours = [stage[f"I(F).{'abc'[int(node) - 1]}"] for node in fault["currents"]]
     np.testing.assert_allclose(ours, [complex(*value) for value in fault["currents"].values()], rtol=2e-5)

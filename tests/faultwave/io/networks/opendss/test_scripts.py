@@ -8,7 +8,7 @@ import faultwave
 from faultwave import FaultwaveError, limits
 from faultwave.io.networks.opendss import reader
 from faultwave.io.networks.opendss.engine import solved_circuit
-from faultwave.io.networks.opendss.reader import drafted
+from faultwave.io.networks.opendss.reader import draft_of
 from faultwave.io.networks.opendss.syntax import Word, words
 
 pytest.importorskip("opendssdirect")
@@ -99,7 +99,7 @@ def test_a_script_writes_nothing_and_starts_nothing(read, tmp_path):
     solve mode=daily number=2
     closedi
     """
-    notes = " ".join(drafted(tmp_path, read(START + script)).notes())
+    notes = " ".join(draft_of(tmp_path, read(START + script)).notes())
     assert [path.name for path in tmp_path.iterdir()] == ["Master.dss"]
     assert "Skipped, as they do not define or solve the circuit: set tracecontrol, set demandinterval" in notes
     assert "own models: generator.g and storage.s" in notes
