@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.breaker.components import FITTED_CYCLES, REACH, Parts, split
+from compare.breaker.components import FITTED_CYCLES, SMOOTHING_HALF_WIDTH, CurrentComponents, split
 from compare.breaker.point_on_wave import PointOnWaveSweep
 from compare.breaker.quantities import AT_PARTING, WorstCase, worst_case
 from faultwave.arrays import Array
@@ -24,7 +24,7 @@ _FIT_NOISE = 1e-5  # a smaller component is reported as 0
 
 class BreakingDuty(NamedTuple):
     worst: dict[str, WorstCase]  # by the names in AT_PARTING
-    components: Parts | None  # fitted from the inception on; None if the fits disagree
+    components: CurrentComponents | None  # fitted from the inception on; None if the fits disagree
     uncertainty: float  # the difference between the two fits, as a fraction of the current at parting
     subsynchronous: float | None = None  # the frequency at which the offset oscillates, per unit
 
@@ -34,7 +34,7 @@ class BreakingDuty(NamedTuple):
         return self.components is not None and self.worst["dc_share"].value is None
 
 
-def ac_and_dc(sweep: PointOnWaveSweep, components: Parts, cycles: float) -> tuple[Array, Array]:
+def ac_and_dc(sweep: PointOnWaveSweep, components: CurrentComponents, cycles: float) -> tuple[Array, Array]:
     """The RMS value of the AC component and the magnitude of the DC component at one instant, each (angles, phases)."""
     ac, dc = (np.abs(sweep.at_angles(part(np.array([cycles]))[:, 0])) for part in (components.ac, components.dc))
     return ac, dc
@@ -44,7 +44,7 @@ def measure_breaking(
     sweep: PointOnWaveSweep, phases: str, major_phases: Array, parting: float, decaying: bool
 ) -> BreakingDuty:
     """Fit the current from `parting` (in cycles) on, and check the result against a finer fit from the inception."""
-    fit = split(sweep, parting - REACH, parting + FITTED_CYCLES - 1, decaying, FIT_FLOOR)
+    fit = split(sweep, parting - SMOOTHING_HALF_WIDTH, parting + FITTED_CYCLES - 1, decaying, FIT_FLOOR)
     check = split(sweep, 0, sweep.cycles[-1], decaying, _CHECK_FLOOR)
     ac, dc = ac_and_dc(sweep, fit, parting)
     ac_check, dc_check = ac_and_dc(sweep, check, parting)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from compare.breaker.components import REACH
+from compare.breaker.components import SMOOTHING_HALF_WIDTH
 from compare.breaker.estimates import IEC, SINGLE_X_OVER_R
 from compare.breaker.findings import CurrentDuty
 from compare.breaker.point_on_wave import ANGLES
@@ -53,7 +53,7 @@ def _draw_waveform(ax: Axes, look: Style, stresses: Stresses, times: DutyTimes) 
         *points, color=look.colour(0), linewidth=1.1
     )
     if stresses.components:
-        cycles = np.linspace(REACH, sweep.cycles[-1] - REACH, 300)
+        cycles = np.linspace(SMOOTHING_HALF_WIDTH, sweep.cycles[-1] - SMOOTHING_HALF_WIDTH, 300)
         dc, ac = in_worst_case(stresses.components.dc(cycles)), in_worst_case(stresses.components.ac(cycles))
         handles |= _draw_components(ax, look, cycles * ms_per_cycle, dc, math.sqrt(2) * np.abs(ac))
     ax.axhline(0, color=INK, linewidth=0.6)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from compare.breaker import estimates, ratings
-from compare.breaker.components import FITTED_CYCLES, REACH
+from compare.breaker.components import FITTED_CYCLES, SMOOTHING_HALF_WIDTH
 from compare.breaker.estimates import DutyEstimate
 from compare.breaker.point_on_wave import INTERPOLATION_TOLERANCE, SimulatedSweeps, simulate_sweeps
 from compare.breaker.quantities import DutyTimes
@@ -61,7 +61,7 @@ def read_times(frequency: float, parting: str | float, duration: str | float) ->
     cycle = {"cycle": 1 / frequency}
     given = {"parting": parting, "duration": duration}
     times = DutyTimes(frequency, *(ratings.read_positive(name, text, q.TIME, cycle) for name, text in given.items()))
-    for name, least, most in (("parting", REACH, _LATEST_PARTING), ("duration", 0.5, _LONGEST_DURATION)):
+    for name, least, most in (("parting", SMOOTHING_HALF_WIDTH, _LATEST_PARTING), ("duration", 0.5, _LONGEST_DURATION)):
         if not least * (1 - 1e-9) <= getattr(times, name) * frequency <= most * (1 + 1e-9):
             span = f"{milliseconds(least / frequency)} and {most / frequency:g} s"
             raise FaultwaveError(f"{name}: {getattr(times, name):g} s is out of range. Give a time between {span}.")

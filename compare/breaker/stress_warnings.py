@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from compare.breaker.breaking import BreakingDuty, ac_and_dc
-from compare.breaker.components import REACH, Parts
+from compare.breaker.components import SMOOTHING_HALF_WIDTH, CurrentComponents
 from compare.breaker.making import PeakCurrents
 from compare.breaker.quantities import WorstCase
 from compare.breaker.waveform import DutyWaveform
@@ -56,15 +56,15 @@ def breaking_warnings(name: str, breaking: BreakingDuty, frequency: float) -> It
 
 
 def peak_warnings(
-    signal: Signal, waveform: DutyWaveform, peaks: PeakCurrents, components: Parts | None, frequency: float
+    signal: Signal, waveform: DutyWaveform, peaks: PeakCurrents, components: CurrentComponents | None, frequency: float
 ) -> Iterator[str]:
     """Warn of a peak after the first cycle, a peak that transient oscillations raise, and a capacitor's discharge."""
     peak_cycles = peaks.cycles_to_worst
     first_cycle_peak = peaks.values[peaks.cycles <= 1].max(initial=0)
     if peak_cycles > _BEYOND_SAMPLING and peaks.highest > _BEYOND_SAMPLING * first_cycle_peak:
         yield f"{signal.name} is highest after {milliseconds(peak_cycles / frequency)}, so its peak is not its first."
-    if components and 0 < peak_cycles < waveform.fine_end - REACH:
-        ac, dc = ac_and_dc(waveform.fine, components, max(peak_cycles, REACH))
+    if components and 0 < peak_cycles < waveform.fine_end - SMOOTHING_HALF_WIDTH:
+        ac, dc = ac_and_dc(waveform.fine, components, max(peak_cycles, SMOOTHING_HALF_WIDTH))
         envelope = (math.sqrt(2) * ac + dc).max()
         if peaks.highest > _NOTABLE_OSCILLATION * envelope:
             yield (

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.breaker.breaking import FIT_FLOOR, measure_breaking
-from compare.breaker.components import Parts, split
+from compare.breaker.components import CurrentComponents, split
 from compare.breaker.heating import measure_heating
 from compare.breaker.making import measure_peaks
 from compare.breaker.point_on_wave import ANGLES, PointOnWaveSweep
@@ -33,7 +33,7 @@ class Stresses(NamedTuple):
     warnings: tuple[str, ...]
     peaks: Array  # (angles, phases)
     sweep: PointOnWaveSweep  # the part of the waveform that is plotted
-    components: Parts | None = None  # the AC and DC components of `sweep`
+    components: CurrentComponents | None = None  # the AC and DC components of `sweep`
     peak_time: float = 0  # seconds from the inception
     discharge: float | None = None  # this and `outrush` are as in `PeakCurrents`
     outrush: float | None = None
@@ -80,8 +80,8 @@ def _no_stresses(signal: Signal, sweep: PointOnWaveSweep) -> Stresses:
 
 
 def _plotted_part(
-    waveform: DutyWaveform, components: Parts | None, clearing: float, decaying: bool
-) -> tuple[PointOnWaveSweep, Parts | None]:
+    waveform: DutyWaveform, components: CurrentComponents | None, clearing: float, decaying: bool
+) -> tuple[PointOnWaveSweep, CurrentComponents | None]:
     """The fine sweep and its components, or enough of the coarse sweep to show a late zero at `clearing` cycles."""
     fine, coarse = waveform.fine, waveform.coarse
     if components is None or coarse is fine or clearing <= waveform.fine_end - 1:

@@ -98,7 +98,7 @@ def test_a_wrong_factor_is_named_in_both_directions(code, power):
         ("wrong-phase", "V(B).ab", SOLVED.pu("V(B).bc")),
     ],
 )
-def test_a_slip_of_the_value_is_named(code, channel, value):
+def test_a_mistake_of_the_value_is_named(code, channel, value):
     assert claiming({channel: value})[0].hints == (code,)
 
 
@@ -108,7 +108,7 @@ SHIFTED = merged(
 
 
 @pytest.mark.parametrize(
-    ("code", "data", "slip"),
+    ("code", "data", "mistake"),
     [
         (
             "neutral-not-tripled",
@@ -125,9 +125,9 @@ SHIFTED = merged(
         ("shift-ignored", SHIFTED, {"transformers": {"T": {"group": "Yy0"}}}),
     ],
 )
-def test_a_slip_of_the_model_is_named_and_said_to_explain_both_claims(code, data, slip):
-    slipped = phasor.solve(Case.from_dict(merged(data, slip))).stages[1]
-    checked = claiming({channel: slipped.pu(channel) for channel in ("I(G).b", "I(G).c")}, data)
+def test_a_mistake_of_the_model_is_named_and_said_to_explain_both_claims(code, data, mistake):
+    mistaken = phasor.solve(Case.from_dict(merged(data, mistake))).stages[1]
+    checked = claiming({channel: mistaken.pu(channel) for channel in ("I(G).b", "I(G).c")}, data)
     assert [claim.hints for claim in checked] == [(code,), (code,)]
     assert f"({code}) explains all 2 claims" in common_mistakes(checked)[0]
 

@@ -1,4 +1,4 @@
-"""Slips made by hand in the textbook formulas, alone and in pairs, and the keys that a set lacks."""
+"""Mistakes made by hand in the textbook formulas, alone and in pairs, and the keys that a set lacks."""
 
 import cmath
 import math
@@ -40,7 +40,7 @@ def diagnosed(data, *values, **keys):
     return diagnose(case, stages, check_claims(system_of(case), stages))
 
 
-def test_single_slips_and_pairs():
+def test_single_mistakes_and_pairs():
     wanted = {
         ("z2-as-z1",): earth_fault(x2=0.213),
         ("neutral-omitted",): earth_fault(xn=0),
@@ -58,7 +58,7 @@ def test_single_slips_and_pairs():
     ]
 
 
-def test_slips_in_an_impedance_and_on_the_sets_own_base():
+def test_mistakes_in_an_impedance_and_on_the_sets_own_base():
     found = diagnosed(
         MACHINE,
         ("Z(F).0", f"j{0.103 + 3 * NEUTRAL_OHMS:.4f} pu"),
@@ -71,7 +71,7 @@ def test_slips_in_an_impedance_and_on_the_sets_own_base():
 
 
 def test_a_right_answer_on_a_machines_rating_is_told_how_to_say_so():
-    current, impedance, slipped = diagnosed(
+    current, impedance, mistaken = diagnosed(
         MACHINE,
         ("|I(F).a|", f"{earth_fault():.3f} pu"),
         ("Z(F).2", "j0.386 pu"),
@@ -79,8 +79,8 @@ def test_a_right_answer_on_a_machines_rating_is_told_how_to_say_so():
     )
     told = 'It agrees on 25 MVA, the rating of G. If that is meant, give the set base = "25 MVA".'
     assert [(one.verdict, one.hints, one.explanation) for one in (current, impedance)] == [("differs", (), told)] * 2
-    assert slipped.hints == ("z2-as-z1",)
-    assert 'base = "25 MVA"' in slipped.explanation
+    assert mistaken.hints == ("z2-as-z1",)
+    assert 'base = "25 MVA"' in mistaken.explanation
 
 
 def test_a_nameplate_with_its_load_loss_keeps_its_x_over_r_when_it_is_not_converted():
@@ -114,7 +114,7 @@ def test_the_reference_and_the_shifts_are_named_where_they_are_the_cure():
     assert "add its bus's shift to the angle" in claim.explanation
 
 
-def test_a_slip_is_found_on_top_of_neglected_shifts_and_a_reference():
+def test_a_mistake_is_found_on_top_of_neglected_shifts_and_a_reference():
     data = merged(two_machines(), {"sources": {"M": {"x2": "0.47 pu"}}})
     text = polar(UNSHIFTED["I(G).b"] * abs(V2) / V2)
     assert diagnosed(data, ("I(G).b", text), shifts="neglected", reference="2")[0].hints == ("z2-as-z1",)
@@ -127,7 +127,7 @@ def test_the_first_peak_and_the_symmetrical_value_are_told_apart():
     assert [claim.hints for claim in found] == [("first-peak",)] * 3
 
 
-def test_a_model_slip_is_preferred_to_a_factor_that_fits_by_chance():
+def test_a_model_mistake_is_preferred_to_a_factor_that_fits_by_chance():
     # Z1 for Z2 gives 1.097 times the current, which is within the tolerance of c = 1.1.
     data = {
         "sources": {"G": {"bus": "T", "x1": "0.2 pu", "x2": "0.2388 pu"}},
