@@ -13,13 +13,13 @@ from faultwave.arrays import Array
 
 GRID = 64  # samples per cycle of the even grid that detects changes; phasors are fitted to the original samples
 _MOST_GRID_CYCLES = 20_000  # limits the memory that a very long record takes
-_FEWEST_PER_CYCLE = 3.5  # samples; slower sampling is a pause or an RMS trend, not a waveform
+FEWEST_PER_CYCLE = 3.5  # samples; slower sampling is a pause or an RMS trend, not a waveform
 
 
 def continuous_segments(time: Array, frequency: float) -> list[slice]:
     """The runs of five or more samples that are close enough to form a waveform. No window may span two of them."""
     steps = np.diff(time)
-    breaks = np.flatnonzero((steps > 1 / (_FEWEST_PER_CYCLE * frequency)) | (steps < 0)) + 1
+    breaks = np.flatnonzero((steps > 1 / (FEWEST_PER_CYCLE * frequency)) | (steps < 0)) + 1
     edges = [0, *breaks.tolist(), len(time)]
     return [slice(first, stop) for first, stop in pairwise(edges) if stop - first > 4]
 

@@ -1,4 +1,4 @@
-"""Writing the page, within its size."""
+"""Writing the viewer's HTML page, within its size limit."""
 
 from __future__ import annotations
 
@@ -12,42 +12,76 @@ from typing import Any
 import numpy as np
 
 from compare.report.writers.html import templates
-from compare.view.content import Content
-from compare.view.packing import Pack
-from compare.view.storing import store
+from compare.view.content import ViewContent
+from compare.view.packing import ArrayPacker
+from compare.view.storing import StoredWaveforms, store
 from faultwave import FaultwaveError, Waveforms
 from faultwave.errors import listing
 from faultwave.text.files import write_files
 
-# In bytes. Base64 adds a third, and the names and the script must fit in 15 MB too.
+# Bytes for the samples. The page is limited to 15 MB, base64 adds a third, and the names and scripts need the rest.
 ROOM = 10_200_000
-_STATUS_SHARE = 0.15
-_MOST_STATUS = 5000
-_LONGEST_TEXT = 120
+_STATUS_FRACTION = 0.15  # of `ROOM`; the most that status channels may take
+_MOST_TIME_BYTES = 6  # for one change of a status channel
+_MOST_STATUS = 5000  # channels
+_LONGEST_TEXT = 120  # characters in a name
 _MOST_MARKS = 2000
 
 
 def check_name(path: Path) -> None:
+    """Raise an error unless the path names an HTML file."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise FaultwaveError(f"{path}: the view is an HTML page. Name a .html file.")
 
 
-def write_page(content: Content, path: Path) -> list[str]:
-    """Write it, and say what had to be left out to keep it small."""
+def write_page(content: ViewContent, path: Path) -> list[str]:
+    """Write the page, and return a warning for each thing that was left out to keep it small."""
     from faultwave.results.plotting.styles import STYLES
 
-    losses: list[str] = []
-    status, status_data = _status(content.sources[0], losses)
-    room, blobs, layouts = ROOM - len(status_data) * 3 // 4, list[str](), list[dict[str, Any]]()
+    status, status_data, losses = _pack_status(content.sources[0])
+    sources, thinning = _store_sources(content, ROOM - len(status_data) * 3 // 4)
+    losses += thinning
+    panels = [
+        vars(panel)
+        | {"name": _shortened(panel.name), "unit": _shortened(panel.unit), "traces": _with_short_names(panel.traces)}
+        for panel in content.panels
+    ]
+    layout = {
+        "frequency": content.frequency,
+        "colours": STYLES["default"].colours,
+        "sources": [source.layout for source in sources],
+        "panels": panels,
+        "status": status,
+        "marks": [(time, _shortened(text)) for time, text in content.marks[:_MOST_MARKS]],
+        "event": content.event,
+    }
+    frequency = [f"{content.frequency:g} Hz"] if content.frequency else []
+    page = templates().get_template("view.html")
+    text = page.render(
+        title=content.title[:300],
+        facts=[_shortened(fact) for fact in [*content.facts, *frequency] if fact],
+        losses=losses,
+        notes=[note[:2000] for note in [*content.warnings, *content.notes][:100]],
+        layout=base64.b64encode(zlib.compress(json.dumps(layout, allow_nan=False).encode())).decode(),
+        blobs=[source.data for source in sources],
+        status=status_data,
+    )
+    write_files({path: text.encode(errors="replace")})
+    return losses
+
+
+def _store_sources(content: ViewContent, room: int) -> tuple[list[StoredWaveforms], list[str]]:
+    """Each source stored within a total of `room` bytes, and a warning for each source that was thinned."""
+    first = content.sources[0]
     events = [] if content.event is None else [content.event]
     events += [time for time, _ in content.marks]
-    events += [float(content.sources[0].time[k]) for one in content.sources[0].status for k in one.toggles[:4]]
-    # A simulation beside a record goes first, so that the record has all the room that is left.
+    events += [float(first.time[k]) for channel in first.status for k in channel.toggles[:4]]
+    sources, losses = list[StoredWaveforms](), []
+    # A simulation beside a record is stored first, in at most a third of the room, and the record takes what is left.
     for number, waves in reversed(list(enumerate(content.sources))):
         stored = store(waves.time, waves.values, content.frequency, events, room // 3 if number else room)
         room -= stored.size
-        blobs.insert(0, stored.data)
-        layouts.insert(0, stored.layout)
+        sources.insert(0, stored)
         if stored.kept < len(waves.time):
             losses.append(
                 f"The {'simulation' if waves.method else 'record'} is too large for a page. {stored.kept:,} of its "
@@ -55,52 +89,31 @@ def write_page(content: Content, path: Path) -> list[str]:
                 "greatest of each few samples, and phasors worked out beforehand. Name fewer channels with --signal "
                 "to keep more."
             )
-    panels = [
-        vars(panel) | {"name": _short(panel.name), "unit": _short(panel.unit), "traces": _named(panel.traces)}
-        for panel in content.panels
-    ]
-    layout = {
-        "frequency": content.frequency,
-        "colours": STYLES["default"].colours,
-        "sources": layouts,
-        "panels": panels,
-        "status": status,
-        "marks": [(time, _short(text)) for time, text in content.marks[:_MOST_MARKS]],
-        "event": content.event,
-    }
-    frequency = [f"{content.frequency:g} Hz"] if content.frequency else []
-    page = templates().get_template("view.html")
-    text = page.render(
-        title=content.title[:300],
-        facts=[_short(fact) for fact in [*content.facts, *frequency] if fact],
-        losses=losses,
-        notes=[note[:2000] for note in [*content.warnings, *content.notes][:100]],
-        layout=base64.b64encode(zlib.compress(json.dumps(layout, allow_nan=False).encode())).decode(),
-        blobs=blobs,
-        status=status_data,
-    )
-    write_files({path: text.encode(errors="replace")})
-    return losses
+    return sources, losses
 
 
-def _short(text: str) -> str:
+def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_TEXT else f"{text[: _LONGEST_TEXT - 1]}…"
 
 
-def _named(traces: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [trace | {"name": _short(trace["name"])} for trace in traces]
+def _with_short_names(traces: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [trace | {"name": _shortened(trace["name"])} for trace in traces]
 
 
-def _status(record: Waveforms, losses: list[str]) -> tuple[list[dict[str, Any]], str]:
-    """Those that change, in the order in which they first do; and then the rest."""
-    pack, kept, left = Pack(), list[dict[str, Any]](), []
-    for one in sorted(record.status, key=lambda one: int(one.toggles[0]) if len(one.toggles) else len(record.time)):
-        # A time takes six bytes at the worst.
-        if len(kept) < _MOST_STATUS and pack.size + 6 * len(one.toggles) < _STATUS_SHARE * ROOM:
-            changes = pack.times(record.time[np.asarray(one.toggles, int)])
-            kept.append({"name": _short(one.name), "first": bool(one.first), "changes": changes})
+def _pack_status(record: Waveforms) -> tuple[list[dict[str, Any]], str, list[str]]:
+    """The layout and data of the status channels, in the order of their first change, and a warning of any left out."""
+    packer, kept, omitted = ArrayPacker(), list[dict[str, Any]](), []
+    never = len(record.time)
+    for channel in sorted(
+        record.status, key=lambda channel: int(channel.toggles[0]) if len(channel.toggles) else never
+    ):
+        if len(kept) < _MOST_STATUS and packer.size + _MOST_TIME_BYTES * len(channel.toggles) < _STATUS_FRACTION * ROOM:
+            changes = packer.times(record.time[np.asarray(channel.toggles, int)])
+            kept.append({"name": _shortened(channel.name), "first": bool(channel.first), "changes": changes})
         else:
-            left.append(_short(one.name))
-    if left:
-        losses.append(f"There is no room for the status of {listing(left, 6)}: too many channels, or too many changes.")
-    return kept, pack.finish()
+            omitted.append(_shortened(channel.name))
+    losses = []
+    if omitted:
+        names = listing(omitted, 6)
+        losses.append(f"There is no room for the status of {names}: too many channels, or too many changes.")
+    return kept, packer.finish(), losses

@@ -1,6 +1,6 @@
-"""Fitting waveforms into a page: every sample if they fit, and otherwise every sample near the events.
+"""Storing waveforms in a page: every sample if they fit, and otherwise every sample near the events.
 
-What is stored is rows. A row is one sample, or the least and the greatest of several.
+The waveforms are stored as rows. A row is one sample, or an envelope: the minimum and maximum of several samples.
 """
 
 from __future__ import annotations
@@ -13,117 +13,130 @@ import numpy as np
 
 from compare.view.changes import CycleChanges, period_or_substitute
 from compare.view.cycle import cycle_phasors
-from compare.view.packing import Pack
+from compare.view.packing import ArrayPacker
 from faultwave.arrays import Array
 
-_MOST_VALUES = 24_000_000  # that a browser is asked to hold, however well they deflate
+_MOST_VALUES = 24_000_000  # limits the browser's memory, however well the values deflate
 _MOST_ENVELOPES = 40_000
 _MOST_PHASORS = 5_000
 _MOST_EVENTS = 40
+_VALUE_BYTES = 4  # the expected cost of one value; an envelope has two values, and so has a phasor
+_FOR_ENVELOPES, _FOR_PHASORS = 0.3, 0.1  # fractions of a channel's budget; samples take the rest
+_LEAST_BUDGET = 100  # bytes per channel; a smaller budget would save no more
+_PAUSE = 20  # a time step this many times longer than the previous step is a pause in the record
 
 
-class Stored(NamedTuple):
+class StoredWaveforms(NamedTuple):
+    """Waveforms in the form that templates/view-data.js reads."""
+
     layout: dict[str, Any]
     data: str  # base64
-    kept: int  # samples of each channel
+    kept: int  # the number of each channel's samples that are stored singly
 
     @property
     def size(self) -> int:
-        """In bytes, before base64."""
+        """The size in bytes, before base64."""
         return len(self.data) * 3 // 4
 
 
-def store(time: Array, values: Array, frequency: float | None, events: Sequence[float], room: int) -> Stored:
-    """`room` is in bytes, before base64. `events` are instants known to matter, the foremost first."""
-    if whole := _whole(time, values, room):
-        return whole
+def store(time: Array, values: Array, frequency: float | None, events: Sequence[float], room: int) -> StoredWaveforms:
+    """Store the waveforms in `room` bytes, before base64. `events` are known instants, the most important first."""
+    if complete := _store_all(time, values, room):
+        return complete
     period = period_or_substitute(time, frequency)
-    found = CycleChanges.of(time, values, period).largest(time, period, _MOST_EVENTS)
-    events = [*events[:1], *found, *events[1:]] or [float(time[0])]
-    share = room / (values.shape[1] + 2)  # for each channel, and for the times
-    stored = _thinned(time, values, frequency, events, share)
-    spare = stored.size < room / 2  # a recorder's counts deflate better than was allowed for
-    while spare or (stored.size > room and share > 100):
-        share = min(share * 0.9 * room / stored.size, 4 * _MOST_VALUES / values.shape[1])
-        stored, spare = _thinned(time, values, frequency, events, share), False
+    changes = CycleChanges.of(time, values, period).largest(time, period, _MOST_EVENTS)
+    events = [*events[:1], *changes, *events[1:]] or [float(time[0])]
+    budget = room / (values.shape[1] + 2)  # bytes per channel; the times count as two channels
+    stored = _store_thinned(time, values, frequency, events, budget)
+    underused = stored.size < room / 2  # a recorder's counts deflate better than expected
+    while underused or (stored.size > room and budget > _LEAST_BUDGET):
+        budget = min(budget * 0.9 * room / stored.size, _VALUE_BYTES * _MOST_VALUES / values.shape[1])
+        stored, underused = _store_thinned(time, values, frequency, events, budget), False
     return stored
 
 
-def _whole(time: Array, values: Array, room: int) -> Stored | None:
+def _store_all(time: Array, values: Array, room: int) -> StoredWaveforms | None:
+    """Store every sample, or return None if they do not fit."""
     if values.size > _MOST_VALUES:
         return None
-    pack = Pack()
-    layout: dict[str, Any] = {"time": pack.times(time), "columns": []}
+    packer = ArrayPacker()
+    layout: dict[str, Any] = {"time": packer.times(time), "columns": []}
     for column in values.T:
-        layout["columns"].append({"low": pack.values(np.ascontiguousarray(column))})
-        if pack.size > room:
+        layout["columns"].append({"low": packer.values(np.ascontiguousarray(column))})
+        if packer.size > room:
             return None
-    return Stored(layout, pack.finish(), len(time))
+    return StoredWaveforms(layout, packer.finish(), len(time))
 
 
-def _near(time: Array, events: Sequence[float], period: float, count: int) -> Array:
-    """The `count` samples nearest to as many of the events as can have a few cycles each."""
+def _store_thinned(
+    time: Array, values: Array, frequency: float | None, events: Sequence[float], budget: float
+) -> StoredWaveforms:
+    """Store the samples near the events, and envelopes and phasors elsewhere, in about `budget` bytes per channel."""
+    envelope_count = int(np.clip(_FOR_ENVELOPES * budget / (2 * _VALUE_BYTES), 2, _MOST_ENVELOPES))
+    phasor_count = int(np.clip(_FOR_PHASORS * budget / (2 * _VALUE_BYTES), 1, _MOST_PHASORS))
+    sample_count = int(np.clip(budget / _VALUE_BYTES - 2 * (envelope_count + phasor_count), 1, len(time)))
+    kept = _samples_near_events(time, events, period_or_substitute(time, frequency), sample_count)
+    firsts, lasts = _row_bounds(time, kept, envelope_count)
+    envelopes = np.flatnonzero(lasts > firsts)
+    phasor_rows = _phasor_rows(time[lasts], envelopes, frequency, phasor_count)
+    phasors = np.array([cycle_phasors(time, values, last, frequency or 0) for last in lasts[phasor_rows]], complex)
+
+    packer = ArrayPacker()
+    layout: dict[str, Any] = {
+        "time": packer.times(time[lasts]),
+        "envelopes": packer.integers(envelopes),
+        "starts": packer.times(time[firsts[envelopes]]),
+        "phasors": packer.integers(phasor_rows),
+    }
+    layout["columns"] = [
+        _pack_column(packer, np.ascontiguousarray(column), firsts, envelopes, column_phasors)
+        for column, column_phasors in zip(values.T, phasors.reshape(len(phasor_rows), values.shape[1]).T, strict=True)
+    ]
+    return StoredWaveforms(layout, packer.finish(), len(firsts) - len(envelopes))
+
+
+def _samples_near_events(time: Array, events: Sequence[float], period: float, count: int) -> Array:
+    """The `count` samples nearest to the events, taking only as many events as can have six cycles each."""
     chosen: list[float] = []
-    spent = 0
+    needed = 0
     for event in events:
         if len(chosen) < _MOST_EVENTS and all(abs(event - other) > period for other in chosen):
-            spent += int(np.diff(np.searchsorted(time, [event - 2 * period, event + 4 * period]))[0])
-            if chosen and spent > count:
+            needed += int(np.diff(np.searchsorted(time, [event - 2 * period, event + 4 * period]))[0])
+            if chosen and needed > count:
                 break
             chosen.append(event)
     distance = np.full(len(time), math.inf)
-    for event in chosen:
+    for event in chosen:  # twice as much is kept after an event as before it
         np.minimum(distance, np.maximum(time - event, 2 * (event - time)), out=distance)
     return np.argpartition(distance, count - 1)[:count]
 
 
-def _thinned(time: Array, values: Array, frequency: float | None, events: Sequence[float], share: float) -> Stored:
-    # A number costs about four bytes. An envelope has two, and so has a phasor.
-    total = len(time)
-    envelopes = int(np.clip(0.3 * share / 8, 2, _MOST_ENVELOPES))
-    phasors = int(np.clip(0.1 * share / 8, 1, _MOST_PHASORS))
-    near = _near(
-        time,
-        events,
-        period_or_substitute(time, frequency),
-        int(np.clip(share / 4 - 2 * (envelopes + phasors), 1, total)),
-    )
-    begins = np.zeros(total + 1, bool)
-    begins[:: max(4, math.ceil(total / envelopes))] = True
-    begins[near] = begins[near + 1] = begins[total] = True
-    steps = np.diff(time)
-    begins[2 + np.flatnonzero(steps[1:] > 20 * steps[:-1])[:envelopes]] = True  # no envelope bridges a pause
-    edges = np.flatnonzero(begins)
-    firsts, lasts = edges[:-1], edges[1:] - 1
-    wide = np.flatnonzero(lasts > firsts)
-    ends = _phasor_rows(time[lasts], wide, frequency, phasors)
-    worked = np.array([cycle_phasors(time, values, last, frequency or 0) for last in lasts[ends]], complex)
-
-    pack = Pack()
-    layout: dict[str, Any] = {
-        "time": pack.times(time[lasts]),
-        "envelopes": pack.integers(wide),
-        "starts": pack.times(time[firsts[wide]]),
-        "phasors": pack.integers(ends),
-        "columns": [],
-    }
-    for strided, own in zip(values.T, worked.reshape(len(ends), values.shape[1]).T, strict=True):
-        column = np.ascontiguousarray(strided)
-        arrays = {
-            "low": pack.values(np.fmin.reduceat(column, firsts)),
-            "high": pack.values(np.fmax.reduceat(column, firsts)[wide]),
-            "gaps": pack.integers(np.logical_or.reduceat(np.isnan(column), firsts)[wide]),
-            "real": pack.values(own.real),
-            "imaginary": pack.values(own.imag),
-        }
-        layout["columns"].append(arrays)
-    return Stored(layout, pack.finish(), len(firsts) - len(wide))
+def _row_bounds(time: Array, kept: Array, envelope_count: int) -> tuple[Array, Array]:
+    """The first and last sample of each row. Each `kept` sample is a row by itself, and no row spans a pause."""
+    total, steps = len(time), np.diff(time)
+    begins_row = np.zeros(total + 1, bool)
+    begins_row[:: max(4, math.ceil(total / envelope_count))] = True
+    begins_row[kept] = begins_row[kept + 1] = begins_row[total] = True
+    begins_row[2 + np.flatnonzero(steps[1:] > _PAUSE * steps[:-1])[:envelope_count]] = True
+    edges = np.flatnonzero(begins_row)
+    return edges[:-1], edges[1:] - 1
 
 
 def _phasor_rows(time: Array, envelopes: Array, frequency: float | None, most: int) -> Array:
-    """The envelopes at whose ends phasors are worked out: up to four a cycle, and the last before any samples."""
+    """The envelopes that get a stored phasor: up to four per cycle, and the last before each run of samples."""
     if not frequency or not envelopes.size:
         return envelopes[:0]
     _, spaced = np.unique(np.floor(time[envelopes] * 4 * frequency), return_index=True)
-    closing = envelopes[np.diff(envelopes, append=-1) != 1][: 2 * _MOST_EVENTS]
-    return np.union1d(envelopes[spaced[:: math.ceil(len(spaced) / most)]], closing)
+    before_samples = envelopes[np.diff(envelopes, append=-1) != 1][: 2 * _MOST_EVENTS]
+    return np.union1d(envelopes[spaced[:: math.ceil(len(spaced) / most)]], before_samples)
+
+
+def _pack_column(packer: ArrayPacker, column: Array, firsts: Array, envelopes: Array, phasors: Array) -> dict[str, Any]:
+    """Pack one channel: each row's minimum, each envelope's maximum and whether it lacks samples, and the phasors."""
+    return {
+        "low": packer.values(np.fmin.reduceat(column, firsts)),
+        "high": packer.values(np.fmax.reduceat(column, firsts)[envelopes]),
+        "gaps": packer.integers(np.logical_or.reduceat(np.isnan(column), firsts)[envelopes]),
+        "real": packer.values(phasors.real),
+        "imaginary": packer.values(phasors.imag),
+    }

@@ -36,12 +36,12 @@ def write_view(
     channels : mapping of str to str, optional
         Which of that record's channels is which of the case's, as in {"I(F).b": "#8"}.
     signals : iterable of str, optional
-        The only signals or channels to hold. By default all of a record's, and a case's 40 nearest its events.
+        The only signals or channels to include. By default all of a record's, and a case's 40 nearest its events.
 
     Returns
     -------
     pathlib.Path
-        That file.
+        The file that was written.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Figures measured on a transient."""
+"""The quantities measured on a transient."""
 
 import numpy as np
 import pytest
