@@ -21,14 +21,14 @@ def write_lesson(case: Case, path: PathLike) -> Path:
     Parameters
     ----------
     case : faultwave.Case
-        One with at least one fault or open.
+        A case with at least one fault or open.
     path : str or path
         The .html file to write.
 
     Returns
     -------
     pathlib.Path
-        That file.
+        The file that was written.
 
     Examples
     --------
@@ -41,17 +41,17 @@ def write_lesson(case: Case, path: PathLike) -> Path:
     path = as_path("path", path)
     if path.suffix.lower() not in (".html", ".htm"):
         raise FaultwaveError(f"{path}: the lesson is an HTML page. Name a .html file.")
-    subject = LessonCase(case)
+    lesson = LessonCase(case)
     data = {
-        "case": sections.facts(subject),
-        "split": sections.split(subject),
-        "wave": sections.point_on_wave(subject),
-        "dft": sections.windows(subject),
-        "sequences": sections.sequences(subject),
-        "clearing": sections.clearing(subject),
-        "machine": sections.machine(subject),
-        "lattice": lattice(subject),
-        "saturation": saturation(subject),
+        "case": sections.facts(lesson),
+        "split": sections.natural_response(lesson),
+        "wave": sections.point_on_wave(lesson),
+        "dft": sections.relay_filters(lesson),
+        "sequences": sections.sequences(lesson),
+        "clearing": sections.clearing(lesson),
+        "machine": sections.machine(lesson),
+        "lattice": lattice(lesson),
+        "saturation": saturation(lesson),
     }
     page = templates().get_template("lesson.html").render(data=data, plotly=get_plotlyjs())
     write_files({path: page})

@@ -1,4 +1,4 @@
-"""What a lesson is about: the first events of a case, held, and the one channel that shows them best."""
+"""The case that a lesson studies: its first events, made permanent, and the channel that shows them best."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.dsp.transient import DISCHARGE, Offset, decaying_offset, without_discharge
+from compare.dsp.transient import DISCHARGE, DcOffset, decaying_offset, without_discharge
 from compare.validation.result import validate
 from compare.validation.studies.filters import keeps_flux
 from emt.interface import simulate_system
@@ -24,29 +24,47 @@ from faultwave.signals import PHASES
 from faultwave.text.display import NOISE, prefixed
 from phasor.interface import solve_stages
 
-PER_CYCLE = 240
-CYCLES = 8  # after the event; one more comes before it
+PER_CYCLE = 240  # samples
+CYCLES = 8  # simulated after the event; one more cycle comes before it
+_LEAST_CHANGE = 0.02  # fraction of a signal's largest phasor; a smaller change does not show the event
+_MEASURABLE = 0.05  # fraction of a signal's largest phasor; a relay could not measure a smaller phase
 
 
 class Trial(NamedTuple):
-    """One run of the lesson's channel, from a cycle before the event, in the lesson's unit."""
+    """One simulation of the lesson's channel, from a cycle before the event, in the lesson's unit."""
 
     wave: Array
-    steady: Array  # what the phasors of the moment predict
-    settled: int  # the sample from which no more poles switch
+    steady: Array  # the waveform that the phasor solution of each stage predicts
+    last_switching: int  # the first sample after which no pole switches
 
     @property
     def peak(self) -> float:
         return float(np.abs(without_discharge(self.wave[PER_CYCLE:], PER_CYCLE)).max())
 
-    def offset(self) -> Offset:
-        """At the last switching, with its time constant in cycles."""
-        first = min(self.settled, len(self.wave) - 3 * PER_CYCLE)
-        size, constant, fit = decaying_offset(self.wave[first:], PER_CYCLE, 1e-4 * np.abs(self.steady).max())
-        return Offset(size, constant and constant / PER_CYCLE, fit)
+    def offset(self) -> DcOffset:
+        """The DC offset at the last switching, with its time constant in cycles."""
+        first = min(self.last_switching, len(self.wave) - 3 * PER_CYCLE)
+        value, time_constant, fit = decaying_offset(self.wave[first:], PER_CYCLE, 1e-4 * np.abs(self.steady).max())
+        return DcOffset(value, time_constant and time_constant / PER_CYCLE, fit)
 
 
 class LessonCase:
+    """A case's first events, and the means to simulate them at any point on the wave.
+
+    Every trial puts the events one cycle after the start, and rotates the emfs to set the point on the wave.
+
+    Attributes
+    ----------
+    before, stage
+        The phasor solutions before and after the events.
+    event, signal, channel
+        The event that the lesson follows, the signal that shows it best, and the phase of that signal that is plotted.
+    divisor, unit, phasor
+        The scale of the plots, and the channel's phasor after the events on that scale.
+    case_rotation, case_angle, case_trial
+        The rotation of the emfs, the point on the wave in degrees, and the trial, for the case's own event time.
+    """
+
     def __init__(self, case: Case) -> None:
         self.case, self.system = case, system_of(case)
         if not self.system.events:
@@ -57,93 +75,125 @@ class LessonCase:
         self.before, self.stage = self.validation.solution.stages[:2]
         self.events = self.stage.stage.events
         self.period = 1 / self.system.frequency
+
         self.currents = [self.system.signals_at(event)[0] for event in self.events]
         voltages = [f"V({self.system.bus_near(event.place)})" for event in self.events]
-        candidates = [*self.currents, *(f"V({event.name})" for event in self.events), *voltages, *self.system.signals]
-        changing = (
-            name for name in candidates if self._changes(name).max() > 0.02 * abs(self.stage.filled(name)).max()
-        )
-        live = (name for name in candidates if abs(self.stage.filled(name)).max() > NOISE)
-        self.signal = next(changing, None) or next(live, None) or self._nothing()
-        self.voltage = next((name for name in voltages if abs(self.stage.filled(name)).max() > NOISE), None)
+        self.voltage = next((name for name in voltages if self.magnitude(name) > NOISE), None)
+        self.signal = self._choose_signal(voltages)
         self.event = self.events[self.currents.index(self.signal) if self.signal in self.currents else 0]
-        # Every trial puts the event one cycle in, and turns the emfs so that it falls at the wanted point on the wave.
-        self.own_turn = cmath.rect(1, self.system.omega * self.stage.start)
-        at_event = f"V({self.event.name if self.is_fault else self.system.bus_near(self.event.place)})"
-        phases = self.system.phases_at(self.event.place)
-        self._reference = reference_wave(self.event, self.before.filled(at_event).tolist(), phases)
-        self.own_angle = (math.degrees(cmath.phase(self._reference * self.own_turn)) + 90) % 360
-        waves, sizes = self.run(self.system, self.own_turn, [self.signal]), self._changes(self.signal)
-        self.notes = waves.notes  # of the model behind every trial
-        self.switchings, self.warnings, self.method = waves.switchings, waves.warnings, waves.method
-        self.salient = keeps_flux(waves)
-        sizes = sizes if sizes.max() > NOISE else np.abs(self.stage.filled(self.signal))
-        sizes = sizes[[PHASES.index(phase) for phase in self.system.signals[self.signal].phases]]
-        peaks = np.abs(waves.values[round(PER_CYCLE * (1 + DISCHARGE)) :]).max(axis=0) * (sizes > 0.5 * sizes.max())
-        self.channel = waves.channels[int(np.argmax(peaks >= peaks.max() * (1 - 1e-6)))].name
-        size = max(abs(self.stage[self.channel]), peaks.max() / 5)
-        self.divisor, self.unit = prefixed(size, self.stage.signals[self.signal].unit)
-        self.answer = self.stage[self.channel] / self.divisor  # the phasor, in the lesson's unit
-        self.own = self.trial(self.system, self.own_turn)
+
+        self._reference = self._reference_voltage()
+        self.case_rotation = cmath.rect(1, self.system.omega * self.stage.start)
+        self.case_angle = (math.degrees(cmath.phase(self._reference * self.case_rotation)) + 90) % 360
+        waves = self.simulate(self.system, self.case_rotation, [self.signal])
+        self.notes, self.warnings, self.method = waves.notes, waves.warnings, waves.method
+        self.switchings, self.salient = waves.switchings, keeps_flux(waves)
+
+        self.channel, peak = self._choose_channel(waves)
+        typical = max(abs(self.stage[self.channel]), peak / 5)
+        self.divisor, self.unit = prefixed(typical, self.stage.signals[self.signal].unit)
+        self.phasor = self.stage[self.channel] / self.divisor
+        self.case_trial = self.trial(self.system, self.case_rotation)
+
+    def magnitude(self, signal: str) -> float:
+        """The magnitude of a signal's largest phase after the events, per unit."""
+        return float(np.abs(self.stage.filled(signal)).max())
 
     def _changes(self, signal: str) -> Array:
-        """How far each phase's phasor moves, if it ends as something that a relay could measure."""
+        """How far the events move each phase's phasor, or 0 for a phase that ends too small to measure."""
         after = self.stage.filled(signal)
-        return np.abs(after - self.before.filled(signal)) * (np.abs(after) > max(NOISE, 0.05 * np.abs(after).max()))
+        measurable = np.abs(after) > max(NOISE, _MEASURABLE * self.magnitude(signal))
+        return np.abs(after - self.before.filled(signal)) * measurable
 
-    def _nothing(self) -> str:
+    def _choose_signal(self, voltages: Sequence[str]) -> str:
+        """The first signal that the events change, or else the first that is not zero. Those at the events lead."""
+        candidates = [*self.currents, *(f"V({event.name})" for event in self.events), *voltages, *self.system.signals]
+        changed = (name for name in candidates if self._changes(name).max() > _LEAST_CHANGE * self.magnitude(name))
+        live = (name for name in candidates if self.magnitude(name) > NOISE)
+        if signal := next(changed, None) or next(live, None):
+            return signal
         raise CaseError(
             self.case.origin, [("faults", "the events leave every signal at zero, so there is nothing to show.")]
         )
+
+    def _choose_channel(self, waves: Waveforms) -> tuple[str, float]:
+        """The name and the peak of the phase with the highest peak, among the phases that the events change most."""
+        changes = self._changes(self.signal)
+        changes = changes if changes.max() > NOISE else np.abs(self.stage.filled(self.signal))
+        changes = changes[[PHASES.index(phase) for phase in self.system.signals[self.signal].phases]]
+        peaks = np.abs(waves.values[round(PER_CYCLE * (1 + DISCHARGE)) :]).max(axis=0) * (changes > 0.5 * changes.max())
+        return waves.channels[int(np.argmax(peaks >= peaks.max() * (1 - 1e-6)))].name, peaks.max()
+
+    def _reference_voltage(self) -> complex:
+        """The prefault phasor on whose wave the event's angle is measured."""
+        voltage = f"V({self.event.name if self.is_fault else self.system.bus_near(self.event.place)})"
+        return reference_wave(self.event, self.before.filled(voltage).tolist(), self.system.phases_at(self.event.place))
 
     @property
     def is_fault(self) -> bool:
         return self.event in self.system.faults
 
-    def turn_for(self, angle: float) -> complex:
+    @property
+    def only_faults(self) -> bool:
+        return all(event in self.system.faults for event in self.events)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether x(φ) = x(0°) cos φ + x(90°) sin φ, so that two trials give every point on the wave φ.
+
+        Closing a switch is linear in the sources. It is not so for a pole that waits for a current zero to open, nor
+        for a salient rotor, whose inductance depends on its angle.
+        """
+        return self.only_faults and not self.salient
+
+    def rotation_for(self, angle: float) -> complex:
         """The factor on the emfs that puts the event at this point on the voltage wave, in degrees."""
         return cmath.rect(1, math.radians(angle - 90) - cmath.phase(self._reference))
 
-    def run(
-        self, system: System, turn: complex, signals: Sequence[str], start: float = 1, end: float | None = None
+    def simulate(
+        self, system: System, rotation: complex, signals: Sequence[str], start: float = 1, end: float | None = None
     ) -> Waveforms:
-        """`start` and `end` are in cycles. Only the lesson's own event ends."""
+        """Simulate with the events starting at cycle `start`. Only the event that the lesson follows has an `end`."""
         times = {
             event.name: (start * self.period, end and end * self.period if event is self.event else None)
             for event in self.events
         }
         settings = Settings(self.period / PER_CYCLE, (CYCLES + 1) * self.period)
-        return simulate_system(system.retimed(times, turn), settings, signals)
+        return simulate_system(system.retimed(times, rotation), settings, signals)
 
     def phasors(self, system: System) -> tuple[complex, complex]:
-        """The channel before and after the events, in the lesson's unit."""
-        held = system.retimed({event.name: (self.period, None) for event in self.events})
-        before, after = (stage[self.channel] / self.divisor for stage in solve_stages(held)[1])
+        """The channel's phasors before and after the events, in the lesson's unit."""
+        permanent = system.retimed({event.name: (self.period, None) for event in self.events})
+        before, after = (stage[self.channel] / self.divisor for stage in solve_stages(permanent)[1])
         return before, after
 
-    def trial(self, system: System, turn: complex, phasors: tuple[complex, complex] | None = None) -> Trial:
-        waves = self.run(system, turn, [self.signal])
+    def trial(self, system: System, rotation: complex, phasors: tuple[complex, complex] | None = None) -> Trial:
+        """Simulate the channel. Giving the system's `phasors` saves solving for them again."""
+        waves = self.simulate(system, rotation, [self.signal])
         sample = np.arange(len(waves.time))
-        phasor = np.where(sample < PER_CYCLE, *(phasors or self.phasors(system))) * turn
+        phasor = np.where(sample < PER_CYCLE, *(phasors or self.phasors(system))) * rotation
         steady = math.sqrt(2) * (phasor * np.exp(2j * np.pi * sample / PER_CYCLE)).real
         last = max((switching.time for switching in waves.switchings), default=self.period)
         return Trial(waves[self.channel] / self.divisor, steady, math.ceil(last / self.period * PER_CYCLE - 1e-6))
 
     def with_x_over_r(self, ratio: float) -> System:
-        """With every source, line, reactor and transformer at this X/R. Loads and faults stay as they are."""
+        """The system with every source, line, reactor and transformer at this X/R. Loads and faults are unchanged."""
 
-        def at(z: complex) -> complex:
+        def scalar(z: complex) -> complex:
             return complex(z.imag / ratio, z.imag) if z.imag > 0 else z
 
-        def throughout(z: Array | None) -> Array | None:
+        def matrix(z: Array | None) -> Array | None:
             return z if z is None or not z.imag.any() else z.imag * (1 / ratio + 1j)
 
         system = self.system
         return system.with_elements(
-            (replace(one, z1=at(one.z1), z2=at(one.z2), z0=at(one.z0)) for one in system.sources),
-            (replace(one, z1=at(one.z1), z0=at(one.z0), z_abc=throughout(one.z_abc)) for one in system.lines),
-            (replace(one, z1=tuple(map(at, one.z1)), z0=tuple(map(at, one.z0))) for one in system.transformers),
-            (replace(one, z=at(one.z)) for one in system.series),
-            (replace(one, z=tuple(map(at, one.z))) for one in system.of(SinglePhaseData)),
-            (replace(one, z0m=at(one.z0m), z_abc=throughout(one.z_abc)) for one in system.couplings),
+            (replace(data, z1=scalar(data.z1), z2=scalar(data.z2), z0=scalar(data.z0)) for data in system.sources),
+            (replace(data, z1=scalar(data.z1), z0=scalar(data.z0), z_abc=matrix(data.z_abc)) for data in system.lines),
+            (
+                replace(data, z1=tuple(map(scalar, data.z1)), z0=tuple(map(scalar, data.z0)))
+                for data in system.transformers
+            ),
+            (replace(data, z=scalar(data.z)) for data in system.series),
+            (replace(data, z=tuple(map(scalar, data.z))) for data in system.of(SinglePhaseData)),
+            (replace(data, z0m=scalar(data.z0m), z_abc=matrix(data.z_abc)) for data in system.couplings),
         )

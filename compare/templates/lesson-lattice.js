@@ -6,11 +6,11 @@
   const frames = time.filter((_, k) => k % every === 0);
   const along = `Along ${waves.line} from ${waves.buses[0]} (%)`;
   const control = byId("instant");
-  const cursor = (k) => [...waves.later.map((at) => upright(at, GREY, "dot")), upright(frames[k], INK, "solid")];
+  const cursor = (k) => [...waves.later.map((at) => verticalLine(at, GREY, "dot")), verticalLine(frames[k], INK, "solid")];
   const chosen = () => {
-    const alone = byId("lattice-change").checked;
-    const view = views[alone ? "change" : "voltage"];
-    const title = `${alone ? "Change" : "Voltage"} (${unit})`;
+    const changeOnly = byId("lattice-change").checked;
+    const view = views[changeOnly ? "change" : "voltage"];
+    const title = `${changeOnly ? "Change" : "Voltage"} (${unit})`;
     return { view, phase: byId("lattice-phase").selectedIndex, scaled: (level) => level * view.level, title };
   };
 
@@ -19,10 +19,10 @@
     const change = views.change.along[phase];
     // A heat map cannot have the two sides of a cut at one place.
     const kept = places.flatMap((place, j) => (place === places[j + 1] ? [] : [j]));
-    const reach = largest(change.map(largest)) || 1;
+    const limit = largest(change.map(largest)) || 1;
     const shading = {
       type: "heatmap", x: frames, y: kept.map((j) => places[j]), z: kept.map((j) => change.map((row) => row[j])),
-      zmin: -reach, zmax: reach, showscale: false, yaxis: "y2", colorscale: [[0, "#7fa8d6"], [0.5, "#ffffff"], [1, "#e39aa6"]],
+      zmin: -limit, zmax: limit, showscale: false, yaxis: "y2", colorscale: [[0, "#7fa8d6"], [0.5, "#ffffff"], [1, "#e39aa6"]],
     };
     const zigzags = waves.modes.flatMap((mode) => mode.rays.map((ray, k) => ({
       ...line(k ? "" : `${mode.name.toLowerCase()} mode`, ray.map(([t]) => t), ray.map(([, x]) => x),
@@ -42,16 +42,16 @@
   const profile = () => {
     const { view, phase, scaled, title } = chosen();
     const k = +control.value;
-    slider("instant", `${frames[k].toFixed(frames.at(-1) < 1 ? 4 : 2).replace("-", "−")} ms`);
-    const reach = scaled(largest(view.along.map((rows) => largest(rows.map(largest)))));
-    const decimals = Math.max(0, 2 - Math.floor(Math.log10(reach)));
-    view.ends[phase][k * every].forEach((level, side) => say(`end-${side}`, scaled(level).toFixed(decimals).replace("-", "−")));
+    labelSlider("instant", `${frames[k].toFixed(frames.at(-1) < 1 ? 4 : 2).replace("-", "−")} ms`);
+    const limit = scaled(largest(view.along.map((rows) => largest(rows.map(largest)))));
+    const decimals = Math.max(0, 2 - Math.floor(Math.log10(limit)));
+    view.ends[phase][k * every].forEach((level, side) => setText(`end-${side}`, scaled(level).toFixed(decimals).replace("-", "−")));
     const traces = [...waves.phases].map((name, p) =>
       line(`phase ${name}`, places, view.along[p][k].map(scaled), PHASE_COLOURS["abc".indexOf(name)], { width: p === phase ? 3 : 1.2 }));
     draw("profile", traces, {
       xaxis: axis(along, { range: [0, 100] }),
-      yaxis: axis(title, { range: about(reach) }),
-      shapes: waves.cuts.map((at) => upright(at, GREY, "dash")),
+      yaxis: axis(title, { range: symmetricRange(limit) }),
+      shapes: waves.cuts.map((at) => verticalLine(at, GREY, "dash")),
     });
     Plotly.relayout("lattice", { [`shapes[${waves.later.length}].x0`]: frames[k], [`shapes[${waves.later.length}].x1`]: frames[k] });
   };
@@ -62,13 +62,13 @@
     if (on && control.value === control.max) control.value = 0;
     const next = () => { control.stepUp(); profile(); };
     playing = on ? setInterval(() => (control.value === control.max ? run(false) : next()), 60) : null;
-    say("lattice-play", on ? "Pause" : "Play");
+    setText("lattice-play", on ? "Pause" : "Play");
     byId("lattice-play").setAttribute("aria-pressed", on);
   };
 
-  const both = () => { diagram(); profile(); };
-  section(both, "lattice-change");
-  byId("lattice-phase").addEventListener("change", both);
+  const redraw = () => { diagram(); profile(); };
+  bindSection(redraw, "lattice-change");
+  byId("lattice-phase").addEventListener("change", redraw);
   control.addEventListener("input", () => { run(false); profile(); });
   byId("lattice-play").addEventListener("click", () => run(playing === null));
 }

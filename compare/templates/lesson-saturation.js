@@ -1,20 +1,21 @@
-// The current transformer, in the symbols of emt/instruments/core.py. It follows lesson.js, and holds no doubled braces.
+// The current transformer, in the symbols of emt/instruments/core.py. It uses the helpers of lesson.js.
+// Jinja includes this file as it is, so it must not contain doubled braces.
 function ctCore(ct, loop) {
   const scale = Math.SQRT2 * ct.voltage * ct.ratio;
   const [a, slope, r, b] = [ct.exciting, ct.slope, loop[0] / scale, loop[1] / scale];
   const exciting = (x) => Math.sign(x) * a * Math.abs(x) ** slope;
   // The x for which x + c exciting(x) = target, by Newton's method from above.
   function solve(c, target) {
-    const [size, k] = [Math.abs(target), c * a];
-    if (!k || !size) return target;
-    let x = Math.min(size, (size / k) ** (1 / slope));
+    const [magnitude, k] = [Math.abs(target), c * a];
+    if (!k || !magnitude) return target;
+    let x = Math.min(magnitude, (magnitude / k) ** (1 / slope));
     for (let change = Infinity; change > 1e-10 * x; x -= change) {
       const term = k * x ** (slope - 1);
-      change = (x + term * x - size) / (1 + slope * term);
+      change = (x + term * x - magnitude) / (1 + slope * term);
     }
     return Math.sign(target) * x;
   }
-  // The flux at each sample, by the second-order backward difference, which a saturated core cannot make ring.
+  // The flux at each sample, by the second-order backward difference, which does not oscillate when the core saturates.
   function flux(primary, start, before, parts) {
     const h = (2 * Math.PI) / ct.per_cycle / parts;
     let [y, earlier] = [start - b * (before - exciting(start)), null];
@@ -31,7 +32,7 @@ function ctCore(ct, loop) {
     }
     return fluxes;
   }
-  // Under a cycle of load, from the start that half a cycle reverses.
+  // The steady-state flux over a cycle of load. Bisection finds the initial flux that is reversed half a cycle later.
   function steady(load) {
     let high = ((4 * largest(load)) / a) ** (1 / slope);
     let low = -high;
@@ -44,14 +45,16 @@ function ctCore(ct, loop) {
   return { exciting, flux, steady };
 }
 
+// The classical time to saturation, as `classical_angle` in compare/dsp/saturation.py.
 function ctClassical(ct, loop, remanence) {
-  const spare = (ct.voltage * (1 - remanence) * ct.ratio) / ct.symmetrical - Math.hypot(...loop);
-  if (spare <= 0) return "0.0 ms";
+  const marginOhms = (ct.voltage * (1 - remanence) * ct.ratio) / ct.symmetrical - Math.hypot(...loop);
+  if (marginOhms <= 0) return "0.0 ms";
   if (!ct.x_over_r) return "no X/R";
-  const used = spare / (loop[0] * ct.x_over_r);
+  const used = marginOhms / (loop[0] * ct.x_over_r);
   return used < 1 ? `${((-ct.x_over_r * Math.log1p(-used) * facts.period) / (2 * Math.PI)).toFixed(1)} ms` : "never";
 }
 
+// The lowest RMS magnitude that a sliding DFT of n samples reads.
 function lowestDft(samples, n) {
   let [re, im, lowest] = [0, 0, Infinity];
   samples.forEach((value, k) => {
@@ -74,36 +77,36 @@ function saturation() {
   const before = core.steady(primary.slice(0, n));
   const after = core.flux(primary.slice(n), before[0] + remanence, primary[0], 12);
   const fluxes = [...before, ...after];
-  const drawn = fluxes.map(core.exciting);
-  const secondary = primary.map((value, k) => value - drawn[k]);
+  const excitingCurrent = fluxes.map(core.exciting);
+  const secondary = primary.map((value, k) => value - excitingCurrent[k]);
   const t = primary.map((_, k) => (k / n - 1) * facts.period);
 
-  const first = drawn.findIndex((value) => Math.abs(value) > ct.threshold);
+  const first = excitingCurrent.findIndex((value) => Math.abs(value) > ct.threshold);
   let saturates = first < 0 ? `not in ${Math.floor(primary.length / n) - 1} cycles` : first < n ? "on the load alone" : "0.0 ms";
   const marks = [];
   if (first > n) {
-    const [below, above] = [Math.abs(drawn[first - 1]), Math.abs(drawn[first])];
+    const [below, above] = [Math.abs(excitingCurrent[first - 1]), Math.abs(excitingCurrent[first])];
     const instant = t[first - 1] + ((ct.threshold - below) / (above - below)) * (t[first] - t[first - 1]);
     saturates = `${instant.toFixed(1)} ms`;
-    marks.push(upright(instant, RED, "dot"));
+    marks.push(verticalLine(instant, RED, "dot"));
   }
   const ohms = (part) => String(+part.toPrecision(3));
   const direction = Math.sign(sign * ct.offsets[row]);
-  slider("ct-burden", `${ohms(burden[0])}${burden[1] ? ` + j${ohms(burden[1])}` : ""} Ω`);
-  slider("ct-remanence", `${byId("ct-remanence").value.replace("-", "−")} %`);
-  slider("ct-angle", `${ct.angles[row] + (sign < 0 ? 180 : 0)}°`);
-  say("ct-saturates", saturates);
-  say("ct-classical", ctClassical(ct, loop, direction ? direction * remanence : Math.abs(remanence)));
-  say("ct-highest", `${(100 * largest(fluxes)).toFixed(0)} %`);
-  say("ct-reading", ((100 * lowestDft(secondary.slice(n + 1), n)) / ct.symmetrical).toFixed(1));
+  labelSlider("ct-burden", `${ohms(burden[0])}${burden[1] ? ` + j${ohms(burden[1])}` : ""} Ω`);
+  labelSlider("ct-remanence", `${byId("ct-remanence").value.replace("-", "−")} %`);
+  labelSlider("ct-angle", `${ct.angles[row] + (sign < 0 ? 180 : 0)}°`);
+  setText("ct-saturates", saturates);
+  setText("ct-classical", ctClassical(ct, loop, direction ? direction * remanence : Math.abs(remanence)));
+  setText("ct-highest", `${(100 * largest(fluxes)).toFixed(0)} %`);
+  setText("ct-reading", ((100 * lowestDft(secondary.slice(n + 1), n)) / ct.symmetrical).toFixed(1));
 
   const scaled = (values) => values.map((value) => value / ct.divisor);
   const time = axis(TIME, { range: [t[0], t.at(-1)] });
   const level = (name, value) => line(name, [t[0], t.at(-1)], [value, value], GOLD, { dash: "dash", width: 1.5 });
   draw("ct-wave", [line("primary", t, scaled(primary), "#c3c9cf", { width: 5 }), line("secondary × ratio", t, scaled(secondary), BLUE, { width: 2 })],
-    { xaxis: time, yaxis: axis(`Current (${ct.unit})`, { range: about(Math.max(...ct.waves.map(largest)) / ct.divisor) }), shapes: marks });
+    { xaxis: time, yaxis: axis(`Current (${ct.unit})`, { range: symmetricRange(Math.max(...ct.waves.map(largest)) / ct.divisor) }), shapes: marks });
   draw("ct-flux", [line("flux", t, fluxes.map((x) => 100 * x), BLUE), level("at saturation voltage", 100), level("", -100)],
-    { xaxis: { ...time }, yaxis: axis("Flux (%)", { range: about(Math.max(110, 100 * largest(fluxes))) }), shapes: marks });
+    { xaxis: { ...time }, yaxis: axis("Flux (%)", { range: symmetricRange(Math.max(110, 100 * largest(fluxes))) }), shapes: marks });
 }
 
-section(saturation, "ct-burden", "ct-remanence", "ct-angle");
+bindSection(saturation, "ct-burden", "ct-remanence", "ct-angle");

@@ -1,7 +1,7 @@
 // The samples: unpacking what compare/view/packing.py wrote, and the values and phasors at an instant.
 
 const $ = id => document.getElementById(id);
-const BLOCK = 256;  // rows whose extremes are kept together, so that a wide view need not visit each
+const BLOCK = 256;  // rows whose extremes are kept together, so that a wide view need not visit every row
 
 async function inflate(id) {
   const text = atob($(id).textContent), bytes = new Uint8Array(text.length);
@@ -11,13 +11,14 @@ async function inflate(id) {
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
+// The inverse of ArrayPacker: joins the byte planes, undoes the zigzag and the differences, and scales the result.
 function unpack(bytes, {at, count, planes, order, kind, zero, step}) {
   const out = new Float64Array(count), bits = new Int32Array(1), single = new Float32Array(bits.buffer);
   let slope = 0, sum = 0;
   for (let k = 0; k < count; k++) {
-    let folded = 0;
-    for (let plane = planes - 1; plane >= 0; plane--) folded = folded * 256 + bytes[at + plane * count + k];
-    const difference = planes && bytes[at + k] & 1 ? -(folded + 1) / 2 : folded / 2;
+    let zigzag = 0;
+    for (let plane = planes - 1; plane >= 0; plane--) zigzag = zigzag * 256 + bytes[at + plane * count + k];
+    const difference = planes && bytes[at + k] & 1 ? -(zigzag + 1) / 2 : zigzag / 2;
     sum += order === 2 ? (slope += difference) : difference;
     if (kind === "float") { bits[0] = sum; out[k] = single[0] * step; }
     else if (kind === "counts") out[k] = sum ? zero + (sum - 1) * step : NaN;
@@ -26,8 +27,8 @@ function unpack(bytes, {at, count, planes, order, kind, zero, step}) {
   return out;
 }
 
-// How many of a rising array's items are below a value.
-function below(array, value, from = 0, to = array.length) {
+// The number of items in a rising array that are below a value, by binary search.
+function countBelow(array, value, from = 0, to = array.length) {
   while (from < to) {
     const middle = (from + to) >>> 1;
     if (array[middle] < value) from = middle + 1; else to = middle;
@@ -36,8 +37,9 @@ function below(array, value, from = 0, to = array.length) {
 }
 
 const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
-const times = (p, q) => [p[0] * q[0] - p[1] * q[1], p[0] * q[1] + p[1] * q[0]];
-const polar = (size, angle) => [size * Math.cos(angle), size * Math.sin(angle)];
+// A complex number is an array [real, imaginary].
+const multiply = (p, q) => [p[0] * q[0] - p[1] * q[1], p[0] * q[1] + p[1] * q[0]];
+const polar = (magnitude, angle) => [magnitude * Math.cos(angle), magnitude * Math.sin(angle)];
 
 // Rows on one clock. A row is a sample, or an envelope of the samples from its `start` to its `time`.
 class Source {
@@ -46,14 +48,14 @@ class Source {
     const time = this.time = unpack(bytes, layout.time), read = entry => entry ? unpack(bytes, entry) : [];
     this.envelopes = read(layout.envelopes);
     this.phasorRows = read(layout.phasors);
-    this.wide = new Uint8Array(time.length);
+    this.isEnvelope = new Uint8Array(time.length);
     this.start = this.envelopes.length ? time.slice() : time;
-    read(layout.starts).forEach((start, k) => { this.start[this.envelopes[k]] = start; this.wide[this.envelopes[k]] = 1; });
-    // A run is drawn in one stroke: it is of one kind, and has no pause in it.
+    read(layout.starts).forEach((start, k) => { this.start[this.envelopes[k]] = start; this.isEnvelope[this.envelopes[k]] = 1; });
+    // A run is plotted as one line. It is all samples or all envelopes, and contains no pause.
     for (let k = 1, from = 0; k <= time.length; k++) {
       const beside = Math.max(k > 1 ? time[k - 1] - time[k - 2] : 0, k + 1 < time.length ? time[k + 1] - time[k] : 0);
-      if (k === time.length || this.wide[k] !== this.wide[from] || (beside > 0 && this.start[k] - time[k - 1] > 20 * beside)) {
-        this.runs.push({from, to: k, wide: this.wide[from]});
+      if (k === time.length || this.isEnvelope[k] !== this.isEnvelope[from] || (beside > 0 && this.start[k] - time[k - 1] > 20 * beside)) {
+        this.runs.push({from, to: k, isEnvelope: this.isEnvelope[from]});
         from = k;
       }
     }
@@ -62,30 +64,31 @@ class Source {
   column(number) { return this.columns[number] ??= new Column(this, this.layout.columns[number]); }
 
   nearest(instant) {
-    const k = Math.min(below(this.time, instant), this.time.length - 1);
+    const k = Math.min(countBelow(this.time, instant), this.time.length - 1);
     return k && instant - this.time[k - 1] < this.start[k] - instant ? k - 1 : k;
   }
 
   covers(instant) { return instant >= this.start[0] - 1e-9 && instant <= this.time.at(-1) + 1e-9; }
 
-  // How to get the phasors of the cycle that ends at a row, as in compare/view/cycle.py; or `why` there are none.
+  // The weights that give the phasors of the cycle that ends at a row, as in compare/view/cycle.py. Among envelopes
+  // the result is the index of a `stored` phasor instead. If there are no phasors, the result gives the `reason`.
   cycle(last, frequency) {
     if (this.latest?.last !== last) this.latest = {last, end: this.time[last], ...this.fit(last, frequency)};
     return this.latest;
   }
 
   fit(last, frequency) {
-    const time = this.time, period = 1 / frequency, first = below(time, time[last] - period * (1 - 1e-6));
-    if (this.wide.subarray(first, last + 1).includes(1)) {
-      const stored = below(this.phasorRows, last + 0.5) - 1;
-      return stored < 0 ? {why: "no phasor is stored this early"} : {stored, end: time[this.phasorRows[stored]]};
+    const time = this.time, period = 1 / frequency, first = countBelow(time, time[last] - period * (1 - 1e-6));
+    if (this.isEnvelope.subarray(first, last + 1).includes(1)) {
+      const stored = countBelow(this.phasorRows, last + 0.5) - 1;
+      return stored < 0 ? {reason: "no phasor is stored this early"} : {stored, end: time[this.phasorRows[stored]]};
     }
     const when = time.subarray(first, last + 1), count = when.length;
     const gaps = when.map((t, k) => t - (k ? when[k - 1] : time[last] - period));
     const widest = gaps.subarray(1).reduce((most, gap) => Math.max(most, gap), 0);
-    if (first === 0 && gaps[0] > 1.01 * widest) return {why: "less than a whole cycle comes before the cursor"};
-    if (count < 4 || Math.max(widest, gaps[0]) > period / 3.5) return {why: "the samples here are too far apart to make a whole cycle"};
-    // Weighted least squares for a cosine and a sine, each less its mean, which stands for fitting a constant too.
+    if (first === 0 && gaps[0] > 1.01 * widest) return {reason: "less than a whole cycle comes before the cursor"};
+    if (count < 4 || Math.max(widest, gaps[0]) > period / 3.5) return {reason: "the samples here are too far apart to make a whole cycle"};
+    // Weighted least squares for a cosine and a sine, each less its mean, which equals fitting a constant too.
     const weights = gaps.map((gap, k) => (gap + gaps[(k + 1) % count]) / (2 * period));
     const dot = (p, q) => weights.reduce((sum, weight, k) => sum + weight * p[k] * (q ? q[k] : 1), 0);
     const [cos, sin] = [Math.cos, Math.sin].map(wave => {
@@ -101,6 +104,7 @@ class Source {
   }
 }
 
+// One channel of a source, with the extremes of each block of rows.
 class Column {
   constructor(source, entries) {
     const read = entry => unpack(source.bytes, entry);
@@ -125,7 +129,7 @@ class Column {
     }
   }
 
-  // The least and the greatest in some rows. The least is the greater if all are missing.
+  // The minimum and maximum of some rows. The result is [Infinity, −Infinity] if all their samples are missing.
   extremes(from, to) {
     let low = Infinity, high = -Infinity;
     for (let k = from; k < to;) {
@@ -139,39 +143,39 @@ class Column {
   }
 }
 
-// Both kinds of trace give `extremes` between two instants, and `value` and `phasor` at one.
-class Sampled {
+// Both kinds of trace give `extremes` between two instants, and `value` and `phasor` at one instant.
+class SampledTrace {
   constructor(layout, source, frequency) { Object.assign(this, layout, {source, frequency}); }
 
   get data() { return this.source.column(this.column); }
 
   scaled([low, high]) { return this.factor < 0 ? [high * this.factor, low * this.factor] : [low * this.factor, high * this.factor]; }
 
-  extremes(from, to) { return this.scaled(this.data.extremes(below(this.source.time, from), below(this.source.start, to + 1e-12))); }
+  extremes(from, to) { return this.scaled(this.data.extremes(countBelow(this.source.time, from), countBelow(this.source.start, to + 1e-12))); }
 
   value(instant) {
     const {source, data} = this, k = source.nearest(instant);
-    if (!source.covers(instant)) return {why: "–"};
-    if (Number.isNaN(data.low[k])) return {why: "missing"};
-    if (source.wide[k]) return {range: this.scaled([data.low[k], data.high[k]])};
+    if (!source.covers(instant)) return {reason: "–"};
+    if (Number.isNaN(data.low[k])) return {reason: "missing"};
+    if (source.isEnvelope[k]) return {range: this.scaled([data.low[k], data.high[k]])};
     const other = k + Math.sign(instant - source.time[k]), off = Math.abs(instant - source.time[k]);
-    if (off < 1e-10 || source.wide[other] !== 0) return {value: data.low[k] * this.factor, between: off >= 1e-10};
-    const share = off / Math.abs(source.time[other] - source.time[k]);
-    return {value: (data.low[k] + share * (data.low[other] - data.low[k])) * this.factor, between: true};
+    if (off < 1e-10 || source.isEnvelope[other] !== 0) return {value: data.low[k] * this.factor, between: off >= 1e-10};
+    const fraction = off / Math.abs(source.time[other] - source.time[k]);
+    return {value: (data.low[k] + fraction * (data.low[other] - data.low[k])) * this.factor, between: true};
   }
 
   phasor(instant) {
-    if (!this.source.covers(instant)) return {why: `nothing is ${this.role} at this time`};
+    if (!this.source.covers(instant)) return {reason: `nothing is ${this.role} at this time`};
     const cycle = this.source.cycle(this.source.nearest(instant), this.frequency), data = this.data;
-    if (cycle.why) return cycle;
+    if (cycle.reason) return cycle;
     const read = weights => weights.reduce((sum, weight, k) => sum + weight * data.low[cycle.first + k], 0);
     const raw = cycle.real ? [read(cycle.real), read(cycle.imaginary)] : [data.real[cycle.stored], data.imaginary[cycle.stored]];
-    if (Number.isNaN(raw[0])) return {why: cycle.real ? "samples are missing in this cycle" : "there is no whole cycle of samples"};
-    return {phasor: times(raw, polar(this.factor, -2 * Math.PI * this.frequency * this.skew))};
+    if (Number.isNaN(raw[0])) return {reason: cycle.real ? "samples are missing in this cycle" : "there is no whole cycle of samples"};
+    return {phasor: multiply(raw, polar(this.factor, -2 * Math.PI * this.frequency * this.skew))};
   }
 }
 
-class Predicted {
+class PredictedTrace {
   constructor(layout, frequency) { Object.assign(this, layout, {omega: 2 * Math.PI * frequency}); }
 
   wave([, , real, imaginary], t) { return Math.SQRT2 * (real * Math.cos(this.omega * t) - imaginary * Math.sin(this.omega * t)); }
@@ -187,13 +191,13 @@ class Predicted {
     return [Math.min(...values), Math.max(...values)];
   }
 
-  value(instant) { return this.stage(instant) ? {value: this.wave(this.stage(instant), instant)} : {why: "–"}; }
+  value(instant) { return this.stage(instant) ? {value: this.wave(this.stage(instant), instant)} : {reason: "–"}; }
 
-  phasor(instant) { return this.stage(instant) ? {phasor: this.stage(instant).slice(2)} : {why: "nothing is predicted at this time"}; }
+  phasor(instant) { return this.stage(instant) ? {phasor: this.stage(instant).slice(2)} : {reason: "nothing is predicted at this time"}; }
 }
 
 // Sequence 0, 1 or 2 of three phasors; `order` is 1 for abc and −1 for acb.
 function sequence(phasors, number, order) {
-  const parts = phasors.map((phasor, k) => times(phasor, polar(1 / 3, order * number * k * 2 * Math.PI / 3)));
+  const parts = phasors.map((phasor, k) => multiply(phasor, polar(1 / 3, order * number * k * 2 * Math.PI / 3)));
   return [0, 1].map(axis => parts.reduce((sum, part) => sum + part[axis], 0));
 }

@@ -1,8 +1,8 @@
 // The numbers at the cursors, and the phasor diagram. Names go in as text nodes, never as markup.
 
 function element(tag, attributes = {}, ...children) {
-  const drawn = ["circle", "line", "path", "text"].includes(tag);
-  const made = drawn ? document.createElementNS($("diagram").namespaceURI, tag) : document.createElement(tag);
+  const isSvg = ["circle", "line", "path", "text"].includes(tag);
+  const made = isSvg ? document.createElementNS($("diagram").namespaceURI, tag) : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
   made.append(...children);
   return made;
@@ -10,34 +10,34 @@ function element(tag, attributes = {}, ...children) {
 
 const visible = panel => panel.traces.filter(trace => trace.shown && page.roles[trace.role]);
 const milliseconds = time => fixed(time * 1e3, page.decimals);
-const key = (role, beneath, colour) => element("span", {class: `key ${beneath ? "beneath" : role}`, style: `color: ${colour}`});
+const legendKey = (role, underlay, colour) => element("span", {class: `key ${underlay ? "beneath" : role}`, style: `color: ${colour}`});
 const sentence = words => `${words[0].toUpperCase()}${words.slice(1)}.`;
 
-// One unit for a panel, and decimals that give its crest five figures.
-function measure(panel) {
-  if (!panel.measure) {
+// A panel's crest and unit, and the number of decimals that gives its crest five significant digits.
+function panelScale(panel) {
+  if (!panel.panelScale) {
     const largest = Math.max(...panel.traces.flatMap(trace => trace.extremes(...page.whole)).filter(Number.isFinite).map(Math.abs), 0);
-    // A solver's rounding is no signal.
+    // A solver's rounding error must not set the scale.
     const crest = largest > (panel.traces.some(trace => trace.stages) ? 1e-6 : 0) ? largest : 1;
     const kilo = ["V", "A"].includes(panel.unit) && crest >= 1e4, divisor = kilo ? 1e3 : 1;
-    panel.measure = {crest, divisor, unit: (kilo ? "k" : "") + panel.unit, decimals: 4 - Math.floor(Math.log10(crest / divisor))};
+    panel.panelScale = {crest, divisor, unit: (kilo ? "k" : "") + panel.unit, decimals: 4 - Math.floor(Math.log10(crest / divisor))};
   }
-  return panel.measure;
+  return panel.panelScale;
 }
 
-// A small value beside a large crest still gets three figures, down to the precision that is stored.
-function amount(panel, value) {
-  const {divisor, decimals} = measure(panel), wanted = 2 - Math.floor(Math.log10(Math.abs(value / divisor)));
+// A small value beside a large crest still gets three significant digits, down to the precision that is stored.
+function formatValue(panel, value) {
+  const {divisor, decimals} = panelScale(panel), wanted = 2 - Math.floor(Math.log10(Math.abs(value / divisor)));
   return fixed(value / divisor, wanted > decimals + 4 ? decimals : clamp(wanted, decimals, decimals + 2));
 }
 
 function nameCell(panel, trace) {
   const title = `${trace.name}, ${trace.role}${trace.from ? ` as ${trace.from}` : ""}`;
-  return element("th", {title, scope: "row"}, key(trace.role, trace.beneath, trace.colour), panel.traces.length > 1 ? ownName(panel, trace) : "");
+  return element("th", {title, scope: "row"}, legendKey(trace.role, trace.underlay, trace.colour), panel.traces.length > 1 ? ownName(panel, trace) : "");
 }
 
-// The end of a long name is what tells it from its neighbours. `room` is in narrow letters.
-function ending(name, room) {
+// Keeps the end of a long name, since that is where names differ. `room` is in letters, and a CJK letter counts twice.
+function shortenName(name, room) {
   const letters = [...name], width = () => letters.reduce((sum, letter) => sum + (letter > "\u2e7f" ? 2 : 1), 0);
   if (width() <= room) return name;
   while (width() >= room) letters.shift();
@@ -48,21 +48,21 @@ function ending(name, room) {
 function ownName(panel, {name}) {
   if (isSignal(panel)) return name.slice(panel.name.length + 1);
   const last = name.match(/[^\s_:.]+$/)?.[0] ?? name;
-  return name.length > 7 && panel.traces.filter(trace => trace.name.endsWith(last)).length === 1 ? ending(last, 7) : ending(name, 7);
+  return name.length > 7 && panel.traces.filter(trace => trace.name.endsWith(last)).length === 1 ? shortenName(last, 7) : shortenName(name, 7);
 }
 
 const isSignal = panel => panel.traces.some(trace => trace.stages);
 const caption = panel => element("caption", {class: "heading", title: panel.name},
-  ending(headingOf(panel), 32), element("span", {class: "quiet"}, measure(panel).unit && ` (${measure(panel).unit})`));
+  shortenName(headingOf(panel), 32), element("span", {class: "quiet"}, panelScale(panel).unit && ` (${panelScale(panel).unit})`));
 
 function showValues(panel) {
   const rows = visible(panel).map(trace => {
     const [a, b] = page.cursors.map(time => trace.value(time));
-    const cell = one => one.range
-      ? element("td", {class: "range", title: "The least and greatest of several samples"}, one.range.map(v => amount(panel, v)).join(" to "))
-      : element("td", {}, one.why ?? (one.between ? "≈" : "") + amount(panel, one.value));
-    const apart = "value" in a && "value" in b ? {value: b.value - a.value, between: a.between || b.between} : {why: "–"};
-    return element("tr", {"data-name": trace.name, "data-role": trace.role}, nameCell(panel, trace), cell(a), cell(b), cell(apart));
+    const cell = item => item.range
+      ? element("td", {class: "range", title: "The least and greatest of several samples"}, item.range.map(v => formatValue(panel, v)).join(" to "))
+      : element("td", {}, item.reason ?? (item.between ? "≈" : "") + formatValue(panel, item.value));
+    const separation = "value" in a && "value" in b ? {value: b.value - a.value, between: a.between || b.between} : {reason: "–"};
+    return element("tr", {"data-name": trace.name, "data-role": trace.role}, nameCell(panel, trace), cell(a), cell(b), cell(separation));
   });
   panel.table.replaceChildren(caption(panel), ...rows);
 }
@@ -72,17 +72,17 @@ const headingOf = panel => panel.traces.length === 3 && !isSignal(panel) && pane
 // "Line 1 Ia", "Line 1 Ib" and "Line 1 Ic" as "Line 1 Ia/b/c".
 function commonName(panel) {
   const names = panel.traces.map(trace => [...trace.name]), differ = k => names.some(name => name[k] !== names[0][k]);
-  const places = names[0].map((_, k) => k).filter(differ);
-  if (places.length !== 1 || names.some(name => name.length !== names[0].length)) return panel.name;
-  return names[0].map((letter, k) => k === places[0] ? names.map(name => name[k]).join("/") : letter).join("");
+  const differing = names[0].map((_, k) => k).filter(differ);
+  if (differing.length !== 1 || names.some(name => name.length !== names[0].length)) return panel.name;
+  return names[0].map((letter, k) => k === differing[0] ? names.map(name => name[k]).join("/") : letter).join("");
 }
 
 function showStates(channels) {
   $("states").replaceChildren(...channels.map(({name, first, changes}) => {
-    const [a, b] = page.cursors.map(time => +(first !== (below(changes, time + 1e-10) % 2 === 1)));
+    const [a, b] = page.cursors.map(time => +(first !== (countBelow(changes, time + 1e-10) % 2 === 1)));
     const cells = [a, b, b - a].map((value, k) => element("td", {class: "ab"[k] ?? ""}, fixed(value, 0)));
     const inside = page.cursors.every(time => page.sources[0].covers(time));
-    return element("tr", {"data-name": name}, element("th", {title: name, scope: "row"}, ending(name, 28)), ...(inside ? cells : []));
+    return element("tr", {"data-name": name}, element("th", {title: name, scope: "row"}, shortenName(name, 28)), ...(inside ? cells : []));
   }));
 }
 
@@ -91,41 +91,42 @@ function showCursors() {
     if (!page.typing.has(k)) $(`time-${k}`).value = milliseconds(time).replace("−", "-");
     $(`pick-${k}`).setAttribute("aria-pressed", k === page.active);
   });
-  const apart = page.cursors[1] - page.cursors[0];
-  $("apart").textContent = `Δt ${milliseconds(apart)} ms${page.frequency ? ` = ${fixed(apart * page.frequency, 3)} cycles` : ""}`;
+  const separation = page.cursors[1] - page.cursors[0];
+  $("apart").textContent = `Δt ${milliseconds(separation)} ms${page.frequency ? ` = ${fixed(separation * page.frequency, 3)} cycles` : ""}`;
 }
 
-// What turns every phasor so that the reference is at 0°, and the words for the cycle that was used.
-function referenceTurn(instant) {
+// The factor that rotates the reference phasor to 0°, and a sentence that says which cycle was used.
+function referenceRotation(instant) {
   const source = page.sources[0], cycle = source.covers(instant) ? source.cycle(source.nearest(instant), page.frequency) : {end: instant};
   const reference = page.references[$("reference").value];
   const name = `cursor ${"AB"[page.active]}`;
-  let words = cycle.why ? `No phasors at ${name}: ${cycle.why}.`
+  let words = cycle.reason ? `No phasors at ${name}: ${cycle.reason}.`
     : "stored" in cycle ? `Not every sample is kept at ${name}. These are the stored phasors of the cycle that ends at ${milliseconds(cycle.end)} ms.`
     : `The ${page.frequency} Hz cycle that ends at ${name}.`;
-  if (!reference || cycle.why) return {turn: [1, 0], words};
-  const {phasor} = reference.trace.phasor(instant), size = phasor ? Math.hypot(...phasor) : 0;
-  if (size > 1e-3 * measure(reference.panel).crest) return {turn: [phasor[0] / size, -phasor[1] / size], words};
+  if (!reference || cycle.reason) return {rotation: [1, 0], words};
+  const {phasor} = reference.trace.phasor(instant), magnitude = phasor ? Math.hypot(...phasor) : 0;
+  if (magnitude > 1e-3 * panelScale(reference.panel).crest) return {rotation: [phasor[0] / magnitude, -phasor[1] / magnitude], words};
   words += ` ${reference.trace.name} has no angle here, so angles are from time zero.`;
-  return {turn: [1, 0], words};
+  return {rotation: [1, 0], words};
 }
 
-function phasorTable(panel, instant, turn, arrows) {
-  const traces = visible(panel), roles = [...new Set(traces.map(trace => trace.role))].slice(0, 2), {crest} = measure(panel);
+// A panel's table of phase and sequence phasors. Adds the phasors that the diagram can show to `arrows`.
+function phasorTable(panel, instant, rotation, arrows) {
+  const traces = visible(panel), roles = [...new Set(traces.map(trace => trace.role))].slice(0, 2), {crest} = panelScale(panel);
   const order = $("rotation").value === "abc" ? 1 : -1, reasons = new Set();
   const read = trace => {
-    const {phasor, why} = trace.phasor(instant);
-    if (why) reasons.add(sentence(why));
-    return phasor && times(phasor, turn);
+    const {phasor, reason} = trace.phasor(instant);
+    if (reason) reasons.add(sentence(reason));
+    return phasor && multiply(phasor, rotation);
   };
   const cells = (phasor, role) => {
-    const size = phasor && Math.hypot(...phasor), degrees = phasor && fixed(Math.atan2(phasor[1], phasor[0]) * 180 / Math.PI, 1);
-    const angle = size > 1e-5 * crest ? `${degrees.replace("−180.0", "180.0")}°` : "";
-    return [element("td", {"data-role": role}, phasor ? amount(panel, size) : "–"), element("td", {"data-role": role}, angle)];
+    const magnitude = phasor && Math.hypot(...phasor), degrees = phasor && fixed(Math.atan2(phasor[1], phasor[0]) * 180 / Math.PI, 1);
+    const angle = magnitude > 1e-5 * crest ? `${degrees.replace("−180.0", "180.0")}°` : "";
+    return [element("td", {"data-role": role}, phasor ? formatValue(panel, magnitude) : "–"), element("td", {"data-role": role}, angle)];
   };
-  const leading = traces.filter((trace, k) => !trace.stages && !trace.beneath || traces.findIndex(one => one.name === trace.name) === k);
+  const leading = traces.filter((trace, k) => !trace.stages && !trace.underlay || traces.findIndex(item => item.name === trace.name) === k);
   const rows = leading.map(lead => element("tr", {"data-name": lead.name}, nameCell(panel, lead), ...roles.flatMap(role => {
-    const trace = role === lead.role ? lead : traces.find(one => one.name === lead.name && one.role === role), phasor = trace && read(trace);
+    const trace = role === lead.role ? lead : traces.find(item => item.name === lead.name && item.role === role), phasor = trace && read(trace);
     if (phasor && Math.hypot(...phasor) > 1e-5 * crest) arrows.push({panel, trace, phasor, lead: trace === lead});
     return cells(phasor, role);
   })));
@@ -150,9 +151,9 @@ function phasorTable(panel, instant, turn, arrows) {
 // Two panels of different units are drawn, each to its own scale: the leading ones, or those last clicked.
 function drawDiagram(arrows) {
   const radius = 104, parts = [], all = [...new Set(arrows.map(arrow => arrow.panel))];
-  const ranked = [...page.drawn.filter(panel => all.includes(panel)), ...all.filter(panel => panel.traces.length > 1), ...all];
+  const ranked = [...page.diagramPanels.filter(panel => all.includes(panel)), ...all.filter(panel => panel.traces.length > 1), ...all];
   const panels = [ranked[0], ranked.find(panel => kindOf(panel) !== kindOf(ranked[0]))].filter(Boolean);
-  for (const share of [0.5, 1]) parts.push(element("circle", {r: radius * share, fill: "none", stroke: "#d5d9dd"}));
+  for (const fraction of [0.5, 1]) parts.push(element("circle", {r: radius * fraction, fill: "none", stroke: "#d5d9dd"}));
   for (let k = 0; k < 6; k++) {
     const [x, y] = polar(radius, k * Math.PI / 6);
     parts.push(element("line", {x1: x, y1: y, x2: -x, y2: -y, stroke: k % 3 ? "#eef0f2" : "#d5d9dd"}));
@@ -163,8 +164,8 @@ function drawDiagram(arrows) {
     const hollow = kindOf(panel) === "I", reach = hollow && panels.length > 1 ? 0.75 : 1;
     for (const {trace, phasor, lead} of own) {
       const length = radius * reach * Math.hypot(...phasor) / largest, angle = -Math.atan2(phasor[1], phasor[0]), head = Math.min(9, length);
-      const style = {stroke: trace.colour, transform: `rotate(${angle * 180 / Math.PI})`, opacity: trace.beneath ? 0.35 : 1};
-      const shaft = {"stroke-width": trace.beneath ? 5 : lead ? 1.8 : 1.2, "stroke-dasharray": trace.stages ? "4 3" : "none"};
+      const style = {stroke: trace.colour, transform: `rotate(${angle * 180 / Math.PI})`, opacity: trace.underlay ? 0.35 : 1};
+      const shaft = {"stroke-width": trace.underlay ? 5 : lead ? 1.8 : 1.2, "stroke-dasharray": trace.stages ? "4 3" : "none"};
       parts.push(element("line", {x2: lead ? length - head : length, ...style, ...shaft}));
       if (!lead) continue;
       parts.push(element("path", {d: `M${length},0l${-head},${-head / 2.6}v${head / 1.3}z`, fill: hollow ? "#fff" : trace.colour, ...style}));
@@ -175,7 +176,7 @@ function drawDiagram(arrows) {
       const phase = (panel.line_to_line ? ["ab", "bc", "ca"] : "abc")[trace.phase] ?? "";
       parts.push(element("text", {x, y: y + 4, "text-anchor": "middle", fill: INK}, kindOf(panel) + phase));
     }
-    const words = `${hollow ? "▷" : "▶"} ${ending(headingOf(panel), 26)}: circle ${amount(panel, largest / reach)} ${measure(panel).unit}`;
+    const words = `${hollow ? "▷" : "▶"} ${shortenName(headingOf(panel), 26)}: circle ${formatValue(panel, largest / reach)} ${panelScale(panel).unit}`;
     parts.push(element("text", {x: -160, y: k ? 140 : -126, fill: GREY}, words));
   });
   $("diagram").replaceChildren(...parts);
@@ -188,12 +189,12 @@ function showPhasors(panels) {
     $("window").textContent = "There are no phasors, as the frequency is not known.";
     return;
   }
-  const instant = page.cursors[page.active], {turn, words} = referenceTurn(instant), arrows = [];
+  const instant = page.cursors[page.active], {rotation, words} = referenceRotation(instant), arrows = [];
   $("window").textContent = words;
   $("phasors").replaceChildren(...panels.map(panel => {
-    const table = phasorTable(panel, instant, turn, arrows);
+    const table = phasorTable(panel, instant, rotation, arrows);
     table.title = "Click to draw these in the diagram";
-    table.onclick = () => { page.drawn = [panel, ...page.drawn.filter(other => other !== panel)]; refresh(); };
+    table.onclick = () => { page.diagramPanels = [panel, ...page.diagramPanels.filter(other => other !== panel)]; refresh(); };
     return table;
   }));
   drawDiagram(arrows);

@@ -1,8 +1,8 @@
 // The page's state, and what the mouse and the keys do to it. Times are seconds.
 
-const page = {active: 1, typing: new Set(), drawn: [], roles: {}, pending: false, stale: true};
+const page = {active: 1, typing: new Set(), diagramPanels: [], roles: {}, pending: false, stale: true};
 
-// `numbers` is false where only the window has moved.
+// Asks for a new frame. `numbers` is false if only the time window has moved, so that the tables need no update.
 function refresh(numbers = true) {
   page.stale ||= numbers;
   if (!page.pending) requestAnimationFrame(render);
@@ -15,7 +15,7 @@ function render() {
   if (page.stale) {
     for (const panel of panels) panel.row ??= panelRow(panel);
     const rows = panels.map(panel => panel.row), there = [...$("panels").children];
-    // A canvas that is taken out loses the drag that it holds.
+    // Replacing a canvas would cancel a drag in progress, so the rows are replaced only if they differ.
     if (rows.length !== there.length || rows.some((row, k) => row !== there[k])) $("panels").replaceChildren(...rows);
     $("status").hidden = !status.length;
     $("bars").parentNode.style.height = `${BAR * status.length}px`;
@@ -35,11 +35,11 @@ function render() {
 function panelRow(panel) {
   panel.canvas = element("canvas", {role: "img", "aria-label": panel.name});
   panel.table = element("table");
-  listen(panel.canvas);
+  listenToPlot(panel.canvas);
   return element("div", {class: "row panel"}, element("div", {class: "paper"}, panel.canvas), element("div", {class: "values"}, panel.table));
 }
 
-function look(from, to) {
+function setView(from, to) {
   const [first, last] = page.whole, width = clamp(to - from, page.narrowest, last - first);
   const start = clamp((from + to - width) / 2, first, last - width);
   page.view = width < last - first ? [start, start + width] : page.whole;
@@ -48,47 +48,47 @@ function look(from, to) {
 
 const viewWidth = () => page.view[1] - page.view[0];
 const inView = time => time >= page.view[0] && time <= page.view[1];
-const pan = seconds => look(page.view[0] + seconds, page.view[1] + seconds);
+const pan = seconds => setView(page.view[0] + seconds, page.view[1] + seconds);
 
 function zoom(factor, about) {
   const [from, to] = page.view, cursor = page.cursors[page.active];
   about ??= inView(cursor) ? cursor : (from + to) / 2;
   factor = Math.max(factor, page.narrowest / (to - from));
-  look(about - (about - from) * factor, about + (to - about) * factor);
+  setView(about - (about - from) * factor, about + (to - about) * factor);
 }
 
 function zoomToCursors() {
   const from = Math.min(...page.cursors), to = Math.max(...page.cursors);
-  look(from - (to - from) / 20, to + (to - from) / 20);
+  setView(from - (to - from) / 20, to + (to - from) / 20);
 }
 
 const sourceAt = time => page.sources.find(source => source.covers(time)) ?? page.sources[0];
 
 // A cursor always stands on a stored row.
-function place(cursor, time, follow = false) {
+function placeCursor(cursor, time, follow = false) {
   const source = sourceAt(clamp(time, ...page.whole)), at = page.cursors[cursor] = source.time[source.nearest(time)];
   page.active = cursor;
   page.typing.delete(cursor);
   $(`time-${cursor}`).removeAttribute("aria-invalid");
-  if (follow && !inView(at)) look(at - viewWidth() / 2, at + viewWidth() / 2);
+  if (follow && !inView(at)) setView(at - viewWidth() / 2, at + viewWidth() / 2);
   refresh();
 }
 
-function step(direction, byCycle) {
+function stepCursor(direction, byCycle) {
   const now = page.cursors[page.active], {time} = sourceAt(now);
-  const next = time[direction > 0 ? below(time, now + 1e-13) : below(time, now - 1e-13) - 1] ?? now;
+  const next = time[direction > 0 ? countBelow(time, now + 1e-13) : countBelow(time, now - 1e-13) - 1] ?? now;
   const far = byCycle ? (page.frequency ? 1 / page.frequency : viewWidth() / 20) : 0;
-  place(page.active, Math.abs(next - now) > far ? next : now + direction * far, true);
+  placeCursor(page.active, Math.abs(next - now) > far ? next : now + direction * far, true);
 }
 
-function choose(cursor) { page.active = cursor; refresh(); }
+function selectCursor(cursor) { page.active = cursor; refresh(); }
 
 function timeAt(canvas, event, [from, to]) {
   const {left, width} = canvas.getBoundingClientRect(), perPixel = (to - from) / (width - LEFT - RIGHT);
   return {time: from + (event.clientX - left - LEFT) * perPixel, perPixel};
 }
 
-// `move` is called once the pointer has gone a few pixels, and `click` if it never does.
+// `move` is called once the pointer has gone a few pixels, and `click` if the pointer is released sooner.
 function drag(canvas, down, move, click) {
   let moved = false;
   canvas.setPointerCapture(down.pointerId);
@@ -101,10 +101,10 @@ function drag(canvas, down, move, click) {
   };
 }
 
-function listen(canvas) {
+function listenToPlot(canvas) {
   const grabbed = event => {
     const {time, perPixel} = timeAt(canvas, event, page.view), reach = event.pointerType === "touch" ? 18 : canvas.id === "axis" ? 9 : 6;
-    // The axis shows a cursor that is out of view at its edge, from where it can be fetched.
+    // The axis shows a cursor that is out of view at its edge, from where it can be dragged into view.
     const gaps = page.cursors.map(at => Math.abs((canvas.id === "axis" ? clamp(at, ...page.view) : at) - time) / perPixel);
     const nearer = gaps[1 - page.active] < gaps[page.active] ? 1 - page.active : page.active;
     return gaps[nearer] <= reach ? nearer : null;
@@ -115,9 +115,9 @@ function listen(canvas) {
     const cursor = grabbed(down), view = page.view, {time} = timeAt(canvas, down, view);
     const move = event => {
       const now = timeAt(canvas, event, view).time;
-      if (cursor === null) look(view[0] + time - now, view[1] + time - now); else place(cursor, clamp(now, ...view));
+      if (cursor === null) setView(view[0] + time - now, view[1] + time - now); else placeCursor(cursor, clamp(now, ...view));
     };
-    drag(canvas, down, move, () => cursor === null ? place(down.shiftKey ? 1 - page.active : page.active, clamp(time, ...view)) : choose(cursor));
+    drag(canvas, down, move, () => cursor === null ? placeCursor(down.shiftKey ? 1 - page.active : page.active, clamp(time, ...view)) : selectCursor(cursor));
   };
   canvas.addEventListener("wheel", event => {
     event.preventDefault();
@@ -133,7 +133,7 @@ function listenToOverview(canvas) {
     const inside = page.view !== page.whole && time > from - 4 * perPixel && time < to + 4 * perPixel;
     const move = event => {
       const now = timeAt(canvas, event, page.whole).time;
-      if (inside) look(from + now - time, to + now - time); else look(Math.min(time, now), Math.max(time, now));
+      if (inside) setView(from + now - time, to + now - time); else setView(Math.min(time, now), Math.max(time, now));
     };
     drag(canvas, down, move, () => pan(time - (from + to) / 2));
   };
@@ -142,8 +142,8 @@ function listenToOverview(canvas) {
 function listenToControls() {
   const actions = {
     "+": () => zoom(0.5), "=": () => zoom(0.5), "-": () => zoom(2), z: zoomToCursors, 0: showAll, home: showAll,
-    "[": () => pan(-viewWidth() / 4), "]": () => pan(viewWidth() / 4), a: () => choose(0), b: () => choose(1),
-    arrowleft: event => step(-1, event.shiftKey), arrowright: event => step(1, event.shiftKey),
+    "[": () => pan(-viewWidth() / 4), "]": () => pan(viewWidth() / 4), a: () => selectCursor(0), b: () => selectCursor(1),
+    arrowleft: event => stepCursor(-1, event.shiftKey), arrowright: event => stepCursor(1, event.shiftKey),
   };
   addEventListener("keydown", event => {
     const action = actions[event.key.toLowerCase()], shortcut = (event.ctrlKey || event.metaKey || event.altKey) && !"[]".includes(event.key);
@@ -158,10 +158,10 @@ function listenToControls() {
     input.onchange = () => {
       const [, number, unit] = input.value.replace("−", "-").replace(",", ".").match(/^\s*(.*?)\s*(ms|us|µs|s)?\s*$/);
       if (!number || !Number.isFinite(+number)) input.setAttribute("aria-invalid", true);
-      else place(cursor, number * ({s: 1, us: 1e-6, µs: 1e-6}[unit] ?? 1e-3), true);
+      else placeCursor(cursor, number * ({s: 1, us: 1e-6, µs: 1e-6}[unit] ?? 1e-3), true);
     };
   }
-  $("marks").onchange = ({target}) => { place(page.active, +target.value, true); target.value = ""; $("stack").focus({preventScroll: true}); };
+  $("marks").onchange = ({target}) => { placeCursor(page.active, +target.value, true); target.value = ""; $("stack").focus({preventScroll: true}); };
   for (const id of ["fit", "reference", "rotation"]) $(id).onchange = () => refresh();
   const tabs = document.querySelectorAll("nav button");
   for (const tab of tabs) tab.onclick = () => tabs.forEach(other => {
@@ -171,13 +171,13 @@ function listenToControls() {
   });
   $("filter").oninput = fillPicker;
   for (const id of ["all", "none"]) $(id).onclick = () => show(choices().flatMap(choice => choice.items), id === "all");
-  [$("axis"), $("bars")].forEach(listen);
+  [$("axis"), $("bars")].forEach(listenToPlot);
   listenToOverview($("overview"));
   addEventListener("scroll", () => refresh(false), true);
   addEventListener("resize", () => refresh(false));
 }
 
-function showAll() { look(page.whole[0] - 1, page.whole[1] + 1); }
+function showAll() { setView(page.whole[0] - 1, page.whole[1] + 1); }
 
 // The picker's lines that pass the filter, each with the traces or the status channel that it stands for.
 function choices() {
@@ -223,17 +223,17 @@ function fillPicker() {
 function fillControls() {
   const traces = page.panels.flatMap(panel => panel.traces), roles = [...new Set(traces.map(trace => trace.role))];
   for (const role of roles) {
-    // Three layers at once hide one another, so beside a record the prediction waits to be asked for.
+    // Three layers would hide one another, so the prediction is off at first when there is a record.
     const box = element("input", {type: "checkbox", id: `role-${role}`});
     box.checked = page.roles[role] = role !== "predicted" || roles.length < 3;
     box.onchange = () => { page.roles[role] = box.checked; refresh(); };
-    const sample = key(role, role === "simulated" && page.sources.length > 1, INK);
+    const sample = legendKey(role, role === "simulated" && page.sources.length > 1, INK);
     if (roles.length > 1) $("roles").append(element("label", {}, box, element("span", {}, sample, role)));
   }
   page.references = page.panels.flatMap(panel => panel.traces.filter(trace => trace.source).map(trace => ({panel, trace})));
-  const named = ({trace}) => trace.name + (trace.beneath ? " (simulated)" : "");
-  $("reference").append(new Option("time zero", ""), ...page.references.map((one, k) => new Option(named(one), k)));
-  // A record's time zero means nothing, but a case's is that of its own results.
+  const named = ({trace}) => trace.name + (trace.underlay ? " (simulated)" : "");
+  $("reference").append(new Option("time zero", ""), ...page.references.map((item, k) => new Option(named(item), k)));
+  // A record's time zero is arbitrary, so its angles refer to a voltage. A case's angles refer to time zero, as in its results.
   const voltages = page.references.filter(({panel, trace}) => trace.shown && trace.role === "recorded" && panel.unit === "V");
   if (voltages.length) $("reference").value = page.references.indexOf(voltages.find(({panel}) => panel.leading) ?? voltages[0]);
   const changes = page.status.flatMap(({name, first, changes}) => [...changes.subarray(0, 10)].map((time, k) => [time, `${name} to ${+(first === (k % 2 === 1))}`]));
@@ -244,30 +244,30 @@ function fillControls() {
 
 async function start() {
   const layout = JSON.parse(new TextDecoder().decode(await inflate("layout"))), {frequency, colours} = layout;
-  const sources = await Promise.all(layout.sources.map(async (one, k) => new Source(one, await inflate(`source-${k}`))));
+  const sources = await Promise.all(layout.sources.map(async (item, k) => new Source(item, await inflate(`source-${k}`))));
   const bytes = await inflate("status-data");
   Object.assign(page, layout, {sources});
-  page.drawn = page.panels.filter(panel => panel.leading);
+  page.diagramPanels = page.panels.filter(panel => panel.leading);
   page.marks.sort((p, q) => p[0] - q[0]);
   page.status.forEach((channel, k) => Object.assign(channel, {changes: unpack(bytes, channel.changes), shown: channel.changes.count > 0 && k < 12}));
   for (const panel of page.panels) {
-    panel.traces = panel.traces.map(one => Object.assign(
-      one.stages ? new Predicted(one, frequency) : new Sampled(one, sources[one.source], frequency),
-      {shown: panel.shown, colour: colours[one.phase ?? 3], beneath: one.source === 1},
+    panel.traces = panel.traces.map(item => Object.assign(
+      item.stages ? new PredictedTrace(item, frequency) : new SampledTrace(item, sources[item.source], frequency),
+      {shown: panel.shown, colour: colours[item.phase ?? 3], underlay: item.source === 1},
     ));
   }
   const from = Math.min(...sources.map(source => source.start[0])), to = Math.max(...sources.map(source => source.time.at(-1)));
   const {time} = sources[0], stride = Math.ceil(time.length / 2000);
   const steps = Array.from({length: Math.floor((time.length - 1) / stride)}, (_, k) => time[k * stride + 1] - time[k * stride]);
-  const fine = steps.filter(one => one > 0).sort((p, q) => p - q), short = fine[fine.length >> 4] ?? 1e-3;
+  const fine = steps.filter(item => item > 0).sort((p, q) => p - q), short = fine[fine.length >> 4] ?? 1e-3;
   page.view = page.whole = [from, to > from ? to : from + short];
   page.narrowest = Math.min(4 * short, page.whole[1] - from);
   page.decimals = clamp(1 - Math.floor(Math.log10(short * 1e3) + 1e-6), 3, 9);
   const period = frequency ? 1 / frequency : (to - from) / 20, event = layout.event ?? from + 1.5 * period;
   page.cursors = [from, from];
-  place(0, event - period / 4);
-  place(1, event + 1.75 * period);
-  if (layout.event !== null && to - from > 60 * period) look(event - 4 * period, event + 12 * period);
+  placeCursor(0, event - period / 4);
+  placeCursor(1, event + 1.75 * period);
+  if (layout.event !== null && to - from > 60 * period) setView(event - 4 * period, event + 12 * period);
   fillControls();
   listenToControls();
   $("problem").hidden = true;

@@ -211,17 +211,17 @@ def test_a_lesson_follows_what_changes_and_claims_no_offset_where_there_is_none(
 
 
 def test_a_salient_rotor_is_named_and_each_angle_is_its_own_run(monkeypatch):
-    monkeypatch.setattr(sections, "_RATIOS", ())
-    subject = LessonCase(faultwave.load_case("generator-and-motor"))
-    assert "salient rotor" in sections.facts(subject)["notes"][0]
-    slider = sections.point_on_wave(subject)
-    alone = subject.trial(subject.system, subject.turn_for(slider["positions"][1]))
+    monkeypatch.setattr(sections, "_X_OVER_R_VALUES", ())
+    lesson = LessonCase(faultwave.load_case("generator-and-motor"))
+    assert "salient rotor" in sections.facts(lesson)["notes"][0]
+    slider = sections.point_on_wave(lesson)
+    alone = lesson.trial(lesson.system, lesson.rotation_for(slider["positions"][1]))
     assert slider["rows"][0]["peaks"][1] == pytest.approx(alone.peak, rel=1e-9)
-    assert float(sections.windows(subject)["filters"][2]["errors"][-1]) < 1
+    assert float(sections.relay_filters(lesson)["filters"][2]["errors"][-1]) < 1
 
 
 def test_the_waves_reach_the_open_end_when_the_lattice_says_and_double_there(browser, tmp_path, monkeypatch):
-    monkeypatch.setattr(sections, "_RATIOS", (1, 2))
+    monkeypatch.setattr(sections, "_X_OVER_R_VALUES", (1, 2))
     page = Page(browser, compare.write_lesson(faultwave.load_case("travelling-waves"), tmp_path / "lesson.html"))
     surge, earth = (math.sqrt(x / (100 * math.pi * c)) for x, c in ((0.31, 11.6e-9), (0.95, 7.8e-9)))
     delay = 240e3 * surge * 11.6e-9  # in milliseconds

@@ -86,7 +86,7 @@ class Viewer:
 
     def offset(self, time):
         """Of an instant from the middle of a panel, in pixels."""
-        return round(self.ask(f"(p => p.x({time}) - p.width / 2)(new Paper($('axis'), page.view))"))
+        return round(self.ask(f"(p => p.x({time}) - p.width / 2)(new TimeCanvas($('axis'), page.view))"))
 
     def wheel(self, time, amount):
         from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
