@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from faultwave.text.files import PathLike
 from faultwave.text.names import unused_name
 from faultwave.text.quantities import QuantityError, number
 
+# The headings that are accepted for each column, without spaces or punctuation.
 _COLUMNS = {
     "channel": ("channel", "signal", "quantity", "name"),
     "magnitude": ("magnitude", "mag", "size", "value", "rms", "abs"),
@@ -27,6 +29,8 @@ _COLUMNS = {
     "tolerance": ("tolerance", "tol"),
 }
 _MOST_ROWS, _MOST_COLUMNS = 100_000, 40
+
+_Record = tuple[int, dict[str, str]]  # a row's number, and its cells by column
 
 
 @checked
@@ -55,82 +59,95 @@ def add_claims(case: Case, path: PathLike) -> Case:
     >>> faultwave.add_claims(case, "mine.csv").claims["mine"].values
     {'I(F).b': '855 A @ 180'}
     """
-    system_of(case)  # refuses what is no case, or is several scenarios
+    system_of(case)  # raises an error unless this is a case with a single scenario
     origin = str(path)
-    sheets, separator, doubt = read_sheets(path, _MOST_ROWS, _MOST_COLUMNS)
+    sheets, separator, encoding_warning = read_sheets(path, _MOST_ROWS, _MOST_COLUMNS)
     records = [record for sheet in sheets for record in _records(sheet.rows, origin)]
     if not records:
         raise FaultwaveError(
             f"{origin}: holds no claims. It needs a heading row (channel, magnitude, angle, unit) and rows below it."
         )
     if separator not in ("", ","):
-        _settle_decimal_commas(records, origin)
-
-    sets: dict[tuple[str, str], dict[str, str]] = {}
-    names: dict[tuple[str, str], str] = {}
-    rows_of: dict[str, int] = {}
-    problems = []
-    for line, record in records:
-        group = record.get("stage") or "1", record.get("tolerance", "")
-        if group not in names:
-            taken = {*case.claims, *names.values()}
-            stem = " ".join(Path(path).stem.split())[:80] or "table"
-            names[group] = unused_name(stem, taken, " ")
-        values = sets.setdefault(group, {})
-        try:
-            key, text = _claim(record)
-        except QuantityError as error:
-            problems.append((f"row {line}", str(error)))
-            continue
-        if values.setdefault(key, text) != text:
-            problems.append((f"row {line}", f"{key} is given twice for one stage. Keep one, or add a stage column."))
-        for suffix in (f'values."{key}"', "stage", "tolerance"):
-            rows_of.setdefault(f"claims.{names[group]}.{suffix}", line)
-    stages: dict[tuple[str, str], Any] = {group: int(group[0]) if group[0].isdecimal() else group[0] for group in sets}
-    added = {
-        names[group]: Claims(values=values, stage=stages[group], tolerance=group[1] or None)
-        for group, values in sets.items()
-    }
+        _convert_decimal_commas(records, origin)
+    added, rows_of, problems = _claim_sets(records, " ".join(Path(path).stem.split())[:80] or "table", case)
     try:
         case = case.replace(claims={**case.claims, **added})
     except CaseError as error:
         problems += [(f"row {rows_of[key]}" if key in rows_of else key, message) for key, message in error.problems]
     if problems:
-        raise CaseError(origin, [("", doubt), *problems] if doubt else problems)
-    return with_warning(case, f"{origin} {doubt}") if doubt else case
+        raise CaseError(origin, [("", encoding_warning), *problems] if encoding_warning else problems)
+    return with_warning(case, f"{origin} {encoding_warning}") if encoding_warning else case
 
 
-def _records(rows: list[Row], origin: str) -> Iterator[tuple[int, dict[str, str]]]:
-    """The rows below the heading row, by column."""
-    columns: dict[str, int] = {}
+def _claim_sets(
+    records: list[_Record], stem: str, case: Case
+) -> tuple[dict[str, Claims], dict[str, int], list[tuple[str, str]]]:
+    """Group the rows into a set of claims for each stage and tolerance.
+
+    Returns the sets by name, the row from which each of their keys in the case came, and the problems in the rows.
+    """
+    names: dict[tuple[str, str], str] = {}  # by stage and tolerance
+    values: dict[str, dict[str, str]] = defaultdict(dict)
+    rows_of: dict[str, int] = {}
+    problems = []
+    for line, record in records:
+        group = record.get("stage") or "1", record.get("tolerance", "")
+        if group not in names:
+            names[group] = unused_name(stem, {*case.claims, *names.values()}, " ")
+        try:
+            key, text = _claim(record)
+        except QuantityError as error:
+            problems.append((f"row {line}", str(error)))
+            continue
+        if values[names[group]].setdefault(key, text) != text:
+            problems.append((f"row {line}", f"{key} is given twice for one stage. Keep one, or add a stage column."))
+        for suffix in (f'values."{key}"', "stage", "tolerance"):
+            rows_of.setdefault(f"claims.{names[group]}.{suffix}", line)
+    sets = {}
+    for (stage_cell, tolerance), name in names.items():
+        stage: Any = int(stage_cell) if stage_cell.isdecimal() else stage_cell  # the case reports a bad stage
+        sets[name] = Claims(values=values[name], stage=stage, tolerance=tolerance or None)
+    return sets, rows_of, problems
+
+
+def _records(rows: list[Row], origin: str) -> Iterator[_Record]:
+    """The rows of claims below the heading row."""
+    remaining = iter(rows)
     units: dict[str, str] = {}
-    heading: list[str] = []
-    for line, cells in rows:
-        if not columns:
-            found = {}
-            for k, cell in enumerate(cells):
-                name, unit = split_heading(cell.lstrip("# "))
-                word = re.sub(r"[\W_]", "", name).lower()
-                for column, words in _COLUMNS.items():
-                    if word in words and (column not in found or word == column):
-                        found[column], units[column] = k, unit
-            if "channel" in found and "magnitude" in found:
-                columns, heading = found, cells
-        elif cells != heading and not cells[0].startswith("#"):
-            if any(cells[len(heading) :]):
-                advice = "has more cells than the heading. Quote any number with a decimal comma, or use semicolons."
-                raise CaseError(origin, [(f"row {line}", advice)])
-            record = {column: cells[k] if k < len(cells) else "" for column, k in columns.items()}
-            record["unit"] = record.get("unit") or units["magnitude"]
-            record["angle_unit"] = units.get("angle", "")
-            if record.get("tolerance", "")[-1:].isdigit():
-                record["tolerance"] += f" {units['tolerance']}".rstrip()
-            if re.search(r"\d", record["magnitude"]) or "(" in record["channel"]:  # else a note, or a row of units
-                yield line, record
+    for _, heading in remaining:
+        columns = _find_columns(heading, units)
+        if "channel" in columns and "magnitude" in columns:
+            break
+    for line, cells in remaining:
+        if cells == heading or cells[0].startswith("#"):
+            continue
+        if any(cells[len(heading) :]):
+            advice = "has more cells than the heading. Quote any number with a decimal comma, or use semicolons."
+            raise CaseError(origin, [(f"row {line}", advice)])
+        record = {column: cells[k] if k < len(cells) else "" for column, k in columns.items()}
+        record["unit"] = record.get("unit") or units["magnitude"]
+        record["angle_unit"] = units.get("angle", "")
+        if record.get("tolerance", "")[-1:].isdigit():
+            record["tolerance"] += f" {units['tolerance']}".rstrip()
+        # A row with neither a number nor a channel is a note, or a row of units.
+        if re.search(r"\d", record["magnitude"]) or "(" in record["channel"]:
+            yield line, record
 
 
-def _settle_decimal_commas(records: list[tuple[int, dict[str, str]]], origin: str) -> None:
-    """Where other cells prove that the comma is the decimal mark, "1,250" is not ambiguous, and "1.250" is."""
+def _find_columns(cells: list[str], units: dict[str, str]) -> dict[str, int]:
+    """The index of each column that this row names. The unit in each of those headings is put in `units`."""
+    columns: dict[str, int] = {}
+    for k, cell in enumerate(cells):
+        name, unit = split_heading(cell.lstrip("# "))
+        word = re.sub(r"[\W_]", "", name).lower()
+        for column, words in _COLUMNS.items():
+            if word in words and (column not in columns or word == column):
+                columns[column], units[column] = k, unit
+    return columns
+
+
+def _convert_decimal_commas(records: list[_Record], origin: str) -> None:
+    """If any cell proves that the comma is the decimal mark, convert "1,250" to 1.250 and reject "1.250"."""
     cells = [
         (line, record, column) for line, record in records for column in ("magnitude", "angle") if column in record
     ]
@@ -144,6 +161,7 @@ def _settle_decimal_commas(records: list[tuple[int, dict[str, str]]], origin: st
 
 
 def _claim(record: dict[str, str]) -> tuple[str, str]:
+    """A row's key and value in a set of claims. The key has bars, as in |I(F).a|, if there is no angle."""
     channel, magnitude, unit = record["channel"].lstrip("'"), record["magnitude"], record["unit"]
     angle = record.get("angle", "")
     if not channel or not magnitude:
@@ -155,9 +173,9 @@ def _claim(record: dict[str, str]) -> tuple[str, str]:
     text = magnitude if unit and magnitude.endswith(unit) else f"{magnitude} {unit}".strip()
     if angle not in ("", "-", "—") and not channel.startswith("|"):
         if angle[-1].isdigit():
-            number(angle)
+            number(angle)  # raises an error if it is not a number
             angle += " rad" if record["angle_unit"].lower().startswith("rad") else ""
         return channel, f"{text} @ {angle}"
-    # A fault level and a peak are sizes already, and need no bars.
-    whole = re.search(r"[@∠<]|[\d\s+-][ji]|^j", magnitude) or re.match(r"(?i)(s|peak)\s*\(", channel)
-    return channel if whole else f"|{channel.strip('| ')}|", text
+    # A complex value needs no bars. Neither does a fault level or a peak, which is already a magnitude.
+    needs_no_bars = re.search(r"[@∠<]|[\d\s+-][ji]|^j", magnitude) or re.match(r"(?i)(s|peak)\s*\(", channel)
+    return channel if needs_no_bars else f"|{channel.strip('| ')}|", text

@@ -15,38 +15,38 @@ from faultwave.text.delimited import BLANKS, separator_of, split_rows
 from faultwave.text.files import PathLike, decode, read_bytes
 
 _EXCEL_ROWS = 2**20
+_SAMPLE_LINES = 200  # from which the separator is found
+_OLE_SIGNATURE, _ZIP_SIGNATURE = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"  # of .xls and .xlsx files
 Row = tuple[int, list[str]]
 
 
 class Sheet(NamedTuple):
     title: str  # empty for a text file
-    rows: list[Row]  # those that hold something, with their numbers
+    rows: list[Row]  # the rows that are not empty, each with its number
 
 
-def read_sheets(
-    path: PathLike, most_rows: int, most_columns: int, aligned: bool = False
-) -> tuple[list[Sheet], str, str]:
-    """The visible sheets, the separator (empty for a workbook), and any doubt about the text's encoding.
+def read_sheets(path: PathLike, max_rows: int, max_columns: int, aligned: bool = False) -> tuple[list[Sheet], str, str]:
+    """The visible sheets, the separator (empty for a workbook), and any warning about the text's encoding.
 
-    With `aligned`, text that is set in columns is split only at wide gaps, so that its cells may hold blanks.
+    With `aligned`, text in fixed-width columns is split only at wide gaps, so that its cells may contain spaces.
     """
     origin = str(path)
     data = read_bytes(as_path("path", path), limits.CASE_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(_OLE_SIGNATURE):
         raise FaultwaveError(f"{origin}: is an old or encrypted Excel file. Save it as a plain .xlsx, or as CSV.")
-    if data.startswith(b"PK\x03\x04"):
-        return _workbook(data, origin, most_rows, most_columns), "", ""
-    content, doubt = decode(data)
+    if data.startswith(_ZIP_SIGNATURE):
+        return _read_workbook(data, origin, max_rows, max_columns), "", ""
+    content, encoding_warning = decode(data)
     lines = content.split("\n")
-    separator = separator_of(lines[:200])
+    separator = separator_of(lines[:_SAMPLE_LINES])
     if aligned and separator == BLANKS:
         tabbed = [re.sub(r"\s{2,}", "\t", line.strip()) for line in lines]
-        if separator_of(tabbed[:200]) == "\t":
-            return [Sheet("", list(split_rows(tabbed, "\t", origin)))], separator, doubt
-    return [Sheet("", list(split_rows(lines, separator, origin)))], separator, doubt
+        if separator_of(tabbed[:_SAMPLE_LINES]) == "\t":
+            return [Sheet("", list(split_rows(tabbed, "\t", origin)))], separator, encoding_warning
+    return [Sheet("", list(split_rows(lines, separator, origin)))], separator, encoding_warning
 
 
-def _workbook(data: bytes, origin: str, most_rows: int, most_columns: int) -> list[Sheet]:
+def _read_workbook(data: bytes, origin: str, max_rows: int, max_columns: int) -> list[Sheet]:
     import openpyxl
 
     try:
@@ -55,7 +55,7 @@ def _workbook(data: bytes, origin: str, most_rows: int, most_columns: int) -> li
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            return [Sheet(sheet.title, _rows(sheet, origin, most_rows, most_columns)) for sheet in visible]
+            return [Sheet(sheet.title, _read_rows(sheet, origin, max_rows, max_columns)) for sheet in visible]
     except FaultwaveError:
         raise
     # A damaged workbook can fail in zip, XML or openpyxl, each with exceptions of its own.
@@ -63,30 +63,30 @@ def _workbook(data: bytes, origin: str, most_rows: int, most_columns: int) -> li
         raise FaultwaveError(f"{origin}: cannot be read as a workbook ({error}). Save it again, or as CSV.") from None
 
 
-def _rows(sheet: Any, origin: str, most_rows: int, most_columns: int) -> list[Row]:
-    """The rows that hold something. Cells that are only formatted may lie beyond the limits."""
-    sheet.reset_dimensions()  # the size that a file states may be too small, and would cut it short
+def _read_rows(sheet: Any, origin: str, max_rows: int, max_columns: int) -> list[Row]:
+    """The rows that are not empty. Cells that have only formatting may lie beyond the limits."""
+    sheet.reset_dimensions()  # the dimensions that a file states may be too small
     rows = []
     for line, row in enumerate(sheet.iter_rows(), 1):
         filled = [k for k, cell in enumerate(row, 1) if cell.value is not None and str(cell.value).strip()]
-        if line > _EXCEL_ROWS or (filled and (line > most_rows or filled[-1] > most_columns)):
+        if line > _EXCEL_ROWS or (filled and (line > max_rows or filled[-1] > max_columns)):
             raise FaultwaveError(
-                f'{origin}: the sheet "{sheet.title}" is larger than the {most_rows:,} rows and {most_columns} '
+                f'{origin}: the sheet "{sheet.title}" is larger than the {max_rows:,} rows and {max_columns} '
                 f"columns that are read (see row {line:,}). Copy the table to a smaller workbook."
             )
         if filled:
             cells = [_cell_text(cell) for cell in row[: filled[-1]]]
-            rows.append((line, cells + [""] * (most_columns - len(cells))))
+            rows.append((line, cells + [""] * (max_columns - len(cells))))
     return rows
 
 
 def _cell_text(cell: Any) -> str:
-    """A number keeps the trailing zeros that its format shows, for they say how exact it is."""
-    value, form = cell.value, str(cell.number_format or "")
+    """A cell as text. A number keeps the trailing zeros of its format, because they show its precision."""
+    value, number_format = cell.value, str(cell.number_format or "")
     if not isinstance(value, int | float) or isinstance(value, bool):
         return "" if value is None else str(value).strip()
-    value *= 100 if "%" in form else 1
-    text, shown = f"{value:.15g}", re.search(r"\.(0+)", form)
-    if shown and "e" not in text and "E" not in form and len(text.partition(".")[2]) < len(shown[1]):
-        text = f"{value:.{len(shown[1])}f}"
-    return f"{text} %" if "%" in form else text
+    value *= 100 if "%" in number_format else 1
+    text, decimals = f"{value:.15g}", re.search(r"\.(0+)", number_format)
+    if decimals and "e" not in text and "E" not in number_format and len(text.partition(".")[2]) < len(decimals[1]):
+        text = f"{value:.{len(decimals[1])}f}"
+    return f"{text} %" if "%" in number_format else text

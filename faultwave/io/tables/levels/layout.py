@@ -1,21 +1,25 @@
-"""Finding the tables on a sheet, among its titles, headings of several rows, and footers."""
+"""Finds the tables on a sheet, among titles, headings of several rows, and footers."""
 
 from __future__ import annotations
 
 import re
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from faultwave.io.tables.levels.columns import names_a_bus, read_heading
+from faultwave.io.tables.levels.headings import names_a_bus, read_heading
 from faultwave.io.tables.levels.words import unit_named, words_of
 from faultwave.io.tables.sheets import Row, Sheet
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:e[-+]?\d+)?(?:\s*(?:k?a|[kmg]va|pu))?|inf", re.IGNORECASE)
-_RULE = re.compile(r"[-=_*:\s]*")
+_RULE = re.compile(r"[-=_*:\s]*")  # a cell that is blank or part of a ruled line
+_MAX_TITLES = 21  # lines above a table
+_MAX_ROWS_ABOVE, _MAX_HEADING_ROWS = 2, 5  # of a heading: above the row that names the buses, and in all
 
 
 @dataclass
-class Block:
-    """One table. `titles` are the lines above its heading; its `rows` may hold section lines and footers."""
+class TableBlock:
+    """One table. `titles` are the lines above its heading, and `rows` may include section titles and footers."""
 
     sheet: str
     titles: list[str]
@@ -32,7 +36,10 @@ def _cell(cells: list[str], k: int) -> str:
 
 
 def _bus_column(cells: list[str], first: bool) -> int | None:
-    """Where the buses are, if this is a heading. The first table may leave them unnamed, as a data frame's index is."""
+    """The index of the column of buses if this row is a heading, and otherwise None.
+
+    In the `first` table of a sheet that column may have no heading, like the index of a pandas data frame.
+    """
     if sum(map(bool, cells)) < 2 - (not cells[0]) or any(map(is_number, cells)):
         return None
     named = next((k for k, cell in enumerate(cells) if names_a_bus(cell) and not cell.endswith(":")), None)
@@ -41,62 +48,78 @@ def _bus_column(cells: list[str], first: bool) -> int | None:
     return 0 if any(read_heading(cell, ()).role == "level" and len(cell) < 40 for cell in cells[1:]) else None
 
 
-def _joined(rows: list[list[str]]) -> list[str]:
-    """A heading for each column. A cell above others spreads to the right, as a merged one does."""
+def _join_headings(rows: list[list[str]]) -> list[str]:
+    """One heading for each column. A cell with others below it extends to the right, as a merged cell does."""
     width = max(map(len, rows))
     parts: list[list[str]] = [[] for _ in range(width)]
     starts: set[int] = set()
     for depth, cells in enumerate(rows):
-        spread = ""
+        merged = ""
         for k in range(width):
-            own = _cell(cells, k)
-            spread = own or ("" if k in starts else spread)
+            cell = _cell(cells, k)
+            merged = cell or ("" if k in starts else merged)
             below = any(_cell(lower, k) for lower in rows[depth + 1 :])
-            if (text := own or (spread if below else "")) and not _RULE.fullmatch(text) and text not in parts[k]:
+            if (text := cell or (merged if below else "")) and not _RULE.fullmatch(text) and text not in parts[k]:
                 parts[k].append(" ".join(text.split()))
-            if own:
+            if cell:
                 starts.add(k)
     return [" ".join(part) for part in parts]
 
 
-def _continues(cells: list[str], bus: int) -> bool:
-    """Whether a row beside a heading is more of it."""
-    own = _cell(cells, bus)
-    fits = _RULE.fullmatch(own) or names_a_bus(own) or unit_named(own) or words_of(own) in ("unit", "units")
+def _continues_heading(cells: list[str], bus: int) -> bool:
+    """Whether a row next to a heading is part of that heading."""
+    cell = _cell(cells, bus)
+    fits = _RULE.fullmatch(cell) or names_a_bus(cell) or unit_named(cell) or words_of(cell) in ("unit", "units")
     return bool(fits) and any(cells[1:]) and not any(map(is_number, cells))
 
 
-def blocks_of(sheet: Sheet) -> tuple[list[Block], list[str]]:
-    """The sheet's tables, and every line of text on it."""
-    rows = []
+def blocks_of(sheet: Sheet) -> tuple[list[TableBlock], list[str]]:
+    """The sheet's tables, and all of its lines of text, such as titles and footers."""
+    rows = deque(_filled_rows(sheet))
+    blocks: list[TableBlock] = []
+    texts: list[str] = []
+    above: list[Row] = []  # the lines of text since the last row of data
+    while rows:
+        line, cells = rows.popleft()
+        bus = _bus_column(cells, first=not blocks)
+        if bus is None:
+            if blocks:
+                blocks[-1].rows.append((line, cells))
+            if blocks and any(map(is_number, cells[1:])):
+                above = []
+            else:
+                above = [*above, (line, cells)][-_MAX_TITLES:]
+                texts.append(_as_text(cells))
+            continue
+        headings = _join_headings(_take_heading_rows((line, cells), bus, above, rows))
+        titles, above = [_as_text(cells) for _, cells in above], []
+        if blocks and blocks[-1].headings == headings:  # the same table, on a new page
+            blocks[-1].rows += [(line, [title]) for title in titles]
+        else:
+            blocks.append(TableBlock(sheet.title, titles, headings))
+    return blocks, texts
+
+
+def _filled_rows(sheet: Sheet) -> Iterator[Row]:
+    """The rows without their trailing empty cells, and without ruled lines."""
     for line, cells in sheet.rows:
         last = max(k for k, cell in enumerate(cells) if cell)
         if not all(_RULE.fullmatch(cell) for cell in cells):
-            rows.append((line, cells[: last + 1]))
-    blocks: list[Block] = []
-    loose: list[Row] = []  # since the last row with a number in it
-    texts, k = [], 0
-    while k < len(rows):
-        line, cells = rows[k]
-        bus = _bus_column(cells, not blocks)
-        k += 1
-        if bus is None:
-            numeric = any(map(is_number, cells[1:]))
-            loose = [] if numeric and blocks else [*loose[-20:], (line, cells)]
-            texts += [] if numeric and blocks else [" ".join(filter(None, cells))]
-            if blocks:
-                blocks[-1].rows.append((line, cells))
-            continue
-        heading = [cells]
-        while loose and len(heading) < 3 and loose[-1][0] >= line - len(heading) and _continues(loose[-1][1], bus):
-            heading.insert(0, loose.pop()[1])
-        while k < len(rows) and len(heading) < 5 and _continues(rows[k][1], bus):
-            heading.append(rows[k][1])
-            k += 1
-        headings, titles = _joined(heading), [" ".join(filter(None, cells)) for _, cells in loose]
-        if blocks and blocks[-1].headings == headings:  # a new page
-            blocks[-1].rows += [(line, [title]) for title in titles]
-        else:
-            blocks.append(Block(sheet.title, titles, headings))
-        loose = []
-    return blocks, texts
+            yield line, cells[: last + 1]
+
+
+def _take_heading_rows(row: Row, bus: int, above: list[Row], below: deque[Row]) -> list[list[str]]:
+    """All the rows of the heading that includes `row`. They are removed from `above` and `below`."""
+    line, heading = row[0], [row[1]]
+    while above and len(heading) <= _MAX_ROWS_ABOVE:
+        line_above, cells = above[-1]
+        if line_above < line - len(heading) or not _continues_heading(cells, bus):
+            break
+        heading.insert(0, above.pop()[1])
+    while below and len(heading) < _MAX_HEADING_ROWS and _continues_heading(below[0][1], bus):
+        heading.append(below.popleft()[1])
+    return heading
+
+
+def _as_text(cells: list[str]) -> str:
+    return " ".join(filter(None, cells))

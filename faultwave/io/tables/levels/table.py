@@ -1,4 +1,4 @@
-"""A table of fault levels as a list of faults, each with its currents, and an account of how it was read."""
+"""Reads a table of fault levels as a list of faults with their currents, and records how it was read."""
 
 from __future__ import annotations
 
@@ -11,21 +11,24 @@ from typing import NamedTuple
 
 from faultwave.elements.common.phase_names import parse_phases
 from faultwave.errors import FaultwaveError, listing, suggest
-from faultwave.io.tables.levels.columns import Column, as_stated, read_heading, settled
-from faultwave.io.tables.levels.layout import Block, blocks_of, is_number
+from faultwave.io.tables.levels.columns import Column
+from faultwave.io.tables.levels.headings import as_stated, read_heading
+from faultwave.io.tables.levels.layout import TableBlock, blocks_of, is_number
 from faultwave.io.tables.levels.numbers import decimal_marks, read_column, read_number, thousands_mark
-from faultwave.io.tables.levels.words import FAMILIES, fault_named, faults_in, has, unit_named, units_in, words_of
+from faultwave.io.tables.levels.selection import select_columns, with_role
+from faultwave.io.tables.levels.words import FAULT_TYPES, fault_named, faults_in, has, unit_named, units_in, words_of
 from faultwave.io.tables.sheets import read_sheets
 from faultwave.network.nameplates import in_words
 from faultwave.text.delimited import BLANKS
 from faultwave.text.display import shortened
 from faultwave.text.files import PathLike
 
-_MOST_ROWS, _MOST_COLUMNS = 500_000, 120
-_OWN_HEADINGS = ["bus", "phases", "ia", "ib", "ic", "ig", "rf", "xf", "kv"]  # as `sweep` writes them
-# In a heading these name a fault, but in a title or a file's name they need not.
+_MAX_ROWS, _MAX_COLUMNS = 500_000, 120
+_SWEEP_HEADINGS = ["bus", "phases", "ia", "ib", "ic", "ig", "rf", "xf", "kv"]  # as `sweep` writes them
+# These name a fault in a heading, but may occur by chance in a title or a file's name.
 _BY_CHANCE = r"\b(?:i?p[plgen]|i?l[pen]|ill|(?:s|i|if|mva) \d|\d (?:l|lines?|poles?)(?! to| g))\b"
 _FOOTER = "totals?|sum|count|max|maximum|min|minimum|mean|average|page|date|notes?|printed"
+_FAULTED_PHASE = 0.01  # of a row's largest current: a phase that carries more is part of the fault
 
 
 class TableValue(NamedTuple):
@@ -34,7 +37,7 @@ class TableValue(NamedTuple):
     column: Column
     text: str
     value: float
-    slack: float
+    slack: float  # half a unit in the last printed digit
     unit: str  # empty if nothing states it
 
 
@@ -44,7 +47,7 @@ class LevelEntry(NamedTuple):
     where: str  # the row, and its sheet
     names: tuple[str, ...]  # the bus's name and number, as far as they are given
     kv: float | None
-    fault: str  # a family or a kind
+    fault: str  # a fault type such as "lg", or a fault on named phases such as "bg"
     zf: complex | None  # ohms
     figures: tuple[TableValue, ...]
 
@@ -54,7 +57,7 @@ class LevelEntry(NamedTuple):
 
     @property
     def is_footer(self) -> bool:
-        """Whether it would be a total or the like, should no bus have its name."""
+        """Whether the label suggests a footer, such as a total. This matters only if no bus has that name."""
         return bool(re.match(rf"(?:{_FOOTER})\b", words_of(self.label)))
 
 
@@ -73,13 +76,13 @@ class LevelTable:
     entries: list[LevelEntry] = field(default_factory=list)
     unread: list[Unmatched] = field(default_factory=list)
     columns: list[Column] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # what was taken from somewhere else than a heading
-    warnings: list[str] = field(default_factory=list)  # what was taken with nothing to go by
-    indexed: bool = False  # the buses' column has no heading, as a data frame's index has none
+    notes: list[str] = field(default_factory=list)  # facts that were not taken from a heading
+    warnings: list[str] = field(default_factory=list)  # assumptions with no evidence in the file
+    indexed: bool = False  # whether the column of buses has no heading, like a data frame's index
 
 
 class Stated(NamedTuple):
-    """What the user says of the table."""
+    """What the user states about the table. `columns` gives a meaning for a heading, or for a number such as #2."""
 
     fault: str
     unit: str
@@ -88,14 +91,14 @@ class Stated(NamedTuple):
 
 
 def read_level_table(path: PathLike, stated: Stated) -> LevelTable:
-    sheets, separator, doubt = read_sheets(path, _MOST_ROWS, _MOST_COLUMNS, aligned=True)
-    table = LevelTable(str(path), warnings=[doubt] if doubt else [])
+    sheets, separator, encoding_warning = read_sheets(path, _MAX_ROWS, _MAX_COLUMNS, aligned=True)
+    table = LevelTable(str(path), warnings=[encoding_warning] if encoding_warning else [])
     headings: list[str] = []
     for sheet in sheets:
         blocks, texts = blocks_of(sheet)
-        if not blocks and stated.columns and sheet.rows:  # a heading that only the user can read
+        if not blocks and stated.columns and sheet.rows:  # no heading was recognised, but the user describes it
             first = next((k for k, (_, cells) in enumerate(sheet.rows) if any(map(is_number, cells[1:]))), 0)
-            blocks = [Block(sheet.title, [], sheet.rows[first - 1][1] if first else [], sheet.rows[first:])]
+            blocks = [TableBlock(sheet.title, [], sheet.rows[first - 1][1] if first else [], sheet.rows[first:])]
         before = len(table.entries) + len(table.unread)
         for block in blocks:
             reader = _BlockReader(table, block, stated, separator, texts)
@@ -115,12 +118,12 @@ def read_level_table(path: PathLike, stated: Stated) -> LevelTable:
 
 
 def _drop_other_extreme(table: LevelTable, standard: str) -> None:
-    """Maxima are not judged by the minimum, nor minima by the maximum, unless the table has nothing else."""
-    used = {figure.column for entry in table.entries for figure in entry.figures}
-    other = {column for column in used if column.opposes(standard) and column.rank >= 0}
-    if not other or all(column.part == "p" for column in used - other):
+    """Drop the maxima if the standard gives minima, and the reverse, unless the table has no other currents."""
+    used = {value.column for entry in table.entries for value in entry.figures}
+    other = {column for column in used if column.opposes(standard) and not column.is_stated}
+    if not other or all(column.is_peak for column in used - other):
         return
-    kept = (one._replace(figures=tuple(f for f in one.figures if f.column not in other)) for one in table.entries)
+    kept = (entry._replace(figures=tuple(v for v in entry.figures if v.column not in other)) for entry in table.entries)
     table.entries = [entry for entry in kept if entry.figures]
     for k, column in enumerate(table.columns):
         if column in other:
@@ -131,7 +134,9 @@ def _drop_other_extreme(table: LevelTable, standard: str) -> None:
 def _why_empty(table: LevelTable) -> str:
     if table.unread:
         return f"no row can be read. In {table.unread[0].row}, {table.unread[0].reason}."
-    unused = [f'"{shortened(one.heading, 40)}" ({one.why})' for one in table.columns if one.heading and one.why]
+    unused = [
+        f'"{shortened(column.heading, 40)}" ({column.why})' for column in table.columns if column.heading and column.why
+    ]
     return (
         'holds no fault levels. It needs a heading row, such as "Bus, 3-phase (kA), SLG (kA)", and rows below it. '
         + (f"Not used: {listing(unused)}. " if unused else "")
@@ -143,50 +148,119 @@ def _same_heading(given: str, heading: str) -> bool:
     return given.casefold().split() == heading.casefold().split()
 
 
-def _fault_in(texts: list[str]) -> tuple[str, str]:
-    """The fault that the nearest of these titles names alone, and that title."""
-    for text in texts:
-        words = words_of(text)
-        about_faults = has("faults?|short circuit|sc", words)
-        found = faults_in(re.sub(_BY_CHANCE, "·", words))[0]
-        # "L-L" may be said of a voltage, and "ABC" of a company.
-        found = [one for one in found if about_faults or one not in ("ll", "lg") or not has("kv|voltages?", words)]
-        found = [one for one in found if about_faults or one in FAMILIES or words == one]
-        if len(found) == 1:
-            return found[0], text
-    return "", ""
+class _TitleFault(NamedTuple):
+    """A fault that a title names. Both fields are empty if no title names one."""
+
+    fault: str = ""
+    title: str = ""
+
+
+class _RowKeys(NamedTuple):
+    """The cells of a row that describe its fault. Each field is named after the role of its column."""
+
+    fault: str
+    phase: str
+    kv: str
+    rf: str
+    xf: str
+
+
+def _fault_in_titles(titles: list[str]) -> _TitleFault:
+    """The fault of the first title that names exactly one."""
+    for title in titles:
+        words = words_of(title)
+        faults = faults_in(re.sub(_BY_CHANCE, "·", words))[0]
+        if not has("faults?|short circuit|sc", words):
+            # "L-L" may describe a voltage, and "ABC" may be a company.
+            faults = [fault for fault in faults if fault not in ("ll", "lg") or not has("kv|voltages?", words)]
+            faults = [fault for fault in faults if fault in FAULT_TYPES or words == fault]
+        if len(faults) == 1:
+            return _TitleFault(faults[0], title)
+    return _TitleFault()
 
 
 class _BlockReader:
-    """Reads one block into the table."""
+    """Reads one block of a sheet into the table."""
 
-    def __init__(self, table: LevelTable, block: Block, stated: Stated, separator: str, texts: list[str]) -> None:
+    def __init__(self, table: LevelTable, block: TableBlock, stated: Stated, separator: str, texts: list[str]) -> None:
         self.table, self.block, self.stated, self.separator, self.texts = table, block, stated, separator, texts
         self.body = [(line, cells) for line, cells in block.rows if len(cells) > 1]
-        width = max([len(block.headings), *(len(cells) for _, cells in self.body[:1] if not block.headings)])
-        headings = [*block.headings, *[""] * width][:width]
+        self.columns = select_columns(self._read_headings(), [cells for _, cells in self.body], stated.standard)
+
+    def _read_headings(self) -> list[Column]:
+        headings = self.block.headings or [""] * (len(self.body[0][1]) if self.body else 0)
         words = [words_of(heading) for heading in headings]
-        columns = [read_heading(heading, words, stated.standard) for heading in headings]
-        for name, meaning in stated.columns.items():
+        columns = [read_heading(heading, words, self.stated.standard) for heading in headings]
+        for name, meaning in self.stated.columns.items():
             for k, heading in enumerate(headings):
                 if _same_heading(name, heading) or name == f"#{k + 1}":
                     columns[k] = as_stated(replace(columns[k], heading=heading or name), meaning)
-        self.columns = settled(columns, [cells for _, cells in self.body], stated.standard)
+        return columns
 
-    def having(self, *roles: str) -> list[int]:
-        found = [k for role in roles for k, column in enumerate(self.columns) if column.role == role]
-        return sorted(found, key=lambda k: self.columns[k].rank)
+    def read(self) -> None:
+        self.table.columns += [column for column in self.columns if column.role or column.heading]
+        naming, levels = with_role(self.columns, "bus", "number"), with_role(self.columns, "level")
+        if not naming or not levels:
+            return
+        self.table.indexed |= not self.columns[naming[0]].heading
+        faults_in_rows = bool(with_role(self.columns, "fault")) and not all(self.columns[k].fault for k in levels)
+        rows = zip(
+            self.body, self._names(naming), self._row_keys(), self._values(), self._section_faults(), strict=True
+        )
+        names: tuple[str, ...] = ()
+        fault_cell = ""
+        for (line, cells), own_names, keys, values, section in rows:
+            # A bus or a fault that is merged over several rows, or is not repeated, applies to the rows below it.
+            names = own_names or (names if (faults_in_rows and keys.fault) or keys.phase else ())
+            fault_cell = keys.fault or fault_cell
+            if not any(map(is_number, cells[1:])) and not (own_names and len(cells) >= len(self.columns)):
+                continue  # a line of text
+            entry = self._blank_entry(line, names, keys)
+            if reason := self._row_problem(cells, entry, values, fault_cell if faults_in_rows else None, keys):
+                self._reject(entry, reason)
+            else:
+                self._add_entries(entry, values, fault_named(fault_cell) if faults_in_rows else "", keys.phase, section)
 
-    def cells(self, k: int) -> list[str]:
+    def _cells(self, k: int) -> list[str]:
         return [cells[k] if k < len(cells) else "" for _, cells in self.body]
 
-    def first(self, role: str) -> list[str]:
-        return self.cells(self.having(role)[0]) if self.having(role) else [""] * len(self.body)
+    def _cells_of(self, role: str) -> list[str]:
+        """The cells of the column with this role. They are all empty if there is no such column."""
+        columns = with_role(self.columns, role)
+        return self._cells(columns[0]) if columns else [""] * len(self.body)
 
-    def unit_in_text(self) -> str:
-        """The unit that a title or a footer gives the currents, as in "All currents in kA"."""
-        if self.block.headings[: len(_OWN_HEADINGS)] == _OWN_HEADINGS:
-            return "A" if self.having("kv") else "pu"
+    def _names(self, naming: list[int]) -> list[tuple[str, ...]]:
+        """Each row's bus name and number, without the apostrophe that marks text in a spreadsheet."""
+        rows = zip(*map(self._cells, naming), strict=True)
+        return [tuple(cell.removeprefix("'") for cell in row if cell) for row in rows]
+
+    def _row_keys(self) -> list[_RowKeys]:
+        return [_RowKeys(*row) for row in zip(*map(self._cells_of, _RowKeys._fields), strict=True)]
+
+    def _values(self) -> list[list[TableValue]]:
+        """The currents of each row."""
+        levels = sorted(with_role(self.columns, "level"))
+        numeric = with_role(self.columns, "level", "kv", "rf", "xf")
+        proven_marks = decimal_marks(cell for k in numeric for cell in self._cells(k))
+        row_units = [unit_named(cell) for cell in self._cells_of("unit")]
+        lacks_unit = not all(self.columns[k].unit for k in levels) and not any(row_units)
+        default_unit = self.stated.unit or (self._unit_in_text() if lacks_unit else "")
+        rows: list[list[TableValue]] = [[] for _ in self.body]
+        for k in levels:
+            column, cells = self.columns[k], self._cells(k)
+            mark, ambiguous = thousands_mark(cells, proven_marks, column.unit or default_unit, self.separator)
+            if ambiguous and (number := read_number(ambiguous, mark)):
+                self.table.notes.append(f'In "{column.heading}", "{ambiguous}" is read as {number.value:g}.')
+            for row, cell, number, row_unit in zip(rows, cells, read_column(cells, mark), row_units, strict=True):
+                if number:
+                    unit = number.unit or column.unit or row_unit or default_unit
+                    row.append(TableValue(column, cell, number.value, number.rounding, unit))
+        return rows
+
+    def _unit_in_text(self) -> str:
+        """The unit that a title or a footer gives to the currents, as in "All currents in kA"."""
+        if self.block.headings[: len(_SWEEP_HEADINGS)] == _SWEEP_HEADINGS:
+            return "A" if with_role(self.columns, "kv") else "pu"
         for text in self.texts:
             words = words_of(text)
             units = units_in(re.sub(r"\d+ (?:[kmg]va|pu|p u|per unit|ka|amps?)\b", "", words))
@@ -195,113 +269,95 @@ class _BlockReader:
                 return units[0]
         return ""
 
-    def figures(self) -> dict[int, list[TableValue | None]]:
-        """Each column of levels, row by row."""
-        levels = self.having("level")
-        proven = decimal_marks(cell for k in self.having("level", "kv", "rf", "xf") for cell in self.cells(k))
-        row_units = [unit_named(cell) for cell in self.first("unit")]
-        lacking = not all(self.columns[k].unit for k in levels) and not any(row_units)
-        usual = self.stated.unit or (self.unit_in_text() if lacking else "")
-        found = {}
-        for k in sorted(levels):
-            column, cells = self.columns[k], self.cells(k)
-            mark, doubtful = thousands_mark(cells, proven, column.unit or usual, self.separator)
-            if doubtful and (one := read_number(doubtful, mark)):
-                self.table.notes.append(f'In "{column.heading}", "{doubtful}" is read as {one.value:g}.')
-            found[k] = [
-                one and TableValue(column, cell, one.value, one.slack, one.unit or column.unit or unit or usual)
-                for cell, one, unit in zip(cells, read_column(cells, mark), row_units, strict=True)
-            ]
-        return found
-
-    def section_faults(self) -> Iterator[tuple[str, str]]:
-        """For each row of the body, the fault that the titles above it name, and that title."""
-        titles = [*reversed(self.block.titles), self.block.sheet, Path(self.table.origin).stem]
-        current = _fault_in(titles)
+    def _section_faults(self) -> Iterator[_TitleFault]:
+        """For each row of the body, the fault in the nearest title above it, or else in the sheet's or file's name."""
+        section = _fault_in_titles([*reversed(self.block.titles), self.block.sheet, Path(self.table.origin).stem])
         for _, cells in self.block.rows:
-            if sum(map(bool, cells)) == 1 and (named := _fault_in(["".join(cells)]))[0]:
-                current = named
+            if sum(map(bool, cells)) == 1 and (named := _fault_in_titles(["".join(cells)])).fault:
+                section = named
             if len(cells) > 1:
-                yield current
+                yield section
 
-    def fault_of(self, column: Column, in_row: str, section: tuple[str, str], given: list[TableValue]) -> str:
-        if fault := column.fault or in_row or self.stated.fault:
-            return fault
-        if section[0] and not any(other.fault for other in self.columns):
-            note = f'The fault of "{column.heading}" is taken from "{shortened(section[1], 80)}".'
-            self.table.notes += [] if note in self.table.notes else [note]
-            return section[0]
-        if column.part == "p" and (levels := [one for one in given if one.column.part != "p"]):
-            return self.fault_of(levels[0].column, in_row, section, levels)
-        live = {one.column.part for one in given if one.value > 0.01 * max(other.value for other in given)}
-        shown = len(live & {*"abc"}) if {*"abc"} <= {other.part for other in self.columns} else 0
-        if shown:
-            warning = "nothing names the faults, so each is taken from the phases that carry current."
-        else:
-            warning = f'nothing names the fault of "{column.heading}", so three-phase is taken. If not, give --phases.'
-        self.table.warnings += [] if warning in self.table.warnings else [warning]
-        return {1: "lg", 2: "llg" if live & {"g", "0"} else "ll"}.get(shown, "lllg")
+    def _blank_entry(self, line: int, names: tuple[str, ...], keys: _RowKeys) -> LevelEntry:
+        """A row's entry, without its fault and its currents."""
+        where = f'row {line} of "{self.block.sheet}"' if self.block.sheet else f"row {line}"
+        zf = complex(_finite_number(keys.rf) or 0, _finite_number(keys.xf) or 0) if keys.rf or keys.xf else None
+        return LevelEntry(where, names, _finite_number(keys.kv), "", zf, ())
 
-    def read(self) -> None:
-        table, naming = self.table, self.having("bus", "number")
-        table.columns += [column for column in self.columns if column.role or column.heading]
-        if not naming or not self.having("level"):
-            return
-        table.indexed |= not self.columns[naming[0]].heading
-        figures, name_cells = self.figures(), [self.cells(k) for k in naming]
-        faults, phases, kvs, rfs, xfs = map(self.first, ("fault", "phase", "kv", "rf", "xf"))
-        by_row = bool(self.having("fault")) and not all(self.columns[k].fault for k in figures)
-        names: tuple[str, ...] = ()
-        fault_cell = ""
-        for row, ((line, cells), section) in enumerate(zip(self.body, self.section_faults(), strict=True)):
-            given = [figure for column in figures.values() if (figure := column[row])]
-            own = tuple(column[row].removeprefix("'") for column in name_cells if column[row])
-            # A merged cell, or one that is not repeated, stands for the rows below it.
-            names = own or (names if (by_row and faults[row]) or phases[row] else ())
-            fault_cell = faults[row] or fault_cell
-            if not any(map(is_number, cells[1:])) and not (own and len(cells) >= len(self.columns)):
-                continue  # a note
-            where = f'row {line} of "{self.block.sheet}"' if self.block.sheet else f"row {line}"
-            entry = LevelEntry(where, names, _plain(kvs[row]), "", None, ())
-            if rfs[row] or xfs[row]:
-                entry = entry._replace(zf=complex(_plain(rfs[row]) or 0, _plain(xfs[row]) or 0))
-            if reason := self.flaw(cells, entry, given, fault_cell if by_row else None, [rfs[row], xfs[row]]):
-                table.unread += [] if entry.is_footer else [Unmatched(where, entry.label, reason)]
-                continue
-            by_fault: dict[str, list[TableValue]] = {}
-            for figure in given:
-                if figure.value >= 0:
-                    fault = self.fault_of(figure.column, fault_named(fault_cell) if by_row else "", section, given)
-                    by_fault.setdefault(_on_phases(fault, phases[row]), []).append(figure)
-                elif not entry.is_footer:
-                    reason = f'"{shortened(figure.text, 40)}" under "{figure.column.heading}" is not a current\'s size'
-                    table.unread.append(Unmatched(where, entry.label, reason))
-            table.entries += [entry._replace(fault=fault, figures=tuple(some)) for fault, some in by_fault.items()]
-
-    def flaw(
-        self, cells: list[str], entry: LevelEntry, given: list[TableValue], fault: str | None, zf: list[str]
+    def _row_problem(
+        self, cells: list[str], entry: LevelEntry, values: list[TableValue], fault: str | None, keys: _RowKeys
     ) -> str:
-        """Why a row cannot be read at all."""
+        """Why a row cannot be read at all, or "" if it can."""
         surplus = any(map(is_number, cells[len(self.columns) :]))
         if (surplus and self.separator == ",") or (self.separator == BLANKS and len(cells) != len(self.columns)):
             return "its cells do not line up with the heading. Quote what holds the separator, or use semicolons"
         if not entry.names:
             return "it names no bus"
-        if not given:
+        if not values:
             return "it gives no current"
         if fault is not None and not fault_named(fault):
             return f'"{shortened(fault, 40)}" is not a fault. Write it as ag, bc, bcg or abc, or as SLG, LL, LLG or 3PH'
-        if any(read_number(cell, "") and _plain(cell) is None for cell in zf) or (entry.zf or 0j).real < 0:
+        unreadable = any(read_number(cell, "") and _finite_number(cell) is None for cell in (keys.rf, keys.xf))
+        if unreadable or (entry.zf or 0j).real < 0:
             return "its fault impedance is not a number of ohms"
         return ""
 
+    def _reject(self, entry: LevelEntry, reason: str) -> None:
+        if not entry.is_footer:
+            self.table.unread.append(Unmatched(entry.where, entry.label, reason))
 
-def _plain(cell: str) -> float | None:
-    one = read_number(re.sub(r"(?i)\s*(kv|ohms?|Ω)$", "", cell), "") if cell else None
-    return one.value if one and math.isfinite(one.value) else None
+    def _add_entries(
+        self, entry: LevelEntry, values: list[TableValue], row_fault: str, phases: str, section: _TitleFault
+    ) -> None:
+        """Add an entry for each fault of which a row gives currents."""
+        by_fault: dict[str, list[TableValue]] = {}
+        for value in values:
+            if value.value >= 0:
+                fault = self._fault_of(value.column, row_fault, section, values)
+                by_fault.setdefault(_on_phases(fault, phases), []).append(value)
+            else:
+                cell = f'"{shortened(value.text, 40)}" under "{value.column.heading}"'
+                self._reject(entry, f"{cell} is not a current's size")
+        self.table.entries += [entry._replace(fault=fault, figures=tuple(own)) for fault, own in by_fault.items()]
+
+    def _fault_of(self, column: Column, row_fault: str, section: _TitleFault, values: list[TableValue]) -> str:
+        """The fault of one current: from its heading, its row, the user, a title, or else the row's currents."""
+        if fault := column.fault or row_fault or self.stated.fault:
+            return fault
+        if section.fault and not any(other.fault for other in self.columns):
+            note = f'The fault of "{column.heading}" is taken from "{shortened(section.title, 80)}".'
+            _add_once(self.table.notes, note)
+            return section.fault
+        if column.is_peak and (symmetrical := [value for value in values if not value.column.is_peak]):
+            return self._fault_of(symmetrical[0].column, row_fault, section, symmetrical)
+        return self._fault_from_currents(column, values)
+
+    def _fault_from_currents(self, column: Column, values: list[TableValue]) -> str:
+        """The fault that the phases which carry current suggest. It is three-phase if the table gives no phases."""
+        largest = max(value.value for value in values)
+        carrying = {value.column.part for value in values if value.value > _FAULTED_PHASE * largest}
+        has_all_phases = set("abc") <= {other.part for other in self.columns}
+        faulted_phases = len(carrying & set("abc")) if has_all_phases else 0
+        if faulted_phases:
+            warning = "nothing names the faults, so each is taken from the phases that carry current."
+        else:
+            warning = f'nothing names the fault of "{column.heading}", so three-phase is taken. If not, give --phases.'
+        _add_once(self.table.warnings, warning)
+        return {1: "lg", 2: "llg" if carrying & {"g", "0"} else "ll"}.get(faulted_phases, "lllg")
+
+
+def _add_once(messages: list[str], message: str) -> None:
+    if message not in messages:
+        messages.append(message)
+
+
+def _finite_number(cell: str) -> float | None:
+    """The number in a cell of kV or ohms, or None if there is no finite number."""
+    number = read_number(re.sub(r"(?i)\s*(kv|ohms?|Ω)$", "", cell), "") if cell else None
+    return number.value if number and math.isfinite(number.value) else None
 
 
 def _on_phases(fault: str, cell: str) -> str:
-    """The family's kind on the phases in this cell, if they are as many as it needs."""
-    parsed = parse_phases(cell[:20]) if cell and fault in FAMILIES else None
+    """A fault type on the phases in this cell, if the cell has the right number of phases. Otherwise, `fault`."""
+    parsed = parse_phases(cell[:20]) if cell and fault in FAULT_TYPES else None
     return parsed[0] + fault.lstrip("l") if parsed and len(parsed[0]) == fault.count("l") else fault

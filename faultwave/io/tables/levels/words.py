@@ -8,8 +8,8 @@ from functools import lru_cache
 
 from faultwave.elements.common.phase_names import parse_phases
 
-# A fault whose phases are not named is one of these families. Each has its kinds, the textbook's first.
-FAMILIES = {
+# The fault types, for a fault whose phases are not named. Each lists its faults on named phases, the textbook's first.
+FAULT_TYPES = {
     "lg": ("ag", "bg", "cg"),
     "ll": ("bc", "ca", "ab"),
     "llg": ("bcg", "cag", "abg"),
@@ -23,7 +23,7 @@ FAULT_NAMES = {
     "lll": "unearthed three-phase",
     "lllg": "three-phase",
 }
-# What each unit measures, and its size in amperes, volt-amperes or per unit.
+# What each unit measures, and its value in amperes, volt-amperes or per unit.
 UNITS = {
     "A": ("A", 1.0),
     "kA": ("A", 1e3),
@@ -35,15 +35,16 @@ UNITS = {
 
 _LINE = "(?:l|lines?|p|ph|phases?|poles?|polig)"
 _TO = "(?: to | |)"
-_GROUND = "(?:g|e|n|gnd|grd|grnd|ground|earth|neutral)"
+_EARTH = "(?:g|e|n|gnd|grd|grnd|ground|earth|neutral)"
 _SYMBOL = "(?:i|ik|ikss|isc|icc|if|s|sk|skss|ssc|scc|mvasc|mva|ip|ith)(?: max| min)?"
+# The words for each fault type. They are tried in this order, so that LLG is not read as LL.
 _FAULTS = (
-    ("lllg", f"l ?l ?l ?[ge]|(?:3|three) ?{_LINE}(?:{_TO}{_GROUND})?|3 (?:psc|phs)|{_SYMBOL} 3(?! i)|tph"),
+    ("lllg", f"l ?l ?l ?[ge]|(?:3|three) ?{_LINE}(?:{_TO}{_EARTH})?|3 (?:psc|phs)|{_SYMBOL} 3(?! i)|tph"),
     ("lll", "i?l ?l ?l"),
-    ("llg", f"i?dlg|i?{_LINE}{_TO}{_LINE}{_TO}{_GROUND}|(?:2|two|double) ?{_LINE}{_TO}{_GROUND}|2 psgf"),
+    ("llg", f"i?dlg|i?{_LINE}{_TO}{_LINE}{_TO}{_EARTH}|(?:2|two|double) ?{_LINE}{_TO}{_EARTH}|2 psgf"),
     ("llg", f"(?:{_SYMBOL}|ike|iksse|ikss e) 2 (?:e|el)"),
     ("ll", f"i?{_LINE}{_TO}{_LINE}|(?:2|two) ?{_LINE}|2 psc|(?!i 2){_SYMBOL} 2"),
-    ("lg", f"i?slg|spgf|(?:1|one|single) ?{_LINE}(?:{_TO}{_GROUND})?|i?(?:l|line|ph|phase){_TO}{_GROUND}"),
+    ("lg", f"i?slg|spgf|(?:1|one|single) ?{_LINE}(?:{_TO}{_EARTH})?|i?(?:l|line|ph|phase){_TO}{_EARTH}"),
     ("lg", f"(?!i 1){_SYMBOL} 1|(?:earth|ground) faults?"),
 )
 _NAMED_PHASES = r"\b(?:a ?b ?c|a ?b|b ?c|c ?a|a ?c|[abc](?= ?(?:g|to ground)\b))(?: ?g| to ground)?\b"
@@ -59,7 +60,7 @@ _UNIT_WORDS = {
 
 @lru_cache(maxsize=4096)
 def words_of(text: str) -> str:
-    """Lower-case words and numbers with one blank between them. Every spelling of Ik″ becomes "ikss"."""
+    """The text as lower-case words and numbers with single spaces. Every spelling of Ik″ becomes "ikss"."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[a-z]{3})(?=[A-Z]{2})", " ", text[:200])
     text = unicodedata.normalize("NFKC", text).casefold()
     text = re.sub("''|′′|’’|[”“]", '"', text)
@@ -84,27 +85,28 @@ def words_of(text: str) -> str:
 
 
 def has(pattern: str, words: str) -> bool:
+    """Whether the pattern matches whole words."""
     return bool(re.search(rf"\b(?:{pattern})\b", words))
 
 
 def faults_in(words: str) -> tuple[list[str], str]:
-    """The families or kinds of fault that these words name, and the words that are left."""
+    """The faults or fault types that these words name, and the words with a dot in place of each."""
     found = []
-    for family, pattern in _FAULTS:
-        words, times = re.subn(rf"\b(?:{pattern})\b", "·", words)
-        found += [family] if times else []
+    for fault_type, pattern in _FAULTS:
+        words, matches = re.subn(rf"\b(?:{pattern})\b", "·", words)
+        found += [fault_type] if matches else []
     for named in re.findall(_NAMED_PHASES, words):
         if parsed := parse_phases(named.replace(" to ", "")):
             found.append(parsed[0] + ("g" if parsed[1] else ""))
     found = list(dict.fromkeys(found))
     # "SLG (B-G)" names one fault twice.
-    exact = {family_of(fault) for fault in found if fault not in FAMILIES}
+    exact = {fault_type_of(fault) for fault in found if fault not in FAULT_TYPES}
     return [fault for fault in found if fault not in exact], re.sub(_NAMED_PHASES, "·", words)
 
 
 @lru_cache(maxsize=4096)
 def fault_named(cell: str) -> str:
-    """The family or the kind that a cell names, or nothing."""
+    """The fault or fault type that a cell names, or "" if it does not name exactly one."""
     found, _ = faults_in(words_of(cell))
     if found:
         return found[0] if len(found) == 1 else ""
@@ -112,7 +114,8 @@ def fault_named(cell: str) -> str:
     return "" if parsed is None else parsed[0] + ("g" if parsed[1] or len(parsed[0]) == 1 else "")
 
 
-def family_of(fault: str) -> str:
+def fault_type_of(fault: str) -> str:
+    """The type of a fault: "llg" for "bcg"."""
     return re.sub("[abc]", "l", fault)
 
 
@@ -121,6 +124,12 @@ def units_in(words: str) -> list[str]:
 
 
 def unit_named(text: str) -> str:
-    """The unit that is the whole of this text, or nothing."""
+    """The unit that is the whole of this text, or ""."""
     words = words_of(text)
-    return "A" if words == "a" else next((unit for unit, one in _UNIT_WORDS.items() if re.fullmatch(one, words)), "")
+    if words == "a":
+        return "A"
+    return next((unit for unit, pattern in _UNIT_WORDS.items() if re.fullmatch(pattern, words)), "")
+
+
+FAMILIES = FAULT_TYPES  # RENAMED
+family_of = fault_type_of  # RENAMED

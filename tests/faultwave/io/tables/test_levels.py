@@ -8,8 +8,9 @@ from level_tables import KV, filled, levels, network
 
 import compare
 from faultwave import FaultwaveError
-from faultwave.io.tables.levels.columns import read_heading
+from faultwave.io.tables.levels.headings import as_stated, read_heading
 from faultwave.io.tables.levels.numbers import read_column
+from faultwave.io.tables.levels.selection import select_columns
 from faultwave.io.tables.levels.words import fault_named, words_of
 
 CASE = network()
@@ -60,6 +61,14 @@ def test_a_heading_names_its_current_and_its_unit():
         assert (column.role, column.part, column.unit) == ("level", *meaning), heading
     for heading in ("ip_ka", "3PH X/R", "AN(I+)", "Asym Amps", "ith_ka", "rk_ohm", "R1", "Rated kA", "SLG Angle", "Va"):
         assert not read_heading(heading, ()).role, heading
+
+
+def test_a_stated_column_is_preferred_to_one_whose_heading_suits_better():
+    bus, maximum, minimum = (read_heading(heading, ()) for heading in ("Bus", "Ik1 max", "Ik1 min"))
+    body = [["B1", "7.4", "5.2"]]
+    assert [column.role for column in select_columns([bus, maximum, minimum], body)] == ["bus", "level", ""]
+    stated = as_stated(minimum, "kA")
+    assert [column.role for column in select_columns([bus, maximum, stated], body)] == ["bus", "", "level"]
 
 
 # The template, the faults that it holds, and the columns that are not used.
@@ -201,6 +210,6 @@ def test_a_table_that_cannot_be_used_is_refused_with_the_cure(text, options, mes
 
 
 def test_dropped_zeros_do_not_widen_the_rounding():
-    assert [one.slack for one in read_column(["12.34", "5", "7.56"], "")] == pytest.approx([0.005] * 3)
-    assert [one.slack for one in read_column(["12.30", "5", "7.56"], "")] == pytest.approx([0.005, 0.5, 0.005])
-    assert [one.slack for one in read_column(["1.23", "456"], "")] == pytest.approx([0.005, 0.5])
+    assert [one.rounding for one in read_column(["12.34", "5", "7.56"], "")] == pytest.approx([0.005] * 3)
+    assert [one.rounding for one in read_column(["12.30", "5", "7.56"], "")] == pytest.approx([0.005, 0.5, 0.005])
+    assert [one.rounding for one in read_column(["1.23", "456"], "")] == pytest.approx([0.005, 0.5])
