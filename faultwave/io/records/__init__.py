@@ -1,1 +1,1 @@
-"""Waveform files: a module for each format."""
+"""Readers and writers of waveform files, with a module for each format. `by_ending` chooses among them."""

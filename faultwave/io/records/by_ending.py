@@ -1,4 +1,4 @@
-"""The reader or the writer that a waveform file's ending calls for."""
+"""Picks the reader or the writer for a waveform file from its ending."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from faultwave.errors import FaultwaveError, RecordError
 from faultwave.io.records import cev, comtrade, matlab, pl4, pscad, spice_raw, text
 from faultwave.io.records.cev_layout import OPENING
-from faultwave.io.records.clock import rising
+from faultwave.io.records.clock import check_times
 from faultwave.io.records.common import beside
 from faultwave.io.records.comtrade_writer import KINDS, write_comtrade
 from faultwave.io.records.csv_writer import write_csv
@@ -23,6 +23,7 @@ from faultwave.text.files import PathLike, decode
 _READERS = {
     ".cfg": comtrade, ".cff": comtrade, ".pl4": pl4, ".inf": pscad, ".infx": pscad, ".raw": spice_raw, ".mat": matlab,
 }  # fmt: skip
+# Endings that cannot be read, and the advice for each.
 _REFUSED = {
     ".psout": "is PSCAD's closed format. Set the project to write legacy .out files, or export COMTRADE or CSV.",
     ".mda": "is EMTP's own format. Export the scopes as CSV or COMTRADE.",
@@ -36,12 +37,9 @@ _REFUSED = {
 
 
 def read_samples(source: Path, encoding: str | None, as_stored: bool = False) -> Samples:
-    """The values in the file's own units. Only an SEL report's waves are changed, and not if `as_stored`."""
-    try:
-        if encoding:
-            b"x".decode(codecs.lookup(encoding).name, "ignore")
-    except (LookupError, ValueError):
-        raise RecordError(f'"{encoding}" is not an encoding. Try utf-8, cp1252, cp1251, cp866 or gbk.') from None
+    """Read a record, with values in the file's own units. An SEL report is rescaled, unless `as_stored`."""
+    if encoding:
+        _check_encoding(encoding)
     if source.suffix.lower() in _REFUSED:
         raise RecordError(f"{source}: {_REFUSED[source.suffix.lower()]}")
     source = _main_file(source)
@@ -53,13 +51,20 @@ def read_samples(source: Path, encoding: str | None, as_stored: bool = False) ->
         raise RecordError(f"{source}: holds no {'samples' if record.channels else 'analog channels'}. Export it again.")
     if not np.isfinite(record.time).all():
         raise RecordError(f"{source}: has a time that is not a number, so it is damaged. Export it again.")
-    time, doubts = rising(record.time, source)
-    title, warnings = record.title or source.stem, (*record.warnings, *doubts)
+    time, time_warnings = check_times(record.time, source)
+    title, warnings = record.title or source.stem, (*record.warnings, *time_warnings)
     return replace(record, time=time, origin=str(source), title=title, warnings=warnings)
 
 
+def _check_encoding(encoding: str) -> None:
+    try:
+        b"x".decode(codecs.lookup(encoding).name, "ignore")  # this also rejects codecs that are not for text
+    except (LookupError, ValueError):
+        raise RecordError(f'"{encoding}" is not an encoding. Try utf-8, cp1252, cp1251, cp866 or gbk.') from None
+
+
 def _is_event_report(path: Path) -> bool:
-    """Relays and terminals also save them as .txt."""
+    """Whether the file is an SEL event report. Terminal programs often save these as .txt or .log."""
     if path.suffix.lower() in (".txt", ".log") and path.is_file():
         with suppress(OSError), path.open("rb") as file:
             return bool(OPENING.search(decode(file.read(2000))[0]))
@@ -67,7 +72,7 @@ def _is_event_report(path: Path) -> bool:
 
 
 def _main_file(path: Path) -> Path:
-    """A data file stands for the header beside it."""
+    """The header file that belongs to a data file. Any other path is returned unchanged."""
     ending = path.suffix.lower()
     if ending in (".dat", ".hdr"):
         return beside(path, ".cfg") or path
@@ -77,6 +82,7 @@ def _main_file(path: Path) -> Path:
 
 
 def check_output(path: PathLike, comtrade: str = "2013") -> None:
+    """Raise an error unless a record can be written to this path in this kind of COMTRADE."""
     if Path(path).suffix.lower() not in (".csv", ".cfg", ".cff"):
         raise FaultwaveError(f"{path}: the ending picks the format. Use .csv, or .cfg or .cff for COMTRADE.")
     if comtrade not in KINDS:

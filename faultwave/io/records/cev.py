@@ -1,8 +1,8 @@
 """SEL's compressed event reports (.CEV), filtered and raw.
 
 Both kinds hold each sample divided by √2, so that two a quarter of a cycle apart give an RMS phasor. A filtered report
-has passed a one-cycle cosine filter as well. That leaves the fundamental's size and angle alone, and a change begins to
-show at once, but it takes a cycle to show in full.
+has passed a one-cycle cosine filter as well. The filter keeps the fundamental's magnitude and angle. A change begins to
+show at once, but takes a cycle to show in full.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import math
 import re
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -18,72 +19,65 @@ import numpy as np
 from faultwave.arrays import Array, frozen
 from faultwave.errors import RecordError
 from faultwave.io.records.cev_layout import EventReport, split_reports
-from faultwave.io.records.common import check_size, contents, cut_short, text_of
+from faultwave.io.records.common import check_size, decode_text, full_year, read_file, truncated_error
 from faultwave.io.records.samples import Channel, Samples, StatusChannel
 from faultwave.io.records.status import unpack_status
 from faultwave.io.records.units import to_si
 from faultwave.text.display import count
 
-# By which the 400 series' filtered samples lag their own rows, measured against the COMTRADE of two SEL-421s.
+# The seconds by which the 400 series' filtered samples lag their rows, measured against the COMTRADE of two SEL-421s.
 _LAG_400 = 1.43e-3
 _CURRENT = re.compile(r"3?I([ABCNGPRQ]|[012])[A-Z]?\d?")
 _VOLTAGE = re.compile(r"3?V([ABCNGS]|AB|BC|CA|[012])([A-Z]?\d?|MEM)")
 _BATTERY = re.compile(r"V?DC\d?|VBAT\w*", re.IGNORECASE)
 _ABSENT = -99999  # a far end's current, when its link is down
+_HIGHEST_KV = 1000  # a voltage above this, with no unit, must be in volts
+_TRACKING_RANGE = 0.35  # of the nominal frequency: a tracked frequency further away is a bad reading
+_FREQUENCY_FLICKER = 0.025  # Hz: a tracked frequency that varies less than this varies only in its last digit
+_SLOWEST_RAW_RATE = 16  # samples a cycle
 
 
 def read(path: Path, encoding: str | None, as_stored: bool = False) -> Samples:
-    text, doubts = text_of(contents(path), encoding)
-    warnings = list(doubts)
-    report = _chosen(split_reports(text, path), path, warnings)
+    text, encoding_warnings = decode_text(read_file(path), encoding)
+    warnings = list(encoding_warnings)
+    report = _choose_report(split_reports(text, path), path, warnings)
     width = report.heading.index("TRIG") if "TRIG" in report.heading else len(report.heading)
-    values = _values(report, width, path)
-    kept = [k for k in range(width) if not np.isnan(values[:, k]).all()]  # not the columns that nobody has set
-    values = values[:, kept]
-    channels = _channels(report, [report.heading[k] for k in kept], values, warnings)
+    channels, values = _analog_channels(report, width, path, warnings)
     waves = np.array([_is_wave(channel, column) for channel, column in zip(channels, values.T, strict=True)], bool)
-    per_cycle = _per_cycle(report, values[:, waves], path, warnings)
+    per_cycle = _samples_per_cycle(report, values[:, waves], path, warnings)
     _check_rows(report, per_cycle, path, warnings)
-    nominal, time = _time(report, per_cycle, dict(zip((one.name for one in channels), values.T, strict=True)), warnings)
-    # The largest current's row is marked * in place of >, if it is the trigger's too.
-    marks = ["".join(row.cells[width : width + 1]) for row in report.rows]
-    trigger = next((float(time[marks.index(mark)]) for mark in ">*" if mark in marks), None)
-    stamp = _stamp(report)
-    if stamp is None or trigger is None:
-        warnings.append(
-            f"The report's {'trigger is not marked' if stamp else 'date is impossible'}, so it has no clock."
-        )
-    status = _status(report, width + 1, warnings)
-    filtered = _is_filtered(
-        values[:, waves], [one.unit for one, w in zip(channels, waves, strict=True) if w], per_cycle
-    )
+    columns = {channel.name: column for channel, column in zip(channels, values.T, strict=True)}
+    nominal, time = _sample_times(report, per_cycle, columns.get("FREQ"), warnings)
+    began, trigger = _start_and_trigger(report, width, time, warnings)
+    status = _status_channels(report, width + 1, warnings)
+    filtered = _is_filtered(values[:, waves], [channel.unit for channel in compress(channels, waves)], per_cycle)
     record = Samples(
         time,
         values,
         channels,
         nominal,
-        " ".join(filter(None, (report.facts.get("SID"), report.facts.get("RID")))),
+        " ".join(filter(None, (report.summary.get("SID"), report.summary.get("RID")))),
         format="cev",
-        began=stamp - timedelta(seconds=trigger) if stamp and trigger is not None else None,
+        began=began,
         trigger=trigger,
         status_channels=len(status),
         status=status,
         filter_window=float(time[-1] / (len(time) - 1) * per_cycle) if filtered else 0.0,
     )
-    lag = _LAG_400 if filtered and re.search(r"SEL-4\d\d", report.facts.get("FID", "")) else 0.0
+    lag = _LAG_400 if filtered and re.search(r"SEL-4\d\d", report.summary.get("FID", "")) else 0.0
     if not as_stored:
-        record = _earlier(replace(record, values=values * np.where(waves, math.sqrt(2), 1.0)), lag)
-    return replace(record, warnings=(*warnings, _account(filtered, lag, as_stored)))
+        record = _advance_analogs(replace(record, values=values * np.where(waves, math.sqrt(2), 1.0)), lag)
+    return replace(record, warnings=(*warnings, _processing_note(filtered, lag, as_stored)))
 
 
-def _chosen(reports: list[EventReport], path: Path, warnings: list[str]) -> EventReport:
-    """The first event; and if that is there both filtered and raw, the one with more samples a cycle."""
+def _choose_report(reports: list[EventReport], path: Path, warnings: list[str]) -> EventReport:
+    """The report of the first event. If it is there both filtered and raw, the one with the higher rate."""
     if not reports:
         raise RecordError(
             f"{path}: has no heading over its samples, so it is empty, cut short or not a compressed event report. "
             "Download it with the relay's CEV command (not EVE, and without TERSE), or export COMTRADE."
         )
-    same = [report for report in reports if _stamp(report) == _stamp(reports[0])]
+    same = [report for report in reports if _trigger_time(report) == _trigger_time(reports[0])]
     chosen = max(same, key=lambda report: report.number("SAM/CYC_A") or 0)
     if len(chosen.rows) < 2:
         raise RecordError(f"{path}: ends before its samples, so it is cut short. Download it again.")
@@ -93,6 +87,16 @@ def _chosen(reports: list[EventReport], path: Path, warnings: list[str]) -> Even
             f"{chosen.rows[0].number} is read. Save each of the others as a file of its own."
         )
     return chosen
+
+
+def _analog_channels(
+    report: EventReport, width: int, path: Path, warnings: list[str]
+) -> tuple[tuple[Channel, ...], Array]:
+    """The channels and values of the first `width` columns, without the spare columns that have no values."""
+    values = _values(report, width, path)
+    kept = [k for k in range(width) if not np.isnan(values[:, k]).all()]
+    values = values[:, kept]
+    return _channels(report, [report.heading[k] for k in kept], values, warnings), values
 
 
 def _values(report: EventReport, width: int, path: Path) -> Array:
@@ -118,38 +122,45 @@ def _channels(report: EventReport, headings: list[str], values: Array, warnings:
     named = [(part[1], part[2]) if part else (heading, "") for part, heading in zip(parts, headings, strict=True)]
     # Where some currents have a unit, those without are in per unit.
     stated = {to_si(unit)[0] for name, unit in named if not _BATTERY.fullmatch(name)}
-    bare = [k for k, (name, _) in enumerate(named) if _VOLTAGE.fullmatch(name) and "V" not in stated]
-    secondary = report.facts.get("PRIM_VAL", "YES").upper().startswith("N")
-    volts = "V" if secondary or np.nanmax(np.abs(values[:, bare]), initial=0) > 1000 else "kV"
-    if bare:
+    unitless = [k for k, (name, _) in enumerate(named) if _VOLTAGE.fullmatch(name) and "V" not in stated]
+    secondary = report.summary.get("PRIM_VAL", "YES").upper().startswith("N")
+    volts = "V" if secondary or np.nanmax(np.abs(values[:, unitless]), initial=0) > _HIGHEST_KV else "kV"
+    if unitless:
         warnings.append(f"The report gives its voltages no unit. By their size they are taken to be in {volts}.")
     channels, unscaled = [], []
     for k, (name, given) in enumerate(named):
-        unit = given or (volts if k in bare else "V" if _BATTERY.fullmatch(name) else "Hz" if name == "FREQ" else "")
-        unit = unit or ("A" if _CURRENT.fullmatch(name) and "A" not in stated else "")
+        unit = given or (volts if k in unitless else _implied_unit(name, currents_in_amps="A" not in stated))
         ratio = None
         if secondary and to_si(unit)[0] in ("V", "A") and not _BATTERY.fullmatch(name):
             ratio = report.number(f"CTR_{name}") or report.number(f"PTR_{name}")
             unscaled += [] if ratio else [name]
         # A 400-series relay's spare columns are named in its summary.
-        alias = report.facts.get(f"ERAQ{name[3:]}") if name.startswith("ANA") else None
+        alias = report.summary.get(f"ERAQ{name[3:]}") if name.startswith("ANA") else None
         channels.append(Channel(alias or name or f"#{k + 1}", unit, ratio=ratio or 1.0))
     if unscaled:
         warnings.append(f"The report is in secondary values, with no ratio for {', '.join(unscaled)}. Give the ratios.")
     return tuple(channels)
 
 
+def _implied_unit(name: str, currents_in_amps: bool) -> str:
+    if _BATTERY.fullmatch(name):
+        return "V"
+    if name == "FREQ":
+        return "Hz"
+    return "A" if currents_in_amps and _CURRENT.fullmatch(name) else ""
+
+
 def _is_wave(channel: Channel, column: Array) -> bool:
-    """Not a battery's voltage, nor a magnitude that the relay has worked out."""
+    """Whether a channel is an AC waveform, and not a battery voltage or a magnitude that the relay computed."""
     if _CURRENT.fullmatch(channel.name) or _VOLTAGE.fullmatch(channel.name):
         return not re.fullmatch(r".+M", channel.name) or bool((column < 0).any())
     return to_si(channel.unit)[0] in ("V", "A") and not _BATTERY.fullmatch(channel.name) and bool((column < 0).any())
 
 
-def _per_cycle(report: EventReport, waves: Array, path: Path, warnings: list[str]) -> float:
+def _samples_per_cycle(report: EventReport, waves: Array, path: Path, warnings: list[str]) -> float:
     if (stated := report.number("SAM/CYC_A")) and stated >= 1:
         return stated
-    # The oldest relays do not say. They take 4, 8 or 16, and the waves' strongest frequency tells which.
+    # The oldest relays do not state the rate. It is found from the peak of the waveforms' zero-padded spectrum.
     waves = np.nan_to_num(waves)
     spectrum = (np.abs(np.fft.rfft(waves - waves.mean(axis=0), 16 * len(waves), axis=0)) ** 2).sum(axis=1)
     measured = 16 * len(waves) / max(int(spectrum.argmax()), 1)
@@ -163,44 +174,65 @@ def _per_cycle(report: EventReport, waves: Array, path: Path, warnings: list[str
 def _check_rows(report: EventReport, per_cycle: float, path: Path, warnings: list[str]) -> None:
     found, promised = len(report.rows), round((report.number("NUM_OF_CYC") or 0) * per_cycle)
     if found < promised and not report.settings:
-        raise cut_short(path, found, promised)
+        raise truncated_error(path, found, promised)
     if promised and found != promised:
         warnings.append(f"The report holds {found:,} samples but declares {promised:,}, so its times may be wrong.")
-    if report.altered:
+    if failed := report.bad_checksums:
         warnings.append(
-            f"The checksum fails on {count(len(report.altered), 'line')}, first on line {report.altered[0]}, so the "
+            f"The checksum fails on {count(len(failed), 'line')}, first on line {failed[0]}, so the "
             "report was damaged or edited and its values may be wrong. Download it again."
         )
 
 
-def _time(report: EventReport, per_cycle: float, columns: dict[str, Array], warnings: list[str]) -> tuple[float, Array]:
+def _sample_times(
+    report: EventReport, per_cycle: float, tracked: Array | None, warnings: list[str]
+) -> tuple[float, Array]:
     """The nominal frequency, and each row's time. The relay samples in step with the frequency that it tracks."""
-    stated = [one for one in map(report.number, ("FREQ", "NFREQ", "FNOM")) if one and 10 <= one <= 100]
+    stated = [hertz for hertz in map(report.number, ("FREQ", "NFREQ", "FNOM")) if hertz and 10 <= hertz <= 100]
     if not stated:
         warnings.append("The report does not give its frequency. Its times are right only if that was 60 Hz.")
     usual = stated[0] if stated else 60.0
-    tracked = columns.get("FREQ", np.full(len(report.rows), usual))
-    tracked = np.where(np.abs(tracked / usual - 1) < 0.35, tracked, usual)
-    if np.ptp(tracked) < 0.025:  # the last digit's flicker
+    if tracked is None:
+        tracked = np.full(len(report.rows), usual)
+    tracked = np.where(np.abs(tracked / usual - 1) < _TRACKING_RANGE, tracked, usual)
+    if np.ptp(tracked) < _FREQUENCY_FLICKER:
         tracked = np.full(len(tracked), tracked.mean())
     nominal = stated[1] if len(stated) > 1 else 50.0 if usual < 55 else 60.0
     return nominal, np.concatenate([[0.0], np.cumsum(1 / (per_cycle * tracked[1:]))])
 
 
-def _stamp(report: EventReport) -> datetime | None:
-    """The trigger's time. The relay cuts it to the millisecond below, so the middle of that one is the best guess."""
+def _start_and_trigger(
+    report: EventReport, column: int, time: Array, warnings: list[str]
+) -> tuple[datetime | None, float | None]:
+    """The clock time of the first sample, and the seconds from that sample to the trigger."""
+    # The trigger's row is marked ">", or "*" if it is also the row of the largest current.
+    marks = ["".join(row.cells[column : column + 1]) for row in report.rows]
+    trigger = next((float(time[marks.index(mark)]) for mark in ">*" if mark in marks), None)
+    stamp = _trigger_time(report)
+    if stamp is None or trigger is None:
+        problem = "trigger is not marked" if stamp else "date is impossible"
+        warnings.append(f"The report's {problem}, so it has no clock.")
+        return None, trigger
+    return stamp - timedelta(seconds=trigger), trigger
+
+
+def _trigger_time(report: EventReport) -> datetime | None:
+    """The trigger's clock time. The relay truncates it to whole milliseconds, so half a millisecond is added."""
     try:
-        year, month, day, hour, minute = (int(report.facts[key]) for key in ("YEAR", "MONTH", "DAY", "HOUR", "MIN"))
-        milliseconds = float(report.facts.get("MSEC", 0))
-        seconds = float(report.facts["SEC"]) + (milliseconds + 0.5 * milliseconds.is_integer()) / 1000
-        year += 0 if year > 99 else 2000 if year < 70 else 1900
+        year, month, day, hour, minute = (int(report.summary[key]) for key in ("YEAR", "MONTH", "DAY", "HOUR", "MIN"))
+        milliseconds = float(report.summary.get("MSEC", 0))
+        seconds = float(report.summary["SEC"]) + (milliseconds + 0.5 * milliseconds.is_integer()) / 1000
+        year = full_year(year)
         return datetime(year, month, day, hour, minute) + timedelta(seconds=seconds) if year > 1900 else None
     except (KeyError, ValueError, OverflowError):
         return None
 
 
-def _status(report: EventReport, column: int, warnings: list[str]) -> tuple[StatusChannel, ...]:
-    """The relay word is in hexadecimal, first name in the highest bit. Rows between the relay's passes have none."""
+def _status_channels(report: EventReport, column: int, warnings: list[str]) -> tuple[StatusChannel, ...]:
+    """The status channels, from the relay word: hexadecimal digits, with the first name in the highest bit.
+
+    A row between the relay's processing intervals has no word, and keeps the previous one.
+    """
     names = "".join(report.heading[column : column + 1]).split()
     words = ["".join(row.cells[column : column + 1]).replace(" ", "") for row in report.rows]
     last = next(filter(None, words), "")
@@ -208,18 +240,24 @@ def _status(report: EventReport, column: int, warnings: list[str]) -> tuple[Stat
         return ()
     if names == ["RLY_BITS"]:
         names = [f"RLY_BITS {k}" for k in range(1, 4 * len(last) + 1)]
-    digits, held = len(last), [last := word or last for word in words]
-    if not 0 <= 4 * digits - len(names) < 8 or not all(re.fullmatch(f"[0-9A-Fa-f]{{{digits}}}", w) for w in set(held)):
+    digits, filled = len(last), [last := word or last for word in words]
+    if not 0 <= 4 * digits - len(names) < 8 or not all(
+        re.fullmatch(f"[0-9A-Fa-f]{{{digits}}}", w) for w in set(filled)
+    ):
         warnings.append(f"The relay word does not fit its {len(names)} names, so no status channel is read.")
         return ()
-    rows = np.frombuffer(bytes.fromhex("".join(word + "0" * (digits % 2) for word in held)), np.uint8)
-    status = unpack_status(rows.reshape(len(held), -1), [(name, None) for name in names], "big")
-    return tuple(one for one in status if one.name.strip("*"))
+    rows = np.frombuffer(bytes.fromhex("".join(word + "0" * (digits % 2) for word in filled)), np.uint8)
+    status = unpack_status(rows.reshape(len(filled), -1), [(name, None) for name in names], "big")
+    return tuple(channel for channel in status if channel.name.strip("*"))
 
 
 def _is_filtered(waves: Array, units: list[str], per_cycle: float) -> bool:
-    """A report does not say. Slow ones are filtered; in a faster one, the filter would have left no sharp corner."""
-    if per_cycle < 16:
+    """Whether the samples have passed the cosine filter, which a report does not state.
+
+    Reports at low rates are always filtered. At higher rates, the filter leaves no sharp corner and no DC offset where
+    a waveform changes. A corner is the residual of x[k+1] − 2 cos(ωT) x[k] + x[k−1] = 0, which a sinusoid satisfies.
+    """
+    if per_cycle < _SLOWEST_RAW_RATE:
         return True
     cycle, waves = round(per_cycle), np.nan_to_num(waves)
     if len(waves) < 2 * cycle:
@@ -228,17 +266,20 @@ def _is_filtered(waves: Array, units: list[str], per_cycle: float) -> bool:
     changes = np.abs(waves[cycle:] - waves[:-cycle]).max(axis=0)
     sums = np.cumsum(waves, axis=0)
     offsets = np.abs(sums[cycle:] - sums[:-cycle]).max(axis=0) / cycle
-    # Of each unit, the channel that changes most, unless all that it shows is rounding.
-    largest = [max((k for k, one in enumerate(units) if one == unit), key=changes.__getitem__) for unit in set(units)]
+    # For each unit, the channel that changes most is tested, unless its change is small enough to be noise.
+    largest = [
+        max((k for k, other in enumerate(units) if other == unit), key=changes.__getitem__) for unit in set(units)
+    ]
     moved = [k for k in largest if changes[k] > 0.2 * np.abs(waves[:, k]).max()]
     return bool(moved) and all(corners[k] < 3 / cycle * changes[k] and offsets[k] < 0.2 * changes[k] for k in moved)
 
 
-def _earlier(record: Samples, lag: float) -> Samples:
-    """Put the analog samples earlier on the clock. The trigger and the status changes keep their own times."""
+def _advance_analogs(record: Samples, lag: float) -> Samples:
+    """Move the analog samples `lag` seconds earlier. The trigger and the status changes keep their clock times."""
     rows = round(lag / record.time[1])
     moved = (
-        one._replace(toggles=frozen(one.toggles[one.toggles + rows < len(record.time)] + rows)) for one in record.status
+        channel._replace(toggles=frozen(channel.toggles[channel.toggles + rows < len(record.time)] + rows))
+        for channel in record.status
     )
     return replace(
         record,
@@ -248,7 +289,8 @@ def _earlier(record: Samples, lag: float) -> Samples:
     )
 
 
-def _account(filtered: bool, lag: float, as_stored: bool) -> str:
+def _processing_note(filtered: bool, lag: float, as_stored: bool) -> str:
+    """The note that tells the user which kind of report this is, and how its values were changed."""
     if as_stored:
         done = "Its waves are left as stored, at 1/√2 of their instantaneous values"
     else:

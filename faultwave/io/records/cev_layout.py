@@ -1,6 +1,6 @@
 """The lines of an SEL compressed event report: labels over values, then a heading over the samples.
 
-Each relay family has its own labels and columns, so everything is found by its label and nothing by its place.
+Each relay series has its own labels and columns, so everything is found by its label and not by its position.
 """
 
 from __future__ import annotations
@@ -23,21 +23,21 @@ _NUMBER = re.compile(r"[+-]?\.?\d[\d.eE+-]*")
 class ReportLine(NamedTuple):
     number: int
     cells: list[str]
-    intact: bool  # by its checksum, if it has one
+    intact: bool  # False if the line fails its checksum
 
 
 @dataclass
 class EventReport:
-    facts: dict[str, str] = field(default_factory=dict)  # what stands under each label
+    summary: dict[str, str] = field(default_factory=dict)  # the value under each label
     heading: list[str] = field(default_factory=list)
     rows: list[ReportLine] = field(default_factory=list)
-    altered: list[int] = field(default_factory=list)  # the lines that fail their checksums
+    bad_checksums: list[int] = field(default_factory=list)  # the lines that fail their checksums
     settings: str = ""
 
     def number(self, label: str) -> float | None:
-        """A positive figure from the summary or, failing that, from the settings."""
+        """A positive value from the summary or, failing that, from the settings."""
         setting = re.search(rf"\b{re.escape(label)} *:?= *([\d.]+)", self.settings)
-        text = self.facts.get(label) or (setting[1] if setting else "")
+        text = self.summary.get(label) or (setting[1] if setting else "")
         return float(text) or None if re.fullmatch(r"\d{1,9}(\.\d*)?", text) else None
 
 
@@ -45,8 +45,8 @@ def split_reports(text: str, path: Path) -> list[EventReport]:
     """The reports in a file, which may be a terminal's log with prompts between them."""
     lines = re.sub(r"[\x00\x02\x03\x11\x13\x1a]", "", text).split("\n")
     reports: list[EventReport] = []
-    labels: list[str] = []
-    report, settings_at = EventReport(), None
+    labels: list[str] = []  # of the previous line, if this line should give their values
+    report, settings_at = EventReport(), None  # the line at which the samples end and the settings begin
     for number, line in _whole_lines(lines):
         if report.heading and OPENING.match(line):
             report.settings = "\n".join(lines[settings_at : number - 1]) if settings_at else ""
@@ -56,22 +56,22 @@ def split_reports(text: str, path: Path) -> list[EventReport]:
         if line.lstrip().startswith(('"SETTINGS"', "SETTINGS,")):
             settings_at = number
             continue
-        found = _parse(number, line, path)
+        parsed = _parse_line(number, line, path)
         if report.heading and re.match(r'"?[A-Za-z]{2}', line):
             settings_at = number  # another table, such as a differential report
         elif report.heading:
-            report.rows.append(found)
-        elif _is_heading(found.cells, report):
-            report.heading = found.cells
+            report.rows.append(parsed)
+        elif _is_heading(parsed.cells, report):
+            report.heading = parsed.cells
             reports.append(report)
         elif labels:
-            report.facts = dict(zip(labels, found.cells, strict=False)) | report.facts
+            report.summary = dict(zip(labels, parsed.cells, strict=False)) | report.summary
             labels = []
         else:
-            labels = found.cells if line.lstrip().startswith('"') or found.cells[0].isidentifier() else []
+            labels = parsed.cells if line.lstrip().startswith('"') or parsed.cells[0].isidentifier() else []
             continue
-        if not found.intact and not settings_at:
-            report.altered.append(number)
+        if not parsed.intact and not settings_at:
+            report.bad_checksums.append(number)
     report.settings = "\n".join(lines[settings_at - 1 :]) if settings_at else ""
     return reports
 
@@ -86,8 +86,11 @@ def _whole_lines(lines: list[str]) -> Iterator[tuple[int, str]]:
         yield number, line
 
 
-def _parse(number: int, line: str, path: Path) -> ReportLine:
-    """The checksum is the sum of the bytes before it. Other scripts' bytes are lost in decoding, and go unchecked."""
+def _parse_line(number: int, line: str, path: Path) -> ReportLine:
+    """Split a line and verify its checksum, which is the sum of the bytes before it.
+
+    A line that is not ASCII is not verified, because its original bytes were lost in decoding.
+    """
     body, intact = line, True
     if match := _CHECKSUM.fullmatch(line):
         body, summed = match[1], line[: match.start(2) - 1]
@@ -100,6 +103,6 @@ def _parse(number: int, line: str, path: Path) -> ReportLine:
 
 
 def _is_heading(cells: list[str], report: EventReport) -> bool:
-    """The oldest relays mark no trigger, and go straight from the date to the currents."""
-    currents = "MONTH" in report.facts and re.fullmatch(r"I[ARP]\w{0,2}(\(\w+\))?", cells[0])
+    """Whether a line heads the samples. The oldest relays have no TRIG column, and give currents after the date."""
+    currents = "MONTH" in report.summary and re.fullmatch(r"I[ARP]\w{0,2}(\(\w+\))?", cells[0])
     return "TRIG" in cells or bool(currents and "EVENT" not in cells and not any(map(_NUMBER.fullmatch, cells)))

@@ -1,4 +1,4 @@
-"""Stored times that wrap, stand still or run backwards."""
+"""Checks and repairs stored times that wrap round, stand still or run backwards."""
 
 from __future__ import annotations
 
@@ -11,41 +11,51 @@ from faultwave.arrays import Array
 from faultwave.errors import RecordError
 from faultwave.text.display import count
 
-# Where a counter starts again: when its bits or digits are full, or with the minute, the hour or the day.
-_COUNTERS = [*(2.0**k for k in range(8, 49)), *(10.0**k for k in range(2, 16))]
-_CLOCKS = (1.0, 60.0, 3600.0, 86400.0)
+# A timestamp wraps round when its bits or digits are full, or with the second, the minute, the hour or the day.
+_COUNTER_PERIODS = [*(2.0**k for k in range(8, 49)), *(10.0**k for k in range(2, 16))]
+_CLOCK_PERIODS = (1.0, 60.0, 3600.0, 86400.0)
+# Limits on repeated times, as fractions of the record's samples.
+_MANY_REPEATS = 0.02  # above this, the times may have been rounded too coarsely
+_MIN_DISTINCT = 0.75  # a usable record has more distinct times than this
+_LONGEST_STALL = 0.05  # a usable record has no longer run of equal times
+_MIN_STAIRS, _WIDEST_STAIR = 10, 0.11  # rounded times need ten distinct values, each in about a tenth of the samples
 
 
-def unwrapped(stamps: Array, tick: float, counts: Collection[float] = (1.0,)) -> tuple[Array, tuple[str, ...]]:
-    """Stamps of `tick` seconds, with a warning if they wrapped. The counter's step is one of `counts` stamps.
+def unwrap_timestamps(
+    stamps: Array, unit: float, resolutions: Collection[float] = (1.0,)
+) -> tuple[Array, tuple[str, ...]]:
+    """Unwrap timestamps that are in units of `unit` seconds. Returns them with a warning if they wrapped.
 
-    Every fall must become a step like its neighbours. Otherwise it is no wrap, and the stamps are left as they are.
+    The counter's resolution is one of `resolutions`, in those units. A period is accepted only if it makes every fall a
+    step within 50 % of the steps beside it. Otherwise the timestamps are returned unchanged.
     """
     steps = np.diff(stamps)
     falls, rises = np.flatnonzero(steps < 0), np.flatnonzero(steps > 0)
     if not len(falls) or len(rises) < len(falls):
         return stamps, ()
     after = np.searchsorted(rises, falls)
-    beside = steps[rises[np.clip([after - 1, after], 0, len(rises) - 1)]]
-    least, most = 0.5 * beside.min(axis=0), 1.5 * beside.max(axis=0)
-    periods = {period * size for period in _COUNTERS for size in counts} | {period / tick for period in _CLOCKS}
+    neighbours = steps[rises[np.clip([after - 1, after], 0, len(rises) - 1)]]
+    shortest, longest = 0.5 * neighbours.min(axis=0), 1.5 * neighbours.max(axis=0)
+    periods = {period * resolution for period in _COUNTER_PERIODS for resolution in resolutions} | {
+        period / unit for period in _CLOCK_PERIODS
+    }
     fitting = [
         period
         for period in sorted(periods)
-        if period >= np.ptp(stamps) and ((least <= steps[falls] + period) & (steps[falls] + period <= most)).all()
+        if period >= np.ptp(stamps) and ((shortest <= steps[falls] + period) & (steps[falls] + period <= longest)).all()
     ]
     if not fitting:
         return stamps, ()
-    period = min(fitting, key=lambda period: np.abs(steps[falls] + period - beside.mean(axis=0)).sum())
+    period = min(fitting, key=lambda period: np.abs(steps[falls] + period - neighbours.mean(axis=0)).sum())
     warning = (
-        f"The record's times start again every {period * tick:.10g} s. They were unwrapped at "
+        f"The record's times start again every {period * unit:.10g} s. They were unwrapped at "
         f"{count(len(falls), 'place')}."
     )
     return stamps + period * np.concatenate([[0], np.cumsum(steps < 0)]), (warning,)
 
 
-def rising(time: Array, path: Path) -> tuple[Array, tuple[str, ...]]:
-    """Times that never fall, with a warning if they stand still; or an error."""
+def check_times(time: Array, path: Path) -> tuple[Array, tuple[str, ...]]:
+    """Times that never fall, with a warning if they stand still. Raises an error if they cannot be used."""
     steps = np.diff(time)
     if (steps > 0).all():
         return time, ()
@@ -57,30 +67,32 @@ def rising(time: Array, path: Path) -> tuple[Array, tuple[str, ...]]:
         )
     starts = np.concatenate([[0], np.flatnonzero(steps) + 1])
     runs = np.diff(starts, append=len(time))
-    if np.mean(steps == 0) > 0.02 and (even := _spread(time, starts)) is not None:
+    if np.mean(steps == 0) > _MANY_REPEATS and (even := _unround(time, starts)) is not None:
         step = even[1] - even[0]
         return even, (f"The record's times are too coarse to tell its samples apart. An even {step:.6g} s is used.",)
-    if runs.max() <= 2 and len(starts) > 0.75 * len(time):
-        return time, ()  # simulators give both sides of a switching
+    if runs.max() <= 2 and len(starts) > _MIN_DISTINCT * len(time):
+        return time, ()  # a simulator gives the values just before and just after a switching
     first = int(starts[runs.argmax()])
     where = f"stands still at {time[first]:.9g} s for {runs.max():,} samples, from sample {first + 1:,}"
-    if runs.max() > 0.05 * len(time) or len(starts) <= 0.75 * len(time):
+    if runs.max() > _LONGEST_STALL * len(time) or len(starts) <= _MIN_DISTINCT * len(time):
         raise RecordError(
             f"{path}: time {where}. Export it with more digits; or in COMTRADE, give the sampling rate in the .cfg."
         )
     return time, (f"The record's time {where}.",)
 
 
-def _spread(time: Array, starts: Array) -> Array | None:
-    """The even times of which these are the rounded values, if there are such."""
-    if len(starts) < 10:
+def _unround(time: Array, starts: Array) -> Array | None:
+    """The even times that round to these times, if there are any. `starts` are the indices of each new value."""
+    if len(starts) < _MIN_STAIRS:
         return None
-    index = np.arange(len(time))
+    index, jumps = np.arange(len(time)), np.diff(time[starts])
     step = float(np.polyfit(index, time, 1)[0])
-    # A fit to a staircase is a little off, and rates and steps are round numbers.
+    # A line fitted to a staircase is slightly wrong, so a round rate and a round step are tried first.
     for candidate in (1 / float(f"{1 / step:.3g}"), float(f"{step:.3g}"), step):
-        if np.ptp(time - candidate * index) <= (1.001 if candidate != step else 1.2) * np.diff(time[starts]).max():
-            # One long gap is not rounding.
-            coarse = np.mean(np.diff(time[starts]) > 0.5 * np.diff(time[starts]).max()) > 0.02
-            return time[0] + candidate * index if coarse and np.diff(starts).max() < 0.11 * len(time) else None
+        if np.ptp(time - candidate * index) <= (1.001 if candidate != step else 1.2) * jumps.max():
+            # Rounding gives many jumps of about the largest height. A single long gap does not.
+            is_staircase = np.mean(jumps > 0.5 * jumps.max()) > 0.02
+            if is_staircase and np.diff(starts).max() < _WIDEST_STAIR * len(time):
+                return time[0] + candidate * index
+            return None
     return None

@@ -1,4 +1,4 @@
-"""What the readers share."""
+"""File access, errors and number parsing that the readers of records share."""
 
 from __future__ import annotations
 
@@ -15,13 +15,16 @@ from faultwave.arrays import Array
 from faultwave.errors import RecordError
 from faultwave.text import files
 
+# How far times may be from an even grid, as a fraction of the latest time. Single precision rounds to 0.6e-7.
+_ROUND_STEP_ERROR, _FITTED_STEP_ERROR = 0.7e-7, 3e-7
 
-def contents(path: Path) -> bytes:
+
+def read_file(path: Path) -> bytes:
     return files.read_bytes(path, limits.RECORD_BYTES)
 
 
 def beside(path: Path, ending: str) -> Path | None:
-    """The file of the same name with this ending, in any case."""
+    """The file with the same name and this ending, in any letter case, if there is one."""
     wanted = path.with_suffix(ending)
     try:
         if wanted.is_file():
@@ -32,18 +35,18 @@ def beside(path: Path, ending: str) -> Path | None:
         return None
 
 
-def cut_short(path: Path, found: int, promised: int, noun: str = "samples") -> RecordError:
+def truncated_error(path: Path, found: int, promised: int, noun: str = "samples") -> RecordError:
     return RecordError(
         f"{path}: holds {found:,} of the {promised:,} {noun} that its header promises, so it is cut short. Copy "
         "or export it again."
     )
 
 
-def damaged(path: Path, what: str) -> RecordError:
+def damaged_error(path: Path, what: str) -> RecordError:
     return RecordError(f"{path}: {what}. Export it again, as COMTRADE or CSV.")
 
 
-def not_in_time(path: Path) -> RecordError:
+def frequency_scan_error(path: Path) -> RecordError:
     return RecordError(f"{path}: is a frequency scan, not waveforms. Export a time-domain run instead.")
 
 
@@ -56,33 +59,38 @@ def check_size(path: Path, samples: int, channels: int) -> None:
         )
 
 
-def text_of(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
-    """Text in the given code page or, as these files never say, the likeliest; and the warning of a guess."""
-    text, doubt = files.decode(data.decode(encoding, "replace").encode(errors="replace") if encoding else data)
-    return text, (f"The record {doubt} Or name its encoding.",) if doubt else ()
+def decode_text(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    """The text in the given encoding or else the likeliest one, with a warning if the encoding was guessed."""
+    text, warning = files.decode(data.decode(encoding, "replace").encode(errors="replace") if encoding else data)
+    return text, (f"The record {warning} Or name its encoding.",) if warning else ()
 
 
 def load_numbers(text: str, delimiter: str | None, columns: Sequence[int] | None = None) -> Array:
-    """A table of numbers. Raises ValueError where it is not one."""
+    """Parse a table of numbers. Raises ValueError if the text is anything else."""
     with warnings.catch_warnings(action="ignore"):
         return np.loadtxt(io.StringIO(text), delimiter=delimiter, usecols=columns, ndmin=2, comments=None)
 
 
-def mend_fortran(text: str) -> str:
-    """Fortran writes 1.5D-03, and drops the E from 0.1-100."""
+def full_year(year: int) -> int:
+    """A year of two digits is taken to lie between 1970 and 2069."""
+    return year if year > 99 else year + (2000 if year < 70 else 1900)
+
+
+def standard_exponents(text: str) -> str:
+    """Convert Fortran's exponents: 1.5D-03 to 1.5e-03, and 0.1-100 to 0.1e-100."""
     return re.sub(r"(?<=\d)(?:[dD](?=[+-]?\d)|(?=[+-]\d{3}\b))", "e", text)
 
 
-def even_time(stored: Array) -> Array:
-    """Single-precision times jitter, so an even step is fitted to them where one fits."""
+def fit_even_times(stored: Array) -> Array:
+    """Remove the rounding from single-precision times, by a least-squares fit of an even step if one fits."""
     time = stored.astype(float)
     if len(time) < 3 or not np.isfinite(time).all():
         return time
     index = np.arange(len(time))
     step = float(np.cov(index, time)[0, 1] / np.var(index, ddof=1))
     first = time[0] if abs(time[0]) < step else float(np.mean(time - step * index))
-    # Steps are typed by people, so a round one that fits is the true one.
-    for candidate, margin in ((float(f"{step:.5g}"), 0.7e-7), (step, 3e-7)):
+    # A user chose the step, so a round value that fits is the true step.
+    for candidate, margin in ((float(f"{step:.5g}"), _ROUND_STEP_ERROR), (step, _FITTED_STEP_ERROR)):
         if np.abs(first + candidate * index - time).max() <= margin * np.abs(time).max():
             return first + candidate * index
     return time

@@ -9,42 +9,46 @@ from pathlib import Path
 from typing import NamedTuple
 
 from faultwave.errors import RecordError
+from faultwave.io.records.common import full_year
 from faultwave.io.records.samples import Channel
 from faultwave.io.records.units import recorder_units, to_si
 
 SAMPLE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
+_HIGHEST_PRIMARY_VOLTS, _HIGHEST_PRIMARY_AMPS = 1.2e6, 6e4  # of any real instrument transformer
 
 
-class Analog(NamedTuple):
+class AnalogDefinition(NamedTuple):
     channel: Channel
     gain: float
     offset: float
-    highest: float  # that the header says is stored
+    highest: float  # the largest stored value, according to the header
 
 
-class Contact(NamedTuple):
+class StatusDefinition(NamedTuple):
     name: str
     normal: bool | None
 
 
-class Config(NamedTuple):
+class ComtradeConfig(NamedTuple):
     station: str
-    analogs: list[Analog]
-    contacts: list[Contact]
+    analogs: list[AnalogDefinition]
+    statuses: list[StatusDefinition]
     frequency: float | None
-    rates: list[tuple[float, int]]  # each with its last sample; a rate of 0 leaves the time to the timestamps
+    rates: list[tuple[float, int]]  # each rate with its last sample's number. A rate of 0 means: use the timestamps.
     began: datetime | None
     triggered: datetime | None
-    kind: str
-    tick: float  # seconds in one count of a timestamp
-    filter_window: float  # in seconds, which only our own files state
+    kind: str  # ASCII, or a key of SAMPLE_TYPES
+    timestamp_unit: float  # seconds in one count of a timestamp
+    filter_window: float  # seconds. Only files that faultwave wrote state this.
 
     @property
     def samples(self) -> int:
         return self.rates[-1][1]
 
 
-class _Lines:
+class _ConfigLines:
+    """Reads the lines of a .cfg in order, and gives errors their line number."""
+
     def __init__(self, text: str, path: Path) -> None:
         self.lines = enumerate(text.replace("\x1a", "").split("\n"), 1)
         self.path, self.number = path, 0
@@ -77,104 +81,119 @@ class _Lines:
         return int(value)
 
 
-def parse_config(text: str, path: Path) -> Config:
-    lines = _Lines(text, path)
+def parse_config(text: str, path: Path) -> ComtradeConfig:
+    lines = _ConfigLines(text, path)
     station = lines.fields("the station's name")
-    modern = len(station) > 2 and station[-1].isdecimal() and station[-1] != "1991"
-    counts = lines.fields("the channel counts")
-    match = re.fullmatch(r"(\d{1,9}),(\d{1,9})A(?:,(\d{1,9})D)?,*", ",".join(counts).upper().replace(" ", ""))
-    if not match:
-        raise lines.error(f'the channel counts are "{",".join(counts)[:40]}", not like "12,8A,4D"')
-    total, analog_count, statuses = (int(count or 0) for count in match.groups())
-    if total != analog_count + statuses:
-        raise lines.error(f"{analog_count} analog and {statuses} status channels do not make {total}")
+    since_1999 = len(station) > 2 and station[-1].isdecimal() and station[-1] != "1991"
+    analog_count, status_count = _channel_counts(lines)
     analogs = [_analog(lines, k) for k in range(1, analog_count + 1)]
-    contacts = [_contact(lines.fields(f"status channel {k}"), k) for k in range(1, statuses + 1)]
-    frequency = lines.real(_alone(lines, "the frequency"), "the frequency", 0.0)
-    rates: list[tuple[float, int]] = []
-    stated = lines.count(_alone(lines, "the count of rates"), "the count of rates")
-    for _ in range(max(1, stated)):
-        rate, last, *_ = [*lines.fields("the sampling rates"), ""]
-        per_second = lines.real(rate, "the rate", 0.0)
-        entry = per_second if stated else 0.0, lines.count(last, "the last sample's number")
-        if entry[0] < 0:
-            raise lines.error("the rate is negative")
-        if not rates or entry[1] > rates[-1][1]:
-            rates.append(entry)
-        elif entry[1] not in (0, rates[-1][1]):
-            raise lines.error("the last sample's number goes backwards")
+    statuses = [_status(lines.fields(f"status channel {k}"), k) for k in range(1, status_count + 1)]
+    frequency = lines.real(_single_field(lines, "the frequency"), "the frequency", 0.0)
+    rates = _sampling_rates(lines)
     dates = lines.fields("the first sample's date"), lines.fields("the trigger's date")
     kind = lines.fields("the data's type")[0].upper()
     if kind not in ("ASCII", *SAMPLE_TYPES):
         raise lines.error(f'the data\'s type is "{kind[:30]}", not ASCII, BINARY, BINARY32 or FLOAT32')
-    multiplier = lines.real(lines.fields("", needed=False)[0], "the time multiplier", 1.0) if modern else 1.0
-    tick = (1e-9 if re.search(r"\.\d{9}", dates[0][-1]) else 1e-6) * (multiplier or 1.0)
-    began, triggered = (_date(fields, modern) for fields in dates)
+    multiplier = lines.real(lines.fields("", needed=False)[0], "the time multiplier", 1.0) if since_1999 else 1.0
+    # Timestamps are in nanoseconds if the dates are, and otherwise in microseconds.
+    timestamp_unit = (1e-9 if re.search(r"\.\d{9}", dates[0][-1]) else 1e-6) * (multiplier or 1.0)
+    began, triggered = (_date(fields, since_1999) for fields in dates)
     nominal = frequency if frequency > 0 else None
     filtered = re.fullmatch(r"faultwave \(filtered over (\d{1,4}\.\d+) ms\)", "".join(station[1:2]))
     window = float(filtered[1]) / 1e3 if filtered else 0.0
-    return Config(station[0], analogs, contacts, nominal, rates, began, triggered, kind, tick, window)
+    return ComtradeConfig(station[0], analogs, statuses, nominal, rates, began, triggered, kind, timestamp_unit, window)
 
 
-def _alone(lines: _Lines, what: str) -> str:
+def _channel_counts(lines: _ConfigLines) -> tuple[int, int]:
+    """The numbers of analog and status channels."""
+    counts = lines.fields("the channel counts")
+    match = re.fullmatch(r"(\d{1,9}),(\d{1,9})A(?:,(\d{1,9})D)?,*", ",".join(counts).upper().replace(" ", ""))
+    if not match:
+        raise lines.error(f'the channel counts are "{",".join(counts)[:40]}", not like "12,8A,4D"')
+    total, analog_count, status_count = (int(count or 0) for count in match.groups())
+    if total != analog_count + status_count:
+        raise lines.error(f"{analog_count} analog and {status_count} status channels do not make {total}")
+    return analog_count, status_count
+
+
+def _sampling_rates(lines: _ConfigLines) -> list[tuple[float, int]]:
+    rates: list[tuple[float, int]] = []
+    stated = lines.count(_single_field(lines, "the count of rates"), "the count of rates")
+    for _ in range(max(1, stated)):  # with a count of 0, one line still gives the number of samples
+        rate_field, last_field, *_ = [*lines.fields("the sampling rates"), ""]
+        rate, last = lines.real(rate_field, "the rate", 0.0), lines.count(last_field, "the last sample's number")
+        if stated and rate < 0:
+            raise lines.error("the rate is negative")
+        if not rates or last > rates[-1][1]:
+            rates.append((rate if stated else 0.0, last))
+        elif last not in (0, rates[-1][1]):
+            raise lines.error("the last sample's number goes backwards")
+    return rates
+
+
+def _single_field(lines: _ConfigLines, what: str) -> str:
     first, *others = lines.fields(what)
     if any(others):
         raise lines.error(f"{what} should stand alone here; the channel counts on line 2 may be wrong")
     return first
 
 
-def _analog(lines: _Lines, k: int) -> Analog:
+def _analog(lines: _ConfigLines, k: int) -> AnalogDefinition:
     fields = lines.fields(f"analog channel {k}")
     if len(fields) > 13 and fields[-1].upper() in ("P", "S"):  # commas in the name
         fields[1:-11] = [",".join(fields[1:-11])]
     if len(fields) < 10 or any(fields[13:]):
         raise lines.error(f"analog channel {k} has {len(fields)} fields, where COMTRADE has 10 or 13")
-    _, name, phase, _, unit, gain, offset, skew, _, highest, primary, secondary, level = [*fields, "", "", ""][:13]
+    _, name, phase, _, unit, gain, offset, skew, _, highest, primary, secondary, scaling = [*fields, "", "", ""][:13]
     ratio, (secondary_unit, unit) = 1.0, recorder_units(unit, name)
-    if level.upper() == "S":
-        above = lines.real(primary, "the primary rating", 1.0)
-        below = lines.real(secondary, "the secondary rating", 1.0)
-        ratio = above / below if above and below else 1.0
-        if above and below:
-            ratio *= _between_units(above, below, unit, secondary_unit)
+    if scaling.upper() == "S":
+        primary_rating = lines.real(primary, "the primary rating", 1.0)
+        secondary_rating = lines.real(secondary, "the secondary rating", 1.0)
+        if primary_rating and secondary_rating:
+            ratio = (
+                primary_rating / secondary_rating * _unit_factor(primary_rating, secondary_rating, unit, secondary_unit)
+            )
         unit = secondary_unit
     channel = Channel(name or f"#{k}", unit, None, phase, 1e-6 * lines.real(skew, "the skew", 0.0), ratio)
-    if level.upper() == "P" and unit == "A":
+    if scaling.upper() == "P" and unit == "A":
         channel = channel._replace(rating=_rating(primary, secondary))
     scale = lines.real(gain, "the multiplier"), lines.real(offset, "the offset", 0.0)
-    return Analog(channel, *scale, lines.real(highest, "the maximum", 0.0))
+    return AnalogDefinition(channel, *scale, lines.real(highest, "the maximum", 0.0))
 
 
 def _rating(primary: str, secondary: str) -> tuple[float, float] | None:
-    """Primary values need no ratio, so a bad one is no error. A good one is kept, for a test set."""
+    """A current transformer's rating, for a test set. Primary values do not need it, so a bad one is ignored."""
     try:
-        above, below = float(primary), float(secondary)
+        primary_rating, secondary_rating = float(primary), float(secondary)
     except ValueError:
         return None
-    return (above, below) if 0 < below < above < 1e9 else None
+    return (primary_rating, secondary_rating) if 0 < secondary_rating < primary_rating < 1e9 else None
 
 
-def _between_units(primary: float, secondary: float, unit: str, secondary_unit: str) -> float:
-    """With "V/kV", 110/100 is 110 kV to 100 V. But 110000/100 and 1100/1 can only be plain ratios."""
+def _unit_factor(primary: float, secondary: float, unit: str, secondary_unit: str) -> float:
+    """The factor that a pair of units such as "V/kV" adds to a ratio.
+
+    With those units, 110/100 means 110 kV to 100 V. But 110000/100 and 1100/1 can only be plain ratios.
+    """
     base, factor = to_si(unit)
-    plain = primary * factor > (1.2e6 if base == "V" else 6e4) or (base == "V" and secondary == 1)
+    highest = _HIGHEST_PRIMARY_VOLTS if base == "V" else _HIGHEST_PRIMARY_AMPS
+    plain = primary * factor > highest or (base == "V" and secondary == 1)
     return 1.0 if plain else factor / to_si(secondary_unit)[1]
 
 
-def _contact(fields: list[str], k: int) -> Contact:
-    """Number, name and normal state; since 1999 with a phase and a component before the last."""
+def _status(fields: list[str], k: int) -> StatusDefinition:
+    """A status channel, from its number, name and normal state. Since 1999, two more fields follow the name."""
     while len(fields) > 5 and not fields[-1]:
         fields.pop()
-    name = ",".join(fields[1:-3] if len(fields) > 5 else fields[1:2])  # there may be commas in it
-    return Contact(name or f"Status {k}", {"0": False, "1": True}.get(fields[-1]) if len(fields) > 2 else None)
+    name = ",".join(fields[1:-3] if len(fields) > 5 else fields[1:2])  # the name may contain commas
+    return StatusDefinition(name or f"Status {k}", {"0": False, "1": True}.get(fields[-1]) if len(fields) > 2 else None)
 
 
 def _date(fields: list[str], day_first: bool) -> datetime | None:
     try:
-        one, other, year = map(int, re.split("[/.-]", fields[0]))
+        first, middle, year = map(int, re.split("[/.-]", fields[0]))
         hour, minute, second = fields[1].split(":")
-        day, month = (one, other) if day_first else (other, one)
-        year += 0 if year > 99 else 2000 if year < 70 else 1900
-        return datetime(year, month, day, int(hour), int(minute)) + timedelta(seconds=float(second))
+        day, month = (first, middle) if day_first else (middle, first)
+        return datetime(full_year(year), month, day, int(hour), int(minute)) + timedelta(seconds=float(second))
     except (ValueError, IndexError, OverflowError):
         return None

@@ -9,48 +9,68 @@ import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.errors import RecordError
-from faultwave.io.records.common import beside, check_size, contents, damaged, load_numbers, mend_fortran, text_of
+from faultwave.io.records.common import (
+    beside,
+    check_size,
+    damaged_error,
+    decode_text,
+    load_numbers,
+    read_file,
+    standard_exponents,
+)
 from faultwave.io.records.samples import Channel, Samples
 
-_PER_FILE = 10
+_CHANNELS_PER_FILE = 10
 
 
 def read(path: Path, encoding: str | None) -> Samples:
     index = beside(path, ".inf") if path.suffix.lower() == ".infx" else path
     if index is None:
         raise RecordError(f"{path}: has no .inf file beside it. Set the project to write legacy .out files.")
+    text, encoding_warnings = decode_text(read_file(index), encoding)
+    channels = _channels(text, index)
+    tables: list[Array] = []
+    for first in range(0, len(channels), _CHANNELS_PER_FILE):
+        wanted = index.with_name(f"{index.stem}_{first // _CHANNELS_PER_FILE + 1:02}.out")
+        if (part := beside(wanted, ".out")) is None:
+            raise RecordError(f"{index}: its data file {wanted.name} is missing. Put it in the same folder.")
+        tables.append(_read_out_file(part, 1 + len(channels[first : first + _CHANNELS_PER_FILE]), encoding))
+        check_size(index, len(tables[0]), len(channels))
+        if len(tables[-1]) != len(tables[0]):
+            raise damaged_error(
+                part, f"has {len(tables[-1]):,} rows and the first file {len(tables[0]):,}: one is cut short"
+            )
+    return Samples(
+        tables[0][:, 0],
+        np.hstack([table[:, 1:] for table in tables]),
+        tuple(channels),
+        warnings=encoding_warnings,
+        format="pscad",
+    )
+
+
+def _channels(text: str, index: Path) -> list[Channel]:
+    """The channels in an .inf file, from lines such as: PGB(1) Output Desc="Ia" Units="kA"."""
     channels = []
-    text, doubts = text_of(contents(index), encoding)
     for number, items in re.findall(r"^\s*PGB\((\d+)\)(.*)", text, re.MULTILINE):
         keys = {key.lower(): quoted or bare for key, quoted, bare in re.findall(r'(\w+)=(?:"([^"]*)"|(\S*))', items)}
         channels.append(Channel(keys.get("desc", "").strip() or f"#{number}", keys.get("units", "").strip()))
         if int(number) != len(channels):
-            raise damaged(index, f"lists channel {number} where {len(channels)} should be")
+            raise damaged_error(index, f"lists channel {number} where {len(channels)} should be")
     if not channels:
-        raise damaged(index, "lists no PGB channels, so it is not a PSCAD index")
-    tables: list[Array] = []
-    for first in range(0, len(channels), _PER_FILE):
-        wanted = index.with_name(f"{index.stem}_{first // _PER_FILE + 1:02}.out")
-        if (part := beside(wanted, ".out")) is None:
-            raise RecordError(f"{index}: its data file {wanted.name} is missing. Put it in the same folder.")
-        tables.append(_table(part, 1 + len(channels[first : first + _PER_FILE]), encoding))
-        check_size(index, len(tables[0]), len(channels))
-        if len(tables[-1]) != len(tables[0]):
-            raise damaged(part, f"has {len(tables[-1]):,} rows and the first file {len(tables[0]):,}: one is cut short")
-    return Samples(
-        tables[0][:, 0], np.hstack([table[:, 1:] for table in tables]), tuple(channels), warnings=doubts, format="pscad"
-    )
+        raise damaged_error(index, "lists no PGB channels, so it is not a PSCAD index")
+    return channels
 
 
-def _table(path: Path, width: int, encoding: str | None) -> Array:
-    rows = text_of(contents(path), encoding)[0].partition("\n")[2]  # the first line is the project's description
+def _read_out_file(path: Path, width: int, encoding: str | None) -> Array:
+    rows = decode_text(read_file(path), encoding)[0].partition("\n")[2]  # the first line is the project's description
     try:
         try:
             table = load_numbers(rows, None)
         except ValueError:
-            table = load_numbers(mend_fortran(rows), None)
+            table = load_numbers(standard_exponents(rows), None)
     except ValueError:
-        raise damaged(path, f"is not a whole table of {width} numbers a row; it may be cut short") from None
+        raise damaged_error(path, f"is not a whole table of {width} numbers a row; it may be cut short") from None
     if table.shape[1] != width:
-        raise damaged(path, f"has {table.shape[1]} columns where the .inf file needs {width}")
+        raise damaged_error(path, f"has {table.shape[1]} columns where the .inf file needs {width}")
     return table

@@ -1,4 +1,4 @@
-"""A plain record of samples: what a waveform file's reader gives and its writer takes."""
+"""A plain record of samples, which the readers of waveform files return and the writers take."""
 
 from __future__ import annotations
 
@@ -16,10 +16,9 @@ class Channel(NamedTuple):
     name: str
     unit: str = ""
     base: float | None = None  # 1 pu, RMS, where it is known
-    # What a recorder's file says of it: its phase, how many seconds late it is sampled, and primary over stored.
-    phase: str = ""
-    skew: float = 0.0
-    ratio: float = 1.0
+    phase: str = ""  # as a recorder's file gives it
+    skew: float = 0.0  # the seconds by which this channel is sampled after the record's times
+    ratio: float = 1.0  # primary value over stored value
     rating: tuple[float, float] | None = None  # a current transformer's primary and secondary amperes
 
 
@@ -33,34 +32,34 @@ class Switching(NamedTuple):
 
 
 class StatusChannel(NamedTuple):
-    """A channel that is only on or off. Its changes are kept, not its samples, for a relay has hundreds that rest."""
+    """A channel that is on or off. Only its changes are kept, because a relay has hundreds that never change."""
 
     name: str
-    first: bool  # its value at the first sample
-    toggles: Array  # the indices of the samples at which it has changed
-    normal: bool | None = None  # its value in service, where the file says
+    first: bool  # the value at the first sample
+    toggles: Array  # the indices of the samples that differ from the previous sample
+    normal: bool | None = None  # the value in normal service, if the file gives it
 
     @classmethod
     def of(cls, name: str, states: Array, normal: bool | None = None) -> StatusChannel:
         return cls(name, bool(states[:1].any()), frozen(np.flatnonzero(states[1:] != states[:-1]) + 1), normal)
 
     def states(self, samples: int) -> Array:
-        """Its value at each of so many samples."""
+        """The value at each sample, in a record of this many samples."""
         edges = np.minimum(np.concatenate([[0], self.toggles, [samples]]), samples).astype(int)
         return np.repeat(np.arange(len(edges) - 1) % 2 != self.first, np.diff(edges))
 
 
 def pole_status(time: Array, switchings: Iterable[Switching]) -> dict[str, StatusChannel]:
-    """A status channel for each pole that switches, on while it is closed. It is normally as before any event."""
+    """A status channel for each pole that switches, on while it is closed. Its normal state is its first."""
     poles: dict[str, list[Switching]] = {}
     for switching in switchings:
         poles.setdefault(f"{switching.event}.{switching.phase} closed", []).append(switching)
     channels = {}
-    for name, moves in poles.items():
-        normal = not moves[0].closed
+    for name, operations in poles.items():
+        normal = not operations[0].closed
         states = np.full(len(time), normal)
-        for move in moves:
-            states[np.searchsorted(time, move.time - 1e-12) :] = move.closed
+        for operation in operations:
+            states[np.searchsorted(time, operation.time - 1e-12) :] = operation.closed
         channels[name] = StatusChannel.of(name, states, normal)
     return channels
 
@@ -74,13 +73,13 @@ class Samples:
     title: str = ""
     switchings: tuple[Switching, ...] = ()
     warnings: tuple[str, ...] = ()
-    # Of a record: its file and format, the clock time of its first sample, and when it was triggered.
+    # For a record: its file and format, the clock time of its first sample, and when it was triggered.
     origin: str = ""
     format: str = ""
     began: datetime | None = None
     trigger: float | None = None
     status_channels: int = 0  # how many of `status` came from its file
-    # Of a simulation: the method, its shortest step in seconds, the sources' model, and what else a reader should know.
+    # For a simulation: the method, its shortest step in seconds, the sources' model, and notes for the user.
     method: str = ""
     step: float | None = None
     model: str = ""

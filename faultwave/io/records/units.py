@@ -11,27 +11,30 @@ _BASES = {
           "а", "α", "ампер", "安", "安培", "アンペア", "암페어"),
     "s": ("s", "sec", "secs", "second", "seconds", "с", "сек", "秒"),
 }  # fmt: skip
-_SPELLINGS = {1e6: "M", 1e3: "kKкКκ千", 1e-3: "mм毫", 1e-6: "uμ微", 1e-9: "n"}
-_WORDS = {"kilo": "k", "кило": "k", "キロ": "k", "킬로": "k", "milli": "m", "милли": "m", "мк": "u"}
-_PREFIXES = {"": 1.0} | {letter: factor for factor, letters in _SPELLINGS.items() for letter in letters}
-_OTHERS = re.compile(r"pu|p\.u\.|%|hz|deg|°|rad|[km]?(w|var|va)|ohm|rpm|none|-")
+_PREFIX_LETTERS = {1e6: "M", 1e3: "kKкКκ千", 1e-3: "mм毫", 1e-6: "uμ微", 1e-9: "n"}
+_PREFIX_WORDS = {"kilo": "k", "кило": "k", "キロ": "k", "킬로": "k", "milli": "m", "милли": "m", "мк": "u"}
+_PREFIXES = {"": 1.0} | {letter: factor for factor, letters in _PREFIX_LETTERS.items() for letter in letters}
+_OTHER_UNITS = re.compile(r"pu|p\.u\.|%|hz|deg|°|rad|[km]?(w|var|va)|ohm|rpm|none|-")
 
 
 def to_si(unit: str) -> tuple[str, float]:
-    """V, A or s and the factor to it; any other unit as it is."""
+    """The unit's base (V, A or s) and the factor that converts to it. Any other unit is kept, with a factor of 1."""
     plain = unicodedata.normalize("NFKC", unit).strip()
     plain = re.sub(r"(?<=[AVАВ])[ _(]*(rms|sec|pri|prim|~|втор|перв)\.?\)?$", "", plain)
-    short = re.sub(f"(?i)^({'|'.join(_WORDS)})", lambda word: _WORDS.get(word[0].lower(), ""), plain.strip("[]()"))
-    for cut in (0, 1):
+    short = re.sub(
+        f"(?i)^({'|'.join(_PREFIX_WORDS)})", lambda word: _PREFIX_WORDS.get(word[0].lower(), ""), plain.strip("[]()")
+    )
+    for prefix_length in (0, 1):
         for base, spellings in _BASES.items():
-            if short[:cut] in _PREFIXES and short[cut:].lower() in spellings:
-                return base, 1e-3 if (base, short[:cut]) == ("s", "M") else _PREFIXES[short[:cut]]
+            if short[:prefix_length] in _PREFIXES and short[prefix_length:].lower() in spellings:
+                # "MS" in capitals is milliseconds.
+                return base, 1e-3 if (base, short[:prefix_length]) == ("s", "M") else _PREFIXES[short[:prefix_length]]
     return ("" if plain.lower() in ("none", "-") else plain), 1.0
 
 
 def recorder_units(unit: str, name: str) -> tuple[str, str]:
     """The units of a channel's secondary and primary values, which differ if it gives a pair such as "V/kV"."""
-    # A few letters are too few to guess a code page by, and a Latin B is often typed for the Cyrillic volt.
+    # A unit is too short to show its code page, so several are tried. A Latin B is often typed for the Cyrillic volt.
     readings = [unit, *(unit.encode("cp1252", "replace").decode(page, "replace") for page in ("cp1251", "gbk"))]
     if unit_from_name(name) == "V":
         readings.append(unit.replace("B", "V"))
@@ -43,7 +46,7 @@ def recorder_units(unit: str, name: str) -> tuple[str, str]:
 
 
 def is_unit(text: str) -> bool:
-    return to_si(text)[0] in _BASES or bool(_OTHERS.fullmatch(text.lower()))
+    return to_si(text)[0] in _BASES or bool(_OTHER_UNITS.fullmatch(text.lower()))
 
 
 def unit_from_name(name: str) -> str:
