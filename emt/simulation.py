@@ -225,8 +225,8 @@ class TransientSimulation:
 
 def _unfinished_warnings(run: Run, duration: float) -> list[str]:
     warnings = []
-    if run.number < run.last:
-        start = run.stages[run.number + 1].start
+    if run.stage_number < run.last_stage_number:
+        start = run.stages[run.stage_number + 1].start
         warnings.append(f"simulation.duration: the run ends at {duration:g} s, before the event at {start:g} s.")
     if run.waiting:
         warnings.append(f"The run ends with {run.waiting_in_words} still waiting for a current zero.")

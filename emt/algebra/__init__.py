@@ -1,1 +1,1 @@
-"""Null spaces and linear systems, with no circuit theory in them."""
+"""Null spaces and linear systems, independent of any circuit theory."""

@@ -1,7 +1,7 @@
 """Null spaces of incidence matrices, by sparse Gauss-Jordan elimination.
 
 On a circuit with no transformers this is the search for a spanning tree and its fundamental loops.
-Only turns ratios and ±1 come here, never R, L or C, so a rank does not depend on the size of an impedance.
+The entries are only turns ratios and ±1, never R, L or C, so a rank does not depend on the magnitude of an impedance.
 """
 
 from __future__ import annotations
@@ -13,18 +13,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emt.algebra.matrices import as_rows
+from emt.algebra.matrices import from_rows
 
-# A weighted sum of variables.
-Form = dict[int, float]
+# A weighted sum of variables, as the weight of each variable's index.
+SparseRow = dict[int, float]
 
+# A sum smaller than this fraction of its terms has cancelled, and is only rounding.
 _ZERO = 1e-10
+# A pivot must be at least this fraction of the largest entry in its row (threshold pivoting).
+_PIVOT_THRESHOLD = 0.2
 
 
-def combine(terms: Iterable[tuple[float, Form]]) -> Form:
-    total: Form = {}
-    for weight, form in terms:
-        for index, value in form.items():
+def combine(terms: Iterable[tuple[float, SparseRow]]) -> SparseRow:
+    """The linear combination Σ weight × row, without the entries that cancel."""
+    total: SparseRow = {}
+    for weight, row in terms:
+        for index, value in row.items():
             value *= weight
             if index in total:
                 earlier = total.pop(index)
@@ -37,68 +41,72 @@ def combine(terms: Iterable[tuple[float, Form]]) -> Form:
 
 
 class Snapshot(NamedTuple):
-    """Every variable as a sum of those still free."""
+    """Every variable as a weighted sum of the variables that are still free."""
 
     free: list[int]
-    expressions: list[Form]
+    expressions: list[SparseRow]
 
     def columns(self, variables: Sequence[int], dense: bool) -> Any:
-        """How every variable moves with each of these free ones."""
+        """The matrix that gives every variable from these free variables."""
         place = {variable: k for k, variable in enumerate(variables)}
-        rows = [{place[index]: value for index, value in form.items() if index in place} for form in self.expressions]
-        return as_rows(rows, len(variables), dense)
+        rows = [{place[index]: value for index, value in row.items() if index in place} for row in self.expressions]
+        return from_rows(rows, len(variables), dense)
 
 
 class Elimination:
-    """Homogeneous constraints, imposed one at a time. Variables from `count` up are given, and never solved for."""
+    """Homogeneous constraints, imposed one at a time. The variables from `count` up are never solved for.
+
+    If a constraint leaves a choice, the variable with the lowest `cost` is solved for.
+    """
 
     def __init__(self, count: int, cost: Sequence[float] | None = None) -> None:
         self.count = count
         self.cost = cost
-        self.solved: dict[int, Form] = {}
-        self._users: dict[int, set[int]] = defaultdict(set)
+        self.solved: dict[int, SparseRow] = {}
+        self._dependents: dict[int, set[int]] = defaultdict(set)  # the solved variables that depend on each variable
 
-    def reduce(self, form: Form) -> Form:
+    def reduce(self, row: SparseRow) -> SparseRow:
+        """The same sum in terms of the free variables only."""
         solved = self.solved
-        if solved.keys().isdisjoint(form):
-            return dict(form)
-        return combine([(value, solved.get(index, {index: 1.0})) for index, value in form.items()])
+        if solved.keys().isdisjoint(row):
+            return dict(row)
+        return combine([(value, solved.get(index, {index: 1.0})) for index, value in row.items()])
 
-    def impose(self, form: Form) -> int | None:
-        """Require form = 0. Returns the variable that this fixes, or None if it fixes none."""
-        row = self.reduce(form)
-        sizes = [(abs(value), index) for index, value in row.items() if index < self.count]
-        if not sizes:
+    def impose(self, row: SparseRow) -> int | None:
+        """Require row = 0. Returns the variable that this fixes, or None if it fixes none."""
+        reduced = self.reduce(row)
+        magnitudes = [(abs(value), index) for index, value in reduced.items() if index < self.count]
+        if not magnitudes:
             return None
-        # Of the variables that are safe to solve for, the cheapest; and then the one that changes the fewest others.
-        least, cost, users = 0.2 * max(sizes)[0], self.cost, self._users
-        safe = [index for size, index in sizes if size >= least]
-        pivot = min(safe, key=lambda index: (cost[index] if cost else 0, len(users[index]), -index))
-        scale = -1 / row.pop(pivot)
-        expression = {index: value * scale for index, value in row.items()}
-        for user in users.pop(pivot):
-            target = self.solved[user]
+        # The pivot is the safe variable of lowest cost. A tie goes to the variable that causes the least fill-in.
+        threshold, cost, dependents = _PIVOT_THRESHOLD * max(magnitudes)[0], self.cost, self._dependents
+        safe = [index for magnitude, index in magnitudes if magnitude >= threshold]
+        pivot = min(safe, key=lambda index: (cost[index] if cost else 0, len(dependents[index]), -index))
+        scale = -1 / reduced.pop(pivot)
+        expression = {index: value * scale for index, value in reduced.items()}
+        for dependent in dependents.pop(pivot):
+            target = self.solved[dependent]
             weight = target.pop(pivot)
             for index, value in expression.items():
                 total = target.get(index, 0.0) + weight * value
                 if abs(total) > _ZERO * abs(weight * value):
                     target[index] = total
-                    users[index].add(user)
+                    dependents[index].add(dependent)
                 else:
                     del target[index]
-                    users[index].discard(user)
+                    dependents[index].discard(dependent)
         self.solved[pivot] = expression
         for index in expression:
-            users[index].add(pivot)
+            dependents[index].add(pivot)
         return pivot
 
-    def impose_all(self, forms: Iterable[Form]) -> list[int]:
-        """The variables that these constraints fix."""
+    def impose_all(self, rows: Iterable[SparseRow]) -> list[int]:
+        """Impose each constraint in order, and return the variables that they fix."""
         pivots = []
-        for form in forms:
+        for row in rows:
             if len(self.solved) == self.count:
                 break
-            if (pivot := self.impose(form)) is not None:
+            if (pivot := self.impose(row)) is not None:
                 pivots.append(pivot)
         return pivots
 
@@ -108,19 +116,19 @@ class Elimination:
         return Snapshot(free, [dict(solved[index]) if index in solved else {index: 1.0} for index in range(self.count)])
 
     def basis(self, dense: bool = True) -> Any:
-        """Columns that span everything which meets the constraints so far."""
+        """A basis, in columns, of the null space of the constraints so far."""
         snapshot = self.snapshot()
         return snapshot.columns(snapshot.free, dense)
 
 
-def forms_of(matrix: Any) -> list[Form]:
-    """A product's rows, less the entries that are only rounding."""
+def sparse_rows(matrix: Any) -> list[SparseRow]:
+    """The rows of a matrix, without the entries that are only rounding."""
     if isinstance(matrix, np.ndarray):
-        forms: list[Form] = [{} for _ in matrix]
+        result: list[SparseRow] = [{} for _ in matrix]
         rows, columns = np.nonzero(np.abs(matrix) > _ZERO)
         for row, column, value in zip(rows.tolist(), columns.tolist(), matrix[rows, columns].tolist(), strict=True):
-            forms[row][column] = value
-        return forms
+            result[row][column] = value
+        return result
     matrix = matrix.tocsr()
     starts, indices, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
     return [

@@ -1,4 +1,4 @@
-"""Matrices that are plain arrays for a small circuit, where scipy.sparse's overhead would be most of the run."""
+"""Matrices that are sparse for a large circuit, and dense for a small one, where sparse overhead would dominate."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ Solve = Callable[[Array], Array]
 def from_entries(
     rows: Sequence[int] | Array, columns: Sequence[int] | Array, values: Any, shape: tuple[int, int], dense: bool
 ) -> Any:
-    """Entries at the same place add up."""
+    """A matrix from its entries. Entries at the same position are summed."""
     rows, columns, values = np.asarray(rows, np.int32), np.asarray(columns, np.int32), np.asarray(values, float)
     if dense:
         return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).astype(float).reshape(shape)
@@ -27,35 +27,39 @@ def from_entries(
     return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape)
 
 
-def as_rows(forms: Sequence[dict[int, float]], width: int, dense: bool) -> Any:
-    rows = np.repeat(np.arange(len(forms)), [len(form) for form in forms])
-    columns, values = [index for form in forms for index in form], [value for form in forms for value in form.values()]
-    return from_entries(rows, columns, values, (len(forms), width), dense)
+def from_rows(rows: Sequence[dict[int, float]], width: int, dense: bool) -> Any:
+    """A matrix from its sparse rows."""
+    row_indices = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+    columns, values = [index for row in rows for index in row], [value for row in rows for value in row.values()]
+    return from_entries(row_indices, columns, values, (len(rows), width), dense)
 
 
 def full(matrix: Any) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
-def sparse_if_it_pays(matrix: Array) -> Any:
-    """For products with many vectors. A sparse one does about a thirtieth as many operations a second."""
+def sparse_if_faster(matrix: Array) -> Any:
+    """The faster form for products with many vectors. A sparse product is about 30 times slower for each entry."""
     pays = len(matrix) > 100 and np.count_nonzero(matrix) < matrix.size / 30
     return sparse.csr_array(matrix) if pays else matrix
 
 
 def saddle(corner: Any, side: Any) -> Any:
-    """[corner, −side; sideᵀ, 0]"""
+    """The saddle-point matrix [corner, −side; sideᵀ, 0]."""
     if isinstance(corner, np.ndarray):
         return np.block([[corner, -side], [side.T, np.zeros((side.shape[1],) * 2)]])
     return sparse.bmat([[corner, -side], [side.T, None]])
 
 
 def factor(matrix: Any, nodal: bool = False) -> Solve:
-    """The solver of a square system, which may be empty. A `nodal` one has a strong diagonal, and orders better."""
+    """Factor a square matrix, which may be empty, and return its solver.
+
+    A `nodal` matrix has a strong diagonal and a symmetric pattern, which allows an ordering with less fill-in.
+    """
     if not matrix.shape[0]:
         return lambda right: right
     if isinstance(matrix, np.ndarray):
-        # Straight to LAPACK, since lu_solve's checks take longer than a small system does.
+        # LAPACK is called directly, because the checks in lu_solve take longer than solving a small system.
         decompose, substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
         lu, pivots, singular = decompose(matrix)
         if singular:

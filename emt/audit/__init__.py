@@ -1,1 +1,1 @@
-"""Checks on a finished run that do not rest on how it was made."""
+"""Checks on a finished run that are independent of the method that produced it."""

@@ -1,19 +1,19 @@
-"""A run held to the laws of the circuit, taken straight from its netlist.
+"""A run checked against the laws of the circuit, which are taken directly from its netlist.
 
-    Faraday and Ohm     dλ/dτ + R i = N v + E u,  with λ = L i less what the rotors add        in each branch
+    Faraday and Ohm     dλ/dτ + R i = N v + E u,  with λ = L i less the rotors' flux           in each branch
     Kirchhoff           d(C v)/dτ + Nᵀ i = 0                                                   at each node
-    at a switching      λ is the same after as before; charge moves through ideal branches only
-    the poles           close on command, and open at the first zero of their current after it
+    at a switching      λ is continuous, and charge moves only through ideal branches
+    the poles           close on command, and open at the first current zero after the command
 
-No reduction, companion circuit or transition matrix enters here: a method only has to say what its states mean. The
-derivatives are taken over two very short steps, by Simpson's rule. Halving the step shows that the recorded samples
-are the limit of such short steps, so the two together show that they solve the equations.
+No reduction, companion circuit or transition matrix is used here. A method only supplies the voltages and currents of
+its states. The equations are integrated over two very short steps by Simpson's rule. `emt.audit.halving` shows that the
+recorded samples are the limit of such short steps, so the two checks together show that they solve the equations.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -30,146 +30,175 @@ from emt.machines.park import Rotors
 from faultwave.arrays import Array
 from faultwave.network.stages import Stage
 
-# Radians. The longest is the freest of rounding; the others are for a circuit that rings too fast for it.
+# Radians. The longest step has the least rounding error. The shorter ones are for circuits that oscillate faster.
 _SHORT_STEPS = (1e-3, 3e-5, 1e-6, 3e-8)
-_CLEARLY_MET = 1e-6
-_CREST = math.sqrt(2)  # of 1 pu
+# No shorter step is tried once every relative residual is below this.
+_NEGLIGIBLE_RESIDUAL = 1e-6
+# Per unit. A residual is never divided by a smaller current or voltage than these.
+_MIN_CURRENT, _MIN_VOLTAGE = 1e-5, 1e-3
+_SIMPSON_WEIGHTS = np.array([1, 4, 1]) / 6
 
 
-class Laws(NamedTuple):
+class LawResiduals(NamedTuple):
+    """The largest residual of each law."""
+
     flux: AuditResidual
     charge: AuditResidual
     instants: AuditResidual
     equations: AuditResidual
 
 
-def _worst(misses: Sequence[AuditResidual]) -> AuditResidual:
-    return max(
-        misses, key=lambda miss: math.inf if math.isnan(miss.magnitude) else miss.magnitude, default=AuditResidual()
-    )
-
-
-class _Checker:
-    def __init__(self, run: Run, rotors: Rotors | None, repeated: Sequence[RepeatedSegment]) -> None:
-        self.circuit, self.rotors = run.circuit, rotors
-        circuit = run.circuit
-        seen = [one.segment.stepper.circuit_state(state).i for one in repeated for _, state in one.checkpoints]
-        seen += [stepper.circuit_state(state).i for stepper, state in filter(None, (s.before for s in run.segments))]
-        crests = np.abs(seen).max(axis=0)
-        # As in the verdict on the phasors, a current counts as at least 1 % of the largest.
-        self.currents = np.maximum(crests, max(0.01 * crests.max(), 1e-5))
-        self.fluxes = abs(circuit.L) @ self.currents
-        self.drops = np.maximum(self.fluxes + abs(circuit.R) @ self.currents, 1e-3)
-        self.meeting = np.maximum(abs(circuit.N).T @ self.currents, 1e-5)
-
-    def _in_branch(self, shares: Array, tau: float) -> AuditResidual:
-        k = int(np.argmax(np.abs(shares)))
-        return AuditResidual(float(abs(shares[k])), self.circuit.net.branches[k].owner, tau / self.circuit.system.omega)
-
-    def _at_node(self, shares: Array, tau: float) -> AuditResidual:
-        k = int(np.argmax(np.abs(shares)))
-        buses = (f"bus {bus}" for bus, nodes in self.circuit.buses.items() if k in nodes.values())
-        owners = (branch.owner for branch in self.circuit.net.branches if k in branch.incidence)
-        return AuditResidual(
-            float(abs(shares[k])), next(buses, "") or next(owners, ""), tau / self.circuit.system.omega
-        )
-
-    def _linkage(self, tau: float, state: CircuitState) -> Array:
-        own = self.circuit.L @ state.i
-        if not self.rotors:
-            return own
-        return own - self.rotors.S.T @ self.rotors.flux(tau, self.rotors.S @ state.i, np.asarray(state.rotors))
-
-    def switching(self, stretch: Segment) -> tuple[AuditResidual, AuditResidual]:
-        """Flux linkage and charge. No current is ever cut, so every branch keeps its own flux."""
-        assert stretch.before
-        circuit, tau = self.circuit, stretch.tau
-        before, after = (
-            stepper.circuit_state(state) for stepper, state in (stretch.before, (stretch.stepper, stretch.state))
-        )
-        jump = self._linkage(tau, after) - self._linkage(tau, before)
-        flux = self._in_branch(jump / np.where(self.fluxes > 0, self.fluxes, math.inf), tau)
-        if before.waves is not None and after.waves is not None:  # a distributed line's flux is in its waves
-            lost = np.abs(after.waves - before.waves).max() / np.abs(before.waves).max()
-            flux = _worst([flux, AuditResidual(float(lost), "the distributed lines", tau / circuit.system.omega)])
-        moved, capacitance = circuit.C @ (after.v - before.v), circuit.C.diagonal()
-        if not capacitance.any():
-            return flux, AuditResidual()
-        ideal = sparse.csc_array(circuit.N[stretch.stepper.topology.ideal])
-        touched = np.flatnonzero(np.diff(ideal.indptr))
-        if touched.size:
-            paths = full(ideal[:, touched]).T
-            moved[touched] -= paths @ np.linalg.lstsq(paths, moved[touched], rcond=None)[0]
-        holds = _CREST * np.where(capacitance > 0, capacitance, capacitance.max())
-        return flux, self._at_node(moved / holds, tau)
-
-    def equations(self, stretch: Segment, tau: float, state: Array) -> AuditResidual:
-        circuit, stepper = self.circuit, stretch.stepper
-        present = np.ones(len(circuit.net.branches), bool)
-        present[[pole for pole in circuit.poles if pole not in stretch.closed]] = False
-        branches, nodes = np.full(len(present), math.inf), np.full(circuit.net.nodes, math.inf)
-        for h in _SHORT_STEPS:
-            taus = tau + h * np.arange(1, 4)
-            states = [stepper.circuit_state(one) for one in stepper.direct_steps(tau, state, h, 3)]
-            v, i, u = (
-                np.array([1, 4, 1]) / 6 @ np.array(three)
-                for three in ([one.v for one in states], [one.i for one in states], list(map(oscillator, taus)))
-            )
-            induced = (self._linkage(taus[2], states[2]) - self._linkage(taus[0], states[0])) / (2 * h)
-            voltage = (induced + circuit.R @ i - circuit.N @ v - circuit.E @ u) / self.drops
-            if states[1].emfs is not None:
-                voltage -= states[1].emfs / self.drops
-            current = circuit.C @ (states[2].v - states[0].v) / (2 * h) + circuit.N.T @ i
-            branches = np.minimum(branches, np.abs(np.where(present, voltage, i / self.currents)))
-            nodes = np.minimum(nodes, np.abs(current) / self.meeting)
-            if max(branches.max(), nodes.max()) < _CLEARLY_MET:
-                break
-        return _worst([self._in_branch(branches, tau), self._at_node(nodes, tau)])
-
-    def _of_pole(self, size: float, index: int, tau: float) -> AuditResidual:
-        pole = self.circuit.poles[index]
-        return AuditResidual(float(size), f"pole {pole.phase} of {pole.events[0]}", tau / self.circuit.system.omega)
-
-    def commands(self, stretches: Sequence[Segment], stages: Sequence[Stage], end: float) -> list[AuditResidual]:
-        """For how many radians a pole is open while it should be closed, or closes before it should."""
-        circuit, misses = self.circuit, []
-        ends = [*(stretch.tau for stretch in stretches[1:]), end]
-        for stage in stages:
-            wanted, (start, stop) = circuit.closed_poles(stage.events), np.multiply(stage[:2], circuit.system.omega)
-            for k, (stretch, until) in enumerate(zip(stretches, ends, strict=True)):
-                overlap = min(until, stop) - max(stretch.tau, start)
-                misses += [self._of_pole(overlap, pole, start) for pole in wanted - stretch.closed if overlap > 0]
-                if k and start - SAME_INSTANT <= stretch.tau < stop - SAME_INSTANT:
-                    early = stretch.closed - stretches[k - 1].closed - wanted
-                    misses += [self._of_pole(min(stop - stretch.tau, 1), pole, stretch.tau) for pole in early]
-        return misses
-
-    def openings(self, repeated: Sequence[RepeatedSegment], stages: Sequence[Stage], h: float) -> list[AuditResidual]:
-        """The current that a pole cuts, or that it carries after a zero at which it should have opened."""
-        circuit, misses = self.circuit, []
-        for earlier, later in pairwise(one.segment for one in repeated):
-            assert later.before
-            currents = later.before[0].circuit_state(later.before[1]).i / self.currents
-            misses += [self._of_pole(abs(currents[pole]), pole, later.tau) for pole in earlier.closed - later.closed]
-        for stage in stages:
-            start, stop = np.multiply(stage[:2], circuit.system.omega)
-            for one in repeated:
-                during = one.pole_currents[(one.taus >= start) & (one.taus < stop)]
-                for pole in one.segment.closed - circuit.closed_poles(stage.events) if len(during) else ():
-                    waiting = smoothed(during[:, list(circuit.poles).index(pole)], h) / self.currents[pole]
-                    misses.append(self._of_pole(max(min(waiting.max(), -waiting.min()), 0), pole, start))
-        return misses
-
-
 def check_laws(
     run: Run, rotors: Rotors | None, repeated: Sequence[RepeatedSegment], stages: Sequence[Stage], h: float
-) -> Laws:
-    """`stages` are the commands, which should come from somewhere other than this run. `h` is between samples."""
-    checker = _Checker(run, rotors, repeated)
-    switchings = [checker.switching(stretch) for stretch in run.segments[1:]]
-    return Laws(
-        _worst([flux for flux, _ in switchings]),
-        _worst([charge for _, charge in switchings]),
-        _worst([*checker.commands(run.segments, stages, run.tau), *checker.openings(repeated, stages, h)]),
-        _worst([checker.equations(one.segment, *probe) for one in repeated for probe in one.checkpoints]),
+) -> LawResiduals:
+    """`stages` are the commands, which should come from a source other than this run. `h` is the sample interval."""
+    checker, switched = _LawChecker(run, rotors, repeated), run.segments[1:]
+    instants = [
+        *checker.mistimed_closings(run.segments, stages, run.tau),
+        *checker.chopped_currents(run.segments),
+        *checker.missed_zeros(repeated, stages, h),
+    ]
+    return LawResiduals(
+        _largest(map(checker.flux_jump, switched)),
+        _largest(map(checker.charge_jump, switched)),
+        _largest(instants),
+        _largest(checker.equations(part.segment, *checkpoint) for part in repeated for checkpoint in part.checkpoints),
     )
+
+
+def _largest(residuals: Iterable[AuditResidual]) -> AuditResidual:
+    """The largest residual, where NaN counts as infinite."""
+    return max(
+        residuals,
+        key=lambda residual: math.inf if math.isnan(residual.magnitude) else residual.magnitude,
+        default=AuditResidual(),
+    )
+
+
+def _across_switching(segment: Segment) -> tuple[CircuitState, CircuitState]:
+    """The circuit just before and just after the switching that begins this segment."""
+    assert segment.before
+    stepper, state = segment.before
+    return stepper.circuit_state(state), segment.stepper.circuit_state(segment.state)
+
+
+class _LawChecker:
+    """The residuals of one run. Each is relative to the crest that its quantity reaches in that branch or node."""
+
+    def __init__(self, run: Run, rotors: Rotors | None, repeated: Sequence[RepeatedSegment]) -> None:
+        circuit = run.circuit
+        self.circuit, self.rotors, self.omega = circuit, rotors, circuit.system.omega
+        currents = [part.segment.stepper.circuit_state(state).i for part in repeated for _, state in part.checkpoints]
+        currents += [_across_switching(segment)[0].i for segment in run.segments[1:]]
+        crests = np.abs(currents).max(axis=0)
+        # As in the verdict on the phasors, a current counts as at least 1 % of the largest.
+        self.current_scale = np.maximum(crests, max(0.01 * crests.max(), _MIN_CURRENT))
+        self.flux_scale = abs(circuit.L) @ self.current_scale
+        self.voltage_scale = np.maximum(self.flux_scale + abs(circuit.R) @ self.current_scale, _MIN_VOLTAGE)
+        self.node_current_scale = np.maximum(abs(circuit.N).T @ self.current_scale, _MIN_CURRENT)
+
+    def flux_jump(self, segment: Segment) -> AuditResidual:
+        """No current is ever chopped, so every branch must keep its flux linkage through a switching."""
+        tau, (before, after) = segment.tau, _across_switching(segment)
+        jump = self._flux_linkage(tau, after) - self._flux_linkage(tau, before)
+        in_branches = self._worst_branch(jump / np.where(self.flux_scale > 0, self.flux_scale, math.inf), tau)
+        if before.waves is None or after.waves is None:
+            return in_branches
+        # A distributed line's flux is in its waves.
+        change = np.abs(after.waves - before.waves).max() / np.abs(before.waves).max()
+        return _largest([in_branches, AuditResidual(float(change), "the distributed lines", tau / self.omega)])
+
+    def charge_jump(self, segment: Segment) -> AuditResidual:
+        """The change of charge at a switching that no impulse through the ideal branches can explain."""
+        circuit, (before, after) = self.circuit, _across_switching(segment)
+        jump, capacitance = circuit.C @ (after.v - before.v), circuit.C.diagonal()
+        if not capacitance.any():
+            return AuditResidual()
+        ideal = sparse.csc_array(circuit.N[segment.stepper.topology.ideal])
+        nodes = np.flatnonzero(np.diff(ideal.indptr))
+        if nodes.size:
+            paths = full(ideal[:, nodes]).T
+            jump[nodes] -= paths @ np.linalg.lstsq(paths, jump[nodes], rcond=None)[0]
+        rated_charge = math.sqrt(2) * np.where(capacitance > 0, capacitance, capacitance.max())
+        return self._worst_node(jump / rated_charge, segment.tau)
+
+    def equations(self, segment: Segment, tau: float, state: Array) -> AuditResidual:
+        """The residual just after this state. Each branch and node is judged at the step that suits it best."""
+        net = self.circuit.net
+        branches, nodes = np.full(len(net.branches), math.inf), np.full(net.nodes, math.inf)
+        for h in _SHORT_STEPS:
+            branch_residuals, node_residuals = self._equation_residuals(segment, tau, state, h)
+            branches, nodes = np.minimum(branches, np.abs(branch_residuals)), np.minimum(nodes, np.abs(node_residuals))
+            if max(branches.max(), nodes.max()) < _NEGLIGIBLE_RESIDUAL:
+                break
+        return _largest([self._worst_branch(branches, tau), self._worst_node(nodes, tau)])
+
+    def _equation_residuals(self, segment: Segment, tau: float, state: Array, h: float) -> tuple[Array, Array]:
+        """The mean relative residual of each branch and each node, from τ + h to τ + 3h."""
+        circuit, taus = self.circuit, tau + h * np.arange(1, 4)
+        first, middle, last = map(segment.stepper.circuit_state, segment.stepper.direct_steps(tau, state, h, 3))
+        v = _SIMPSON_WEIGHTS @ np.array([first.v, middle.v, last.v])
+        i = _SIMPSON_WEIGHTS @ np.array([first.i, middle.i, last.i])
+        u = _SIMPSON_WEIGHTS @ np.array(list(map(oscillator, taus)))
+        induced = (self._flux_linkage(taus[2], last) - self._flux_linkage(taus[0], first)) / (2 * h)
+        branches = (induced + circuit.R @ i - circuit.N @ v - circuit.E @ u) / self.voltage_scale
+        if middle.emfs is not None:
+            branches -= middle.emfs / self.voltage_scale
+        # The equation of an open pole is i = 0.
+        open_poles = [pole for pole in circuit.poles if pole not in segment.closed]
+        branches[open_poles] = (i / self.current_scale)[open_poles]
+        return branches, (circuit.C @ (last.v - first.v) / (2 * h) + circuit.N.T @ i) / self.node_current_scale
+
+    def mistimed_closings(
+        self, segments: Sequence[Segment], stages: Sequence[Stage], end: float
+    ) -> Iterator[AuditResidual]:
+        """The radians for which a pole is open although it should be closed, or by which it closes early."""
+        ends = [*(segment.tau for segment in segments[1:]), end]
+        for stage in stages:
+            commanded = self.circuit.closed_poles(stage.events)
+            start, stop = stage.start * self.omega, stage.end * self.omega
+            for k, (segment, until) in enumerate(zip(segments, ends, strict=True)):
+                if (overlap := min(until, stop) - max(segment.tau, start)) > 0:
+                    yield from (self._at_pole(overlap, pole, start) for pole in commanded - segment.closed)
+                if k and start - SAME_INSTANT <= segment.tau < stop - SAME_INSTANT:
+                    early = segment.closed - segments[k - 1].closed - commanded
+                    yield from (self._at_pole(min(stop - segment.tau, 1), pole, segment.tau) for pole in early)
+
+    def chopped_currents(self, segments: Sequence[Segment]) -> Iterator[AuditResidual]:
+        """The current in each pole at the instant when it opens."""
+        for earlier, later in pairwise(segments):
+            currents = _across_switching(later)[0].i / self.current_scale
+            yield from (self._at_pole(abs(currents[pole]), pole, later.tau) for pole in earlier.closed - later.closed)
+
+    def missed_zeros(
+        self, repeated: Sequence[RepeatedSegment], stages: Sequence[Stage], h: float
+    ) -> Iterator[AuditResidual]:
+        """How far the current passes through zero in a pole that is waiting to open."""
+        poles = list(self.circuit.poles)
+        for stage in stages:
+            start, stop = stage.start * self.omega, stage.end * self.omega
+            for part in repeated:
+                currents = part.pole_currents[(part.taus >= start) & (part.taus < stop)]
+                for pole in part.segment.closed - self.circuit.closed_poles(stage.events) if len(currents) else ():
+                    current = smoothed(currents[:, poles.index(pole)], h) / self.current_scale[pole]
+                    yield self._at_pole(max(min(current.max(), -current.min()), 0), pole, start)
+
+    def _flux_linkage(self, tau: float, state: CircuitState) -> Array:
+        linkage = self.circuit.L @ state.i
+        if not self.rotors:
+            return linkage
+        return linkage - self.rotors.S.T @ self.rotors.flux(tau, self.rotors.S @ state.i, np.asarray(state.rotors))
+
+    def _worst_branch(self, residuals: Array, tau: float) -> AuditResidual:
+        k = int(np.argmax(np.abs(residuals)))
+        return AuditResidual(float(abs(residuals[k])), self.circuit.net.branches[k].owner, tau / self.omega)
+
+    def _worst_node(self, residuals: Array, tau: float) -> AuditResidual:
+        """A node is named by its bus or, if it is inside an element, by that element."""
+        k = int(np.argmax(np.abs(residuals)))
+        buses = (f"bus {bus}" for bus, nodes in self.circuit.buses.items() if k in nodes.values())
+        owners = (branch.owner for branch in self.circuit.net.branches if k in branch.incidence)
+        return AuditResidual(float(abs(residuals[k])), next(buses, "") or next(owners, ""), tau / self.omega)
+
+    def _at_pole(self, magnitude: float, branch: int, tau: float) -> AuditResidual:
+        return AuditResidual(float(magnitude), self.circuit.poles[branch].name, tau / self.omega)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
-# Two axes at right angles in the plane of the balanced sets, and the quarter turn from the first to the second.
+# The columns are the α and β axes in phase coordinates (the power-invariant Clarke transformation).
 AXES = math.sqrt(2 / 3) * np.array([[math.cos(angle), math.sin(angle)] for angle in np.arange(3) * 2 * math.pi / 3])
-QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
+# This rotates a vector by 90°, from α to β.
+ROTATE_90 = np.array([[0.0, -1.0], [1.0, 0.0]])

@@ -3,10 +3,10 @@
 This is the normal tree of state-variable analysis. Ideal branches tie node voltages together, and what remains is
 taken in turn by the capacitors, the resistors and the inductors:
 
-    v = T_s u + T_c v_c + T_r v_r + T_l v_l + (what floats)
+    v = T_s u + T_c v_c + T_r v_r + T_l v_l + (floating voltages)
 
 T_s is what ideal sources impose. v_c is stored on capacitors, v_r follows from Ohm's law, and v_l lies on cutsets of
-inductors alone. What no branch touches floats, and is given a level only when the channels are read.
+inductors alone. A voltage that no branch touches is floating, and gets a value only when channels are read.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from emt.algebra.elimination import Elimination, Form, forms_of
+from emt.algebra.elimination import Elimination, SparseRow, sparse_rows
 from emt.algebra.matrices import factor, from_entries, full
 from emt.circuit.assembly import Circuit
 from emt.circuit.netlist import IDEAL, INDUCTIVE, RESISTIVE
@@ -25,14 +25,20 @@ from faultwave.errors import CaseError, listing
 
 # du/dτ = OSCILLATOR_MATRIX u for the sources' oscillator u = (cos τ, sin τ).
 OSCILLATOR_MATRIX = np.array([[0.0, -1.0], [1.0, 0.0]])
-_SMALL_RESISTANCE = 1e-2  # per unit
+# Per unit. The voltage across a smaller resistance between two capacitors becomes a variable of its own.
+_SMALL_RESISTANCE = 1e-2
+# A steady state above this many per unit means that the circuit resonates at the system frequency.
+RESONANCE_LEVEL = 1e13
 
 
 def oscillator(tau: float | Array) -> Array:
+    """The state u = (cos τ, sin τ) from which every source's emf is formed."""
     return np.array([np.cos(tau), np.sin(tau)])
 
 
 class Topology:
+    """The circuit with these poles closed. `ideal`, `resistive` and `inductive` list the branches that conduct."""
+
     def __init__(self, circuit: Circuit, closed: frozenset[int]) -> None:
         self.circuit = circuit
         net = circuit.net
@@ -41,7 +47,7 @@ class Topology:
             [k for k in present if net.branches[k].kind == kind] for kind in (IDEAL, RESISTIVE, INDUCTIVE)
         )
         voltages = Elimination(net.nodes)
-        # The ideal branches that tie something new; the others close loops.
+        # These ideal branches form a spanning tree. The other ideal branches close loops.
         self._tree: list[int] = []
         for k in self.ideal:
             cosine, sine = circuit.E[k].tolist()
@@ -49,17 +55,17 @@ class Topology:
             if voltages.impose(tie) is not None:
                 self._tree.append(k)
             elif any(abs(value) > 1e-9 for value in voltages.reduce(tie).values()):
-                raise self._short_of_infinite_bus(k)
+                raise self._shorted_source_error(k)
 
         tied = voltages.snapshot()
         self.T_s: Array = tied.columns([net.nodes, net.nodes + 1], dense=True)
         self.T_c = tied.columns(voltages.impose_all(net.charged), circuit.dense)
-        self.T_r = self._touched(voltages, self.resistive)
-        self.T_l = self._touched(voltages, self.inductive)
+        self.T_r = self._directions_across(voltages, self.resistive)
+        self.T_l = self._directions_across(voltages, self.inductive)
         self.T_c = self._with_small_differences()
         self._floating = voltages.basis(circuit.dense) if len(voltages.solved) < net.nodes else None
 
-    def _touched(self, voltages: Elimination, branches: list[int]) -> Any:
+    def _directions_across(self, voltages: Elimination, branches: list[int]) -> Any:
         """The directions, among those still free, that these branches have a voltage across."""
         if not branches:
             return from_entries([], [], [], (voltages.count, 0), self.circuit.dense)
@@ -69,9 +75,9 @@ class Topology:
         )
 
     def _with_small_differences(self) -> Any:
-        """T_c, in which the voltage between two capacitors that a tiny resistance joins is a variable of its own.
+        """T_c, changed so that the voltage across a tiny resistance between two capacitors is a variable of its own.
 
-        As the difference of two voltages near 1 it would be mostly rounding, and so would the current that it drives.
+        As the difference of two voltages near 1 pu, that voltage and its current would be mostly rounding error.
         """
         circuit, count, inner = self.circuit, self.T_c.shape[1], self.T_r.shape[1]
         resistances = circuit.R.diagonal()
@@ -79,23 +85,28 @@ class Topology:
         if not small or count < 2:
             return self.T_c
         # Nodes between two resistors drop out first, which leaves the voltage across the whole chain.
-        chains, differences, own = Elimination(inner), Elimination(count), list[int]()
-        for resistor, capacitors in zip(*(forms_of(circuit.N[small] @ T) for T in (self.T_r, self.T_c)), strict=True):
-            form = resistor | {inner + index: value for index, value in capacitors.items()}
-            if chains.impose(form) is None:
-                across = {index - inner: value for index, value in chains.reduce(form).items()}
-                if len(across) > 1 and differences.impose(across | {count + len(own): -1.0}) is not None:
-                    own.append(count + len(own))
+        chains, differences, new_variables = Elimination(inner), Elimination(count), list[int]()
+        for resistor, capacitors in zip(
+            *(sparse_rows(circuit.N[small] @ T) for T in (self.T_r, self.T_c)), strict=True
+        ):
+            row = resistor | {inner + index: value for index, value in capacitors.items()}
+            if chains.impose(row) is None:
+                across = {index - inner: value for index, value in chains.reduce(row).items()}
+                if len(across) > 1 and differences.impose(across | {count + len(new_variables): -1.0}) is not None:
+                    new_variables.append(count + len(new_variables))
         snapshot = differences.snapshot()
-        return self.T_c @ snapshot.columns([*snapshot.free, *own], circuit.dense) if own else self.T_c
+        return (
+            self.T_c @ snapshot.columns([*snapshot.free, *new_variables], circuit.dense) if new_variables else self.T_c
+        )
 
     def _loops(self, branches: list[int]) -> Array:
         """The currents that can circulate in these ideal branches alone."""
         currents = Elimination(len(branches))
-        currents.impose_all(forms_of(self.circuit.N[branches].T))
+        currents.impose_all(sparse_rows(self.circuit.N[branches].T))
         return currents.basis()
 
-    def _short_of_infinite_bus(self, last: int) -> CaseError:
+    def _shorted_source_error(self, last: int) -> CaseError:
+        """The error for an ideal branch that closes a loop around an ideal source."""
         branches = [*self._tree, last]
         loop = np.flatnonzero(np.abs(self._loops(branches)).max(axis=1) > 1e-9)
         owners = sorted({self.circuit.net.branches[branches[k]].owner for k in loop})
@@ -105,14 +116,14 @@ class Topology:
         return CaseError(self.circuit.system.origin, [(key, advice) for key in keys])
 
     @cached_property
-    def _ideal_currents(self) -> Any:
-        """From what the other elements draw at the nodes, the currents in the ideal branches."""
+    def _tree_solver(self) -> Any:
+        """The incidence matrix of the tree of ideal branches, and the solver that gives their currents."""
         tree = self.circuit.N[self._tree]
         return tree, factor(tree @ tree.T)
 
     @cached_property
-    def _sharing(self) -> tuple[Array, Array]:
-        """Loops of ideal branches, and the current round each that makes the faults' legs share evenly."""
+    def _loop_currents(self) -> tuple[Array, Array]:
+        """The loops of ideal branches, and the map to loop currents that divide current evenly among fault legs."""
         loops = self._loops(self.ideal)
         poles = self.circuit.poles
         legs = np.array([k in poles and not poles[k].normally_closed for k in self.ideal])
@@ -122,54 +133,57 @@ class Topology:
         """Fill in the ideal branches' currents by Kirchhoff's law, in place. Columns are instants, or states."""
         if self.ideal:
             circuit = self.circuit
-            tree, solve = self._ideal_currents
+            tree, solve = self._tree_solver
             currents[self.ideal] = 0
             currents[self._tree] = -solve(tree @ (circuit.C @ dv + circuit.N.T @ currents))
             if len(self._tree) < len(self.ideal):
-                loops, inverse = self._sharing
+                loops, inverse = self._loop_currents
                 currents[self.ideal] -= loops @ (inverse @ currents[self.ideal])
         return currents
 
     @cached_property
-    def _levelling(self) -> tuple[Array, Array] | None:
-        """What nothing fixes is set for the least squared bus voltages, and then the least at the events."""
+    def _floating_reference(self) -> tuple[Array, Array] | None:
+        """The effect of the floating voltages on the voltage channels, and the matrix that chooses their values.
+
+        The values minimise the squared bus voltages, and then the squared voltages at the events.
+        """
         if self._floating is None:
             return None
         system = self.circuit.system
         buses, count = 3 * len(system.buses), 3 * (len(system.buses) + len(system.events))
-        moves = self.circuit.probe_voltage[:count] @ self._floating
-        moves = full(moves[:, np.flatnonzero(abs(moves).sum(axis=0) > 1e-9)])
-        if not moves.size:
+        effect = self.circuit.probe_voltage[:count] @ self._floating
+        effect = full(effect[:, np.flatnonzero(abs(effect).sum(axis=0) > 1e-9)])
+        if not effect.size:
             return None
-        first = _pseudoinverse(moves[:buses])
+        first = _pseudoinverse(effect[:buses])
         first = np.hstack([first, np.zeros((len(first), count - buses))])
-        spare = np.eye(len(first)) - first @ moves
-        return moves, first + _pseudoinverse(moves @ spare) @ (np.eye(count) - moves @ first)
+        undetermined = np.eye(len(first)) - first @ effect
+        return effect, first + _pseudoinverse(effect @ undetermined) @ (np.eye(count) - effect @ first)
 
     def channels(self, v: Array, dv: Array, i: Array, rows: Array | None = None) -> Array:
-        """These phase channels (None: all), from the node voltages, their slopes and the completed branch currents."""
+        """The channels `rows` (None for all), from the node voltages, their slopes and all the branch currents."""
         circuit = self.circuit
         probes = [circuit.probe_voltage, circuit.probe_slope, circuit.probe_current]
         voltage, slope, current = probes if rows is None else (probe[rows] for probe in probes)
         values = voltage @ v + current @ i
         if circuit.net.charged:
             values += slope @ dv
-        if self._levelling:
-            moves, amounts = self._levelling
-            shifts = moves @ (amounts @ (circuit.probe_voltage[: len(moves)] @ v))
+        if self._floating_reference:
+            effect, choice = self._floating_reference
+            shifts = effect @ (choice @ (circuit.probe_voltage[: len(effect)] @ v))
             rows = np.arange(len(values)) if rows is None else rows
-            values[rows < len(moves)] -= shifts[rows[rows < len(moves)]]
+            values[rows < len(effect)] -= shifts[rows[rows < len(effect)]]
         return values
 
-    def cutsets(self) -> list[Form]:
+    def cutsets(self) -> list[SparseRow]:
         """Kirchhoff's law where only inductors meet, as constraints on the inductive branches' currents."""
-        return forms_of((self.circuit.N[self.inductive] @ self.T_l).T)
+        return sparse_rows((self.circuit.N[self.inductive] @ self.T_l).T)
 
 
 def _pseudoinverse(matrix: Array) -> Array:
-    left, sizes, transposed = np.linalg.svd(matrix, full_matrices=False)
-    kept = sizes > 1e-9
-    return transposed[kept].T / sizes[kept] @ left[:, kept].T
+    left, singular_values, transposed = np.linalg.svd(matrix, full_matrices=False)
+    kept = singular_values > 1e-9
+    return transposed[kept].T / singular_values[kept] @ left[:, kept].T
 
 
 def no_steady_state(topology: Topology) -> CaseError:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emt.algebra.elimination import Elimination, Form, combine
-from emt.circuit.clarke import AXES, QUARTER_TURN
+from emt.algebra.elimination import Elimination, SparseRow, combine
+from emt.circuit.clarke import AXES, ROTATE_90
 from emt.circuit.netlist import Netlist, between
 from faultwave.arrays import Array
 from faultwave.elements import Winding
@@ -34,13 +34,15 @@ _ZIGZAG = (np.eye(3) - np.roll(np.eye(3), 1, axis=1)) / math.sqrt(3)
 
 
 class Coils(NamedTuple):
-    incidence: list[Form]  # each coil's voltage, per unit of its rating
+    """The coils of one winding."""
+
+    incidence: list[SparseRow]  # each coil's voltage, per unit of its rating
     turns: Array  # of each coil on each limb
-    leakage: Array
+    leakage: Array  # the coils' impedance matrix
 
 
 def star_point(net: Netlist, system: System, owner: str, winding: Winding) -> int | None:
-    """Its node, in per unit of the winding's bus; None if it is the earth."""
+    """Add a winding's star point and its earthing impedance. Return its node, or None if it is solidly earthed."""
     if winding.neutral == 0:
         return None
     node = net.node()
@@ -49,9 +51,10 @@ def star_point(net: Netlist, system: System, owner: str, winding: Winding) -> in
     return node
 
 
-def wound(
+def winding_coils(
     net: Netlist, system: System, owner: str, winding: Winding, hour: int, nodes: Sequence[int], leakage: Array
 ) -> Coils:
+    """The coils of a three-phase winding, connected to these nodes so that its voltage is at this clock hour."""
     first, sense = _WIRING[winding.connection][hour % 12]
     per_rated = system.buses[winding.bus] / winding.voltage
     if winding.connection == "D":
@@ -62,47 +65,48 @@ def wound(
     starts = [(first + limb) % 3 for limb in range(3)]
     incidence = [combine([(sense * per_rated, between(nodes[k], ends[k]))]) for k in starts]
     turns = _ZIGZAG if winding.connection == "Z" else np.eye(3)
-    return Coils(incidence, turns @ _shifting(winding.shift) if winding.shift else turns, leakage)
+    return Coils(incidence, turns @ _phase_shifter_turns(winding.shift) if winding.shift else turns, leakage)
 
 
-def _shifting(degrees: float) -> Array:
-    """A phase shifter's turns: each coil has some on its own limb, and a part in quadrature from the other two."""
+def _phase_shifter_turns(degrees: float) -> Array:
+    """A phase shifter's turns: each coil has turns on its own limb, and quadrature turns on the other two."""
     angle = math.radians(degrees)
-    return np.eye(3) + AXES @ ((math.cos(angle) - 1) * np.eye(2) - math.sin(angle) * QUARTER_TURN) @ AXES.T
+    return np.eye(3) + AXES @ ((math.cos(angle) - 1) * np.eye(2) - math.sin(angle) * ROTATE_90) @ AXES.T
 
 
-def on_one_core(
+def add_core(
     net: Netlist,
     owner: str,
     windings: Sequence[Coils],
     terminals: Sequence[Sequence[int]],
-    added: Mapping[int, complex],
-) -> list[list[Form]]:
-    """The ampere-turns on each limb sum to nothing, and each pattern of coil currents that does so is a branch.
+    series_emfs: Mapping[int, complex],
+) -> list[list[SparseRow]]:
+    """Add windings on one core, and return the current into each node of `terminals`.
 
-    `added` are emfs in series with some of the terminals.
+    The ampere-turns on each limb sum to zero. Each independent pattern of coil currents that satisfies this condition
+    becomes one branch. `series_emfs` are in series with some of the terminals, by node.
     """
     turns = np.vstack([coils.turns for coils in windings])
     balance = Elimination(len(turns), cost=range(len(turns)))
     balance.impose_all({k: value for k, value in enumerate(limb) if value} for limb in turns.T.tolist())
     patterns = balance.basis().T
-    voltages = [form for coils in windings for form in coils.incidence]
+    voltages = [row for coils in windings for row in coils.incidence]
     incidence = [combine(zip(pattern, voltages, strict=True)) for pattern in patterns.tolist()]
     parts = np.split(patterns, np.cumsum([len(coils.turns) for coils in windings[:-1]], dtype=int), axis=1)
     leakage = np.sum([part @ coils.leakage @ part.T for part, coils in zip(parts, windings, strict=True)], axis=0)
-    emfs = [sum((form.get(node, 0.0) * emf for node, emf in added.items()), 0j) for form in incidence]
+    emfs = [sum((row.get(node, 0.0) * emf for node, emf in series_emfs.items()), 0j) for row in incidence]
     currents = net.coupled(owner, incidence, leakage, emfs)
     return [
         [
-            combine((form.get(node, 0.0), current) for form, current in zip(incidence, currents, strict=True))
+            combine((row.get(node, 0.0), current) for row, current in zip(incidence, currents, strict=True))
             for node in nodes
         ]
         for nodes in terminals
     ]
 
 
-def own_leakages(pairs: Sequence[complex]) -> list[complex]:
-    """A short-circuit test measures two windings' leakages in series."""
+def star_leakages(pairs: Sequence[complex]) -> list[complex]:
+    """Each winding's leakage (the star equivalent), from short-circuit tests, which measure two leakages in series."""
     if len(pairs) == 1:
         return [pairs[0] / 2, pairs[0] / 2]
     return np.linalg.solve([[1, 1, 0], [1, 0, 1], [0, 1, 1]], pairs).tolist()

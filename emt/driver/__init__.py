@@ -1,1 +1,1 @@
-"""Carrying a state through time and through the switchings, whichever method integrates it."""
+"""The driver, which advances a state through time and through the switchings, with any integration method."""

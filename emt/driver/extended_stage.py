@@ -30,7 +30,7 @@ class ExtendedStage:
     def __init__(self, run: Run, setup: Setup, samples_per_cycle: int) -> None:
         self._run, self._earlier_switchings = run, len(run.switchings)
         self._h = 2 * math.pi / samples_per_cycle
-        self.stage, self.method, self.samples_per_cycle = run.stages[run.number], setup.method, samples_per_cycle
+        self.stage, self.method, self.samples_per_cycle = run.stages[run.stage_number], setup.method, samples_per_cycle
         self.unknowns = run.circuit.net.nodes + len(run.circuit.net.branches)
         self.cycles = 0
 

@@ -1,4 +1,4 @@
-"""A case made ready to run: its model, its circuit, the method and the step."""
+"""A case prepared for simulation: its source models, its circuit, the method and the step."""
 
 from __future__ import annotations
 
@@ -14,19 +14,42 @@ from emt.driver.run import Run
 from emt.integrators.base import Integrator
 from emt.integrators.nodal import Nodal, max_natural_frequency
 from emt.integrators.registry import AUTO, choose_method
-from emt.machines.models import model_of
+from emt.machines.models import source_models
 from emt.machines.park import Rotors
 from emt.settings import SAMPLES_PER_CYCLE
 from faultwave.network.system import Settings, System
 from faultwave.text.display import amount
 
-# Up to so many states, a dense matrix gives waveforms sooner than sparse steps do.
+# Up to this many states, dense matrices give waveforms sooner than sparse steps do.
 MAX_DENSE_STATES = 1300
-# Steps times unknowns, with 100 unknowns for a step's overhead: a few seconds' work.
-_MOST_WORK = 2e7
+# The limit on steps × unknowns, which is a few seconds of work. The overhead of a step counts as 100 unknowns.
+_MAX_WORK, _STEP_OVERHEAD = 2e7, 100
+# At most this many lumped pieces of line get a warning of their own.
+_MAX_LISTED = 5
 
 
 class Setup:
+    """Everything that the runs of one case have in common.
+
+    Parameters
+    ----------
+    h : float or None
+        The longest step, in radians. None selects the method's own step for finding a steady state.
+    duration : float, optional
+        The length of the waveforms in seconds, or 0 if only steady states are needed. For waveforms, a method may
+        shorten its step to resolve the circuit's fastest oscillation.
+    max_dense_states : int, optional
+        Up to this number of states, "auto" chooses the dense matrix exponential.
+    wave_step_divisor : int, optional
+        The step of any travelling waves is divided by this number.
+
+    Attributes
+    ----------
+    required_step : float
+        The step that the fastest oscillation needs, if that step was too costly to take. Otherwise it is infinite.
+        Topologies are prepared when a run reaches them, so this value is complete only after a run.
+    """
+
     def __init__(
         self,
         system: System,
@@ -36,57 +59,60 @@ class Setup:
         max_dense_states: int = MAX_DENSE_STATES,
         wave_step_divisor: int = 1,
     ) -> None:
-        """`h` is the longest step in radians, or None for the method's own where only steady states are wanted.
-
-        For waveforms of some `duration` in seconds, the ringing shortens the step where the method needs that.
-        """
-        clock = WaveGrid(system, h or math.inf, wave_step_divisor, tuned=not duration)
-        self.model = model_of(system, settings.model, waves=bool(clock.modes))
-        self.circuit = Circuit(self.model.system, clock=clock)
-        self.rotors = self._rotors() if self.model.machines else None
+        wave_grid = WaveGrid(system, h or math.inf, wave_step_divisor, tuned=not duration)
+        self.model = source_models(system, settings.model, has_waves=bool(wave_grid.modes))
+        self.circuit = Circuit(self.model.system, wave_grid=wave_grid)
+        self.rotors = self._steady_rotors() if self.model.machines else None
         self.method = choose_method(self.circuit, settings.method, max_dense_states, bool(self.rotors))
-        self.h, self._length = h or 2 * math.pi / self.method.settling_steps, duration * system.omega
-        self.warnings = (*self.model.warnings, *_lumped_pieces(system, clock))
+        self.h, self._duration = h or 2 * math.pi / self.method.settling_steps, duration * system.omega
+        self.warnings = (*self.model.warnings, *_lumped_piece_warnings(system, wave_grid))
         if settings.method not in (AUTO, self.method.name):
-            work = "turn a rotor" if self.rotors else "carry travelling waves"
-            advice = f'"{settings.method}" cannot {work}, so the waveforms are by "{self.method.name}".'
+            task = "turn a rotor" if self.rotors else "carry travelling waves"
+            advice = f'"{settings.method}" cannot {task}, so the waveforms are by "{self.method.name}".'
             self.warnings += (f"simulation.method: {advice}",)
-        # The step that the fastest ringing needs, where that would be too much work to take.
         self.required_step = math.inf
-        self._start = Run(self.circuit, self._prepare)
+        self._initial_run = Run(self.circuit, self._prepare)
 
     @property
     def oscillations_omitted(self) -> bool:
         return self.required_step < math.inf
 
     def run(self) -> Run:
-        """A new run at time 0. All of them share what has been factored."""
-        return copy.copy(self._start)
+        """A new run at time 0. All runs reuse the same factored matrices."""
+        return copy.copy(self._initial_run)
 
-    def _rotors(self) -> Rotors:
+    def _steady_rotors(self) -> Rotors:
+        """The rotors, initialised from the healthy circuit's steady state."""
         nodal = Nodal(Topology(self.circuit, self.circuit.closed_poles(())))
         prefault = np.zeros(len(self.circuit.net.branches), complex)
         prefault[nodal.branches] = nodal.steady_state(1j)[nodal.i]
         return Rotors(self.circuit, self.model.machines, prefault)
 
     def _prepare(self, topology: Topology) -> Integrator:
-        step = self.h
-        if self.method.resolving_step and self._length:
-            ringing = max_natural_frequency(topology) * (self.rotors.quickening if self.rotors else 1)
-            step, usual = self.method.resolving_step(ringing, self._length), 2 * math.pi / SAMPLES_PER_CYCLE
-            work = self._length / step * (100 + self.circuit.net.nodes + len(self.circuit.net.branches))
-            if work > _MOST_WORK and step < min(self.h, usual) / 2:
-                step, self.required_step = usual, min(self.required_step, step)
-        return self.method.prepare(topology, self.h / math.ceil(self.h / step * (1 - 1e-9)), self.rotors)
+        """The method for one topology, at a step that divides h."""
+        substeps = math.ceil(self.h / self._affordable_step(topology) * (1 - 1e-9))
+        return self.method.prepare(topology, self.h / substeps, self.rotors)
+
+    def _affordable_step(self, topology: Topology) -> float:
+        """The step that resolves the fastest oscillation, or the default step if that would be too much work."""
+        if not (self.method.resolving_step and self._duration):
+            return self.h
+        frequency = max_natural_frequency(topology) * (self.rotors.frequency_factor if self.rotors else 1)
+        step, default = self.method.resolving_step(frequency, self._duration), 2 * math.pi / SAMPLES_PER_CYCLE
+        work = self._duration / step * (_STEP_OVERHEAD + self.circuit.net.nodes + len(self.circuit.net.branches))
+        if work > _MAX_WORK and step < min(self.h, default) / 2:
+            self.required_step = min(self.required_step, step)
+            return default
+        return step
 
 
-def _lumped_pieces(system: System, clock: WaveGrid) -> list[str]:
+def _lumped_piece_warnings(system: System, wave_grid: WaveGrid) -> list[str]:
     warnings = []
-    for line, start, end, step in clock.too_short[:5]:
+    for line, start, end, step in wave_grid.too_short[:_MAX_LISTED]:
         piece = "it" if end - start == 1 else f"its piece from {100 * start:g} % to {100 * end:g} %"
         warnings.append(
             f"{line.key}.model: a wave crosses {piece} too soon for the step, so that is simulated as one π section. "
             f"For its own reflections, set simulation.step to {amount(0.95 * step / system.omega, 's', 2)} or less."
         )
-    more = len(clock.too_short) - len(warnings)
+    more = len(wave_grid.too_short) - len(warnings)
     return [*warnings, f"lines: {more:,} more such pieces are π sections."] if more else warnings

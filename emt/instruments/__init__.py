@@ -1,1 +1,1 @@
-"""Current transformers: the `core`, and the `secondary` current that a run gives it."""
+"""Current transformers: `core` is the saturable model, and `secondary` drives it with a simulated primary current."""

@@ -3,12 +3,12 @@
 Time τ is in radians of the system frequency, and everything else is in per unit. Between two switchings the circuit
 does not change, so a method is prepared once for each position of the switches. A new method must
 
-1. subclass `Integrator`, which gives the state to start from: the steady one, or the one after a switching;
-2. subclass `Stepper`, which carries a state on in time and says what it means in the circuit (one class may be both);
-3. keep its state in one real vector, which the driver passes around and never looks into;
+1. subclass `Integrator`, which gives the initial state, either in steady state or after a switching;
+2. subclass `Stepper`, which advances a state and gives its voltages and currents (one class may be both);
+3. keep its state in one real vector, which the driver passes around and never inspects;
 4. add a `Method` to `registry.METHODS`, and its name to those that a case file accepts.
 
-A stepper holds no state of its own, so that a run can be forked, and searched ahead for a current zero.
+A stepper keeps no state of its own, so that a run can be forked, and searched ahead for a current zero.
 """
 
 from __future__ import annotations
@@ -24,23 +24,23 @@ from faultwave.arrays import Array
 
 
 class CircuitState(NamedTuple):
-    """A state in the circuit's own terms, in which it crosses a switching. Several states are columns."""
+    """A state as voltages and currents, which is the form that crosses a switching. Several states are columns."""
 
     v: Array  # node voltages
     dv: Array  # their slopes, dv/dτ
     i: Array  # branch currents
     rotors: Array | None = None  # the fluxes of the machines' rotor circuits, where those are modelled
-    emfs: Array | None = None  # that travelling waves put in the branches
-    waves: Array | None = None  # all that the method keeps of those
+    emfs: Array | None = None  # the emfs that travelling waves induce in the branches
+    waves: Array | None = None  # the method's whole history of the travelling waves
 
 
 class Stepper(ABC):
-    """Carries a state on while no switch moves."""
+    """Advances a state while no pole switches."""
 
     topology: Topology
-    longest_step = math.inf  # that it takes at once, if its error depends on that
+    longest_step = math.inf  # the longest single step; infinite if the error does not depend on the step
     search_step = 2 * math.pi / 1024  # the spacing at which to look for a current zero
-    block = 1024  # the most states to ask of `steps` at once
+    block = 1024  # the largest number of states to request from `steps` at once
 
     @abstractmethod
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
@@ -56,10 +56,10 @@ class Stepper(ABC):
 
     @abstractmethod
     def circuit_state(self, states: Array) -> CircuitState:
-        """The voltages and currents that a state, or states in columns, stand for."""
+        """The voltages and currents of a state, or of several states in columns."""
 
     def channels(self, states: Array, rows: Array | None, scale: Array | float = 1, out: Array | None = None) -> Array:
-        """For states in rows, these of the circuit's phase channels (None: all), each times its `scale`."""
+        """For states in rows, the channels with the indices `rows` (None for all), each times its `scale`."""
         v, dv, i, *_ = self.circuit_state(np.ascontiguousarray(states.T))
         return np.multiply(self.topology.channels(v, dv, i, rows).T, scale, out=out)
 
@@ -67,21 +67,21 @@ class Stepper(ABC):
         """For states in rows, the currents in these branches."""
         return self.circuit_state(np.ascontiguousarray(states.T)).i[branches].T
 
-    def fill_on(self, states: Array, h: float, rows: Array | None, scale: Array, out: Array) -> Array | None:
-        """An optional short cut: fill `out` with the channels that follow a block of states, and give the last state.
+    def fill_remaining(self, states: Array, h: float, rows: Array | None, scale: Array, out: Array) -> Array | None:
+        """An optional short cut: fill `out` with the channels that follow a block of states, and return the last state.
 
-        None declines, and the driver then steps on.
+        A method without this short cut returns None, and the driver then continues with `steps`.
         """
         return None
 
 
 class Integrator(ABC):
-    """A method prepared for one position of the switches. It gives a state, and the stepper that can carry it on."""
+    """A method prepared for one position of the switches. It gives a state, and the stepper that can advance it."""
 
     @abstractmethod
     def steady_state(self) -> tuple[Stepper, Array]:
-        """At τ = 0, the state that repeats itself every cycle."""
+        """The periodic steady state at τ = 0."""
 
     @abstractmethod
     def after_switching(self, tau: float, before: CircuitState) -> tuple[Stepper, Array]:
-        """The state just after τ: it has the flux linkage and the charge of the one just before."""
+        """The state just after a switching at τ, with the same flux linkage and charge as `before`."""

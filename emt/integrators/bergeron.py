@@ -1,44 +1,49 @@
 """Travelling waves by the method of characteristics, with the rest of the circuit by the matrix exponential.
 
-Each mode of a line is two rows of cells, a wave in each direction, and at every tick each wave moves on by one cell.
-Between two cells lies their share r of the resistance, which passes 1 − ρ of a wave and reflects ρ = r / (r + 2 Z).
-What is left of the delay after the whole ticks is made up by linear interpolation.
+Each mode of a line is two history buffers, one for each direction, and at every step each wave moves by one cell.
+Between two cells lies their part r of the resistance, which passes 1 − ρ of a wave and reflects ρ = r / (r + 2 Z).
+The remainder of the delay after the whole steps is made up by linear interpolation.
 
-No wave crosses a line within a tick, so the emf e at each end is known until the next, as a straight line in time.
-With e and its slope as states, the rest of the circuit is dx/dτ = A x, which is solved exactly. One whole tick is
-then one sparse matrix, X ← M X. Interpolating and sampling in this way can only lose energy, so it is stable.
+No wave crosses a line within a step, so the emf e at each end is known until the next step, as a straight line in time.
+With e and its slope as states, the rest of the circuit is dx/dτ = A x, which is solved exactly. One whole step is
+then one sparse matrix, X ← M X. This interpolation and sampling can only lose energy, so the method is stable.
 
-A state is x = (what is stored, e, de/dτ, u), then the cells, and last the time since the latest tick.
+A state is x = (capacitor voltages and loop currents, e, de/dτ, u), then the buffers, and last the time since the latest
+step boundary.
 """
 
 from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from emt.algebra.matrices import factor
-from emt.circuit.topology import Topology, no_steady_state, oscillator
-from emt.circuit.travelling import whole_ticks
+from emt.circuit.topology import RESONANCE_LEVEL, Topology, no_steady_state, oscillator
+from emt.circuit.travelling import Mode, whole_steps
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from emt.integrators.exact import MatrixExponential
 from emt.integrators.state_space import StateSpace
 from faultwave.arrays import Array
 
-# A part of a tick is made up of so many digits in base 16.
+# A fraction of a step is resolved to this many digits in base 16.
 _DIGITS = 10
-_AT_A_TICK = 1e-6  # of a tick
-# Up to so many entries in M, calling for a product costs more than the product, so several ticks are taken in one.
-_SMALL, _MOST_AT_ONCE = 20_000, 16
+# A time within this fraction of a step from a boundary lies on that boundary.
+_ON_BOUNDARY = 1e-6
+# If M has at most this many entries, the overhead of a product dominates, so up to 16 steps are taken in one product.
+_SMALL_MATRIX, _MAX_STEPS_AT_ONCE = 20_000, 16
 
 
 class Bergeron(Integrator, Stepper):
+    """The method for one topology. `x`, `e` and `slope` locate those parts of a state."""
+
     def __init__(self, topology: Topology) -> None:
         circuit = topology.circuit
-        self.topology, self.tick = topology, circuit.wave_grid.step
+        self.topology, self.step = topology, circuit.wave_grid.step
         self.ends = [branch for wave in circuit.waves for branch in wave.branches]
         # An arriving wave opposes the current into the line. The slopes drive nothing themselves.
         inputs = np.zeros((len(circuit.net.branches), 2 * len(self.ends)))
@@ -47,89 +52,108 @@ class Bergeron(Integrator, Stepper):
         self.x = slice(0, self.network.size)
         self.e = np.arange(len(self.ends)) + self.network.order
         self.slope = self.e + len(self.ends)
-        self.counts = [whole_ticks(wave.mode.delay, self.tick) for wave in circuit.waves]
-        self.size = self.network.size + 2 * sum(count + 1 for count in self.counts) + 1
+        lengths = [whole_steps(wave.mode.delay, self.step) + 1 for wave in circuit.waves for _ in wave.branches]
+        self._buffer_starts = list(accumulate(lengths, initial=self.network.size))
+        self.size = self._buffer_starts[-1] + 1
         self.block = max(16, min(1024, 2**21 // self.size))
         self._powers: dict[int, Any] = {}
 
-    def _with_slopes(self, topology: Topology, A: Array, meaning: CircuitState) -> MatrixExponential:
+    def _with_slopes(self, topology: Topology, A: Array, outputs: CircuitState) -> MatrixExponential:
+        """The stepper of the lumped circuit, with equations added so that each emf follows its slope."""
         first = len(A) - 2 - 2 * len(self.ends) + np.arange(len(self.ends))
         A[first, first + len(self.ends)] = 1
         A[first + len(self.ends), first] = -1 if topology.circuit.wave_grid.tuned else 0
-        self.lumped = MatrixExponential(topology, A, meaning)
+        self.lumped = MatrixExponential(topology, A, outputs)
         return self.lumped
 
     @cached_property
     def _M(self) -> Any:
-        """From just after one tick to just after the next. The state's last entry is left out."""
+        """The transition from just after one boundary to just after the next, without the state's last entry."""
         cells = sparse.eye_array(self.size - 1 - self.x.stop)
-        return self._shift @ sparse.block_diag([self.lumped.transition(self.tick).T, cells], format="csr")
+        return self._shift @ sparse.block_diag([self.lumped.transition(self.step).T, cells], format="csr")
 
-    def _power(self, ticks: int) -> Any:
-        if ticks not in self._powers:
-            self._powers[ticks] = self._power(ticks // 2) @ self._power(ticks - ticks // 2) if ticks > 1 else self._M
-        return self._powers[ticks]
+    def _power(self, steps: int) -> Any:
+        """M raised to this number of steps."""
+        if steps not in self._powers:
+            self._powers[steps] = self._power(steps // 2) @ self._power(steps - steps // 2) if steps > 1 else self._M
+        return self._powers[steps]
 
     @cached_property
     def _shift(self) -> Any:
-        """What happens at a tick: each wave moves on a cell, and the emfs set out for their next values."""
+        """The update at a step boundary: each wave moves by one cell, and each emf gets the slope to its next value.
+
+        Each quantity below is a set of rows that gives its new value from the state before the update.
+        """
         X = sparse.eye_array(self.size - 1, format="csr")
-        x, tuned = X[self.x], self.topology.circuit.wave_grid.tuned
-        # Along a straight line, the sine of an angle is the angle, and its cosine is 1.
-        sine, cosine = math.sin if tuned else float, math.cos(self.tick) if tuned else 1.0
-        currents = sparse.csr_array(self.lumped.meaning.i[self.ends]) @ x
-        cells, slopes, first = [], [], self.x.stop
-        for k, ((mode, _), count) in enumerate(zip(self.topology.circuit.waves, self.counts, strict=True)):
-            r, left = mode.resistance * self.tick / mode.delay, max(mode.delay / self.tick - count, 0)
-            rho = r / (r + 2 * mode.surge)
-            # Cell j of a row holds the wave that left its own end j ticks ago.
-            rows = [X[first + side * (count + 1) : first + (side + 1) * (count + 1)] for side in (0, 1)]
-            first += 2 * (count + 1)
-            for side in (0, 1):
-                own, other, end = rows[side], rows[1 - side], 2 * k + side
-                leaving = x[[self.e[end]]] + 2 * mode.surge * currents[[end]]
-                inside = (1 - rho) * own[: count - 1] + rho * other[np.arange(count - 2, -1, -1)]
-                cells.append(sparse.vstack([leaving, inside, own[[count - 1]]], format="csr"))
-            for side in (0, 1):
-                arriving = cells[-1 - side][count - 1 :]
-                next_e = sine((1 - left) * self.tick) * arriving[[0]] + sine(left * self.tick) * arriving[[1]]
-                slopes.append((next_e / sine(self.tick) - cosine * x[[self.e[2 * k + side]]]) / sine(self.tick))
+        x, cells, slopes = X[self.x], [], []
+        currents = sparse.csr_array(self.lumped.outputs.i[self.ends]) @ x
+        for k, (mode, _) in enumerate(self.topology.circuit.waves):
+            ends = 2 * k, 2 * k + 1
+            emfs = [x[[self.e[end]]] for end in ends]
+            leaving = [emf + 2 * mode.surge * currents[[end]] for emf, end in zip(emfs, ends, strict=True)]
+            forward, backward = (X[buffer] for buffer in self._buffers(k))
+            moved = self._moved(mode, leaving[0], forward, backward), self._moved(mode, leaving[1], backward, forward)
+            cells += moved
+            slopes += [self._emf_slope(mode, emfs[0], moved[1]), self._emf_slope(mode, emfs[1], moved[0])]
         return sparse.vstack([x[: self.slope[0]], *slopes, x[-2:], *cells], format="csr")
 
-    @cached_property
-    def _parts(self) -> list[Array]:
-        """The transitions over a sixteenth of a tick, a sixteenth of that, and so on."""
-        return [self.lumped.transition(self.tick / 16**k) for k in range(1, _DIGITS + 1)]
+    def _buffers(self, k: int) -> tuple[slice, slice]:
+        """The history buffers of mode k in a state. Cell j contains the wave that left the buffer's end j steps ago."""
+        first, middle, end = self._buffer_starts[2 * k : 2 * k + 3]
+        return slice(first, middle), slice(middle, end)
 
-    def _within_tick(self, x: Array, spans: Array) -> Array:
-        """Each row of x moved on by its own span, of less than a tick."""
-        left, rows = np.maximum(spans, 0) / self.tick, np.arange(len(x))
-        for transition in self._parts:
-            digits, left = np.divmod(16 * left, 1)
+    def _moved(self, mode: Mode, leaving: Any, buffer: Any, opposite: Any) -> Any:
+        """A buffer one step later. Each resistance passes 1 − ρ of this wave, and reflects ρ of the opposite wave."""
+        count, r = whole_steps(mode.delay, self.step), mode.resistance * self.step / mode.delay
+        rho = r / (r + 2 * mode.surge)
+        inner = (1 - rho) * buffer[: count - 1] + rho * opposite[np.arange(count - 2, -1, -1)]
+        return sparse.vstack([leaving, inner, buffer[[count - 1]]], format="csr")
+
+    def _emf_slope(self, mode: Mode, emf: Any, arriving: Any) -> Any:
+        """The slope that takes an end's emf to its next value, which lies between the last two arriving cells."""
+        step, count = self.step, whole_steps(mode.delay, self.step)
+        fraction = max(mode.delay / step - count, 0)
+        # Linear interpolation is the limit of sinusoidal interpolation, with sin θ = θ and cos θ = 1.
+        tuned = self.topology.circuit.wave_grid.tuned
+        sine, cosine = math.sin if tuned else float, math.cos(step) if tuned else 1.0
+        weighted = sine((1 - fraction) * step) * arriving[[count - 1]] + sine(fraction * step) * arriving[[count]]
+        return (weighted / sine(step) - cosine * emf) / sine(step)
+
+    @cached_property
+    def _fractional_transitions(self) -> list[Array]:
+        """The transitions over a sixteenth of a step, a sixteenth of that, and so on."""
+        return [self.lumped.transition(self.step / 16**k) for k in range(1, _DIGITS + 1)]
+
+    def _within_step(self, x: Array, spans: Array) -> Array:
+        """Each row of x advanced by its own span, which is less than a step."""
+        remainder, rows = np.maximum(spans, 0) / self.step, np.arange(len(x))
+        for transition in self._fractional_transitions:
+            digits, remainder = np.divmod(16 * remainder, 1)
             order = np.argsort(-digits)  # so that the rows which need another product lie together
-            x, left, rows = x[order], left[order], rows[order]
+            x, remainder, rows = x[order], remainder[order], rows[order]
             for count in np.searchsorted(-digits[order], -np.arange(digits.max())).tolist():
                 x[:count] = x[:count] @ transition
         return x[np.argsort(rows)]
 
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
-        times = state[-1] + h * np.arange(1, count + 1)  # from the latest tick
-        ticks = np.floor(times / self.tick + _AT_A_TICK).astype(int)
+        times = state[-1] + h * np.arange(1, count + 1)  # from the latest boundary
+        boundaries = np.floor(times / self.step + _ON_BOUNDARY).astype(int)
         states, X, done = np.empty((count, self.size)), state[:-1].copy(), 0
         X[self.x.stop - 2 : self.x.stop] = oscillator(tau)
-        at_once = _MOST_AT_ONCE if self._M.nnz <= _SMALL else 1
-        for k, wanted in enumerate(ticks.tolist()):
-            if wanted and not done:
-                X, done = self._finish_tick(X, state[-1]), 1
-            for reached in range(done, wanted, at_once):
-                X = self._power(min(wanted - reached, at_once)) @ X
-            states[k, :-1], done = X, wanted
-        states[:, -1] = np.maximum(times - ticks * self.tick, 0)
-        states[:, self.x] = self._within_tick(states[:, self.x], states[:, -1] - np.where(ticks, 0, state[-1]))
+        at_once = _MAX_STEPS_AT_ONCE if self._M.nnz <= _SMALL_MATRIX else 1
+        for k, target in enumerate(boundaries.tolist()):
+            if target and not done:
+                X, done = self._finish_step(X, state[-1]), 1
+            for reached in range(done, target, at_once):
+                X = self._power(min(target - reached, at_once)) @ X
+            states[k, :-1], done = X, target
+        states[:, -1] = np.maximum(times - boundaries * self.step, 0)
+        states[:, self.x] = self._within_step(states[:, self.x], states[:, -1] - np.where(boundaries, 0, state[-1]))
         return states
 
-    def _finish_tick(self, X: Array, since: float) -> Array:
-        x = self._within_tick(X[None, self.x], np.array([self.tick - since]))[0]
+    def _finish_step(self, X: Array, since: float) -> Array:
+        """Advance from `since` radians after one boundary to just after the next."""
+        x = self._within_step(X[None, self.x], np.array([self.step - since]))[0]
         return self._shift @ np.concatenate([x, X[self.x.stop :]])
 
     def circuit_state(self, states: Array) -> CircuitState:
@@ -137,14 +161,15 @@ class Bergeron(Integrator, Stepper):
         emfs[self.ends] = -states[self.e]
         return self.lumped.circuit_state(states[self.x])._replace(emfs=emfs, waves=states[self.network.order :])
 
-    def mode_voltage(self, states: Array, k: int, shares: Array) -> Array:
-        """For states in rows, each at a tick, the voltage of the circuit's k-th mode at these shares of its piece."""
-        first = self.x.stop + 2 * sum(count + 1 for count in self.counts[:k])
-        cells = np.arange(self.counts[k] + 1)
-        gone = cells * self.tick / self.topology.circuit.waves[k].mode.delay
-        onward, back = states[:, first + cells], states[:, first + len(cells) + cells]
-        pairs = zip(onward, back, strict=True)
-        return np.array([np.interp(shares, gone, one) + np.interp(1 - shares, gone, other) for one, other in pairs]) / 2
+    def mode_voltage(self, states: Array, k: int, fractions: Array) -> Array:
+        """The voltage of mode k at these fractions of its piece, for states in rows that lie on step boundaries."""
+        forward, backward = (states[:, buffer] for buffer in self._buffers(k))
+        travelled = np.arange(forward.shape[1]) * self.step / self.topology.circuit.waves[k].mode.delay
+        doubled = [
+            np.interp(fractions, travelled, from_near) + np.interp(1 - fractions, travelled, from_far)
+            for from_near, from_far in zip(forward, backward, strict=True)
+        ]
+        return np.array(doubled) / 2
 
     def channels(self, states: Array, rows: Array | None, scale: Array | float = 1, out: Array | None = None) -> Array:
         return self.lumped.channels(states[:, self.x], rows, scale, out)
@@ -153,20 +178,20 @@ class Bergeron(Integrator, Stepper):
         return self.lumped.branch_currents(states[:, self.x], branches)
 
     def steady_state(self) -> tuple[Stepper, Array]:
-        """X = Re(U e^jτ) at the ticks, where M U = e^(j tick) U and the oscillator's part of U is (1, −j)."""
+        """X = Re(U e^jτ) at the boundaries, where M U = e^(j step) U and the oscillator's part of U is (1, −j)."""
         u = [self.x.stop - 2, self.x.stop - 1]
         rest = np.delete(np.arange(self.size - 1), u)
         U, M = np.zeros(self.size, complex), self._M[rest]
         U[u] = 1, -1j
         try:
-            U[rest] = factor(np.exp(1j * self.tick) * sparse.eye_array(len(rest)) - M[:, rest])(M[:, u] @ U[u])
+            U[rest] = factor(np.exp(1j * self.step) * sparse.eye_array(len(rest)) - M[:, rest])(M[:, u] @ U[u])
         except RuntimeError:
             raise no_steady_state(self.topology) from None
-        if not np.abs(U).max() < 1e13:
+        if not np.abs(U).max() < RESONANCE_LEVEL:
             raise no_steady_state(self.topology)
         return self, U.real
 
     def after_switching(self, tau: float, before: CircuitState) -> tuple[Stepper, Array]:
-        """The waves that are on their way know nothing of it yet."""
+        """A switching does not change the waves that are already travelling."""
         assert before.waves is not None
         return self, np.concatenate([self.network.after_switching(tau, before)[1][: self.network.order], before.waves])

@@ -19,18 +19,18 @@ from faultwave.errors import CaseError
 class SolveIvp(LinearStepper):
     @cached_property
     def _options(self) -> dict[str, Any]:
-        """An explicit method follows ringing cheaply, but crawls where something decays much faster than it rings."""
+        """An explicit method suits oscillations, but is slow if a mode decays much faster than any oscillates."""
         rates = np.linalg.eigvals(self.A)
         if -rates.real.min() > 200 + 20 * np.abs(rates.imag).max():
             return {"method": "LSODA", "jac": lambda tau, state: self.A, "rtol": 1e-11, "atol": 1e-13}
-        # Left to itself it outgrows a fast mode that is at rest, and the samples between its steps suffer.
+        # Without `max_step`, the step grows too long for a fast mode at rest, which spoils the interpolated samples.
         return {"method": "DOP853", "rtol": 1e-10, "atol": 1e-12, "max_step": 3 / np.abs(rates).max()}
 
     def slope(self, tau: float, state: Array) -> Array:
         return self.A @ state
 
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
-        from scipy.integrate import solve_ivp  # slow to import, and never chosen unless asked for
+        from scipy.integrate import solve_ivp  # It is slow to import, and "auto" never uses it.
 
         times = tau + h * np.arange(1, count + 1)
         if times[-1] <= tau:
@@ -43,16 +43,16 @@ class SolveIvp(LinearStepper):
         return result.y.T
 
 
-class WithRotors(SolveIvp):
+class RotorIvpStepper(SolveIvp):
     """A state is the rotor circuits' fluxes r and then the network's, whose inputs are the voltage e = d(P φ)/dτ."""
 
     def __init__(self, network: LinearStepper, rotors: Rotors) -> None:
         self.rotors, self.r = rotors, slice(0, len(rotors.F))
-        v, dv, i = (np.pad(part, ((0, 0), (self.r.stop, 0))) for part in network.meaning[:3])
+        v, dv, i = (np.pad(part, ((0, 0), (self.r.stop, 0))) for part in network.outputs[:3])
         super().__init__(network.topology, np.pad(network.A, (self.r.stop, 0)), CircuitState(v, dv, i))
         self.e = slice(len(self.A) - 2 - len(rotors.S), len(self.A) - 2)
         self._current = rotors.S @ i
-        self._rise = self._current @ self.A
+        self._current_slope = self._current @ self.A
 
     def circuit_state(self, states: Array) -> CircuitState:
         return super().circuit_state(states)._replace(rotors=states[self.r])
@@ -67,7 +67,7 @@ class WithRotors(SolveIvp):
         known = dP @ (rotors.H @ r + rotors.J @ delta) + P @ (rotors.H @ dr + rotors.J @ (dP.T @ current))
         saliency = P @ rotors.J @ P.T
         state[self.e] = np.linalg.solve(
-            np.eye(len(P)) - saliency @ self._rise[:, self.e], known + saliency @ (self._rise @ state)
+            np.eye(len(P)) - saliency @ self._current_slope[:, self.e], known + saliency @ (self._current_slope @ state)
         )
         return state, dr
 
@@ -81,12 +81,14 @@ class WithRotors(SolveIvp):
 
 
 class RotorIvp(Integrator):
+    """The method "ivp" for a circuit with rotors."""
+
     def __init__(self, topology: Topology, rotors: Rotors) -> None:
         self.topology, self.network = topology, StateSpace(topology, SolveIvp, rotors.S.T)
-        self.stepper = WithRotors(self.network.stepper, rotors)
+        self.stepper = RotorIvpStepper(self.network.stepper, rotors)
 
     def steady_state(self) -> tuple[Stepper, Array]:
-        """It may hold harmonics, which the sparse method finds far sooner."""
+        """The steady state may contain harmonics, which the Radau method's shooting finds much faster."""
         stepper, state = Radau(self.topology, np.pi, self.stepper.rotors).steady_state()
         return self.after_switching(0.0, stepper.circuit_state(state))
 

@@ -1,12 +1,12 @@
 """The matrix exponential within a shift-and-invert Krylov subspace, for a large network of resistors and inductors.
 
 Let S = (1 − A/s)⁻¹ be one long backward-Euler step. Arnoldi's process finds a basis V of x, S x, S² x, …, which soon
-holds the whole response from the state x. Within it the state equations are small,
+spans the whole response from the state x. Within it the state equations are small,
 
     A_V = s (1 − (Vᵀ M S V)⁻¹),
 
-where M measures a state by its stored energy. Some tens of sparse solves find V however large the network is. Ringing
-needs a direction for every mode, so a network with many capacitors falls back on its whole state equations.
+where M measures a state by its stored energy. Some tens of sparse solves find V however large the network is. Each
+oscillatory mode needs its own basis vectors, so a network with many capacitors uses its full state equations.
 """
 
 from __future__ import annotations
@@ -28,19 +28,22 @@ from faultwave.arrays import Array
 
 _SHIFT = 0.7  # s, near the rates at which offsets decay
 _OSCILLATOR_STEP = np.linalg.inv(np.eye(2) - OSCILLATOR_MATRIX / _SHIFT)
-_MOST_DIRECTIONS, _MOST_CAPACITORS = 240, 12
-# What the subspace may leave out, relative to the state, at any of these times.
+# Beyond this many basis vectors, or nodes with capacitance, the full state equations are used.
+_MAX_DIMENSION, _MAX_CAPACITORS = 240, 12
+# The subspace may omit this fraction of the state at any of these times, which are in radians.
 _RESIDUAL = 1e-12
 _TIMES = np.concatenate([[0], np.geomspace(1e-4, 1e3, 22)])
 
 
 def suits_krylov(circuit: Circuit) -> bool:
-    return int(np.count_nonzero(circuit.C.diagonal())) <= _MOST_CAPACITORS
+    return int(np.count_nonzero(circuit.C.diagonal())) <= _MAX_CAPACITORS
 
 
 class Krylov(Integrator):
+    """The method "exact" for a large circuit. Each initial state gets its own reduced equations."""
+
     def __init__(self, topology: Topology) -> None:
-        self.topology, self.rings = topology, not suits_krylov(topology.circuit)
+        self.topology, self.oscillatory = topology, not suits_krylov(topology.circuit)
 
     @cached_property
     def nodal(self) -> Nodal:
@@ -51,24 +54,24 @@ class Krylov(Integrator):
         return Companion(self.nodal, _SHIFT)
 
     @cached_property
-    def _whole(self) -> StateSpace:
+    def _full(self) -> StateSpace:
         return StateSpace(self.topology, MatrixExponential)
 
     def steady_state(self) -> tuple[Stepper, Array]:
-        """Even in a circuit that rings, this has just two directions."""
-        reduced = self._reduced(self.nodal.steady_state(1j).real, 4 if self.rings else _MOST_DIRECTIONS)
-        return reduced or self._whole.steady_state()
+        """A sinusoidal steady state spans only two dimensions, even in an oscillatory circuit."""
+        reduced = self._reduced(self.nodal.steady_state(1j).real, 4 if self.oscillatory else _MAX_DIMENSION)
+        return reduced or self._full.steady_state()
 
     def after_switching(self, tau: float, before: CircuitState) -> tuple[Stepper, Array]:
-        reduced = None if self.rings else self._reduced(self.nodal.after_switching(tau, before), _MOST_DIRECTIONS)
+        reduced = None if self.oscillatory else self._reduced(self.nodal.after_switching(tau, before), _MAX_DIMENSION)
         if reduced:
             return reduced
-        whole, state = self._whole.after_switching(tau, before)
-        return lumped(self._whole.stepper, state) or (whole, state)
+        stepper, state = self._full.after_switching(tau, before)
+        return lumped(self._full.stepper, state) or (stepper, state)
 
-    def _reduced(self, state: Array, most: int) -> tuple[Stepper, Array] | None:
-        """The state equations within the subspace of this state; None if `most` directions cannot hold it."""
-        if (V := self._arnoldi(state, most)) is None:
+    def _reduced(self, state: Array, max_dimension: int) -> tuple[Stepper, Array] | None:
+        """The equations within this state's subspace; None if it needs more than `max_dimension` vectors."""
+        if (V := self._arnoldi(state, max_dimension)) is None:
             return None
         nodal = self.nodal
         # The oscillator joins the basis whole, so that the sources stay exact.
@@ -79,7 +82,7 @@ class Krylov(Integrator):
         step_back = np.linalg.inv(Vt_M @ S_V)
         A = _SHIFT * (np.eye(len(step_back)) - step_back)
         if np.linalg.eigvals(A).real.max() > 1e-9:
-            return None  # rounding has beaten it, as it can with impedances many decades apart
+            return None  # Rounding has made A unstable, which can happen if impedances are many decades apart.
         # A step's result has voltages that fit its currents; stepping back within the subspace keeps that.
         return MatrixExponential(self.topology, A, nodal.circuit_state(S_V @ step_back)), Vt_M @ state
 
@@ -87,24 +90,24 @@ class Krylov(Integrator):
         return self.nodal.backward_euler(self._companion, states, _OSCILLATOR_STEP @ states[self.nodal.u])
 
     def _M(self, states: Array) -> Array:
-        """Charge and flux. With lengths measured by stored energy, a passive circuit stays stable on any subspace."""
+        """The charge and flux of states. In this energy norm, a passive circuit stays stable on any subspace."""
         nodal, stored = self.nodal, np.zeros_like(states)
         stored[nodal.i], stored[nodal.u] = nodal.L @ states[nodal.i], states[nodal.u]
         if nodal.C.nnz:
             stored[nodal.w] = nodal.C @ states[nodal.w]
         return stored
 
-    def _arnoldi(self, state: Array, most: int) -> Array | None:
-        """V, with S V = V H but for a negligible residual; None if that never comes."""
-        Vt, H = np.empty((most + 1, len(state))), np.zeros((most + 1, most))
-        _, new, length = self._gram_schmidt(state, Vt[:0])
-        Vt[0] = new / length
-        for m in range(1, most + 1):
-            H[:m, m - 1], new, length = self._gram_schmidt(self._S(Vt[m - 1]), Vt[:m])
-            H[m, m - 1] = length
-            if length < _RESIDUAL or (m >= 24 and m % 6 == 0 and length * _last_share(H[:m, :m]) < _RESIDUAL):
+    def _arnoldi(self, state: Array, max_dimension: int) -> Array | None:
+        """The basis V with S V = V H, apart from a negligible residual; None if Arnoldi's process does not converge."""
+        Vt, H = np.empty((max_dimension + 1, len(state))), np.zeros((max_dimension + 1, max_dimension))
+        _, new, norm = self._gram_schmidt(state, Vt[:0])
+        Vt[0] = new / norm
+        for m in range(1, max_dimension + 1):
+            H[:m, m - 1], new, norm = self._gram_schmidt(self._S(Vt[m - 1]), Vt[:m])
+            H[m, m - 1] = norm
+            if norm < _RESIDUAL or (m >= 24 and m % 6 == 0 and norm * _last_component(H[:m, :m]) < _RESIDUAL):
                 return Vt[:m].T
-            Vt[m] = new / length
+            Vt[m] = new / norm
         return None
 
     @cached_property
@@ -112,34 +115,34 @@ class Krylov(Integrator):
         """Kirchhoff's law where only inductors meet, and how a flux at those nodes restores it."""
         nodal, topology = self.nodal, self.topology
         law = nodal.N.T.tocsr()[nodal.T.shape[1] - topology.T_l.shape[1] :]
-        per_flux = nodal.inverse_inductance() @ law.T
-        return law, per_flux, factor(law @ per_flux, nodal=True)
+        current_per_flux = nodal.inverse_inductance() @ law.T
+        return law, current_per_flux, factor(law @ current_per_flux, nodal=True)
 
     def _gram_schmidt(self, state: Array, Vt: Array) -> tuple[Array, Array, float]:
-        """A state's shares of the rows of Vt, what is left, and the length of that.
+        """A state's coefficients on the rows of Vt, the orthogonal remainder, and the norm of that remainder.
 
-        What is left may be mostly rounding, so it is made to obey Kirchhoff's law again before it is scaled up.
+        The remainder may be mostly rounding, so it is made to obey Kirchhoff's law again before it is scaled up.
         """
-        law, per_flux, solve = self._current_law
-        shares, i = np.zeros(len(Vt)), self.nodal.i
+        law, current_per_flux, solve = self._current_law
+        coefficients, i = np.zeros(len(Vt)), self.nodal.i
         for _ in range(2):
-            state = np.where(self.nodal.stores, state, 0.0)
-            state[i] -= per_flux @ solve(law @ state[i])
-            more = Vt @ self._M(state)
-            shares, state = shares + more, state - more @ Vt
-        return shares, state, float(np.sqrt(abs(state @ self._M(state))))
+            state = np.where(self.nodal.continuous, state, 0.0)
+            state[i] -= current_per_flux @ solve(law @ state[i])
+            correction = Vt @ self._M(state)
+            coefficients, state = coefficients + correction, state - correction @ Vt
+        return coefficients, state, float(np.sqrt(abs(state @ self._M(state))))
 
     def _orthonormal(self, columns: Array) -> Array:
         kept = np.empty((0, len(columns)))
         for column in columns.T:
-            _, column, length = self._gram_schmidt(column, kept)
-            if length > _RESIDUAL:
-                kept = np.vstack([kept, column / length])
+            _, column, norm = self._gram_schmidt(column, kept)
+            if norm > _RESIDUAL:
+                kept = np.vstack([kept, column / norm])
         return kept.T
 
 
-def _last_share(H: Array) -> float:
-    """How much of the response ever lies along the newest direction."""
+def _last_component(H: Array) -> float:
+    """The largest component of the response along the newest basis vector, at any of `_TIMES`."""
     steps, modes = np.linalg.eig(H)
     rates = _SHIFT * (1 - 1 / steps)
     growth = np.exp(np.outer(_TIMES, np.minimum(rates.real, 0) + 1j * rates.imag))

@@ -20,23 +20,28 @@ from emt.integrators.exact import MatrixExponential
 from emt.integrators.state_space import LinearStepper
 from faultwave.arrays import Array
 
-_ALIKE, _ROUNDING = 1e-10, 1e-11
+# Transients that differ by less than this fraction of the largest state are taken to be equal.
+_EQUAL = 1e-10
+# A P = P A_z must be met to this relative accuracy.
+_ROUNDING = 1e-11
+# Lumping is used only if it leaves less than this fraction of the states.
+_MAX_REMAINING = 0.8
 
 
-def lumped(whole: LinearStepper, state: Array) -> tuple[LinearStepper, Array] | None:
+def lumped(original: LinearStepper, state: Array) -> tuple[LinearStepper, Array] | None:
     """The same response in fewer states; None if there is no such symmetry."""
-    n, u = len(whole.A) - 2, state[-2:]
-    A = sparse.csr_array(whole.A[:n, :n])
+    n, u = len(original.A) - 2, state[-2:]
+    A = sparse.csr_array(original.A[:n, :n])
     try:
-        steady = factor(1j * sparse.eye_array(n) - A)(whole.A[:n, -2] - 1j * whole.A[:n, -1])
+        steady = factor(1j * sparse.eye_array(n) - A)(original.A[:n, -2] - 1j * original.A[:n, -1])
     except RuntimeError:
-        return None  # it resonates
+        return None  # The circuit resonates at the system frequency.
     X = np.column_stack([steady.real, -steady.imag])
     d = state[:n] - X @ u
     order = np.argsort(np.abs(d))
-    # Sets of equal size, counted from 1; set 0 is those that stay at rest.
-    sets = np.cumsum(np.diff(np.abs(d[order]), prepend=0) > _ALIKE * np.abs(state).max())
-    if not 0 < sets[-1] < 0.8 * n or np.abs(X).max() > 1e3 * np.abs(state).max():
+    # States of equal magnitude form a set. Set 0 contains the states that stay at rest.
+    sets = np.cumsum(np.diff(np.abs(d[order]), prepend=0) > _EQUAL * np.abs(state).max())
+    if not 0 < sets[-1] < _MAX_REMAINING * n or np.abs(X).max() > 1e3 * np.abs(state).max():
         return None
     P = sparse.csr_array((np.sign(d[order]), (order, sets)), (n, sets[-1] + 1))[:, 1:]
     mean = sparse.diags_array(1 / np.bincount(sets)[1:]) @ P.T
@@ -44,7 +49,7 @@ def lumped(whole: LinearStepper, state: Array) -> tuple[LinearStepper, Array] | 
     if (abs(A @ P - P @ A_z).sum(axis=1) > _ROUNDING * abs(A).sum(axis=1)).any():
         return None
     basis = sparse.bmat([[P, X], [None, sparse.eye_array(2)]], format="csr")
-    meaning = CircuitState(*(part @ basis for part in whole.meaning[:3]))
-    return MatrixExponential(whole.topology, block_diag(A_z.toarray(), OSCILLATOR_MATRIX), meaning), np.concatenate(
+    outputs = CircuitState(*(part @ basis for part in original.outputs[:3]))
+    return MatrixExponential(original.topology, block_diag(A_z.toarray(), OSCILLATOR_MATRIX), outputs), np.concatenate(
         [mean @ d, u]
     )

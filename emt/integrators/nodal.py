@@ -3,7 +3,7 @@
 With the node voltages that the switches leave free called w, the circuit's equations are
 
     L di/dτ + R i = N w + E u        in each branch
-    C dw/dτ + Nᵀ i + Q u = 0         at each node; Q u charges the capacitors that an ideal source holds
+    C dw/dτ + Nᵀ i + Q u = 0         at each node; Q u charges the capacitors across an ideal source
 
 An implicit method replaces each derivative by s × (the new value) − (a history). A branch then becomes a conductance
 G = (R + s L)⁻¹ beside a known source, and the nodes' equations become one sparse system, (Nᵀ G N + s C) w = known.
@@ -23,11 +23,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from emt.algebra.matrices import factor, full
-from emt.circuit.topology import OSCILLATOR_MATRIX, Topology, no_steady_state, oscillator
+from emt.circuit.topology import OSCILLATOR_MATRIX, RESONANCE_LEVEL, Topology, no_steady_state, oscillator
 from emt.integrators.base import CircuitState
 from faultwave.arrays import Array
 
-# Radians: a step so short that nothing stored can change, which finds the voltages and currents that are not stored.
+# Radians. No flux or charge can change in a step this short, so such a step finds the other voltages and currents.
 INSTANT = 1e-7
 
 
@@ -35,7 +35,7 @@ class Companion:
     """The companion circuit for one s, factored once."""
 
     def __init__(self, nodal: Nodal, s: complex) -> None:
-        self.s, (self.N, R, self.L, self.C) = s, nodal.for_steps
+        self.s, (self.N, R, self.L, self.C) = s, nodal.step_matrices
         self.G = np.linalg.inv(R + s * self.L) if isinstance(R, np.ndarray) else nodal.conductance(s)
         self.Nt_G = self.N.T @ self.G
         Y = self.Nt_G @ self.N
@@ -61,26 +61,25 @@ class Nodal:
         self.R, self.L = (csr(part)[branches][:, branches] for part in (circuit.R, circuit.L))
         self._charge = (self.T.T @ csr(circuit.C)).tocsr()
         self.C, self.Q = self._charge @ self.T, self._charge @ topology.T_s @ OSCILLATOR_MATRIX
-        # Where each part lies in a state.
+        # These slices locate each part of a nodal state.
         nodes = self.T.shape[1]
         self.size = 2 * nodes + len(branches) + 2
         self.w, self.dw = slice(0, nodes), slice(nodes, 2 * nodes)
         self.i, self.u = slice(2 * nodes, self.size - 2), slice(self.size - 2, self.size)
-        self.stores = np.zeros(self.size, bool)  # the parts that cannot jump
-        self.stores[: topology.T_c.shape[1]], self.stores[self.i], self.stores[self.u] = (
-            True,
-            self.L.diagonal() != 0,
-            True,
-        )
+        # Capacitor voltages, inductor currents and the oscillator cannot jump.
+        self.continuous = np.zeros(self.size, bool)
+        self.continuous[: topology.T_c.shape[1]] = True
+        self.continuous[self.i] = self.L.diagonal() != 0
+        self.continuous[self.u] = True
 
     @cached_property
-    def for_steps(self) -> list[Any]:
-        """N, R, L and C; as plain arrays in a small circuit, where scipy.sparse's overhead would be most of a step."""
+    def step_matrices(self) -> list[Any]:
+        """N, R, L and C. They are dense in a small circuit, where sparse overhead would dominate a step."""
         return [full(part) if len(self.branches) <= 100 else part for part in (self.N, self.R, self.L, self.C)]
 
     @cached_property
-    def _groups(self) -> list[tuple[Array, Array, Array, Array]]:
-        """The branches that are coupled together, by size of group: rows, columns, and the R and L there."""
+    def _coupled_blocks(self) -> list[tuple[Array, Array, Array, Array]]:
+        """The blocks of coupled branches. For each block size: the rows, the columns, and the R and L blocks."""
         groups = connected_components(abs(self.R) + abs(self.L), directed=False)[1]
         order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
         found = []
@@ -92,37 +91,41 @@ class Nodal:
         return found
 
     def _inverse(self, blocks: Iterable[Array]) -> Any:
+        """The inverse of a block-diagonal matrix, whose blocks are stacked as in `_coupled_blocks`."""
         if not len(self.branches):
             return self.R
-        parts = [(*group[:2], np.linalg.inv(block).ravel()) for group, block in zip(self._groups, blocks, strict=True)]
+        parts = [
+            (*group[:2], np.linalg.inv(block).ravel())
+            for group, block in zip(self._coupled_blocks, blocks, strict=True)
+        ]
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
         return sparse.csr_array((values, (rows, columns)), self.R.shape)
 
     def conductance(self, s: complex) -> Any:
-        """G = (R + s L)⁻¹"""
-        return self._inverse(R + s * L for _, _, R, L in self._groups)
+        """The branch conductance matrix G = (R + s L)⁻¹."""
+        return self._inverse(R + s * L for _, _, R, L in self._coupled_blocks)
 
     def inverse_inductance(self) -> Any:
-        """L⁻¹ among the inductive branches; the others, which have no L, get 1."""
+        """L⁻¹ among the inductive branches; a resistive branch gets 1 on the diagonal."""
         resistive = self.L.diagonal() == 0
         return self._inverse(
-            L + ((rows == columns) & resistive[rows]).reshape(L.shape) for rows, columns, _, L in self._groups
+            L + ((rows == columns) & resistive[rows]).reshape(L.shape) for rows, columns, _, L in self._coupled_blocks
         )
 
     def steady_state(self, s: complex) -> Array:
-        """X in the state Re(X e^jτ) that a method repeats every cycle, if it takes d/dτ of e^jτ to be s e^jτ."""
+        """The phasor X of the steady state Re(X e^jτ), for a method that differentiates e^jτ as s e^jτ."""
         u = np.array([1, -1j])
         try:
             w, i = Companion(self, s).solve(self.E @ u, -(self.Q @ u))
         except (RuntimeError, np.linalg.LinAlgError):
             raise no_steady_state(self.topology) from None
         state = np.concatenate([w, s * w, i, u])
-        if not np.abs(state).max() < 1e13:
+        if not np.abs(state).max() < RESONANCE_LEVEL:
             raise no_steady_state(self.topology)
         return state
 
     def after_switching(self, tau: float, before: CircuitState) -> Array:
-        """The charge and the flux carry over as they are; the first implicit step shares them out."""
+        """A state with the charge and the currents of `before`. The first implicit step redistributes them."""
         u = oscillator(tau)
         v = before.v - self.topology.T_s @ u
         w = factor(self.T.T @ self.T, nodal=True)(self.T.T @ v)
@@ -131,11 +134,11 @@ class Nodal:
         return np.concatenate([w, np.zeros_like(w), before.i[self.branches], u])
 
     def completed(self, state: Array, second: Array, third: Array) -> Array:
-        """That state with what is not stored too, taken back from the second and third of some steps of `INSTANT`."""
-        return np.where(self.stores, state, 3 * second - 2 * third)
+        """The state with the values that can jump, extrapolated back from the second and third steps of `INSTANT`."""
+        return np.where(self.continuous, state, 3 * second - 2 * third)
 
     def backward_euler(self, companion: Companion, states: Array, u: Array, emfs: Array | float = 0.0) -> Array:
-        """A step of 1/s, to where the oscillator is u. Its history is flux and charge alone, so it cannot chatter."""
+        """A step of 1/s that ends with the oscillator at u. It uses only flux and charge, so it cannot chatter."""
         s, w_before, i_before = companion.s, states[self.w], states[self.i]
         injected = s * (companion.C @ w_before) - self.Q @ u if self._charge.nnz else 0.0
         w, i = companion.solve(self.E @ u + s * (companion.L @ i_before) + emfs, injected)
@@ -152,14 +155,14 @@ class Nodal:
 
 
 def max_natural_frequency(topology: Topology) -> float:
-    """A bound on the angular frequency: that of the capacitors, with no resistance and every other node earthed."""
+    """A bound on the per-unit natural frequencies: the highest with no resistance and uncharged nodes earthed."""
     if not (charged := topology.T_c.shape[1]):
         return 0.0
     nodal = Nodal(topology)
     N = sparse.diags_array((nodal.L.diagonal() != 0).astype(float)) @ nodal.N[:, :charged]
     K, C = N.T @ nodal.inverse_inductance() @ N, nodal.C[:charged, :charged]
-    per_C, mode = factor(C, nodal=True), np.cos(np.arange(charged) ** 2.0)
-    # The power method, on K w = Ω² C w. It comes from below, hence the margin.
+    solve_C, mode = factor(C, nodal=True), np.cos(np.arange(charged) ** 2.0)
+    # The power method on K w = Ω² C w converges from below, so the result has a margin of 5 %.
     for _ in range(30):
-        mode = per_C(K @ (mode / (np.abs(mode).max() or 1)))
+        mode = solve_C(K @ (mode / (np.abs(mode).max() or 1)))
     return 1.05 * float(np.sqrt(mode @ (K @ mode) / (mode @ (C @ mode) or 1)))

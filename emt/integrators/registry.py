@@ -25,16 +25,32 @@ AUTO = "auto"
 
 
 class IntegrationMethod(NamedTuple):
+    """One entry of `METHODS`. Steps and durations are in radians.
+
+    Attributes
+    ----------
+    description : str
+        The words that complete the sentence "The simulation …" in a report.
+    prepare : callable
+        It builds the integrator from a topology, the longest step and any rotors.
+    supports_rotors : bool
+    skips_ahead : bool
+        Whether advancing by a long span costs no more than advancing by a short one.
+    settling_steps : int
+        The steps in a cycle when only the steady state is needed.
+    resolving_step : callable, optional
+        For a method that chooses its own step: the longest step, from the highest frequency and the run's duration.
+    reactance_error : callable, optional
+        For a method whose step shows in the phasors: the fraction by which a step makes every reactance too large.
+    """
+
     name: str
-    description: str  # completes "The simulation …"
-    # For a position of the switches, the longest step in radians, and any rotors.
+    description: str
     prepare: Callable[[Topology, float, Rotors | None], Integrator]
-    turns_rotors: bool = False
-    skips_ahead: bool = False  # whether a long span costs no more than a short one
-    settling_steps: int = 400  # to the cycle, where only the steady state is wanted
-    # The longest step for a ringing of some angular frequency and a run of some length, if the method finds its own.
+    supports_rotors: bool = False
+    skips_ahead: bool = False
+    settling_steps: int = 400
     resolving_step: Callable[[float, float], float] | None = None
-    # The share by which a step of so many radians makes every reactance too large, if it does.
     reactance_error: Callable[[float], float] | None = None
 
 
@@ -48,13 +64,13 @@ IVP = IntegrationMethod(
     "ivp",
     "integrates its state equations with scipy's solve_ivp",
     lambda topology, h, rotors: RotorIvp(topology, rotors) if rotors else StateSpace(topology, SolveIvp),
-    turns_rotors=True,
+    supports_rotors=True,
 )
 RADAU = IntegrationMethod(
     "radau",
     "integrates it by the Radau IIA method of order 11",
     Radau,
-    turns_rotors=True,
+    supports_rotors=True,
     settling_steps=8,
     resolving_step=resolving_step,
 )
@@ -77,12 +93,12 @@ def choose_method(circuit: Circuit, name: str, max_dense_states: int, rotors: bo
     if circuit.waves:
         return BERGERON
     if name != AUTO:
-        return METHODS[name] if METHODS[name].turns_rotors or not rotors else RADAU
+        return METHODS[name] if METHODS[name].supports_rotors or not rotors else RADAU
     return EXACT if not rotors and dense_order(circuit) <= max_dense_states else RADAU
 
 
 def dense_order(circuit: Circuit) -> int:
-    """About how large the matrix exponential would be; 0 where a Krylov subspace keeps it small."""
+    """An estimate of the order of the matrix exponential, or 0 if a Krylov subspace keeps that order small."""
     if suits_krylov(circuit):
         return 0
     net = circuit.net

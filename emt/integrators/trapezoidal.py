@@ -5,9 +5,9 @@ With s = 2/h, the rule takes dx/dτ at the end of a step to be s (x − x_before
     (R + s L) i = N w + E u + e_history        e_history = (s L i + L di/dτ)_before
     s C w + Nᵀ i + Q u = C w_history           w_history = (s w + dw/dτ)_before
 
-A switching makes the derivatives jump, and the rule would then chatter about them for ever. So the first step after
-one is taken as two backward-Euler half steps, which need the same matrix (Marti and Lin's critical damping
-adjustment).
+A switching makes the derivatives jump, and the rule would then chatter about them indefinitely. The first step after a
+switching is therefore taken as two backward-Euler half steps, which need the same matrix (Marti and Lin's critical
+damping adjustment).
 
 A state is a nodal state, followed by the time since the last switching.
 """
@@ -37,7 +37,7 @@ class Trapezoidal(Integrator, Stepper):
         self._companion = lru_cache(4)(lambda h: Companion(nodal, 2 / h))
 
     def steady_state(self) -> tuple[Stepper, Array]:
-        """The rule's own steady state, so that it starts flat."""
+        """The steady state of the discretised circuit, so that a run starts without a numerical transient."""
         s = 2j / self.h * math.tan(self.h / 2)
         return self, np.append(self.nodal.steady_state(s).real, self.h)
 
@@ -52,7 +52,7 @@ class Trapezoidal(Integrator, Stepper):
         return self.nodal.circuit_state(states)
 
     def _states(self, tau: float, state: Array, h: float) -> Iterator[Array]:
-        """The state after each step, without end."""
+        """An endless sequence of the states after each step."""
         nodal, companion = self.nodal, self._companion(h)
         s, R, L, C, N, E, Q = companion.s.real, nodal.R, companion.L, companion.C, nodal.N, nodal.E, nodal.Q
         charged = nodal.C.nnz > 0
@@ -71,12 +71,12 @@ class Trapezoidal(Integrator, Stepper):
             yield np.concatenate([w, dw, i, u, (self.h,)])
 
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
-        parts = math.ceil(h / self.h - 1e-6)
-        return np.array(list(islice(self._states(tau, state, h / parts), parts - 1, parts * count, parts)))
+        substeps = math.ceil(h / self.h - 1e-6)
+        return np.array(list(islice(self._states(tau, state, h / substeps), substeps - 1, substeps * count, substeps)))
 
     def advance(self, tau: float, state: Array, span: float) -> Array:
-        whole = math.floor(span / self.h + 1e-6)
-        rest = span - whole * self.h
-        if whole:
-            state = next(islice(self._states(tau, state, self.h), whole - 1, None))
-        return next(self._states(tau + span - rest, state, rest)) if rest > 1e-5 * self.h else state
+        whole_steps = math.floor(span / self.h + 1e-6)
+        remainder = span - whole_steps * self.h
+        if whole_steps:
+            state = next(islice(self._states(tau, state, self.h), whole_steps - 1, None))
+        return next(self._states(tau + span - remainder, state, remainder)) if remainder > 1e-5 * self.h else state

@@ -1,6 +1,6 @@
 """Rotors in Park's d-q axes, at constant speed and field voltage.
 
-The network holds each stator as R and L″d behind its prefault emf. A rotor adds a flux φ to that, and so a voltage
+The network contains each stator as R and L″d behind its prefault emf. A rotor adds a flux φ to that, and so a voltage
 dφ/dτ. Each axis has the operational reactance of a data sheet,
 
     1/X(s) = 1/X + Σ k s T / (1 + s T),        k = 1/X′ − 1/X and 1/X″ − 1/X′,
@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from emt.algebra.matrices import as_rows
+from emt.algebra.matrices import from_rows
 from emt.circuit.assembly import Circuit
 from emt.circuit.clarke import AXES
 from faultwave.arrays import Array
@@ -34,8 +34,8 @@ from faultwave.elements import Axis, Machine, MotorData, SourceData
 from faultwave.errors import CaseError
 
 
-class _Rotor(NamedTuple):
-    """One machine's part of the equations above, on those of its axes that add anything."""
+class _RotorEquations(NamedTuple):
+    """One machine's part of the equations above, for only those axes that contribute flux."""
 
     angles: Array  # of each axis at τ = 0
     F: Array
@@ -44,40 +44,45 @@ class _Rotor(NamedTuple):
     J: Array
 
 
-def _equations(angle: float, X: list[float], circuits: list[list[tuple[float, float]]]) -> _Rotor:
-    """From the d axis's angle, X″ of the d and q axes, and the (k, T) of each one's circuits."""
+def _rotor_equations(angle: float, X: list[float], circuits: list[list[tuple[float, float]]]) -> _RotorEquations:
+    """The equations from the d axis's angle, X″ of the d and q axes, and the (k, T) of each axis's circuits."""
     axes = [axis for axis in (0, 1) if circuits[axis] or X[axis] != X[0]]
     H = block_diag(np.zeros((0, 0)), *(np.array([[X[axis] * k for k, _ in circuits[axis]]]) for axis in axes))
-    per_T = block_diag(np.zeros((0, 0)), *(np.array([[1 / T for _, T in circuits[axis]]]) for axis in axes)).T
-    own = np.diag([X[axis] for axis in axes])
-    F = per_T @ H - np.diag(per_T.sum(axis=1))
-    return _Rotor(angle + np.array(axes) * math.pi / 2, F, -per_T @ own, H, X[0] * np.eye(len(axes)) - own)
+    inverse_T = block_diag(np.zeros((0, 0)), *(np.array([[1 / T for _, T in circuits[axis]]]) for axis in axes)).T
+    X_matrix = np.diag([X[axis] for axis in axes])
+    F = inverse_T @ H - np.diag(inverse_T.sum(axis=1))
+    return _RotorEquations(
+        angle + np.array(axes) * math.pi / 2, F, -inverse_T @ X_matrix, H, X[0] * np.eye(len(axes)) - X_matrix
+    )
 
 
-def _circuits(axis: Axis, ohms: float, omega: float) -> list[tuple[float, float]]:
-    gains = np.diff([ohms / x for x in axis.reactances]).tolist()
+def _rotor_circuits(axis: Axis, Z_base: float, omega: float) -> list[tuple[float, float]]:
+    """The (k, T) of each rotor circuit on this axis, in per unit and radians."""
+    gains = np.diff([Z_base / x for x in axis.reactances]).tolist()
     return [(k, T * omega) for k, T in zip(gains, axis.times, strict=True) if k]
 
 
-def _rotor(circuit: Circuit, source: SourceData, machine: Machine | MotorData, current: complex) -> _Rotor:
-    """The rotor that is steady with this current in the stator."""
-    system, ohms = circuit.system, circuit.ohms(source.bus)
-    X = source.z1.imag / ohms
+def _steady_rotor(
+    circuit: Circuit, source: SourceData, machine: Machine | MotorData, current: complex
+) -> _RotorEquations:
+    """The equations of a rotor that is in steady state with this stator current."""
+    system, Z_base = circuit.system, circuit.ohms(source.bus)
+    X = source.z1.imag / Z_base
     flux = 3 * source.emf / system.buses[source.bus] / 1j - X * current
     if isinstance(machine, Machine):
         # The voltage behind Xq lies on the q axis, as in the usual phasor diagram.
         Xq = source.machine.q.reactances[0] if isinstance(source.machine, Machine) else source.z1.imag
-        subtransient = [axis.reactances[2] / ohms for axis in machine]
-        circuits = [_circuits(axis, ohms, system.omega) for axis in machine]
-        return _equations(cmath.phase(flux + Xq / ohms * current), subtransient, circuits)
+        subtransient = [axis.reactances[2] / Z_base for axis in machine]
+        circuits = [_rotor_circuits(axis, Z_base, system.omega) for axis in machine]
+        return _rotor_equations(cmath.phase(flux + Xq / Z_base * current), subtransient, circuits)
     # A motor's slip and magnetising reactance are those at which it draws this current.
     lag = 1 / (1 / X + current / flux)
     if lag.real < X * (1 - 1e-9):
         advice = "draws too few vars for an induction motor with this locked-rotor impedance. Give it more."
         raise CaseError(system.origin, [(f"motors.{source.name}.power", advice)])
     T = machine.time_constant * system.omega
-    rotor, slip = _equations(0.0, [X, X], [[(1 / lag.real, T)]] * 2), lag.imag / lag.real / T
-    # Its axes turn at the system frequency like all the others, so its own flux slips back on them.
+    rotor, slip = _rotor_equations(0.0, [X, X], [[(1 / lag.real, T)]] * 2), lag.imag / lag.real / T
+    # The axes rotate at the system frequency, so the motor's rotor circuits move backwards on them at the slip.
     return rotor._replace(F=rotor.F + slip * np.array([[0, 1], [-1, 0]]))
 
 
@@ -87,21 +92,23 @@ class Rotors:
     def __init__(self, circuit: Circuit, machines: Mapping[str, Machine | MotorData], prefault: Array) -> None:
         """`prefault` has each branch's current as the complex crest X in Re(X e^jτ)."""
         sources = [source for source in circuit.system.sources if source.name in machines]
-        forms = [probe.current for source in sources for probe in circuit.probes[f"I({source.name})"]]
-        phases = as_rows(forms, len(prefault), dense=True).reshape(len(sources), 3, -1)
-        self.S: Array = (AXES.T @ phases).reshape(2 * len(sources), -1)  # rows α, β of each stator in turn
-        forwards = ((self.S @ prefault).reshape(-1, 2) @ [1, 1j] / 2).tolist()
+        rows = [probe.current for source in sources for probe in circuit.probes[f"I({source.name})"]]
+        phases = from_rows(rows, len(prefault), dense=True).reshape(len(sources), 3, -1)
+        # S gives the stator currents from the branch currents, with the rows α and β for each machine.
+        self.S: Array = (AXES.T @ phases).reshape(2 * len(sources), -1)
+        positive_sequence = ((self.S @ prefault).reshape(-1, 2) @ [1, 1j] / 2).tolist()
         rotors = [
-            _rotor(circuit, source, machines[source.name], current)
-            for source, current in zip(sources, forwards, strict=True)
+            _steady_rotor(circuit, source, machines[source.name], current)
+            for source, current in zip(sources, positive_sequence, strict=True)
         ]
         self._angles = np.concatenate([rotor.angles for rotor in rotors])
         self._stators = np.repeat(np.arange(len(rotors)), [len(rotor.angles) for rotor in rotors])
         self.F, self.G, self.H, self.J = (block_diag(*parts) for parts in list(zip(*rotors, strict=True))[1:])
-        self.prefault: Array = (np.array(forwards)[self._stators] * np.exp(-1j * self._angles)).real
+        self.prefault: Array = (np.array(positive_sequence)[self._stators] * np.exp(-1j * self._angles)).real
+        # This is the largest negative-sequence stator current before the fault.
         self.unbalance = float(np.abs((self.S @ prefault.conj()).reshape(-1, 2) @ [1, 1j]).max())
-        # A q axis with less inductance than the network knows of rings that much faster.
-        self.quickening = max(
+        # The network contains only X″d. A q axis with less inductance raises its natural frequencies by this factor.
+        self.frequency_factor = max(
             math.sqrt(machine.d.reactances[2] / min(axis.reactances[2] for axis in machine))
             if isinstance(machine, Machine)
             else 1.0

@@ -229,7 +229,7 @@ def test_the_subspace_gives_the_waveforms_of_the_whole_ode(seed, monkeypatch):
             line.pop(key, None)
     network = faultwave.Case.from_dict(data)
     whole = emt.simulate(network, model="static")
-    monkeypatch.setattr(circuit, "_MOST_DENSE", 0)
+    monkeypatch.setattr(circuit, "_MAX_DENSE_UNKNOWNS", 0)
     monkeypatch.setattr(krylov, "StateSpace", None)  # so that it cannot fall back
     errors = (emt.simulate(network, model="static").values - whole.values) / [
         channel.base for channel in whole.channels

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from emt.circuit.builder import CircuitBuilder, add_element
 from emt.circuit.netlist import between
-from faultwave.elements import (
-    SeriesData,
-)
+from faultwave.elements import SeriesData
 
 
 @add_element.register

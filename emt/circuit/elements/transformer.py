@@ -12,11 +12,9 @@ from scipy.linalg import block_diag
 from emt.circuit.builder import CircuitBuilder, add_element
 from emt.circuit.clarke import AXES
 from emt.circuit.netlist import Netlist, balanced
-from emt.circuit.windings import Coils, on_one_core, own_leakages, star_point, wound
+from emt.circuit.windings import Coils, add_core, star_leakages, star_point, winding_coils
 from faultwave.arrays import Array
-from faultwave.elements import (
-    TransformerData,
-)
+from faultwave.elements import TransformerData
 from faultwave.network.system import System
 from faultwave.signals import ABC
 
@@ -25,48 +23,50 @@ from faultwave.signals import ABC
 def add_transformer(unit: TransformerData, circuit: CircuitBuilder) -> None:
     net, system = circuit.net, circuit.system
     terminals = [[*circuit.terminal(unit.name, bus).values()] for bus in unit.buses]
-    owner, ohms = unit.key, unit.windings[0].voltage ** 2 / system.base_power
-    first_hour = int(unit.windings[0].connection != "Y")
-    # A zigzag's zero-sequence test involves its own two halves and no other winding.
-    leakages = [
-        balanced(z1, unit.z0[0] if winding.connection == "Z" else z0) / ohms
-        for winding, z1, z0 in zip(unit.windings, own_leakages(unit.z1), own_leakages(unit.z0), strict=True)
-    ]
-    windings, separate = [], list(zip(unit.windings, terminals, leakages, strict=True))
-    if unit.auto:
-        windings, separate = [_tapped(net, system, unit, terminals, leakages)], separate[2:]
-    for winding, nodes, leakage in separate:
-        windings.append(wound(net, system, owner, winding, first_hour + winding.clock, nodes, leakage))
-    if unit.magnetising:
-        legs = [[z / ohms for z in own_leakages(pairs)] for pairs in (unit.z1, unit.z0)]
-        windings.append(_magnetising([z / ohms for z in unit.magnetising], legs))
-    added = {
+    owner, windings = unit.key, _all_coils(net, system, unit, terminals)
+    series_emfs = {
         node: winding.emf * math.sqrt(3) / system.buses[winding.bus] * cmath.rect(1, -2 * math.pi * k / 3)
         for winding, nodes in zip(unit.windings, terminals, strict=True)
         for k, node in enumerate(nodes if winding.emf else ())
     }
-    drawn = on_one_core(net, owner, windings, terminals, added)
-    if (
-        owner in net.problems
-        and len(unit.windings) == 3
-        and min(min(z.real, z.imag) for z in (*unit.z1, *unit.z0)) >= 0
-    ):
+    terminal_currents = add_core(net, owner, windings, terminals, series_emfs)
+    tests_are_passive = min(min(z.real, z.imag) for z in (*unit.z1, *unit.z0)) >= 0
+    if owner in net.problems and len(unit.windings) == 3 and tests_are_passive:
         net.problems[owner] = (
             "no real windings have these three impedances: the square roots of their resistances, and of their "
-            "reactances, "
-            "must each make a triangle. Check that all are on one rating, or lower the largest."
+            "reactances, must each make a triangle. Check that all are on one rating, or lower the largest."
         )
-    for bus, currents in zip(unit.buses, drawn, strict=True):
+    for bus, currents in zip(unit.buses, terminal_currents, strict=True):
         circuit.ammeter(f"{unit.name}@{bus}", ABC, currents)
 
 
-def _tapped(
+def _all_coils(net: Netlist, system: System, unit: TransformerData, terminals: Sequence[Sequence[int]]) -> list[Coils]:
+    """The coils of each winding, and then those of any magnetising branch."""
+    owner, Z_base = unit.key, unit.windings[0].voltage ** 2 / system.base_power
+    first_hour = int(unit.windings[0].connection != "Y")
+    # A zigzag's zero-sequence test involves its own two halves and no other winding.
+    leakages = [
+        balanced(z1, unit.z0[0] if winding.connection == "Z" else z0) / Z_base
+        for winding, z1, z0 in zip(unit.windings, star_leakages(unit.z1), star_leakages(unit.z0), strict=True)
+    ]
+    windings, separate = [], list(zip(unit.windings, terminals, leakages, strict=True))
+    if unit.auto:
+        windings, separate = [_autotransformer_coils(net, system, unit, terminals, leakages)], separate[2:]
+    for winding, nodes, leakage in separate:
+        windings.append(winding_coils(net, system, owner, winding, first_hour + winding.clock, nodes, leakage))
+    if unit.magnetising:
+        legs = [[z / Z_base for z in star_leakages(pairs)] for pairs in (unit.z1, unit.z0)]
+        windings.append(_magnetising_coils([z / Z_base for z in unit.magnetising], legs))
+    return windings
+
+
+def _autotransformer_coils(
     net: Netlist, system: System, unit: TransformerData, terminals: Sequence[Sequence[int]], leakages: Sequence[Array]
 ) -> Coils:
     """An autotransformer: on each limb a series coil from H to L, and a common coil from L to the star point.
 
     Turns, volts and amperes are per unit of the whole winding's. The nameplate's leakages go with the terminals'
-    currents, which are i_series at H and i_common − i_series at L, so the two coils share some leakage flux.
+    currents, which are i_series at H and i_common − i_series at L, so the two coils have a mutual leakage.
     """
     hv, lv = unit.windings[:2]
     star, tap = star_point(net, system, unit.key, hv), lv.voltage / hv.voltage
@@ -78,16 +78,16 @@ def _tapped(
     return Coils(series + common, np.kron([[1 - tap], [tap]], np.eye(3)), leakage)
 
 
-def _magnetising(zm: Sequence[complex], leakages: Sequence[Sequence[complex]]) -> Coils:
-    """Iron loss is a resistor across the magnetising inductance, not in series with it: it goes with the voltage.
+def _magnetising_coils(zm: Sequence[complex], leakages: Sequence[Sequence[complex]]) -> Coils:
+    """The magnetising branch. Iron loss depends on the voltage, so its resistor is in parallel with the inductance.
 
-    Each is a coil closed on itself, for the two patterns of flux that stay within the limbs and the one that leaves.
+    Each is a short-circuited coil, for the α and β fluxes, which stay in the limbs, and for the zero-sequence flux.
     `zm` and the windings' `leakages` are in positive and in zero sequence.
     """
     turns, blocks = [], []
     for pattern, sequence in ((AXES[:, 0], 0), (AXES[:, 1], 0), (np.full(3, 1 / math.sqrt(3)), 1)):
-        z, own = zm[sequence], np.array(leakages[sequence])
-        series = complex(min(z.real, _shortfall(own.real)), min(z.imag, _shortfall(own.imag)))
+        z, legs = zm[sequence], np.array(leakages[sequence])
+        series = complex(min(z.real, _series_part(legs.real)), min(z.imag, _series_part(legs.imag)))
         y = 1 / (z - series) if z != series else 0j
         parallel = [1 / part for part in (y.real, 1j * y.imag) if abs(part) > 1e-9 * abs(y)] or [0j]
         turns += [pattern] * len(parallel)
@@ -95,7 +95,7 @@ def _magnetising(zm: Sequence[complex], leakages: Sequence[Sequence[complex]]) -
     return Coils([{} for _ in turns], np.array(turns), block_diag(*blocks))
 
 
-def _shortfall(legs: Array) -> float:
-    """What must stay in series with the core, for it to be passive beside a star of three with a negative leg."""
+def _series_part(legs: Array) -> float:
+    """The part of the core's R or X that must be in series, to stay passive when the star has a negative leg."""
     pairs = float(legs @ np.roll(legs, 1))
     return -2 * float(legs.prod()) / pairs if legs.min() < 0 < pairs and len(legs) == 3 else 0.0

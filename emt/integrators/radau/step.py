@@ -48,7 +48,7 @@ class RadauStep:
         self._steps_taken = 0
 
     def repeat(self, tau: float, state: Array, out: Array, steps_per_row: int = 1, direct: bool = False) -> None:
-        """Step on from the state at τ, and write the physical part of the state into each row of `out` in turn.
+        """Step on from the state at τ, and write the physical part of the state into successive rows of `out`.
 
         With `direct`, every step solves the companion circuits, and never uses their precomputed form.
         """

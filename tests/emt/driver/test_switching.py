@@ -179,8 +179,10 @@ def test_ringing_is_not_taken_for_an_offset():
 
 @pytest.mark.parametrize(("seed", "lossless"), [(0, False), (1, False), (2, False), (3, True)])
 def test_filling_on_from_a_block_gives_the_waveforms_of_stepping_every_state(seed, lossless, monkeypatch):
-    network, fill_on, ends = random_case(seed, lossless=lossless), MatrixExponential.fill_on, []
-    monkeypatch.setattr(MatrixExponential, "fill_on", lambda *arguments: ends.append(fill_on(*arguments)) or ends[-1])
+    network, fill_remaining, ends = random_case(seed, lossless=lossless), MatrixExponential.fill_remaining, []
+    monkeypatch.setattr(
+        MatrixExponential, "fill_remaining", lambda *arguments: ends.append(fill_remaining(*arguments)) or ends[-1]
+    )
     quick = emt.simulate(network, step=5e-6, duration=0.3, model="static")
     monkeypatch.setattr(MatrixExponential, "block", 10**6)
     plain = emt.simulate(network, step=5e-6, duration=0.3, model="static")

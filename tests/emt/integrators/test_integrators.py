@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from helpers import EMF, case, pu
 
+import compare
 import emt
 from emt.driver import setup
 from emt.integrators import krylov, registry
-from emt.integrators.radau import network_step
+from emt.integrators.radau import integrator, network_step, tableau
 from emt.integrators.registry import AUTO, METHODS
 from faultwave import FaultwaveError
 from faultwave.case.resolve import settings
@@ -76,11 +77,40 @@ def test_a_large_circuits_steps_are_those_of_a_small_one(z2, monkeypatch):
     assert apart(emt.simulate(network, duration=0.015, method="radau"), small) < 1e-9
 
 
+@pytest.mark.parametrize("z", [-0.7 + 0.4j, -31.0 + 2.3j])
+def test_the_radau_tableau_has_the_stability_function_of_the_pade_approximant(z):
+    # One step of dx/dτ = z x by Radau IIA with n points is the (n − 1, n) Padé approximant of e^z.
+    n, radau = tableau.POINTS, tableau.radau_tableau(tableau.POINTS)
+
+    def polynomial(degree, x):
+        return sum(math.comb(degree, k) / math.perm(2 * n - 1, k) * x**k for k in range(degree + 1))
+
+    weights, poles = radau.V[-1] / 2, radau.eigenvalues
+    step = sum(weights * poles / (poles - z) + weights.conj() * poles.conj() / (poles.conj() - z))
+    assert step == pytest.approx(polynomial(n - 1, z) / polynomial(n, -z), rel=1e-9)
+
+
+def test_the_audit_integrates_a_prefault_state_that_came_from_the_closed_form(monkeypatch):
+    monkeypatch.setattr(network_step, "_MAX_DENSE_INPUTS", 0)
+    integrated, direct_steps = set(), integrator.Radau.direct_steps
+
+    def recorded(self, tau, *arguments):
+        integrated.add(tau)
+        return direct_steps(self, tau, *arguments)
+
+    monkeypatch.setattr(integrator.Radau, "direct_steps", recorded)
+    network = ringing("900 nF").replace(
+        faults={"F": {"bus": "B", "phases": "ag", "zf": "31 ohm", "start": "7 ms"}}, simulation={"duration": "9 ms"}
+    )
+    assert compare.validate(network, method="radau").transient.verdict == "pass"
+    assert min(integrated) < 120 * math.pi * 0.007
+
+
 def test_auto_steps_a_large_network_and_warns_where_it_cannot_keep_to_1_percent(monkeypatch):
     network = ringing("3 nF").replace(faults={"F": {"bus": "B", "phases": "ag", "zf": "1 ohm", "start": "7.01 ms"}})
     true = emt.simulate(network, duration=0.02)
     monkeypatch.setattr(registry, "dense_order", lambda circuit: 10**6)
-    monkeypatch.setattr(setup, "_MOST_WORK", 0)
+    monkeypatch.setattr(setup, "_MAX_WORK", 0)
     quick = emt.simulate(network, duration=0.02)
     (warning,) = quick.warnings
     assert (true.method, quick.method) == ("exact", "radau")

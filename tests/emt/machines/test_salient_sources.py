@@ -79,7 +79,7 @@ def test_what_is_not_physical_or_not_used_is_named(monkeypatch):
     given = faultwave.load_case("glover-7-2")
     given = given.replace(sources={"G": replace(given.sources["G"], z2="j0.19 pu")})
     assert "z2: is not used" in emt.simulate(given, model="park").warnings[0]
-    monkeypatch.setattr(models, "_MOST_ROTORS", 1)
+    monkeypatch.setattr(models, "_MAX_ROTORS", 1)
     two = case(sources={"H": {"bus": "B", "z1": "j0.3 pu", "z2": "j0.4 pu", "emf": pu(EMF)}}, faults=SHORT)
     waves = emt.simulate(two)
     assert ("in G (" in waves.notes[0], "Z1 in H," in waves.warnings[0]) == (True, True)

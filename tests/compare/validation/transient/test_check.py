@@ -168,7 +168,7 @@ def test_a_step_that_suits_the_phasors_but_not_the_ringing_is_no_pass():
 
 
 def test_ringing_that_is_left_out_is_said_to_be(monkeypatch):
-    monkeypatch.setattr(setup, "_MOST_WORK", 0)
+    monkeypatch.setattr(setup, "_MAX_WORK", 0)
     validation = compare.validate(NETWORK.replace(lines=case(lines={"L": {"c1": "0.5 nF"}}).lines), method="radau")
     assert (validation.verdict, "does not cover their fastest ringing" in validation.summary) == ("pass", True)
     assert "ring too fast" in validation.warnings[0]
