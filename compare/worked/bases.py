@@ -1,4 +1,4 @@
-"""The zones of a system, and the base values of each."""
+"""The voltage zones of a system, and the base values of each zone."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ ROOT_3 = number(3).root()
 
 
 class Zone(NamedTuple):
-    """The buses at one nominal voltage. That is line to line, and the power is three-phase."""
+    """The buses that have one nominal voltage. The base voltage is line to line, and the base power is three-phase."""
 
     buses: tuple[str, ...]
     voltage: Expression
@@ -33,9 +33,9 @@ class Zone(NamedTuple):
 
 
 def zones(system: System) -> list[Zone]:
-    """Nearest the events first."""
-    levels: dict[float, list[str]] = defaultdict(list)
+    """The system's voltage zones, nearest the events first."""
+    buses_at: dict[float, list[str]] = defaultdict(list)
     for bus in buses_by_distance(system):
-        levels[system.buses[bus]].append(bus)
+        buses_at[system.buses[bus]].append(bus)
     power = measure(system.base_power, "VA")
-    return [Zone(tuple(buses), measure(voltage, "V"), power) for voltage, buses in levels.items()]
+    return [Zone(tuple(buses), measure(voltage, "V"), power) for voltage, buses in buses_at.items()]

@@ -1,4 +1,4 @@
-"""What the working's networks are made of, and how their nodes are joined."""
+"""The nodes, branches and breaks of the sequence networks, as the worked solution prints them."""
 
 from __future__ import annotations
 
@@ -7,30 +7,36 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from compare.worked.tolerances import RATIO_ROUNDING
+
 
 class WorkedNode(NamedTuple):
     name: str
-    kind: str = "bus"  # or "terminal", "cut" (in a line) or "star"
-    at: float = 0.0  # tells apart cuts whose names round alike
+    kind: str = "bus"  # or "terminal" (of a branch), "cut" (in a line) or "star" (in a transformer)
+    at: float = 0.0  # the fraction along a line, which separates cuts whose names are rounded to the same text
 
 
-class Part(NamedTuple):
+# For each node: the nodes that a branch joins it to, each with the phase shift of the voltage on the way there.
+Neighbours = dict[WorkedNode, list[tuple[WorkedNode, complex]]]
+
+
+class NamedImpedance(NamedTuple):
     name: str
-    z: complex
+    z: complex  # per unit
 
 
 @dataclass(eq=False)
 class WorkedBranch:
-    """V(one) − ratio V(other) = z I + emf, with I flowing from `one`. An `other` of None is the reference."""
+    """One sequence of an element: V(from_node) − ratio V(to_node) = z I + emf, with I leaving `from_node`."""
 
     element: str
     sequence: int
-    one: WorkedNode
-    other: WorkedNode | None
-    parts: tuple[Part, ...]  # in series; none for the closed link at an event
+    from_node: WorkedNode
+    to_node: WorkedNode | None  # None is the reference
+    parts: tuple[NamedImpedance, ...]  # in series; empty for the closed link at an event
     ratio: complex = 1
     emf: complex = 0j
-    coupling: str = ""  # what joins it to other legs: "mutual", "untransposed" or "unbalanced"
+    coupling: str = ""  # why it is coupled to other branches: "mutual", "untransposed" or "unbalanced"
 
     @property
     def z(self) -> complex:
@@ -38,29 +44,29 @@ class WorkedBranch:
 
     @property
     def off_nominal(self) -> bool:
-        return abs(abs(self.ratio) - 1) > 1e-12
+        return abs(abs(self.ratio) - 1) > RATIO_ROUNDING
 
 
 class Break(NamedTuple):
-    """Where an element gives a sequence no path."""
+    """An open circuit in one sequence network, such as a delta winding in the zero sequence."""
 
     element: str
     sequence: int
-    one: WorkedNode
-    other: WorkedNode | None
-    why: str
+    from_node: WorkedNode
+    to_node: WorkedNode | None
+    reason: str  # "Δ", "zigzag" or "unearthed", or two of these joined by a comma
 
 
-def three_zn(neutral: complex) -> tuple[Part, ...]:
-    return (Part("3 Zn", 3 * neutral),) if neutral else ()
+def three_zn(neutral: complex) -> tuple[NamedImpedance, ...]:
+    """A neutral impedance as the zero-sequence network sees it. Empty for a solidly earthed neutral."""
+    return (NamedImpedance("3 Zn", 3 * neutral),) if neutral else ()
 
 
-def neighbours(legs: Sequence[WorkedBranch]) -> dict[WorkedNode, list[tuple[WorkedNode, complex]]]:
-    """For each node, those that a leg joins it to, and what that leg's phase shift multiplies a voltage by."""
-    found: dict[WorkedNode, list[tuple[WorkedNode, complex]]] = defaultdict(list)
-    for leg in legs:
-        if leg.other is not None:
-            turn = leg.ratio / abs(leg.ratio)
-            found[leg.one].append((leg.other, 1 / turn))
-            found[leg.other].append((leg.one, turn))
+def neighbours(branches: Sequence[WorkedBranch]) -> Neighbours:
+    found: Neighbours = defaultdict(list)
+    for branch in branches:
+        if branch.to_node is not None:
+            shift = branch.ratio / abs(branch.ratio)
+            found[branch.from_node].append((branch.to_node, 1 / shift))
+            found[branch.to_node].append((branch.from_node, shift))
     return found

@@ -1,72 +1,71 @@
-"""The Thevenin equivalent at an event, worked from the networks and held to the solver's."""
+"""The Thevenin equivalent at an event: by network reduction where that is exact, and otherwise from Zbus."""
 
 from __future__ import annotations
 
-import cmath
 from typing import NamedTuple
 
 from compare.worked.branches import WorkedBranch, WorkedNode
-from compare.worked.reduction import INFINITE, Obstacle, Reduction, reduce
-from compare.worked.zbus import NetworkEquations
+from compare.worked.networks import WorkedNetworks
+from compare.worked.reduction import INFINITE, Obstacle, Reduction, reduce_network
+from compare.worked.tolerances import NEGLIGIBLE, matches
+from compare.worked.zbus import node_voltages
 from faultwave.graph import scale_along
 from faultwave.network.events import Event, FaultData
-from phasor.interface import Thevenin
+from phasor import Solution
+from phasor.interface import UnitResponses, unit_responses
 
-_MOST_SOURCES = 4
-
-
-def matches(worked: complex, solved: complex, scale: float = 0.0) -> bool:
-    """Whether two per-unit values are the same to well beyond the digits that are printed."""
-    if not (cmath.isfinite(worked) and cmath.isfinite(solved)):
-        return cmath.isinf(worked) and cmath.isinf(solved)
-    return abs(worked - solved) <= 1e-6 * max(abs(solved), scale) + 1e-10
+_MAX_SOURCES = 4  # a sum over more emfs than this does not fit in a row of the table
 
 
 class SequenceImpedance(NamedTuple):
-    """One sequence network from an event."""
+    """One sequence network, seen from an event."""
 
     z: complex
     method: Reduction | Obstacle
-    # The voltages for 1 pu of current into a fault or of voltage across a gap, nearest first, and the shift to each.
-    column: dict[WorkedNode, complex]
-    shifts: dict[WorkedNode, complex]
-    matches: bool
+    nodes: list[WorkedNode]  # those that are connected to the event, nearest first
+    matches: bool  # whether `z` agrees with the solver's value
 
 
 class SequenceEquivalent(NamedTuple):
+    """The three sequence networks, seen from an event."""
+
     event: Event
     sequences: tuple[SequenceImpedance, ...]  # 0, 1, 2
     prefault: complex  # positive sequence: the voltage at a fault, or the current through a gap
-    shares: tuple[
-        tuple[WorkedBranch, complex], ...
-    ]  # each source with what its emf is multiplied by; none if they are many
-    prefault_matches: bool
+    source_factors: list[tuple[WorkedBranch, complex]]  # prefault = Σ factor × emf; empty if the sources are many
+    responses: UnitResponses
 
     @property
     def matches(self) -> bool:
-        return self.prefault_matches and all(seen.matches for seen in self.sequences)
+        return all(sequence.matches for sequence in self.sequences)
 
 
-def equivalent_at(equations: NetworkEquations, event: Event, solved: Thevenin) -> SequenceEquivalent:
-    networks, rows = equations.networks, equations.rows_at(event)
-    start, columns = networks.node_at(event), equations.columns(rows)
+def equivalent_at(networks: WorkedNetworks, solution: Solution, event: Event) -> SequenceEquivalent:
+    solved, responses = solution.thevenin[event.name], unit_responses(solution._solver, [event])
     sequences = []
-    for s, target in enumerate((solved.z0, solved.z1, solved.z2)):
-        method, own = reduce(networks, event, s), complex(columns[rows[s], s])
-        if isinstance(method, Reduction):
-            z = complex(method.result.z)
-        elif isinstance(event, FaultData):
-            z = INFINITE if (start, s) in equations.pins else own
-        else:
-            z = -1 / own if abs(own) > 1e-11 else INFINITE  # a voltage across the gap opposes the current
-        reached = scale_along(start, networks.joined(s))
-        column = {node: complex(columns[equations.row(node, s), s]) for node in reached}
-        sequences.append(SequenceImpedance(z, method, column, reached, matches(z, target)))
-    prefault, shares = complex(equations.prefault[rows[1]]), []
-    if len(equations.sources) <= _MOST_SOURCES:
-        factors = equations.columns([equations.leg_row[leg] for leg in equations.sources])[rows[1]]
-        shares = list(zip(equations.sources, factors.tolist(), strict=True))
-        prefault = sum((leg.emf * factor for leg, factor in shares), 0j)
+    for s, solved_z in enumerate((solved.z0, solved.z1, solved.z2)):
+        method = reduce_network(networks, event, s)
+        z = complex(method.result.z) if isinstance(method, Reduction) else _driving_point_impedance(responses, event, s)
+        nodes = list(scale_along(networks.node_at(event), networks.neighbours(s)))
+        sequences.append(SequenceImpedance(z, method, nodes, matches(z, solved_z)))
+    sources = [branch for branch in networks.branches if branch.emf]
+    factors = [(source, part / source.emf) for source, part in zip(sources, responses.by_emf.tolist(), strict=True)]
     return SequenceEquivalent(
-        event, tuple(sequences), prefault, tuple(shares), matches(prefault, solved.prefault[1], 0.01)
+        event, tuple(sequences), solved.prefault[1], factors if len(sources) <= _MAX_SOURCES else [], responses
     )
+
+
+def _driving_point_impedance(responses: UnitResponses, event: Event, s: int) -> complex:
+    """A fault's current lowers the voltage there by Z per unit, and a gap's voltage lowers its current by 1 / Z."""
+    drop = -complex(responses.ports[s, 1 + s])
+    if isinstance(event, FaultData):
+        return drop if responses.islands[s] is None else INFINITE
+    return 1 / drop if abs(drop) > NEGLIGIBLE else INFINITE
+
+
+def column_entry(networks: WorkedNetworks, equivalent: SequenceEquivalent, node: WorkedNode, s: int) -> complex:
+    """A node's voltage for 1 pu of current into the network at a fault, or for 1 pu of voltage across a gap."""
+    if node not in equivalent.sequences[s].nodes:
+        return 0j
+    voltage = complex(node_voltages(networks, equivalent.responses, node, s)[s])
+    return -voltage if isinstance(equivalent.event, FaultData) else voltage  # a fault's current leaves the network

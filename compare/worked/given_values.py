@@ -1,4 +1,4 @@
-"""One element's keys as the user wrote them, and the ways in which they may give an impedance in per unit."""
+"""The keys of one element as the user wrote them, and the per-unit impedances that they may stand for."""
 
 from __future__ import annotations
 
@@ -12,8 +12,11 @@ from faultwave.network.system import System
 from faultwave.text import quantities as q
 
 
-class Written:
-    """The keys of an element at `bus`. Its own per unit is on `rating` and `voltage`, which default to the system's."""
+class WrittenKeys:
+    """The keys of an element at `bus`.
+
+    The element's own per-unit values are on `rating` and `voltage`, which default to the system's bases.
+    """
 
     def __init__(self, system: System, keys: Mapping[str, Any], bus: str, voltage_key: str = "rated_voltage") -> None:
         self.system, self.keys = system, {key: value for key, value in keys.items() if value is not None}
@@ -23,41 +26,42 @@ class Written:
         self.z_base = measure(system.buses[bus] ** 2 / system.base_power, "Ω")
 
     def quantity(self, key: str, kind: q.Dimension) -> q.Quantity | None:
-        """None if it is absent, or is a word such as "solid"."""
+        """The value of a key. None if the key is absent, or is a word such as "solid"."""
         try:
             return q.parse(self.keys[key], kind) if key in self.keys else None
         except q.QuantityError:
             return None
 
     def amount(self, key: str, kind: q.Dimension) -> Expression | None:
+        """The same value as `quantity`, as an expression with its unit."""
         found = self.quantity(key, kind)
         if found is None:
             return None
         return number(found.value) if found.unit == "pu" else measure(found.value, found.unit)
 
-    def plain(self, key: str) -> Expression | None:
+    def pure_number(self, key: str) -> Expression | None:
         try:
             return number(q.number(str(self.keys[key]).strip())[0]) if key in self.keys else None
         except q.QuantityError:
             return None
 
-    def rebased(self, own: Expression) -> Expression:
-        """From per unit on the element's rating to per unit on the system's bases."""
+    def rebased(self, value: Expression) -> Expression:
+        """Convert from per unit on the element's rating to per unit on the system's bases."""
         if self.rating.value != self.power.value:
-            own = own * (self.power / self.rating)
+            value = value * (self.power / self.rating)
         if self.voltage.value != self.nominal.value:
-            own = own * (self.voltage / self.nominal).squared()
-        return own
+            value = value * (self.voltage / self.nominal).squared()
+        return value
 
     def j_omega(self) -> Expression:
         return Expression(2j * math.pi, "j2π") * measure(self.system.frequency, "Hz")
 
-    def along(self, value: Expression) -> Expression:
+    def times_length(self, value: Expression) -> Expression:
         length = self.quantity("length", q.LENGTH)
         return value * quoted(length.value, str(self.keys["length"])) if length else value
 
-    def stated(self, key: str) -> tuple[Expression, bool] | None:
-        """The whole of one impedance, and whether it is in ohms."""
+    def impedance(self, key: str) -> tuple[Expression, bool] | None:
+        """The impedance that one key gives, for the element's whole length, and whether it is in ohms."""
         try:
             found, by_frequency = q.parse_impedance(self.keys.get(key), self.system.omega)
         except q.QuantityError:
@@ -67,57 +71,64 @@ class Written:
             farads = quoted(-1 / (self.system.omega * found.value.imag), str(self.keys[key]))
             value = number(1) / (self.j_omega() * farads)
         elif by_frequency:
-            per, suffix = (1e3, "/km") if found.per_metre else (1.0, "")
-            coil = found.value.imag / self.system.omega
-            inductance = Expression(coil, measure(coil * per, "H").text + suffix)
-            value = self.j_omega() * inductance
-            if found.value.real:
-                value = Expression(found.value.real, measure(found.value.real * per, "Ω").text + suffix) + value
+            value = self._resistance_and_inductance(found)
         elif found.per_metre:
             value = quoted(found.value, str(self.keys[key]))
         else:
             value = measure(found.value, "Ω") if in_ohms else number(found.value)
-        return self.along(value) if found.per_metre else value, in_ohms
+        return self.times_length(value) if found.per_metre else value, in_ohms
+
+    def _resistance_and_inductance(self, z: q.Quantity) -> Expression:
+        """R + jωL, for an impedance that was written with an inductance."""
+        metres, suffix = (1e3, "/km") if z.per_metre else (1.0, "")
+        henries = z.value.imag / self.system.omega
+        reactance = self.j_omega() * Expression(henries, measure(henries * metres, "H").text + suffix)
+        if not z.value.real:
+            return reactance
+        return Expression(z.value.real, measure(z.value.real * metres, "Ω").text + suffix) + reactance
 
     def in_per_unit(self, value: Expression, in_ohms: bool) -> Expression:
         return value / self.z_base if in_ohms else self.rebased(value)
 
     def x_over_r(self) -> Expression | None:
-        inverse = self.plain("r_over_x")
-        return number(1) / inverse if inverse else self.plain("x_over_r")
+        inverse = self.pure_number("r_over_x")
+        return number(1) / inverse if inverse else self.pure_number("x_over_r")
 
-    def at_angle(self, size: Expression, usual: float | None = None) -> Expression:
-        """At the element's X/R."""
-        ratio = self.x_over_r() or (number(usual) if usual else None)
+    def at_angle(self, magnitude: Expression, default_x_over_r: float | None = None) -> Expression:
+        """An impedance of this magnitude at the angle atan(X/R). With no X/R, the magnitude is returned."""
+        ratio = self.x_over_r() or (number(default_x_over_r) if default_x_over_r else None)
         if ratio is None:
-            return size
-        return size * Expression(cmath.rect(1, math.atan(ratio.value.real)), f"1 ∠ atan({ratio.text})")
+            return magnitude
+        return magnitude * Expression(cmath.rect(1, math.atan(ratio.value.real)), f"1 ∠ atan({ratio.text})")
 
-    def readings(self, key: str) -> Iterator[Expression]:
-        """Each thing that a key such as z1, or its r1 and x1, may mean in per unit."""
-        if whole := self.stated(key):
+    def interpretations(self, key: str) -> Iterator[Expression]:
+        """Each per-unit value that a key such as z1, or its r1 and x1, may stand for."""
+        if whole := self.impedance(key):
             value, in_ohms = whole
-            for reading in (value, self.at_angle(value), *self._with_loss(value, in_ohms)):
-                yield self.in_per_unit(reading, in_ohms)
-        r, x = self.stated(f"r{key[1:]}"), self.stated(f"x{key[1:]}")
-        ratio = self.x_over_r()
+            for candidate in (value, self.at_angle(value), *self._with_load_loss(value, in_ohms)):
+                yield self.in_per_unit(candidate, in_ohms)
+        r, x = self.impedance(f"r{key[1:]}"), self.impedance(f"x{key[1:]}")
         if x:
-            value, in_ohms = x
-            reactance = value if value.value.imag else value.times_j()
-            if r and r[1] == in_ohms:
-                yield self.in_per_unit(r[0] + reactance, in_ohms)
-            elif r:
-                yield self.in_per_unit(*r) + self.in_per_unit(reactance, in_ohms)
-            elif ratio:
-                size = number(abs(value.value)) if value.value.imag and not in_ohms else value
-                yield self.in_per_unit(size / ratio + reactance, in_ohms)
-            yield self.in_per_unit(reactance, in_ohms)
-            for reading in self._with_loss(reactance, in_ohms):
-                yield self.in_per_unit(reading, in_ohms)
+            yield from self._from_reactance(*x, r)
         elif r:
-            yield self.in_per_unit(r[0] + (r[0] * ratio).times_j() if ratio else r[0], r[1])
+            (resistance, in_ohms), ratio = r, self.x_over_r()
+            yield self.in_per_unit(resistance + (resistance * ratio).times_j() if ratio else resistance, in_ohms)
 
-    def _with_loss(self, z: Expression, in_ohms: bool) -> Iterator[Expression]:
+    def _from_reactance(self, x: Expression, in_ohms: bool, r: tuple[Expression, bool] | None) -> Iterator[Expression]:
+        """R + jX, where R is written, follows from X/R, is zero, or follows from the load loss."""
+        reactance = x if x.value.imag else x.times_j()
+        if r and r[1] == in_ohms:
+            yield self.in_per_unit(r[0] + reactance, in_ohms)
+        elif r:
+            yield self.in_per_unit(*r) + self.in_per_unit(reactance, in_ohms)
+        elif ratio := self.x_over_r():
+            magnitude = number(abs(x.value)) if x.value.imag and not in_ohms else x
+            yield self.in_per_unit(magnitude / ratio + reactance, in_ohms)
+        for candidate in (reactance, *self._with_load_loss(reactance, in_ohms)):
+            yield self.in_per_unit(candidate, in_ohms)
+
+    def _with_load_loss(self, z: Expression, in_ohms: bool) -> Iterator[Expression]:
+        """A transformer's impedance with R from its load loss. `z` is jX, or else the magnitude."""
         loss = self.quantity("load_loss", q.POWER)
         if loss is None:
             return

@@ -1,4 +1,4 @@
-"""The healthy network seen from its events, conductor by conductor, for networks that lack a phase somewhere."""
+"""The Thevenin equivalent at the events in phases, for networks that do not separate into sequence networks."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from compare.worked.equivalents import matches
 from compare.worked.networks import TO_PHASES, TO_SEQUENCES
 from compare.worked.stages import port_conditions, ports_of
+from compare.worked.tolerances import SCALE_FLOOR, SINGULAR, matches
 from faultwave.arrays import Array
 from faultwave.network.events import Event, FaultData
 from faultwave.network.system import System
@@ -20,15 +20,15 @@ from phasor.interface import SolvedStage, Solver, port_matrix, thevenin
 
 
 class PhaseEquivalent(NamedTuple):
-    """effects = prefault − matrix @ causes, in per unit, with a row for each conductor at each event.
+    """responses = prefault − matrix @ injections, in per unit, with a row for each conductor at each event.
 
-    A fault's cause is the current that it draws, and its effect the voltage there. A gap's are the other way round.
+    A fault's injection is its current, and its response is its voltage. For a gap the two are exchanged.
     """
 
     conductors: list[tuple[Event, str]]
     matrix: Array
     prefault: Array
-    # False if a fault has no path to the ground. Only differences between its conductors then mean anything.
+    # False if a fault has no path to earth. Only the differences between its conductors are then defined.
     earthed: bool
 
     def row(self, event: Event, phase: str) -> int:
@@ -38,8 +38,8 @@ class PhaseEquivalent(NamedTuple):
     def ports(self) -> list[Event]:
         return list(dict.fromkeys(event for event, _ in self.conductors))
 
-    def loop(self, fault: FaultData) -> complex:
-        """From a fault's one phase to the ground, or between its first two."""
+    def loop_impedance(self, fault: FaultData) -> complex:
+        """The impedance from a fault's only phase to earth, or between its first two phases."""
         i, *others = (self.row(fault, phase) for phase in fault.phases)
         if not others:
             return complex(self.matrix[i, i]) if self.earthed else complex(math.inf)
@@ -47,49 +47,56 @@ class PhaseEquivalent(NamedTuple):
         return complex(z[i, i] + z[j, j] - z[i, j] - z[j, i])
 
 
-def in_phases(solver: Solver, events: Sequence[Event]) -> PhaseEquivalent:
-    ports = ports_of(events)
+def _phase_indices(system: System, event: Event) -> list[int]:
+    """The phases that exist at an event, with a, b, c as 0, 1, 2."""
+    return [PHASES.index(phase) for phase in system.phases_at(event.place)]
+
+
+def phase_equivalent(solver: Solver, events: Sequence[Event]) -> PhaseEquivalent:
+    """The solver's port matrix, transformed to the conductors that exist at each event."""
+    system, ports = solver.system, ports_of(events)
     _, matrix, prefault = port_matrix(solver, events)
-    conductors, out, back = [], [], []
-    for event in ports:
-        phases = solver.system.phases_at(event.place)
-        rows = [PHASES.index(phase) for phase in phases]
-        conductors += [(event, phase) for phase in phases]
-        out.append(TO_PHASES[rows])
-        back.append(TO_SEQUENCES[:, rows])
-    to_phases, known = block_diag(*out), np.isfinite(matrix)
-    own = to_phases @ np.where(known, matrix, 0) @ block_diag(*back)
-    return PhaseEquivalent(conductors, own, to_phases @ prefault, bool(known.all()))
+    conductors = [(event, phase) for event in ports for phase in system.phases_at(event.place)]
+    to_phases = block_diag(*(TO_PHASES[_phase_indices(system, event)] for event in ports))
+    to_sequences = block_diag(*(TO_SEQUENCES[:, _phase_indices(system, event)] for event in ports))
+    finite = np.isfinite(matrix)
+    matrix = to_phases @ np.where(finite, matrix, 0) @ to_sequences
+    return PhaseEquivalent(conductors, matrix, to_phases @ prefault, bool(finite.all()))
 
 
 def driving_impedance(solver: Solver, event: Event) -> complex:
-    """That whose X/R sets an event's offset, per unit: Z1, or where a phase is missing its loop's. NaN if none."""
+    """The impedance whose X/R sets an event's DC offset, in per unit.
+
+    It is Z1, or the impedance of the fault loop where a phase is missing. It is NaN if there is neither.
+    """
     if solver.system.phases_at(event.place) == ABC:
         return thevenin(solver, event).z1
-    seen = in_phases(solver, [event])
-    return seen.loop(event) if isinstance(event, FaultData) and seen.earthed else complex(math.nan, math.nan)
+    equivalent = phase_equivalent(solver, [event])
+    if isinstance(event, FaultData) and equivalent.earthed:
+        return equivalent.loop_impedance(event)
+    return complex(math.nan, math.nan)
 
 
-def solved_causes(system: System, seen: PhaseEquivalent) -> Array:
-    """The faults' currents and the gaps' voltages that meet every event's conditions."""
+def solve_injections(system: System, equivalent: PhaseEquivalent) -> Array:
+    """The fault currents and gap voltages from the port equation in phases, (P Z − Q) injections = P prefault."""
     P_blocks, Q_blocks = [], []
-    for event in seen.ports:
-        present = [PHASES.index(phase) for phase in system.phases_at(event.place)]
+    for event in equivalent.ports:
+        present = _phase_indices(system, event)
         P_012, Q_012 = port_conditions(system, event)
         P_blocks.append(P_012[present] @ TO_SEQUENCES[:, present])
         Q_blocks.append(Q_012[present] @ TO_SEQUENCES[:, present])
     P, Q = block_diag(*P_blocks), block_diag(*Q_blocks)
-    return np.linalg.lstsq(P @ seen.matrix - Q, P @ seen.prefault, rcond=1e-13)[0]
+    return np.linalg.lstsq(P @ equivalent.matrix - Q, P @ equivalent.prefault, rcond=SINGULAR)[0]
 
 
-def is_solved_by(stage: SolvedStage, seen: PhaseEquivalent, causes: Array) -> bool:
-    """Whether these causes, and the voltages that they leave at the faults, are the solver's."""
-    effects, pairs = seen.prefault - seen.matrix @ causes, []
-    for k, (event, phase) in enumerate(seen.conductors):
+def agrees_with_solver(stage: SolvedStage, equivalent: PhaseEquivalent, injections: Array) -> bool:
+    """Whether these injections, and the voltages that they leave at the faults, agree with the solver's."""
+    responses, pairs = equivalent.prefault - equivalent.matrix @ injections, []
+    for k, (event, phase) in enumerate(equivalent.conductors):
         voltage = stage.pu(f"V({event.name}).{phase}")
         if isinstance(event, FaultData):
-            pairs.append((causes[k], stage.pu(f"I({event.name}).{phase}")))
-            pairs += [(effects[k], voltage)] if seen.earthed else []
+            pairs.append((injections[k], stage.pu(f"I({event.name}).{phase}")))
+            pairs += [(responses[k], voltage)] if equivalent.earthed else []
         else:
-            pairs.append((causes[k], -voltage if event.reverse else voltage))
-    return all(matches(worked, solved, 0.01) for worked, solved in pairs)
+            pairs.append((injections[k], -voltage if event.reverse else voltage))
+    return all(matches(worked, solved, SCALE_FLOOR) for worked, solved in pairs)

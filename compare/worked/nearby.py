@@ -1,4 +1,4 @@
-"""The part of the sequence networks that lies near the events, which is all that a page has room for."""
+"""The part of the sequence networks nearest the events. A page has no room for the whole of a large network."""
 
 from __future__ import annotations
 
@@ -7,67 +7,74 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from compare.worked.branches import Break, WorkedBranch, WorkedNode
-from compare.worked.networks import Networks
+from compare.worked.networks import WorkedNetworks
 from faultwave.graph import propagate
 
 
 class NearbyNetwork(NamedTuple):
-    nodes: list[WorkedNode]  # in the order of a walk from one end, so that a chain lies straight
-    by_distance: list[WorkedNode]
-    pieces: list[WorkedBranch | Break]  # all that touch those nodes
-    whole: bool
+    nodes: list[WorkedNode]  # from left to right in a diagram
+    by_distance: list[WorkedNode]  # the same nodes, nearest the events first
+    edges: list[WorkedBranch | Break]  # every branch and break that touches one of the nodes
+    whole: bool  # True if no node was left out
 
 
-def nodes_by_distance(networks: Networks) -> list[WorkedNode]:
+def nodes_by_distance(networks: WorkedNetworks) -> list[WorkedNode]:
+    """All nodes, nearest the events first. The nodes that are not connected to any event come last."""
     system = networks.system
     starts = [networks.node_at(event) for event in system.events] or [WorkedNode(system.sources[0].bus)]
-    positive, zero = networks.joined(1), networks.joined(0)
-    found: dict[WorkedNode, object] = propagate(
+    positive, zero = networks.neighbours(1), networks.neighbours(0)
+    reached: dict[WorkedNode, object] = propagate(
         dict.fromkeys(starts), lambda node, _: (*positive.get(node, ()), *zero.get(node, ()))
     )
-    return list(
-        found | dict.fromkeys(map(WorkedNode, system.buses)) | dict.fromkeys([*networks.joined(1), *networks.joined(0)])
-    )
+    return list(dict.fromkeys([*reached, *map(WorkedNode, system.buses), *positive, *zero]))
 
 
-def elements_by_distance(networks: Networks) -> list[str]:
+def elements_by_distance(networks: WorkedNetworks) -> list[str]:
+    """The names of all elements, nearest the events first."""
     rank: dict[WorkedNode | None, int] = {node: k for k, node in enumerate(nodes_by_distance(networks))}
-    legs = sorted(networks.legs, key=lambda leg: min(rank[leg.one], rank.get(leg.other, len(rank))))
-    return list(dict.fromkeys([*(leg.element for leg in legs), *(one.name for one in networks.system.elements)]))
+    branches = sorted(networks.branches, key=lambda b: min(rank[b.from_node], rank.get(b.to_node, len(rank))))
+    names = [branch.element for branch in branches] + [element.name for element in networks.system.elements]
+    return list(dict.fromkeys(names))
 
 
-def excerpt(networks: Networks, most: int) -> NearbyNetwork:
-    """So many nodes at most."""
-    every = nodes_by_distance(networks)
-    kept = set(every[:most])
-    pieces: list[WorkedBranch | Break] = [*networks.legs, *networks.breaks]
-    pieces = [piece for piece in pieces if piece.one in kept or piece.other in kept]
-    rank = {WorkedNode(bus): k for k, bus in enumerate(networks.system.buses)}
-    nodes = sorted(every[:most], key=lambda node: rank.get(node, len(rank)))
-    return NearbyNetwork(_walk(nodes, pieces), every[:most], pieces, len(every) <= most)
+def nearby_network(networks: WorkedNetworks, max_nodes: int) -> NearbyNetwork:
+    all_nodes = nodes_by_distance(networks)
+    nearest = all_nodes[:max_nodes]
+    edges = _touching([*networks.branches, *networks.breaks], nearest)
+    case_order = {WorkedNode(bus): k for k, bus in enumerate(networks.system.buses)}
+    nodes = sorted(nearest, key=lambda node: case_order.get(node, len(case_order)))
+    return NearbyNetwork(_left_to_right(nodes, edges), nearest, edges, whole=len(all_nodes) <= max_nodes)
 
 
-def without_furthest(part: NearbyNetwork) -> NearbyNetwork:
-    *nodes, node = part.by_distance
-    pieces = [piece for piece in part.pieces if piece.one in nodes or piece.other in nodes]
-    return NearbyNetwork(_walk([other for other in part.nodes if other != node], pieces), nodes, pieces, whole=False)
+def without_furthest(network: NearbyNetwork) -> NearbyNetwork:
+    """The same network without the node that is furthest from the events."""
+    *nearest, furthest = network.by_distance
+    edges = _touching(network.edges, nearest)
+    nodes = [node for node in network.nodes if node != furthest]
+    return NearbyNetwork(_left_to_right(nodes, edges), nearest, edges, whole=False)
 
 
-def _walk(nodes: Sequence[WorkedNode], pieces: Sequence[WorkedBranch | Break]) -> list[WorkedNode]:
-    joined: dict[WorkedNode, set[WorkedNode]] = defaultdict(set)
-    for piece in pieces:
-        if piece.other is not None and piece.one in nodes and piece.other in nodes:
-            joined[piece.one].add(piece.other)
-            joined[piece.other].add(piece.one)
+def _touching(edges: Sequence[WorkedBranch | Break], nodes: Sequence[WorkedNode]) -> list[WorkedBranch | Break]:
+    kept = set(nodes)
+    return [edge for edge in edges if edge.from_node in kept or edge.to_node in kept]
+
+
+def _left_to_right(nodes: Sequence[WorkedNode], edges: Sequence[WorkedBranch | Break]) -> list[WorkedNode]:
+    """The nodes in depth-first order from one end of the network, so that a radial feeder lies in a straight line."""
+    adjacent: dict[WorkedNode, set[WorkedNode]] = defaultdict(set)
+    for edge in edges:
+        if edge.to_node is not None and edge.from_node in nodes and edge.to_node in nodes:
+            adjacent[edge.from_node].add(edge.to_node)
+            adjacent[edge.to_node].add(edge.from_node)
     order: list[WorkedNode] = []
 
     def visit(node: WorkedNode) -> None:
         order.append(node)
-        for other in sorted(joined[node], key=lambda other: (len(joined[other]), nodes.index(other))):
-            if other not in order:
-                visit(other)
+        for neighbour in sorted(adjacent[node], key=lambda other: (len(adjacent[other]), nodes.index(other))):
+            if neighbour not in order:
+                visit(neighbour)
 
-    for node in sorted(nodes, key=lambda node: len(joined[node]) > 1):
+    for node in sorted(nodes, key=lambda node: len(adjacent[node]) > 1):
         if node not in order:
             visit(node)
     return order

@@ -1,4 +1,4 @@
-"""Reducing one sequence network to its Thevenin impedance by series and parallel steps, where those are exact."""
+"""The reduction of one sequence network to its Thevenin impedance, by series and parallel steps."""
 
 from __future__ import annotations
 
@@ -8,141 +8,153 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from compare.worked.branches import Part, WorkedBranch, WorkedNode, neighbours
-from compare.worked.networks import Networks
+from compare.worked.branches import NamedImpedance, WorkedBranch, WorkedNode, neighbours
+from compare.worked.networks import WorkedNetworks
+from compare.worked.tolerances import ROUNDING
 from faultwave.graph import scale_along
 from faultwave.network.events import Event, FaultData
 
 INFINITE = complex(math.inf, 0)
-_MOST_LEGS = 24
+_MAX_BRANCHES = 24  # a larger network would need too many steps to read
 
-Ends = tuple[WorkedNode | None, WorkedNode | None]
+NodePair = tuple[WorkedNode | None, WorkedNode | None]  # None is the reference
 
 
 class ReductionStep(NamedTuple):
-    result: Part  # named by its number, in brackets
+    result: NamedImpedance  # named by the number of the step, as in "[2]"
     parallel: bool
-    operands: tuple[Part, ...]
+    operands: tuple[NamedImpedance, ...]
 
 
 class Reduction(NamedTuple):
     steps: tuple[ReductionStep, ...]
-    result: Part
-    idle: tuple[str, ...]  # the elements that carry none of this sequence's current
+    result: NamedImpedance
+    idle: tuple[str, ...]  # the elements that carry no current of this sequence
 
 
 class Obstacle(NamedTuple):
-    """Why steps would not be exact, or would be too many."""
+    """The reason why series and parallel steps would not be exact, or would be too many."""
 
     kind: str  # mutual, untransposed, unbalanced, ratio, shift, mesh, resonance or size
     element: str = ""
 
 
 class _Chain(NamedTuple):
-    ends: Ends
-    parts: tuple[Part, ...]  # in series, and not yet added up
+    """Impedances in series between two nodes. They are added only when a parallel step or the result needs the sum."""
+
+    ends: NodePair
+    parts: tuple[NamedImpedance, ...]
 
 
-def reduce(networks: Networks, event: Event, sequence: int) -> Reduction | Obstacle:
-    """The network from a fault to the reference, or across a gap, with the sources dead."""
+def reduce_network(networks: WorkedNetworks, event: Event, sequence: int) -> Reduction | Obstacle:
+    """The impedance from a fault to the reference, or across a gap, with all emfs shorted."""
     gap = None if isinstance(event, FaultData) else networks.links[event.place][sequence]
     start = networks.node_at(event)
-    ends = (start, gap.other if gap else None)
-    every = [leg for leg in networks.legs if leg.sequence == sequence]
-    reached = scale_along(start, networks.joined(sequence))
-    legs = _without_dead_ends([leg for leg in every if leg is not gap and leg.one in reached], ends)
-    if obstacle := _obstacle([*legs, gap] if gap else legs, start):
+    port = (start, gap.to_node if gap else None)
+    all_branches = networks.in_sequence(sequence)
+    reached = scale_along(start, networks.neighbours(sequence))
+    branches = _without_dead_ends([b for b in all_branches if b is not gap and b.from_node in reached], port)
+    if obstacle := _find_obstacle([*branches, gap] if gap else branches, start):
         return obstacle
-    live = {leg.element for leg in legs if leg.parts}
-    idle = tuple(dict.fromkeys(leg.element for leg in every if leg.parts and leg.element not in live))
+    carrying = {branch.element for branch in branches if branch.parts}
+    idle = tuple(dict.fromkeys(b.element for b in all_branches if b.parts and b.element not in carrying))
+    return _reduce_by_steps([_Chain((b.from_node, b.to_node), b.parts) for b in branches], port, idle)
+
+
+def _reduce_by_steps(chains: list[_Chain], port: NodePair, idle: tuple[str, ...]) -> Reduction | Obstacle:
+    """Simplify the chains until none of the three rules applies. Each rule changes `chains` in place."""
     steps: list[ReductionStep] = []
-    chains = [_Chain((leg.one, leg.other), leg.parts) for leg in legs]
     try:
-        while _drop(chains, ends) or _in_series(chains, ends) or _in_parallel(chains, steps):
+        while _remove_dead_end(chains, port) or _join_in_series(chains, port) or _join_in_parallel(chains, steps):
             pass
     except ZeroDivisionError:
         return Obstacle("resonance")
     if len(chains) > 1:
         return Obstacle("mesh")
     if not chains:
-        return Reduction((), Part("", INFINITE), ())
-    result = _added(chains[0], steps)
+        return Reduction((), NamedImpedance("", INFINITE), ())
+    result = _series_sum(chains[0], steps)
     return Reduction(tuple(steps), result, idle)
 
 
-def _without_dead_ends(legs: Sequence[WorkedBranch], ends: Ends) -> list[WorkedBranch]:
-    at: dict[WorkedNode | None, set[WorkedBranch]] = defaultdict(set)
-    for leg in legs:
-        at[leg.one].add(leg)
-        at[leg.other].add(leg)
-    queue = list(at)
+def _without_dead_ends(branches: Sequence[WorkedBranch], port: NodePair) -> list[WorkedBranch]:
+    """Remove the radial spurs, which carry no current, so that they are never an obstacle."""
+    at_node: dict[WorkedNode | None, set[WorkedBranch]] = defaultdict(set)
+    for branch in branches:
+        at_node[branch.from_node].add(branch)
+        at_node[branch.to_node].add(branch)
+    queue = list(at_node)
     for node in queue:
-        if len(at[node]) == 1 and node not in ends:
-            leg = at[node].pop()
-            far = leg.other if node == leg.one else leg.one
-            at[far].remove(leg)
+        if len(at_node[node]) == 1 and node not in port:
+            branch = at_node[node].pop()
+            far = branch.to_node if node == branch.from_node else branch.from_node
+            at_node[far].remove(branch)
             queue.append(far)
-    return [leg for leg in legs if leg in at[leg.one]]
+    return [branch for branch in branches if branch in at_node[branch.from_node]]
 
 
-def _obstacle(legs: Sequence[WorkedBranch], start: WorkedNode) -> Obstacle | None:
-    # A phase shift does not change an impedance that is seen through it, so long as the shifts cancel round each loop.
-    shifts = scale_along(start, neighbours(legs))
-    for leg in legs:
-        if leg.coupling or leg.off_nominal:
-            return Obstacle(leg.coupling or "ratio", leg.element)
-        if leg.other in shifts and abs(shifts[leg.one] - leg.ratio * shifts[leg.other]) > 1e-9:
-            return Obstacle("shift", leg.element)
-    return Obstacle("size") if len(legs) > _MOST_LEGS else None
+def _find_obstacle(branches: Sequence[WorkedBranch], start: WorkedNode) -> Obstacle | None:
+    # A phase shift does not change an impedance that is seen through it, provided the shifts cancel round each loop.
+    shifts = scale_along(start, neighbours(branches))
+    for branch in branches:
+        if branch.coupling or branch.off_nominal:
+            return Obstacle(branch.coupling or "ratio", branch.element)
+        near, far = branch.from_node, branch.to_node
+        if far in shifts and abs(shifts[near] - branch.ratio * shifts[far]) > ROUNDING:
+            return Obstacle("shift", branch.element)
+    return Obstacle("size") if len(branches) > _MAX_BRANCHES else None
 
 
-def _meeting(chains: Sequence[_Chain], ends: Ends) -> dict[WorkedNode | None, list[int]]:
-    """The chains at each node but the two between which the impedance is sought."""
-    at: dict[WorkedNode | None, list[int]] = defaultdict(list)
+def _chains_at_inner_nodes(chains: Sequence[_Chain], port: NodePair) -> dict[WorkedNode | None, list[int]]:
+    """The indices of the chains that meet at each node, apart from the two nodes of the port."""
+    at_node: dict[WorkedNode | None, list[int]] = defaultdict(list)
     for k, chain in enumerate(chains):
         for node in chain.ends:
-            if node not in ends:
-                at[node].append(k)
-    return at
+            if node not in port:
+                at_node[node].append(k)
+    return at_node
 
 
-def _drop(chains: list[_Chain], ends: Ends) -> bool:
-    """Remove one chain that leads nowhere."""
-    for met in _meeting(chains, ends).values():
-        if len(met) == 1:
-            del chains[met[0]]
+def _remove_dead_end(chains: list[_Chain], port: NodePair) -> bool:
+    """Remove one chain that leads nowhere. Returns whether there was one."""
+    for indices in _chains_at_inner_nodes(chains, port).values():
+        if len(indices) == 1:
+            del chains[indices[0]]
             return True
     return False
 
 
-def _in_series(chains: list[_Chain], ends: Ends) -> bool:
-    for node, met in _meeting(chains, ends).items():
-        if len(met) == 2:
-            first, second = (chains[k] for k in met)
-            if first.ends[0] == node:
-                first = _Chain((first.ends[1], node), first.parts)
+def _join_in_series(chains: list[_Chain], port: NodePair) -> bool:
+    """Join two chains that meet alone at a node. Returns whether there were two."""
+    for node, indices in _chains_at_inner_nodes(chains, port).items():
+        if len(indices) == 2:
+            first, second = (chains[k] for k in indices)
+            near = first.ends[1] if first.ends[0] == node else first.ends[0]
             far = second.ends[1] if second.ends[0] == node else second.ends[0]
-            del chains[met[1]], chains[met[0]]
-            if first.ends[0] != far:  # or else it is a loop that nothing drives
-                chains.insert(met[0], _Chain((first.ends[0], far), first.parts + second.parts))
+            del chains[indices[1]], chains[indices[0]]
+            if near != far:  # otherwise the two form a closed loop, which carries no current
+                chains.insert(indices[0], _Chain((near, far), first.parts + second.parts))
             return True
     return False
 
 
-def _in_parallel(chains: list[_Chain], steps: list[ReductionStep]) -> bool:
+def _join_in_parallel(chains: list[_Chain], steps: list[ReductionStep]) -> bool:
+    """Join two chains that have the same ends, and record the step. Returns whether there were two."""
     for (i, first), (j, second) in combinations(enumerate(chains), 2):
         if set(first.ends) == set(second.ends):
-            one, other = _added(first, steps), _added(second, steps)
-            z = complex(one.z * other.z) / complex(one.z + other.z)
-            steps.append(ReductionStep(Part(f"[{len(steps) + 1}]", z), True, (one, other)))
+            x, y = _series_sum(first, steps), _series_sum(second, steps)
+            z = complex(x.z * y.z) / complex(x.z + y.z)  # unlike numpy's, Python's division by zero raises
+            steps.append(ReductionStep(NamedImpedance(f"[{len(steps) + 1}]", z), True, (x, y)))
             chains[i] = _Chain(first.ends, (steps[-1].result,))
             del chains[j]
             return True
     return False
 
 
-def _added(chain: _Chain, steps: list[ReductionStep]) -> Part:
+def _series_sum(chain: _Chain, steps: list[ReductionStep]) -> NamedImpedance:
+    """The impedance of a chain. A step is recorded if the chain has several parts."""
     if len(chain.parts) < 2:
-        return chain.parts[0] if chain.parts else Part("0", 0j)
-    steps.append(ReductionStep(Part(f"[{len(steps) + 1}]", sum(part.z for part in chain.parts)), False, chain.parts))
-    return steps[-1].result
+        return chain.parts[0] if chain.parts else NamedImpedance("0", 0j)
+    total = NamedImpedance(f"[{len(steps) + 1}]", sum(part.z for part in chain.parts))
+    steps.append(ReductionStep(total, False, chain.parts))
+    return total

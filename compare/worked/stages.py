@@ -1,7 +1,7 @@
-"""One stage by superposition: what its events inject, and the path from there to any signal.
+"""One stage by superposition: the injections of its events, and the contribution of each to any signal.
 
-A fault's *cause* is the current that it draws and its *effect* the voltage there. A gap's cause is the voltage across
-it, and its effect the current through it.
+The terms are those of `phasor.fault_ports`. A fault's *injection* is the current that it draws, and its *response* is
+the voltage there. A gap's injection is the voltage across it, and its response is the current through it.
 """
 
 from __future__ import annotations
@@ -11,147 +11,162 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from compare.worked.branches import WorkedBranch, WorkedNode
-from compare.worked.equivalents import matches
-from compare.worked.networks import TO_SEQUENCES
-from compare.worked.zbus import NetworkEquations
+from compare.worked.branches import WorkedNode
+from compare.worked.networks import TO_SEQUENCES, WorkedNetworks, base_impedance
+from compare.worked.tolerances import NEGLIGIBLE, SCALE_FLOOR, SINGULAR, matches
+from compare.worked.zbus import node_voltages
 from faultwave.arrays import Array
 from faultwave.graph import scale_along
 from faultwave.network.events import Event, FaultData, OpenData, Place
 from faultwave.network.system import System
-from phasor.interface import SolvedStage, fault_conditions
+from phasor.interface import SolvedStage, Solver, fault_conditions, unit_responses
 
 
-class Cause(NamedTuple):
+class PortInjection(NamedTuple):
+    """One sequence of an event's injection, in per unit."""
+
     event: Event
     sequence: int
     value: complex
-    # The voltage to which a fault lifts a network that has no path to the reference.
-    level: bool = False
+    is_offset: bool = False  # True for the voltage to which a fault lifts a floating network
 
 
-class Drop(NamedTuple):
-    """A factor by Ohm's law, (upstream − downstream) / z, from the unshifted voltages for 1 pu of cause."""
+class VoltageDrop(NamedTuple):
+    """A distribution factor by Ohm's law, (upstream − downstream) / z.
+
+    Each end is a node with its voltage for 1 pu of injection, without the phase shifts. None is the reference.
+    """
 
     upstream: tuple[WorkedNode | None, complex]
     downstream: tuple[WorkedNode | None, complex]
     z: complex
 
 
-class Term(NamedTuple):
-    """One cause's part in one sequence of a signal: factor × shift × cause."""
+class Contribution(NamedTuple):
+    """What one injection adds to one sequence of a signal: factor × shift × injection."""
 
-    cause: Cause
+    injection: PortInjection
     factor: complex
-    shift: complex
-    drop: Drop | None = None
+    shift: complex  # of the transformers between the event and the signal
+    drop: VoltageDrop | None = None
 
 
-class Path(NamedTuple):
-    """Sequences 0, 1, 2 of a signal, each its prefault value plus its terms."""
+class SignalDerivation(NamedTuple):
+    """Sequences 0, 1, 2 of a signal. Each value is its prefault value plus its contributions."""
 
     prefault: tuple[complex, ...]
-    terms: tuple[tuple[Term, ...], ...]
+    contributions: tuple[list[Contribution], ...]
     values: tuple[complex, ...]
-    matches: bool
+    matches: bool  # whether the values agree with the solver's
 
 
 class WorkedStage:
-    """The causes that meet the conditions of every event in a stage. Ports are faults first, and then gaps."""
+    """The port equation of one stage, solved: responses = prefault + matrix @ injections, in per unit.
 
-    def __init__(self, equations: NetworkEquations, solved: SolvedStage) -> None:
-        self.equations, self.solved = equations, solved
+    Attributes
+    ----------
+    ports : list of Event
+        The faults, and then the gaps.
+    injections : list of PortInjection
+        Sequences 0, 1, 2 of each port, followed by the offset of each floating island that has a fault.
+    prefault, responses : list of complex
+        Sequences 0, 1, 2 of each port.
+    islands : list of int or None
+        For each injection, a number that identifies its floating island. None if it lies in none.
+    """
+
+    def __init__(self, networks: WorkedNetworks, solver: Solver, solved: SolvedStage) -> None:
+        self.networks, self.solved = networks, solved
         self.ports = ports_of(solved.stage.events)
-        networks, count = equations.networks, 3 * len(self.ports)
-        labels = [Cause(event, s, 0j) for event in self.ports for s in range(3)]
-        faults = [label for label in labels if isinstance(label.event, FaultData)]
-        floating = {equations.pins.get((networks.node_at(one.event), one.sequence)): one for one in reversed(faults)}
-        pins = {pin: label._replace(level=True) for pin, label in floating.items() if pin}
-        rows = [row for event in self.ports for row in equations.rows_at(event)]
-        rows += [equations.leg_row[pin] for pin in pins]
-        self._responses = equations.columns(rows) if rows else np.zeros((equations.size, 0), complex)
-        self._responses[:, : len(faults)] *= -1  # a fault's current leaves its node
-        # Each row is on_effects @ effects + on_causes @ causes = 0. No current may flow in a pin.
-        on_effects, on_causes = np.eye(len(rows), dtype=complex), np.zeros((len(rows), len(rows)), complex)
-        for k, event in enumerate(self.ports):
-            block = slice(3 * k, 3 * k + 3)
-            on_effects[block, block], on_causes[block, block] = port_conditions(networks.system, event)
-        before, matrix = equations.prefault[rows], self._responses[rows]
-        values = np.linalg.lstsq(on_effects @ matrix + on_causes, -on_effects @ before, rcond=1e-13)[0]
-        labels += pins.values()
-        self.causes = [label._replace(value=value) for label, value in zip(labels, values.tolist(), strict=True)]
-        self.before: list[complex] = before[:count].tolist()
-        self.matrix: Array = matrix[:count]  # effects = before + matrix @ causes
-        self.effects: list[complex] = (before + matrix @ values)[:count].tolist()
+        self._unit = unit_responses(solver, solved.stage.events)
+        self.islands = self._unit.islands
+        prefault, matrix = self._unit.ports[:, 0], self._unit.ports[:, 1:]
+        values = self._solve_port_equation(prefault, matrix)
+        labels = [(event, s) for event in self.ports for s in range(3)]
+        count = len(labels)
+        # An island's offset is named after the first fault in it.
+        labels += [labels[self.islands.index(island)] for island in self.islands[count:]]
+        self.injections = [PortInjection(*labels[k], value, k >= count) for k, value in enumerate(values.tolist())]
+        self.prefault: list[complex] = prefault[:count].tolist()
+        self.matrix: Array = matrix[:count]
+        self.responses: list[complex] = (prefault + matrix @ values)[:count].tolist()
 
-    def floats_with(self, k: int) -> WorkedBranch | None:
-        """The pin of the island in which cause k lies, if it is a fault's and has no path to the reference."""
-        event, s, *_ = self.causes[k]
-        return (
-            self.equations.pins.get((self.equations.networks.node_at(event), s))
-            if isinstance(event, FaultData)
-            else None
-        )
+    def _solve_port_equation(self, prefault: Array, matrix: Array) -> Array:
+        """The injections of least norm that satisfy P @ responses + Q @ injections = 0."""
+        conditions = [port_conditions(self.networks.system, event) for event in self.ports]
+        offsets = len(prefault) - 3 * len(self.ports)  # each has the condition that no current leaves its island
+        P = block_diag(*(P for P, _ in conditions), np.eye(offsets))
+        Q = block_diag(*(Q for _, Q in conditions), np.zeros((offsets, offsets)))
+        return np.linalg.lstsq(P @ matrix + Q, -P @ prefault, rcond=SINGULAR)[0]
 
     @cached_property
     def matches(self) -> bool:
-        """Whether the current and the voltage at each event are the solver's."""
-        system = self.equations.networks.system
-        return all(self.path(name).matches for event in self.ports for name in system.signals_at(event))
+        """Whether the current and the voltage at each event agree with the solver's."""
+        system = self.networks.system
+        return all(self.derive(name).matches for event in self.ports for name in system.signals_at(event))
 
-    def gives(self, currents: Sequence[complex], voltages: Sequence[complex]) -> bool:
-        """Whether these are sequences 0, 1, 2 at the first port."""
-        causes, effects = [cause.value for cause in self.causes[:3]], self.effects[:3]
-        own = [*causes, *effects] if isinstance(self.ports[0], FaultData) else [*effects, *causes]
-        return all(matches(value, target, 0.01) for value, target in zip((*currents, *voltages), own, strict=True))
+    def currents_and_voltages(self, port: int) -> tuple[list[complex], list[complex]]:
+        """Sequences 0, 1, 2 of the current and of the voltage at one port."""
+        rows = slice(3 * port, 3 * port + 3)
+        injections, responses = [injection.value for injection in self.injections[rows]], self.responses[rows]
+        return (injections, responses) if isinstance(self.ports[port], FaultData) else (responses, injections)
 
-    def path(self, signal: str) -> Path:
-        networks = self.equations.networks
-        factors = self.equations.read(signal, self._responses)
-        prefault = self.equations.read(signal, self.equations.prefault).tolist()
-        terms = []
-        for s in range(3):
-            back = scale_along(networks.node_of[signal], networks.joined(s))
-            found = []
-            for k, (cause, factor) in enumerate(zip(self.causes, factors[s].tolist(), strict=True)):
-                if signal == f"I({cause.event.name})" and cause.sequence == s and not cause.level:
-                    factor = 1
-                if abs(factor * cause.value) <= 1e-11:
-                    continue
-                shift = 1 / back.get(networks.node_at(cause.event), 1) if cause.sequence == s else 1
-                drop = self._drop(signal, s, self._responses[:, k] / shift, back, factor / shift)
-                found.append(Term(cause, factor / shift, shift, drop))
-            terms.append(tuple(found))
+    def agrees_with(self, currents: Sequence[complex], voltages: Sequence[complex]) -> bool:
+        """Whether these are the sequence currents and voltages at the first port."""
+        own_currents, own_voltages = self.currents_and_voltages(0)
+        pairs = zip((*currents, *voltages), (*own_currents, *own_voltages), strict=True)
+        return all(matches(value, own, SCALE_FLOOR) for value, own in pairs)
+
+    def derive(self, signal: str) -> SignalDerivation:
+        """A signal by superposition on its prefault value."""
+        prefault = self._unit.signals[signal][:, 0].tolist()
+        contributions = tuple(self._contributions(signal, s) for s in range(3))
         values = [
-            start + sum(term.factor * term.shift * term.cause.value for term in own)
-            for start, own in zip(prefault, terms, strict=True)
+            start + sum(term.factor * term.shift * term.injection.value for term in terms)
+            for start, terms in zip(prefault, contributions, strict=True)
         ]
         solved = TO_SEQUENCES @ self.solved.abc(signal)
-        scale = max(float(abs(solved).max()), 0.01)
-        same = all(matches(value, target, scale) for value, target in zip(values, solved.tolist(), strict=True))
-        return Path(tuple(prefault), tuple(terms), tuple(values), same)
+        scale = max(float(abs(solved).max()), SCALE_FLOOR)
+        agree = all(matches(value, target, scale) for value, target in zip(values, solved.tolist(), strict=True))
+        return SignalDerivation(tuple(prefault), contributions, tuple(values), agree)
 
-    def _drop(
-        self, signal: str, s: int, state: Array, shifts: dict[WorkedNode, complex], factor: complex
-    ) -> Drop | None:
-        """None unless the signal is the current of one plain leg."""
-        metered = [(leg, weight) for leg, weight in self.equations.networks.meters.get(signal, ()) if leg.sequence == s]
-        if len(metered) != 1:
+    def _contributions(self, signal: str, s: int) -> list[Contribution]:
+        shifts = scale_along(self.networks.node_of[signal], self.networks.neighbours(s))
+        factors, terms = self._unit.signals[signal][s, 1:].tolist(), []
+        for k, (injection, factor) in enumerate(zip(self.injections, factors, strict=True)):
+            if abs(factor * injection.value) > NEGLIGIBLE:
+                shift = 1 / shifts.get(self.networks.node_at(injection.event), 1) if injection.sequence == s else 1
+                drop = self._voltage_drop(signal, s, k, shift, shifts)
+                if drop and not matches((drop.upstream[1] - drop.downstream[1]) / drop.z, factor / shift):
+                    drop = None
+                terms.append(Contribution(injection, factor / shift, shift, drop))
+        return terms
+
+    def _voltage_drop(
+        self, signal: str, s: int, k: int, shift: complex, shifts: dict[WorkedNode, complex]
+    ) -> VoltageDrop | None:
+        """The drop for 1 pu of injection k. None unless the signal is the current of one uncoupled impedance."""
+        terms = [term for term in self.networks.current_terms.get(signal, ()) if term[0].sequence == s]
+        if len(terms) != 1:
             return None
-        leg, weight = metered[0]
-        if leg.coupling or leg.off_nominal or not leg.z:
+        branch, weight = terms[0]
+        if branch.coupling or branch.off_nominal or not branch.z:
             return None
-        one, other = (
-            (node, 0j if node is None else complex(state[self.equations.row(node, s)]) / shifts[node])
-            for node in (leg.one, leg.other)
-        )
-        drop = Drop(one, other, leg.z) if weight == 1 else Drop(other, one, leg.z)
-        return drop if matches((drop.upstream[1] - drop.downstream[1]) / drop.z, factor) else None
+
+        def end(node: WorkedNode | None) -> tuple[WorkedNode | None, complex]:
+            if node is None:
+                return None, 0j
+            return node, complex(node_voltages(self.networks, self._unit, node, s)[k] / shift) / shifts[node]
+
+        ends = end(branch.from_node), end(branch.to_node)
+        upstream, downstream = ends if weight == 1 else ends[::-1]
+        return VoltageDrop(upstream, downstream, branch.z)
 
 
 def ports_of(events: Sequence[Event]) -> list[Event]:
-    """Opens that share a gap are one port, under the first one's name."""
+    """The faults, and then the gaps. Opens at the same place are one port, with the name of the first."""
     gaps: dict[Place, OpenData] = {}
     for event in events:
         if isinstance(event, OpenData):
@@ -168,5 +183,5 @@ def port_conditions(system: System, event: Event) -> tuple[Array, Array]:
     """
     if not isinstance(event, FaultData):
         return fault_conditions(event.phases, [0] * len(event.phases), Zg=0)
-    Z_base = system.buses[system.bus_near(event.place)] ** 2 / system.base_power
+    Z_base = base_impedance(system, system.bus_near(event.place))
     return fault_conditions(event.phases, event.legs, event.ground, Z_base)

@@ -1,6 +1,7 @@
-"""A transformer's legs and breaks in one sequence.
+"""The branches and breaks of a three-phase transformer in one sequence network.
 
-Impedances are referred to the first winding's bus, and a two-winding unit's leg to the reference to its own bus.
+Impedances are referred to the first winding's bus. The exception is a branch that joins a terminal directly to the
+reference, which is referred to that terminal's bus.
 """
 
 from __future__ import annotations
@@ -10,146 +11,176 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from compare.worked.branches import Break, Part, WorkedBranch, WorkedNode, three_zn
+from compare.worked.branches import Break, NamedImpedance, WorkedBranch, WorkedNode, three_zn
 from faultwave.elements import TransformerData, Winding
 from faultwave.network.system import System
 
 
 class _Side(NamedTuple):
+    """One winding, as this sequence network sees it."""
+
     node: WorkedNode
-    signal: str
+    signal: str  # the current into the winding
     ratio: complex
-    neutral: tuple[Part, ...]
-    why: str  # it passes no current to the other windings; empty if it does
+    neutral: tuple[NamedImpedance, ...]
+    blocked_by: str  # why no current passes from its bus to the other windings; empty if current passes
 
 
-def shift(winding: Winding, sequence: int) -> complex:
-    """Its voltage relative to the first winding's. A phase shifter does not turn the zero sequence."""
-    if not sequence:
+def _phase_shift(winding: Winding, sequence: int) -> complex:
+    """A winding's voltage relative to the first winding's. A phase shifter does not rotate the zero sequence."""
+    if sequence == 0:
         return complex((-1) ** (winding.clock // 2))
     return cmath.rect(1, math.radians(winding.lag) * (1 if sequence == 2 else -1))
 
 
-def star_of(pairs: Sequence[complex]) -> list[complex]:
-    """Each winding's leg, from the impedances between windings 1-2 or 1-2, 1-3 and 2-3."""
-    if len(pairs) == 1:
-        return [pairs[0] / 2, pairs[0] / 2]
-    z12, z13, z23 = pairs
+def _star_equivalent(leakages: Sequence[complex]) -> list[complex]:
+    """Each winding's leg of the star, from the leakage impedance Z12, or from Z12, Z13 and Z23."""
+    if len(leakages) == 1:
+        return [leakages[0] / 2, leakages[0] / 2]
+    z12, z13, z23 = leakages
     return [(z12 + z13 - z23) / 2, (z12 + z23 - z13) / 2, (z13 + z23 - z12) / 2]
 
 
-def _why_broken(winding: Winding) -> str:
+def _zero_sequence_block(winding: Winding) -> str:
     return {"D": "Δ", "Z": "zigzag"}.get(winding.connection, "unearthed" if winding.neutral is None else "")
 
 
-class Windings:
-    """`terminals` has each winding's node, with the signal that reads its current."""
+class TransformerBranches:
+    """Builds a transformer's equivalent circuit. `terminals` has each winding's node and current signal."""
 
     def __init__(
-        self, system: System, unit: TransformerData, terminals: Sequence[tuple[WorkedNode, str]], s: int
+        self, system: System, unit: TransformerData, terminals: Sequence[tuple[WorkedNode, str]], sequence: int
     ) -> None:
-        self.legs: list[WorkedBranch] = []
+        self.branches: list[WorkedBranch] = []
         self.breaks: list[Break] = []
-        self.readings: list[tuple[str, WorkedBranch, complex]] = []  # a signal, and a leg's weight in it
-        self._name, self._s = unit.name, s
-        first, nominal = unit.windings[0], system.buses[unit.buses[0]]
-        base = nominal**2 / system.base_power
-        pairs = [z / base for z in (unit.z0 if s == 0 else unit.z1)]
-        core = unit.magnetising[1 if s == 0 else 0] / base if unit.magnetising else None
-        sides = []
-        for winding, (node, signal) in zip(unit.windings, terminals, strict=True):
-            turns = first.voltage / winding.voltage
-            ratio = turns * system.buses[winding.bus] / nominal / shift(winding, s)
-            neutral = three_zn((winding.neutral or 0) * turns**2 / base) if s == 0 else ()
-            sides.append(_Side(node, signal, ratio, neutral, _why_broken(winding) if s == 0 else ""))
-            if s == 0 and winding.connection == "Z" and winding.neutral is not None:
-                self._to_reference(sides[-1], pairs[0])
-        if s == 0 and unit.auto and first.neutral != 0:
-            turns = first.voltage / unit.windings[1].voltage
-            if first.neutral is None:
-                self._unearthed_auto(pairs, core, sides, turns)
+        self.current_terms: list[tuple[str, WorkedBranch, complex]] = []  # a signal, a branch, and its weight there
+        self._system, self._unit, self._name, self._sequence = system, unit, unit.name, sequence
+        self._base = system.buses[unit.buses[0]] ** 2 / system.base_power
+        self._leakages = [z / self._base for z in (unit.z0 if sequence == 0 else unit.z1)]
+        self._core = unit.magnetising[1 if sequence == 0 else 0] / self._base if unit.magnetising else None
+        self._star = WorkedNode(f"{unit.name} star", "star")
+        self._sides = [self._side(winding, *end) for winding, end in zip(unit.windings, terminals, strict=True)]
+        if sequence == 0:
+            self._add_earthed_zigzags()
+        self._add_leakages()
+        if sequence == 1:
+            self._add_emfs()
+
+    def _side(self, winding: Winding, node: WorkedNode, signal: str) -> _Side:
+        buses, first = self._system.buses, self._unit.windings[0]
+        turns = first.voltage / winding.voltage
+        ratio = turns * buses[winding.bus] / buses[first.bus] / _phase_shift(winding, self._sequence)
+        if self._sequence != 0:
+            return _Side(node, signal, ratio, (), "")
+        neutral = three_zn((winding.neutral or 0) * turns**2 / self._base)
+        return _Side(node, signal, ratio, neutral, _zero_sequence_block(winding))
+
+    def _add_earthed_zigzags(self) -> None:
+        """An earthed zigzag passes zero-sequence current to earth with no help from another winding."""
+        for winding, side in zip(self._unit.windings, self._sides, strict=True):
+            if winding.connection == "Z" and winding.neutral is not None:
+                self._add_to_reference(side)
+
+    def _add_leakages(self) -> None:
+        hv, lv = self._unit.windings[:2]
+        if self._sequence == 0 and self._unit.auto and hv.neutral != 0:
+            if hv.neutral is None:
+                self._add_unearthed_auto(hv.voltage / lv.voltage)
             else:
-                self._earthed_auto(pairs, core, sides, turns, 3 * first.neutral / base)
-        elif len(sides) == 2 and core is None:
-            self._two_windings(pairs[0], *sides)
+                self._add_earthed_auto(hv.voltage / lv.voltage, 3 * hv.neutral / self._base)
+        elif len(self._sides) == 2 and self._core is None:
+            self._add_two_windings(*self._sides)
         else:
-            star = WorkedNode(f"{unit.name} star", "star")
-            self._star(star, core, list(zip(("hv", "lv", "tv"), star_of(pairs), sides, strict=False)))
-        for winding, side in zip(unit.windings, sides, strict=True):
-            emf = winding.emf * math.sqrt(3) / system.buses[winding.bus]
-            for leg in self.legs if emf and s == 1 else ():
-                leg.emf += emf * (leg.ratio if leg.other == side.node else -1 if leg.one == side.node else 0)
+            legs = zip(("hv", "lv", "tv"), _star_equivalent(self._leakages), self._sides, strict=False)
+            self._add_star(self._star, self._core, list(legs))
 
-    def _leg(
-        self, one: WorkedNode, other: WorkedNode | None, parts: Sequence[Part], ratio: complex = 1
+    def _add_emfs(self) -> None:
+        """Add the emfs with which `no_load.at_rest` stops a current from circulating round a loop of transformers."""
+        for winding, side in zip(self._unit.windings, self._sides, strict=True):
+            emf = winding.emf * math.sqrt(3) / self._system.buses[winding.bus]
+            for branch in self.branches:
+                if emf and side.node in (branch.from_node, branch.to_node):
+                    branch.emf += emf * (branch.ratio if branch.to_node == side.node else -1)
+
+    def _add_branch(
+        self, from_node: WorkedNode, to_node: WorkedNode | None, parts: Sequence[NamedImpedance], ratio: complex = 1
     ) -> WorkedBranch:
-        self.legs.append(WorkedBranch(self._name, self._s, one, other, tuple(parts), ratio))
-        return self.legs[-1]
+        self.branches.append(WorkedBranch(self._name, self._sequence, from_node, to_node, tuple(parts), ratio))
+        return self.branches[-1]
 
-    def _through(self, hv: _Side, lv: _Side, parts: Sequence[Part]) -> None:
-        leg = self._leg(hv.node, lv.node, parts, lv.ratio)
-        self.readings += [(hv.signal, leg, 1), (lv.signal, leg, -lv.ratio.conjugate())]
+    def _add_between(self, hv: _Side, lv: _Side, parts: Sequence[NamedImpedance]) -> None:
+        branch = self._add_branch(hv.node, lv.node, parts, lv.ratio)
+        self.current_terms += [(hv.signal, branch, 1), (lv.signal, branch, -lv.ratio.conjugate())]
 
-    def _to_reference(self, side: _Side, z: complex) -> None:
-        parts = [Part(name, value / abs(side.ratio) ** 2) for name, value in (Part(self._name, z), *side.neutral)]
-        self.readings.append((side.signal, self._leg(side.node, None, parts), 1))
+    def _add_to_reference(self, side: _Side) -> None:
+        on_hv_base = (NamedImpedance(self._name, self._leakages[0]), *side.neutral)
+        parts = [NamedImpedance(name, z / abs(side.ratio) ** 2) for name, z in on_hv_base]
+        self.current_terms.append((side.signal, self._add_branch(side.node, None, parts), 1))
 
-    def _two_windings(self, z: complex, hv: _Side, lv: _Side) -> None:
-        if not hv.why and not lv.why:
-            self._through(hv, lv, (*hv.neutral, Part(self._name, z), *lv.neutral))
+    def _add_two_windings(self, hv: _Side, lv: _Side) -> None:
+        """Add one series branch, or a break. An earthed star that faces a delta is then joined to the reference."""
+        if not hv.blocked_by and not lv.blocked_by:
+            self._add_between(hv, lv, (*hv.neutral, NamedImpedance(self._name, self._leakages[0]), *lv.neutral))
             return
-        whys = dict.fromkeys(filter(None, (hv.why, lv.why)))
-        self.breaks.append(Break(self._name, self._s, hv.node, lv.node, ", ".join(whys)))
+        reasons = dict.fromkeys(filter(None, (hv.blocked_by, lv.blocked_by)))
+        self.breaks.append(Break(self._name, self._sequence, hv.node, lv.node, ", ".join(reasons)))
         for side, facing in ((hv, lv), (lv, hv)):
-            if not side.why and facing.why == "Δ":
-                self._to_reference(side, z)
+            if not side.blocked_by and facing.blocked_by == "Δ":
+                self._add_to_reference(side)
 
-    def _star(self, star: WorkedNode, core: complex | None, arms: Sequence[tuple[str, complex, _Side]]) -> None:
+    def _add_star(self, star: WorkedNode, core: complex | None, legs: Sequence[tuple[str, complex, _Side]]) -> None:
+        """Add the magnetising branch and a leg for each winding. The leg of a delta goes to the reference."""
         if core is not None:
-            self._leg(star, None, [Part(f"{self._name} core", core)])
-        for letters, z, side in arms:
-            parts = (Part(f"{self._name} {letters}", z), *side.neutral)
-            if side.why:
-                self.breaks.append(Break(self._name, self._s, star, side.node, side.why))
+            self._add_branch(star, None, [NamedImpedance(f"{self._name} core", core)])
+        for winding_name, z, side in legs:
+            parts = (NamedImpedance(f"{self._name} {winding_name}", z), *side.neutral)
+            if side.blocked_by:
+                self.breaks.append(Break(self._name, self._sequence, star, side.node, side.blocked_by))
             else:
-                self.readings.append(
-                    (side.signal, self._leg(star, side.node, parts, side.ratio), -side.ratio.conjugate())
-                )
-            if side.why == "Δ":
-                self._leg(star, None, parts)
+                branch = self._add_branch(star, side.node, parts, side.ratio)
+                self.current_terms.append((side.signal, branch, -side.ratio.conjugate()))
+            if side.blocked_by == "Δ":
+                self._add_branch(star, None, parts)
 
-    def _earthed_auto(
-        self, pairs: Sequence[complex], core: complex | None, sides: Sequence[_Side], n: float, zn3: complex
-    ) -> None:
-        """The one neutral carries both sides' amperes, so each leg has a share of 3 Zn. `n` is the turns ratio."""
-        if len(sides) == 2 and core is None:
-            self._through(sides[0], sides[1], [Part(self._name, pairs[0]), Part("3 Zn (N − 1)²", zn3 * (n - 1) ** 2)])
-            return
-        star, legs = WorkedNode(f"{self._name} star", "star"), star_of(pairs)
-        hv = sides[0]._replace(neutral=(Part("3 Zn (1 − N)", zn3 * (1 - n)),))
-        lv = sides[1]._replace(neutral=(Part("3 Zn N (N − 1)", zn3 * n * (n - 1)),))
-        self._star(star, None, [("hv", legs[0], hv), ("lv", legs[1], lv)])
-        shared = Part("3 Zn N", zn3 * n)
-        if core is None:
-            self._star(star, None, [("tv", legs[2], sides[2]._replace(neutral=(*sides[2].neutral, shared)))])
-            return
-        inner = WorkedNode(f"{self._name} core", "star")
-        self._leg(star, inner, [shared])
-        self._star(inner, core, [("tv", z, side) for z, side in zip(legs[2:], sides[2:], strict=True)])
+    def _add_earthed_auto(self, n: float, zn3: complex) -> None:
+        """Add the zero sequence of an autotransformer of turns ratio `n`, earthed through an impedance zn3 = 3 Zn.
 
-    def _unearthed_auto(self, pairs: Sequence[complex], core: complex | None, sides: Sequence[_Side], n: float) -> None:
-        """The same amperes pass from hv to lv, if a delta or the core can balance their ampere-turns."""
-        legs, (hv, lv) = star_of(pairs), sides[:2]
-        paths = [z for z, side in zip(legs[2:], sides[2:], strict=True) if side.why == "Δ"]
-        if core is not None:
-            paths.append(core)
+        The neutral carries the currents of both sides, so every leg of the star has a term in 3 Zn.
+        """
+        hv, lv, *tertiary = self._sides
+        if not tertiary and self._core is None:
+            neutral = NamedImpedance("3 Zn (N − 1)²", zn3 * (n - 1) ** 2)
+            self._add_between(hv, lv, [NamedImpedance(self._name, self._leakages[0]), neutral])
+            return
+        legs = _star_equivalent(self._leakages)
+        hv = hv._replace(neutral=(NamedImpedance("3 Zn (1 − N)", zn3 * (1 - n)),))
+        lv = lv._replace(neutral=(NamedImpedance("3 Zn N (N − 1)", zn3 * n * (n - 1)),))
+        self._add_star(self._star, None, [("hv", legs[0], hv), ("lv", legs[1], lv)])
+        common = NamedImpedance("3 Zn N", zn3 * n)
+        if self._core is None:
+            tv = tertiary[0]._replace(neutral=(*tertiary[0].neutral, common))
+            self._add_star(self._star, None, [("tv", legs[2], tv)])
+            return
+        core_node = WorkedNode(f"{self._name} core", "star")
+        self._add_branch(self._star, core_node, [common])
+        self._add_star(core_node, self._core, [("tv", z, side) for z, side in zip(legs[2:], tertiary, strict=True)])
+
+    def _add_unearthed_auto(self, n: float) -> None:
+        """Add the zero sequence of an autotransformer of turns ratio `n` with an isolated neutral.
+
+        The same current in amperes passes from hv to lv, provided that a delta or the core balances its ampere-turns.
+        """
+        legs, (hv, lv, *tertiary) = _star_equivalent(self._leakages), self._sides
+        paths = [z for z, side in zip(legs[2:], tertiary, strict=True) if side.blocked_by == "Δ"]
+        if self._core is not None:
+            paths.append(self._core)
         if not paths:
             self.breaks.append(Break(self._name, 0, hv.node, lv.node, "unearthed"))
             return
-        balance = paths[0] if len(paths) == 1 else paths[0] * paths[1] / sum(paths)
+        balancing = paths[0] if len(paths) == 1 else paths[0] * paths[1] / sum(paths)
         parts = [
-            ("hv", legs[0]),
-            ("lv / N²", legs[1] / n**2),
-            ("Δ (1 − 1/N)²" if legs[2:] else "core (1 − 1/N)²", balance * (1 - 1 / n) ** 2),
+            NamedImpedance(f"{self._name} hv", legs[0]),
+            NamedImpedance(f"{self._name} lv / N²", legs[1] / n**2),
+            NamedImpedance(f"{self._name} {'Δ' if tertiary else 'core'} (1 − 1/N)²", balancing * (1 - 1 / n) ** 2),
         ]
-        self._through(hv, lv._replace(ratio=lv.ratio / n), [Part(f"{self._name} {name}", z) for name, z in parts])
+        self._add_between(hv, lv._replace(ratio=lv.ratio / n), parts)

@@ -1,23 +1,25 @@
-"""The working's second step: the three sequence networks, as a figure or as tables."""
+"""Step 2 of the worked solution: the three sequence networks, as a diagram or as tables."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from compare.report.content import Block, Heading, Paragraph, Picture, Table
 from compare.worked.branches import Break, WorkedBranch, WorkedNode
-from compare.worked.nearby import NearbyNetwork, excerpt, without_furthest
-from compare.worked.networks import Networks
-from compare.worked.report.rows import NETWORKS, Row, impedance, node_name
+from compare.worked.nearby import NearbyNetwork, nearby_network, without_furthest
+from compare.worked.networks import WorkedNetworks
+from compare.worked.report.rows import SEQUENCE_NAMES, Row, node_name, rectangular_operand
+from compare.worked.tolerances import RATIO_ROUNDING, ROUNDING
 from faultwave.text.display import polar, rectangular, shift_degrees, significant
 
-_MOST_DRAWN, _MOST_LISTED, _MOST_ROWS = 10, 12, 40
-_BREAKS = {"Δ": "a delta", "zigzag": "a zigzag", "unearthed": "an unearthed neutral"}
+_MAX_NODES_IN_DIAGRAM, _MAX_NODES_IN_TABLES = 10, 12
+_MAX_ROWS, _MAX_MUTUALS = 40, 18
+_BREAK_REASONS = {"Δ": "a delta", "zigzag": "a zigzag", "unearthed": "an unearthed neutral"}
 
 
-def network_pages(networks: Networks, drawn: bool) -> Iterator[Block]:
-    """A figure has room for fewer nodes than the tables, which follow it if that lets them show the whole."""
+def network_pages(networks: WorkedNetworks, diagrams: bool) -> Iterator[Block]:
+    """The diagram has room for fewer nodes than the tables. They follow it if only they can show the whole network."""
     yield Heading("The sequence networks", 3)
     yield Paragraph(
         "Only the positive-sequence network has emfs. A neutral's impedance carries all three phases' I0, so the "
@@ -29,94 +31,100 @@ def network_pages(networks: Networks, drawn: bool) -> Iterator[Block]:
             "Each piece of a distributed line is its exact π. With the piece's own Z and Y = jωC in that sequence, and "
             "γl = √(Z Y), it has Z sinh γl / γl in series, and Y′/2 = (Y/2) tanh(γl/2) / (γl/2) at each end."
         )
-    listed = excerpt(networks, _MOST_LISTED)
-    part = listed
-    if drawn:
-        part, picture = _picture(networks)
+    listed = nearby_network(networks, _MAX_NODES_IN_TABLES)
+    nearby = listed
+    if diagrams:
+        nearby, picture = _network_diagram(networks)
         yield picture
-    if not drawn or (listed.whole and not part.whole):
-        part = listed
-        yield from (_table(networks, listed, s) for s in NETWORKS)
+    if not diagrams or (listed.whole and not nearby.whole):
+        nearby = listed
+        yield from (_branch_table(networks, listed, s) for s in SEQUENCE_NAMES)
         if not listed.whole:
             yield Paragraph(f"These are the branches at the {len(listed.nodes)} nodes nearest the events.")
-    yield from _mutuals(networks, part)
+    yield from _mutuals_table(networks, nearby)
 
 
-def _picture(networks: Networks) -> tuple[NearbyNetwork, Picture]:
-    # The terminal has no figures, and should not wait for matplotlib.
-    from compare.worked.report.network_figure import NetworkLayout, sequence_networks
+def _network_diagram(networks: WorkedNetworks) -> tuple[NearbyNetwork, Picture]:
+    """The largest part of the networks near the events that fits on a page, and its diagram."""
+    # Imported here, so that terminal output does not wait for matplotlib.
+    from compare.worked.report.network_figure import sequence_networks
+    from compare.worked.report.network_layout import NetworkLayout
 
-    marks: dict[WorkedNode, str] = {}
-    for fault in networks.system.faults:
-        node = networks.node_at(fault)
-        marks[node] = f"{marks[node]}, {fault.name}" if node in marks else fault.name
-    gaps: dict[WorkedNode, str] = {}
-    for gap in networks.system.opens:
-        node = networks.links[gap.place][1].other or networks.node_at(gap)
-        gaps[node] = f"{gaps[node]}, {gap.name}" if node in gaps else gap.name
-    part = excerpt(networks, _MOST_DRAWN)
-    layout = NetworkLayout(part, marks, gaps)
-    while not layout.fits and len(part.nodes) > 1:
-        part = without_furthest(part)
-        layout = NetworkLayout(part, marks, gaps)
+    marks = _names_by_node((networks.node_at(fault), fault.name) for fault in networks.system.faults)
+    gaps = _names_by_node(
+        (networks.links[gap.place][1].to_node or networks.node_at(gap), gap.name) for gap in networks.system.opens
+    )
+    nearby = nearby_network(networks, _MAX_NODES_IN_DIAGRAM)
+    layout = NetworkLayout(nearby, marks, gaps)
+    while not layout.fits and len(nearby.nodes) > 1:
+        nearby = without_furthest(nearby)
+        layout = NetworkLayout(nearby, marks, gaps)
     caption = "The healthy networks in per unit, each above its reference, with the places of the events in red."
-    if any(isinstance(piece, Break) for piece in part.pieces):
+    if any(isinstance(edge, Break) for edge in nearby.edges):
         caption += " Two small rings are a break: zero-sequence current cannot pass there."
-    legs = [piece for piece in part.pieces if isinstance(piece, WorkedBranch)]
-    if any(abs(leg.ratio - 1) > 1e-12 for leg in legs):
+    branches = [edge for edge in nearby.edges if isinstance(edge, WorkedBranch)]
+    if any(abs(branch.ratio - 1) > RATIO_ROUNDING for branch in branches):
         caption += " Linked circles are an ideal transformer, with the left side's voltage to the right side's."
-    if any(leg.coupling for leg in legs):
+    if any(branch.coupling for branch in branches):
         caption += " A star marks a branch that is coupled to others."
-    if not part.whole:
+    if not nearby.whole:
         caption += " This is the part nearest the events; an arrow leads on to the rest."
-    return part, Picture("sequence-networks", caption, partial(sequence_networks, layout))
+    return nearby, Picture("sequence-networks", caption, partial(sequence_networks, layout))
 
 
-def _table(networks: Networks, part: NearbyNetwork, sequence: int) -> Table:
+def _names_by_node(names: Iterable[tuple[WorkedNode, str]]) -> dict[WorkedNode, str]:
+    """Join the names of the events that are at the same node."""
+    labels: dict[WorkedNode, str] = {}
+    for node, name in names:
+        labels[node] = f"{labels[node]}, {name}" if node in labels else name
+    return labels
+
+
+def _branch_table(networks: WorkedNetworks, nearby: NearbyNetwork, sequence: int) -> Table:
     opens = {networks.links[gap.place][sequence]: gap.name for gap in networks.system.opens}
     rows: list[Row] = []
-    for piece in (piece for piece in part.pieces if piece.sequence == sequence):
-        ends = [node_name(piece.one), node_name(piece.other)]
-        if isinstance(piece, Break):
-            why = " and ".join(_BREAKS[word] for word in piece.why.split(", "))
-            rows.append([piece.element, *ends, "open", f"broken by {why}"])
-        elif piece.parts:
-            name = next((part.name for part in piece.parts if part.name != "3 Zn"), piece.element)
-            rows.append([name, *ends, rectangular(piece.z), _remarks(piece)])
+    for edge in (edge for edge in nearby.edges if edge.sequence == sequence):
+        ends = [node_name(edge.from_node), node_name(edge.to_node)]
+        if isinstance(edge, Break):
+            reasons = " and ".join(_BREAK_REASONS[word] for word in edge.reason.split(", "))
+            rows.append([edge.element, *ends, "open", f"broken by {reasons}"])
+        elif edge.parts:
+            name = next((part.name for part in edge.parts if part.name != "3 Zn"), edge.element)
+            rows.append([name, *ends, rectangular(edge.z), _remarks(edge)])
         else:
-            rows.append([opens.get(piece, piece.element), *ends, "0", "the gap" if piece in opens else "its terminal"])
-    note = f"And {len(rows) - _MOST_ROWS:,} more." if len(rows) > _MOST_ROWS else ""
-    caption = f"{NETWORKS[sequence]}-sequence network"
-    return Table(["Element", "From", "To", "Per unit", "Remarks"], "lllrl", rows[:_MOST_ROWS], caption, note)
+            rows.append([opens.get(edge, edge.element), *ends, "0", "the gap" if edge in opens else "its terminal"])
+    note = f"And {len(rows) - _MAX_ROWS:,} more." if len(rows) > _MAX_ROWS else ""
+    caption = f"{SEQUENCE_NAMES[sequence]}-sequence network"
+    return Table(["Element", "From", "To", "Per unit", "Remarks"], "lllrl", rows[:_MAX_ROWS], caption, note)
 
 
-def _remarks(leg: WorkedBranch) -> str:
+def _remarks(branch: WorkedBranch) -> str:
     remarks = []
-    if len(leg.parts) > 1:
-        names = " + ".join(part.name for part in leg.parts)
-        remarks.append(f"{names} = {' + '.join(impedance(part.z) for part in leg.parts)}")
-    if leg.emf:
-        remarks.append(f"E = {polar(leg.emf)}")
-    if leg.off_nominal:
-        remarks.append(f"ratio {significant(abs(leg.ratio), 5)} : 1")
-    if abs(leg.ratio / abs(leg.ratio) - 1) > 1e-9:
-        remarks.append(f"shifts by {shift_degrees(1 / leg.ratio)}")
-    if leg.coupling:
+    if len(branch.parts) > 1:
+        names = " + ".join(part.name for part in branch.parts)
+        remarks.append(f"{names} = {' + '.join(rectangular_operand(part.z) for part in branch.parts)}")
+    if branch.emf:
+        remarks.append(f"E = {polar(branch.emf)}")
+    if branch.off_nominal:
+        remarks.append(f"ratio {significant(abs(branch.ratio), 5)} : 1")
+    if abs(branch.ratio / abs(branch.ratio) - 1) > ROUNDING:
+        remarks.append(f"shifts by {shift_degrees(1 / branch.ratio)}")
+    if branch.coupling:
         remarks.append("coupled")
     return "; ".join(remarks)
 
 
-def _mutuals(networks: Networks, part: NearbyNetwork) -> Iterator[Block]:
-    shown = {piece for piece in part.pieces if isinstance(piece, WorkedBranch)}
+def _mutuals_table(networks: WorkedNetworks, nearby: NearbyNetwork) -> Iterator[Block]:
+    shown = {edge for edge in nearby.edges if isinstance(edge, WorkedBranch)}
     rows: list[Row] = [
         [
-            f"{one.parts[0].name}, sequence {one.sequence}",
-            f"{other.parts[0].name}, sequence {other.sequence}",
+            f"{first.parts[0].name}, sequence {first.sequence}",
+            f"{second.parts[0].name}, sequence {second.sequence}",
             rectangular(z),
         ]
-        for one, other, z in networks.mutuals
-        if one in shown
+        for first, second, z in networks.mutuals
+        if first in shown
     ]
     if rows:
-        note = f"And {len(rows) - 18:,} more." if len(rows) > 18 else ""
-        yield Table(["Voltage in", "For current in", "Per unit"], "llr", rows[:18], "Mutual impedances", note)
+        note = f"And {len(rows) - _MAX_MUTUALS:,} more." if len(rows) > _MAX_MUTUALS else ""
+        yield Table(["Voltage in", "For current in", "Per unit"], "llr", rows[:_MAX_MUTUALS], "Mutual impedances", note)

@@ -1,107 +1,131 @@
-"""The working of a stage that no classical connection fits: several events, or coupled sequences."""
+"""Step 4 for a stage that no classical connection fits, because it has several events or coupled sequences."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from compare.report.content import Block, Bullets, Cell, Paragraph, Table
-from compare.worked.report.rows import Row, cause_name, formula_table, impedance, left_out, phase_rows, phasor
+from compare.report.content import Block, Bullets, Paragraph, Table
+from compare.worked.networks import WorkedNetworks
+from compare.worked.report.rows import (
+    SEQUENCE_NAMES,
+    Row,
+    formula_table,
+    injection_name,
+    left_out,
+    phase_rows,
+    polar_operand,
+    rectangular_operand,
+)
 from compare.worked.stages import WorkedStage, ports_of
-from compare.worked.zbus import NetworkEquations
+from compare.worked.tolerances import ROUNDING
 from faultwave.network.events import Event, FaultData
 from faultwave.signals import ABC
 from faultwave.text.display import polar, rectangular
-from phasor.interface import SolvedStage
+from phasor import Solution
 
-_MOST_PORTS = 3
+_MAX_PORTS = 3  # whose matrix fits on a page
+_MAX_CONDITIONS = 12  # ports whose boundary conditions are listed
 
 
-def port_pages(equations: NetworkEquations, stage: SolvedStage, number: int) -> Iterator[Block]:
+def port_pages(networks: WorkedNetworks, solution: Solution, number: int) -> Iterator[Block]:
+    """The boundary conditions, the port matrix and the solution of one stage."""
+    stage = solution.stages[number]
     ports = ports_of(stage.stage.events)
     yield Paragraph(
         "No classical connection applies, so each event is a three-phase port on the healthy network. A fault draws a "
         "current I and sees a voltage V; an open inserts a voltage V and passes a current I. Each effect is its "
         "prefault value less the matrix below times the causes, and each port adds three conditions on its phases."
     )
-    yield Bullets([f"{event.name}: {', '.join(conditions(event))}." for event in ports[:12]])
-    if len(ports) > _MOST_PORTS:
+    yield Bullets([conditions_text(event) for event in ports[:_MAX_CONDITIONS]])
+    if len(ports) > _MAX_PORTS:
         yield Paragraph(
             f"With {len(ports)} ports the matrix is too wide to print; Solution.port_matrix({number}) returns it."
         )
         return
-    worked = WorkedStage(equations, stage)
+    worked = WorkedStage(networks, solution._solver, stage)
     if not worked.matches:
         yield left_out(f"stage {number}")
         return
     yield _matrix_table(worked)
-    yield formula_table(list(_solved_rows(worked)), "The ports, in per unit", "Here a = 1 ∠ 120°.")
+    yield formula_table(list(_solution_rows(worked)), "The ports, in per unit", "Here a = 1 ∠ 120°.")
+
+
+def conditions_text(event: Event, phases: str = ABC) -> str:
+    """An event's boundary conditions as a sentence of equations. `phases` are those that exist at its place."""
+    if isinstance(event, FaultData):
+        conditions = _faulted_conditions(event) + [f"I{phase} = 0" for phase in phases if phase not in event.phases]
+    else:
+        conditions = [f"I{phase} = 0" if phase in event.phases else f"V{phase} = 0" for phase in phases]
+    return f"{event.name}: {', '.join(conditions)}."
+
+
+def _faulted_conditions(fault: FaultData) -> list[str]:
+    """The equations of the faulted phases, each of which gives the voltage of the fault's star point."""
+    star = [f"V{p} − Z{p} I{p}" if z else f"V{p}" for p, z in zip(fault.phases, fault.legs, strict=True)]
+    total = " + ".join(f"I{phase}" for phase in fault.phases)
+    if fault.ground is None:
+        return [" = ".join(star), f"{total} = 0"]
+    return [" = ".join([*star, f"Zg ({total})" if fault.ground else "0"])]
+
+
+def _matrix_entries(worked: WorkedStage) -> list[list[str]]:
+    """The port matrix as text. An entry between two points of one floating island is infinite."""
+    count, islands = len(worked.prefault), worked.islands
+    matrix = -worked.matrix[:, :count]
+    noise = ROUNDING * abs(matrix).max()
+
+    def entry(row: int, column: int) -> str:
+        if islands[row] is not None and islands[row] == islands[column]:
+            return "∞"
+        return "0" if abs(matrix[row, column]) <= noise else rectangular(matrix[row, column])
+
+    return [[entry(row, column) for column in range(count)] for row in range(count)]
+
+
+def _response_name(event: Event, s: int) -> str:
+    return f"{'V' if isinstance(event, FaultData) else 'I'}{s}({event.name})"
 
 
 def _matrix_table(worked: WorkedStage) -> Table:
-    ports, prefault = [event.name for event in worked.ports], worked.before
-    faults = sum(isinstance(event, FaultData) for event in worked.ports)
-    matrix, islands = -worked.matrix[:, : len(prefault)], [worked.floats_with(k) for k in range(len(prefault))]
-    effects = [f"{'V' if k < faults else 'I'}{{}}({port})" for k, port in enumerate(ports)]
-    causes = [f"{'I' if k < faults else 'V'}{{}}({port})" for k, port in enumerate(ports)]
-    least = 1e-9 * abs(matrix).max()
+    """The port matrix: a block for each sequence if they are uncoupled, and otherwise a block for each port."""
+    entries = _matrix_entries(worked)
+    indices = range(len(entries))
+    injections = [f"{'I' if isinstance(event, FaultData) else 'V'}({event.name})" for event in worked.ports]
 
-    def entry(row: int, column: int) -> str:
-        if islands[row] and islands[row] is islands[column]:
-            return "∞"
-        return "0" if abs(matrix[row, column]) <= least else rectangular(matrix[row, column])
+    def row(i: int, cells: Sequence[str]) -> Row:
+        return [_response_name(worked.ports[i // 3], i % 3), polar(worked.prefault[i]), *cells]
 
-    cells = [(i, j) for i in range(len(matrix)) for j in range(len(matrix))]
-    rows: list[Sequence[Cell]] = []
-    if all(entry(i, j) == "0" for i, j in cells if i % 3 != j % 3):
-        for s, name in ((1, "Positive"), (2, "Negative"), (0, "Zero")):
-            rows.append([f"{name} sequence"])
-            for i, effect in enumerate(effects):
-                entries = (entry(3 * i + s, 3 * j + s) for j in range(len(ports)))
-                rows.append([effect.format(s), polar(prefault[3 * i + s]), *entries])
-        header = ["Effect", "Prefault", *(f"per {cause.format('')}" for cause in causes)]
+    rows: list[Row] = []
+    if all(entries[i][j] == "0" for i in indices for j in indices if i % 3 != j % 3):
+        columns = [f"per {injection}" for injection in injections]
+        for s, name in SEQUENCE_NAMES.items():
+            rows += [[f"{name} sequence"], *(row(i, entries[i][s::3]) for i in indices[s::3])]
     else:
-        for j, cause in enumerate(causes):
-            rows.append([f"Per unit of {cause.format('')}"])
-            for i in range(len(matrix)):
-                entries = (entry(i, 3 * j + s) for s in range(3))
-                rows.append([effects[i // 3].format(i % 3), polar(prefault[i]), *entries])
-        header = ["Effect", "Prefault", *(f"per sequence {s}" for s in range(3))]
+        columns = [f"per sequence {s}" for s in range(3)]
+        for k, injection in enumerate(injections):
+            rows += [[f"Per unit of {injection}"], *(row(i, entries[i][3 * k : 3 * k + 3]) for i in indices)]
     caption = "The port matrix in per unit; ∞ marks a network with no path to ground"
-    return Table(header, "l" + "r" * (len(header) - 1), rows, caption)
+    return Table(["Effect", "Prefault", *columns], "lr" + "r" * len(columns), rows, caption)
 
 
-def conditions(event: Event, phases: str = ABC) -> list[str]:
-    if not isinstance(event, FaultData):
-        return [f"I{phase} = 0" if phase in event.phases else f"V{phase} = 0" for phase in phases]
-    sides = [
-        f"V{phase} − Z{phase} I{phase}" if z else f"V{phase}" for phase, z in zip(event.phases, event.legs, strict=True)
-    ]
-    total = " + ".join(f"I{phase}" for phase in event.phases)
-    if event.ground is None:
-        joined = [" = ".join(sides), f"{total} = 0"]
-    else:
-        joined = [" = ".join([*sides, f"Zg ({total})" if event.ground else "0"])]
-    return joined + [f"I{phase} = 0" for phase in phases if phase not in event.phases]
-
-
-def _solved_rows(worked: WorkedStage) -> Iterator[Row]:
-    system = worked.equations.networks.system
+def _solution_rows(worked: WorkedStage) -> Iterator[Row]:
+    """The injections, followed by the responses and the phase values at each port."""
+    system = worked.networks.system
     yield ["The causes that meet all the conditions at once"]
-    for cause in worked.causes:
-        how = "the voltage at which it holds the unearthed network" if cause.level else "solved"
-        yield [cause_name(cause), how, "", polar(cause.value)]
+    for injection in worked.injections:
+        source = "the voltage at which it holds the unearthed network" if injection.is_offset else "solved"
+        yield [injection_name(injection), source, "", polar(injection.value)]
     for k, event in enumerate(worked.ports):
-        at_fault = isinstance(event, FaultData)
         yield [f"At {event.name}"]
-        for s in range(3):
-            factors = worked.matrix[3 * k + s].tolist()
-            terms = [
-                (-by, cause) for by, cause in zip(factors, worked.causes, strict=True) if abs(by * cause.value) > 1e-9
-            ]
-            numbers = "".join(f" − {impedance(by)} × {phasor(cause.value)}" for by, cause in terms)
-            name, before = f"{'V' if at_fault else 'I'}{s}", phasor(worked.before[3 * k + s])
-            yield [name, "prefault − Σ entry × cause", before + numbers, polar(worked.effects[3 * k + s])]
-        current, voltage = (system.signals[name] for name in system.signals_at(event))
-        causes, effects = [cause.value for cause in worked.causes[3 * k : 3 * k + 3]], worked.effects[3 * k : 3 * k + 3]
-        yield from phase_rows(causes if at_fault else effects, current, in_si=False)
-        yield from phase_rows(effects if at_fault else causes, voltage, in_si=False)
+        letter = "V" if isinstance(event, FaultData) else "I"
+        yield from (_response_row(worked, f"{letter}{s}", 3 * k + s) for s in range(3))
+        for sequences, signal in zip(worked.currents_and_voltages(k), system.signals_at(event), strict=True):
+            yield from phase_rows(sequences, system.signals[signal], in_si=False)
+
+
+def _response_row(worked: WorkedStage, name: str, row: int) -> Row:
+    numbers = polar_operand(worked.prefault[row])
+    for factor, injection in zip(worked.matrix[row].tolist(), worked.injections, strict=True):
+        if abs(factor * injection.value) > ROUNDING:
+            numbers += f" − {rectangular_operand(-factor)} × {polar_operand(injection.value)}"
+    return [name, "prefault − Σ entry × cause", numbers, polar(worked.responses[row])]

@@ -1,4 +1,4 @@
-"""The table in which the working sets out a formula, and the way it writes numbers into one."""
+"""The table in which the worked solution sets out its formulas, and the formats of the numbers in it."""
 
 from __future__ import annotations
 
@@ -7,15 +7,15 @@ from collections.abc import Mapping, Sequence
 
 from compare.report.content import Cell, Paragraph, Table
 from compare.worked.branches import WorkedNode
-from compare.worked.stages import Cause
+from compare.worked.stages import PortInjection
 from faultwave.network.events import FaultData
 from faultwave.signals import BALANCED, PHASES, Signal
 from faultwave.text.display import NOISE, amount, decimals_for, polar, rectangular, significant
 
-NETWORKS = {1: "Positive", 2: "Negative", 0: "Zero"}
+SEQUENCE_NAMES = {1: "Positive", 2: "Negative", 0: "Zero"}  # in the order in which they are printed
 _, _A2, _A = BALANCED  # 1, a² and a
-# Each component from sequences 0, 1 and 2: how each multiplier is written, and its value.
-_WEIGHTS: dict[str, tuple[tuple[str, complex], ...]] = {
+# Each component as a sum of sequences 0, 1 and 2: the text and the value of each coefficient.
+_COEFFICIENTS: dict[str, tuple[tuple[str, complex], ...]] = {
     "a": (("", 1), ("", 1), ("", 1)),
     "b": (("", 1), ("a² ", _A2), ("a ", _A)),
     "c": (("", 1), ("a ", _A), ("a² ", _A2)),
@@ -32,57 +32,56 @@ def formula_table(rows: Sequence[Row], caption: str = "", note: str = "") -> Tab
     return Table(["Quantity", "Formula", "With the numbers", "Result"], "lllr", rows, caption, note)
 
 
-def impedance(z: complex, digits: int = 4) -> str:
-    """As an operand."""
+def rectangular_operand(z: complex, digits: int = 4) -> str:
+    """A value in rectangular form, in brackets if it has two parts or a minus sign."""
     text = rectangular(z, digits)
     return f"({text})" if " " in text or text.startswith("−") else text
 
 
-def phasor(value: complex) -> str:
-    """As an operand, which a line's end does not break."""
+def polar_operand(value: complex) -> str:
+    """A value in polar form, without spaces so that it is never split between two lines."""
     decimals = max(4, decimals_for(abs(value), 4)) if abs(value) > NOISE else 4
     return polar(value, decimals).replace(" ", "")
 
 
-def substituted(formula: str, values: Mapping[str, str]) -> str:
+def substitute(formula: str, values: Mapping[str, str]) -> str:
+    """The formula with each symbol, such as Z1 or Vf, replaced by its value."""
     return re.sub(r"[A-Z][a-z0-9]*", lambda symbol: values[symbol[0]], formula.replace("3 Zf", "3 × Zf"))
 
 
-def phase_sum(letter: str, component: str, sequences: Sequence[complex]) -> tuple[str, str, complex]:
-    """The formula for a component, the same with each sequence already turned, and the sum."""
-    terms = [(f"{name}{letter}{s}", by * sequences[s]) for s, (name, by) in enumerate(_WEIGHTS[component]) if by]
-    numbers = " + ".join(phasor(value) for _, value in terms)
+def sum_of_sequences(letter: str, component: str, sequences: Sequence[complex]) -> tuple[str, str, complex]:
+    """A component from sequences 0, 1, 2: its formula, its terms as numbers, and its value. `letter` is V or I."""
+    terms = [(f"{text}{letter}{s}", k * sequences[s]) for s, (text, k) in enumerate(_COEFFICIENTS[component]) if k]
+    numbers = " + ".join(polar_operand(value) for _, value in terms)
     return " + ".join(name for name, _ in terms), numbers, sum(value for _, value in terms)
 
 
-def in_units(name: str, value: complex, signal: Signal) -> list[Row]:
-    """No row for a case that has no volts."""
+def si_rows(name: str, value: complex, signal: Signal) -> list[Row]:
+    """The row that converts a magnitude to volts or amperes. There is none for zero, or for a case in per unit."""
     if signal.unit == "pu" or polar(value) == "0":
         return []
     base = "Vbase / √3" if signal.is_voltage else "Ibase"
-    size = significant(abs(value), 5)
-    numbers = f"{size} × {amount(signal.base, signal.unit, 5)}"
+    numbers = f"{significant(abs(value), 5)} × {amount(signal.base, signal.unit, 5)}"
     return [[name, f"per unit × {base}", numbers, amount(abs(value) * signal.base, signal.unit, 5)]]
 
 
 def phase_rows(sequences: Sequence[complex], signal: Signal, in_si: bool = True) -> list[Row]:
-    """Each phase from the sequences, and then each size in volts or amperes."""
+    """Each phase from the sequences, followed by each distinct magnitude in volts or amperes."""
     letter = "V" if signal.is_voltage else "I"
     rows: list[Row] = []
-    sizes: dict[str, tuple[list[str], complex]] = {}
+    magnitudes: dict[str, tuple[list[str], complex]] = {}
     for phase in PHASES:
-        formula, numbers, value = phase_sum(letter, phase, sequences)
+        formula, numbers, value = sum_of_sequences(letter, phase, sequences)
         rows.append([letter + phase, formula, numbers, polar(value)])
-        sizes.setdefault(polar(abs(value)), ([], value))[0].append(f"|{letter}{phase}|")
-    for names, value in sizes.values() if in_si else ():
-        rows += in_units(", ".join(names), value, signal)
+        magnitudes.setdefault(polar(abs(value)), ([], value))[0].append(f"|{letter}{phase}|")
+    if in_si:
+        rows += [row for names, value in magnitudes.values() for row in si_rows(", ".join(names), value, signal)]
     return rows
 
 
-def cause_name(cause: Cause) -> str:
-    if cause.level:
-        return f"U{cause.sequence}({cause.event.name})"
-    return f"{'I' if isinstance(cause.event, FaultData) else 'V'}{cause.sequence}({cause.event.name})"
+def injection_name(injection: PortInjection) -> str:
+    letter = "U" if injection.is_offset else "I" if isinstance(injection.event, FaultData) else "V"
+    return f"{letter}{injection.sequence}({injection.event.name})"
 
 
 def node_name(node: WorkedNode | None) -> str:
@@ -92,6 +91,7 @@ def node_name(node: WorkedNode | None) -> str:
 
 
 def left_out(what: str) -> Paragraph:
+    """The paragraph that replaces a step whose result does not agree with the solver's."""
     return Paragraph(
         f"The working for {what} is left out, because its arithmetic does not give the solver's result. That can "
         "happen where the circuit has many solutions, or impedances many decades apart. "

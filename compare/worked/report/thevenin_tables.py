@@ -8,10 +8,8 @@ from itertools import combinations
 from typing import TYPE_CHECKING
 
 from compare.report.content import Cell, Table
-from compare.report.phasor_tables import (
-    without_empty_columns,
-    x_over_r,
-)
+from compare.report.phasor_tables import without_empty_columns, x_over_r
+from compare.worked.tolerances import NEGLIGIBLE
 from faultwave.errors import listing
 from faultwave.network.events import Event, FaultData
 from faultwave.network.system import System
@@ -19,69 +17,82 @@ from faultwave.signals import ABC, PHASES, Scale
 from faultwave.text.display import polar, rectangular
 
 if TYPE_CHECKING:
+    from compare.worked.in_phases import PhaseEquivalent
     from phasor import Solution
 
 
 def thevenin_tables(system: System, solution: Solution) -> Iterator[Table]:
-    """In sequences at the events that have three phases, and in phases at the others."""
-    lacking = [event for event in system.events if system.phases_at(event.place) != ABC]
-    if len(lacking) < len(system.events):
+    """A table in sequences, and tables in phases where a phase is missing or the sequences are coupled."""
+    missing_a_phase = [event for event in system.events if system.phases_at(event.place) != ABC]
+    if len(missing_a_phase) < len(system.events):
         yield thevenin_table(system, solution)
-    if lacking:
-        yield _thevenin_in_phases(system, solution, lacking, "a missing phase leaves no sequences")
+    if missing_a_phase:
+        yield _table_in_phases(system, solution, missing_a_phase, "a missing phase leaves no sequences")
     if coupled := _coupled_faults(system, solution):
-        yield _thevenin_in_phases(system, solution, coupled, "the sequence networks are coupled")
+        yield _table_in_phases(system, solution, coupled, "the sequence networks are coupled")
 
 
 def _coupled_faults(system: System, solution: Solution) -> list[FaultData]:
     from phasor.interface import is_coupled
 
-    return [one for one in system.faults if system.phases_at(one.place) == ABC and is_coupled(solution._solver, one)]
+    three_phase = [fault for fault in system.faults if system.phases_at(fault.place) == ABC]
+    return [fault for fault in three_phase if is_coupled(solution._solver, fault)]
 
 
-def _thevenin_in_phases(system: System, solution: Solution, events: Sequence[Event], why: str) -> Table:
-    from compare.worked.in_phases import in_phases  # three-phase cases should not wait for the working's modules
+def _table_in_phases(system: System, solution: Solution, events: Sequence[Event], reason: str) -> Table:
+    # Imported here, so that a balanced case does not wait for the modules of the worked solution.
+    from compare.worked.in_phases import phase_equivalent
 
     rows: list[Sequence[Cell]] = []
-    notes = []
+    notes: list[str] = []
     for event in events:
-        seen, at_fault = in_phases(solution._solver, [event]), isinstance(event, FaultData)
-        phases, base = system.phases_at(event.place), 1.0 if system.per_unit else solution.thevenin[event.name].base
-        signal = system.signals[system.signals_at(event)[at_fault]]
-        scale = Scale.of(signal, float(abs(seen.prefault).max()))
-        if isinstance(event, FaultData) and not seen.earthed and len(phases) > 1:
-            loops = {
-                one + other: seen.loop(event._replace(phases=one + other)) for one, other in combinations(phases, 2)
-            }
-            between = listing(f"Z{pair} = {rectangular(z * base)}" for pair, z in loops.items())
-            notes.append(f"At {event.name}, the loops between phases are {between}.")
-        for k, phase in enumerate(phases):
-            own = complex(seen.matrix[k, k])
-            if not at_fault:
-                entries = {phase: 1 / own if abs(own) > 1e-11 else complex(math.inf)}
-                notes.append("An open's is across that one conductor, with the others whole.")
-            elif seen.earthed:
-                entries = dict(zip(phases, seen.matrix[k].tolist(), strict=True))
-            else:
-                entries = dict.fromkeys(phases, complex(math.inf))
-                notes.append("∞: there is no path to the ground.")
-            cells = [rectangular(entries[other] * base) if other in entries else "" for other in PHASES]
-            prefault = f"{signal.name[0]}{phase} = {scale.polar(seen.prefault[k])}"
-            rows.append(["" if k else event.name, phase, *cells, x_over_r(entries[phase]), prefault])
-    caption = f"Thevenin impedances in phases ({system.impedance_unit}), as {why}"
+        equivalent = phase_equivalent(solution._solver, [event])
+        base = 1.0 if system.per_unit else solution.thevenin[event.name].base
+        rows += _rows_in_phases(system, event, equivalent, base)
+        notes += _notes_in_phases(event, system.phases_at(event.place), equivalent, base)
+    caption = f"Thevenin impedances in phases ({system.impedance_unit}), as {reason}"
     header = ["Event", "Phase", *PHASES, "X/R", "Prefault"]
     return without_empty_columns(Table(header, "llrrrrr", rows, caption, " ".join(dict.fromkeys(notes))))
 
 
+def _rows_in_phases(system: System, event: Event, equivalent: PhaseEquivalent, base: float) -> Iterator[list[Cell]]:
+    """A row for each conductor at an event, with the impedances multiplied by `base`."""
+    phases, (current, voltage) = system.phases_at(event.place), system.signals_at(event)
+    signal = system.signals[voltage if isinstance(event, FaultData) else current]
+    scale = Scale.of(signal, float(abs(equivalent.prefault).max()))
+    for k, phase in enumerate(phases):
+        if not isinstance(event, FaultData):
+            admittance = complex(equivalent.matrix[k, k])
+            entries = {phase: 1 / admittance if abs(admittance) > NEGLIGIBLE else complex(math.inf)}
+        elif equivalent.earthed:
+            entries = dict(zip(phases, equivalent.matrix[k].tolist(), strict=True))
+        else:
+            entries = dict.fromkeys(phases, complex(math.inf))
+        cells = [rectangular(entries[other] * base) if other in entries else "" for other in PHASES]
+        prefault = f"{signal.name[0]}{phase} = {scale.polar(equivalent.prefault[k])}"
+        yield ["" if k else event.name, phase, *cells, x_over_r(entries[phase]), prefault]
+
+
+def _notes_in_phases(event: Event, phases: str, equivalent: PhaseEquivalent, base: float) -> Iterator[str]:
+    if not isinstance(event, FaultData):
+        yield "An open's is across that one conductor, with the others whole."
+    elif not equivalent.earthed:
+        faults = [event._replace(phases=p + q) for p, q in combinations(phases, 2)]
+        if loops := [f"Z{fault.phases} = {rectangular(equivalent.loop_impedance(fault) * base)}" for fault in faults]:
+            yield f"At {event.name}, the loops between phases are {listing(loops)}."
+        yield "∞: there is no path to the ground."
+
+
 def thevenin_table(system: System, solution: Solution) -> Table:
+    """Z0, Z1 and Z2 at each event that has three phases."""
     rows: list[Sequence[Cell]] = []
     for event in (event for event in system.events if system.phases_at(event.place) == ABC):
-        seen = solution.thevenin[event.name]
-        impedances = (seen.z0, seen.z1, seen.z2)
-        prefault = f"{'V' if isinstance(event, FaultData) else 'I'}1 = {polar(seen.prefault[1])}"
-        rows.append([event.name, "pu", *map(rectangular, impedances), x_over_r(seen.z1), prefault])
+        equivalent = solution.thevenin[event.name]
+        impedances = (equivalent.z0, equivalent.z1, equivalent.z2)
+        prefault = f"{'V' if isinstance(event, FaultData) else 'I'}1 = {polar(equivalent.prefault[1])}"
+        rows.append([event.name, "pu", *map(rectangular, impedances), x_over_r(equivalent.z1), prefault])
         if not system.per_unit:
-            rows.append(["", "Ω", *(rectangular(z * seen.base) for z in impedances), "", ""])
+            rows.append(["", "Ω", *(rectangular(z * equivalent.base) for z in impedances), "", ""])
     note = ""
     if coupled := _coupled_faults(system, solution):
         note = (

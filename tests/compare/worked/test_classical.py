@@ -6,7 +6,7 @@ from helpers import TO_PHASES, case, pu
 
 import faultwave
 import phasor
-from compare.worked.classical import classical_connection, turned
+from compare.worked.classical import classical_connection, rotation_to
 
 
 @pytest.mark.parametrize("neutral", ["solid", "isolated"])
@@ -20,9 +20,11 @@ def test_the_printed_connection_gives_the_solved_currents(event, neutral):
     load = {"P": {"bus": "B", "power": "21+j8 MVA", "connection": "YN" if neutral == "solid" else "D"}}
     solution = phasor.solve(case(sources={"G": {"neutral": neutral}}, loads=load, **tables))
     connection = classical_connection(solution, 1)
-    turn = turned(connection.reference)
+    rotation = rotation_to(connection.reference)
     solved = solution.stages[1].abc("I(E)" if "faults" in tables else "I(L@A)")
-    np.testing.assert_allclose(TO_PHASES @ (connection.currents() * np.array([1, 1 / turn, turn])), solved, atol=1e-12)
+    np.testing.assert_allclose(
+        TO_PHASES @ (connection.currents() * np.array([1, 1 / rotation, rotation])), solved, atol=1e-12
+    )
 
 
 def test_coupled_sequences_have_no_classical_connection():

@@ -1,24 +1,27 @@
-"""The working's own arithmetic against the solver's."""
+"""The arithmetic of the worked solution, checked against the solver."""
 
 import cmath
 from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
+from helpers import pu
 from random_cases import random_data, with_extras
 
 import phasor
+from compare.worked.branches import WorkedNode
 from compare.worked.conversions import conversions
-from compare.worked.equivalents import equivalent_at
-from compare.worked.networks import TO_SEQUENCES, Networks
+from compare.worked.equivalents import column_entry, equivalent_at
+from compare.worked.networks import TO_SEQUENCES, WorkedNetworks
 from compare.worked.stages import WorkedStage
-from compare.worked.zbus import NetworkEquations
 from faultwave import Case, load_case
 from faultwave.case.case import system_of
+from faultwave.network.events import FaultData
 
 
 def balanced(data):
-    """Without what bars series and parallel steps."""
+    """The same case without the data that prevent series and parallel reduction."""
     for line in data["lines"].values():
         line.pop("c_abc", None)
         if line.pop("z_abc", None):
@@ -29,21 +32,56 @@ def balanced(data):
     return data
 
 
-def hold_to_the_solver(case):
-    """Returns how each impedance was found."""
+def solve_printed_networks(networks, event):
+    """The driving-point values and the prefault value at an event, by Kirchhoff's laws on the printed branches."""
+    branches = {branch: k for k, branch in enumerate(networks.branches)}
+    nodes = {key: k for k, key in enumerate(product(networks.nodes, range(3)), len(branches))}
+    matrix = np.zeros((len(branches) + len(nodes),) * 2, complex)
+    for branch, k in branches.items():
+        matrix[k, k] = -branch.z
+        for node, weight in ((branch.from_node, 1), (branch.to_node, -branch.ratio)):
+            if node:
+                row = nodes[node, branch.sequence]
+                matrix[k, row], matrix[row, k] = weight, np.conj(weight)
+    for first, second, z in networks.mutuals:
+        matrix[branches[first], branches[second]] -= z
+    inverse = np.linalg.pinv(matrix, 1e-13)
+    if isinstance(event, FaultData):
+        rows = [nodes[networks.node_at(event), s] for s in range(3)]
+    else:
+        rows = [branches[link] for link in networks.links[event.place]]
+    return inverse.diagonal()[rows], inverse[rows[1], : len(branches)] @ [branch.emf for branch in branches]
+
+
+def check_printed_networks(networks, event, solved):
+    driving_points, prefault = solve_printed_networks(networks, event)
+    assert prefault == pytest.approx(solved.prefault[1], abs=1e-8)
+    for value, z in zip(driving_points, solved[:3], strict=True):
+        if cmath.isfinite(z):
+            assert (value if isinstance(event, FaultData) else -1 / value) == pytest.approx(z, rel=1e-7, abs=1e-10)
+
+
+def check_against_solver(case):
+    """Returns how many impedances were found by each method."""
     solution, system = phasor.solve(case), system_of(case)
-    equations, methods = NetworkEquations(Networks(system)), Counter()
+    networks, methods = WorkedNetworks(system), Counter()
+    # The printed branches leave out the charging current that one sequence's voltage drives in another.
+    complete = all(line.c_abc is None for line in system.lines)
     for event in system.events:
         solved = solution.thevenin[event.name]
-        worked = equivalent_at(equations, event, solved)
-        assert worked.prefault == pytest.approx(solved.prefault[1], abs=1e-8)
-        for seen, z in zip(worked.sequences, solved[:3], strict=True):
-            assert seen.z == pytest.approx(z, rel=1e-7, abs=1e-10) if cmath.isfinite(z) else cmath.isinf(seen.z)
-            methods[getattr(seen.method, "kind", "steps")] += 1
+        worked = equivalent_at(networks, solution, event)
+        if complete:
+            check_printed_networks(networks, event, solved)
+        if worked.source_factors:
+            prefault = sum(source.emf * factor for source, factor in worked.source_factors)
+            assert prefault == pytest.approx(solved.prefault[1], abs=1e-8)
+        for found, z in zip(worked.sequences, solved[:3], strict=True):
+            assert found.z == pytest.approx(z, rel=1e-7, abs=1e-10) if cmath.isfinite(z) else cmath.isinf(found.z)
+            methods[getattr(found.method, "kind", "steps")] += 1
     for stage in solution.stages[-1:]:
-        worked = WorkedStage(equations, stage)
+        worked = WorkedStage(networks, solution._solver, stage)
         for signal in set(system.signals) - set(stage.undetermined):
-            assert np.allclose(worked.path(signal).values, TO_SEQUENCES @ stage.abc(signal), rtol=1e-7, atol=1e-8)
+            assert np.allclose(worked.derive(signal).values, TO_SEQUENCES @ stage.abc(signal), rtol=1e-7, atol=1e-8)
     return methods
 
 
@@ -51,7 +89,7 @@ def test_the_worked_numbers_are_the_solvers_on_random_networks():
     methods = Counter()
     for seed in range(18):
         data = balanced(random_data(seed)) if seed % 2 else random_data(seed)
-        methods += hold_to_the_solver(Case.from_dict(with_extras(data, seed) if seed % 5 == 0 else data))
+        methods += check_against_solver(Case.from_dict(with_extras(data, seed) if seed % 5 == 0 else data))
     assert methods["steps"] > 30
     assert {"mesh", "mutual", "untransposed", "unbalanced", "ratio"} <= set(methods)
 
@@ -76,13 +114,32 @@ def test_an_autotransformer_is_worked_with_its_one_neutral(neutral, third, core)
         transformers={"A": unit | tertiary | core},
         faults={"F": {"bus": "L", "phases": "ag"}},
     )
-    assert hold_to_the_solver(case).total() == 3
+    assert check_against_solver(case).total() == 3
+
+
+def test_the_column_of_zbus_at_a_star_point_and_the_source_factors_are_those_of_a_hand_calculation():
+    z_g, z_m, z_h, z_l, z_t = 0.01 + 0.07j, 0.03 + 0.29j, 0.004 + 0.12j, 0.001 - 0.01j, 0.003 + 0.19j
+    leakages = {"z1": pu(z_h + z_l), "z1_hv_tv": pu(z_h + z_t), "z1_lv_tv": pu(z_l + z_t)}
+    case = Case(
+        buses={"H": "220 kV", "L": "66 kV", "T": "11 kV"},
+        sources={"G": {"bus": "H", "z1": pu(z_g), "emf": "1.05 pu @ 9"}, "M": {"bus": "T", "z1": pu(z_m)}},
+        transformers={"A": {"hv": "H", "lv": "L", "tv": "T", "group": "YNd1d1"} | leakages},
+        faults={"F": {"bus": "L", "phases": "bc"}},
+    )
+    networks = WorkedNetworks(system_of(case))
+    equivalent = equivalent_at(networks, phasor.solve(case), networks.system.faults[0])
+    to_g, to_m, lead = z_h + z_g, z_t + z_m, cmath.rect(1, cmath.pi / 6)  # the star point leads the deltas by 30°
+    for s, shift in ((1, lead), (2, 1 / lead)):
+        star = column_entry(networks, equivalent, WorkedNode("A star", "star"), s)
+        assert star == pytest.approx(shift * to_g * to_m / (to_g + to_m))
+    factors = {source.element: factor for source, factor in equivalent.source_factors}
+    assert factors == pytest.approx({"G": to_m / (to_g + to_m) / lead, "M": to_g / (to_g + to_m)})
 
 
 def test_shifts_that_do_not_cancel_round_a_loop_are_not_reduced_by_steps():
     data = load_case("line-to-line").to_dict()
     data["transformers"]["T3"] = data["transformers"]["T1"] | {"group": "YNd1"}
-    assert hold_to_the_solver(Case.from_dict(data))["shift"] == 2
+    assert check_against_solver(Case.from_dict(data))["shift"] == 2
 
 
 @pytest.mark.parametrize(
@@ -115,7 +172,7 @@ def test_a_change_of_base_starts_from_what_the_user_wrote(table, keys, symbol, w
     data.setdefault(table, {})["X"] = places.get(table, {"bus": "A"}) | keys
     case = Case.from_dict(data)
     element = next(element for element in system_of(case).elements if element.name == "X")
-    assert {one.symbol: one.working.text for one in conversions(case, system_of(case), element)}[symbol] == working
+    assert {row.symbol: row.expression.text for row in conversions(case, system_of(case), element)}[symbol] == working
 
 
 def test_series_elements_a_phase_shifter_and_a_coupling_by_conductors_are_worked():
@@ -131,10 +188,10 @@ def test_series_elements_a_phase_shifter_and_a_coupling_by_conductors_are_worked
         faults={"F": {"bus": "C", "phases": "bg"}},
         opens={"O": {"branch": "K", "at": "B", "phases": "a"}},
     )
-    assert hold_to_the_solver(case)["shift"]
-    assert hold_to_the_solver(case.replace(couplings={"M": {"lines": ["L1", "L2"], "z_abc": mutual}}))["mutual"]
+    assert check_against_solver(case)["shift"]
+    assert check_against_solver(case.replace(couplings={"M": {"lines": ["L1", "L2"], "z_abc": mutual}}))["mutual"]
     system = system_of(case)
-    capacitor, reactor = (conversions(case, system, element)[0].working for element in system.series)
+    capacitor, reactor = (conversions(case, system, element)[0].expression for element in system.series)
     assert "470 uF" in capacitor.text
     assert capacitor.value == pytest.approx((0.1 + 1 / (100j * cmath.pi * 470e-6)) / 121)
     assert reactor.value == pytest.approx(0.073j * 100 / 40)

@@ -1,4 +1,4 @@
-"""The working as it is printed and drawn."""
+"""The text and the diagrams of the worked solution."""
 
 import cmath
 import math
@@ -14,7 +14,7 @@ from random_cases import random_data, with_extras
 import phasor
 from compare.claims.checking import check_claims
 from compare.report.content import Look, Paragraph, Picture, Table
-from compare.worked.networks import Networks
+from compare.worked.networks import WorkedNetworks
 from compare.worked.report.document import worked_solution_pages
 from faultwave import Case, load_case
 from faultwave.case.case import system_of
@@ -35,7 +35,7 @@ class Parallel(complex):
 
 
 def calculated(text):
-    """What a reader with a calculator makes of it."""
+    """The value of a printed expression, as a reader with a calculator would find it."""
     text = re.sub(r" ?∠ ?", "∠", text).replace("−", "-").replace("×", "*")
     text = re.sub(r"j([\d.]+)", r"\1j", re.sub(r"([\d.]+)∠(-?[\d.]+)°", r"rect(\1, radians(\2))", text))
     operand = r"(\((?:[^()]|\([^()]*\))*\)|[\d.j]+)"
@@ -120,13 +120,25 @@ def test_the_way_to_a_claim_ends_on_its_own_base_reference_and_shifts():
         assert printed == pytest.approx(checked.solved * checked.scale.per_pu, rel=1e-3)
 
 
-def test_a_working_that_is_not_the_solvers_is_left_out(monkeypatch):
-    add = Networks._shunt
-    monkeypatch.setattr(Networks, "_shunt", lambda self, one, s, ohms, sign=1: add(self, one, s, ohms * 2, sign))
-    blocks = pages(two_machines(True, faults={"F": {"bus": "B", "phases": "ag"}}))
+def test_a_step_that_does_not_give_the_solvers_result_is_left_out(monkeypatch):
+    case = two_machines(True, faults={"F": {"bus": "B", "phases": "ag"}})
+    correct = {block.caption: block for block in pages(case) if isinstance(block, Table)}
+    add = WorkedNetworks._add_shunt
+    monkeypatch.setattr(
+        WorkedNetworks, "_add_shunt", lambda self, element, s, ohms, sign=1: add(self, element, s, ohms * 2, sign)
+    )
+    blocks = pages(case)
     left_out = text_of(block for block in blocks if isinstance(block, Paragraph) and "is left out" in block.text)
-    assert all(what in left_out for what in ("Z1 at F", "Z0 at F", "for stage 1", "I(G) in stage 1"))
-    assert not any(isinstance(block, Table) and block.header[:2] == ["Quantity", "Formula"] for block in blocks)
+    assert all(what in left_out for what in ("Z1 at F", "Z0 at F", "for stage 1"))
+    # What remains comes from the solver's Zbus, and uses none of the wrong branches.
+    tables = [block for block in blocks if isinstance(block, Table) and block.header[:2] == ["Quantity", "Formula"]]
+    check_the_arithmetic(tables)
+    assert [row[0] for row in tables[0].rows if len(row) > 1] == ["Vf"]
+    assert [table.caption[:4] for table in tables[1:]] == ["I(G)", "V(A)", "I(L@"]
+    for table in tables[1:]:
+        assert [row[-1] for row in table.rows] == [row[-1] for row in correct[table.caption].rows]
+    assert "Zt(A)" in text_of([correct[tables[1].caption]])
+    assert "Zt(A)" not in text_of([tables[1]])
 
 
 def test_a_problem_in_per_unit_shows_no_volts_amperes_or_ohms():
