@@ -66,4 +66,4 @@ def with_clearing(validation: Validation, faulted: FaultedCase) -> RecordValidat
     if len(solution.stages) == 2:  # The fault was left on, but its phasors are to be plotted only up to its end.
         prefault, fault = solution.stages
         solution = replace(solution, stages=(prefault, replace(fault, stage=fault.stage._replace(end=faulted.end))))
-    return RecordValidation(**fields_of(validation) | {"solution": solution}, cleared=faulted.cleared)
+    return RecordValidation(**fields_of(replace(validation, solution=solution)), cleared=faulted.cleared)

@@ -14,7 +14,8 @@ import numpy as np
 
 from compare.dsp.fitting import PhasorFit, estimate
 from compare.dsp.sampling import skew_corrections
-from compare.records.mapped_faults import initial_phasors, matches_prefault
+from compare.records.fault_phasors import initial_phasors
+from compare.records.mapped_faults import matches_prefault
 from compare.replaying.mapped_record import MAX_CYCLES, PREFAULT_GUARD, MappedRecord, name_of
 from compare.replaying.measurements import Measurements, Undecided
 from faultwave import FaultwaveError, Waveforms

@@ -50,7 +50,7 @@ def reverse_fault_message(problem: LocationProblem, position: float) -> str:
     if not is_reverse:
         return ""
     message = "The fault is behind the relay, or its CTs are reversed. If they are, give them a negative ratio."
-    if symptoms.subsynchronous(problem.window, problem.terminal.current.columns[problem.faulted[0]]):
+    if symptoms.subsynchronous_frequency(problem.window, problem.terminal.current.columns[problem.faulted[0]]):
         message += " But the current shows a series capacitor, which can make a fault ahead look so."
     return message
 
@@ -116,7 +116,7 @@ def _wrong_units(problem: LocationProblem) -> Caution | None:
 def _series_compensation(problem: LocationProblem, estimate: MethodEstimate) -> Caution | None:
     current, signs = problem.terminal.current, []
     largest = max(problem.faulted, key=lambda k: abs(current.during[k]))
-    if frequency := symptoms.subsynchronous(problem.window, current.columns[largest]):
+    if frequency := symptoms.subsynchronous_frequency(problem.window, current.columns[largest]):
         signs.append(f"the current oscillates at about {frequency:.0f} Hz")
     if estimate.position < -_END_MARGIN - estimate.uncertainty:
         signs.append("the reactance to a fault ahead is negative")

@@ -185,7 +185,7 @@ def _source_impedances(problem: LocationProblem) -> dict[str, tuple[complex, flo
 def _impedance_path(problem: LocationProblem) -> tuple[Array, Array]:
     """Instants in cycles since the inception, and the loop's impedance at each, as a distance relay would see it."""
     (current, voltage), window = problem.terminal, problem.window
-    time, phasors = symptoms.tracks(window, [*voltage.measured.columns, *current.columns])
+    time, phasors = symptoms.mimic_phasors(window, [*voltage.measured.columns, *current.columns])
     volts = from_line_to_line(phasors[:, :3]) if problem.has_line_to_line_voltages else phasors[:, :3]
     volts = volts[:, [voltage.measured.columns.index(column) for column in voltage.columns]]  # into the rotation ABC
     voltage_weights, current_weights = loop_weights(problem.phases, problem.line.z1, problem.line.z0)

@@ -13,7 +13,7 @@ from compare.analysis.findings import RecordFindings
 from compare.analysis.location.line import LocationRequest
 from compare.analysis.location.symptoms import FaultWindow
 from compare.dsp.fitting import estimate
-from compare.dsp.timing import skew_turns
+from compare.dsp.sampling import skew_corrections
 from compare.records.measurement import MeasuredSet
 from compare.records.wiring import B_AND_C_SWAPPED
 from faultwave import FaultwaveError
@@ -192,7 +192,7 @@ def refined(terminal: Terminal, window: FaultWindow) -> Terminal:
     columns = [*terminal.current.columns, *terminal.voltage.columns]
     start, end = window.start + _FIT_START / frequency, min(window.end, window.start + _FIT_END / frequency)
     phasors, uncertainties = estimate(record.time, record.values[:, columns], frequency, start, end)
-    phasors *= skew_turns(record, columns, frequency)
+    phasors *= skew_corrections(record, columns, frequency)
     sets = []
     for old, new, errors in zip(terminal, phasors.reshape(2, 3), uncertainties.reshape(2, 3), strict=True):
         if not np.abs(new - old.during).max() <= old.uncertainty_during:

@@ -16,7 +16,6 @@ from faultwave.results.phasors import components
 
 INSTRUMENT_ERROR = 0.01  # the vector error of each CT and VT
 FAR_ANGLES = (65, 89)  # degrees, between which the impedance of a source at the far end is taken to lie
-TRANSFORMERS = INSTRUMENT_ERROR  # RENAMED
 _FAR_MAGNITUDES = np.geomspace(0.03, 300, 13)  # times the line's impedance: from a stiff source to nearly an open end
 _LOAD_ANGLE = 0.5  # radians by which load may rotate the loop's current away from the fault current
 _OVERREACH = 0.02  # of the line: how far beyond each end a solution is sought
