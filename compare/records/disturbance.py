@@ -21,7 +21,7 @@ import numpy as np
 from compare.dsp.sampling import resample
 from compare.records import thresholds as th
 from compare.records.classification import PhasorChange, neutral_shifted
-from compare.records.ringdown import ringing_from
+from compare.records.ringdown import end_before_ringdown
 from compare.records.sliding_dft import WINDOWS_PER_CYCLE, SlidingDft, first_run
 from faultwave.arrays import Array
 from faultwave.signals import ABC
@@ -184,7 +184,9 @@ class Disturbance:
         if k is None or not self.fed.any() or not math.isfinite(end) or self.dft.blur:
             return end
         if end not in self._end_before_ringdown:
-            self._end_before_ringdown[end] = ringing_from(self.dft, k, int(self._excess.argmax()), self.start, end)
+            self._end_before_ringdown[end] = end_before_ringdown(
+                self.dft, k, int(self._excess.argmax()), self.start, end
+            )
         return self._end_before_ringdown[end]
 
     def _end_of_neutral_shift(self) -> float:

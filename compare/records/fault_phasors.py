@@ -15,7 +15,7 @@ from __future__ import annotations
 import numpy as np
 
 from compare.dsp.fitting import PhasorFit, estimate
-from compare.dsp.subsynchronous import through_swing
+from compare.dsp.subsynchronous import refit_with_subsynchronous_wave
 from compare.dsp.timing import PhasorTrajectory
 from compare.records import thresholds as th
 from compare.records.measurement import MeasuredState, PhasorEstimator, columns_of
@@ -75,7 +75,7 @@ def initial_phasors(time: Array, values: Array, frequency: float, start: float, 
 
     def fit_until(stop: float) -> PhasorFit:
         window = time, values, frequency, start, stop
-        return through_swing(*window, estimate(*window))
+        return refit_with_subsynchronous_wave(*window, estimate(*window))
 
     whole, early_end = fit_until(end), start + (th.INITIAL_WINDOW - th.INCEPTION_MARGIN) / frequency
     if end < early_end + th.INITIAL_MIN_REMAINDER / frequency:

@@ -12,7 +12,7 @@ from compare.dsp.estimators import Estimator
 from compare.dsp.fitting import estimate
 from compare.dsp.frequency import refine_frequency
 from compare.dsp.sampling import GRID, continuous_segments, crests_of, skew_corrections
-from compare.dsp.subsynchronous import through_swing
+from compare.dsp.subsynchronous import refit_with_subsynchronous_wave
 from compare.records import thresholds as th
 from compare.records.three_phase_sets import ThreePhaseSet
 from faultwave import Waveforms
@@ -123,7 +123,7 @@ class PhasorEstimator:
         columns = columns_of(sets)
         window = self.time[state.part], self.values[state.part][:, columns], self.frequency, state.start, state.end
         phasors, uncertainties = np.zeros(len(self.columns), complex), np.zeros(len(self.columns))
-        phasors[columns], uncertainties[columns] = through_swing(*window, estimate(*window))
+        phasors[columns], uncertainties[columns] = refit_with_subsynchronous_wave(*window, estimate(*window))
         refitted = self._by_set(phasors, uncertainties, state.part, state.start, state.end)
         chosen = np.isin(np.arange(len(self.sets)), sets)
         return state._replace(
