@@ -1,8 +1,8 @@
 """SEL's compressed event reports (.CEV), filtered and raw.
 
-Both kinds hold each sample divided by √2, so that two a quarter of a cycle apart give an RMS phasor. A filtered report
-has passed a one-cycle cosine filter as well. The filter keeps the fundamental's magnitude and angle. A change begins to
-show at once, but takes a cycle to show in full.
+Both kinds store each sample divided by √2, so that two samples a quarter of a cycle apart give an RMS phasor. A
+filtered report has also passed a one-cycle cosine filter, which keeps the fundamental's magnitude and angle. A change
+begins to show at once, but takes a cycle to show in full.
 """
 
 from __future__ import annotations

@@ -147,12 +147,9 @@ def _analog(lines: _ConfigLines, k: int) -> AnalogDefinition:
     _, name, phase, _, unit, gain, offset, skew, _, highest, primary, secondary, scaling = [*fields, "", "", ""][:13]
     ratio, (secondary_unit, unit) = 1.0, recorder_units(unit, name)
     if scaling.upper() == "S":
-        primary_rating = lines.real(primary, "the primary rating", 1.0)
-        secondary_rating = lines.real(secondary, "the secondary rating", 1.0)
-        if primary_rating and secondary_rating:
-            ratio = (
-                primary_rating / secondary_rating * _unit_factor(primary_rating, secondary_rating, unit, secondary_unit)
-            )
+        ratings = lines.real(primary, "the primary rating", 1.0), lines.real(secondary, "the secondary rating", 1.0)
+        if all(ratings):
+            ratio = ratings[0] / ratings[1] * _unit_factor(*ratings, unit, secondary_unit)
         unit = secondary_unit
     channel = Channel(name or f"#{k}", unit, None, phase, 1e-6 * lines.real(skew, "the skew", 0.0), ratio)
     if scaling.upper() == "P" and unit == "A":

@@ -172,16 +172,25 @@ def write_emfs(
         z_leads = z - z_source * np.eye(len(z))
     if to_ground:
         write_conductors(wiring, f"{name}_lead", inner, starts, np.linalg.inv(z_leads))
-        return
+    else:
+        volts = wiring.phase_volts(like)
+        coils = [WiredCoil(start, end, volts * ratio) for start, end in pairs]
+        _write_transformer_leads(wiring, name, inner, coils, z_leads, lead)
+
+
+def _write_transformer_leads(
+    wiring: Wiring, name: str, inner: list[DssNode], coils: list[WiredCoil], z_leads: Array, lead: complex
+) -> None:
+    """Join each inner node to its coil by a transformer. If `z_leads` is coupled, each transformer has only `lead`."""
+    like = inner[0]
     if np.abs(z_leads - np.diag(z_leads.diagonal())).max() > 1e-9 * np.abs(z_leads).max():
         # Transformers cannot be coupled to each other, so conductors before them carry the coupling.
-        near, inner = inner, [DssNode(wiring.add_inner_bus(name, like), 1) for _ in pairs]
-        write_conductors(wiring, f"{name}_lead", near, inner, np.linalg.inv(z_leads - lead * np.eye(len(z))))
-        z_leads = lead * np.eye(len(z))
-    volts = wiring.phase_volts(like)
-    for k, (start, end) in enumerate(pairs):
-        coils = [WiredCoil(inner[k], GROUND, volts), WiredCoil(start, end, volts * ratio)]
-        wiring.add_transformer(f"{name}_lead_{k + 1}", coils, [z_leads[k, k]])
+        near, inner = inner, [DssNode(wiring.add_inner_bus(name, like), 1) for _ in coils]
+        write_conductors(wiring, f"{name}_lead", near, inner, np.linalg.inv(z_leads - lead * np.eye(len(coils))))
+        z_leads = lead * np.eye(len(coils))
+    for k, coil in enumerate(coils):
+        primary = WiredCoil(inner[k], GROUND, wiring.phase_volts(like))
+        wiring.add_transformer(f"{name}_lead_{k + 1}", [primary, coil], [z_leads[k, k]])
 
 
 def _is_circulant(z: Array) -> bool:

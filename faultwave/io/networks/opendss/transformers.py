@@ -189,26 +189,33 @@ def _star_point(wiring: Wiring, unit: DssElement, winding: int) -> StarPoint | N
 def _write_single_phase(wiring: Wiring, unit: DssElement, bank: Bank) -> None:
     if unit.phases > 1:
         wiring.note("Written as single-phase units, which hold their connection or their core exactly", unit.name)
+    for phase in range(unit.phases):
+        coils = _wired_coils(wiring, unit, bank, phase)
+        suffix = phase_letters([coils[0].start]) if unit.phases <= 3 else phase + 1
+        name = unit.name if unit.phases == 1 else f"{unit.name}_{suffix}"
+        if len(coils) > 3 or any(coil.start == coil.end for coil in coils):
+            _write_many_windings(wiring, name, coils, bank)
+        else:
+            order = _winding_order(unit, bank)
+            z = [bank.leakage(*pair) for pair in itertools.combinations(order, 2)]
+            wiring.add_transformer(name, [coils[k] for k in order], z, bank.rating, bank.core)
+    for terminal, winding in zip(unit.terminals, unit.windings, strict=True):
+        if winding.neutral is not None and winding.connection == "wye" and terminal[-1] != GROUND:
+            # OpenDSS itself uses 1 µΩ for a solid neutral.
+            wiring.add_arms(f"{unit.name}_neutral", [Arm(wiring.place(terminal[-1]), GROUND, winding.neutral or 1e-6)])
+
+
+def _wired_coils(wiring: Wiring, unit: DssElement, bank: Bank, phase: int) -> list[WiredCoil]:
+    """The coils of one phase, on the case's nodes. A coil is `checked` if its solved voltage is near its rating."""
     nodes, count = unit.nodes, unit.phases
     if unit.windings[0].connection == "series":  # a series winding always ends on the common winding's bus
         nodes[count : 2 * count] = unit.terminals[1][:count]
     lowest, highest = PLAUSIBLE_RATIO
-    for phase, ends in enumerate(bank.ends):
-        placed = [(wiring.place(nodes[start]), wiring.place(nodes[end])) for start, end in ends]
-        solved = [abs(unit.voltages[start] - unit.voltages[end]) for start, end in ends]
-        coils = zip(placed, bank.volts, solved, strict=True)
-        windings = [WiredCoil(*pair, volts, bool(lowest < across / volts < highest)) for pair, volts, across in coils]
-        name = unit.name if count == 1 else f"{unit.name}_{phase_letters(placed[0][:1]) if count <= 3 else phase + 1}"
-        if len(windings) > 3 or any(winding.start == winding.end for winding in windings):
-            _write_many_windings(wiring, name, windings, bank)
-        else:
-            order = _winding_order(unit, bank)
-            z = [bank.leakage(*pair) for pair in itertools.combinations(order, 2)]
-            wiring.add_transformer(name, [windings[k] for k in order], z, bank.rating, bank.core)
-    for terminal, coil in zip(unit.terminals, unit.windings, strict=True):
-        if coil.neutral is not None and coil.connection == "wye" and terminal[-1] != GROUND:
-            # OpenDSS itself uses 1 µΩ for a solid neutral.
-            wiring.add_arms(f"{unit.name}_neutral", [Arm(wiring.place(terminal[-1]), GROUND, coil.neutral or 1e-6)])
+    coils = []
+    for (start, end), volts in zip(bank.ends[phase], bank.volts, strict=True):
+        plausible = lowest < abs(unit.voltages[start] - unit.voltages[end]) / volts < highest
+        coils.append(WiredCoil(wiring.place(nodes[start]), wiring.place(nodes[end]), volts, bool(plausible)))
+    return coils
 
 
 def _write_many_windings(wiring: Wiring, name: str, windings: list[WiredCoil], bank: Bank) -> None:
