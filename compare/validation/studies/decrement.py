@@ -56,19 +56,24 @@ def measure_decrement(case: Case, duration: float | None = None) -> Decrement | 
     first = stages["subtransient"]
     signals = [system.signals_at(first.stage.events[0])[0], f"I({machines[0].name})"]
     signal = next((name for name in signals if abs(first.filled(name)).max() > NOISE), signals[-1])
-    if duration is None:
-        duration = _default_duration(system)
-    step, start = 1 / (PER_CYCLE * system.frequency), first.start % (1 / system.frequency)
-    settings = Settings(step, start + duration + PER_CYCLE * step, model="park")
-    waves = simulate_system(system.retimed(dict.fromkeys(first.events, (start, None))), settings, [signal])
-    after = waves.time >= start - 1e-12
-    column = _most_offset_phase(waves, after, first)
-    samples, channel = waves.values[after, column], waves.channels[column].name
+    duration = _default_duration(system) if duration is None else duration
+    channel, time, samples = _simulate_park(system, first, signal, duration)
     offset = harmonic(samples, 0).real
-    time = waves.time[after][PER_CYCLE - 1 :][: len(offset)] - start
+    centres = time[PER_CYCLE - 1 :][: len(offset)]
     levels = {period: abs(stage[channel]) for period, stage in stages.items()}
     fundamental, second = (np.abs(harmonic(samples, order)) for order in (1, 2))
-    return Decrement(channel, time, fundamental, second, offset, levels, samples, system.current_unit)
+    return Decrement(channel, centres, fundamental, second, offset, levels, samples, system.current_unit)
+
+
+def _simulate_park(system: System, stage: SolvedStage, signal: str, duration: float) -> tuple[str, Array, Array]:
+    """The signal's most offset phase with this stage's events: its name, its time from the event, and its samples."""
+    # The events keep their point on the wave, but move into the first cycle.
+    step, start = 1 / (PER_CYCLE * system.frequency), stage.start % (1 / system.frequency)
+    settings = Settings(step, start + duration + PER_CYCLE * step, model="park")
+    waves = simulate_system(system.retimed(dict.fromkeys(stage.events, (start, None))), settings, [signal])
+    after = waves.time >= start - 1e-12
+    column = _most_offset_phase(waves, after, stage)
+    return waves.channels[column].name, waves.time[after] - start, waves.values[after, column]
 
 
 def _default_duration(system: System) -> float:
