@@ -1,1 +1,1 @@
-"""Reports: one content model (`content`), the pages that fill it, and a writer for each format."""
+"""What all reports share: the content model (`content`), common tables and diagrams, and a writer for each format."""

@@ -1,4 +1,4 @@
-"""What a report is made of. Every string is plain text; each format does its own escaping."""
+"""The blocks that a report is made of. Every string is plain text, and each writer does its own escaping."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Heading(NamedTuple):
     text: str
     level: int = 2
-    gist: str = ""  # what a reader who unfolds its section will find; a section with none is never folded
+    gist: str = ""  # a summary of the section, shown while it is folded; a section without one is never folded
     folded: bool = False
 
 
@@ -36,7 +36,7 @@ class Bullets(NamedTuple):
 class Listing(NamedTuple):
     text: str
     language: str = ""
-    folded: bool = False  # too long to print: shown only where the reader can unfold it
+    folded: bool = False  # too long to print, so it is shown only in the formats that can fold it
 
 
 class Link(NamedTuple):
@@ -55,18 +55,20 @@ Cell: TypeAlias = str | Link | VerdictCell
 
 
 class Table(NamedTuple):
-    """A row with a single cell heads the rows below it."""
+    """A table of text. A row with a single cell is a heading for the rows below it."""
 
     header: Sequence[str]
-    align: str  # l or r for each column
+    align: str  # "l" or "r" for each column
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
-    note: str = ""  # below it
+    note: str = ""  # printed below the table
 
 
 @dataclass
 class Picture:
-    name: str  # of its file: ours, never the user's
+    """A figure, which is drawn only when a writer needs it."""
+
+    name: str  # used as a file name, so it must never come from the user's input
     caption: str
     draw: Callable[[], Figure]
 
@@ -93,7 +95,7 @@ Block: TypeAlias = Heading | Paragraph | Banner | Bullets | Listing | Table | Pi
 
 
 def in_order(blocks: Iterable[Block]) -> Iterator[Block]:
-    """With each spread's blocks in its place."""
+    """The blocks in reading order, with each spread replaced by its contents."""
     for block in blocks:
         if isinstance(block, Spread):
             yield from (*block.above, *block.beside, *block.below)
@@ -102,7 +104,7 @@ def in_order(blocks: Iterable[Block]) -> Iterator[Block]:
 
 
 def sections(blocks: Iterable[Block]) -> tuple[list[Block], list[tuple[Heading, list[Block]]]]:
-    """What comes before the first section, and each section's heading with its blocks."""
+    """The blocks before the first section, and then each section's heading with its blocks."""
     opening: list[Block] = []
     found: list[tuple[Heading, list[Block]]] = []
     for block in blocks:
@@ -118,26 +120,28 @@ def text_of(cell: Cell) -> str:
 
 
 class Look(NamedTuple):
+    """The user's choice of plot style and of units."""
+
     style: str = "default"
     per_unit: bool = False
 
     @classmethod
     def given(cls, style: str, per_unit: bool = False) -> Look:
-        """From a user's arguments, which a format with no figures would otherwise never check."""
+        """Check a user's arguments here, because a format without figures would never use the style."""
         expect("style", style, str, '"default", "atp" or "pscad"')
         return cls(style, as_flag("per_unit", per_unit))
 
 
 @dataclass
 class Report:
-    """The pages, and behind them every figure in full: as rows for CSV and as a tree for JSON."""
+    """The pages of a report, and all its values at full precision: as rows for CSV and as a tree for JSON."""
 
     title: str
     subtitle: str
     pages: Callable[[], list[Block]]
     rows: Callable[[], Sequence[Sequence[Any]]] = list
     data: Callable[[], dict[str, Any]] = dict
-    signed: bool = field(default=False, kw_only=True)  # whether it ends with lines to sign on
+    signed: bool = field(default=False, kw_only=True)  # whether the report ends with lines for a signature
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -149,7 +153,7 @@ class Report:
 
 
 def case_remarks(assumptions: Sequence[str], warnings: Sequence[str], most: int = 50) -> list[Block]:
-    """A case's assumptions and warnings as one list, which counts any that it has no room for."""
-    said = [*(f"Assumed: {text}" for text in assumptions), *(f"Warning: {text}" for text in warnings)]
-    more = [f"And {len(said) - most:,} more, which `faultwave solve` prints."] if len(said) > most else []
-    return [Bullets([*said[:most], *more])] if said else []
+    """A case's assumptions and warnings as one list. Those beyond the first `most` are only counted."""
+    remarks = [*(f"Assumed: {text}" for text in assumptions), *(f"Warning: {text}" for text in warnings)]
+    more = [f"And {len(remarks) - most:,} more, which `faultwave solve` prints."] if len(remarks) > most else []
+    return [Bullets([*remarks[:most], *more])] if remarks else []

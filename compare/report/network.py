@@ -1,4 +1,4 @@
-"""The report's description of the system: its diagram and its data."""
+"""The System section of a report: the one-line diagram and the tables of element data."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 from compare.report.content import Block, Bullets, Cell, Heading, Paragraph, Picture, Table
 from compare.report.diagram.branches import bus_voltage
-from compare.report.diagram.one_line import MOST_BUSES, one_line_diagram
+from compare.report.diagram.layout import MAX_BUSES
+from compare.report.diagram.one_line import one_line_diagram
 from compare.report.phasor_tables import without_empty_columns
 from faultwave import elements as kinds
 from faultwave.elements import SinglePhaseData
@@ -18,7 +19,8 @@ from faultwave.network.neighbourhood import buses_by_distance
 from faultwave.network.system import System
 from faultwave.text.display import amount, count, milliseconds, rectangular
 
-_MOST_ROWS = 20
+_MAX_ROWS = 20
+# A case in per unit lists susceptances in place of capacitances.
 _SUSCEPTANCES = {"C1 (nF)": "B1", "C0 (nF)": "B0", "Self C (nF)": "Self B", "Mutual C (nF)": "Mutual B"}
 
 
@@ -37,7 +39,17 @@ def system_pages(system: System) -> Iterator[Block]:
     yield Paragraph(f"{listing(parts)} at {system.frequency:g} Hz. {bases}")
     if system.assumptions:
         yield Bullets([f"Note: {assumption}" for assumption in system.assumptions])
-    part = f": the {MOST_BUSES} buses nearest the events" if len(system.buses) > MOST_BUSES else ""
+    yield Picture("one-line", _diagram_caption(system), lambda: one_line_diagram(system))
+    if system.events:
+        header = ["Event", "Kind", "Place", f"Impedance ({system.impedance_unit})", "Start", "Point on wave", "End"]
+        yield without_empty_columns(Table(header, "llllrrr", list(map(_event_row, system.events)), "Events"))
+    if not system.three_phase:
+        yield _bus_table(system)
+    yield from _data_tables(system)
+
+
+def _diagram_caption(system: System) -> str:
+    part = f": the {MAX_BUSES} buses nearest the events" if len(system.buses) > MAX_BUSES else ""
     caption = (
         f"One-line diagram{part}.{' Events are in red.' if system.events else ''} A neutral's lead goes straight to "
         "earth if it is solid, through a box with its value if it has an impedance, and to an open ring if it is "
@@ -52,24 +64,18 @@ def system_pages(system: System) -> Iterator[Block]:
         )
     if any(winding.shift for unit in system.transformers for winding in unit.windings):
         caption += " An arrow marks a phase shifter, with the lag that it adds to its clock's."
-    yield Picture("one-line", caption, lambda: one_line_diagram(system))
-    if system.events:
-        header = ["Event", "Kind", "Place", f"Impedance ({system.impedance_unit})", "Start", "Point on wave", "End"]
-        yield without_empty_columns(Table(header, "llllrrr", list(map(_event_row, system.events)), "Events"))
-    if not system.three_phase:
-        yield _bus_table(system)
-    yield from _data_tables(system)
+    return caption
 
 
 def _bus_table(system: System) -> Table:
     buses, caption = list(system.buses), "Buses"
-    if len(buses) > _MOST_ROWS:
-        caption += f": the {_MOST_ROWS} of {len(buses):,} nearest the events"
-        buses = list(buses_by_distance(system))[:_MOST_ROWS]
+    if len(buses) > _MAX_ROWS:
+        caption += f": the {_MAX_ROWS} of {len(buses):,} nearest the events"
+        buses = list(buses_by_distance(system))[:_MAX_ROWS]
     rows = [[bus, system.phases_of(bus), "", ""] for bus in buses]
     for row in () if system.per_unit else rows:
-        each = [amount(system.nominal.across(row[0], phase), "V") for phase in row[1]]
-        row[2:] = bus_voltage(system, row[0]), " / ".join(each if len(set(each)) > 1 else each[:1])
+        voltages = [amount(system.nominal.across(row[0], phase), "V") for phase in row[1]]
+        row[2:] = bus_voltage(system, row[0]), " / ".join(voltages if len(set(voltages)) > 1 else voltages[:1])
     return without_empty_columns(Table(["Bus", "Phases", "Nominal", "To neutral"], "llrr", rows, caption))
 
 
@@ -91,14 +97,15 @@ def _event_row(event: Event) -> list[Cell]:
     ]
 
 
-def _bus_of(system: System, element: kinds.Element, distance: dict[str, int]) -> str:
-    """The bus by which an element is ranked: a line's nearer end, and otherwise the first."""
+def _ranking_bus(system: System, element: kinds.Element, distance: dict[str, int]) -> str:
+    """The bus whose distance from the events ranks an element: a line's nearer end, and otherwise the first bus."""
     if isinstance(element, kinds.CouplingData):
         return system.terminals[element.lines[0]][0]
     return min(element.buses, key=distance.__getitem__) if isinstance(element, kinds.LineData) else element.buses[0]
 
 
 def _data_tables(system: System) -> Iterator[Table]:
+    """The tables that the element kinds declare. A long table keeps the rows nearest the events."""
     distance = buses_by_distance(system)
     listed: dict[kinds.DataTable, list[tuple[kinds.Element, list[str]]]] = {
         table: [] for kind in KINDS.values() for table in kind.data.listings
@@ -108,9 +115,9 @@ def _data_tables(system: System) -> Iterator[Table]:
             listed[table].append((element, row))
     for (title, header, align), rows in listed.items():
         caption = f"{title} (impedances in pu)"
-        if len(rows) > _MOST_ROWS:
-            caption += f": the {_MOST_ROWS} of {len(rows):,} nearest the events"
-            rows = sorted(rows, key=lambda row: distance[_bus_of(system, row[0], distance)])[:_MOST_ROWS]
+        if len(rows) > _MAX_ROWS:
+            caption += f": the {_MAX_ROWS} of {len(rows):,} nearest the events"
+            rows = sorted(rows, key=lambda row: distance[_ranking_bus(system, row[0], distance)])[:_MAX_ROWS]
         if rows:
             cells: list[list[Cell]] = [[element.name, *row] for element, row in rows]
             names = [_SUSCEPTANCES.get(name, name) for name in header] if system.per_unit else list(header)

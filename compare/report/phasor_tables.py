@@ -16,10 +16,12 @@ from faultwave.text.display import NOISE, amount, milliseconds, significant
 if TYPE_CHECKING:
     from phasor.interface import SolvedStage
 
-ABSENT = "—"  # in place of a value that needs a phase which is not there
+ABSENT = "—"  # replaces a value that needs a missing phase
+_ROUNDING = 1e-9  # a smaller fraction of an impedance is rounding error
 
 
 def scale_of(stage: Phasors, signal: str, per_unit: bool) -> Scale:
+    """The unit and the decimals with which all the components of a signal are printed."""
     return Scale.of(stage.signals[signal], float(abs(stage.filled(signal)).max()), per_unit)
 
 
@@ -36,7 +38,7 @@ def is_zero(stage: Phasors, signal: str) -> bool:
 
 
 def is_balanced(stage: Phasors, signals: Sequence[str]) -> bool:
-    """Whether each has three phases, and only a positive sequence."""
+    """Whether each signal has three phases and only a positive sequence."""
     return all(
         stage.signals[name].has(part) and abs(stage.pu(f"{name}.{part}")) <= NOISE for name in signals for part in "02"
     )
@@ -49,21 +51,22 @@ def polar_cells(stage: Phasors, signal: str, parts: Sequence[str], scale: Scale)
 
 
 def instantaneous(value: float, unit: str, base: float | None) -> str:
+    """An instantaneous value as text, in per unit if `base` is given."""
     return f"{significant(value / base)} pu" if base else amount(value, unit)
 
 
 def x_over_r(z: complex) -> str:
-    """Empty for an impedance that is zero or infinite."""
+    """X/R as text. It is empty for an impedance that is zero or infinite."""
     if not 0 < abs(z) < math.inf:
         return ""
-    if abs(z.real) < 1e-9 * abs(z):
+    if abs(z.real) < _ROUNDING * abs(z):
         return "∞" if z.imag > 0 else "−∞"
-    return "0" if abs(z.imag) < 1e-9 * abs(z) else significant(z.imag / z.real, 3)
+    return "0" if abs(z.imag) < _ROUNDING * abs(z) else significant(z.imag / z.real, 3)
 
 
 def without_empty_columns(table: Table) -> Table:
-    full = [row for row in table.rows if len(row) > 1]
-    kept = [k for k in range(len(table.header)) if not full or any(row[k] for row in full)]
+    data_rows = [row for row in table.rows if len(row) > 1]
+    kept = [k for k in range(len(table.header)) if not data_rows or any(row[k] for row in data_rows)]
     return table._replace(
         header=[table.header[k] for k in kept],
         align="".join(table.align[k] for k in kept),
@@ -74,14 +77,17 @@ def without_empty_columns(table: Table) -> Table:
 def value_table(
     stage: Phasors, signals: Sequence[str], per_unit: bool, line_to_line: bool = True, zeros: bool = True
 ) -> Table:
-    """Three rows a signal: phases, sequences and, for a voltage, line to line. Signals of no size need `zeros`."""
+    """A table with a row each for a signal's phases, its sequences and, for a voltage, its line-to-line values.
+
+    If `zeros` is False, signals that are zero are only named in the note.
+    """
     rows: list[Sequence[Cell]] = []
-    dropped = [] if zeros else [signal for signal in signals if is_zero(stage, signal)]
-    for signal in (signal for signal in signals if signal not in dropped):
+    omitted = [] if zeros else [signal for signal in signals if is_zero(stage, signal)]
+    for signal in (signal for signal in signals if signal not in omitted):
         scale = scale_of(stage, signal, per_unit)
-        between = line_to_line and stage.signals[signal].is_voltage
-        for parts in (PHASES, SEQUENCES, LINE_TO_LINE) if between else (PHASES, SEQUENCES):
-            if there := [part for part in parts if stage.signals[signal].has(part)]:
+        with_line_values = line_to_line and stage.signals[signal].is_voltage
+        for parts in (PHASES, SEQUENCES, LINE_TO_LINE) if with_line_values else (PHASES, SEQUENCES):
+            if present := [part for part in parts if stage.signals[signal].has(part)]:
                 cells = polar_cells(stage, signal, parts, scale)
-                rows.append([signal if parts is PHASES else "", " ".join(there), *cells])
-    return Table(["Signal", "Of", "a, 0 or ab", "b, 1 or bc", "c, 2 or ca"], "llrrr", rows, note=zeros_note(dropped))
+                rows.append([signal if parts is PHASES else "", " ".join(present), *cells])
+    return Table(["Signal", "Of", "a, 0 or ab", "b, 1 or bc", "c, 2 or ca"], "llrrr", rows, note=zeros_note(omitted))

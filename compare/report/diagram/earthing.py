@@ -1,4 +1,4 @@
-"""How a winding is connected and its neutral earthed, in the symbols of a one-line diagram."""
+"""The symbols of a one-line diagram for a winding's connection and the earthing of its neutral."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from compare.report.diagram.symbols import Canvas, Point
 from faultwave.elements import Neutral
 from faultwave.text.display import rectangular
 
-_THIN = 0.8
-_ARMS = np.exp(1j * np.radians([30, 150, 270]))
+_THIN = 0.8  # line width, in points
+_ARMS = np.exp(1j * np.radians([30, 150, 270]))  # the directions of a star's arms
 
 
-def connection(sheet: Canvas, x: float, y: float, letter: str, size: float = 0.06) -> None:
-    """A star ("Y"), a delta ("D") or a zigzag ("Z"), about its centre."""
+def draw_connection(sheet: Canvas, x: float, y: float, letter: str, size: float = 0.06) -> None:
+    """Draw a star ("Y"), a delta ("D") or a zigzag ("Z"), centred on this point."""
     if letter == "D":
         strokes = [-0.9 * _ARMS[[0, 1, 2, 0]]]
     elif letter == "Z":
@@ -24,17 +24,17 @@ def connection(sheet: Canvas, x: float, y: float, letter: str, size: float = 0.0
         sheet.wire(*((x + size * z.real, y + size * z.imag) for z in stroke), width=_THIN, zorder=4.5)
 
 
-def drop(neutral: Neutral) -> float:
-    """How far `earthing` reaches below the end of its lead."""
+def earthing_depth(neutral: Neutral) -> float:
+    """How far the earthing symbol reaches below the end of its lead."""
     if neutral is None:
         return 0.07
     return 0.24 if neutral else 0.11
 
 
-def earthing(sheet: Canvas, neutral: Neutral, *lead: Point) -> None:
-    """Down from the end of the lead: to earth, to earth through an impedance, or to an open terminal."""
+def draw_earthing(sheet: Canvas, neutral: Neutral, *lead: Point) -> None:
+    """Draw the lead, and below its end a solid earth, an earth through an impedance, or an open terminal."""
     x, y = lead[-1]
-    bottom = y - drop(neutral)
+    bottom = y - earthing_depth(neutral)
     sheet.wire(*lead, (x, bottom + (0.04 if neutral is None else 0.06)), width=_THIN, zorder=4.5)
     if neutral is None:
         sheet.circle(x, bottom + 0.022, 0.022)
@@ -46,6 +46,6 @@ def earthing(sheet: Canvas, neutral: Neutral, *lead: Point) -> None:
         sheet.wire((x - half, level), (x + half, level), width=_THIN)
 
 
-def ohms(z: complex, unit: str = "Ω") -> str:
+def impedance_text(z: complex, unit: str = "Ω") -> str:
     divisor, unit = (1e3, "kΩ") if abs(z) >= 1e3 and unit == "Ω" else (1.0, unit)
     return f"{rectangular(z / divisor, 3)} {unit}"

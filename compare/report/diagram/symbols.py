@@ -1,4 +1,4 @@
-"""A pen for circuit drawings, in drawing units."""
+"""A canvas for circuit diagrams, with the symbols that they share. Positions are in drawing units."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ Point = tuple[float, float]
 
 
 class Canvas:
-    """A figure with no axes, at so many inches to the unit, centred on a page's width."""
+    """A figure without visible axes, at a scale of `inches` to the drawing unit, centred in the width of a page."""
 
     impedance_unit = "Ω"
 
@@ -55,9 +55,11 @@ class Canvas:
         self.ax.add_patch(Rectangle((x - width / 2, y - height / 2), width, height, **style))
 
     def shape(self, points: Any, colour: str = INK) -> None:
+        """A filled polygon, such as an arrowhead."""
         self.ax.add_patch(Polygon(points, facecolor=colour, edgecolor="white", linewidth=0.3, zorder=6))
 
     def source(self, x: float, y: float, radius: float) -> None:
+        """An AC source: a circle with a sine wave."""
         self.circle(x, y, radius)
         along = np.linspace(-1, 1, 15)
         self.ax.plot(
@@ -65,7 +67,7 @@ class Canvas:
         )
 
     def bolt(self, x: float, y: float, size: float) -> None:
-        """A flash of lightning that hangs from this point."""
+        """The symbol of a fault: a lightning bolt that hangs from this point."""
         outline = [(-0.1, 0), (0.28, 0), (0.07, -0.36), (0.33, -0.36), (-0.2, -1), (-0.04, -0.54), (-0.3, -0.54)]
         self.shape(np.array(outline) * size + (x, y), ALARM)
 

@@ -1,4 +1,4 @@
-"""Writing a report in the formats asked for, all at once or not at all."""
+"""Write a report in each requested format. If one format fails, no file is written."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ FORMATS = ("html", "pdf", "md", "csv", "json")
 
 
 def parse_formats(formats: str | Iterable[str]) -> list[str]:
+    """The file extensions for the user's format names, which may be a list or a text such as "html,csv"."""
     given = listed("formats", formats, str, 'names of formats, such as "html,csv"')
     names = [name.strip(". ").lower() for text in given for name in text.split(",")]
     names = ["md" if name == "markdown" else name for name in names if name]
@@ -39,10 +40,11 @@ def as_csv(rows: Iterable[Iterable[Any]]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
     text = buffer.getvalue()
-    return text if text.isascii() else "\ufeff" + text  # or Excel would misread it
+    return text if text.isascii() else "\ufeff" + text  # Excel needs the byte order mark to recognise UTF-8
 
 
 def write_formats(report: Report, folder: PathLike, stem: str, formats: str | Iterable[str]) -> list[Path]:
+    """Write STEM.html, STEM.pdf and so on. Each writer is imported only if it is needed, because imports are slow."""
     folder = as_path("folder", folder)
     contents: dict[Path, str | bytes] = {}
     paths = [folder / f"{stem}.{form}" for form in parse_formats(formats)]

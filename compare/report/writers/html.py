@@ -1,4 +1,4 @@
-"""A report as one HTML file that needs nothing else."""
+"""A report as one self-contained HTML file."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def templates() -> jinja2.Environment:
     )
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
-        # As an image, an SVG cannot run a script or clash with another's identifiers.
+        # Embedded as an image, an SVG cannot run a script, and its identifiers cannot clash with another figure's.
         "image": lambda svg: "data:image/svg+xml;base64," + base64.b64encode(svg).decode(),
         "path": quote,
     }

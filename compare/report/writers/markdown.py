@@ -26,7 +26,7 @@ _ENTITIES = str.maketrans({"<": "&lt;", ">": "&gt;", "&": "&amp;"})
 
 
 def escape(text: str) -> str:
-    """Text that stays text: no markup, HTML, mathematics, table rule or automatic link."""
+    """Escape text so that Markdown finds no markup, HTML, mathematics, table rule or automatic link in it."""
     text = re.sub(r"[\\`*_\[\]|$~#]|:(?=//)|(?<=www)\.", r"\\\g<0>", " ".join(text.split()).translate(_ENTITIES))
     return re.sub(r"^(\d+)([.)])(?= )", r"\1\\\2", re.sub(r"^[-+=]", r"\\\g<0>", text))
 
@@ -80,7 +80,7 @@ def _section(heading: Heading, blocks: list[Block]) -> str:
 
 
 def as_markdown(report: Report) -> tuple[str, dict[str, bytes]]:
-    """The text, and each figure by its relative path."""
+    """The Markdown text, and the SVG of each figure by its relative path."""
     opening, parts = sections(report.blocks)
     texts = [f"# {escape(report.title)}", escape(report.subtitle), *map(_block, opening)]
     texts += [_section(*part) for part in parts]
