@@ -1,89 +1,50 @@
-"""All that `compare` may import from this solver, beside its public names. It is not a public interface."""
+"""Everything that `compare` may use from this solver, beside its public names. It is not a public interface.
 
-from collections.abc import Sequence
-from typing import NamedTuple
+No tableau or sequence network crosses this boundary, so their layout can change without any change in `compare`.
 
-import numpy as np
+Solving a system
+----------------
+solve_stages        The phasors of each stage, as a `SolvedStage`.
+HealthyNetwork      The network before its events: a `Thevenin` equivalent, a port matrix, or `UnitResponses`.
+fault_conditions    The boundary conditions of a fault, P V + Q I = 0.
+in_period           The system with its machines' reactances for one of the `PERIODS`.
 
-from faultwave.arrays import Array
-from faultwave.network.events import Event, Place
-from phasor.fault_ports import fault_conditions, ports_of, rows_of, thevenin_equivalent
+IEC 60909
+---------
+corrected_system    The standard's network, which either solver can take. `corrected_case` gives it as a `Case`.
+level_at            Ik″, κ and ip at one fault, as a `Level`.
+correction_effects  The current at one fault as the standard's corrections are removed in turn.
+
+Locating a fault
+----------------
+Transfers           What some channels would read of a fault anywhere. Each `LineSection` of interest is reduced to
+                    `SectionEquivalents`.
+"""
+
+from phasor.fault_ports import fault_conditions
+from phasor.healthy_network import HealthyNetwork, UnitResponses, solve_stages
 from phasor.periods import PERIODS, in_period
-from phasor.solution import SolvedStage, solve_stages
-from phasor.superposition import Solver
-from phasor.sweeps.currents import fault_currents
-from phasor.sweeps.places import along_line, placed_fault
-from phasor.sweeps.standard import Level, corrected_case, corrected_system, level_at, uncorrected
-from phasor.sweeps.standard import corrected_equivalent as seen_from
-from phasor.thevenin import Thevenin, is_coupled, port_matrix, thevenin
-from phasor.transfers import LineSection, SectionEquivalents, Transfers, fault_injections
+from phasor.solution import SolvedStage
+from phasor.sweeps.correction_effects import correction_effects
+from phasor.sweeps.standard import Level, corrected_case, corrected_system, level_at
+from phasor.thevenin import Thevenin
+from phasor.transfers import LineSection, SectionEquivalents, Transfers
 
 __all__ = [
     "PERIODS",
+    "HealthyNetwork",
     "Level",
     "LineSection",
     "SectionEquivalents",
     "SolvedStage",
-    "Solver",
     "Thevenin",
     "Transfers",
     "UnitResponses",
-    "along_line",
     "corrected_case",
     "corrected_system",
+    "correction_effects",
     "fault_conditions",
-    "fault_currents",
-    "fault_injections",
     "in_period",
-    "is_coupled",
     "level_at",
-    "placed_fault",
-    "port_matrix",
-    "seen_from",
     "solve_stages",
-    "thevenin",
-    "uncorrected",
-    "unit_responses",
 ]
-
-
-class UnitResponses(NamedTuple):
-    """The healthy network in per unit: column 0 is the prefault state, and column 1 + k is for 1 pu of injection k.
-
-    The n injections are sequences 0, 1, 2 of each port, followed by the offset of each floating island with a fault.
-    """
-
-    ports: Array  # (n, 1 + n): the response at each injection
-    voltages: dict[tuple[Place, bool], Array]  # (3, 1 + n): before (False) and beyond (True) each place
-    signals: dict[str, Array]  # (3, 1 + n)
-    islands: list[int | None]  # for each injection, the first injection in its floating island, if it lies in one
-    by_emf: Array  # each emf's part in the first port's positive-sequence prefault value, in the elements' order
-
-
-def unit_responses(solver: Solver, events: Sequence[Event]) -> UnitResponses:
-    """The response of a three-phase network to each injection of these events. A fault's voltages are −Z_bus."""
-    tableau, network, islands = solver.tableau, solver.network, solver.islands
-    ports = ports_of(tableau, events)
-    # Each floating island's tie to the reference, the last fault's first, with a row of the tableau in that island.
-    ties = {
-        tie.rows[0]: (tie, row)
-        for row in reversed(rows_of(ports))
-        for tie in islands.ports(tableau, [ports[0]._replace(rows=[row])])
-    }
-    together = islands.together(rows_of(ports) + [row for _, row in ties.values()])
-    ports += [tie for tie, _ in ties.values()]
-    rows = rows_of(ports)
-    states = np.column_stack([tableau.prefault, thevenin_equivalent(tableau, ports)[2]])
-    voltages = {(Place(bus), False): states[list(point)] for bus, point in network.buses.items()}
-    for place, (near, far) in network.sides.items():
-        voltages |= {(place, False): states[list(near)], (place, True): states[list(far)]}
-    signals = solver.read_signals(states, ports, np.eye(len(rows), 1 + len(rows), 1))
-    reading = np.zeros(tableau.size, complex)
-    reading[rows[1:2]] = 1
-    return UnitResponses(
-        states[rows],
-        voltages,
-        dict(zip(solver.system.signals, signals, strict=True)),
-        [int(row.argmax()) if row.any() else None for row in together],
-        (tableau.solve_transposed(reading)[tableau.nodes :] * tableau.E)[tableau.E != 0],
-    )

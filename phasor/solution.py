@@ -302,9 +302,9 @@ def _stage_json(stage: SolvedStage) -> dict[str, Any]:
     }
 
 
-def solve_stages(system: System) -> tuple[Solver, tuple[SolvedStage, ...]]:
-    """The solver of a system, and each of its stages in order of time."""
-    solver = Solver(system)
+def stages_of(solver: Solver) -> tuple[SolvedStage, ...]:
+    """Solve each stage of the solver's system, in order of time."""
+    system = solver.system
     signals = PrimarySignals(system.signals, system.primaries)
     there = present(signals.values(), PHASES)
 
@@ -315,7 +315,7 @@ def solve_stages(system: System) -> tuple[Solver, tuple[SolvedStage, ...]]:
     for stage in schedule(system, prefault_V_abc):
         sequences, undetermined, sharing = solver.solve_stage(stage.events)
         stages.append(SolvedStage(signals, np.where(there, sequences @ A.T, 0), stage, undetermined, sharing))
-    return solver, tuple(stages)
+    return tuple(stages)
 
 
 @checked
@@ -362,9 +362,9 @@ def solve(case: Case, *, period: str = "subtransient", standard: str | None = No
         if period != "subtransient":
             raise FaultwaveError(f"{standard} gives the initial current, not the {period} one. Ask for one of the two.")
         case = corrected_case(case, standard)
-    solver, stages = solve_stages(system_of(case))
+    solver = Solver(system_of(case))
     if period != "subtransient":
-        solver, stages = solve_stages(in_period(solver.system, stages[0], period))
-    solution = Solution(case, stages, period, solver.system)
+        solver = Solver(in_period(solver.system, stages_of(solver)[0], period))
+    solution = Solution(case, stages_of(solver), period, solver.system)
     solution.__dict__["_solver"] = solver
     return solution

@@ -1,7 +1,7 @@
-"""What a few meters would read of a fault anywhere in the network, from one factoring.
+"""What some channels would read of a fault anywhere in the network, from one factorisation.
 
-A current J drawn at a share s of a line's section acts on the rest of the network as (1 − s) J drawn at its near end
-and s J at its far end, and the section's own branch then carries its mean current. So, in phases::
+A fault current J at a fraction s of a line's section acts on the rest of the network as (1 − s) J at its near end and
+s J at its far end. The section's own branch then carries its mean current. So, in phases::
 
     V_f  = (1 − s) V_near + s V_far
     Z_th = (1 − s)² Z_nn + s (1 − s) (Z_nf + Z_fn) + s² Z_ff + s (1 − s) Z_section
@@ -12,7 +12,8 @@ ends; it is exact again at any place where the system has an event, since the se
 On a distributed line it is exact anywhere. In each mode 1 − s becomes sinh γl(1 − s) / sinh γl, s becomes
 sinh γls / sinh γl, and Z_section is that of the exact π.
 
-Everything is in per unit.
+Everything is in per unit. A *state* is a vector of the network's unknowns, and a *source* is an entry of the right-hand
+side: a current into a node, or an emf in a branch. `Transfers` says which row is which.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from __future__ import annotations
 import cmath
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +37,8 @@ from phasor.long_line import equivalent_pi, line_modes
 from phasor.sequence_networks import Point
 from phasor.superposition import Solver
 
-_LEAK = 1e6  # holds a floating island, so that an earth fault moves its neutral and draws next to nothing
-_AT_ONCE = 40  # spans, which bounds the memory of a solve
+_LEAKAGE_IMPEDANCE = 1e6  # earths a floating island: an earth fault moves its neutral, with negligible current
+_SECTIONS_PER_SOLVE = 40  # limits the memory that is needed
 
 
 class LineSection(NamedTuple):
@@ -52,41 +54,51 @@ class LineSection(NamedTuple):
     gamma_l: tuple[complex, ...] = ()  # if it is distributed: between the conductors, and common to them
 
 
-class SectionEquivalents(NamedTuple):
-    """The network reduced to the six conductors at the ends of each of n spans."""
+class BranchSummary(NamedTuple):
+    """A branch of the sequence networks."""
 
-    spans: Sequence[LineSection]
+    number: int  # its index in `Transfers.branch_drops`
+    row: int  # the source that is an emf in it
+    owner: str  # the element's key, such as "lines.L"
+    sequences: list[int]  # of each node that it joins
+    Z: complex
+
+
+class SectionEquivalents(NamedTuple):
+    """The network reduced to the six conductors at the ends of each of n sections."""
+
+    members: Sequence[LineSection]
     reader: Any  # sparse (6 n, size): those conductors' voltages from a state
     Z_ends: Array  # (n, 6, 6)
     Z_own: Array  # (n, 3, 3), in series
-    H_ends: Array  # (n, channels, 6): the change in each channel for a unit current drawn
+    H_ends: Array  # (n, channels, 6): the change in each channel per unit of fault current at each conductor
 
     def only(self, chosen: Sequence[int]) -> SectionEquivalents:
         rows = (6 * np.array(chosen)[:, None] + np.arange(6)).ravel()
         arrays = (array[list(chosen)] for array in (self.Z_ends, self.Z_own, self.H_ends))
-        return SectionEquivalents([self.spans[k] for k in chosen], self.reader[rows], *arrays)
+        return SectionEquivalents([self.members[k] for k in chosen], self.reader[rows], *arrays)
 
     def division(self, fractions: Array) -> Array:
-        """(n, m, 3, 6): a place's voltages from the ends', and transposed, what each end gives of a current drawn."""
+        """(n, m, 3, 6): a point's voltages from those at the ends. Its transpose divides a current between the ends."""
         sides = np.stack([1 - fractions, fractions], axis=-1)
         weights = sides[..., None, :, None] * np.eye(3, dtype=complex)[:, None]
-        for k, span in enumerate(self.spans):
-            if span.gamma_l:
-                there = np.array([phase in span.phases for phase in ABC])
+        for k, section in enumerate(self.members):
+            if section.gamma_l:
+                there = np.array([phase in section.phases for phase in ABC])
                 common = np.outer(there, there) / there.sum()
                 weights[k] = sum(
                     (np.sinh(gamma_l * sides[k]) / np.sinh(gamma_l))[:, None, :, None] * part[:, None]
-                    for gamma_l, part in zip(span.gamma_l, (np.eye(3) - common, common), strict=True)
+                    for gamma_l, part in zip(section.gamma_l, (np.eye(3) - common, common), strict=True)
                 )
         return weights.reshape(*fractions.shape, 3, 6)
 
     def seen_from(self, fractions: Array, state: Array) -> tuple[Array, Array, Array]:
-        """V_f (n, m, 3), Z_th (n, m, 3, 3) and H (n, m, channels, 3) at m shares of each span, (n, m)."""
-        if any(span.gamma_l for span in self.spans):
+        """V_f (n, m, 3), Z_th (n, m, 3, 3) and H (n, m, channels, 3) at m fractions of each section, (n, m)."""
+        if any(section.gamma_l for section in self.members):
             W = self.division(fractions)
-            V, fault_injections = (self.reader @ state).reshape(-1, 1, 6, 1), W.swapaxes(-1, -2)
-            Z_th = W @ self.Z_ends[:, None] @ fault_injections + W[..., :3] @ self.Z_own[:, None] @ W[..., 3:]
-            return (W @ V)[..., 0], Z_th, self.H_ends[:, None] @ fault_injections
+            V, W_T = (self.reader @ state).reshape(-1, 1, 6, 1), W.swapaxes(-1, -2)
+            Z_th = W @ self.Z_ends[:, None] @ W_T + W[..., :3] @ self.Z_own[:, None] @ W[..., 3:]
+            return (W @ V)[..., 0], Z_th, self.H_ends[:, None] @ W_T
         far = fractions[..., None, None]  # the same, but the weights are numbers, which is quicker
         near, Z, H = 1 - far, self.Z_ends[:, None], self.H_ends[:, None]
         V = (self.reader @ state).reshape(-1, 1, 1, 6)
@@ -99,93 +111,140 @@ class SectionEquivalents(NamedTuple):
 
 
 class Transfers:
-    """A healthy network, and some channels of it, each a signal's name and a component."""
+    """A healthy network and some of its channels, each given by a signal's name and a component.
+
+    Attributes
+    ----------
+    prefault : (size,) array
+        The case's state before the fault.
+    meters : sparse (channels, size) array
+        The channels' values from a state.
+    gains : (channels, size) array
+        The channels' values per unit of each source.
+    branch_rows : slice
+        The sources that are emfs, in the order of `branches` and `branch_drops`.
+    """
 
     def __init__(self, system: System, channels: Sequence[tuple[str, str]]) -> None:
         solver = Solver(system)
-        self.system, self.network, self.channels = system, solver.network, channels
-        self.tableau = solver.tableau
+        self.system, self._network, self.channels = system, solver.network, channels
+        self._tableau = solver.tableau
         if reference_nodes := len(solver.islands.reference_nodes):
-            leaks = sparse.diags_array(np.repeat([0, _LEAK], [len(self.network.branches), reference_nodes]))
-            self.tableau = replace(self.tableau, Z=sparse.csc_array(self.tableau.Z + leaks))
+            leaks = sparse.diags_array(
+                np.repeat([0, _LEAKAGE_IMPEDANCE], [len(self._network.branches), reference_nodes])
+            )
+            self._tableau = replace(self._tableau, Z=sparse.csc_array(self._tableau.Z + leaks))
         weights = sparse.block_diag([[np.array(COMPONENTS[component]) @ A] for _, component in channels])
-        self.meters = sparse.csr_array(weights @ self.tableau.meter_matrix([name for name, _ in channels]))
+        self.meters = sparse.csr_array(weights @ self._tableau.meter_matrix([name for name, _ in channels]))
         self.gains = self.gains_of(self.meters)
+        self.prefault, self.branch_rows = self._tableau.prefault, slice(self._tableau.nodes, None)
+
+    @cached_property
+    def branches(self) -> list[BranchSummary]:
+        """The branches of the sequence networks that belong to elements."""
+        sequence_of = self._network.sequence_of
+        return [
+            BranchSummary(
+                k, self._tableau.row_of(k), branch.owner, [sequence_of[node] for node, _ in branch.weights], branch.Z
+            )
+            for k, branch in enumerate(self._network.branches)
+            if branch.owner
+        ]
+
+    def bus_rows(self, bus: str) -> list[int]:
+        """The sources that are currents into a bus, in sequences 0, 1 and 2."""
+        return list(self._network.buses[bus])
+
+    def branch_drops(self, state: Array) -> Array:
+        """The voltage Z I across each branch's impedance."""
+        return np.asarray(self._tableau.Z @ state[self.branch_rows])
+
+    def response(self, sources: Array) -> Array:
+        """The change of state that these sources cause."""
+        return self._tableau.solve(sources)
+
+    def fault_response(self, sections: SectionEquivalents, currents: Array) -> Array:
+        """The change of state when these currents leave the six conductors at each section's ends."""
+        return self.response(_fault_injections(sections.reader) @ currents)
 
     def gains_of(self, reader: Any) -> Array:
-        """What each row of a sparse reader gets of a unit source in each row of the tableau, (readings, size)."""
-        return self.tableau.solve_transposed(reader.toarray().T.astype(complex)).T
+        """(readings, size): each reading per unit of each source, for a sparse reader such as `meters`."""
+        return self._tableau.solve_transposed(reader.toarray().T.astype(complex)).T
 
-    def spans_of(self, line: LineData) -> list[LineSection]:
-        spans, near = [], self.network.buses[line.from_bus]
+    def sections_of(self, line: LineData) -> list[LineSection]:
+        sections, near = [], self._network.buses[line.from_bus]
         for start, end in self.system.sections(line):
-            far = self.network.sides[Place(None, line.name, end)][0]
+            far = self._network.sides[Place(None, line.name, end)][0]
             modes = line_modes(line) if line.distributed else ()
             gamma_l = tuple(cmath.sqrt(1j * self.system.omega * Z * C) * (end - start) for Z, C in modes)
             far_phases = line.to_phases if end == 1 else line.phases
-            spans.append(LineSection(line.name, start, end, line.phases, far_phases, near, far, gamma_l))
+            sections.append(LineSection(line.name, start, end, line.phases, far_phases, near, far, gamma_l))
             near = far
-        return spans
+        return sections
 
-    def span_at(self, bus: str) -> LineSection:
-        phases, point = self.system.phases_of(bus), self.network.buses[bus]
+    def section_at(self, bus: str) -> LineSection:
+        phases, point = self.system.phases_of(bus), self._network.buses[bus]
         return LineSection(bus, 0.0, 0.0, phases, phases, point, point)
 
-    def reduced(self, spans: Sequence[LineSection]) -> SectionEquivalents:
+    def reduced(self, sections: Sequence[LineSection]) -> SectionEquivalents:
         entries = [
             (6 * k + 3 * side + ABC.index(phase), node, weight)
-            for k, span in enumerate(spans)
-            for side, (point, names) in enumerate(((span.near, span.phases), (span.far, span.far_phases)))
-            for phase, name in zip(span.phases, names, strict=True)
+            for k, section in enumerate(sections)
+            for side, (point, names) in enumerate(((section.near, section.phases), (section.far, section.far_phases)))
+            for phase, name in zip(section.phases, names, strict=True)
             for node, weight in zip(point, A[ABC.index(name)].tolist(), strict=True)
         ]
         rows, columns, weights = zip(*entries, strict=True)
-        reader = sparse.csr_array((weights, (rows, columns)), (6 * len(spans), self.tableau.size))
-        H = (self.gains @ fault_injections(reader)).reshape(len(self.channels), -1, 6).transpose(1, 0, 2)
-        H = H + np.array([self._through_own_meters(span) for span in spans])
+        reader = sparse.csr_array((weights, (rows, columns)), (6 * len(sections), self._tableau.size))
+        H = (self.gains @ _fault_injections(reader)).reshape(len(self.channels), -1, 6).transpose(1, 0, 2)
+        H = H + np.array([self._through_own_meters(section) for section in sections])
         return SectionEquivalents(
-            spans, reader, self._among_ends(spans, reader), np.array(list(map(self._own, spans))), H
+            sections,
+            reader,
+            self._end_impedances(sections, reader),
+            np.array(list(map(self._series_impedance, sections))),
+            H,
         )
 
-    def _among_ends(self, spans: Sequence[LineSection], reader: Any) -> Array:
+    def _end_impedances(self, sections: Sequence[LineSection], reader: Any) -> Array:
         blocks = []
-        for first in range(0, len(spans), _AT_ONCE):
-            part = reader[6 * first : 6 * (first + _AT_ONCE)]
+        for first in range(0, len(sections), _SECTIONS_PER_SOLVE):
+            part = reader[6 * first : 6 * (first + _SECTIONS_PER_SOLVE)]
             nodes = np.unique(part.indices)
-            units = np.zeros((self.tableau.size, len(nodes)), complex)
+            units = np.zeros((self._tableau.size, len(nodes)), complex)
             units[nodes, np.arange(len(nodes))] = 1
             R = part[:, nodes].toarray().reshape(-1, 6, len(nodes))
-            blocks.append(R @ self.tableau.solve(units)[nodes] @ R.conj().transpose(0, 2, 1) / 3)
+            blocks.append(R @ self._tableau.solve(units)[nodes] @ R.conj().transpose(0, 2, 1) / 3)
         return np.concatenate(blocks)
 
-    def _own(self, span: LineSection) -> Array:
+    def _series_impedance(self, section: LineSection) -> Array:
         Z = np.zeros((3, 3), complex)
-        if span.end:
-            line = self.system.branches[span.name]
+        if section.end:
+            line = self.system.branches[section.name]
             assert isinstance(line, LineData)
             if line.distributed:
-                line = equivalent_pi(line, span.end - span.start, self.system.omega)
+                line = equivalent_pi(line, section.end - section.start, self.system.omega)
             there = [ABC.index(phase) for phase in line.phases]
             Z[np.ix_(there, there)] = (
                 line.z1 * np.eye(3) + (line.z0 - line.z1) / 3 if line.z_abc is None else line.z_abc
             )
-            Z *= (span.end - span.start) / self.network.Z_base(line.from_bus)
+            Z *= (section.end - section.start) / self._network.Z_base(line.from_bus)
         return Z
 
-    def _through_own_meters(self, span: LineSection) -> Array:
-        """The share of the fault's current that is put at a line's end still passes that end's meter."""
+    def _through_own_meters(self, section: LineSection) -> Array:
+        """The part of the fault's current that is moved to a line's end still passes through that end's meter."""
         H = np.zeros((len(self.channels), 6), complex)
-        if not span.end:
+        if not section.end:
             return H
-        sides = zip(self.system.terminals[span.name], (span.start == 0, span.end == 1), strict=True)
+        sides = zip(self.system.terminals[section.name], (section.start == 0, section.end == 1), strict=True)
         for side, (bus, outermost) in enumerate(sides):
             for k, (signal, component) in enumerate(self.channels):
-                if outermost and signal == f"I({span.name}@{bus})":
-                    for phase, name in zip(span.phases, span.far_phases if side else span.phases, strict=True):
+                if outermost and signal == f"I({section.name}@{bus})":
+                    for phase, name in zip(section.phases, section.far_phases if side else section.phases, strict=True):
                         H[k, 3 * side + ABC.index(phase)] = COMPONENTS[component][ABC.index(name)]
         return H
 
 
-def fault_injections(reader: Any) -> Any:
-    """The right-hand sides (size, conductors) of a unit current drawn from each conductor that a reader reads."""
+def _fault_injections(reader: Any) -> Any:
+    """The right-hand sides (size, conductors) for a unit fault current at each conductor of a reader."""
     return -reader.conj().T / 3

@@ -40,7 +40,7 @@ def _loop_impedance(study: DutyCase) -> complex:
     prefault, faulted = study.prefault, study.faulted
     if len(system.faults) > 1:  # the loop closes through the other faults, so this fault is applied after them
         times: EventTimes = {event.name: (0.0, None) for event in system.events}
-        prefault, faulted = solve_stages(system.retimed(times | {fault.name: (1 / system.frequency, None)}))[1][-2:]
+        prefault, faulted = solve_stages(system.retimed(times | {fault.name: (1 / system.frequency, None)}))[-2:]
     V_f, I_f = prefault.filled(f"V({fault.name})"), faulted.filled(f"I({fault.name})")
     j, k = (PHASES.index(fault.phases[end]) for end in (0, -1))
     if j == k:
@@ -122,7 +122,7 @@ def estimates_by_iec60909(
     try:
         method = Iec60909Method(uncorrected, standard)
         level = level_at(method, study.fault)
-        stage = solve_stages(corrected_system(uncorrected, standard))[1][-1] if len(signals) > 1 else None
+        stage = solve_stages(corrected_system(uncorrected, standard))[-1] if len(signals) > 1 else None
     except CaseError as error:
         key, problem = error.problems[0]
         first_sentence = problem.split(". ")[0].rstrip(".")

@@ -57,7 +57,7 @@ def duty_case(system: System, name: str | None, standard: str) -> DutyCase:
     times = _event_times(system, fault)
     uncorrected = replace(system.retimed(times), claims=())
     studied = corrected_system(uncorrected, standard) if standard else uncorrected
-    _, stages = solve_stages(studied)
+    stages = solve_stages(studied)
     reference = reference_wave(fault, stages[0].filled(f"V({fault.name})").tolist(), system.phases_at(fault.place))
     notes = list(_notes_on_events(system, fault, times))
     if abs(reference) < NOISE:

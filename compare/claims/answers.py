@@ -14,7 +14,7 @@ from faultwave.elements.common.entry import Context
 from faultwave.network.system import Claim, System
 from faultwave.signals import Signal, split_channel
 from faultwave.text.display import NOISE
-from phasor.interface import SolvedStage, Solver, Thevenin, solve_stages, thevenin
+from phasor.interface import HealthyNetwork, SolvedStage, Thevenin
 
 if TYPE_CHECKING:
     from emt.interface import PeakFinder
@@ -80,10 +80,8 @@ class Answers:
 
     def __init__(self, system: System, stages: Sequence[SolvedStage] | None = None) -> None:
         self.system = system
-        self._solver: Solver | None = None
-        if stages is None:
-            self._solver, stages = solve_stages(system)
-        self.stages = stages
+        self._healthy = HealthyNetwork(system)
+        self.stages = self._healthy.solve_stages() if stages is None else stages
         self._thevenins: dict[str, Thevenin] = {}
 
     @cached_property
@@ -103,9 +101,8 @@ class Answers:
 
     def thevenin(self, name: str) -> Thevenin:
         if name not in self._thevenins:
-            self._solver = self._solver or Solver(self.system)
             event = next(event for event in self.system.events if event.name == name)
-            self._thevenins[name] = thevenin(self._solver, event)
+            self._thevenins[name] = self._healthy.thevenin(event)
         return self._thevenins[name]
 
     def rotation(self, claim: Claim) -> complex:

@@ -10,11 +10,12 @@ from compare.claims.checking import CheckedClaim, agrees, check_claims
 from compare.claims.diagnosis import PHYSICAL, diagnose
 from faultwave import Case, CaseError
 from faultwave.case.case import system_of
+from faultwave.case.substitute import uncorrected
 from faultwave.network.nameplates import STANDARDS, in_words
 from faultwave.network.system import Claim, System
 from faultwave.network.variants.iec60909 import Iec60909Method
 from faultwave.text.display import NOISE
-from phasor.interface import SolvedStage, corrected_case, level_at, solve_stages, uncorrected
+from phasor.interface import SolvedStage, corrected_case, level_at, solve_stages
 
 
 def judge_claims(case: Case, stages: Sequence[SolvedStage]) -> tuple[CheckedClaim, ...]:
@@ -24,7 +25,7 @@ def judge_claims(case: Case, stages: Sequence[SolvedStage]) -> tuple[CheckedClai
     judged: dict[Claim, CheckedClaim] = {}
     for standard in dict.fromkeys(claim.convention.standard or system.standard for claim in system.claims):
         own = case if standard == system.standard else corrected_case(physical, standard)
-        solved = stages if own is case else solve_stages(system_of(own))[1]
+        solved = stages if own is case else solve_stages(system_of(own))
         claims = [claim for claim in system.claims if (claim.convention.standard or system.standard) == standard]
         checked = diagnose(own, solved, _check_on_network(system_of(physical), system_of(own), solved, claims))
         judged |= dict(zip(claims, _with_other_networks(physical, standard, checked), strict=True))
@@ -92,7 +93,7 @@ def _agreeing_on(physical: Case, standard: str, claims: Mapping[int, Claim]) -> 
             for k, claim in claims.items()
             if _has_signal(system, claim) and (claim.kind != "peak" or _is_ip(system, claim))
         }
-        checked = _check_on_network(system_of(physical), system, solve_stages(system)[1], list(tried.values()))
+        checked = _check_on_network(system_of(physical), system, solve_stages(system), list(tried.values()))
     except CaseError:
         return []  # the method does not cover this case, or lacks its data
     return [k for k, result in zip(tried, checked, strict=True) if result.agrees]

@@ -22,6 +22,7 @@ from faultwave.network.system import System
 from faultwave.results.phasors import pair
 from faultwave.signals import ABC, PHASES, SEQUENCES, Scale, phases_in_words
 from faultwave.text.display import NOISE, amount, fixed, percent, prefixed, significant
+from phasor.interface import HealthyNetwork
 
 Data = dict[str, Any]
 _PLOT_STRIDE = 4  # every fourth simulated sample is plotted
@@ -51,7 +52,7 @@ def _decay_text(lesson: LessonCase, offset: DcOffset) -> str:
 
 def facts(lesson: LessonCase) -> Data:
     """The values that the lesson's text quotes, and the flags that choose its sentences."""
-    z = driving_impedance(lesson.validation.solution._solver, lesson.event)
+    z = driving_impedance(HealthyNetwork.of(lesson.validation.solution), lesson.event)
     (offset, time_constant, fit), validated = lesson.case_trial.offset(), lesson.validation.stages[1]
     crest = math.sqrt(2) * abs(lesson.phasor)
     return {

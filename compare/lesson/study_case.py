@@ -164,7 +164,7 @@ class LessonCase:
     def phasors(self, system: System) -> tuple[complex, complex]:
         """The channel's phasors before and after the events, in the lesson's unit."""
         permanent = system.retimed({event.name: (self.period, None) for event in self.events})
-        before, after = (stage[self.channel] / self.divisor for stage in solve_stages(permanent)[1])
+        before, after = (stage[self.channel] / self.divisor for stage in solve_stages(permanent))
         return before, after
 
     def trial(self, system: System, rotation: complex, phasors: tuple[complex, complex] | None = None) -> Trial:

@@ -228,4 +228,4 @@ class TableMistakes:
 
 
 def _prefault_of(system: System) -> Phasors:
-    return solve_stages(system)[1][0]
+    return solve_stages(system)[0]

@@ -26,12 +26,12 @@ from compare.levels.values import TableValues
 from compare.variants.iec60909 import CorrectionBreakdown, correction_breakdown
 from faultwave import Case
 from faultwave.case.case import system_of
+from faultwave.case.resolve.events import placed_fault
 from faultwave.io.tables.levels.table import LevelTable, Unmatched
 from faultwave.network.nameplates import STANDARDS, in_words
 from faultwave.network.system import System
 from faultwave.network.variants.iec60909 import Iec60909Method
 from faultwave.text.display import count, limit, percent
-from phasor.interface import placed_fault
 
 _CLEAR_MAJORITY = 0.8  # of the numbers that depend on the faulted phases, the fraction that must fit
 

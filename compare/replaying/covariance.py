@@ -24,7 +24,7 @@ from compare.replaying.model import PrefaultModel, best_rotation
 from compare.replaying.parameters import CaseParameter
 from compare.replaying.scan import FitTarget
 from faultwave.arrays import Array
-from phasor.interface import SectionEquivalents, fault_injections
+from phasor.interface import SectionEquivalents
 
 _CLOCK_SIGMA = 0.3  # radians: the angle of a whole record
 # What no parameter stands for, such as an arc, a filter or an untransposed line. Each is a fraction of a signal's
@@ -59,7 +59,7 @@ class _FaultResponse(NamedTuple):
     currents: Array  # (3,): into the fault
     predicted: Array  # (channels,): the changes
     to_channels: Array  # (channels, 3): the changes per unit of prefault voltage at the fault
-    through_fault: Array  # (channels, size): the changes per unit source in each of the tableau's rows
+    through_fault: Array  # (channels, size): the changes per unit of each source of `Transfers`
     division: Array  # (3, 6): the fault's voltages from the voltages at the section's ends
 
 
@@ -118,17 +118,17 @@ def _impedance_effects(model: PrefaultModel, section: SectionEquivalents, fault:
 
     An emf in a branch reaches the channels directly, and also through the fault, whose voltage it changes.
     """
-    tableau, J, division = model.transfers.tableau, fault.currents, fault.division
-    state_change = tableau.solve(fault_injections(section.reader) @ (J @ division))
-    prefault_drops, added_drops = (tableau.Z @ state[tableau.nodes :] for state in (model.state, state_change))
-    direct, indirect = model.transfers.gains[:, tableau.nodes :], fault.through_fault[:, tableau.nodes :]
+    transfers, J, division = model.transfers, fault.currents, fault.division
+    state_change = transfers.fault_response(section, J @ division)
+    prefault_drops, added_drops = transfers.branch_drops(model.state), transfers.branch_drops(state_change)
+    direct, indirect = transfers.gains[:, transfers.branch_rows], fault.through_fault[:, transfers.branch_rows]
     on_changes = direct * added_drops + indirect * (prefault_drops + added_drops)
     effects: Array = np.vstack([direct * prefault_drops, on_changes]) @ model.impedance_branches
 
     # The faulted section also lies between the fault and its own ends, which no branch of the healthy network shows.
     inside = division[:, :3] @ section.Z_own[0] @ division[:, 3:] @ J
     for part, drop in (("z", inside), ("z0", np.full(3, inside.mean())), ("z1", inside - inside.mean())):
-        if (parameter := CaseParameter(f"lines.{section.spans[0].name}", part)) in model.parameters:
+        if (parameter := CaseParameter(f"lines.{section.members[0].name}", part)) in model.parameters:
             effects[model.channel_count :, model.parameters.index(parameter)] -= fault.to_channels @ drop
     return effects
 

@@ -90,8 +90,8 @@ def fit_fault(model: PrefaultModel, sections: SectionEquivalents, trial: TrialFa
     def linearised(fault: TrialFault) -> Linearisation:
         return linearise(model, sections.only([fault.section]), fault.position, fault.kind, fault.zf, fault.legs)
 
-    is_line = bool(sections.spans[0].end)
-    points, zooms = (max(_MIN_SECTION_POINTS, _LINE_POINTS // len(sections.spans)), _ZOOMS) if is_line else (1, 0)
+    is_line = bool(sections.members[0].end)
+    points, zooms = (max(_MIN_SECTION_POINTS, _LINE_POINTS // len(sections.members)), _ZOOMS) if is_line else (1, 0)
     for _ in range(rounds):
         scanned = scan(sections, model.state, trial.kind, linearised(trial).target, points, zooms, bool(trial.legs))
         profile = _Chi2Profile(model, sections, scanned)
@@ -99,7 +99,7 @@ def fit_fault(model: PrefaultModel, sections: SectionEquivalents, trial: TrialFa
         position, zf, legs = float(scanned.positions[best]), float(scanned.zf[best]), tuple(scanned.legs[best].tolist())
         trial = TrialFault(int(best[0]), position, trial.kind, zf, legs)
     return FaultFit(
-        name=sections.spans[0].name,
+        name=sections.members[0].name,
         at=profile.at if is_line else None,
         kind=trial.kind,
         zf=zf,
@@ -119,7 +119,7 @@ class _Chi2Profile:
     """χ² against the position along the whole line, and the positions within two standard deviations of the best."""
 
     def __init__(self, model: PrefaultModel, sections: SectionEquivalents, scanned: PositionScan) -> None:
-        ends = np.array([(section.start, section.end) for section in sections.spans])
+        ends = np.array([(section.start, section.end) for section in sections.members])
         along_line = ends[:, :1] + scanned.positions * np.diff(ends)
         self.best = np.unravel_index(scanned.chi2.argmin(), scanned.chi2.shape)
         self.at, self.least = float(along_line[self.best]), float(scanned.chi2[self.best])
@@ -144,9 +144,9 @@ def refit(model: PrefaultModel, fit: FaultFit, rounds: int = 2) -> FaultFit:
     """Fit the same kind of fault on the same line or bus, in another model."""
     transfers = model.transfers
     if fit.at is None:
-        sections, index, position = [transfers.span_at(fit.name)], 0, 0.0
+        sections, index, position = [transfers.section_at(fit.name)], 0, 0.0
     else:
-        sections = transfers.spans_of(_line(model.system, fit.name))
+        sections = transfers.sections_of(_line(model.system, fit.name))
         index, section = next((k, section) for k, section in enumerate(sections) if fit.at <= section.end + 1e-9)
         position = (fit.at - section.start) / (section.end - section.start)
     return fit_fault(

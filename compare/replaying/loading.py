@@ -42,7 +42,7 @@ def loaded_as_recorded(network: Case, findings: ReplayFindings) -> LoadedCase | 
     sources, rows = _adjustable_sources(network, model)
     if not sources:
         return None
-    expected = model.transfers.meters @ model.transfers.tableau.prefault
+    expected = model.transfers.meters @ model.transfers.prefault
     steps, covariance = _fit_emfs(model, rows, expected)
     if _fault_voltage_variance(findings, rows, covariance) > _MAX_FAULT_VOLTAGE_SIGMA**2:
         return None
@@ -68,13 +68,12 @@ def loaded_as_recorded(network: Case, findings: ReplayFindings) -> LoadedCase | 
 
 
 def _adjustable_sources(network: Case, model: PrefaultModel) -> tuple[list[SourceData], list[int]]:
-    """The case's own sources that have an emf, and the tableau's row of each positive-sequence emf."""
+    """The case's own sources that have an emf, and the row of each positive-sequence emf in `Transfers`."""
     sources = {source.key: source for source in model.system.sources if source.name in network.sources and source.emf}
-    sequence_networks, tableau = model.transfers.network, model.transfers.tableau
     rows = {
-        branch.owner: tableau.row_of(k)
-        for k, branch in enumerate(sequence_networks.branches)
-        if branch.owner in sources and sequence_networks.sequence_of[branch.weights[0][0]] == 1
+        branch.owner: branch.row
+        for branch in model.transfers.branches
+        if branch.owner in sources and branch.sequences[0] == 1
     }
     return [sources[key] for key in rows], list(rows.values())
 
@@ -92,7 +91,7 @@ def _fault_voltage_variance(findings: ReplayFindings, rows: list[int], covarianc
     """The largest variance that the emfs leave in a voltage of the faulted bus, or of the faulted line's ends."""
     best, transfers = findings.best, findings.model.transfers
     buses = [best.name] if best.at is None else findings.model.system.terminals[best.name]
-    gains = transfers.gains_of(transfers.reduced([transfers.span_at(bus) for bus in buses]).reader)[:, rows]
+    gains = transfers.gains_of(transfers.reduced([transfers.section_at(bus) for bus in buses]).reader)[:, rows]
     return float(np.einsum("ij,jk,ik->i", gains, covariance, gains.conj()).real.max())
 
 

@@ -34,9 +34,9 @@ class PrefaultModel:
     recorded, measurements : Measurements
         As the records give them; and multiplied by `rotations`, which bring each record to the case's angles.
     state : (size,) array
-        The tableau's prefault state.
+        The prefault state, as `Transfers` defines it.
     source_rows, source_sigmas : array
-        The tableau's rows in which an emf or a load may differ from the case's, and the standard deviation in each.
+        The sources of `Transfers` for the emfs and loads that may differ from the case's, with standard deviations.
     parameters : list of CaseParameter
         The impedances, and then the instruments' ratios. Those in `free` may take any value.
     parameter_sigmas : (2, parameters) array
@@ -70,46 +70,44 @@ class PrefaultModel:
         return len(self.recorded.mappings)
 
     def _uncertain_sources(self) -> tuple[Array, Array]:
-        network, tableau, recorded = self.transfers.network, self.transfers.tableau, self.recorded
-        sigmas, drops = np.zeros(tableau.size), tableau.Z @ tableau.prefault[tableau.nodes :]
-        for k, branch in enumerate(network.branches):
+        transfers, recorded = self.transfers, self.recorded
+        sigmas, drops = np.zeros(len(transfers.prefault)), transfers.branch_drops(transfers.prefault)
+        for branch in transfers.branches:
             if branch.owner.startswith("sources."):
-                is_positive = network.sequence_of[branch.weights[0][0]] == 1
-                sigmas[tableau.row_of(k)] = EMF_SIGMA if is_positive else _UNBALANCE_SIGMA
+                sigmas[branch.row] = EMF_SIGMA if branch.sequences[0] == 1 else _UNBALANCE_SIGMA
             elif branch.owner.startswith("loads."):
-                sigmas[tableau.row_of(k)] = _LOAD_SIGMA * abs(drops[k])
+                sigmas[branch.row] = _LOAD_SIGMA * abs(drops[branch.number])
         # The case may have no load at all where the record shows one, so allow for a load at each end of that branch.
         currents = dict(zip(recorded.signals.tolist(), recorded.signal_maximum(recorded.before), strict=True))
         for element in self.system.elements:
             if current := max((currents.get(name, 0) for name in element.currents().values()), default=0):
                 for bus in element.buses:
-                    sigmas[list(network.buses[bus])] = current * _MISSING_LOAD_SIGMAS
+                    sigmas[transfers.bus_rows(bus)] = current * _MISSING_LOAD_SIGMAS
         return np.flatnonzero(sigmas), sigmas[sigmas > 0]
 
     def _estimate_state(self) -> tuple[Array, Array]:
         """The state nearest to the case's that the records allow, and each channel's rotation to the case's angles."""
-        tableau, recorded = self.transfers.tableau, self.recorded
-        expected = self.transfers.meters @ tableau.prefault
-        gains = self.transfers.gains[:, self.source_rows] * self.source_sigmas
+        transfers, recorded = self.transfers, self.recorded
+        expected = transfers.meters @ transfers.prefault
+        gains = transfers.gains[:, self.source_rows] * self.source_sigmas
         relative = _INSTRUMENT_SIGMA + _UNREFERENCED_SIGMA * recorded.lacks_reference
         noise = np.hypot(recorded.before_sigma, relative * recorded.signal_maximum(recorded.before)) + 1e-6
         weights = np.linalg.inv(gains @ gains.conj().T + np.diag(noise**2))  # the inverse of the channels' covariance
         rotations = _record_rotations(recorded, expected, weights)
-        changes = np.zeros(tableau.size, complex)
+        changes = np.zeros(len(transfers.prefault), complex)
         residual = recorded.before * rotations - expected
         changes[self.source_rows] = self.source_sigmas * (gains.conj().T @ weights @ residual)
-        return tableau.prefault + tableau.solve(changes), rotations
+        return transfers.prefault + transfers.response(changes), rotations
 
     def _impedances(self) -> tuple[list[CaseParameter], sparse.csr_array]:
-        network = self.transfers.network
         columns: dict[CaseParameter, int] = {}
         entries = []
-        for k, branch in enumerate(network.branches):
-            if branch.owner and branch.Z:
-                sequences = {network.sequence_of[node] for node, _ in branch.weights}
+        for branch in self.transfers.branches:
+            if branch.Z:
+                sequences = set(branch.sequences)
                 part = "z" if len(sequences) > 1 else "z0" if sequences == {0} else "z1"
-                entries.append((k, columns.setdefault(CaseParameter(branch.owner, part), len(columns))))
-        shape = self.transfers.tableau.Z.shape[0], len(columns)
+                entries.append((branch.number, columns.setdefault(CaseParameter(branch.owner, part), len(columns))))
+        shape = len(self.state[self.transfers.branch_rows]), len(columns)
         return list(columns), sparse.csr_array((np.ones(len(entries)), np.array(entries, int).reshape(-1, 2).T), shape)
 
     def _ratios(self) -> tuple[list[CaseParameter], Array]:

@@ -53,7 +53,7 @@ def scan(
 ) -> PositionScan:
     """Fit the fault at `points` positions along each section, and then on `zooms` ever finer grids around the best."""
     # Chebyshev points crowd towards the ends, where a strong source makes the current change fastest.
-    positions = np.tile((1 - np.cos(np.linspace(0, np.pi, points))) / 2, (len(sections.spans), 1))
+    positions = np.tile((1 - np.cos(np.linspace(0, np.pi, points))) / 2, (len(sections.members), 1))
     fit, rows = _fit_legs if per_leg else _fit_zf, np.arange(len(positions))
     scans = [fit(sections, state, kind, target, positions)]
     for _ in range(zooms):

@@ -55,8 +55,8 @@ def search(
     model: PrefaultModel, lines: Collection[str], buses: Collection[str] = (), max_fitted: int = _MAX_FITTED
 ) -> LocationSearch:
     transfers = model.transfers
-    on_lines = [section for line in model.system.lines if line.name in lines for section in transfers.spans_of(line)]
-    sections = transfers.reduced([*on_lines, *map(transfers.span_at, buses)])
+    on_lines = [section for line in model.system.lines if line.name in lines for section in transfers.sections_of(line)]
+    sections = transfers.reduced([*on_lines, *map(transfers.section_at, buses)])
 
     screened = _screen(model, sections, per_leg=False)
     fits, complete = _fit_likely(model, sections, screened, screened[0][0], max_fitted)
@@ -105,7 +105,9 @@ def _batches(sections: SectionEquivalents, kind: str) -> Iterator[tuple[list[int
     """The sections that have this kind's phases, in batches of lines or of buses, with the grid for each."""
     for is_line, points, zooms in ((True, _SCREENING_POINTS, _SCREENING_ZOOMS), (False, 1, 0)):
         chosen = [
-            k for k, each in enumerate(sections.spans) if bool(each.end) == is_line and set(kind) <= {*each.phases, "g"}
+            k
+            for k, each in enumerate(sections.members)
+            if bool(each.end) == is_line and set(kind) <= {*each.phases, "g"}
         ]
         for first in range(0, len(chosen), _BATCH):
             yield chosen[first : first + _BATCH], points, zooms
@@ -116,11 +118,11 @@ def _fit_likely(
 ) -> tuple[list[FaultFit], bool]:
     """Fit each likely kind of fault on each line or bus. Return the fits, and whether every likely fault was fitted."""
     members = defaultdict(list)
-    for k, section in enumerate(sections.spans):
+    for k, section in enumerate(sections.members):
         members[_place_of(section)].append(k)
     best: dict[tuple[tuple[str, bool], str], tuple[float, TrialFault]] = {}
     for chi2, trial in screened:
-        best.setdefault((_place_of(sections.spans[trial.section]), trial.kind), (chi2, trial))
+        best.setdefault((_place_of(sections.members[trial.section]), trial.kind), (chi2, trial))
 
     likely = [key for key, (chi2, _) in best.items() if chi2 < _LIKELY_FACTOR * least_chi2 + _LIKELY_MARGIN]
     # A wrong source impedance can spoil the screening of the recorder's own line, so that line is always fitted.

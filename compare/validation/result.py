@@ -29,10 +29,10 @@ from emt.interface import settings_for
 from faultwave import Case, FaultwaveError, Waveforms, read_record
 from faultwave.arguments import as_flag, checked, expect, listed
 from faultwave.case.case import system_of
+from faultwave.case.substitute import uncorrected
 from faultwave.network.nameplates import STANDARDS
 from faultwave.network.system import Settings
 from faultwave.text.files import PathLike
-from phasor.interface import uncorrected
 
 if TYPE_CHECKING:
     import pandas as pd

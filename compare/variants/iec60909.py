@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from faultwave.arrays import Array
 from faultwave.network.events import FaultData
 from faultwave.network.system import System
-from faultwave.network.variants.iec60909 import CORRECTIONS, Factor, Iec60909Method
+from faultwave.network.variants.iec60909 import Factor, Iec60909Method
 from faultwave.results.phasors import finite
-from phasor.interface import Level, along_line, fault_currents, level_at, seen_from
+from phasor.interface import Level, correction_effects, level_at
 
 _REMOVAL_TITLES = {
+    "converters": "Without the converters' currents",
+    "c": "The source at the fault at 1 pu, not {source:.4g}",
     "grids": "The grids' impedances as the case gives them",
     "transformers": "Transformers without KT",
     "generators": "Generators and their units without KG, KS or KSO",
     "temperature": "Conductors with the case's resistance, not hot",
     "motors": "With the motors",
     "taps": "Taps and phase shifters as they are set",
+    "loads": "With loads, shunts, charging and all else that was left out",
+    "prefault": "At the case's prefault voltage, {prefault:.4f} pu",
 }
 
 
@@ -60,37 +59,10 @@ def correction_breakdown(system: System, standard: str, fault: FaultData) -> Cor
     method = Iec60909Method(system, standard)
     level = level_at(method, fault)
     steps = [CorrectionStep("standard", "Ik″ by the standard", level.ik)]
-    for step in _removal_steps(method, fault):
-        if not math.isclose(step.current, steps[-1].current, rel_tol=1e-6, abs_tol=1e-9):
-            steps.append(step)
+    effects = correction_effects(method, fault)
+    for code, current in effects.currents.items():
+        if not math.isclose(current, steps[-1].current, rel_tol=1e-6, abs_tol=1e-9):
+            title = _REMOVAL_TITLES[code].format(source=effects.source_voltage, prefault=effects.prefault_voltage)
+            steps.append(CorrectionStep(code, title, current))
     factors = method.factors(method.inside.get(fault.place.bus or "", ""))
     return CorrectionBreakdown(standard, fault, system.current_unit, level, tuple(steps), tuple(factors))
-
-
-def _removal_steps(method: Iec60909Method, fault: FaultData) -> Iterator[CorrectionStep]:
-    """The current as each of the standard's corrections and simplifications is removed in sequence."""
-    system, places, unit_voltage = method.system, [fault.place], np.array([[0, 1, 0]], complex)
-    volts = system.buses[system.bus_near(fault.place)]
-    I_base = 1.0 if system.per_unit else system.base_power / math.sqrt(3) / volts
-
-    def current(Z_th: Array, V_f: Array, floating: Array) -> float:
-        return float(np.abs(fault_currents(fault, volts**2 / system.base_power, Z_th, V_f, floating)).max()) * I_base
-
-    thevenin = seen_from(method, places, peak=False)
-    yield CorrectionStep(
-        "converters", "Without the converters' currents", current(thevenin.Z_th, thevenin.V_f, thevenin.floating)
-    )
-    text = f"The source at the fault at 1 pu, not {thevenin.V_f[0, 1].real:.4g}"
-    yield CorrectionStep("c", text, current(thevenin.Z_th, unit_voltage, thevenin.floating))
-    for k, code in enumerate(CORRECTIONS, 1):
-        # The maximum has cold conductors and includes the motors already.
-        if not method.maximum or code not in ("temperature", "motors"):
-            thevenin = seen_from(method, places, CORRECTIONS[:k], peak=False)
-            yield CorrectionStep(code, _REMOVAL_TITLES[code], current(thevenin.Z_th, unit_voltage, thevenin.floating))
-    Z_th, V_f, floating = along_line(replace(system, faults=(), opens=()), places)
-    yield CorrectionStep(
-        "loads", "With loads, shunts, charging and all else that was left out", current(Z_th, unit_voltage, floating)
-    )
-    yield CorrectionStep(
-        "prefault", f"At the case's prefault voltage, {abs(V_f[0, 1]):.4f} pu", current(Z_th, V_f, floating)
-    )

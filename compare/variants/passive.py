@@ -129,7 +129,7 @@ def compare_with_given(case: Case, stages: Sequence[SolvedStage]) -> tuple[Passi
     if peaks:
         raise CaseError(case.origin, peaks)
     try:
-        given = solve_stages(system_of(given_case))[1]
+        given = solve_stages(system_of(given_case))
     except CaseError:
         if system.claims:
             raise

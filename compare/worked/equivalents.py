@@ -12,7 +12,7 @@ from compare.worked.zbus import node_voltages
 from faultwave.graph import scale_along
 from faultwave.network.events import Event, FaultData
 from phasor import Solution
-from phasor.interface import UnitResponses, unit_responses
+from phasor.interface import HealthyNetwork, UnitResponses
 
 _MAX_SOURCES = 4  # a sum over more emfs than this does not fit in a row of the table
 
@@ -41,7 +41,7 @@ class SequenceEquivalent(NamedTuple):
 
 
 def equivalent_at(networks: WorkedNetworks, solution: Solution, event: Event) -> SequenceEquivalent:
-    solved, responses = solution.thevenin[event.name], unit_responses(solution._solver, [event])
+    solved, responses = solution.thevenin[event.name], HealthyNetwork.of(solution).unit_responses([event])
     sequences = []
     for s, solved_z in enumerate((solved.z0, solved.z1, solved.z2)):
         method = reduce_network(networks, event, s)

@@ -16,7 +16,7 @@ from faultwave.arrays import Array
 from faultwave.network.events import Event, FaultData
 from faultwave.network.system import System
 from faultwave.signals import ABC, PHASES
-from phasor.interface import SolvedStage, Solver, port_matrix, thevenin
+from phasor.interface import HealthyNetwork, SolvedStage
 
 
 class PhaseEquivalent(NamedTuple):
@@ -52,10 +52,10 @@ def _phase_indices(system: System, event: Event) -> list[int]:
     return [PHASES.index(phase) for phase in system.phases_at(event.place)]
 
 
-def phase_equivalent(solver: Solver, events: Sequence[Event]) -> PhaseEquivalent:
+def phase_equivalent(healthy: HealthyNetwork, events: Sequence[Event]) -> PhaseEquivalent:
     """The solver's port matrix, transformed to the conductors that exist at each event."""
-    system, ports = solver.system, ports_of(events)
-    _, matrix, prefault = port_matrix(solver, events)
+    system, ports = healthy.system, ports_of(events)
+    _, matrix, prefault = healthy.port_matrix(events)
     conductors = [(event, phase) for event in ports for phase in system.phases_at(event.place)]
     to_phases = block_diag(*(TO_PHASES[_phase_indices(system, event)] for event in ports))
     to_sequences = block_diag(*(TO_SEQUENCES[:, _phase_indices(system, event)] for event in ports))
@@ -64,14 +64,14 @@ def phase_equivalent(solver: Solver, events: Sequence[Event]) -> PhaseEquivalent
     return PhaseEquivalent(conductors, matrix, to_phases @ prefault, bool(finite.all()))
 
 
-def driving_impedance(solver: Solver, event: Event) -> complex:
+def driving_impedance(healthy: HealthyNetwork, event: Event) -> complex:
     """The impedance whose X/R sets an event's DC offset, in per unit.
 
     It is Z1, or the impedance of the fault loop where a phase is missing. It is NaN if there is neither.
     """
-    if solver.system.phases_at(event.place) == ABC:
-        return thevenin(solver, event).z1
-    equivalent = phase_equivalent(solver, [event])
+    if healthy.system.phases_at(event.place) == ABC:
+        return healthy.thevenin(event).z1
+    equivalent = phase_equivalent(healthy, [event])
     if isinstance(event, FaultData) and equivalent.earthed:
         return equivalent.loop_impedance(event)
     return complex(math.nan, math.nan)

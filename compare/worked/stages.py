@@ -21,7 +21,7 @@ from faultwave.arrays import Array
 from faultwave.graph import scale_along
 from faultwave.network.events import Event, FaultData, OpenData, Place
 from faultwave.network.system import System
-from phasor.interface import SolvedStage, Solver, fault_conditions, unit_responses
+from phasor.interface import HealthyNetwork, SolvedStage, fault_conditions
 
 
 class PortInjection(NamedTuple):
@@ -77,10 +77,10 @@ class WorkedStage:
         For each injection, a number that identifies its floating island. None if it lies in none.
     """
 
-    def __init__(self, networks: WorkedNetworks, solver: Solver, solved: SolvedStage) -> None:
+    def __init__(self, networks: WorkedNetworks, healthy: HealthyNetwork, solved: SolvedStage) -> None:
         self.networks, self.solved = networks, solved
         self.ports = ports_of(solved.stage.events)
-        self._unit = unit_responses(solver, solved.stage.events)
+        self._unit = healthy.unit_responses(solved.stage.events)
         self.islands = self._unit.islands
         prefault, matrix = self._unit.ports[:, 0], self._unit.ports[:, 1:]
         values = self._solve_port_equation(prefault, matrix)

@@ -85,7 +85,8 @@ class Bergeron(Integrator, Stepper):
         Each quantity below is a set of rows that gives its new value from the state before the update.
         """
         X = sparse.eye_array(self.size - 1, format="csr")
-        x, cells, slopes = X[self.x], [], []
+        x, slopes = X[self.x], []
+        cells: list[Any] = []
         currents = sparse.csr_array(self.lumped.outputs.i[self.ends]) @ x
         for k, (mode, _) in enumerate(self.topology.circuit.waves):
             ends = 2 * k, 2 * k + 1

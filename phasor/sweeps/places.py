@@ -2,36 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from faultwave import FaultwaveError
 from faultwave.arguments import expect, listed
 from faultwave.arrays import Array, building
-from faultwave.case.resolve.events import absent_phases, on_phases, read_fault
-from faultwave.elements.common.entry import Context, Entry
+from faultwave.case.resolve.events import absent_phases, on_phases, placed_fault
 from faultwave.elements.common.phase_names import is_any_phase, parse_phases
 from faultwave.errors import suggest
 from faultwave.network.events import FaultData, Place
 from faultwave.network.system import System
-from faultwave.text.names import unused_name
 from phasor.fault_ports import ports_of, thevenin_equivalent
 from phasor.superposition import Solver
 from phasor.sweeps.driving_points import driving_points
-
-
-def placed_fault(system: System, keys: dict[str, Any]) -> FaultData:
-    """A fault that is not the case's own, under a name that nothing else in it has."""
-    context = Context([], system.frequency, system.base_power, system.buses, per_unit=system.per_unit)
-    context.frequency_assumed = system.frequency_assumed
-    taken = {*system.buses, *system.terminals, *(element.name for element in system.at_one_bus)}
-    name = unused_name("F", taken)
-    lines = {keys["line"]: system.terminals[keys["line"]]} if "line" in keys else {}
-    fault = read_fault(Entry(context, "", keys, name), system, lines)
-    if context.problems:
-        raise FaultwaveError("\n".join(": ".join(problem) for problem in context.problems))
-    return fault
 
 
 def places_of(system: System, buses: Iterable[str] | None, line: str | None, at: Iterable[float] | None) -> list[Place]:

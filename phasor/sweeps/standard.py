@@ -19,7 +19,7 @@ from scipy import sparse
 from faultwave import Case, CaseError
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
-from faultwave.case.substitute import with_system
+from faultwave.case.substitute import uncorrected, with_system
 from faultwave.errors import listing
 from faultwave.network.events import FaultData, Place
 from faultwave.network.nameplates import in_words
@@ -212,7 +212,3 @@ def corrected_case(case: Case, standard: str) -> Case:
     if not standard:
         return uncorrected(case)
     return with_system(case, corrected_system(system_of(uncorrected(case)), standard))
-
-
-def uncorrected(case: Case) -> Case:
-    return case.replace() if system_of(case).standard else case

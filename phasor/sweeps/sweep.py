@@ -16,6 +16,8 @@ from faultwave import Case, FaultwaveError, limits
 from faultwave.arguments import checked, listed
 from faultwave.arrays import Array, FrozenArrays, FrozenDict, frozen
 from faultwave.case.case import network_of, system_of
+from faultwave.case.resolve.events import placed_fault
+from faultwave.case.substitute import uncorrected
 from faultwave.errors import listing
 from faultwave.network.events import FaultData, Place
 from faultwave.network.nameplates import standard_named
@@ -24,8 +26,8 @@ from faultwave.network.variants.iec60909 import Iec60909Method
 from faultwave.signals import PHASES
 from faultwave.text.files import PathLike
 from phasor.sweeps.currents import fault_currents, phase_spread
-from phasor.sweeps.places import along_line, at_buses, kinds_at, placed_fault, places_of
-from phasor.sweeps.standard import corrected_equivalent, standard_currents, uncorrected
+from phasor.sweeps.places import along_line, at_buses, kinds_at, places_of
+from phasor.sweeps.standard import corrected_equivalent, standard_currents
 
 if TYPE_CHECKING:
     import pandas as pd

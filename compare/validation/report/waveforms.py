@@ -40,6 +40,7 @@ from faultwave.network.neighbourhood import main_signals
 from faultwave.results.plotting.traces import Curve, draw_curves
 from faultwave.signals import ABC
 from faultwave.text.display import NOISE, amount, fixed, milliseconds, percent, significant
+from phasor.interface import HealthyNetwork
 
 # The longest lists in a report.
 _MOST_PLOTS, _MOST_RECORD_SIGNALS, _MOST_SWITCHINGS, _MOST_SETTLINGS = 4, 6, 40, 6
@@ -214,7 +215,7 @@ def _peak_factors(findings: ValidationFindings) -> Iterator[Block]:
         signal = f"I({fault.name})"
         if not stage.trace or all(transient.channel[:-2] != signal for transient in stage.transients):
             continue
-        impedance = driving_impedance(findings.solution._solver, fault)
+        impedance = driving_impedance(HealthyNetwork.of(findings.solution), fault)
         if first := compare_first_peak(stage.trace, stage.phasor, signal, impedance):
             by_loop |= system.phases_at(fault.place) != ABC
             currents = (amount(current, stage.phasor.signals[signal].unit) for current in (first.rms, first.peak))

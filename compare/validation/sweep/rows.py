@@ -20,11 +20,12 @@ from faultwave import FaultwaveError
 from faultwave.arguments import as_path, checked, expect
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
+from faultwave.case.resolve.events import placed_fault
 from faultwave.network.system import System
 from faultwave.text.display import percent
 from faultwave.text.files import PathLike
 from phasor import Sweep
-from phasor.interface import corrected_system, placed_fault, solve_stages
+from phasor.interface import corrected_system, solve_stages
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +42,7 @@ def check_row(system: System, keys: dict[str, Any], currents: Array, standard: s
     fault = placed_fault(system, keys | {"start": "1 cycle"})
     system = replace(system, faults=(fault,))
     system = corrected_system(system, standard) if standard else system
-    stages, _ = judge_against_simulation(system, system.settings, solve_stages(system)[1])
+    stages, _ = judge_against_simulation(system, system.settings, solve_stages(system))
     simulated = stages[1].emt.filled(f"I({fault.name})")
     error = float(np.abs(simulated - currents).max() / max(np.abs(currents).max(), LEAST_FLOOR))
     worst = max(error, *(stage.worst_error for stage in stages))

@@ -29,7 +29,7 @@ from faultwave.network.system import Claim, System
 from faultwave.signals import PHASES, SEQUENCES
 from faultwave.text.display import NOISE, amount, polar, rectangular, significant
 from phasor import Solution
-from phasor.interface import solve_stages
+from phasor.interface import HealthyNetwork
 
 _MAX_SIGNALS = 4
 _MAX_CLAIMS = 10  # in one table
@@ -62,9 +62,9 @@ def _signal_pages(networks: WorkedNetworks, solution: Solution, claims: Sequence
     @cache
     def worked_stage(number: int, unshifted: bool) -> WorkedStage:
         if not unshifted:
-            return WorkedStage(networks, solution._solver, solution.stages[number])
-        solver, stages = solve_stages(without_shifts(networks.system))
-        return WorkedStage(WorkedNetworks(solver.system), solver, stages[number])
+            return WorkedStage(networks, HealthyNetwork.of(solution), solution.stages[number])
+        healthy = HealthyNetwork(without_shifts(networks.system))
+        return WorkedStage(WorkedNetworks(healthy.system), healthy, healthy.solve_stages()[number])
 
     for (signal, number, unshifted), group in list(groups.items())[:_MAX_SIGNALS]:
         title = f"{signal} in stage {number}{', with the shifts neglected' if unshifted else ''}"

@@ -23,6 +23,7 @@ from faultwave.case.case import system_of
 from faultwave.network.events import Event
 from faultwave.network.neighbourhood import signals_by_distance
 from phasor import Solution
+from phasor.interface import HealthyNetwork
 
 MOST_STAGES = 8  # that a report shows, after the prefault stage
 _MAX_REDUCTIONS = 3
@@ -33,7 +34,7 @@ def worked_solution_pages(
     solution: Solution, look: Look, claims: Sequence[CheckedClaim] = (), drawn: bool = True
 ) -> Iterator[Block]:
     """The whole worked solution. If `drawn` is False, as in a terminal, tables replace the diagrams."""
-    system = solution._system  # with the machines' reactances for the solution's period
+    system = HealthyNetwork.of(solution).system  # with the machines' reactances for the solution's period
     if not_covered(system):
         yield from _pages_in_phases(solution, look)
         return
@@ -52,7 +53,7 @@ def worked_solution_pages(
 
 
 def _pages_in_phases(solution: Solution, look: Look) -> Iterator[Block]:
-    system = solution._system
+    system = HealthyNetwork.of(solution).system
     yield Heading("Working", gist="the Thevenin equivalent in phases, and the currents from it", folded=True)
     yield why_in_phases(system)
     yield from _prefault_pages(solution, look)

@@ -28,7 +28,7 @@ from faultwave.results.phasors import components
 from faultwave.signals import PHASES, SEQUENCES
 from faultwave.text.display import NOISE, polar, rectangular
 from phasor import Solution
-from phasor.interface import SolvedStage
+from phasor.interface import HealthyNetwork, SolvedStage
 
 _MAX_EVENTS = 6  # whose values are tabulated
 _NOTE = "In per unit, with a = 1 ∠ 120°. The rest of the network follows by superposition on the prefault state."
@@ -48,7 +48,7 @@ def formula_pages(
         yield from port_pages(networks, solution, number)
     else:
         (event,) = stage.stage.events
-        equivalent, worked = equivalent_at(event), WorkedStage(networks, solution._solver, stage)
+        equivalent, worked = equivalent_at(event), WorkedStage(networks, HealthyNetwork.of(solution), stage)
         reduced = connection.with_equivalent([sequence.z for sequence in equivalent.sequences], equivalent.prefault)
         if equivalent.matches and worked.matches and worked.agrees_with(*_referred_to_phase_a(reduced)):
             yield from _connection_pages(reduced, number, diagrams)

@@ -20,6 +20,7 @@ from faultwave.network.events import Event, FaultData
 from faultwave.network.system import System
 from faultwave.text.display import NOISE, count, decimals_for, polar, rectangular
 from phasor import Solution
+from phasor.interface import HealthyNetwork
 
 _MAX_CONDUCTORS = 6  # whose matrix fits on a page
 
@@ -43,7 +44,7 @@ def why_in_phases(system: System) -> Paragraph:
 
 def phase_pages(solution: Solution, number: int, per_unit: bool) -> Iterator[Block]:
     """The calculation of one stage, or the reason why it cannot be shown."""
-    system, stage = solution._system, solution.stages[number]
+    system, stage = HealthyNetwork.of(solution).system, solution.stages[number]
     conductors = sum(len(system.phases_at(event.place)) for event in ports_of(stage.stage.events))
     if conductors > _MAX_CONDUCTORS:
         yield Paragraph(
@@ -51,7 +52,7 @@ def phase_pages(solution: Solution, number: int, per_unit: bool) -> Iterator[Blo
             f"Solution.port_matrix({number}) returns it."
         )
         return
-    equivalent = phase_equivalent(solution._solver, stage.stage.events)
+    equivalent = phase_equivalent(HealthyNetwork.of(solution), stage.stage.events)
     injections = solve_injections(system, equivalent)
     agrees = agrees_with_solver(stage, equivalent, injections)
     if agrees and (equivalent.earthed or _lone_line_to_line_fault(equivalent)):

@@ -22,6 +22,7 @@ from faultwave.network.events import Event, FaultData
 from faultwave.signals import ABC
 from faultwave.text.display import polar, rectangular
 from phasor import Solution
+from phasor.interface import HealthyNetwork
 
 _MAX_PORTS = 3  # whose matrix fits on a page
 _MAX_CONDITIONS = 12  # ports whose boundary conditions are listed
@@ -42,7 +43,7 @@ def port_pages(networks: WorkedNetworks, solution: Solution, number: int) -> Ite
             f"With {len(ports)} ports the matrix is too wide to print; Solution.port_matrix({number}) returns it."
         )
         return
-    worked = WorkedStage(networks, solution._solver, stage)
+    worked = WorkedStage(networks, HealthyNetwork.of(solution), stage)
     if not worked.matches:
         yield left_out(f"stage {number}")
         return

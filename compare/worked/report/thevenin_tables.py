@@ -15,6 +15,7 @@ from faultwave.network.events import Event, FaultData
 from faultwave.network.system import System
 from faultwave.signals import ABC, PHASES, Scale
 from faultwave.text.display import polar, rectangular
+from phasor.interface import HealthyNetwork
 
 if TYPE_CHECKING:
     from compare.worked.in_phases import PhaseEquivalent
@@ -33,10 +34,8 @@ def thevenin_tables(system: System, solution: Solution) -> Iterator[Table]:
 
 
 def _coupled_faults(system: System, solution: Solution) -> list[FaultData]:
-    from phasor.interface import is_coupled
-
     three_phase = [fault for fault in system.faults if system.phases_at(fault.place) == ABC]
-    return [fault for fault in three_phase if is_coupled(solution._solver, fault)]
+    return [fault for fault in three_phase if HealthyNetwork.of(solution).is_coupled(fault)]
 
 
 def _table_in_phases(system: System, solution: Solution, events: Sequence[Event], reason: str) -> Table:
@@ -46,7 +45,7 @@ def _table_in_phases(system: System, solution: Solution, events: Sequence[Event]
     rows: list[Sequence[Cell]] = []
     notes: list[str] = []
     for event in events:
-        equivalent = phase_equivalent(solution._solver, [event])
+        equivalent = phase_equivalent(HealthyNetwork.of(solution), [event])
         base = 1.0 if system.per_unit else solution.thevenin[event.name].base
         rows += _rows_in_phases(system, event, equivalent, base)
         notes += _notes_in_phases(event, system.phases_at(event.place), equivalent, base)

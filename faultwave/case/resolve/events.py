@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 from faultwave import limits
-from faultwave.elements.common.entry import Entry
+from faultwave.elements.common.entry import Context, Entry
 from faultwave.elements.common.phase_names import is_any_phase, parse_phases
-from faultwave.errors import listing
+from faultwave.errors import FaultwaveError, listing
 from faultwave.network.events import FaultData, OpenData, Place, Timing
 from faultwave.network.stages import SIMULTANEOUS
 from faultwave.network.system import System
 from faultwave.signals import PHASES, in_order, phases_in_words
 from faultwave.text import quantities as q
-from faultwave.text.names import clean_name
+from faultwave.text.names import clean_name, unused_name
 
 _NEXT_PHASE = str.maketrans("abc", "bca")
 
@@ -34,6 +35,19 @@ def absent_phases(network: System, place: Place, phases: str) -> str:
     return (
         missing and f"{place} has no {phases_in_words(missing)}, only {phases_in_words(present)}. Name what is there."
     )
+
+
+def placed_fault(system: System, keys: dict[str, Any]) -> FaultData:
+    """A fault that is not the case's own, under a name that nothing else in it has."""
+    context = Context([], system.frequency, system.base_power, system.buses, per_unit=system.per_unit)
+    context.frequency_assumed = system.frequency_assumed
+    taken = {*system.buses, *system.terminals, *(element.name for element in system.at_one_bus)}
+    name = unused_name("F", taken)
+    lines = {keys["line"]: system.terminals[keys["line"]]} if "line" in keys else {}
+    fault = read_fault(Entry(context, "", keys, name), system, lines)
+    if context.problems:
+        raise FaultwaveError("\n".join(": ".join(problem) for problem in context.problems))
+    return fault
 
 
 def read_fault(entry: Entry, network: System, lines: dict[str, tuple[str, ...]]) -> FaultData:

@@ -86,9 +86,9 @@ def relay_names(waves):
 def test_one_factoring_gives_what_solving_the_cut_line_does(case, fault):
     system, channels = system_of(case), [("V(A)", "b"), ("I(L@A)", "b"), ("I(L@B)", "n"), ("I(L@B)", "c")]
     transfers = Transfers(system, channels)
-    spans = transfers.reduced(transfers.spans_of(system.branches[fault["line"]]))
-    V_f, Z_th, H = (part[0, 0] for part in spans.seen_from(np.array([[fault["at"]]]), transfers.tableau.prefault))
-    zf = 1.7 / transfers.network.Z_base("A")
+    sections = transfers.reduced(transfers.sections_of(system.branches[fault["line"]]))
+    V_f, Z_th, H = (part[0, 0] for part in sections.seen_from(np.array([[fault["at"]]]), transfers.prefault))
+    zf = 1.7 / (system.buses["A"] ** 2 / system.base_power)
     before, during = phasor.solve(case.replace(faults={"F": {**fault, "zf": "1.7 ohm"}})).stages
     wanted = [during.pu(".".join(channel)) - before.pu(".".join(channel)) for channel in channels]
     assert H @ admittance(fault["phases"], Z_th, zf) @ V_f == pytest.approx(wanted, abs=1e-9)

@@ -18,6 +18,7 @@ from compare.worked.stages import WorkedStage
 from faultwave import Case, load_case
 from faultwave.case.case import system_of
 from faultwave.network.events import FaultData
+from phasor.interface import HealthyNetwork
 
 
 def balanced(data):
@@ -79,7 +80,7 @@ def check_against_solver(case):
             assert found.z == pytest.approx(z, rel=1e-7, abs=1e-10) if cmath.isfinite(z) else cmath.isinf(found.z)
             methods[getattr(found.method, "kind", "steps")] += 1
     for stage in solution.stages[-1:]:
-        worked = WorkedStage(networks, solution._solver, stage)
+        worked = WorkedStage(networks, HealthyNetwork.of(solution), stage)
         for signal in set(system.signals) - set(stage.undetermined):
             assert np.allclose(worked.derive(signal).values, TO_SEQUENCES @ stage.abc(signal), rtol=1e-7, atol=1e-8)
     return methods
