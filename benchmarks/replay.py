@@ -23,7 +23,7 @@ from scipy.signal import butter, lfilter
 import emt
 import faultwave
 from compare.analysis.location.methods import TAKAGI, one_ended
-from compare.replaying.findings import find, shots_of
+from compare.replaying.findings import find_fault, shots_of
 from compare.replaying.measurements import Undecided
 from faultwave.case.case import system_of
 from faultwave.io.records.samples import Channel
@@ -137,7 +137,7 @@ def scores(trial: Trial, cases: tuple[str, ...] = ("true", "off")) -> dict[tuple
     for name in cases:
         system = system_of(getattr(trial, name))
         for method, used in (("one end", shots[:1]), ("both ends", shots)):
-            best = find(system, used).places[0]
+            best = find_fault(system, used).places[0]
             at = float(best.bus == "B") if best.at is None else best.at
             found[name, method] = Score(
                 len({kind.replace("abcg", "abc") for kind in (best.phases, trial.phases)}) == 1,

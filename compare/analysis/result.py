@@ -17,7 +17,7 @@ from compare.analysis.report.location import with_location
 from compare.analysis.sequence_of_events import sequence_of_events
 from compare.dsp.estimators import Estimator, estimator_named
 from compare.dsp.frequency import refine_frequency, rough_frequency
-from compare.dsp.quality import flaws
+from compare.dsp.quality import sample_warnings
 from compare.records import search_warnings
 from compare.records import thresholds as th
 from compare.records.fault_search import FaultSearch
@@ -292,7 +292,7 @@ def _search(estimator: PhasorEstimator, relay_filter: Estimator) -> Analysis:
         *search_warnings.on_line_to_line_sets(estimator),
         *search_warnings.on_uncertain_phasors(sets),
         *search.warnings,
-        *flaws(record, estimator.columns, frequency),
+        *sample_warnings(record, estimator.columns, frequency),
     )
     return Analysis(
         record,

@@ -98,7 +98,3 @@ def _before_smoothing(waves: DampedWaves, window: Array, per_cycle: int) -> Damp
     angles = 2 * math.pi * (np.arange(len(window)) - len(window) // 2) / per_cycle
     gains = np.exp(np.outer(waves.exponents, angles)) @ window
     return waves._replace(amplitudes=waves.amplitudes / gains[:, None])
-
-
-Parts = CurrentComponents  # RENAMED
-REACH = SMOOTHING_HALF_WIDTH  # RENAMED

@@ -72,9 +72,6 @@ def base_conversion(system: System, claim: Claim) -> float:
     return 1.0 if claim.kind != "power" and claim.subject.startswith("V") else 1 / ratio
 
 
-rebasing = base_conversion  # RENAMED
-
-
 class Answers:
     """One system's solution, in the forms that claims ask for. Values are per unit on the case's base."""
 

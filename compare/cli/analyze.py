@@ -41,7 +41,7 @@ def analyze(
     """Find the frequency, the fault and the phasors in a record, with no case; with a line's data, the distance."""
     import compare
     from compare.analysis.report.document import phasor_table
-    from compare.analysis.report.events import short_story
+    from compare.analysis.report.events import event_summary
     from compare.analysis.report.location import location_blocks
     from compare.report.writers.by_ending import parse_formats
 
@@ -58,7 +58,7 @@ def analyze(
             protect(folder / f"analysis.{form}", file)
         paths = analysis.write_report(folder, forms, style=style)
     if not json:
-        show([Paragraph(analysis.summary), *short_story(analysis)])
+        show([Paragraph(analysis.summary), *event_summary(analysis)])
         show([phasor_table(analysis.sets[:8])] if analysis.sets else [])
         show(location_blocks(analysis.location) if analysis.location else [])
     if paths:

@@ -52,7 +52,7 @@ def convert(
     if output.suffix.lower() != ".csv" and record.time[0]:
         notes.append(f"COMTRADE counts time from its first sample, which was at {record.time[0]:g} s.")
     if output.suffix.lower() != ".csv" and not record.frequency:
-        from compare.dsp.timing import nominal_frequency
+        from compare.dsp.frequency import nominal_frequency
 
         record = replace(record, frequency=nominal_frequency(record.time, record.values[:, :24]))
     warn(notes, str(file))

@@ -187,7 +187,7 @@ def _folder_names(jobs: list[Job]) -> list[str]:
 def _blocks(findings: ValidationFindings, per_unit: bool) -> Iterator[Block]:
     from compare.report.phasor_tables import stage_title
     from compare.validation.report.document import claim_pages, verdict_pages
-    from compare.validation.report.tables import leading, side_by_side, transient_table
+    from compare.validation.report.tables import leading_signals, side_by_side, transient_table
 
     yield from verdict_pages(findings, per_unit)
     yield from claim_pages(findings)
@@ -198,7 +198,7 @@ def _blocks(findings: ValidationFindings, per_unit: bool) -> Iterator[Block]:
         if differs or stage.phasor.notes:
             yield Heading(stage_title(stage.number, stage.phasor))
         yield from map(Paragraph, ([stage.reason] if stage.verdict != "pass" else []) + list(stage.phasor.notes))
-        if differs and (signals := leading(findings, stage, 4 if findings.record else 2)):
+        if differs and (signals := leading_signals(findings, stage, 4 if findings.record else 2)):
             yield side_by_side(stage, signals, findings.tolerance, per_unit, findings.other)
     if any(stage.transients for stage in stages):
         caption = f"On the way there, with the {findings.estimator.title}"

@@ -40,6 +40,3 @@ def sample_warnings(record: Waveforms, columns: Sequence[int], frequency: float)
             "Many samples share their time with another, so the times have too few digits. Export more of them."
         )
     return warnings
-
-
-flaws = sample_warnings  # RENAMED

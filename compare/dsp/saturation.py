@@ -62,7 +62,3 @@ def reading_errors(time: Array, ratios: Array, period: float) -> ReadingErrors:
     if outside.size:
         recovery = float(time[outside[-1] + 1]) if time[-1] - time[outside[-1]] >= period else None
     return ReadingErrors(max(1 - float(np.abs(ratios).min()), 0.0), float(angles[np.abs(angles).argmax()]), recovery)
-
-
-Misreading = ReadingErrors  # RENAMED
-misreading = reading_errors  # RENAMED

@@ -61,6 +61,3 @@ def refit_with_subsynchronous_wave(
         if uncertainty < limit:
             phasors[k], uncertainties[k] = phasor, uncertainty
     return PhasorFit(phasors, uncertainties)
-
-
-through_swing = refit_with_subsynchronous_wave  # RENAMED

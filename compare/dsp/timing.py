@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.dsp import frequency as _frequency  # RENAMED
-from compare.dsp import sampling  # RENAMED
 from compare.dsp.estimators import sliding_dft
 from compare.dsp.sampling import GRID as GRID
 from compare.dsp.sampling import continuous_segments, resample, resample_on_grid
@@ -124,14 +122,3 @@ class PhasorTrajectory(NamedTuple):
         rotation = np.exp(1j * np.clip(np.angle(phasors @ initial.conj()), -drift, drift))
         moved = np.flatnonzero(np.linalg.norm(phasors - rotation[:, None] * initial, axis=1) > step / 4)
         return float(time[moved[0]]) + _DETECTION_DELAY * self.period if moved.size else None
-
-
-Track = PhasorTrajectory  # RENAMED
-stretches = sampling.continuous_segments  # RENAMED
-sampled = sampling.resample  # RENAMED
-on_grid = sampling.resample_on_grid  # RENAMED
-skew_turns = sampling.skew_corrections  # RENAMED
-crests_of = sampling.crests_of  # RENAMED
-rough_frequency = _frequency.rough_frequency  # RENAMED
-refine_frequency = _frequency.refine_frequency  # RENAMED
-nominal_frequency = _frequency.nominal_frequency  # RENAMED

@@ -228,7 +228,3 @@ def measure_transient(
         reading_error=float(errors[last]) if last >= 0 else None,
         offset_fit=offset.fit,
     )
-
-
-Offset = DcOffset  # RENAMED
-describe = measure_transient  # RENAMED

@@ -14,7 +14,7 @@ from faultwave.arrays import Array
 from faultwave.errors import listing
 from faultwave.io.tables.levels.columns import Column
 from faultwave.io.tables.levels.table import LevelTable
-from faultwave.io.tables.levels.words import FAMILIES, FAULT_NAMES
+from faultwave.io.tables.levels.words import FAULT_NAMES, FAULT_TYPES
 from faultwave.network.nameplates import MAXIMUM, MINIMUM, in_words
 from faultwave.network.system import System
 from faultwave.text.display import amount, count, percent
@@ -84,7 +84,10 @@ def convention_notes(rows: Sequence[MatchedRow], solved: SolvedLevels, values: T
         buses = count(len({row.place for row in open_choice}), "unbalanced bus", "unbalanced buses")
         extreme = "the least" if all(row.request.least for row in open_choice) else "the most"
         yield f"At {buses} the table does not say which phases are faulted, so those that draw {extreme} are taken."
-    if any(row.entry.fault in FAMILIES and 0 < len(row.request.kinds) < len(FAMILIES[row.entry.fault]) for row in rows):
+    if any(
+        row.entry.fault in FAULT_TYPES and 0 < len(row.request.kinds) < len(FAULT_TYPES[row.entry.fault])
+        for row in rows
+    ):
         yield "At a bus with fewer than three phases, each fault is on the phases that it has."
     for heading in dict.fromkeys(item.column.heading for item in values.items if item.column.part == "p"):
         yield (

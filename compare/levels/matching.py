@@ -15,7 +15,7 @@ from faultwave import Case, FaultwaveError
 from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.io.tables.levels.table import LevelEntry, LevelTable, Unmatched
-from faultwave.io.tables.levels.words import FAMILIES, FAULT_NAMES, family_of
+from faultwave.io.tables.levels.words import FAULT_NAMES, FAULT_TYPES, fault_type_of
 from faultwave.network.system import System
 from faultwave.signals import PHASES
 from faultwave.text.display import count, shortened
@@ -30,7 +30,7 @@ class MatchedRow(NamedTuple):
 
     @property
     def family(self) -> str:
-        return family_of(self.entry.fault)
+        return fault_type_of(self.entry.fault)
 
 
 @dataclass
@@ -45,7 +45,7 @@ def kinds_at(fault: str, phases: str) -> tuple[str, ...]:
     """The kinds of a family, or the one kind, that a place with these phases can have."""
     if fault == "lllg" and len(phases) < 3:  # programs put the fault of all a lateral's phases in this column
         fault = "l" * len(phases) + "g"
-    return tuple(kind for kind in FAMILIES.get(fault, (fault,)) if set(kind) <= {*phases, "g"})
+    return tuple(kind for kind in FAULT_TYPES.get(fault, (fault,)) if set(kind) <= {*phases, "g"})
 
 
 def _with_faulted_phases(entry: LevelEntry) -> Iterator[LevelEntry]:
@@ -59,7 +59,7 @@ def _with_faulted_phases(entry: LevelEntry) -> Iterator[LevelEntry]:
             in_phase = tuple(item for item in entry.figures if item.column.part == phase)
             yield entry._replace(fault=f"{phase}g", figures=in_phase)
         return
-    fitting = [kind for kind in FAMILIES.get(entry.fault, ()) if live and set(live) <= set(kind)]
+    fitting = [kind for kind in FAULT_TYPES.get(entry.fault, ()) if live and set(live) <= set(kind)]
     yield entry._replace(fault=fitting[0]) if fitting and entry.fault in ("lg", "ll", "llg") else entry
 
 
@@ -74,11 +74,11 @@ def _is_wanted(entry: LevelEntry, faults: Collection[str]) -> bool:
     """Whether the entry is among `faults`. Where either names only a family, the families are compared."""
 
     def family(fault: str) -> str:
-        return family_of(fault).replace("lllg", "lll")
+        return fault_type_of(fault).replace("lllg", "lll")
 
-    names_phases = entry.fault not in FAMILIES and len(entry.fault.rstrip("g")) < 3
+    names_phases = entry.fault not in FAULT_TYPES and len(entry.fault.rstrip("g")) < 3
     return not faults or any(
-        fault == entry.fault if names_phases and fault not in FAMILIES else family(fault) == family(entry.fault)
+        fault == entry.fault if names_phases and fault not in FAULT_TYPES else family(fault) == family(entry.fault)
         for fault in faults
     )
 

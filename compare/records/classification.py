@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.records import thresholds as th
-from compare.records import wiring
 from faultwave.arrays import Array
 from faultwave.results.phasors import components
 from faultwave.signals import BALANCED, LINE_TO_LINE, OPERATOR_A, PHASES, SEQUENCES
@@ -79,9 +78,6 @@ def unbalance(phasors: Array) -> float:
     """|X0| plus the smaller of |X1| and |X2|, so that a balanced set gives 0 in either rotation."""
     magnitudes = np.abs(components(phasors, SEQUENCES))
     return float(magnitudes.sum() - magnitudes[1:].max())
-
-
-reversed_phase = wiring.reversed_phase  # RENAMED: import it from compare.records.wiring
 
 
 def neutral_shifted(voltage: PhasorChange | None) -> bool:

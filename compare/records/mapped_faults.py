@@ -12,7 +12,6 @@ from compare.dsp.sampling import continuous_segments
 from compare.dsp.timing import PhasorTrajectory, onsets
 from compare.records import thresholds as th
 from compare.records.channel_map import ChannelMap
-from compare.records.fault_phasors import initial_phasors
 from compare.records.fault_search import FaultSearch
 from compare.records.faults import FoundFault
 from compare.records.measurement import PhasorEstimator, segment_containing
@@ -105,8 +104,3 @@ def matches_prefault(recent: Array, prefault: Array, is_voltage: Array) -> Array
     largest = np.array([np.abs(prefault[is_voltage == kind]).max() for kind in is_voltage])
     allowed = np.where(is_voltage, th.HEALTHY_VOLTAGE_CHANGE, th.HEALTHY_CURRENT_CHANGE) * largest
     return np.abs(np.abs(recent) - np.abs(prefault)) <= allowed
-
-
-as_healthy = matches_prefault  # RENAMED
-first_level = initial_phasors  # RENAMED
-part_at = segment_at  # RENAMED

@@ -71,6 +71,3 @@ def _best_split(angles: Array, values: Array, splits: Array) -> int | None:
     during, remaining = (abs(fundamental_phasor(fit.coefficients[:, best])) for fit in (before, after))
     explained = squares[best] < _MOST_UNEXPLAINED * np.sum(values**2)
     return int(splits[best]) if explained and remaining < _MOST_REMAINING * during else None
-
-
-ringing_from = end_before_ringdown  # RENAMED

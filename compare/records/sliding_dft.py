@@ -12,7 +12,6 @@ from compare.records.measurement import PhasorEstimator, from_line_to_line
 from faultwave.arrays import Array
 
 WINDOWS_PER_CYCLE = 16
-STEPS = WINDOWS_PER_CYCLE  # RENAMED
 _MOST_MISSING = 0.1  # fraction of a window's samples; with more missing, its phasor would read as a dip
 
 # An edge is found where the change from the neighbouring cycle is clear, and is then followed down towards zero.

@@ -136,6 +136,3 @@ def find_fault(system: System, shots: Sequence[Shot], line: str | None = None) -
             "in this network would do that. There is nothing to replay."
         )
     return findings
-
-
-find = find_fault  # RENAMED

@@ -91,7 +91,3 @@ def mimic_phasors(window: FaultWindow, columns: list[int]) -> tuple[Array, Array
         return time[:0], np.zeros((0, len(columns)), complex)
     phasors = ESTIMATORS["mimic"].track(samples, GRID)
     return time[-len(phasors) :], phasors * skew_corrections(window.record, columns, window.frequency)
-
-
-subsynchronous = subsynchronous_frequency  # RENAMED
-tracks = mimic_phasors  # RENAMED

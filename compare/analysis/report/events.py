@@ -51,6 +51,3 @@ def event_summary(findings: RecordFindings) -> Iterator[Block]:
     first_changes.sort(key=lambda change: (change[0] < start, change[0]))  # changes before the inception come last
     listed = listing((text for _, text in first_changes), _TERMINAL_STATUS_CHANNELS)
     yield Paragraph(f"{count(len(changing), 'status channel changes', 'status channels change')}: {listed}.")
-
-
-short_story = event_summary  # RENAMED

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from compare.dsp.quality import flaws
+from compare.dsp.quality import sample_warnings
 from compare.records.channel_map import ChannelMap
 from compare.validation.record.alignment import align
 from compare.validation.record.channels import ComparedChannels
@@ -109,7 +109,7 @@ def judge_against_record(
     warnings = [*record.warnings, *alignment.warnings, *measurement.warnings, *judgement.warnings]
     if record.format == "pscad" and any(not record.channels[column].unit for column in channels.columns):
         warnings.append("PSCAD channels with no unit and no scale in the map are taken to be in kV and kA.")
-    warnings += flaws(record, channels.columns, measurement.frequency)
+    warnings += sample_warnings(record, channels.columns, measurement.frequency)
     angle, _, aligned_in = measurement.rotation or (0.0, 0.0, 0)
     # The phasors were fitted on the record's clock, so the time shift accounts for part of their rotation.
     degrees = math.degrees(angle - 2 * math.pi * measurement.frequency * alignment.shift)

@@ -13,7 +13,7 @@ from compare.records.channel_map import ChannelMap
 from compare.validation.record.channels import ComparedChannels
 from compare.validation.record.measurement import RecordMeasurement
 from compare.validation.record.rules import StrictRule, WiringHints
-from compare.validation.record.wiring import common_turn, hint_sentences, wiring_hints
+from compare.validation.record.wiring import common_rotation, hint_sentences, wiring_hints
 from compare.validation.stage import FAIL, INCONCLUSIVE, LEAST_FLOOR, PASS, JudgedStage, excess_sentence, worst_channel
 from faultwave import Phasors
 from faultwave.arrays import Array
@@ -67,7 +67,9 @@ def judge(
     hints = wiring_hints(channels.solved, channels.mappings, measured, allowed + _COVERAGE_FACTOR * uncertainties)
     hints = rule.credible_hints(channels, hints)
     advice = " ".join(hint_sentences(hints))
-    if measurement.rotation is None and (angle := common_turn(channels.expected, measured, allowed + uncertainties)):
+    if measurement.rotation is None and (
+        angle := common_rotation(channels.expected, measured, allowed + uncertainties)
+    ):
         advice = (
             f"Every channel would agree if turned by {fixed(angle, 1)}°, as with sine sources or another time zero. "
             "Map a channel that is live before the events, such as a voltage, or turn the case's emfs."

@@ -60,6 +60,3 @@ def refit_without_oscillation(
         better = widened < uncertainties[columns]
         phasors[columns[better]], uncertainties[columns[better]] = refitted.phasors[better], widened[better]
     return PhasorFit(phasors, uncertainties)
-
-
-without_ringing = refit_without_oscillation  # RENAMED

@@ -83,9 +83,6 @@ def common_rotation(expected: Array, measured: Array, allowed: Array) -> float |
     return math.degrees(angle) if agrees(measured * np.exp(1j * angle)) and not agrees(measured) else None
 
 
-common_turn = common_rotation  # RENAMED
-
-
 def hint_sentences(hints: dict[str, tuple[str, ...]]) -> list[str]:
     """A sentence for each mistake that is the first hint of any channel."""
     sentences = []

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from compare.dsp.saturation import RECOVERED, SATURATED, Misreading
+from compare.dsp.saturation import RECOVERED, SATURATED, ReadingErrors
 from compare.report.content import Block, Cell, Heading, Look, Paragraph, Picture, Table, VerdictCell
 from compare.validation.findings import ValidationFindings
 from compare.validation.studies.current_transformers import CoreFinding, CtFinding
@@ -50,7 +50,7 @@ def _core_table(cts: Sequence[CtFinding]) -> Table:
     return Table(header, "lrrrrrr", rows, "Saturation of current transformers", _DEFINITION)
 
 
-def _misreading_cells(misreading: Misreading, core: CoreFinding) -> list[str]:
+def _misreading_cells(misreading: ReadingErrors, core: CoreFinding) -> list[str]:
     recovery = f"not in {1e3 * core.span:.0f} ms" if misreading.recovery is None else _time_text(misreading.recovery)
     return [_percent_text(misreading.under_reach, 1), f"{fixed(misreading.angle_error, 1)}°", recovery]
 

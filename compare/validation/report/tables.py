@@ -57,9 +57,6 @@ def leading_signals(findings: ValidationFindings, stage: JudgedStage, most: int)
     return [name for name in dict.fromkeys([*first, *nearby, *errors]) if name in errors][: max(most, len(first))]
 
 
-leading = leading_signals  # RENAMED
-
-
 def _set_heading(claim: Claim) -> str:
     base, reference, shifts_neglected, standard = claim.convention
     terms = [

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.dsp.estimators import ESTIMATORS, Estimator
-from compare.dsp.saturation import Misreading, classical_angle, first_above, misreading, saturation_threshold
-from compare.dsp.transient import Offset, decaying_offset
+from compare.dsp.saturation import ReadingErrors, classical_angle, first_above, reading_errors, saturation_threshold
+from compare.dsp.transient import DcOffset, decaying_offset
 from emt.interface import SAMPLES_PER_CYCLE, CtResponse, TransientSimulation
 from faultwave.arrays import Array
 from faultwave.errors import listing
@@ -36,8 +36,8 @@ class FilterReading(NamedTuple):
     estimator: Estimator
     time: Array  # from the stage's start to each window's end
     ratios: Array  # the estimates from the secondary current, divided by the solved phasor
-    secondary: Misreading
-    ideal: Misreading  # from the primary current itself
+    secondary: ReadingErrors
+    ideal: ReadingErrors  # from the primary current itself
 
 
 class CoreFinding(NamedTuple):
@@ -135,7 +135,7 @@ class _CtStudy:
         self.phasors = np.array([[stage[f"{ct.primary}.{phase}"] for phase in self.phases] for stage in stages])
         self.largest_current = float(np.abs(self.phasors).max())
         self.least_current = max(_IDLE * self.largest_current, NOISE * signal.base)
-        self.offsets: list[list[Offset]] = []
+        self.offsets: list[list[DcOffset]] = []
         for run in simulation.extended_stages(SAMPLES_PER_CYCLE):
             # The stage is extended, because a fault may be cleared too soon to show its time constant.
             columns = signal.base * run.samples(_OFFSET_CYCLES, [ct.primary]).T
@@ -210,6 +210,8 @@ class _CtStudy:
             ratios = estimator.track(both, SAMPLES_PER_CYCLE, self.system.omega * time[0]) / self.phasors[number, k]
             ends = time[-len(ratios) :] - start
             readings.append(
-                FilterReading(estimator, ends, ratios[:, 0], *(misreading(ends, column, period) for column in ratios.T))
+                FilterReading(
+                    estimator, ends, ratios[:, 0], *(reading_errors(ends, column, period) for column in ratios.T)
+                )
             )
         return tuple(readings)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.dsp.estimators import Estimator, sliding_dft
-from compare.dsp.transient import SETTLED, Transient, describe
+from compare.dsp.transient import SETTLED, Transient, measure_transient
 from compare.validation.stage import LEAST_FLOOR, JudgedStage, error_floors
 from compare.validation.steady_state.settling import dft_window
 from emt.interface import ExtendedStage, TransientSimulation
@@ -132,7 +132,7 @@ class _StageTracer:
         times = start, last_switching, stop if stop < math.inf or self.end <= start else self.end
         common = system.frequency, run.samples_per_cycle, times, self.estimator, self.has_rotors
         described = (
-            describe(system.signals[name], phases, phasors, self.floors[name], *common)
+            measure_transient(system.signals[name], phases, phasors, self.floors[name], *common)
             for name, phases, phasors in zip(self.watched, np.hsplit(samples, len(self.watched)), final, strict=True)
             if name in wanted
         )

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cache
 
-from compare.claims.answers import has_shifts, rebasing, without_shifts
+from compare.claims.answers import base_conversion, has_shifts, without_shifts
 from compare.claims.checking import CheckedClaim
 from compare.report.content import Block, Heading, Paragraph
 from compare.worked.equivalents import equivalent_at
@@ -176,7 +176,7 @@ def _add_reference(rows: list[Row], worked: WorkedStage, bus: str, name: str, va
 
 def _rebasing_rows(system: System, claim: Claim, name: str, value: complex) -> list[Row]:
     """The row that converts a value to the claim's own base power. There is none if the value does not change."""
-    factor = rebasing(system, claim)
+    factor = base_conversion(system, claim)
     if claim.convention.base is None or factor == 1:
         return []
     claim_base, case_base = (measure(power, "VA").text for power in (claim.convention.base, system.base_power))

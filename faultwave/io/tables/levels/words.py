@@ -129,7 +129,3 @@ def unit_named(text: str) -> str:
     if words == "a":
         return "A"
     return next((unit for unit, pattern in _UNIT_WORDS.items() if re.fullmatch(pattern, words)), "")
-
-
-FAMILIES = FAULT_TYPES  # RENAMED
-family_of = fault_type_of  # RENAMED
