@@ -131,7 +131,7 @@ class Scale(NamedTuple):
     def _is_zero(self, pu: complex) -> bool:
         return not float(fixed(abs(pu) * self.per_pu, self.decimals))
 
-    def size(self, pu: complex) -> str:
+    def magnitude(self, pu: complex) -> str:
         return "0" if self._is_zero(pu) else f"{fixed(abs(pu) * self.per_pu, self.decimals)} {self.unit}"
 
     def angle(self, pu: complex) -> str:

@@ -98,7 +98,7 @@ class CheckedClaim:
         if cmath.isinf(self.solved):
             return "infinite"
         if self.claim.magnitude_only:
-            return self.scale.size(self.solved)
+            return self.scale.magnitude(self.solved)
         if self.claim.kind == "impedance" and not self.claim.quantity.polar:
             return f"{rectangular(self.solved * self.scale.per_pu, 5)} {self.scale.unit}"
         return self.scale.polar(self.solved)

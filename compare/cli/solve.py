@@ -100,7 +100,7 @@ def _worked_solution(solution: Solution, per_unit: bool) -> Iterator[Block]:
     own = solution.period == "subtransient" and not system.changes and not system.standard
     physical = tuple(claim for claim in system.claims if own and not claim.convention.standard)
     claims = check_claims(replace(system, claims=physical), solution.stages)
-    return worked_solution_pages(solution, Look(per_unit=per_unit), claims, drawn=False)
+    return worked_solution_pages(solution, Look(per_unit=per_unit), claims, with_diagrams=False)
 
 
 def _solution_blocks(solution: Solution, signals: list[str], per_unit: bool) -> Iterator[Block]:

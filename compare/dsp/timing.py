@@ -44,7 +44,7 @@ class Onset(NamedTuple):
     """The start of a disturbance."""
 
     time: float  # of the last undisturbed sample
-    size: float  # the magnitude of the change, as a fraction of the crest
+    magnitude: float  # of the change, as a fraction of the crest
 
 
 def onsets(time: Array, values: Array, frequency: float) -> list[Onset]:

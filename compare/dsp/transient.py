@@ -82,7 +82,7 @@ def settles_at(errors: Array) -> int:
 class DcOffset(NamedTuple):
     """A decaying DC offset."""
 
-    size: float  # the signed value at the first sample; if the fit failed, the first cycle's mean
+    initial: float  # the signed value at the first sample; if the fit failed, the first cycle's mean
     time_constant: float | None  # in samples
     fit: str  # as `Transient.offset_fit`
 
@@ -162,7 +162,7 @@ def _has_oscillation(
     index = np.arange(round(DISCHARGE * per_cycle), 2 * per_cycle)
     rotating = np.exp(2j * math.pi * (start + index / per_cycle))
     steady = math.sqrt(2) * (phasor * rotating).real
-    residual = samples[index] - steady - offset.size * np.exp(-index / (offset.time_constant or 1))
+    residual = samples[index] - steady - offset.initial * np.exp(-index / (offset.time_constant or 1))
     if salient:  # a rotor's harmonics are no transient oscillation; the slope terms let the even harmonics decay
         waves = [rotating**order * index**power for order in range(2, 9) for power in (0, 1)]
         harmonics = np.column_stack([*np.real(waves), *np.imag(waves)])
@@ -220,7 +220,7 @@ def measure_transient(
         peak_time=peak_sample * step,
         discharge=spike * signal.base if spike > magnitudes.max() else None,
         rings=_has_oscillation(samples[first:], per_cycle, final[phase], first_cycles, offset, least, salient),
-        offset=offset.size * signal.base,
+        offset=offset.initial * signal.base,
         time_constant=None if offset.time_constant is None else offset.time_constant * step,
         settling_time=settled * step if settled <= len(samples) - per_cycle else None,
         observed=len(samples) * step,

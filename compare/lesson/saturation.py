@@ -61,14 +61,14 @@ def _waveform_data(lesson: LessonCase, channel: str, symmetrical: float) -> dict
     """The primary currents, their DC offsets, and the X/R of the largest offset."""
     waves, crest = _primary_currents(lesson, channel), math.sqrt(2) * symmetrical
     offsets = [decaying_offset(wave[PER_CYCLE:], PER_CYCLE, 0.01 * crest) for wave in waves.values()]
-    largest = max(range(len(offsets)), key=lambda k: abs(offsets[k].size))
+    largest = max(range(len(offsets)), key=lambda k: abs(offsets[k].initial))
     time_constant = offsets[largest].time_constant
     return {
         "x_over_r": time_constant and min(2 * math.pi * time_constant / PER_CYCLE, 1e9),  # JSON has no infinity
         "per_cycle": PER_CYCLE,
         "angles": list(waves),
         "most": largest,
-        "offsets": [offset.size for offset in offsets],
+        "offsets": [offset.initial for offset in offsets],
         "waves": [np.round(wave, 5 - math.floor(math.log10(crest))).tolist() for wave in waves.values()],
     }
 

@@ -153,9 +153,9 @@ def _slider_row(lesson: LessonCase, ratio: int | None, angles: Array) -> Data:
         "waves": [_rounded(_plotted(trial.wave)[:length]) for trial in trials],
         "peaks": [trial.peak for trial in trials],
         "peak_texts": [significant(trial.peak) for trial in trials],
-        "offsets": [fixed(100 * abs(offset.size) / crest, 0) for offset in offsets],
+        "offsets": [fixed(100 * abs(offset.initial) / crest, 0) for offset in offsets],
         "unfitted": [offset.fit == "failed" for offset in offsets],
-        "decay": _decay_text(lesson, max(offsets, key=lambda offset: abs(offset.size))),
+        "decay": _decay_text(lesson, max(offsets, key=lambda offset: abs(offset.initial))),
     }
 
 

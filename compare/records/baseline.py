@@ -27,7 +27,7 @@ class HealthyBaseline:
         self.normals = np.zeros(len(estimator.sets))  # the service voltage or the load current
         self.polarities = np.ones((len(estimator.sets), 3))  # −1 for a phase that is wired in reverse
         # A set with an empty channel, or without one of its voltages, would make every fault look alike.
-        highest = dft.sizes.max(axis=0, initial=0)
+        highest = dft.magnitudes.max(axis=0, initial=0)
         empty = np.isnan(estimator.values).all(axis=0).reshape(-1, 3).any(axis=1)
         unwired = self.is_voltage & (highest.min(axis=1) < th.UNWIRED_VOLTAGE * highest.max(axis=1))
         self.usable = highest.any(axis=1) & ~empty & ~unwired
@@ -38,11 +38,11 @@ class HealthyBaseline:
         A line that is dead just now takes its normal values from the start of the record, or else from the time at
         which it is energised.
         """
-        magnitudes, initial = _median_magnitudes(prefault), np.median(self.dft.sizes[0], axis=1)
+        magnitudes, initial = _median_magnitudes(prefault), np.median(self.dft.magnitudes[0], axis=1)
         depressed = magnitudes < np.where(self.is_voltage, th.DEPRESSED_VOLTAGE, th.DEPRESSED_CURRENT) * initial
         self.normals = np.where(depressed, initial, magnitudes)
         for k in np.flatnonzero(self.is_voltage).tolist():
-            highest = self.dft.sizes[:, k].max(axis=1)
+            highest = self.dft.magnitudes[:, k].max(axis=1)
             dead = th.DEAD_VOLTAGE * highest.max()
             if self.normals[k] < dead:
                 self.normals[k] = np.median(highest[highest > dead])
@@ -122,7 +122,7 @@ class HealthyBaseline:
     def _noise_before(self, instant: float, before: Array) -> Array:
         """How much each set's DFT varies in the steady state before this instant."""
         dft = self.dft
-        first, last = (dft.index(instant - dft.blur - cycles * dft.period) for cycles in th.NOISE_WINDOWS)
+        first, last = (dft.index(instant - dft.filter_window - cycles * dft.period) for cycles in th.NOISE_WINDOWS)
         quiet = dft.phasors[first:last]
         noise = np.abs(quiet - quiet[-1]).max(axis=(0, 2)) if len(quiet) else np.zeros(len(before))
         return np.minimum(noise, th.MAX_NOISE * np.abs(before).max(axis=1))
@@ -135,7 +135,10 @@ class HealthyBaseline:
         Its first cycle is the earliest window that shows nearly the whole change from `before`.
         """
         dft, (earliest, latest) = self.dft, th.FIRST_CYCLE_WINDOWS
-        first, last = dft.index(instant + earliest * dft.period), dft.index(instant + latest * dft.period + dft.blur)
+        first, last = (
+            dft.index(instant + earliest * dft.period),
+            dft.index(instant + latest * dft.period + dft.filter_window),
+        )
         if first == last:
             return None
         watched = self.is_voltage if self.is_voltage.all() else ~self.is_voltage

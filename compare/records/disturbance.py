@@ -56,8 +56,8 @@ class Disturbance:
         self.reference, self.current, self.voltage = reference, current, voltage
 
         # A row a, b, c for each DFT window from the start on. Windows are counted from `_first`.
-        self._first = dft.index(start + th.FIRST_CYCLE_WINDOWS[0] * dft.period + th.FILTER_SETTLING * dft.blur)
-        self._time, magnitudes = dft.time[self._first :], dft.sizes[self._first :]
+        self._first = dft.index(start + th.FIRST_CYCLE_WINDOWS[0] * dft.period + th.FILTER_SETTLING * dft.filter_window)
+        self._time, magnitudes = dft.time[self._first :], dft.magnitudes[self._first :]
         absent = np.zeros((len(self._time), 3))
         self._currents = magnitudes[:, reference.current] if current else absent
         self._dips = 1 - magnitudes[:, reference.voltage] / voltage.normal if voltage else absent
@@ -89,7 +89,7 @@ class Disturbance:
         if self.current is None:
             return False
         first, last = (self.dft.index(self.start - cycles * self.period) for cycles in th.RECENT_CLOSING)
-        recent = self.dft.sizes[first:last, self.reference.current]
+        recent = self.dft.magnitudes[first:last, self.reference.current]
         return bool((recent < th.CLOSING_OPEN_CURRENT * self.current.normal).any())
 
     def is_inrush(self) -> bool:
@@ -146,7 +146,7 @@ class Disturbance:
             one_cycle_later = self._currents[min(window + WINDOWS_PER_CYCLE, len(self._time) - 1), phase]
             if self.fed[phase] or one_cycle_later < th.INTERRUPTED_CURRENT * abs(self.current.after[phase]):
                 return self.dft.stop(self.reference.current, phase, self._first + window)
-        return float(self._time[window]) + (self.period - self.dft.blur) / 2
+        return float(self._time[window]) + (self.period - self.dft.filter_window) / 2
 
     def _first_healthy_window(self, phase: int) -> int | None:
         disturbed = self._overcurrent_persists(phase) | self._sag_persists(phase)
@@ -181,7 +181,7 @@ class Disturbance:
     def _without_ringdown(self, end: float) -> float:
         """An earlier end, if the last cycles before `end` are only the oscillation of a series capacitor."""
         k = self.reference.current
-        if k is None or not self.fed.any() or not math.isfinite(end) or self.dft.blur:
+        if k is None or not self.fed.any() or not math.isfinite(end) or self.dft.filter_window:
             return end
         if end not in self._end_before_ringdown:
             self._end_before_ringdown[end] = end_before_ringdown(

@@ -75,8 +75,8 @@ class FaultSearch:
         self.dft = SlidingDft(estimator)
         self.baseline = HealthyBaseline(estimator, self.dft)
         changes = onsets(self.time, estimator.scaled, estimator.frequency)
-        largest = max((onset.size for onset in changes), default=0)
-        self.onsets = [onset.time for onset in changes if onset.size > th.MIN_ONSET * largest]
+        largest = max((onset.magnitude for onset in changes), default=0)
+        self.onsets = [onset.time for onset in changes if onset.magnitude > th.MIN_ONSET * largest]
         self.faults: list[FaultInterval] = []
         self.inrushes: list[float] = []
         self.warnings: list[str] = []

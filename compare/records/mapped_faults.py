@@ -74,9 +74,9 @@ def _channels_by_signal(mappings: Sequence[ChannelMap]) -> tuple[Channel, ...]:
 def _unclassified_shots(record: Waveforms, scaled: Array, frequency: float) -> list[FoundFault]:
     """A shot for each large change in the waveforms that is not the end of the previous shot."""
     changes, period = onsets(record.time, scaled, frequency), 1 / frequency
-    largest = max((change.size for change in changes), default=0)
+    largest = max((change.magnitude for change in changes), default=0)
     shots: list[FoundFault] = []
-    for start in (change.time for change in changes if change.size > th.UNCLASSIFIED_MIN_ONSET * largest):
+    for start in (change.time for change in changes if change.magnitude > th.UNCLASSIFIED_MIN_ONSET * largest):
         if not shots or start > (shots[-1].end or math.inf) + th.UNCLASSIFIED_SEPARATION * period:
             change = _next_change(record, scaled, frequency, start)
             shots.append(FoundFault("", start, change and change - th.UNCLASSIFIED_END_DELAY * period))

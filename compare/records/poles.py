@@ -43,7 +43,7 @@ def pole_operations(
         return []
     time, found = dft.time[first:last], []
     for phase, name in enumerate(PHASES):
-        currents, fault_end = dft.sizes[first:last, k, phase], phase_ends.get(phase, -np.inf)
+        currents, fault_end = dft.magnitudes[first:last, k, phase], phase_ends.get(phase, -np.inf)
         for window, closed in _transitions(currents, _open_level(currents, load, dft.meter.scales[k])):
             if not closed and _is_ct_tail(time, currents, window, fault_end, load, dft.period):
                 found.append(PoleOperation(fault_end, name, False))

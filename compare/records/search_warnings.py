@@ -32,7 +32,7 @@ def on_faults(faults: Sequence[FaultInterval], dft: SlidingDft) -> Iterator[str]
         )
     elif "prefault" in states:
         before, during = (np.abs(states[name].phasors[k]).max() for name in ("prefault", "fault"))
-        if dft.sizes[0, k].max() > max(th.MISSED_FAULT_OF_PREFAULT * before, th.MISSED_FAULT_OF_FAULT * during):
+        if dft.magnitudes[0, k].max() > max(th.MISSED_FAULT_OF_PREFAULT * before, th.MISSED_FAULT_OF_FAULT * during):
             yield "The record begins with a current as large as a fault's: an earlier one may be missed."
 
 

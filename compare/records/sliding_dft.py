@@ -42,22 +42,22 @@ class SlidingDft:
     ----------
     time : (windows,) array
         The start of each window.
-    phasors, sizes : (windows, sets, 3) array
+    phasors, magnitudes : (windows, sets, 3) array
         The RMS phasors of phases a, b and c, and their magnitudes.
-    blur : float
-        The filter window of a filtered record, in seconds: the time that it takes to show a change in full.
+    filter_window : float
+        For a filtered record, the time in seconds that it takes to show a change in full.
     """
 
     def __init__(self, estimator: PhasorEstimator) -> None:
         self.meter, self.period = estimator, 1 / estimator.frequency
-        self.blur = estimator.record.filter_window
+        self.filter_window = estimator.record.filter_window
         times, phasors = [np.zeros(0)], [np.zeros((0, len(estimator.sets), 3), complex)]
         for segment in estimator.parts:
             by_set = [self._set_phasors(segment, k) for k in range(len(estimator.sets))]
             times.append(by_set[0][0])
             phasors.append(np.stack([abc for _, abc in by_set], axis=1))
         self.time, self.phasors = np.concatenate(times), np.concatenate(phasors)
-        self.sizes = np.abs(self.phasors)
+        self.magnitudes = np.abs(self.phasors)
 
     def _set_phasors(self, segment: slice, k: int) -> tuple[Array, Array]:
         """The windows' starts in one continuous segment, and the phasors (windows, 3) of set `k`."""
@@ -105,7 +105,7 @@ class SlidingDft:
         # The zero is where a sine wave would reach it from there, but no later than the next sample.
         to_zero = math.asin(change[last] / crest) / (2 * math.pi) * period
         zero = min(time[last] + to_zero, time[min(last + 1, len(time) - 1)])
-        return float(zero) - _VISIBLE_FILTER_RESPONSE * self.blur
+        return float(zero) - _VISIBLE_FILTER_RESPONSE * self.filter_window
 
     def start(self, k: int, phases: list[int], earliest: float, latest: float) -> float:
         """The last instant, between `earliest` and `latest`, before a new wave starts in these phases of set `k`."""
@@ -125,7 +125,7 @@ class SlidingDft:
         """
         lag, period, found = WINDOWS_PER_CYCLE + WINDOWS_PER_CYCLE // 4, self.period, []
         for k, kind in enumerate(self.meter.kinds):
-            now, before, scale = self.sizes[lag:, k], self.sizes[:-lag, k], self.meter.scales[k]
+            now, before, scale = self.magnitudes[lag:, k], self.magnitudes[:-lag, k], self.meter.scales[k]
             if kind == "A":
                 changed = (now > _CURRENT_RISE * before + _CURRENT_NOISE * scale).any(axis=1)
             else:

@@ -63,7 +63,7 @@ def phasor_table(sets: Sequence[MeasuredSet]) -> Table:
         lines.append([found.name])
         for state, values in found.phasors.items():
             scale = Scale.of(Signal("", found.unit, 1.0), max(map(abs, values.values())))
-            uncertainty = scale.size(found.uncertainty[state])
+            uncertainty = scale.magnitude(found.uncertainty[state])
             lines.append([state, "a b c", *(scale.polar(values[part]) for part in PHASES), uncertainty])
             lines.append(["", "0 1 2", *(scale.polar(values[part]) for part in SEQUENCES), ""])
     return Table(["State", "Of", "a or 0", "b or 1", "c or 2", "Uncertainty"], "llrrrr", lines)

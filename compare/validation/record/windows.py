@@ -59,8 +59,8 @@ def time_shift(time: Array, values: Array, frequency: float, stages: Sequence[St
     if not visible.size or not found:
         return None
     before, stage = stages[visible[0]], stages[visible[0] + 1]
-    largest = min(max(onset.size for onset in found), steps[visible[0]] * math.sqrt(2))
-    first = next(onset.time for onset in found if onset.size >= _MINOR * largest)
+    largest = min(max(onset.magnitude for onset in found), steps[visible[0]] * math.sqrt(2))
+    first = next(onset.time for onset in found if onset.magnitude >= _MINOR * largest)
     closing = any(isinstance(event, FaultData) and event not in before.events for event in stage.events)
     return shift_to(first, stage.start, time, (CLOSING_DELAY if closing else _OPENING_DELAY) / frequency)
 

@@ -116,10 +116,10 @@ def _component_rows(
     sides = (side.parts[index].tolist() for side in (stage.phasor, stage.emt))
     rows, zeros = [], []
     for component, solved, measured, error in zip(COMPONENTS, *sides, stage.errors[index], strict=False):
-        if error <= tolerance and scale.size(solved) == scale.size(measured) == "0":
+        if error <= tolerance and scale.magnitude(solved) == scale.magnitude(measured) == "0":
             zeros.append(f"{signal}.{component}")
         elif not math.isnan(error):
-            cells = [text for phasor in (solved, measured) for text in (scale.size(phasor), scale.angle(phasor))]
+            cells = [text for phasor in (solved, measured) for text in (scale.magnitude(phasor), scale.angle(phasor))]
             rows.append([component, *cells, error_cell(error, tolerance)])
     return rows, zeros
 

@@ -185,7 +185,7 @@ class _CtStudy:
     def _time_constant(self, number: int, k: int) -> float | None:
         """The DC time constant in seconds. A phase with no offset takes that of the phase with the largest offset."""
         offsets = self.offsets[number]
-        fitted = sorted((offset for offset in offsets if offset.time_constant), key=lambda offset: -abs(offset.size))
+        fitted = sorted((offset for offset in offsets if offset.time_constant), key=lambda offset: -abs(offset.initial))
         constant = offsets[k].time_constant or (fitted[0].time_constant if fitted else None)
         return constant and constant * float(self.time[1])
 

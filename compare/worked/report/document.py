@@ -31,9 +31,9 @@ _MAX_PREFAULT_SIGNALS = 16  # half as many are shown if they are unbalanced, sin
 
 
 def worked_solution_pages(
-    solution: Solution, look: Look, claims: Sequence[CheckedClaim] = (), drawn: bool = True
+    solution: Solution, look: Look, claims: Sequence[CheckedClaim] = (), with_diagrams: bool = True
 ) -> Iterator[Block]:
-    """The whole worked solution. If `drawn` is False, as in a terminal, tables replace the diagrams."""
+    """The whole worked solution. If `with_diagrams` is False, as in a terminal, tables replace the diagrams."""
     system = HealthyNetwork.of(solution).system  # with the machines' reactances for the solution's period
     if not_covered(system):
         yield from _pages_in_phases(solution, look)
@@ -43,12 +43,12 @@ def worked_solution_pages(
         networks = WorkedNetworks(system)
     equivalent = cache(partial(equivalent_at, networks, solution))
     yield from base_pages(solution.case, system, elements_by_distance(networks))
-    yield from network_pages(networks, drawn)
+    yield from network_pages(networks, with_diagrams)
     yield from _prefault_pages(solution, look)
     yield from _thevenin_pages(networks, solution, equivalent, claims)
     for number, heading in _stage_headings(solution):
         yield heading
-        yield from formula_pages(networks, solution, number, equivalent, drawn)
+        yield from formula_pages(networks, solution, number, equivalent, with_diagrams)
     yield from claim_pages(networks, solution, claims)
 
 

@@ -183,7 +183,9 @@ def _sequence_and_phase_table(stage: SolvedStage, signals: Sequence[str]) -> Tab
         rows.append([signal])
         for s, sequence, phase, value in zip(SEQUENCES, sequences, PHASES, phases, strict=True):
             if max(abs(sequence), abs(value)) > NOISE:
-                rows.append([s, pu.polar(sequence), phase, pu.polar(value), "" if si.unit == "pu" else si.size(value)])
+                rows.append(
+                    [s, pu.polar(sequence), phase, pu.polar(value), "" if si.unit == "pu" else si.magnitude(value)]
+                )
             else:
                 zeros += [f"{signal}.{s}", f"{signal}.{phase}"]
     caption = "Sequence values, and the phase values that they give"

@@ -20,9 +20,9 @@ from faultwave import Case, load_case
 from faultwave.case.case import system_of
 
 
-def pages(case, drawn=False):
+def pages(case, with_diagrams=False):
     solution = phasor.solve(case)
-    return list(worked_solution_pages(solution, Look(), check_claims(system_of(case), solution.stages), drawn))
+    return list(worked_solution_pages(solution, Look(), check_claims(system_of(case), solution.stages), with_diagrams))
 
 
 def text_of(blocks):
@@ -170,7 +170,7 @@ def test_a_large_network_gets_the_part_near_the_fault():
 @pytest.mark.parametrize("seed", [None, 3])
 def test_no_label_of_the_networks_overlaps_another_or_leaves_the_figure(seed):
     case = load_case("simultaneous-faults") if seed is None else Case.from_dict(with_extras(random_data(seed), seed))
-    figure = next(block for block in pages(case, drawn=True) if isinstance(block, Picture)).figure
+    figure = next(block for block in pages(case, with_diagrams=True) if isinstance(block, Picture)).figure
     renderer = FigureCanvasAgg(figure).get_renderer()
     boxes = [text.get_window_extent(renderer).padded(-0.5) for text in figure.texts]
     assert len(boxes) > 15
