@@ -44,7 +44,7 @@ PLANTED = {
     "wrong ratio": (
         "line-to-line",
         transformer,
-        "turns",
+        "off_nominal_ratio",
         lambda network, winding: 1.01 if winding.bus == "2" else 1.0,
     ),
 }
