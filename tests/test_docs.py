@@ -13,7 +13,7 @@ import faultwave
 import phasor
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "reports/index.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def text_of(name):

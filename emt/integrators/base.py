@@ -6,7 +6,8 @@ does not change, so a method is prepared once for each position of the switches.
 1. subclass `Integrator`, which gives the initial state, either in steady state or after a switching;
 2. subclass `Stepper`, which advances a state and gives its voltages and currents (one class may be both);
 3. keep its state in one real vector, which the driver passes around and never inspects;
-4. add a `Method` to `registry.METHODS`, and its name to those that a case file accepts.
+4. add an `IntegrationMethod` to `registry.METHODS`, and its name to `METHODS` in `faultwave/case/resolve/settings.py`
+   and to the description of the key `method` in `faultwave/case/tables.py`.
 
 A stepper keeps no state of its own, so that a run can be forked, and searched ahead for a current zero.
 """
