@@ -138,5 +138,5 @@ def test_a_table_may_fault_phase_a_or_the_worst_phase(tmp_path, kind, factor, ve
 def test_a_swing_through_zero_is_no_exponential_offset():
     t = np.arange(8 * 240) / 240
     wave = np.cos(2 * np.pi * t) - np.exp(-t / 0.2)
-    assert decaying_offset(wave, 240, 1e-4).size == pytest.approx(-1)
+    assert decaying_offset(wave, 240, 1e-4).initial == pytest.approx(-1)
     assert decaying_offset(wave + 0.05 * (np.exp(-t / 3) - np.exp(-t / 0.2)), 240, 1e-4).fit == "failed"

@@ -90,7 +90,9 @@ def test_the_working_is_in_phases(validation):
 def test_the_working_in_phases_meets_the_solver_on_random_feeders():
     worked = 0
     for seed in range(14):
-        blocks = list(worked_solution_pages(phasor.solve(Case.from_dict(random_feeder(seed))), Look(), drawn=False))
+        blocks = list(
+            worked_solution_pages(phasor.solve(Case.from_dict(random_feeder(seed))), Look(), with_diagrams=False)
+        )
         assert not [block for block in blocks if isinstance(block, Paragraph) and "is left out" in block.text], seed
         worked += sum(isinstance(block, Table) and block.header[0] == "Quantity" for block in blocks)
     assert worked > 10
