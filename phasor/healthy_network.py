@@ -94,4 +94,4 @@ class HealthyNetwork:
 
 def solve_stages(system: System) -> tuple[SolvedStage, ...]:
     """Each stage of a system, in order of time."""
-    return stages_of(Solver(system))
+    return HealthyNetwork(system).solve_stages()

@@ -122,7 +122,7 @@ class Transfers:
     gains : (channels, size) array
         The channels' values per unit of each source.
     branch_rows : slice
-        The sources that are emfs, in the order of `branches` and `branch_drops`.
+        The sources that are emfs, in the same order as `branch_drops`.
     """
 
     def __init__(self, system: System, channels: Sequence[tuple[str, str]]) -> None:

@@ -1,6 +1,5 @@
 """The current at one fault as IEC 60909's corrections and simplifications are removed, one after another."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from faultwave.network.events import FaultData
 from faultwave.network.variants.iec60909 import CORRECTIONS, Iec60909Method
 from phasor.sweeps.currents import fault_currents
 from phasor.sweeps.places import along_line
-from phasor.sweeps.standard import corrected_equivalent
+from phasor.sweeps.standard import bases_at, corrected_equivalent
 
 
 class CorrectionEffects(NamedTuple):
@@ -23,11 +22,10 @@ class CorrectionEffects(NamedTuple):
 def correction_effects(method: Iec60909Method, fault: FaultData) -> CorrectionEffects:
     """Solve a separate network for each removal. The last current is the physical one."""
     system, places, unit_voltage = method.system, [fault.place], np.array([[0, 1, 0]], complex)
-    volts = system.buses[system.bus_near(fault.place)]
-    I_base = 1.0 if system.per_unit else system.base_power / math.sqrt(3) / volts
+    Z_base, I_base = bases_at(system, system.bus_near(fault.place))
 
     def current(Z_th: Array, V_f: Array, floating: Array) -> float:
-        return float(np.abs(fault_currents(fault, volts**2 / system.base_power, Z_th, V_f, floating)).max()) * I_base
+        return float(np.abs(fault_currents(fault, Z_base, Z_th, V_f, floating)).max()) * I_base
 
     standard = corrected_equivalent(method, places, peak=False)
     currents = {

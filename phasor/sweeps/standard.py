@@ -157,12 +157,18 @@ def standard_currents(fault: FaultData, Z_base: float, equivalent: CorrectedEqui
     return Currents(I_abc, added, kappa, math.sqrt(2) * (kappa * network_current + added))
 
 
+def bases_at(system: System, bus: str) -> tuple[float, float]:
+    """The base impedance in ohms and the base current in amperes. The current is 1 for a case in per unit."""
+    volts = system.buses[bus]
+    return volts**2 / system.base_power, 1.0 if system.per_unit else system.base_power / math.sqrt(3) / volts
+
+
 def level_at(method: Iec60909Method, fault: FaultData, without: Collection[str] = (), peak: bool = True) -> Level:
     """Ik″, κ and ip of one fault alone, `without` the named corrections. If `peak` is false, only Ik″ is valid."""
-    system, bus = method.system, method.system.bus_near(fault.place)
+    bus = method.system.bus_near(fault.place)
+    Z_base, I_base = bases_at(method.system, bus)
     equivalent = corrected_equivalent(method, [fault.place], without, peak)
-    found = standard_currents(fault, system.buses[bus] ** 2 / system.base_power, equivalent)
-    I_base = 1.0 if system.per_unit else system.base_power / math.sqrt(3) / system.buses[bus]
+    found = standard_currents(fault, Z_base, equivalent)
     ik, ip, added = (float(np.abs(part).max()) * I_base for part in (found.I_abc, found.ip, found.converters))
     return Level(ik, float(found.kappa[0]), ip, method.c(bus), added)
 
