@@ -29,7 +29,7 @@ _MOST_CYCLES = 8.0  # in a window
 _MOST_PER_CYCLE = 200  # samples; a finer record is thinned
 _LEAST_KNOWN = 0.6  # fraction of a channel's samples that must be present
 _HIGHEST_HARMONIC = 7
-_NEGLIGIBLE = 1e-11  # a term that the other terms reproduce to within this fraction adds only rounding error
+_NEGLIGIBLE = 1e-11  # a term that the other terms reproduce to within this fraction adds nothing but rounding error
 _DECAY_RATES = np.geomspace(0.003, 3, 70)  # per radian; the term θ e^(−σθ) absorbs the error between two of them
 
 

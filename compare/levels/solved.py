@@ -22,7 +22,7 @@ PARTS = ("", "a", "b", "c", "g", "0", "1", "2", "p")
 _WEIGHTS = np.array([COMPONENTS[component] for component in "abcn012"])  # of the phases, for the parts "a" to "2"
 UNLIMITED = 1e30  # stands for an infinite current where the arithmetic needs a finite number
 _MOST_KINDS = 3  # in one family, such as ag, bg and cg
-_SAME_LEVEL = 1e-7  # relative difference that is only rounding error
+_SAME_LEVEL = 1e-7  # a smaller relative difference is rounding error
 
 
 class LevelRequest(NamedTuple):

@@ -18,7 +18,7 @@ from emt.algebra.matrices import from_rows
 # A weighted sum of variables, as the weight of each variable's index.
 SparseRow = dict[int, float]
 
-# A sum smaller than this fraction of its terms has cancelled, and is only rounding.
+# A sum smaller than this fraction of its terms has cancelled, and is rounding error.
 _ZERO = 1e-10
 # A pivot must be at least this fraction of the largest entry in its row (threshold pivoting).
 _PIVOT_THRESHOLD = 0.2
@@ -122,7 +122,7 @@ class Elimination:
 
 
 def sparse_rows(matrix: Any) -> list[SparseRow]:
-    """The rows of a matrix, without the entries that are only rounding."""
+    """The rows of a matrix, without the entries that are rounding error."""
     if isinstance(matrix, np.ndarray):
         result: list[SparseRow] = [{} for _ in matrix]
         rows, columns = np.nonzero(np.abs(matrix) > _ZERO)

@@ -17,7 +17,7 @@ from emt.integrators.base import CircuitState
 from emt.integrators.state_space import LinearStepper
 from faultwave.arrays import Array
 
-# A mode that has decayed below this fraction of the largest is only rounding.
+# A mode that has decayed below this fraction of the largest is lost in rounding error.
 _ROUNDING = 1e-15
 # This many terms of the Taylor series reach machine precision if ‖A h‖ ≤ 1.
 _TERMS = 18

@@ -48,7 +48,7 @@ _NO_CHANNELS = (
 _NO_EARTH_LOOP = "An earth fault's loop needs voltages to earth, and these are line to line."
 _TAKAGI_METHODS = (TAKAGI, ZERO, NEGATIVE)
 
-_NO_CURRENT = 1e-9  # of V / Z1: a smaller loop current is only rounding
+_NO_CURRENT = 1e-9  # of V / Z1: a smaller loop current is rounding error
 _MIN_POLARISING = 0.15  # of the largest polarising current: a method with less is not usable
 _MAX_UNCERTAINTY = 2  # line lengths: with more, the distance says nothing about the fault's place
 _MIN_PATH_CURRENT = 1e-4  # of the largest loop current: with less, the impedance is only noise

@@ -112,7 +112,7 @@ def failure_blocks(findings: ValidationFindings, per_unit: bool, most_diagnoses:
 
 
 def _location(error: float, where: str) -> str:
-    """Where an error is, or nothing if the error is only rounding."""
+    """Where an error is, or nothing if the error is negligible."""
     return where if error >= NOISE else ""
 
 

@@ -34,7 +34,7 @@ def error_text(error: float) -> str:
 
 
 def error_cell(error: float, tolerance: float) -> Cell:
-    """The error, marked if it is over the tolerance. The cell is empty if the error is only rounding."""
+    """The error, marked if it is over the tolerance. The cell is empty if the error is negligible."""
     if error > tolerance:
         return VerdictCell(percent(error), "fail")
     return "" if error < NOISE else percent(error)
