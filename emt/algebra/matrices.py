@@ -38,6 +38,11 @@ def full(matrix: Any) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
+def side_by_side(parts: Sequence[Any], dense: bool) -> Any:
+    """The matrix with these parts, each dense or sparse, from left to right."""
+    return np.hstack(parts) if dense else sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")
+
+
 def sparse_if_faster(matrix: Array) -> Any:
     """The faster form for products with many vectors. A sparse product is about 30 times slower for each entry."""
     pays = len(matrix) > 100 and np.count_nonzero(matrix) < matrix.size / 30

@@ -12,12 +12,13 @@ inductors alone. A voltage that no branch touches is floating, and gets a value 
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from emt.algebra.elimination import Elimination, SparseRow, sparse_rows
-from emt.algebra.matrices import factor, from_entries, full
+from emt.algebra.matrices import factor, from_entries, from_rows, full, side_by_side
 from emt.circuit.assembly import Circuit
 from emt.circuit.netlist import IDEAL, INDUCTIVE, RESISTIVE
 from faultwave.arrays import Array
@@ -25,8 +26,8 @@ from faultwave.errors import CaseError, listing
 
 # du/dτ = OSCILLATOR_MATRIX u for the sources' oscillator u = (cos τ, sin τ).
 OSCILLATOR_MATRIX = np.array([[0.0, -1.0], [1.0, 0.0]])
-# Per unit. The voltage across a smaller resistance between two capacitors becomes a variable of its own.
-_SMALL_RESISTANCE = 1e-2
+# Per unit. The voltage across a smaller impedance, such as the 1e-7 Ω of a switch, becomes a variable of its own.
+_SMALL_IMPEDANCE = {RESISTIVE: 1e-2, INDUCTIVE: 1e-4}
 # A steady state above this many per unit means that the circuit resonates at the system frequency.
 RESONANCE_LEVEL = 1e13
 
@@ -62,7 +63,7 @@ class Topology:
         self.T_c = tied.columns(voltages.impose_all(net.charged), circuit.dense)
         self.T_r = self._directions_across(voltages, self.resistive)
         self.T_l = self._directions_across(voltages, self.inductive)
-        self.T_c = self._with_small_differences()
+        self._separate_small_voltages()
         self._floating = voltages.basis(circuit.dense) if len(voltages.solved) < net.nodes else None
 
     def _directions_across(self, voltages: Elimination, branches: list[int]) -> Any:
@@ -74,30 +75,29 @@ class Topology:
             voltages.impose_all(self.circuit.net.branches[k].incidence for k in branches), self.circuit.dense
         )
 
-    def _with_small_differences(self) -> Any:
-        """T_c, changed so that the voltage across a tiny resistance between two capacitors is a variable of its own.
+    def _separate_small_voltages(self) -> None:
+        """Change the variables, so that the voltage across each tiny impedance is a variable of its own.
 
-        As the difference of two voltages near 1 pu, that voltage and its current would be mostly rounding error.
+        As the difference of two voltages near 1 pu, that voltage and its current would be mostly rounding error. The
+        change is exact. It replaces a variable of v_l if possible, and otherwise one of v_r or v_c, so that no
+        capacitor's voltage comes to depend on v_r or v_l, and no resistor's voltage on v_l.
         """
-        circuit, count, inner = self.circuit, self.T_c.shape[1], self.T_r.shape[1]
-        resistances = circuit.R.diagonal()
-        small = sorted((k for k in self.resistive if resistances[k] < _SMALL_RESISTANCE), key=lambda k: resistances[k])
-        if not small or count < 2:
-            return self.T_c
-        # Nodes between two resistors drop out first, which leaves the voltage across the whole chain.
-        chains, differences, new_variables = Elimination(inner), Elimination(count), list[int]()
-        for resistor, capacitors in zip(
-            *(sparse_rows(circuit.N[small] @ T) for T in (self.T_r, self.T_c)), strict=True
-        ):
-            row = resistor | {inner + index: value for index, value in capacitors.items()}
-            if chains.impose(row) is None:
-                across = {index - inner: value for index, value in chains.reduce(row).items()}
-                if len(across) > 1 and differences.impose(across | {count + len(new_variables): -1.0}) is not None:
-                    new_variables.append(count + len(new_variables))
-        snapshot = differences.snapshot()
-        return (
-            self.T_c @ snapshot.columns([*snapshot.free, *new_variables], circuit.dense) if new_variables else self.T_c
-        )
+        circuit, branches = self.circuit, self.circuit.net.branches
+        impedances = np.hypot(circuit.R.diagonal(), circuit.L.diagonal()).tolist()
+        small = [k for k in self.resistive + self.inductive if impedances[k] < _SMALL_IMPEDANCE[branches[k].kind]]
+        if not small:
+            return
+        small.sort(key=impedances.__getitem__)
+        # The columns of T, and the entries of each row, are in the order v_l, v_r, v_c, u.
+        parts = self.T_l, self.T_r, self.T_c, self.T_s
+        T, starts = side_by_side(parts, circuit.dense), np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
+        N = circuit.N[small]
+        rows = sparse_rows(side_by_side([N @ T[:, : starts[3]], N @ self.T_s + circuit.E[small]], circuit.dense))
+        for stop in starts[1:4]:
+            change, rows = _own_variables(rows, stop, starts[4])
+            T = T if change is None else T @ from_rows(change, starts[4], circuit.dense)
+        self.T_l, self.T_r, self.T_c, T_s = (T[:, first:stop] for first, stop in pairwise(starts))
+        self.T_s = full(T_s)
 
     def _loops(self, branches: list[int]) -> Array:
         """The currents that can circulate in these ideal branches alone."""
@@ -181,6 +181,31 @@ class Topology:
     def cutsets(self) -> list[SparseRow]:
         """Kirchhoff's law where only inductors meet, as constraints on the inductive branches' currents."""
         return sparse_rows((self.circuit.N[self.inductive] @ self.T_l).T)
+
+
+def _own_variables(rows: list[SparseRow], stop: int, size: int) -> tuple[list[SparseRow] | None, list[SparseRow]]:
+    """Let each row take the place of one of the variables before `stop`, if one is left in it.
+
+    Returns
+    -------
+    change : list of SparseRow or None
+        Each of the `size` old variables in terms of the new ones, or None if nothing changes.
+    remainders : list of SparseRow
+        The other rows, in terms of the variables from `stop` on. Each is the voltage across a chain of branches.
+    """
+    elimination, remainders = Elimination(stop), []
+    places: dict[int, int] = {}  # of each new variable, which is numbered from `size` on until it has a place
+    for row in rows:
+        if remainder := {index: value for index, value in elimination.reduce(row).items() if index < size}:
+            if min(remainder) >= stop:
+                remainders.append(remainder)
+            elif (pivot := elimination.impose(row | {size + len(places): -1.0})) is not None:
+                places[size + len(places)] = pivot
+    change = [
+        {places.get(index, index): value for index, value in elimination.solved.get(old, {old: 1.0}).items()}
+        for old in range(size if places else 0)
+    ]
+    return change or None, remainders
 
 
 def _pseudoinverse(matrix: Array) -> Array:

@@ -22,7 +22,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from emt.algebra.matrices import factor, full
+from emt.algebra.matrices import factor, full, side_by_side
 from emt.circuit.topology import OSCILLATOR_MATRIX, RESONANCE_LEVEL, Topology, no_steady_state, oscillator
 from emt.integrators.base import CircuitState
 from faultwave.arrays import Array
@@ -55,7 +55,7 @@ class Nodal:
         circuit, csr = topology.circuit, sparse.csr_array
         self.branches = branches = np.array(sorted(topology.resistive + topology.inductive), int)
         # v = T w + T_s u, with the capacitors' directions first.
-        self.T = sparse.hstack([csr(part) for part in (topology.T_c, topology.T_r, topology.T_l)], format="csr")
+        self.T = side_by_side([topology.T_c, topology.T_r, topology.T_l], dense=False)
         incidence = csr(circuit.N)[branches]
         self.N, self.E = incidence @ self.T, circuit.E[branches] + incidence @ topology.T_s
         self.R, self.L = (csr(part)[branches][:, branches] for part in (circuit.R, circuit.L))
