@@ -15,7 +15,6 @@ import numpy as np
 
 from emt.driver.run import SAME_INSTANT, Segment
 from emt.driver.setup import Setup
-from emt.integrators.nodal import max_natural_frequency
 from emt.integrators.registry import AUTO
 from emt.settings import FINAL_CYCLES, SAMPLES_PER_CYCLE
 from faultwave.arrays import Array
@@ -256,7 +255,7 @@ def _fine_step(segment: Segment) -> float:
     if segment.before is None:  # Nothing oscillates before the first switching.
         return _DEFAULT_STEP
     topology = segment.stepper.topology
-    frequency = max_natural_frequency(topology)
+    frequency = topology.max_frequency
     if topology.circuit.waves:
         frequency = max(frequency, _CYCLE / _SAMPLES_PER_OSCILLATION / topology.circuit.wave_grid.step)
     return _DEFAULT_STEP / max(1, math.ceil(_DEFAULT_STEP * _SAMPLES_PER_OSCILLATION * frequency / _CYCLE))

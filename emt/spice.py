@@ -13,8 +13,9 @@ from scipy import sparse
 from emt.algebra.elimination import SparseRow
 from emt.circuit.assembly import Circuit
 from emt.driver.run import Run
-from emt.driver.setup import MAX_DENSE_STATES
-from emt.integrators.registry import AUTO, choose_method
+from emt.driver.setup import Setup
+from emt.integrators.registry import AUTO
+from emt.machines.models import STATIC
 from faultwave import Case, CaseError, __version__
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
@@ -58,11 +59,10 @@ def spice_netlist(case: Case, raw_name: str) -> SpiceNetlist:
             "`model` with sections = 100 in a copy of the case."
         )
         raise CaseError(system.origin, [(f"{key}.model", advice) for key in distributed])
-    circuit, step = Circuit(system, metered=True), 1 / (_STEPS_PER_CYCLE * system.frequency)
+    settings, step = system.settings._replace(method=AUTO, model=STATIC), 1 / (_STEPS_PER_CYCLE * system.frequency)
     with few_threads():
-        method = choose_method(circuit, AUTO, MAX_DENSE_STATES)
-        run = Run(circuit, lambda topology: method.prepare(topology, 2 * math.pi / _STEPS_PER_CYCLE, None))
-        initial, initially_closed = run.stepper.circuit_state(run.state), run.closed
+        run = Setup(system, settings, step * system.omega, _FINAL_CYCLES / system.frequency, metered=True).run()
+        circuit, initial, initially_closed = run.circuit, run.stepper.circuit_state(run.state), run.closed
         duration = system.settings.duration or run.stages[-1].start + _FINAL_CYCLES / system.frequency
         switching_times = _switching_times(run, duration)
     controls = {k: _pole_control(k, k in initially_closed, switching_times.get(k, []), step) for k in circuit.poles}

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from emt.driver.extended_stage import ExtendedStage, extended_stages
-from emt.driver.setup import MAX_DENSE_STATES, Setup
+from emt.driver.setup import Setup
 from emt.machines.models import STATIC
 from faultwave.network.system import Settings, System
 
@@ -18,8 +18,6 @@ class SteadyStateSimulation:
     ----------
     steps_per_cycle : int, optional
         By default, the number that the method needs for an accurate steady state.
-    max_dense_states : int, optional
-        Up to this number of states, "auto" chooses the dense matrix exponential, which can skip ahead in time.
 
     Attributes
     ----------
@@ -28,15 +26,9 @@ class SteadyStateSimulation:
         The method and the number of steps that were chosen.
     """
 
-    def __init__(
-        self,
-        system: System,
-        settings: Settings,
-        steps_per_cycle: int | None = None,
-        max_dense_states: int = MAX_DENSE_STATES,
-    ) -> None:
+    def __init__(self, system: System, settings: Settings, steps_per_cycle: int | None = None) -> None:
         h = 2 * math.pi / steps_per_cycle if steps_per_cycle else None
-        self._setup = Setup(system, settings._replace(model=STATIC), h, max_dense_states=max_dense_states)
+        self._setup = Setup(system, settings._replace(model=STATIC), h)
         self.system, self.method = system, self._setup.method
         self.steps_per_cycle = round(2 * math.pi / self._setup.h)
 

@@ -15,7 +15,6 @@ import numpy as np
 
 from emt.driver.run import SAME_INSTANT, Recording, Run, Segment
 from emt.integrators.base import Stepper
-from emt.integrators.nodal import max_natural_frequency
 from faultwave.arrays import Array
 from faultwave.signals import PHASES
 
@@ -101,7 +100,7 @@ def _states_at_half_step(segment: Segment, h: float, first: int, stop: int) -> I
     substeps = _half_steps_per_sample(stepper, h)
     initial_step = h / substeps
     if segment.before and stepper.longest_step < math.inf:
-        initial_step = min(initial_step / 4, 1 / max(max_natural_frequency(stepper.topology), 1))
+        initial_step = min(initial_step / 4, 1 / max(stepper.topology.max_frequency, 1))
     index = first
     while index < stop:
         if index < first + 2:

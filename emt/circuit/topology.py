@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from emt.algebra.elimination import Elimination, SparseRow, sparse_rows
-from emt.algebra.matrices import factor, from_entries, from_rows, full, side_by_side
+from emt.algebra.matrices import factor, from_entries, from_rows, full, in_form, placed, side_by_side
 from emt.circuit.assembly import Circuit
 from emt.circuit.netlist import IDEAL, INDUCTIVE, RESISTIVE
 from faultwave.arrays import Array
@@ -41,13 +41,15 @@ class Topology:
     """The circuit with these poles closed. `ideal`, `resistive` and `inductive` list the branches that conduct."""
 
     def __init__(self, circuit: Circuit, closed: frozenset[int]) -> None:
-        self.circuit = circuit
+        self.circuit, self.closed = circuit, closed
         net = circuit.net
         present = [k for k in range(len(net.branches)) if k in closed or k not in circuit.poles]
         self.ideal, self.resistive, self.inductive = (
             [k for k in present if net.branches[k].kind == kind] for kind in (IDEAL, RESISTIVE, INDUCTIVE)
         )
-        voltages = Elimination(net.nodes)
+        # Of nodes that are tied together, the one with the most capacitance stays free. Otherwise rounding would lose
+        # a stray capacitance beside a series capacitor.
+        voltages = Elimination(net.nodes, np.floor(np.log10(circuit.C.diagonal() + 1e-99) / 3).tolist())
         # These ideal branches form a spanning tree. The other ideal branches close loops.
         self._tree: list[int] = []
         for k in self.ideal:
@@ -125,27 +127,27 @@ class Topology:
         return tree, factor(tree @ tree.T)
 
     @cached_property
-    def _loop_currents(self) -> tuple[Array, Array]:
+    def _loop_currents(self) -> tuple[Any, Any]:
         """The loops of ideal branches, and the map to loop currents that divide current evenly among fault legs."""
         loops = self._loops(self.ideal)
-        poles = self.circuit.poles
+        poles, dense = self.circuit.poles, self.circuit.dense
         legs = np.array([k in poles and not poles[k].normally_closed for k in self.ideal])
-        return loops, np.linalg.pinv(loops * legs[:, None], rcond=1e-9)
+        return in_form(loops, dense), in_form(np.linalg.pinv(loops * legs[:, None], rcond=1e-9), dense)
 
-    def with_ideal_currents(self, dv: Array, currents: Array) -> Array:
-        """Fill in the ideal branches' currents by Kirchhoff's law, in place. Columns are instants, or states."""
-        if self.ideal:
-            circuit = self.circuit
-            tree, solve = self._tree_solver
-            currents[self.ideal] = 0
-            currents[self._tree] = -solve(tree @ (circuit.C @ dv + circuit.N.T @ currents))
-            if len(self._tree) < len(self.ideal):
-                loops, inverse = self._loop_currents
-                currents[self.ideal] -= loops @ (inverse @ currents[self.ideal])
-        return currents
+    def with_ideal_currents(self, dv: Any, currents: Any) -> Any:
+        """The currents, with those of the ideal branches added by Kirchhoff's law. Columns are instants, or states."""
+        if not self.ideal:
+            return currents
+        circuit, (tree, solve) = self.circuit, self._tree_solver
+        in_tree = -solve(tree @ (circuit.C @ dv + circuit.N.T @ currents))
+        ideal = placed(in_tree, np.searchsorted(self.ideal, self._tree), len(self.ideal))
+        if len(self._tree) < len(self.ideal):
+            loops, inverse = self._loop_currents
+            ideal = ideal - loops @ (inverse @ ideal)
+        return currents + placed(ideal, self.ideal, currents.shape[0])
 
     @cached_property
-    def _floating_reference(self) -> tuple[Array, Array] | None:
+    def _floating_reference(self) -> tuple[Any, Any] | None:
         """The effect of the floating voltages on the voltage channels, and the matrix that chooses their values.
 
         The values minimise the squared bus voltages, and then the squared voltages at the events.
@@ -160,8 +162,10 @@ class Topology:
             return None
         first = _pseudoinverse(effect[:buses])
         first = np.hstack([first, np.zeros((len(first), count - buses))])
-        undetermined = np.eye(len(first)) - first @ effect
-        return effect, first + _pseudoinverse(effect @ undetermined) @ (np.eye(count) - effect @ first)
+        second = _pseudoinverse(effect - effect @ (first @ effect))
+        choice = first + second - (second @ effect) @ first
+        on_channels, dense = placed(effect, range(count), self.circuit.probe_voltage.shape[0]), self.circuit.dense
+        return in_form(on_channels, dense), in_form(choice @ self.circuit.probe_voltage[:count], dense)
 
     def channels(self, v: Array, dv: Array, i: Array, rows: Array | None = None) -> Array:
         """The channels `rows` (None for all), from the node voltages, their slopes and all the branch currents."""
@@ -173,10 +177,22 @@ class Topology:
             values += slope @ dv
         if self._floating_reference:
             effect, choice = self._floating_reference
-            shifts = effect @ (choice @ (circuit.probe_voltage[: len(effect)] @ v))
-            rows = np.arange(len(values)) if rows is None else rows
-            values[rows < len(effect)] -= shifts[rows[rows < len(effect)]]
+            values -= (effect if rows is None else effect[rows]) @ (choice @ v)
         return values
+
+    @cached_property
+    def max_frequency(self) -> float:
+        """A bound on the per-unit natural frequencies: the highest with no resistance and with v_r and v_l at zero."""
+        circuit, T_c, inductive = self.circuit, self.T_c, self.inductive
+        if not (T_c.shape[1] and inductive):
+            return 0.0
+        N, C = circuit.N[inductive] @ T_c, T_c.T @ circuit.C @ T_c
+        K, solve_C = N.T @ factor(circuit.L[inductive][:, inductive])(N), factor(C, nodal=True)
+        mode = np.cos(np.arange(T_c.shape[1]) ** 2.0)
+        # The power method on K w = Ω² C w converges from below, so the result has a margin of 5 %.
+        for _ in range(30):
+            mode = solve_C(K @ (mode / (np.abs(mode).max() or 1)))
+        return 1.05 * float(np.sqrt(abs(mode @ (K @ mode)) / (mode @ (C @ mode) or 1)))
 
     def cutsets(self) -> list[SparseRow]:
         """Kirchhoff's law where only inductors meet, as constraints on the inductive branches' currents."""

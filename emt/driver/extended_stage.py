@@ -25,6 +25,8 @@ class ExtendedStage:
         The number of nodes and branches, as a measure of the cost of a step.
     cycles : int
         The number of cycles simulated so far.
+    jumped : bool
+        Whether `jump_to_steady_state` has left out the rest of the transient.
     """
 
     def __init__(self, run: Run, setup: Setup, samples_per_cycle: int) -> None:
@@ -32,7 +34,7 @@ class ExtendedStage:
         self._h = 2 * math.pi / samples_per_cycle
         self.stage, self.method, self.samples_per_cycle = run.stages[run.stage_number], setup.method, samples_per_cycle
         self.unknowns = run.circuit.net.nodes + len(run.circuit.net.branches)
-        self.cycles = 0
+        self.cycles, self.jumped = 0, False
 
     @property
     def skips_freely(self) -> bool:
@@ -58,6 +60,14 @@ class ExtendedStage:
         """Simulate these cycles without sampling them."""
         self.cycles += cycles
         self._run.pass_to(self.tau)
+
+    def jump_to_steady_state(self) -> None:
+        """Leave out the rest of the transient, and go on from the periodic solution of the circuit's equations.
+
+        The transients of a passive linear circuit cannot change where it settles. No pole may be waiting.
+        """
+        self._run.jump_to_steady_state(self.tau)
+        self.jumped = True
 
     def weighted_sum(self, weights: Array) -> Array:
         """Simulate one sample for each complex weight, and return Σ weight × sample for every channel, in per unit.

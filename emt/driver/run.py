@@ -9,11 +9,8 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
 from typing import NamedTuple, Self
 
-from emt.circuit.assembly import Circuit
-from emt.circuit.topology import Topology
 from emt.driver.zeros import next_zero
 from emt.integrators.base import Integrator, Stepper
 from faultwave.arrays import Array
@@ -25,8 +22,6 @@ from faultwave.signals import PHASES
 
 # Radians. Two instants closer than this are treated as the same.
 SAME_INSTANT = 1e-9
-# The number of topologies whose prepared method is kept for reuse.
-_CACHED_TOPOLOGIES = 6
 
 # A stepper, with one of its states or with several in rows.
 Block = tuple[Stepper, Array]
@@ -67,12 +62,11 @@ class Run:
         The stage in force, and the stage after which this run takes no further command.
     """
 
-    def __init__(self, circuit: Circuit, prepare: Callable[[Topology], Integrator]) -> None:
-        self.circuit = circuit
-        self._prepare = lru_cache(_CACHED_TOPOLOGIES)(lambda closed: prepare(Topology(circuit, closed)))
-        self.tau = 0.0
+    def __init__(self, prepare: Callable[[frozenset[int]], Integrator], initial: Block) -> None:
+        """`prepare` gives the integrator for a set of closed poles, and `initial` is the steady state at time 0."""
+        self._prepare, self.tau, (self.stepper, self.state) = prepare, 0.0, initial
+        self.circuit = circuit = self.stepper.topology.circuit
         self.closed = self.commanded = circuit.closed_poles(())
-        self.stepper, self.state = self._prepare(self.closed).steady_state()
         self.switchings: tuple[Switching, ...] = ()
         self.segments: tuple[Segment, ...] = (Segment(0.0, self.closed, self.stepper, self.state),)
         self.stages = schedule(circuit.system, self._prefault_voltages)
@@ -119,6 +113,12 @@ class Run:
         """Advance to τ and force these poles to be the closed ones, regardless of commands and currents."""
         self._advance_to(tau)
         self._switch(closed)
+
+    def jump_to_steady_state(self, tau: float) -> None:
+        """Go on from the state that the present circuit has at τ once every transient has decayed."""
+        self.stepper, self.state = self._prepare(self.closed).steady_state()
+        self.tau = 2 * math.pi * math.floor(tau / (2 * math.pi) + SAME_INSTANT)
+        self._advance_to(tau)
 
     def begin_next_stage(self) -> Stage:
         """Advance to the start of the next stage, and apply its commands."""

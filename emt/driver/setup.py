@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import copy
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from emt.circuit.assembly import Circuit
 from emt.circuit.topology import Topology
 from emt.circuit.travelling import WaveGrid
-from emt.driver.run import Run
+from emt.driver.run import Block, Run
 from emt.integrators.base import Integrator
-from emt.integrators.nodal import Nodal, max_natural_frequency
-from emt.integrators.registry import AUTO, choose_method
+from emt.integrators.chebyshev import TooStiffError
+from emt.integrators.choice import choose_methods
+from emt.integrators.exact import sinusoidal_steady_state
+from emt.integrators.nodal import Nodal
+from emt.integrators.registry import AUTO, EXACT, RADAU, IntegrationMethod
 from emt.machines.models import source_models
 from emt.machines.park import Rotors
 from emt.settings import SAMPLES_PER_CYCLE
 from faultwave.network.system import Settings, System
 from faultwave.text.display import amount
 
-# Up to this many states, dense matrices give waveforms sooner than sparse steps do.
-MAX_DENSE_STATES = 1300
+# The number of topologies whose prepared method is kept for reuse.
+_CACHED_TOPOLOGIES = 6
 # The limit on steps × unknowns, which is a few seconds of work. The overhead of a step counts as 100 unknowns.
 _MAX_WORK, _STEP_OVERHEAD = 2e7, 100
 # At most this many lumped pieces of line get a warning of their own.
@@ -38,10 +42,10 @@ class Setup:
     duration : float, optional
         The length of the waveforms in seconds, or 0 if only steady states are needed. For waveforms, a method may
         shorten its step to resolve the circuit's fastest oscillation.
-    max_dense_states : int, optional
-        Up to this number of states, "auto" chooses the dense matrix exponential.
     wave_step_divisor : int, optional
         The step of any travelling waves is divided by this number.
+    metered : bool, optional
+        Whether to put an ideal branch at every terminal. See `Circuit`.
 
     Attributes
     ----------
@@ -56,15 +60,16 @@ class Setup:
         settings: Settings,
         h: float | None,
         duration: float = 0.0,
-        max_dense_states: int = MAX_DENSE_STATES,
         wave_step_divisor: int = 1,
+        metered: bool = False,
     ) -> None:
         wave_grid = WaveGrid(system, h or math.inf, wave_step_divisor, tuned=not duration)
         self.model = source_models(system, settings.model, has_waves=bool(wave_grid.modes))
-        self.circuit = Circuit(self.model.system, wave_grid=wave_grid)
+        self.circuit = Circuit(self.model.system, metered=metered, wave_grid=wave_grid)
+        self._healthy, self._duration = Topology(self.circuit, self.circuit.closed_poles(())), duration * system.omega
         self.rotors = self._steady_rotors() if self.model.machines else None
-        self.method = choose_method(self.circuit, settings.method, max_dense_states, bool(self.rotors))
-        self.h, self._duration = h or 2 * math.pi / self.method.settling_steps, duration * system.omega
+        self._methods = choose_methods(self._healthy, settings.method, self._duration, h or math.inf, bool(self.rotors))
+        self.h = h or 2 * math.pi / self.method.settling_steps
         self.warnings = (*self.model.warnings, *_lumped_piece_warnings(system, wave_grid))
         if settings.method not in (AUTO, self.method.name):
             task = "rotating machines" if self.rotors else "travelling waves"
@@ -73,7 +78,13 @@ class Setup:
             )
             self.warnings += (f"simulation.method: {advice}",)
         self.required_step = math.inf
-        self._initial_run = Run(self.circuit, self._prepare)
+        self._integrator = lru_cache(_CACHED_TOPOLOGIES)(self._new_integrator)
+        self._initial_run = Run(self._integrator, self._initial_state())
+
+    @property
+    def method(self) -> IntegrationMethod:
+        """The method. If it gives way to another for one topology, the other takes its place from then on."""
+        return self._methods[0]
 
     @property
     def oscillations_omitted(self) -> bool:
@@ -85,21 +96,33 @@ class Setup:
 
     def _steady_rotors(self) -> Rotors:
         """The rotors, initialised from the healthy circuit's steady state."""
-        nodal = Nodal(Topology(self.circuit, self.circuit.closed_poles(())))
+        nodal = Nodal(self._healthy)
         prefault = np.zeros(len(self.circuit.net.branches), complex)
         prefault[nodal.branches] = nodal.steady_state(1j)[nodal.i]
         return Rotors(self.circuit, self.model.machines, prefault)
 
-    def _prepare(self, topology: Topology) -> Integrator:
-        """The method for one topology, at a step that divides h."""
+    def _initial_state(self) -> Block:
+        """The healthy circuit's steady state. For a large circuit's waveforms, its closed form saves many steps."""
+        is_large = self._duration and not self.circuit.dense
+        if is_large and not self.rotors and self.method.name in (EXACT.name, RADAU.name):
+            return sinusoidal_steady_state(self._healthy)
+        return self._integrator(self._healthy.closed).steady_state()
+
+    def _new_integrator(self, closed: frozenset[int]) -> Integrator:
+        """The method for the circuit with these poles closed, at a step that divides h."""
+        topology = self._healthy if closed == self._healthy.closed else Topology(self.circuit, closed)
         substeps = math.ceil(self.h / self._affordable_step(topology) * (1 - 1e-9))
-        return self.method.prepare(topology, self.h / substeps, self.rotors)
+        try:
+            return self.method.prepare(topology, self.h / substeps, self.rotors)
+        except TooStiffError:
+            del self._methods[0]
+            return self._new_integrator(closed)
 
     def _affordable_step(self, topology: Topology) -> float:
         """The step that resolves the fastest oscillation, or the default step if that would be too much work."""
         if not (self.method.resolving_step and self._duration):
             return self.h
-        frequency = max_natural_frequency(topology) * (self.rotors.frequency_factor if self.rotors else 1)
+        frequency = topology.max_frequency * (self.rotors.frequency_factor if self.rotors else 1)
         step, default = self.method.resolving_step(frequency, self._duration), 2 * math.pi / SAMPLES_PER_CYCLE
         work = self._duration / step * (_STEP_OVERHEAD + self.circuit.net.nodes + len(self.circuit.net.branches))
         if work > _MAX_WORK and step < min(self.h, default) / 2:

@@ -48,23 +48,23 @@ class Bergeron(Integrator, Stepper):
         # An arriving wave opposes the current into the line. The slopes drive nothing themselves.
         inputs = np.zeros((len(circuit.net.branches), 2 * len(self.ends)))
         inputs[self.ends, range(len(self.ends))] = -1
-        self.network = StateSpace(topology, self._with_slopes, inputs)
+        self.network = StateSpace(topology, inputs)
         self.x = slice(0, self.network.size)
         self.e = np.arange(len(self.ends)) + self.network.order
         self.slope = self.e + len(self.ends)
+        self.lumped = self._lumped_stepper()
         lengths = [whole_steps(wave.mode.delay, self.step) + 1 for wave in circuit.waves for _ in wave.branches]
         self._buffer_starts = list(accumulate(lengths, initial=self.network.size))
         self.size = self._buffer_starts[-1] + 1
         self.block = max(16, min(1024, 2**21 // self.size))
         self._powers: dict[int, Any] = {}
 
-    def _with_slopes(self, topology: Topology, A: Array, outputs: CircuitState) -> MatrixExponential:
+    def _lumped_stepper(self) -> MatrixExponential:
         """The stepper of the lumped circuit, with equations added so that each emf follows its slope."""
-        first = len(A) - 2 - 2 * len(self.ends) + np.arange(len(self.ends))
-        A[first, first + len(self.ends)] = 1
-        A[first + len(self.ends), first] = -1 if topology.circuit.wave_grid.tuned else 0
-        self.lumped = MatrixExponential(topology, A, outputs)
-        return self.lumped
+        A = self.network.A.copy()
+        A[self.e, self.slope] = 1
+        A[self.slope, self.e] = -1 if self.topology.circuit.wave_grid.tuned else 0
+        return MatrixExponential(self.topology, A, self.network.outputs)
 
     @cached_property
     def _M(self) -> Any:
@@ -195,4 +195,4 @@ class Bergeron(Integrator, Stepper):
     def after_switching(self, tau: float, before: CircuitState) -> tuple[Stepper, Array]:
         """A switching does not change the waves that are already travelling."""
         assert before.waves is not None
-        return self, np.concatenate([self.network.after_switching(tau, before)[1][: self.network.order], before.waves])
+        return self, np.concatenate([self.network.after_switching(tau, before)[: self.network.order], before.waves])

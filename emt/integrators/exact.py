@@ -12,8 +12,9 @@ import numpy as np
 from scipy.linalg import qr
 
 from emt.algebra.matrices import sparse_if_faster
-from emt.circuit.topology import Topology, oscillator
-from emt.integrators.base import CircuitState
+from emt.circuit.topology import OSCILLATOR_MATRIX, Topology, oscillator
+from emt.integrators.base import CircuitState, Stepper
+from emt.integrators.nodal import Nodal
 from emt.integrators.state_space import LinearStepper
 from faultwave.arrays import Array
 
@@ -106,7 +107,7 @@ class MatrixExponential(LinearStepper):
         """
         if len(states) != self.block or len(out) <= _QR_COST * len(self.A):
             return None
-        if rows is None and not isinstance(self.fastest_C, np.ndarray):  # Sparse channels are already cheap.
+        if rows is None and not isinstance(self.C, np.ndarray):  # Sparse channels are already cheap.
             return None
         block_transition = self._squares_of(h)[self.block.bit_length() - 1]
         Q, R, _ = qr(block_transition, pivoting=True, check_finite=False)
@@ -133,6 +134,14 @@ class MatrixExponential(LinearStepper):
                 term = self.A @ term * (remainder / pieces / order)
                 state = state + term
         return np.concatenate([state[:-2], oscillator(tau + span)])
+
+
+def sinusoidal_steady_state(topology: Topology) -> tuple[Stepper, Array]:
+    """The steady state in closed form. Its only states are those of the oscillator, however large the circuit is."""
+    nodal = Nodal(topology)
+    X = nodal.steady_state(1j)
+    outputs = nodal.circuit_state(np.column_stack([X.real, -X.imag]))
+    return MatrixExponential(topology, OSCILLATOR_MATRIX, outputs), oscillator(0.0)
 
 
 def _square(matrix: Array) -> Array:

@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from emt.circuit.topology import Topology, oscillator
-from emt.integrators.base import CircuitState, Integrator, Stepper
-from emt.integrators.radau.integrator import Radau
-from emt.integrators.state_space import LinearStepper, StateSpace
-from emt.machines.park import Rotors
+from emt.circuit.topology import oscillator
+from emt.integrators.periodic import PeriodicExponential
+from emt.integrators.state_space import LinearStepper
 from faultwave.arrays import Array
 from faultwave.errors import CaseError
 
@@ -43,55 +41,14 @@ class SolveIvp(LinearStepper):
         return result.y.T
 
 
-class RotorIvpStepper(SolveIvp):
-    """A state is the rotor circuits' fluxes r and then the network's, whose inputs are the voltage e = d(P φ)/dτ."""
-
-    def __init__(self, network: LinearStepper, rotors: Rotors) -> None:
-        self.rotors, self.r = rotors, slice(0, len(rotors.F))
-        v, dv, i = (np.pad(part, ((0, 0), (self.r.stop, 0))) for part in network.outputs[:3])
-        super().__init__(network.topology, np.pad(network.A, (self.r.stop, 0)), CircuitState(v, dv, i))
-        self.e = slice(len(self.A) - 2 - len(rotors.S), len(self.A) - 2)
-        self._current = rotors.S @ i
-        self._current_slope = self._current @ self.A
-
-    def circuit_state(self, states: Array) -> CircuitState:
-        return super().circuit_state(states)._replace(rotors=states[self.r])
-
-    def with_voltage(self, tau: float, state: Array) -> tuple[Array, Array]:
-        """The state with e set, and dr/dτ. Saliency makes e depend on the current's slope, which depends on e."""
-        rotors, state = self.rotors, state.copy()
-        state[self.e] = 0
-        P, dP, r, current = rotors.P(tau), rotors.P(tau + np.pi / 2), state[self.r], self._current @ state
-        delta = P.T @ current - rotors.prefault
-        dr = rotors.F @ r + rotors.G @ delta
-        known = dP @ (rotors.H @ r + rotors.J @ delta) + P @ (rotors.H @ dr + rotors.J @ (dP.T @ current))
-        saliency = P @ rotors.J @ P.T
-        state[self.e] = np.linalg.solve(
-            np.eye(len(P)) - saliency @ self._current_slope[:, self.e], known + saliency @ (self._current_slope @ state)
-        )
-        return state, dr
+class RotorIvp(SolveIvp, PeriodicExponential):
+    """`solve_ivp` for a circuit with rotors. Only an unbalanced steady state comes from `PeriodicExponential`."""
 
     def slope(self, tau: float, state: Array) -> Array:
-        state, dr = self.with_voltage(tau, state)
-        return np.concatenate([dr, self.A[self.r.stop :] @ state])
+        return self.slopes(np.array([tau]), state[None, :, None])[0, :, 0]
 
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
-        states = super().steps(tau, state, h, count)
-        return np.array([self.with_voltage(tau + k * h, state)[0] for k, state in enumerate(states, 1)])
+        return self.with_voltage(tau + h * np.arange(1, count + 1), super().steps(tau, state, h, count))
 
-
-class RotorIvp(Integrator):
-    """The method "ivp" for a circuit with rotors."""
-
-    def __init__(self, topology: Topology, rotors: Rotors) -> None:
-        self.topology, self.network = topology, StateSpace(topology, SolveIvp, rotors.S.T)
-        self.stepper = RotorIvpStepper(self.network.stepper, rotors)
-
-    def steady_state(self) -> tuple[Stepper, Array]:
-        """The steady state may contain harmonics, which the Radau method's shooting finds much faster."""
-        stepper, state = Radau(self.topology, np.pi, self.stepper.rotors).steady_state()
-        return self.after_switching(0.0, stepper.circuit_state(state))
-
-    def after_switching(self, tau: float, before: CircuitState) -> tuple[Stepper, Array]:
-        state = np.concatenate([np.asarray(before.rotors), self.network.after_switching(tau, before)[1]])
-        return self.stepper, self.stepper.with_voltage(tau, state)[0]
+    def advance(self, tau: float, state: Array, span: float) -> Array:
+        return self.steps(tau, state, span, 1)[0]

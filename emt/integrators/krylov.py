@@ -21,9 +21,8 @@ from emt.circuit.assembly import Circuit
 from emt.circuit.topology import OSCILLATOR_MATRIX, Topology
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from emt.integrators.exact import MatrixExponential
-from emt.integrators.lumping import lumped
 from emt.integrators.nodal import Companion, Nodal
-from emt.integrators.state_space import StateSpace
+from emt.integrators.state_space import LinearIntegrator
 from faultwave.arrays import Array
 
 _SHIFT = 0.7  # s, near the rates at which offsets decay
@@ -43,35 +42,25 @@ class Krylov(Integrator):
     """The method "exact" for a large circuit. Each initial state gets its own reduced equations."""
 
     def __init__(self, topology: Topology) -> None:
-        self.topology, self.oscillatory = topology, not suits_krylov(topology.circuit)
-
-    @cached_property
-    def nodal(self) -> Nodal:
-        return Nodal(self.topology)
+        self.topology, self.nodal = topology, Nodal(topology)
 
     @cached_property
     def _companion(self) -> Companion:
         return Companion(self.nodal, _SHIFT)
 
     @cached_property
-    def _full(self) -> StateSpace:
-        return StateSpace(self.topology, MatrixExponential)
+    def _full(self) -> LinearIntegrator:
+        return LinearIntegrator(self.topology, MatrixExponential)
 
     def steady_state(self) -> tuple[Stepper, Array]:
-        """A sinusoidal steady state spans only two dimensions, even in an oscillatory circuit."""
-        reduced = self._reduced(self.nodal.steady_state(1j).real, 4 if self.oscillatory else _MAX_DIMENSION)
-        return reduced or self._full.steady_state()
+        return self._reduced(self.nodal.steady_state(1j).real) or self._full.steady_state()
 
     def after_switching(self, tau: float, before: CircuitState) -> tuple[Stepper, Array]:
-        reduced = None if self.oscillatory else self._reduced(self.nodal.after_switching(tau, before), _MAX_DIMENSION)
-        if reduced:
-            return reduced
-        stepper, state = self._full.after_switching(tau, before)
-        return lumped(self._full.stepper, state) or (stepper, state)
+        return self._reduced(self.nodal.after_switching(tau, before)) or self._full.after_switching(tau, before)
 
-    def _reduced(self, state: Array, max_dimension: int) -> tuple[Stepper, Array] | None:
-        """The equations within this state's subspace; None if it needs more than `max_dimension` vectors."""
-        if (V := self._arnoldi(state, max_dimension)) is None:
+    def _reduced(self, state: Array) -> tuple[Stepper, Array] | None:
+        """The equations within this state's subspace; None if it needs too many basis vectors."""
+        if (V := self._arnoldi(state, _MAX_DIMENSION)) is None:
             return None
         nodal = self.nodal
         # The oscillator joins the basis whole, so that the sources stay exact.

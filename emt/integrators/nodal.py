@@ -14,15 +14,13 @@ A nodal state is (w, dw/dτ, i, u).
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from emt.algebra.matrices import factor, full, side_by_side
+from emt.algebra.matrices import Blocks, factor, full, side_by_side
 from emt.circuit.topology import OSCILLATOR_MATRIX, RESONANCE_LEVEL, Topology, no_steady_state, oscillator
 from emt.integrators.base import CircuitState
 from faultwave.arrays import Array
@@ -78,39 +76,20 @@ class Nodal:
         return [full(part) if len(self.branches) <= 100 else part for part in (self.N, self.R, self.L, self.C)]
 
     @cached_property
-    def _coupled_blocks(self) -> list[tuple[Array, Array, Array, Array]]:
-        """The blocks of coupled branches. For each block size: the rows, the columns, and the R and L blocks."""
-        groups = connected_components(abs(self.R) + abs(self.L), directed=False)[1]
-        order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
-        found = []
-        for size in np.unique(sizes):
-            members = order[np.repeat(sizes, sizes) == size].reshape(-1, size)
-            rows, columns = (part.ravel() for part in np.broadcast_arrays(members[:, :, None], members[:, None, :]))
-            R, L = (np.asarray(part[rows, columns]).reshape(-1, size, size) for part in (self.R, self.L))
-            found.append((rows, columns, R, L))
-        return found
-
-    def _inverse(self, blocks: Iterable[Array]) -> Any:
-        """The inverse of a block-diagonal matrix, whose blocks are stacked as in `_coupled_blocks`."""
-        if not len(self.branches):
-            return self.R
-        parts = [
-            (*group[:2], np.linalg.inv(block).ravel())
-            for group, block in zip(self._coupled_blocks, blocks, strict=True)
-        ]
-        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        return sparse.csr_array((values, (rows, columns)), self.R.shape)
+    def _coupled(self) -> tuple[Blocks, list[Array], list[Array]]:
+        """The groups of coupled branches, with their blocks of R and of L."""
+        blocks = Blocks(abs(self.R) + abs(self.L))
+        return blocks, blocks.of(self.R), blocks.of(self.L)
 
     def conductance(self, s: complex) -> Any:
         """The branch conductance matrix G = (R + s L)⁻¹."""
-        return self._inverse(R + s * L for _, _, R, L in self._coupled_blocks)
+        blocks, resistances, inductances = self._coupled
+        return blocks.inverse(R + s * L for R, L in zip(resistances, inductances, strict=True))
 
     def inverse_inductance(self) -> Any:
         """L⁻¹ among the inductive branches; a resistive branch gets 1 on the diagonal."""
-        resistive = self.L.diagonal() == 0
-        return self._inverse(
-            L + ((rows == columns) & resistive[rows]).reshape(L.shape) for rows, columns, _, L in self._coupled_blocks
-        )
+        blocks, _, inductances = self._coupled
+        return blocks.inverse(L + np.eye(L.shape[1]) * (L == 0) for L in inductances)
 
     def steady_state(self, s: complex) -> Array:
         """The phasor X of the steady state Re(X e^jτ), for a method that differentiates e^jτ as s e^jτ."""
@@ -152,17 +131,3 @@ class Nodal:
         if topology.T_s.any():
             v, dv = v + topology.T_s @ u, dv + topology.T_s @ (OSCILLATOR_MATRIX @ u)
         return CircuitState(v, dv, topology.with_ideal_currents(dv, i))
-
-
-def max_natural_frequency(topology: Topology) -> float:
-    """A bound on the per-unit natural frequencies: the highest with no resistance and uncharged nodes earthed."""
-    if not (charged := topology.T_c.shape[1]):
-        return 0.0
-    nodal = Nodal(topology)
-    N = sparse.diags_array((nodal.L.diagonal() != 0).astype(float)) @ nodal.N[:, :charged]
-    K, C = N.T @ nodal.inverse_inductance() @ N, nodal.C[:charged, :charged]
-    solve_C, mode = factor(C, nodal=True), np.cos(np.arange(charged) ** 2.0)
-    # The power method on K w = Ω² C w converges from below, so the result has a margin of 5 %.
-    for _ in range(30):
-        mode = solve_C(K @ (mode / (np.abs(mode).max() or 1)))
-    return 1.05 * float(np.sqrt(mode @ (K @ mode) / (mode @ (C @ mode) or 1)))

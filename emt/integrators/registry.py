@@ -1,23 +1,22 @@
-"""The integration methods by name, and the choice that "auto" makes among them."""
+"""The integration methods by name."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from emt.circuit.assembly import Circuit
-from emt.circuit.netlist import INDUCTIVE
 from emt.circuit.topology import Topology
 from emt.integrators.base import Integrator
 from emt.integrators.bergeron import Bergeron
+from emt.integrators.chebyshev import ChebyshevSeries
 from emt.integrators.exact import MatrixExponential
 from emt.integrators.ivp import RotorIvp, SolveIvp
 from emt.integrators.krylov import Krylov, suits_krylov
+from emt.integrators.periodic import PeriodicExponential
 from emt.integrators.radau.integrator import Radau
 from emt.integrators.radau.tableau import resolving_step
-from emt.integrators.state_space import StateSpace
+from emt.integrators.rotor_space import RotorStateSpace
+from emt.integrators.state_space import LinearIntegrator
 from emt.integrators.trapezoidal import Trapezoidal
 from emt.machines.park import Rotors
 
@@ -54,16 +53,30 @@ class IntegrationMethod(NamedTuple):
     reactance_error: Callable[[float], float] | None = None
 
 
+def _exact(topology: Topology, h: float, rotors: Rotors | None) -> Integrator:
+    if rotors:
+        return RotorStateSpace(topology, PeriodicExponential, rotors)
+    is_reduced = not topology.circuit.dense and suits_krylov(topology.circuit)
+    return Krylov(topology) if is_reduced else LinearIntegrator(topology, MatrixExponential)
+
+
+def _ivp(topology: Topology, h: float, rotors: Rotors | None) -> Integrator:
+    return RotorStateSpace(topology, RotorIvp, rotors) if rotors else LinearIntegrator(topology, SolveIvp)
+
+
 EXACT = IntegrationMethod(
     "exact",
     "advances the state equations by the matrix exponential, whose accuracy does not depend on the step",
-    lambda topology, h, rotors: StateSpace(topology, MatrixExponential) if topology.circuit.dense else Krylov(topology),
+    _exact,
     skips_ahead=True,
 )
+# These two are the same method to the user. They serve a circuit with rotors, and a large one with capacitance.
+PERIODIC = EXACT._replace(skips_ahead=False)
+SERIES = PERIODIC._replace(prepare=lambda topology, h, rotors: LinearIntegrator(topology, ChebyshevSeries, dense=False))
 IVP = IntegrationMethod(
     "ivp",
     "integrates the state equations with scipy's solve_ivp",
-    lambda topology, h, rotors: RotorIvp(topology, rotors) if rotors else StateSpace(topology, SolveIvp),
+    _ivp,
     supports_rotors=True,
 )
 RADAU = IntegrationMethod(
@@ -86,21 +99,3 @@ BERGERON = IntegrationMethod(
     lambda topology, h, rotors: Bergeron(topology),
 )
 METHODS = {method.name: method for method in (EXACT, IVP, RADAU, TRAPEZOIDAL, BERGERON)}
-
-
-def choose_method(circuit: Circuit, name: str, max_dense_states: int, rotors: bool = False) -> IntegrationMethod:
-    """The method of this name if it suits the circuit. "auto" uses dense matrices up to `max_dense_states`."""
-    if circuit.waves:
-        return BERGERON
-    if name != AUTO:
-        return METHODS[name] if METHODS[name].supports_rotors or not rotors else RADAU
-    return EXACT if not rotors and dense_order(circuit) <= max_dense_states else RADAU
-
-
-def dense_order(circuit: Circuit) -> int:
-    """An estimate of the order of the matrix exponential, or 0 if a Krylov subspace keeps that order small."""
-    if suits_krylov(circuit):
-        return 0
-    net = circuit.net
-    inductors = sum(branch.kind == INDUCTIVE for branch in net.branches)
-    return max(inductors + 2 * int(np.count_nonzero(circuit.C.diagonal())) - net.nodes, net.nodes)

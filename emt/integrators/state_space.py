@@ -12,14 +12,15 @@ The resistors' currents, v_r and v_l are not states: they follow from x by algeb
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from emt.algebra.elimination import Elimination
-from emt.algebra.matrices import factor, from_entries, full, saddle, sparse_if_faster
+from emt.algebra.matrices import factor, from_entries, full, in_form, placed, saddle, sparse_if_faster, stacked
+from emt.circuit.assembly import Circuit
 from emt.circuit.topology import OSCILLATOR_MATRIX, RESONANCE_LEVEL, Topology, no_steady_state, oscillator
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from faultwave import limits
@@ -33,85 +34,88 @@ _STRIP = 32
 class LinearStepper(Stepper):
     """dx/dτ = A x and channels = C x, where the last two states are the oscillator. A subclass adds the stepping."""
 
-    def __init__(self, topology: Topology, A: Array, outputs: CircuitState) -> None:
+    def __init__(self, topology: Topology, A: Any, outputs: CircuitState) -> None:
         """`outputs` has a column for each state: the voltages and currents that one unit of that state produces."""
         self.topology, self.A, self.outputs = topology, A, outputs
 
     @cached_property
-    def C(self) -> Array:
-        return self.topology.channels(self.outputs.v, self.outputs.dv, self.outputs.i)
+    def C(self) -> Any:
+        """It is sparse if that makes its product with many states faster."""
+        return sparse_if_faster(self.topology.channels(self.outputs.v, self.outputs.dv, self.outputs.i))
 
     def circuit_state(self, states: Array) -> CircuitState:
         return CircuitState(self.outputs.v @ states, self.outputs.dv @ states, self.outputs.i @ states)
 
     def channels(self, states: Array, rows: Array | None, scale: Array | float = 1, out: Array | None = None) -> Array:
-        if rows is not None or len(states) < _STRIP or isinstance(self.fastest_C, np.ndarray):
-            return np.matmul(states, (self.C if rows is None else self.C[rows]).T * scale, out=out)
-        out = np.empty((len(states), len(self.C))) if out is None else out
+        C = self.C if rows is None else self.C[rows]
+        if isinstance(C, np.ndarray):
+            return np.matmul(states, C.T * scale, out=out)
+        out = np.empty((len(states), C.shape[0])) if out is None else out
         for first in range(0, len(states), _STRIP):
             strip = slice(first, first + _STRIP)
-            np.multiply((self.fastest_C @ states[strip].T).T, scale, out=out[strip])
+            np.multiply((C @ states[strip].T).T, scale, out=out[strip])
         return out
 
-    @cached_property
-    def fastest_C(self) -> Any:
-        return sparse_if_faster(self.C)
-
     def branch_currents(self, states: Array, branches: list[int]) -> Array:
-        return states @ self.outputs.i[branches].T
+        return states @ full(self.outputs.i[branches]).T
 
 
-class StateSpace(Integrator):
-    """The matrix A of one topology. The argument `stepper` builds the method that integrates it."""
+class LinearIntegrator(Integrator):
+    """The state equations of one topology, with the class of stepper that integrates them."""
 
-    def __init__(
-        self,
-        topology: Topology,
-        stepper: Callable[[Topology, Array, CircuitState], LinearStepper],
-        inputs: Array | None = None,
-    ) -> None:
-        """Each column of `inputs` is a pattern of branch emfs. Its amplitude is a state that only the caller sets."""
+    def __init__(self, topology: Topology, stepper: type[LinearStepper], dense: bool = True) -> None:
+        self.network = StateSpace(topology, dense=dense)
+        self.stepper = stepper(topology, self.network.A, self.network.outputs)
+
+    def steady_state(self) -> tuple[Stepper, Array]:
+        return self.stepper, self.network.steady_state()
+
+    def after_switching(self, tau: float, before: CircuitState) -> tuple[Stepper, Array]:
+        return self.stepper, self.network.after_switching(tau, before)
+
+
+class StateSpace:
+    """The matrix A of one topology, its outputs v, dv/dτ and i with a column for each state, and its initial states.
+
+    Parameters
+    ----------
+    inputs : array, optional
+        Each column is a pattern of branch emfs. Its amplitude is a state that only the caller sets.
+    dense : bool, optional
+        Whether A and the outputs are dense. Those of a large circuit are built as sparse matrices in any case.
+    """
+
+    def __init__(self, topology: Topology, inputs: Array | None = None, dense: bool = True) -> None:
         self.topology, circuit = topology, topology.circuit
         self.E = circuit.E if inputs is None else np.hstack([inputs, circuit.E])
-        T_c, B = topology.T_c, self._loops()
-        self.order = T_c.shape[1] + B.shape[1]
+        B = placed(self._loops(), topology.inductive, len(circuit.net.branches))
+        self.order = topology.T_c.shape[1] + B.shape[1]
         self.size = self.order + self.E.shape[1]
-        if self.size > limits.DENSE_STATES:
-            advice = (
-                f"the circuit has {self.size:,} state variables, but the limit for this method is "
-                f"{limits.DENSE_STATES:,}. "
-            )
-            advice += (
-                'With model = "pi" on the lines, a larger circuit can be simulated, but without travelling waves.'
-                if circuit.waves
-                else 'Use the method "auto".'
-            )
-            raise CaseError(circuit.system.origin, [("simulation.method", advice)])
-        self._loop_flux, self._charge = B.T @ circuit.L[topology.inductive], T_c.T @ circuit.C
-        self._solve_capacitance = factor(self._charge @ T_c)
-        self.stepper = stepper(topology, *self._state_equations(B))
+        if dense and self.size > limits.DENSE_STATES:
+            raise _too_many_states(circuit, self.size)
+        self._loop_flux, self._charge = B.T @ circuit.L, topology.T_c.T @ circuit.C
+        self._solve_inductance = factor(self._loop_flux @ B)
+        self._solve_capacitance = factor(self._charge @ topology.T_c)
+        self.A, v, dv, i = (in_form(part, dense) for part in self._state_equations(B))
+        self.outputs = CircuitState(v, dv, i)
 
-    def _state_equations(self, B: Array) -> tuple[Array, CircuitState]:
-        """A, and the outputs v, dv/dτ and i, each of which has a column for each state."""
+    def _state_equations(self, B: Any) -> tuple[Any, Any, Any, Any]:
+        """A, v, dv/dτ and i. Each quantity here is a matrix that gives its value from the state."""
         topology, circuit = self.topology, self.topology.circuit
-        T_c, inductive = topology.T_c, topology.inductive
-        v_c, i_l = slice(0, T_c.shape[1]), slice(T_c.shape[1], self.order)
-        v, i = np.zeros((circuit.net.nodes, self.size)), np.zeros((len(circuit.net.branches), self.size))
-        v[:, v_c], v[:, -2:], i[inductive, i_l] = full(T_c), topology.T_s, full(B)
+        T_c, dense = topology.T_c, circuit.dense
+        x = np.eye(self.size) if dense else sparse.eye_array(self.size, format="csr")
+        v_c, i_l, u = x[: T_c.shape[1]], x[T_c.shape[1] : self.order], x[-2:]
+        T_s, du = in_form(topology.T_s, dense), in_form(OSCILLATOR_MATRIX, dense) @ u
+        v, i, emfs = T_c @ v_c + T_s @ u, B @ i_l, in_form(self.E, dense) @ x[self.order :]
         if topology.resistive:
-            self._solve_resistors(v, i)
-        across_inductors = self._inductive_voltage(inductive, v, i)
-
-        A, dv = np.zeros((self.size, self.size)), np.zeros_like(v)
-        A[-2:, -2:], dv[:, -2:] = OSCILLATOR_MATRIX, topology.T_s @ OSCILLATOR_MATRIX
-        self._solve_inductance = factor(self._loop_flux @ i[:, i_l])
-        A[i_l] = self._solve_inductance(B.T @ across_inductors)
-        if v_c.stop:
-            A[v_c] = -self._solve_capacitance(T_c.T @ (circuit.N.T @ i) + self._charge @ dv)
-            dv += T_c @ A[v_c]
+            v, i = self._with_resistors(v, i, emfs)
+        across_inductors = circuit.N @ v + emfs - circuit.R @ i
+        di_l = self._solve_inductance(B.T @ across_inductors)
+        dv_c = -self._solve_capacitance(T_c.T @ (circuit.N.T @ i) + self._charge @ (T_s @ du))
+        dv = T_c @ dv_c + T_s @ du
         if topology.T_l.shape[1]:
-            v += self._cutset_voltages(self._loop_flux[:, inductive].T @ A[i_l] - across_inductors)
-        return A, CircuitState(v, dv, topology.with_ideal_currents(dv, i))
+            v = v + self._cutset_voltages((self._loop_flux.T @ di_l - across_inductors)[topology.inductive])
+        return stacked([dv_c, di_l, 0 * x[self.order : -2], du], dense), v, dv, topology.with_ideal_currents(dv, i)
 
     def _loops(self) -> Array:
         """B: the inductors' currents that meet the current law at the nodes where only inductors meet."""
@@ -122,23 +126,15 @@ class StateSpace(Integrator):
         current_law.impose_all(topology.cutsets())
         return current_law.basis(topology.circuit.dense)
 
-    def _inductive_voltage(self, branches: list[int], v: Array, i: Array) -> Array:
-        """L di/dτ = N v + E u − R i of these branches, as far as v and i are known."""
-        circuit = self.topology.circuit
-        voltage = circuit.N[branches] @ v - circuit.R[branches] @ i
-        voltage[:, self.order :] += self.E[branches]
-        return voltage
-
-    def _solve_resistors(self, v: Array, i: Array) -> None:
-        """Ohm's law in the resistors and the current law at their nodes give their currents and v_r, added in place."""
+    def _with_resistors(self, v: Any, i: Any, emfs: Any) -> tuple[Any, Any]:
+        """v and i, with v_r and the resistors' currents added from Ohm's law and the current law at their nodes."""
         circuit, resistive, T_r = self.topology.circuit, self.topology.resistive, self.topology.T_r
-        N_r = circuit.N @ T_r
-        solve = factor(saddle(circuit.R[resistive][:, resistive], N_r[resistive]))
-        solution = solve(np.vstack([self._inductive_voltage(resistive, v, i), -(N_r.T @ i)]))
-        i[resistive] = solution[: len(resistive)]
-        v += T_r @ solution[len(resistive) :]
+        N_r, R = circuit.N @ T_r, circuit.R[resistive]
+        known = [circuit.N[resistive] @ v + emfs[resistive] - R @ i, -(N_r.T @ i)]
+        solution = factor(saddle(R[:, resistive], N_r[resistive]))(stacked(known, circuit.dense))
+        return v + T_r @ solution[len(resistive) :], i + placed(solution[: len(resistive)], resistive, i.shape[0])
 
-    def _cutset_voltages(self, remainder: Array) -> Array:
+    def _cutset_voltages(self, remainder: Any) -> Any:
         """T_l v_l: the voltages where only inductors meet, solved from the remainder of their branch equations."""
         circuit, inductive, T_l = self.topology.circuit, self.topology.inductive, self.topology.T_l
         N_l, count = circuit.N[inductive] @ T_l, len(inductive)
@@ -150,18 +146,30 @@ class StateSpace(Integrator):
         """A whole state from the capacitors' voltages and the loop currents, with any inputs at zero."""
         return np.concatenate([stored, np.zeros(self.size - self.order - 2), oscillator(tau)])
 
-    def steady_state(self) -> tuple[Stepper, Array]:
+    def steady_state(self) -> Array:
         """x = Re(X e^jτ), where (j − A) X is what u = Re((1, −j) e^jτ) drives."""
-        A, n = self.stepper.A, self.order
+        A, n = self.A, self.order
+        identity = np.eye(n) if isinstance(A, np.ndarray) else sparse.eye_array(n)
         try:
-            X = np.linalg.solve(1j * np.eye(n) - A[:n, :n], A[:n, -2] - 1j * A[:n, -1])
-        except np.linalg.LinAlgError:
+            X = factor(1j * identity - A[:n, :n])(A[:n, -2:] @ np.array([1, -1j]))
+        except (RuntimeError, np.linalg.LinAlgError):
             X = np.full(n, np.inf)
         if not np.abs(X).max(initial=0) < RESONANCE_LEVEL:
             raise no_steady_state(self.topology)
-        return self.stepper, self._state(X.real, 0)
+        return self._state(X.real, 0)
 
-    def after_switching(self, tau: float, before: CircuitState) -> tuple[Stepper, Array]:
+    def after_switching(self, tau: float, before: CircuitState) -> Array:
+        """The state with the charge and the flux linkage of `before`."""
         v_c = self._solve_capacitance(self._charge @ (before.v - self.topology.T_s @ oscillator(tau)))
         i_l = self._solve_inductance(self._loop_flux @ before.i)
-        return self.stepper, self._state(np.concatenate([v_c, i_l]), tau)
+        return self._state(np.concatenate([v_c, i_l]), tau)
+
+
+def _too_many_states(circuit: Circuit, size: int) -> CaseError:
+    problem = f"the circuit has {size:,} state variables, but the limit for this method is {limits.DENSE_STATES:,}."
+    advice = (
+        'With model = "pi" on the lines, a larger circuit can be simulated, but without travelling waves.'
+        if circuit.waves
+        else 'Use the method "auto".'
+    )
+    return CaseError(circuit.system.origin, [("simulation.method", f"{problem} {advice}")])

@@ -33,6 +33,9 @@ from faultwave.arrays import Array
 from faultwave.elements import Axis, Machine, MotorData, SourceData
 from faultwave.errors import CaseError
 
+# Per unit. A smaller negative-sequence current in the stators is rounding, and generates no harmonics.
+_NEGLIGIBLE_UNBALANCE = 1e-10
+
 
 class _RotorEquations(NamedTuple):
     """One machine's part of the equations above, for only those axes that contribute flux."""
@@ -108,8 +111,8 @@ class Rotors:
         self._stators = np.repeat(np.arange(len(rotors)), [len(rotor.angles) for rotor in rotors])
         self.F, self.G, self.H, self.J = (block_diag(*parts) for parts in list(zip(*rotors, strict=True))[1:])
         self.prefault: Array = (np.array(positive_sequence)[self._stators] * np.exp(-1j * self._angles)).real
-        # This is the largest negative-sequence stator current before the fault.
-        self.unbalance = float(np.abs((self.S @ prefault.conj()).reshape(-1, 2) @ [1, 1j]).max())
+        negative_sequence = (self.S @ prefault.conj()).reshape(-1, 2) @ [1, 1j]
+        self.unbalanced = bool(np.abs(negative_sequence).max() > _NEGLIGIBLE_UNBALANCE)
         # The network contains only X″d. A q axis with less inductance raises its natural frequencies by this factor.
         self.frequency_factor = max(
             math.sqrt(machine.d.reactances[2] / min(axis.reactances[2] for axis in machine))

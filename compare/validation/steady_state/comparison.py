@@ -28,9 +28,6 @@ from faultwave.threads import few_threads
 from phasor.interface import SolvedStage
 
 MOST_STEPS = 20_000  # a cycle, where the case does not give the step
-# The most states for dense matrices. Sparse steps settle an ordinary network soonest, so the first attempt has a low
-# limit. Dense matrices can skip ahead, which a lightly damped network needs, so the second attempt has a high one.
-_FEW_STATES, _MOST_STATES = 200, 1000
 _RESONANCE_GAIN = 30  # tolerances: a smaller error may be the step's, magnified near a resonance
 _STEP_ERROR_GAIN = 300  # the step is named as the cause of an error up to this multiple of its error in a reactance
 _SETTLED_DRIFT = 0.1  # tolerances: with a larger drift between DFT windows, a stage cannot pass
@@ -69,26 +66,14 @@ def judge_against_simulation(
     """The judged stages, and the name of the method that was used."""
     steps = steps_per_cycle(system, settings)
     with few_threads():
-        first = SteadyStateSimulation(system, settings, steps, _FEW_STATES)
-        stages = _judge_stages(first, settings, solved)
-        final = _second_attempt(first, settings, steps, stages) or first
-        if (final.steps_per_cycle, final.method) != (first.steps_per_cycle, first.method):
-            stages = _judge_stages(final, settings, solved)
-    return stages, final.method.name
-
-
-def _second_attempt(
-    first: SteadyStateSimulation, settings: Settings, steps: int | None, stages: Sequence[JudgedStage]
-) -> SteadyStateSimulation | None:
-    """A better simulation, if a step or a method that was chosen automatically may have kept a stage from passing."""
-    worst = max(stage.worst_error for stage in stages)
-    if steps and not settings.step and settings.tolerance < worst < _RESONANCE_GAIN * settings.tolerance:
-        refinement = math.ceil(math.sqrt(2 * worst / settings.tolerance))  # the error falls with the step squared
-        return SteadyStateSimulation(first.system, settings, steps * refinement)
-    unsettled = any(stage.verdict == INCONCLUSIVE for stage in stages)
-    if unsettled and settings.method == "auto" and not first.method.skips_ahead:
-        return SteadyStateSimulation(first.system, settings, max_dense_states=_MOST_STATES)
-    return None
+        simulation = SteadyStateSimulation(system, settings, steps)
+        stages = _judge_stages(simulation, settings, solved)
+        worst = max(stage.worst_error for stage in stages)
+        if steps and not settings.step and settings.tolerance < worst < _RESONANCE_GAIN * settings.tolerance:
+            # The step was chosen automatically, and its error falls with the step squared.
+            steps *= math.ceil(math.sqrt(2 * worst / settings.tolerance))
+            stages = _judge_stages(SteadyStateSimulation(system, settings, steps), settings, solved)
+    return stages, simulation.method.name
 
 
 def _judge_stages(

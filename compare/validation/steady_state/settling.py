@@ -16,12 +16,16 @@ from faultwave.arrays import Array
 _WINDOWS = (8, 8, 8, 8, 16, 16, 32, 32, 64, 64, 128, 128)
 _SLOW_TO_SETTLE = 5  # a stage that needs more windows than this is skipped ahead, or accepted at the rounding level
 _LONGEST_SKIP = 1 << 17  # cycles
+# A method that must take every step leaves out the rest of the transient after this many windows. In a network with
+# more unknowns than the second value, it does so as soon as the poles have opened.
+_WINDOWS_BEFORE_JUMP, _LARGE_NETWORK = 4, 400
 
 
 class SteadyStateReading(NamedTuple):
     phasors: Array  # a row of a, b, c for each signal, per unit
     drift: float  # the largest change between the last two windows, as a vector error
     cycles: int  # for how long the stage was simulated
+    jumped: bool  # whether the last cycles began from the periodic solution, without the rest of the transient
 
 
 @lru_cache(maxsize=8)
@@ -48,6 +52,10 @@ def read_steady_state(run: ExtendedStage, floors: Array, tolerance: float) -> St
     for number, cycles in enumerate(_WINDOWS):
         if number >= _SLOW_TO_SETTLE and run.skips_freely:
             run.skip(min(4 * run.cycles, _LONGEST_SKIP))
+        is_due = number >= _WINDOWS_BEFORE_JUMP or run.unknowns > _LARGE_NETWORK
+        if is_due and not (run.method.skips_ahead or run.waiting or run.jumped):
+            run.jump_to_steady_state()
+            previous = None
         switching = bool(run.waiting)
         weights = dft_window(cycles, run.samples_per_cycle) * np.exp(-1j * run.tau)
         phasors = run.weighted_sum(weights).reshape(-1, 3)
@@ -58,4 +66,4 @@ def read_steady_state(run: ExtendedStage, floors: Array, tolerance: float) -> St
             if drift <= target or stalled:
                 break
         previous = None if switching else phasors
-    return SteadyStateReading(phasors, drift, run.cycles)
+    return SteadyStateReading(phasors, drift, run.cycles, run.jumped)

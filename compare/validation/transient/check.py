@@ -175,6 +175,11 @@ def _integration_verdict(audit: Audit, waveforms: Waveforms) -> tuple[str, str]:
         return INCONCLUSIVE, (
             f"The time step of {step} is too long for the travelling waves: {deviation}. Reduce simulation.step."
         )
+    if audit.oscillations_omitted:
+        return INCONCLUSIVE, (
+            f'The method "{waveforms.method}" cannot follow the fastest oscillations in a reasonable time, and without '
+            f"them {deviation}. The phasors are not affected. See the warning on simulation.step."
+        )
     if METHODS[waveforms.method].reactance_error:
         cause = "is too long for the lines' transient oscillations" if slow_part_accurate else "is too long"
         return INCONCLUSIVE, (

@@ -8,10 +8,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from emt.circuit.topology import Topology, oscillator
+from emt.circuit.topology import Topology
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from emt.integrators.nodal import INSTANT, Nodal
-from emt.integrators.radau.network_step import suits_dense_step
 from emt.integrators.radau.shooting import periodic_state
 from emt.integrators.radau.step import RadauStep, StateLayout
 from emt.integrators.radau.tableau import POINTS
@@ -24,8 +23,6 @@ _FIRST_STEP_DIVISOR = 6
 _PREFAULT_STEP = 2 * math.pi / 64
 # Radians. The search for a current zero samples at least this finely.
 _MAX_SEARCH_STEP = 2 * math.pi / 128
-# Per unit. A smaller negative-sequence current in the stators is rounding, and generates no harmonics.
-_NEGLIGIBLE_UNBALANCE = 1e-10
 
 
 class Radau(Integrator, Stepper):
@@ -40,12 +37,11 @@ class Radau(Integrator, Stepper):
 
     def steady_state(self) -> tuple[Stepper, Array]:
         state = self.layout.state(self.nodal.steady_state(1j).real, r=0.0, elapsed=2 * math.pi)
-        if self.rotors and self.rotors.unbalance > _NEGLIGIBLE_UNBALANCE:
+        if self.rotors and self.rotors.unbalanced:
             state = periodic_state(self._step_of_length, self.layout, state)
         prefault = copy.copy(self)
         prefault.longest_step = max(self.longest_step, _PREFAULT_STEP)
-        steps_are_costly = not suits_dense_step(self.nodal.size) and self.longest_step < _PREFAULT_STEP / 2
-        return (SinusoidalStepper(prefault, state) if steps_are_costly and not self.rotors else prefault), state
+        return prefault, state
 
     def after_switching(self, tau: float, before: CircuitState) -> tuple[Stepper, Array]:
         layout, r = self.layout, 0.0 if before.rotors is None else before.rotors
@@ -83,29 +79,3 @@ class Radau(Integrator, Stepper):
         if len(remaining):
             self._step_of_length(length).repeat(tau, state, remaining, substeps, direct)
         return states
-
-
-class SinusoidalStepper(Stepper):
-    """A steady state without harmonics, in closed form: x(τ) = x(0) cos τ + x(π/2) sin τ.
-
-    It saves a large circuit from being integrated at a short step before the first switching.
-    """
-
-    def __init__(self, radau: Radau, state: Array) -> None:
-        self._radau, self.topology = radau, radau.topology
-        self.longest_step, self.search_step, self.block = radau.longest_step, radau.search_step, radau.block
-        self._quadrature_states = np.array([state, radau.advance(0, state, math.pi / 2)])
-
-    def circuit_state(self, states: Array) -> CircuitState:
-        return self._radau.circuit_state(states)
-
-    def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
-        if h >= self.longest_step / 2:  # Steps this long are few, so they are integrated.
-            return self._radau.steps(tau, state, h, count)
-        delays, elapsed = h * np.arange(1, count + 1), self._radau.layout.elapsed
-        states = oscillator(tau + delays).T @ self._quadrature_states
-        states[:, elapsed] = state[elapsed] + delays
-        return states
-
-    def direct_steps(self, tau: float, state: Array, h: float, count: int) -> Array:
-        return self._radau.direct_steps(tau, state, h, count)

@@ -26,10 +26,6 @@ from faultwave.arrays import Array
 _MAX_DENSE_INPUTS = 400
 
 
-def suits_dense_step(inputs: int) -> bool:
-    return inputs <= _MAX_DENSE_INPUTS
-
-
 class NetworkStep:
     """A step of h radians, with one factored companion circuit for each eigenvalue of the tableau."""
 
@@ -69,7 +65,7 @@ class NetworkStep:
     @cached_property
     def precomputed(self) -> Callable[[Array], Array]:
         """`solve` for one input, as a dense matrix or as sparse matrices around the nodal solves."""
-        return self.solve(np.eye(self.inputs)).dot if suits_dense_step(self.inputs) else self._sparse_form()
+        return self.solve(np.eye(self.inputs)).dot if self.inputs <= _MAX_DENSE_INPUTS else self._sparse_form()
 
     def _sparse_form(self) -> Callable[[Array], Array]:
         """output = Re(B w) + F input, where each companion's node voltages w_k solve Y_k w_k = J_k input."""
