@@ -31,7 +31,9 @@ from faultwave.arrays import Array
 from faultwave.network.stages import Stage
 
 # Radians. The longest step has the least rounding error. The shorter ones are for circuits that oscillate faster.
-_SHORT_STEPS = (1e-3, 3e-5, 1e-6, 3e-8)
+_SHORT_STEPS = (1e-3, 3e-5, 1e-6, 3e-8, 1e-9, 3e-11, 1e-12)
+# No shorter step is tried once the step is below this, and the fastest oscillation turns by less than that within it.
+_SHORT_ENOUGH, _SMALL_ANGLE = 1e-7, 0.01
 # No shorter step is tried once every relative residual is below this.
 _NEGLIGIBLE_RESIDUAL = 1e-6
 # Per unit. A residual is never divided by a smaller current or voltage than these.
@@ -130,6 +132,8 @@ class _LawChecker:
             branch_residuals, node_residuals = self._equation_residuals(segment, tau, state, h)
             branches, nodes = np.minimum(branches, np.abs(branch_residuals)), np.minimum(nodes, np.abs(node_residuals))
             if max(branches.max(), nodes.max()) < _NEGLIGIBLE_RESIDUAL:
+                break
+            if h < _SHORT_ENOUGH and h * segment.stepper.topology.max_frequency < _SMALL_ANGLE:
                 break
         return _largest([self._worst_branch(branches, tau), self._worst_node(nodes, tau)])
 

@@ -121,9 +121,8 @@ def _first_zero(
     before, middle, after = magnitudes[:-2], magnitudes[1:-1], magnitudes[2:]
     curvature = before + after - 2 * middle
     lowest = middle - (after - before) ** 2 / (8 * np.maximum(curvature, 1e-300))  # of the parabola through the three
-    dips = np.flatnonzero(
-        (middle <= before) & (middle <= after) & (lowest <= curvature / 16 + _TOUCH_TOLERANCE * crest)
-    )
+    is_low = lowest <= curvature / 16 + _TOUCH_TOLERANCE * crest
+    dips = np.flatnonzero((middle <= before) & (middle <= after) & is_low)
     for k in dips[(dips + 2 < last) & (dips * step <= until)][:_BLOCK].tolist():
         from scipy.optimize import minimize_scalar
 

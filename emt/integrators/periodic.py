@@ -124,9 +124,6 @@ class PeriodicExponential(RotorStepper):
         return self._ladders[h]
 
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
-        if h < self.search_step / 4 and count < 16:  # A few short steps would not pay for a ladder of their own.
-            states = [state := self.advance(tau + k * h, state, h) for k in range(count)]
-            return np.array(states)
         if not self._ladders:
             self._ladder(max(h, self.search_step))
         change = self._ladder(h)[-1]
@@ -136,7 +133,7 @@ class PeriodicExponential(RotorStepper):
 
     def advance(self, tau: float, state: Array, span: float) -> Array:
         state, end = np.concatenate([state[:-2], oscillator(tau)]), tau + span
-        for change in reversed(next(iter(self._ladders.values()), None) or self._ladder(self.search_step)):
+        for change in self._ladder(next(iter(self._ladders), self.search_step))[::-1]:
             count, remainder = divmod(span, change.h)
             for first in range(0, int(count), self.block):
                 state = change.repeat(end - span + first * change.h, state, min(int(count) - first, self.block))[-1]

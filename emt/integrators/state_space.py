@@ -43,6 +43,9 @@ class LinearStepper(Stepper):
         """It is sparse if that makes its product with many states faster."""
         return sparse_if_faster(self.topology.channels(self.outputs.v, self.outputs.dv, self.outputs.i))
 
+    def direct_steps(self, tau: float, state: Array, h: float, count: int) -> Array:
+        return np.array([state := self.advance(tau + k * h, state, h) for k in range(count)])
+
     def circuit_state(self, states: Array) -> CircuitState:
         return CircuitState(self.outputs.v @ states, self.outputs.dv @ states, self.outputs.i @ states)
 
