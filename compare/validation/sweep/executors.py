@@ -1,20 +1,19 @@
 """Runs jobs in sequence, on every core, or on a Dask cluster. An exception in one job does not stop the others."""
 
 import logging
-import multiprocessing
-import os
-import signal
+import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
+from compare.validation.sweep.processes import Processes
 from faultwave import FaultwaveError, __version__
 from faultwave.errors import describe_bug
 
 _MOST_RUNNING = 256  # jobs that are submitted and not yet finished
-_MOST_PROCESSES = 61  # the limit of ProcessPoolExecutor on Windows
 _TIMEOUT = 10.0  # seconds for a scheduler to answer, or to find a worker
 _VERSION_ADVICE = f"The scheduler and every worker need faultwave {__version__}."
 
@@ -22,8 +21,9 @@ _VERSION_ADVICE = f"The scheduler and every worker need faultwave {__version__}.
 class Cluster(Executor):
     """A Dask cluster that can report an outage. Dask itself would wait for ever."""
 
-    def __init__(self, client: Any, address: str) -> None:
-        self._client, self._executor, self.address = client, client.get_executor(pure=False), address
+    def __init__(self, client: Any, **options: Any) -> None:
+        self._client, self._executor = client, client.get_executor(**options | {"pure": False})
+        self._scheduler = "the Dask scheduler" + (f" at {client.scheduler.address}" if client.scheduler else "")
         self._last_activity = time.monotonic()
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
@@ -36,7 +36,7 @@ class Cluster(Executor):
 
     def outage(self) -> str:
         """The reason why no more jobs can finish, or an empty string if the cluster is working."""
-        lost = f"the connection to the Dask scheduler at {self.address} was lost. Restart it, or omit --scheduler."
+        lost = f"the connection to {self._scheduler} was lost. Restart it, or verify the rows without Dask."
         if self._client.status != "running":
             return lost
         try:
@@ -47,8 +47,28 @@ class Cluster(Executor):
             self._last_activity = time.monotonic()
         elif time.monotonic() - self._last_activity > _TIMEOUT:
             idle = f"has had no workers for {_TIMEOUT:g} s"
-            return f"the Dask scheduler at {self.address} {idle}. Start a worker. {_VERSION_ADVICE}"
+            return f"{self._scheduler} {idle}. Start a worker. {_VERSION_ADVICE}"
         return ""
+
+    def withdraw(self) -> None:
+        """Cancel these jobs and no others, in the background because a lost scheduler would never answer."""
+
+        def cancel() -> None:
+            with suppress(Exception):
+                self._executor.shutdown(wait=False)
+
+        if self._client.status == "running":
+            threading.Thread(target=cancel, daemon=True).start()
+
+
+def _watched(executor: Any) -> Executor:
+    """A caller's Dask client, or its executor, as a `Cluster`. Any other executor is returned unchanged."""
+    distributed = sys.modules.get("distributed")  # whoever has a client has imported it
+    if distributed and isinstance(executor, distributed.Client):
+        return Cluster(executor)
+    if distributed and isinstance(executor, distributed.cfexecutor.ClientExecutor):
+        return Cluster(executor._client, **executor._kwargs)
+    return cast(Executor, executor)
 
 
 def _run_job(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -91,6 +111,7 @@ def completed(
     if executor is None:
         yield from ((number, _run_job(function, *job)) for number, job in jobs.items())
         return
+    executor = _watched(executor)
     waiting, running = list(jobs)[::-1], dict[Future[Any], int]()
     try:
         while waiting or running:
@@ -112,7 +133,9 @@ def completed(
                 except Exception as error:
                     yield running.pop(future), _executor_error(error, executor)
     finally:
-        if not isinstance(executor, Cluster):  # its jobs end with its client, and cancelling waits for an answer
+        if running and isinstance(executor, Cluster):
+            executor.withdraw()
+        elif not isinstance(executor, Processes):  # whose jobs end with the pool
             for future in running:
                 future.cancel()
 
@@ -120,21 +143,8 @@ def completed(
 @contextmanager
 def all_cores(scheduler: str | None) -> Iterator[Executor]:
     """A process for each core, or the Dask cluster at this address."""
-    if scheduler is not None:
-        with _cluster_at(scheduler) as cluster:
-            yield cluster
-        return
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else min(os.cpu_count() or 1, _MOST_PROCESSES)
-    )
-    # Ctrl-C is the parent's to handle.
-    pool = ProcessPoolExecutor(
-        cores, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    )
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with Processes() if scheduler is None else _cluster_at(scheduler) as executor:
+        yield executor
 
 
 @contextmanager
@@ -151,7 +161,7 @@ def _cluster_at(address: str) -> Iterator[Cluster]:
         raise FaultwaveError(f"{address}: no Dask scheduler answers ({error}). Check the address.") from None
     logging.disable(logging.ERROR)  # Dask logs a traceback for each job that it loses
     try:
-        yield Cluster(client, address)
+        yield Cluster(client)
     finally:
         with suppress(Exception):
             client.close(timeout=_TIMEOUT / 5)

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import pickle
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -99,6 +100,29 @@ def test_a_cluster_that_is_lost_keeps_its_finished_rows(cli, cluster, monkeypatc
     assert (done.status, verdicts) == (3, ["error", "error", "pass", "pass"])
     assert (done.err.count(words), "Traceback" in done.err) == (1, False)
     assert Path("s.csv.progress").read_text().count('"pass"') == 2
+
+
+@pytest.mark.parametrize(("lose", "words"), [("scheduler", "was lost"), ("worker", "no workers")])
+def test_a_caller_s_client_is_watched_too(cluster, monkeypatch, lose, words):
+    def fail_after_one_row(done, total):
+        if done == 1:
+            monkeypatch.setattr(executors, "_TIMEOUT", 0.5)
+            cluster.close() if lose == "scheduler" else cluster.sync(cluster.workers[0].close)
+
+    monkeypatch.setattr(executors, "_MOST_RUNNING", 1)
+    with pytest.importorskip("distributed").Client(cluster.scheduler_address, timeout=1) as client:
+        executor = client.get_executor() if lose == "worker" else client
+        table = compare.verify(phasor.sweep(case(), "ag"), executor=executor, progress=fail_after_one_row)
+        assert (table["verdict"].tolist(), words in table["reason"][1]) == (["pass", "error"], True)
+        if lose == "worker":  # the abandoned row is withdrawn, and the caller can carry on
+            own, deadline = executor.submit(abs, -3), time.monotonic() + 10
+            while [key[:3] for key in list(cluster.scheduler.tasks)] != ["abs"]:
+                assert time.monotonic() < deadline
+                time.sleep(0.01)
+            cluster.scale(0)
+            cluster.sync(cluster._correct_state)
+            cluster.scale(1)
+            assert own.result(10) == 3
 
 
 class NotInstalled:
