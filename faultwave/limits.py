@@ -15,6 +15,8 @@ WAVE_CELLS = 2_000_000
 LATEST_EVENT = 36_000
 RECORD_BYTES = 2 * 2**30
 CHANNELS = 200_000
+# Of a record's values and times: beyond any real quantity, but small enough for products of them not to overflow.
+LARGEST_SAMPLE = 1e20
 STEPS_PER_CYCLE = 50_000
 ZBUS_BUSES = 5_000
 MATRIX_BUSES = 200  # of a network that is given as its matrix

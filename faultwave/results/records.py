@@ -46,11 +46,12 @@ def read_record(
     ([0.0, 0.001], [500.0, 1500.0])
     """
     from faultwave.io.records.by_ending import read_samples  # most runs read no record, and need not load the readers
+    from faultwave.io.records.common import without_overflows
 
     expect("encoding", encoding, str | None, 'the name of a code page, such as "cp1252"')
     expect("ratios", ratios, Mapping | None, 'a dictionary such as {"Ia": 240}')
     as_stored = as_flag("as_stored", as_stored)
-    # A damaged file's numbers can overflow; what is not finite is dealt with below.
+    # A damaged file's numbers can overflow; what is too large is dealt with below.
     with np.errstate(all="ignore"):
         record = Waveforms(**vars(read_samples(as_path("path", path), encoding, as_stored)))
         channels = list(record.channels)
@@ -60,9 +61,8 @@ def read_record(
             channels[column] = channels[column]._replace(ratio=ratio)
         record = replace(record, channels=tuple(channels))
         record = record if as_stored else _primary(record)
-        if not np.isfinite(record.values.sum()):
-            record = replace(record, values=np.where(np.isfinite(record.values), record.values, np.nan))
-    return record
+    values, warnings = without_overflows(record.values, [channel.name for channel in record.channels])
+    return replace(record, values=values, warnings=(*record.warnings, *warnings)) if warnings else record
 
 
 def _primary(record: Waveforms) -> Waveforms:

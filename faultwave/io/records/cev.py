@@ -19,7 +19,14 @@ import numpy as np
 from faultwave.arrays import Array, frozen
 from faultwave.errors import RecordError
 from faultwave.io.records.cev_layout import EventReport, split_reports
-from faultwave.io.records.common import check_size, decode_text, full_year, read_file, truncated_error
+from faultwave.io.records.common import (
+    check_size,
+    decode_text,
+    full_year,
+    read_file,
+    truncated_error,
+    without_overflows,
+)
 from faultwave.io.records.samples import Channel, Samples, StatusChannel
 from faultwave.io.records.status import unpack_status
 from faultwave.io.records.units import to_si
@@ -94,7 +101,9 @@ def _analog_channels(
     report: EventReport, width: int, path: Path, warnings: list[str]
 ) -> tuple[tuple[Channel, ...], Array]:
     """The channels and values of the first `width` columns, without the spare columns that have no values."""
-    values = _values(report, width, path)
+    # At once, because the units, the rate and the filter are judged from the values.
+    values, overflows = without_overflows(_values(report, width, path), report.heading)
+    warnings += overflows
     kept = [k for k in range(width) if not np.isnan(values[:, k]).all()]
     values = values[:, kept]
     return _channels(report, [report.heading[k] for k in kept], values, warnings), values
@@ -116,7 +125,7 @@ def _values(report: EventReport, width: int, path: Path) -> Array:
                 raise RecordError(
                     f'{path}: line {number}: "{cell[:40]}" is not a number. Download the event again.'
                 ) from None
-    values[(values == _ABSENT) | np.isinf(values)] = np.nan
+    values[values == _ABSENT] = np.nan
     return values
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from faultwave import limits
 from faultwave.arrays import Array
-from faultwave.errors import RecordError
+from faultwave.errors import RecordError, listing
 from faultwave.text import files
+from faultwave.text.display import count
 
 # How far times may be from an even grid, as a fraction of the latest time. Single precision rounds to 0.6e-7.
 _ROUND_STEP_ERROR, _FITTED_STEP_ERROR = 0.7e-7, 3e-7
@@ -58,6 +59,20 @@ def check_size(path: Path, samples: int, channels: int) -> None:
             f"{path}: {samples:,} samples of {channels:,} channels exceed the limit of {limits.VALUES * 8 // 2**30} "
             f"GiB or {limits.CHANNELS:,} channels. Export a shorter interval or fewer channels."
         )
+
+
+def without_overflows(values: Array, names: Sequence[str]) -> tuple[Array, tuple[str, ...]]:
+    """The samples with NaN for any that cannot be real, as from a simulation that diverged; and a warning if so."""
+    absurd = (values > limits.LARGEST_SAMPLE) | (values < -limits.LARGEST_SAMPLE)
+    if not absurd.any():
+        return values, ()
+    channels = listing([names[k] for k in np.flatnonzero(absurd.any(axis=0)).tolist()], 6)
+    warning = (
+        f"Values that are infinite or above {limits.LARGEST_SAMPLE:.0e} are treated as missing: "
+        f"{count(int(absurd.sum()), 'value')} of {channels}, first at sample {absurd.any(axis=1).argmax() + 1:,}. "
+        "Check the scale factors, and the program that wrote the record."
+    )
+    return np.where(absurd, np.nan, values), (warning,)
 
 
 def decode_text(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:

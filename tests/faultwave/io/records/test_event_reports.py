@@ -108,6 +108,13 @@ def test_the_oldest_layout_gives_no_rate(tmp_path):
     assert "60 Hz is assumed" in record.warnings[1]
 
 
+def test_a_huge_sample_does_not_change_the_assumed_unit(tmp_path):
+    text = report(volts="")
+    record = read(tmp_path, text.replace(f",{stored_waves(4, True)[0, 3]:.2f},", ",1e160,", 1))
+    assert np.nanmax(record["VA"]) == pytest.approx(read(tmp_path, text)["VA"].max())
+    assert any("treated as missing: 1 value of VA" in warning for warning in record.warnings)
+
+
 def test_damage_is_named(tmp_path):
     text = report()
     assert "first on line 8" in read(tmp_path, text.replace("\n200.00,", "\n900.00,", 1)).warnings[0]
