@@ -27,9 +27,10 @@ from compare.cli import (
     validate,
     view,
 )
-from compare.cli.status import CLOSED_PIPE, INTERRUPTED, UNUSABLE, VerdictExit, explain
+from compare.cli.status import CLOSED_PIPE, INTERRUPTED, UNUSABLE, VerdictExit, ending_tidily, explain
 from compare.cli.terminal import complain, prepare_streams
 from faultwave import __version__
+from faultwave.text.overwriting import guarding_files
 
 app = typer.Typer(
     name="faultwave",
@@ -67,24 +68,26 @@ def _options(version: Annotated[bool, _VERSION] = False) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     prepare_streams()
-    try:
-        status = _run(arguments)
-    except OSError as error:  # standard error cannot be written either
-        status = CLOSED_PIPE if isinstance(error, BrokenPipeError) else UNUSABLE
+    with ending_tidily() as signalled:
+        try:
+            status = _run(arguments)
+        except OSError as error:  # standard error cannot be written either
+            status = CLOSED_PIPE if isinstance(error, BrokenPipeError) else UNUSABLE
     for stream in (sys.stdout, sys.stderr):
         try:
             if stream:
                 stream.flush()
         except OSError:  # or Python would try again as it exits, and change the status
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-    sys.exit(status)
+    sys.exit(signalled[0] if signalled else status)
 
 
 def _run(arguments: list[str] | None) -> int | str | None:
     """Run the command, and give its exit status."""
     try:
         try:
-            app(arguments, prog_name="faultwave")
+            with guarding_files():
+                app(arguments, prog_name="faultwave")
         finally:
             if sys.stdout:
                 sys.stdout.flush()

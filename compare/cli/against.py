@@ -46,11 +46,9 @@ def judge_table(case: str, table: Path, output: Output, **options: Any) -> None:
     folder, stem = output.path or Path("reports", network.name.strip(". ") or "case"), "against"
     forms = parse_formats(output.formats or "html")
     if output.path and (ending := output.path.suffix.lower()[1:]) in FORMATS:
-        protect(output.path, case, table)
         folder, stem = output.path.parent, output.path.stem
         forms = list(dict.fromkeys([ending, *(forms if output.formats else ())]))
-    for form in forms:
-        protect(folder / f"{stem}.{form}", case, table)
+    protect((folder / f"{stem}.{form}" for form in ([*forms, "png"] if output.plot else forms)), table)
     check = check_levels(network, table, **options)
     warn(check.warnings, str(table))
     if output.json and check.unmatched:

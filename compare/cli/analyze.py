@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from compare.cli.files import protect
 from compare.cli.options import Encoding, Filter, Folder, Formats, Json, Ratios, RecordFile, Style, parse_ratios
 from compare.cli.terminal import announce, print_json, show, warn
 from compare.report.content import Paragraph
@@ -61,8 +60,6 @@ def analyze(
     paths = []
     if output is not None or not json:
         folder = output or Path("reports", file.stem.strip(". ") or "record")
-        for form in forms:
-            protect(folder / f"analysis.{form}", file)
         paths = analysis.write_report(folder, forms, style=style)
     if not json:
         show([Paragraph(analysis.summary), *event_summary(analysis)])

@@ -16,7 +16,6 @@ from compare.cli.options import (
 )
 from compare.cli.terminal import tell, warn
 from faultwave import read_record
-from faultwave.io.records.common import beside
 from faultwave.text.display import count
 
 
@@ -40,9 +39,7 @@ def convert(
     ratios: Ratios = None,
 ) -> None:
     """Convert a record to CSV or COMTRADE, in primary volts and amperes."""
-    pair = (".cfg", ".dat")
-    partners = [beside(file, ending) for ending in pair] if file.suffix.lower() in pair else []
-    protect_waveforms(output, comtrade, file, *filter(None, partners))
+    protect_waveforms(output, comtrade, file)
     record = read_record(file, as_stored=as_stored, encoding=encoding, ratios=parse_ratios(ratios))
     notes = list(record.warnings)
     kept = record.status if status or output.suffix.lower() != ".csv" else ()

@@ -52,8 +52,7 @@ def duty(
     forms, loaded = parse_formats(formats), open_case(case, faults, scenario, passive)
     check_style(style)
     folder = output or (None if json else Path("reports") / loaded.name)
-    for path in (folder / f"duty.{form}" for form in forms if folder):
-        protect(path, case)
+    protect(folder / f"duty.{form}" for form in forms if folder)
     result = compare.duty(
         loaded,
         parting=parting,

@@ -29,7 +29,7 @@ def export(
 
     if output.suffix.lower() not in (".cir", ".net", ".sp", ".spice"):
         raise FaultwaveError(f"{output}: only SPICE netlists can be exported. Give an output name that ends in .cir.")
-    protect(output, case)
+    protect([output], case)
     loaded = open_case(case, faults, scenario, passive)
     netlist = spice_netlist(loaded, output.stem)
     write_files({output: netlist.text})

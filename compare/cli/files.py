@@ -1,5 +1,7 @@
 """Opening the case that a command names, and keeping its output off its inputs."""
 
+import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from faultwave.case.case import network_of, system_of
 from faultwave.case.tables import TABLES
 from faultwave.errors import listing
 from faultwave.text.names import unused_name
+from faultwave.text.overwriting import check_outputs, note_inputs
 
 
 def open_case(name: str, faults: list[str] | None = None, scenario: str | None = None, passive: bool = False) -> Case:
@@ -68,13 +71,17 @@ def _fault(case: Case, text: str) -> dict[str, str]:
     return where | dict(zip(("phases", "zf"), parts[-tail:], strict=False))
 
 
-def protect(output: Path, *inputs: str | Path | None) -> None:
-    """Refuse to write over an input, or over anything that looks like a case file."""
-    if not output.is_file():
-        return
-    is_input = any(name and Path(name).is_file() and output.samefile(name) for name in inputs)
-    if is_input or output.suffix.lower() == ".toml":
-        raise FaultwaveError(f"{output}: an input or a case file is never overwritten. Choose another name.")
+def protect(outputs: Iterable[Path | None], *inputs: str | Path | None) -> None:
+    """Before the work begins, refuse outputs that would replace each other, an input or any case file.
+
+    The files that were already read count as inputs without being named.
+    """
+    paths = [path for path in outputs if path]
+    note_inputs(*(Path(name) for name in inputs if name and os.path.isfile(name)))
+    check_outputs(*paths)
+    for path in paths:
+        if path.suffix.lower() == ".toml" and os.path.isfile(os.path.realpath(path)):
+            raise FaultwaveError(f"{path}: a case file is never overwritten. Choose another name.")
 
 
 def protect_waveforms(output: Path, comtrade: str, *inputs: str | Path) -> None:
@@ -82,7 +89,5 @@ def protect_waveforms(output: Path, comtrade: str, *inputs: str | Path) -> None:
     from faultwave.io.records.by_ending import check_output
     from faultwave.io.records.comtrade_writer import data_path
 
-    protect(output, *inputs)
+    protect([output, data_path(output) if output.suffix.lower() == ".cfg" else None], *inputs)
     check_output(output, comtrade)
-    if output.suffix.lower() == ".cfg":
-        protect(data_path(output), *inputs)

@@ -78,7 +78,7 @@ def plot(
     from faultwave.results.plotting.styles import style_named
 
     figure_format(output)
-    protect(output, case)
+    protect([output], case)
     style_named(style)
     if kind not in _KINDS:
         raise FaultwaveError(f'--kind: there is no kind "{kind}". {suggest(kind, _KINDS)}')

@@ -87,10 +87,11 @@ def replay(
             f"{save}: the file already exists, and --save does not overwrite files. Choose another name."
         )
     folder = output or (None if json else Path("reports") / network.name)
-    for path in [*(folder / f"report.{form}" for form in forms if folder), *([junit] if junit else [])]:
-        protect(path, case, *records)
     note([*network.assumptions, *notes_for_faults(system_of(network), ["ag"])], case)
     waveforms = [read_record(path, encoding=encoding) for path in records]
+    protect([*(folder / f"report.{form}" for form in forms if folder), junit, save])
+    for path, record in zip(records, waveforms, strict=True):
+        warn(record.warnings, str(path))
     try:
         result = compare.replay(
             network, waveforms, channels=parse_maps(maps), line=line, shot=shot, tolerance=tolerance
@@ -105,7 +106,8 @@ def replay(
         if junit:
             write_files({junit: batch.as_junit([batch.CaseOutcome.unusable(network.name, str(answer))])})
         raise VerdictExit(EXIT_STATUS["inconclusive"]) from None
-    warn(result.warnings, case)
+    told = tuple(text for record in waveforms for text in record.warnings)
+    warn((text for text in result.warnings if not text.endswith(told)), case)
     if not json:  # before the report, which takes seconds to draw
         banner, *first = verdict_pages(result, per_unit)
         blocks = [banner, *found_tables(result._outcome), *first]

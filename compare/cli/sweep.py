@@ -33,6 +33,7 @@ from faultwave.network.nameplates import in_words
 from faultwave.network.system import System
 from faultwave.text.display import amount, count, limit, percent, rectangular
 from faultwave.text.files import write_files
+from faultwave.text.overwriting import guarding_files
 
 if TYPE_CHECKING:
     from phasor import Sweep
@@ -136,7 +137,7 @@ def sweep(
         {"--tolerance": tolerance, "--unit": unit, "--column": meanings or None, "--format": formats},
         "applies only with --against. Add --against and a table of fault levels, or remove this option.",
     )
-    _check_output(output, case)
+    _check_output(output, case, plot)
     if scheduler and not verify:
         raise FaultwaveError(
             "--scheduler applies only with --verify. Add --verify all, or --verify with a number of rows."
@@ -154,7 +155,8 @@ def sweep(
         result.plot(style=style, path=output.with_suffix(".png"))
     if verify:
         if output is not None and not output.exists():  # so that an interrupted run still leaves the currents
-            _write_table(output, columns)
+            with guarding_files():  # a guard of its own, since the full table will replace this one
+                _write_table(output, columns)
         columns |= _verified(result, verify, scheduler, method, _checkpoint(output))
     errors = _save(columns, output, plot)
     verdict = _overall_verdict(columns)
@@ -171,11 +173,12 @@ def sweep(
     raise VerdictExit(BUG if any(reason.startswith(OWN_FAULT) for reason in errors) else EXIT_STATUS[verdict])
 
 
-def _check_output(output: Path | None, case: str) -> None:
+def _check_output(output: Path | None, case: str, plot: bool) -> None:
     if output is not None:
-        protect(output, case)
+        protect([output], case)
         if output.suffix.lower() != ".csv":
             raise FaultwaveError(f"{output}: the results are written as CSV. Give a file name that ends in .csv.")
+        protect([output.with_suffix(".png") if plot else None, _checkpoint(output)])
 
 
 def _checkpoint(output: Path | None) -> Path | None:

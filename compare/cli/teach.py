@@ -27,5 +27,5 @@ def teach(
 
     loaded = open_case(case, faults, scenario, passive)
     output = output or Path("reports", loaded.name, "lesson.html")
-    protect(output, case)
+    protect([output])
     announce("Lesson", [compare.write_lesson(loaded, output)], json=False)

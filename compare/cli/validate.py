@@ -89,7 +89,9 @@ def run_jobs(jobs: list[Job], options: ValidationOptions, standard: str | None =
     from compare.validation.report import batch
 
     runner = _Runner(jobs, options, standard)
-    results = [runner.run(job, name) for job, name in zip(jobs, _folder_names(jobs), strict=True)]
+    names = _folder_names(jobs)
+    protect([*runner.reports(names), options.junit], *(job.source for job in jobs), *(options.claims or ()))
+    results = [runner.run(job, name) for job, name in zip(jobs, names, strict=True)]
     outcomes = [result.outcome for result in results]
     if runner.several and not options.json:
         show([Paragraph(f"\n{batch.tally(outcomes)}")])
@@ -128,11 +130,16 @@ class _Runner:
         self.told: set[tuple[str, str]] = set()
         self.writing = options.output is not None or not options.json
         check_style(options.style)
-        self.inputs = [*(job.source for job in jobs), *(options.claims or ()), options.record]
         self.record = options.record and read_record(options.record, encoding=options.encoding)
         self.channels = parse_maps(options.maps)
-        if options.junit:
-            protect(options.junit, *self.inputs)
+
+    def reports(self, names: list[str]) -> list[Path]:
+        """The main files of the reports of these jobs."""
+        return [self._folder(name) / f"report.{form}" for name in names for form in self.formats if self.writing]
+
+    def _folder(self, name: str) -> Path:
+        output = self.options.output
+        return output if output and not self.several else (output or Path("reports")) / name
 
     def run(self, job: Job, name: str) -> _JobResult:
         """Validate one job, and print and write its results. An error is reported, and does not stop later jobs."""
@@ -182,13 +189,8 @@ class _Runner:
         return validation
 
     def _write_report(self, validation: Validation, name: str) -> None:
-        options = self.options
-        folder = options.output or Path("reports")
-        if self.several or options.output is None:
-            folder /= name
+        options, folder = self.options, self._folder(name)
         marks = [folder / "report-marks.csv"] if validation.has_mark_sheet else []
-        for path in (*(folder / f"report.{ending}" for ending in self.formats), *marks):
-            protect(path, *self.inputs)
         paths = validation.write_report(folder, self.formats, style=options.style, per_unit=options.per_unit)
         if not self.several:
             announce("Report", paths, options.json)

@@ -87,7 +87,7 @@ def view(
             content = of_both(case, waveforms, parse_maps(maps), names, method, tolerance, field)
         name, printed = case.name, list(case.warnings)
     output = output or Path("reports", name, "view.html")
-    protect(output, subject, record)
+    protect([output])
     warn((warning for warning in content.warnings if warning not in printed), str(record or subject))
     warn(write_page(content, output), str(record or subject))
     note(content.findings, str(record or subject))

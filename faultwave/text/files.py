@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from faultwave.errors import FaultwaveError
+from faultwave.text.overwriting import check_outputs, note_inputs, note_outputs
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -23,6 +24,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    note_inputs(path)
     try:
         if path.is_dir():
             raise FaultwaveError(f"{path}: this is a folder, not a file. Give the path of a file.")
@@ -66,6 +68,7 @@ def decode(data: bytes) -> tuple[str, str]:
 @contextmanager
 def replacing(*targets: Path) -> Iterator[list[Path]]:
     """Yield a scratch path beside each target; they replace the targets only once all are written."""
+    check_outputs(*targets)
     drafts = [target.parent / f".{os.urandom(6).hex()}{target.suffix}.part" for target in targets]
     try:
         for target in targets:
@@ -75,6 +78,7 @@ def replacing(*targets: Path) -> Iterator[list[Path]]:
         yield drafts
         for draft, target in zip(drafts, targets, strict=True):
             draft.replace(target)
+        note_outputs(*targets)
     except OSError as error:
         raise FaultwaveError(
             f"{targets[0]}: the file cannot be written: {error.strerror or error}. Check the permissions and the free "

@@ -9,15 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
+from faultwave import limits
 from faultwave.errors import FaultwaveError, RecordError
 from faultwave.io.records import cev, comtrade, matlab, pl4, pscad, spice_raw, text
 from faultwave.io.records.cev_layout import OPENING
 from faultwave.io.records.clock import check_times
-from faultwave.io.records.common import beside
+from faultwave.io.records.common import beside, damaged_error
 from faultwave.io.records.comtrade_writer import KINDS, write_comtrade
 from faultwave.io.records.csv_writer import write_csv
 from faultwave.io.records.samples import Samples
 from faultwave.text.files import PathLike, decode
+from faultwave.text.overwriting import note_inputs
 
 # The module that reads each ending. Anything else is tried as delimited text.
 _READERS = {
@@ -45,6 +47,7 @@ def read_samples(source: Path, encoding: str | None, as_stored: bool = False) ->
     if source.suffix.lower() in _REFUSED:
         raise RecordError(f"{source}: {_REFUSED[source.suffix.lower()]}")
     source = _main_file(source)
+    note_inputs(*_companions(source))
     if _is_event_report(source):
         record = cev.read(source, encoding, as_stored)
     else:
@@ -52,8 +55,8 @@ def read_samples(source: Path, encoding: str | None, as_stored: bool = False) ->
     if not len(record.time) or not record.channels:
         missing = "samples" if record.channels else "analog channels"
         raise RecordError(f"{source}: the record has no {missing}. Export the record again, with its waveforms.")
-    if not np.isfinite(record.time).all():
-        raise RecordError(f"{source}: the file is damaged: a time value is not a number. Export the record again.")
+    if not (np.abs(record.time) <= limits.LARGEST_SAMPLE).all():
+        raise damaged_error(source, "the file is damaged: a time value is not a number, or is far too large")
     time, time_warnings = check_times(record.time, source)
     title, warnings = record.title or source.stem, (*record.warnings, *time_warnings)
     return replace(record, time=time, origin=str(source), title=title, warnings=warnings)
@@ -84,6 +87,13 @@ def _main_file(path: Path) -> Path:
     if ending == ".out":
         return beside(path.with_stem(path.stem.rpartition("_")[0] or path.stem), ".inf") or path
     return path
+
+
+def _companions(path: Path) -> list[Path | None]:
+    """The files that belong to a record although its reader may not open them."""
+    if path.suffix.lower() == ".cfg":  # a new r.dat would hide the record's r.DAT
+        return [path.with_suffix(".dat"), beside(path, ".hdr"), beside(path, ".inf")]
+    return [beside(path, ".infx")] if _READERS.get(path.suffix.lower()) is pscad else []
 
 
 def check_output(path: PathLike, comtrade: str = "2013") -> None:

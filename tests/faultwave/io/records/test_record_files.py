@@ -278,6 +278,21 @@ def test_what_cannot_be_read_says_why(tmp_path, name, text, message):
         read_record(tmp_path / name)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("huge", [1e160, -1e300, np.inf])
+def test_a_sample_that_cannot_be_real_is_missing_and_is_named(cli, waves, huge):
+    values = waves.values.copy()
+    values[7, 4] = huge
+    replace(waves, values=values).save("w.csv")
+    assert np.argwhere(np.isnan(read_record("w.csv").values)).tolist() == [[7, 4]]
+    done = cli("analyze", "w.csv", "--json")
+    assert (done.status, "NaN" in done.out) == (0, False)
+    assert "w.csv: Values that are infinite or above 1e+20 are treated as missing: 1 value of V(3).b" in done.err
+    Path("t.csv").write_text("time,Ia\n0,1\n1,2\n1e160,3\n")
+    with pytest.raises(FaultwaveError, match=r"t\.csv: .* far too large"):
+        read_record("t.csv")
+
+
 def test_convert_never_writes_over_its_input(cli, waves):
     waves.save("w.cfg")
     before = Path("w.dat").read_bytes()
