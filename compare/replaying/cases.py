@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from compare.replaying.estimate import FaultEstimate
 from compare.replaying.findings import ReplayFindings
 from compare.replaying.maps import signal_of
-from faultwave import Case
+from faultwave import Case, limits
 from faultwave.case.case import network_of, system_of
 from faultwave.network.system import System
 from faultwave.signals import in_order
@@ -92,7 +92,8 @@ def _inception(system: System, findings: ReplayFindings, is_later_shot: bool) ->
     A later shot stays near its own instant, since that is how `validate` tells it from the first shot.
     """
     period, recorded = 1 / system.frequency, findings.shots[0].start
-    latest = _LATEST_RECLOSE if is_later_shot else _LATEST_CYCLE * period
+    # Half of the case's limit leaves room for the fault's end.
+    latest = min(_LATEST_RECLOSE, limits.LATEST_EVENT / 2 * period) if is_later_shot else _LATEST_CYCLE * period
     near = recorded if _EARLIEST_CYCLE * period < recorded < latest else _DEFAULT_CYCLE * period
     # The record's angles count from its inception, so their rotation to the case's angles gives the point on the wave.
     on_wave = -cmath.phase(findings.model.rotations[0]) / (2 * math.pi) * period

@@ -17,6 +17,8 @@ from faultwave.results.phasors import pair
 from faultwave.text.display import fixed, rectangular, significant
 
 _REVERSAL_TOLERANCE = 0.03  # a ratio this near to −1 is only a reversal
+# Per unit, well within what a case accepts. A smaller resistance is the rounding error of a bolted fault's fit.
+_LEAST_RESISTANCE, _GREATEST_RESISTANCE = 1e-9, 1e9
 
 
 class FaultEstimate(NamedTuple):
@@ -74,7 +76,9 @@ def fault_estimate(system: System, fit: FaultFit, shot: Shot) -> FaultEstimate:
     Z_base = system.buses[bus or system.terminals[fit.name][0]] ** 2 / system.base_power
 
     def ohms(per_unit: float) -> float:
-        return float(f"{per_unit * Z_base:.5g}")
+        if per_unit < _LEAST_RESISTANCE:
+            return 0.0
+        return float(f"{min(per_unit, _GREATEST_RESISTANCE) * Z_base:.5g}")
 
     def by_leg(values: Legs) -> dict[str, float] | None:
         return {f"z{letter}": ohms(value) for letter, value in zip(fit.kind, values, strict=True)} if values else None

@@ -16,6 +16,7 @@ import compare
 import emt
 import faultwave
 import phasor
+from compare.replaying.cases import with_fault
 from compare.replaying.findings import find_fault, shots_of
 from compare.replaying.kinds import admittance
 from compare.replaying.loading import loaded_as_recorded
@@ -124,6 +125,30 @@ def test_both_ends_on_their_own_clocks_with_the_same_channel_names(cli):
     assert cli("validate", "found.toml", "--record", "a.cfg", "--field", "--json").status == 0
     again = cli(*command)
     assert (again.status, "does not overwrite" in again.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "wanted"),
+    [
+        ({"zf": 3e-13}, {"zf": "0 ohm"}),
+        ({"zf": 1e14}, {"zf": "4.84e+11 ohm"}),
+        ({"kind": "bcg", "legs": (2e-15, 1e-6, 0.01)}, {"zb": "0 ohm", "zc": "0.000484 ohm", "zg": "4.84 ohm"}),
+    ],
+)
+def test_a_case_accepts_any_fitted_resistance(fitted, wanted):
+    findings = found_in(TIE, near())
+    search = findings.search._replace(places=[findings.best._replace(**fitted)])
+    fault = with_fault(TIE, replace(findings, search=search), False).cleared.faults["F"]
+    assert {key: getattr(fault, key) for key in wanted} == wanted
+
+
+def test_a_warning_about_a_record_names_its_file(cli):
+    values = near().values.copy()
+    values[20, 4] = 1e160
+    replace(near(), values=values).save("a.csv")
+    TIE.save("tie.toml")
+    done = cli("replay", "tie.toml", "--record", "a.csv", "--json")
+    assert (done.status, done.err.count("Values that"), done.err.count("a.csv: Values that")) == (0, 1, 1)
 
 
 def test_a_line_of_the_map_can_name_its_record():
