@@ -18,7 +18,7 @@ Faults are absent. Wherever a conductor may open there is a closed *link*, three
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,7 +33,8 @@ Weights = list[tuple[int, complex]]  # (node, w)
 _CONDUCTORS = dict(zip("abc", (A.conj() / math.sqrt(3)).tolist(), strict=True))
 
 
-class SequenceBranch(NamedTuple):
+@dataclass(slots=True)
+class SequenceBranch:
     """One sequence of one element. `owner` is the element's key in the case, for messages."""
 
     owner: str
@@ -45,15 +46,17 @@ class SequenceBranch(NamedTuple):
 class Measurement:
     """A signal as a weighted sum of node voltages and branch currents, each term (sequence, node or branch, weight)."""
 
+    __slots__ = ("currents", "voltages")
+
     def __init__(self) -> None:
         self.voltages: list[tuple[int, int, complex]] = []
         self.currents: list[tuple[int, int, complex]] = []
 
     def add_voltages(self, point: Point, weight: complex = 1) -> None:
-        self.voltages += [(s, node, weight) for s, node in enumerate(point)]
+        self.voltages += (0, point[0], weight), (1, point[1], weight), (2, point[2], weight)
 
     def add_currents(self, branches: Sequence[int], weight: complex = 1) -> None:
-        self.currents += [(s, branch, weight) for s, branch in enumerate(branches)]
+        self.currents += (0, branches[0], weight), (1, branches[1], weight), (2, branches[2], weight)
 
     def add_conductor(self, phase: str, branch: int, weight: complex = 1) -> None:
         """The current of a branch on one conductor."""
@@ -67,7 +70,7 @@ def on_conductor(point: Point, phase: str, weight: complex = 1) -> Weights:
 
 def between(near: Point, far: Point) -> list[Weights]:
     """The weights of three series branches, whose currents flow from `near` to `far`."""
-    return [[(one, 1), (other, -1)] for one, other in zip(near, far, strict=True)]
+    return [[(near[s], 1), (far[s], -1)] for s in (0, 1, 2)]
 
 
 def star_legs(pairs: Sequence[complex]) -> list[complex]:
@@ -140,8 +143,8 @@ class Network:
 
     def add_terminal(self, owner: str, name: str, bus: str) -> tuple[Point, Measurement]:
         """The point where a line or winding ends, and the meter to which it adds the current that it draws there."""
-        place, meter = Place(bus, name), self.meters[f"I({name}@{bus})"]
-        if place not in self.event_places:
+        meter = self.meters[f"I({name}@{bus})"]
+        if not self.event_places or (place := Place(bus, name)) not in self.event_places:
             return self.buses[bus], meter
         point = self.add_link(owner, place, self.buses[bus])
         meter.add_currents(self.links[place])

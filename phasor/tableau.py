@@ -22,6 +22,9 @@ from scipy.sparse.linalg import splu
 from faultwave.arrays import Array
 from phasor.sequence_networks import Network, Point
 
+# SuperLU's defaults group columns into dense blocks, which doubles the time for a network's few entries per column.
+VERY_SPARSE = {"panel_size": 1, "relax": 1}
+
 
 @dataclass(eq=False)
 class Tableau:
@@ -46,7 +49,7 @@ class Tableau:
     @cached_property
     def _factored(self) -> tuple[Any, Any]:
         matrix = sparse.bmat([[self.Y, self.K], [self.K.conj().T, -self.Z]], format="csc")
-        return matrix, splu(matrix)
+        return matrix, splu(matrix, **VERY_SPARSE)
 
     def solve(self, right: Array) -> Array:
         """The state for each right-hand side [J; E], (size,) or (size, n), by LU and a step of iterative refinement."""
@@ -80,7 +83,8 @@ def tableau_of(network: Network, reference_nodes: Sequence[int]) -> Tableau:
     branches, nodes, count = network.branches, len(network.sequence_of), len(network.branches) + len(reference_nodes)
     weights = [(node, k, w) for k, branch in enumerate(branches) for node, w in branch.weights]
     weights += [(node, k, 1) for k, node in enumerate(reference_nodes, len(branches))]
-    Z = _sparse([(k, k, branch.Z) for k, branch in enumerate(branches) if branch.Z] + network.mutuals, (count, count))
+    own = np.array([branch.Z for branch in branches] + [0] * len(reference_nodes), complex)
+    Z = _sparse(network.mutuals, (count, count)) + sparse.dia_array((own, 0), (count, count))
     E = np.array([branch.E for branch in branches] + [0] * len(reference_nodes), complex)
     return Tableau(network, shunt_matrix(network.charging, nodes), _sparse(weights, (nodes, count)), Z, E)
 
@@ -93,5 +97,5 @@ def shunt_matrix(blocks: Iterable[tuple[Point, Array]], nodes: int) -> Any:
 
 def _sparse(entries: Iterable[tuple[int, int, complex]], shape: tuple[int, int]) -> Any:
     """A matrix from (row, column, value); values in one place add up."""
-    rows, columns, values = list(zip(*entries, strict=True)) or ((), (), ())
-    return sparse.csc_array((np.array(values, complex), (np.array(rows, np.int32), np.array(columns, np.int32))), shape)
+    table = np.fromiter(entries, [("row", np.int32), ("column", np.int32), ("value", complex)])
+    return sparse.csc_array((table["value"], (table["row"], table["column"])), shape)

@@ -220,6 +220,8 @@ class System:
 
     def sections(self, line: kinds.LineData) -> list[tuple[float, float]]:
         """Where each of a line's sections begins and ends: its own, cut again at every event."""
+        if line.sections == 1 and line.name not in self._fractions:  # nearly every line of a large network
+            return [(0.0, 1.0)]
         even = (round(k / line.sections, 9) for k in range(line.sections + 1))
         return list(pairwise(sorted({*even, *self._fractions.get(line.name, ())})))
 

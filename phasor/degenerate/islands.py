@@ -16,6 +16,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from faultwave.arrays import Array
 from faultwave.graph import scale_along
@@ -97,11 +99,9 @@ def _null_vectors(network: Network) -> dict[int, NullVector]:
     pairs = [branch.weights for branch in network.branches if len(branch.weights) == 2]
     anchored = {branch.weights[0][0] for branch in network.branches if len(branch.weights) == 1}
     anchored |= _charged_nodes(network)
-    groups = [
-        V
-        for V, consistent in no_load_voltages(pairs, range(len(network.sequence_of)))
-        if consistent and anchored.isdisjoint(V)
-    ]
+    loose = _not_joined_to(anchored, pairs, len(network.sequence_of))
+    pairs = [weights for weights in pairs if weights[0][0] in loose]
+    groups = [V for V, consistent in no_load_voltages(pairs, sorted(loose)) if consistent]
     if not groups:
         return {}
     place = {node: (k, ratio) for k, V in enumerate(groups) for node, ratio in V.items()}
@@ -124,6 +124,13 @@ def _null_vectors(network: Network) -> dict[int, NullVector]:
         min(groups[free]): {node: offset * ratio for k, offset in moved.items() for node, ratio in groups[k].items()}
         for free, moved in offsets.basis().items()
     }
+
+
+def _not_joined_to(anchored: set[int], pairs: Sequence[Weights], nodes: int) -> set[int]:
+    """The nodes from which these branches lead to no anchored node. Most networks have few, or none."""
+    ends = tuple(np.array([weights[side][0] for weights in pairs], np.int32) for side in (0, 1))
+    group = connected_components(sparse.csr_array((np.ones(len(pairs)), ends), (nodes, nodes)), directed=False)[1]
+    return set(np.flatnonzero(~np.isin(group, group[list(anchored)])).tolist())
 
 
 def _charged_nodes(network: Network) -> set[int]:

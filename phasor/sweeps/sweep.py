@@ -14,7 +14,7 @@ import numpy as np
 
 from faultwave import Case, FaultwaveError, limits
 from faultwave.arguments import checked, listed
-from faultwave.arrays import Array, FrozenArrays, FrozenDict, frozen
+from faultwave.arrays import Array, FrozenArrays, FrozenDict, building, frozen
 from faultwave.case.case import network_of, system_of
 from faultwave.case.resolve.defaults import notes_for_faults
 from faultwave.case.resolve.events import placed_fault
@@ -26,6 +26,7 @@ from faultwave.network.system import System
 from faultwave.network.variants.iec60909 import Iec60909Method
 from faultwave.signals import PHASES
 from faultwave.text.files import PathLike
+from faultwave.threads import few_threads
 from phasor.sweeps.currents import fault_currents, phase_spread
 from phasor.sweeps.places import along_line, at_buses, kinds_at, places_of
 from phasor.sweeps.standard import corrected_equivalent, standard_currents
@@ -244,7 +245,8 @@ def sweep(
     default_kinds = tuple(kinds) == KINDS
     notes = notes_for_faults(system, kinds, map(system.bus_near, places))
     grid = _fault_grid(system, places, kinds, impedances, substitute=default_kinds)
-    results = _solve(system, grid, method, line)
+    with few_threads():
+        results = _solve(system, grid, method, line)
 
     names = [place.bus for place in places] if line is None else [f"{line}@{at:g}" for at in _fractions(system, places)]
     table = _table(system, grid, results, names, line)
@@ -297,6 +299,7 @@ def _fault_grid(
     return _FaultGrid(places, volts, has_phase, np.repeat(applies, len(impedances), axis=1), faults)
 
 
+@building()
 def _solve(system: System, grid: _FaultGrid, method: Iec60909Method | None, line: str | None) -> _SweepResults:
     corrected = corrected_equivalent(method, grid.places) if method else None
     if corrected:

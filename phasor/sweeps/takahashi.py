@@ -1,4 +1,4 @@
-"""Chosen entries of Z = Y⁻¹ for a sparse Y, without the rest: Takahashi's recurrence, in supernodal form.
+"""Chosen entries of Z = Y⁻¹ for a sparse Y, without the rest: Takahashi's recurrence, in block form.
 
 Factor Y = L U. Let j be a block of columns, and b the later rows that its elimination touches. Then::
 
@@ -9,15 +9,30 @@ Factor Y = L U. Let j be a block of columns, and b the later rows that its elimi
 So, from the last block back to the first, the entries of Z on the pattern of the factors need only each other. Z on
 the rows and columns j and b is the block's *front*. Its Z_bb lies within the front of its *parent*, the block that
 holds the first row of b.
+
+Any division into blocks is valid. Wide blocks multiply many zeros, but that takes less time than many small
+steps. The columns are first sorted along the elimination tree, which keeps b short.
 """
 
-from typing import Any
+from bisect import bisect
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import ztrtri
 from scipy.sparse.linalg import splu
 
 from faultwave.arrays import Array
+from phasor.tableau import VERY_SPARSE
+
+_WIDTH = 32  # the most columns in a block
+
+
+class _Block(NamedTuple):
+    j: range
+    rows: Array  # of its front: j, and then b
+    parent: int | None
 
 
 def inverse_entries(Y: Any, rows: Array, columns: Array) -> Array:
@@ -25,59 +40,87 @@ def inverse_entries(Y: Any, rows: Array, columns: Array) -> Array:
     size = Y.shape[0]
     if not size:
         return np.zeros(len(rows), complex)
-    factors = splu(sparse.csc_array(Y), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options={"SymmetricMode": True})
+    factors = splu(
+        sparse.csc_array(Y), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options={"SymmetricMode": True}, **VERY_SPARSE
+    )
     # Where rows were exchanged, the inverse's entry (i, j) is the factored matrix's (perm_c[i], perm_r[j]).
-    rows, columns = factors.perm_c[rows], factors.perm_r[columns]
-    L, U_T = sparse.csc_array(factors.L), sparse.csc_array(factors.U.T)
-    earlier, later = np.minimum(rows, columns), np.maximum(rows, columns)
-    wanted = sparse.csc_array((np.ones(len(rows)), (later, earlier)), (size, size))
-    below = _structure(sparse.csc_array(abs(L) + abs(U_T) + wanted))
-    blocks = _supernodes(below)
-    block_of = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
-    parents = [int(block_of[below[block[-1]][0]]) if len(below[block[-1]]) else -1 for block in blocks]
-    last_child = {parent: child for child, parent in reversed(list(enumerate(parents)))}  # after which a front can go
-    order = np.argsort(block_of[earlier], kind="stable")
-    bounds = np.searchsorted(block_of[earlier][order], np.arange(len(blocks) + 1)).tolist()
+    rows, columns, given = factors.perm_c[rows], factors.perm_r[columns], sparse.coo_array(Y)
+    pairs = np.hstack([[factors.perm_r[given.row], factors.perm_c[given.col]], [rows, columns]])
+    position, bounds = _arrange(_elimination_tree(_lower_pattern(pairs, size)))
+    rows, columns, order = position[rows], position[columns], np.argsort(position)
+    L, U_T = (sparse.csc_array(factor)[order][:, order] for factor in (factors.L, factors.U.T))
+    for factor in (L, U_T):
+        factor.eliminate_zeros()  # a stored zero may lie outside the fronts
+    blocks = _blocks(_lower_pattern(position[pairs], size), bounds)
+    block_of = np.searchsorted(bounds, np.minimum(rows, columns), "right") - 1
+    pairs_of = np.split(np.argsort(block_of), np.bincount(block_of, minlength=len(blocks)).cumsum())
+    last_child = {block.parent: k for k, block in reversed(list(enumerate(blocks)))}  # after which a front can go
 
-    Z, fronts = np.empty(len(rows), complex), dict[int, tuple[Array, Array]]()
+    Z, fronts = np.empty(len(rows), complex), dict[int, Array]()
     for k in reversed(range(len(blocks))):
-        j, b, parent = blocks[k], below[blocks[k][-1]], parents[k]
-        index, Z_bb = np.concatenate([np.arange(j.start, j.stop), b]), np.zeros((0, 0))
-        if parent >= 0:
-            outer, front = fronts.pop(parent) if last_child[parent] == k else fronts[parent]
-            at = outer.searchsorted(b)
-            Z_bb = front[at[:, None], at]
+        j, index, parent = blocks[k]
+        Z_bb = np.zeros((0, 0))
+        if parent is not None:
+            at = blocks[parent].rows.searchsorted(index[len(j) :])
+            Z_bb = (fronts.pop(parent) if last_child[parent] == k else fronts[parent])[at[:, None], at]
         front = _front(_panel(L, index, j), _panel(U_T, index, j).T, Z_bb)
         if k in last_child:
-            fronts[k] = index, front
-        asked = order[bounds[k] : bounds[k + 1]]
+            fronts[k] = front
+        asked = pairs_of[k]
         Z[asked] = front[index.searchsorted(rows[asked]), index.searchsorted(columns[asked])]
     return Z
 
 
-def _structure(pattern: Any) -> list[Array]:
-    """For each column, the rows below the diagonal that elimination touches."""
-    pattern.sort_indices()
-    starts, indices = pattern.indptr.tolist(), pattern.indices
-    below: list[Array] = []
-    inherited: list[list[Array]] = [[] for _ in range(pattern.shape[0])]
-    for j, parts in enumerate(inherited):
-        rows = indices[starts[j] + 1 : starts[j + 1]]
-        if parts:
-            rows = np.unique(np.concatenate([rows, *parts]))
-        below.append(rows)
-        if len(rows) > 1:
-            inherited[rows[0]].append(rows[1:])
-    return below
+def _lower_pattern(pairs: Array, size: int) -> Any:
+    """A sparse matrix with an entry for each of these (2, n) pairs of indices, mirrored to below the diagonal."""
+    return sparse.csc_array((np.ones(pairs.shape[1]), (pairs.max(axis=0), pairs.min(axis=0))), (size, size))
 
 
-def _supernodes(below: list[Array]) -> list[range]:
-    """The blocks: runs of columns in which each has below it just the next, and what is below that."""
-    blocks, first = [], 0
-    for j, rows in enumerate(below):
-        if not (len(rows) and rows[0] == j + 1 and len(rows) == len(below[j + 1]) + 1):
-            blocks.append(range(first, j + 1))
-            first = j + 1
+def _elimination_tree(pattern: Any) -> list[int]:
+    """Each column's parent, by Liu's algorithm: each row in turn adopts the subtrees in which it has entries.
+
+    The root is one past the last column.
+    """
+    root, by_row = pattern.shape[0], pattern.tocsr().tocoo()
+    parents, ancestors = [root] * root, [root] * root
+    for row, column in zip(by_row.row.tolist(), by_row.col.tolist(), strict=True):
+        while column < row:
+            above, ancestors[column] = ancestors[column], row
+            if above == root:
+                parents[column] = row
+            column = above
+    return parents
+
+
+def _arrange(parents: list[int]) -> tuple[Array, list[int]]:
+    """Each column's position just after its subtree, where the factors stay triangular; and the blocks' bounds."""
+    size = len(parents)
+    counts = [1] * (size + 1)  # of the columns in each subtree
+    for column, parent in enumerate(parents):
+        counts[parent] += counts[column]
+    positions, free = [size] * (size + 1), [size] * (size + 1)  # `free` is where each column's next child must end
+    bounds = {*range(0, size, _WIDTH), size}
+    for column in reversed(range(size)):
+        parent = parents[column]
+        if counts[column] > _WIDTH and positions[parent] - free[parent] > _WIDTH:
+            bounds.add(free[parent])  # or this subtree's rows b would be carried through the fronts of its sibling
+        positions[column] = free[column] = free[parent] - 1
+        free[parent] -= counts[column]
+    return np.array(positions[:size]), sorted(bounds)
+
+
+def _blocks(pattern: Any, bounds: list[int]) -> list[_Block]:
+    """Each block's front has the rows of its own columns, and the rows b of its children."""
+    blocks = []
+    inherited: list[list[Array]] = [[] for _ in bounds[1:]]
+    for (start, stop), parts in zip(pairwise(bounds), inherited, strict=True):
+        own = pattern.indices[pattern.indptr[start] : pattern.indptr[stop]]
+        rows = np.unique(np.concatenate([np.arange(start, stop), own, *parts]))
+        b = rows[stop - start :]
+        parent = bisect(bounds, b[0]) - 1 if len(b) else None
+        if parent is not None:
+            inherited[parent].append(b)
+        blocks.append(_Block(range(start, stop), rows, parent))
     return blocks
 
 
@@ -85,21 +128,16 @@ def _panel(factor: Any, index: Array, j: range) -> Array:
     """Columns j of a triangular factor on the rows in `index`, dense, (j + b, j)."""
     panel, starts = np.zeros((len(index), len(j)), complex), factor.indptr[j.start : j.stop + 1]
     span = slice(starts[0], starts[-1])
-    columns: Any = 0 if len(j) == 1 else np.repeat(np.arange(len(j)), np.diff(starts))
-    # A stored zero may lie outside the structure; adding it anywhere does no harm.
-    np.add.at(panel, (np.minimum(index.searchsorted(factor.indices[span]), len(index) - 1), columns), factor.data[span])
+    panel[index.searchsorted(factor.indices[span]), np.repeat(np.arange(len(j)), np.diff(starts))] = factor.data[span]
     return panel
 
 
 def _front(L: Array, U: Array, Z_bb: Array) -> Array:
     """One step of the recurrence: [Z_jj Z_jb; Z_bj Z_bb] from L = [L_jj; L_bj], U = [U_jj U_jb] and Z_bb."""
     n = L.shape[1]
-    if n == 1:
-        pivot, down, along = 1 / U[:, :1], L[1:], U[:, 1:] / U[0, 0]
-    else:
-        L_inverse, U_inverse = np.linalg.inv(L[:n]), np.linalg.inv(U[:, :n])
-        pivot, down, along = U_inverse @ L_inverse, L[n:] @ L_inverse, U_inverse @ U[:, n:]
+    L_inverse, U_inverse = ztrtri(L[:n], lower=True)[0], ztrtri(U[:, :n])[0]
+    down, along = L[n:] @ L_inverse, U_inverse @ U[:, n:]
     Z = np.empty((len(L), len(L)), complex)
     Z[n:, n:], Z[n:, :n], Z[:n, n:] = Z_bb, -(Z_bb @ down), -(along @ Z_bb)
-    Z[:n, :n] = pivot - along @ Z[n:, :n]
+    Z[:n, :n] = U_inverse @ L_inverse - along @ Z[n:, :n]
     return Z

@@ -30,6 +30,15 @@ def test_selected_entries_equal_the_dense_inverses(diagonal):
     )
 
 
+def test_the_inverse_of_two_separate_grids_whose_elimination_trees_branch():
+    dice, path = np.random.default_rng(7), sparse.eye(15, k=1) + sparse.eye(15, k=-1)
+    matrix = sparse.csr_array(sparse.block_diag([sparse.kronsum(path, path)] * 2), dtype=complex)
+    matrix.data *= dice.uniform(0.3, 1.1, matrix.nnz) * (0.2 - 1j)
+    matrix += (1.3 + 4.7j) * sparse.eye(450)
+    wanted = np.linalg.inv(matrix.toarray()).diagonal()
+    np.testing.assert_allclose(inverse_entries(matrix, *np.diag_indices(450)), wanted, rtol=1e-12)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_every_row_equals_the_case_solved_with_that_fault(seed):
     data = with_extras(random_data(seed), seed) if seed % 3 == 0 else random_data(seed, decades=1 + 6 * (seed % 2))
