@@ -15,14 +15,14 @@ step boundary.
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from itertools import accumulate
+from functools import cache, cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from emt.algebra.matrices import factor
+from emt.algebra.matrices import accumulating_product, factor
 from emt.circuit.topology import RESONANCE_LEVEL, Topology, no_steady_state, oscillator
 from emt.circuit.travelling import Mode, whole_steps
 from emt.integrators.base import CircuitState, Integrator, Stepper
@@ -30,8 +30,8 @@ from emt.integrators.exact import MatrixExponential
 from emt.integrators.state_space import StateSpace
 from faultwave.arrays import Array
 
-# A fraction of a step is resolved to this many digits in base 16.
-_DIGITS = 10
+# A fraction of a step is resolved into digits in base 16, until ‖A‖ times the last digit's span is negligible.
+_MAX_DIGITS, _NEGLIGIBLE_ANGLE = 10, 1e-5
 # A time within this fraction of a step from a boundary lies on that boundary.
 _ON_BOUNDARY = 1e-6
 # If M has at most this many entries, the overhead of a product dominates, so up to 16 steps are taken in one product.
@@ -57,7 +57,8 @@ class Bergeron(Integrator, Stepper):
         self._buffer_starts = list(accumulate(lengths, initial=self.network.size))
         self.size = self._buffer_starts[-1] + 1
         self.block = max(16, min(1024, 2**21 // self.size))
-        self._powers: dict[int, Any] = {}
+        self._power = cache(self._new_power)
+        self._add_steps = cache(lambda steps: accumulating_product(self._power(steps)))
 
     def _lumped_stepper(self) -> MatrixExponential:
         """The stepper of the lumped circuit, with equations added so that each emf follows its slope."""
@@ -72,11 +73,11 @@ class Bergeron(Integrator, Stepper):
         cells = sparse.eye_array(self.size - 1 - self.x.stop)
         return self._shift @ sparse.block_diag([self.lumped.transition(self.step).T, cells], format="csr")
 
-    def _power(self, steps: int) -> Any:
+    def _new_power(self, steps: int) -> Any:
         """M raised to this number of steps."""
-        if steps not in self._powers:
-            self._powers[steps] = self._power(steps // 2) @ self._power(steps - steps // 2) if steps > 1 else self._M
-        return self._powers[steps]
+        if steps < 2:
+            return self._M if steps else sparse.eye_array(self.size - 1)
+        return self._power(steps // 2) @ self._power(steps - steps // 2)
 
     @cached_property
     def _shift(self) -> Any:
@@ -121,33 +122,42 @@ class Bergeron(Integrator, Stepper):
         return (weighted / sine(step) - cosine * emf) / sine(step)
 
     @cached_property
-    def _fractional_transitions(self) -> list[Array]:
-        """The transitions over a sixteenth of a step, a sixteenth of that, and so on."""
-        return [self.lumped.transition(self.step / 16**k) for k in range(1, _DIGITS + 1)]
+    def _fractional_transitions(self) -> list[list[Array]]:
+        """The transitions over 1 to 15 sixteenths of a step, then over sixteenths of a sixteenth, and so on."""
+        radians = np.abs(self.lumped.A).sum(axis=0).max() * self.step
+        digits = min(max(1, math.ceil(math.log(radians / _NEGLIGIBLE_ANGLE, 16))), _MAX_DIGITS)
+        shortest = [self.lumped.transition(self.step / 16**k) for k in range(1, digits + 1)]
+        return [list(accumulate([transition] * 15, np.matmul)) for transition in shortest]
 
     def _within_step(self, x: Array, spans: Array) -> Array:
         """Each row of x advanced by its own span, which is less than a step."""
-        remainder, rows = np.maximum(spans, 0) / self.step, np.arange(len(x))
-        for transition in self._fractional_transitions:
+        remainder, rows = np.clip(spans / self.step, 0, 1 - 1e-15), np.arange(len(x))
+        for transitions in self._fractional_transitions:
             digits, remainder = np.divmod(16 * remainder, 1)
-            order = np.argsort(-digits)  # so that the rows which need another product lie together
+            order = np.argsort(digits.astype(np.int8), kind="stable")  # so that rows with equal digits lie together
             x, remainder, rows = x[order], remainder[order], rows[order]
-            for count in np.searchsorted(-digits[order], -np.arange(digits.max())).tolist():
-                x[:count] = x[:count] @ transition
+            edges = np.searchsorted(digits[order], np.arange(1, 17)).tolist()
+            for transition, (first, stop) in zip(transitions, pairwise(edges), strict=True):
+                if stop > first:
+                    x[first:stop] = x[first:stop] @ transition
+        if len(self._fractional_transitions) < _MAX_DIGITS:  # what remains is short enough for Euler's method
+            x = x + (remainder * self.step / 16 ** len(self._fractional_transitions))[:, None] * (x @ self.lumped.A.T)
         return x[np.argsort(rows)]
 
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
         times = state[-1] + h * np.arange(1, count + 1)  # from the latest boundary
         boundaries = np.floor(times / self.step + _ON_BOUNDARY).astype(int)
-        states, X, done = np.empty((count, self.size)), state[:-1].copy(), 0
+        states, X, done = np.zeros((count, self.size)), state[:-1].copy(), 0
         X[self.x.stop - 2 : self.x.stop] = oscillator(tau)
         at_once = _MAX_STEPS_AT_ONCE if self._M.nnz <= _SMALL_MATRIX else 1
-        for k, target in enumerate(boundaries.tolist()):
+        for later, target in zip(states[:, :-1], boundaries.tolist(), strict=True):
             if target and not done:
                 X, done = self._finish_step(X, state[-1]), 1
-            for reached in range(done, target, at_once):
-                X = self._power(min(target - reached, at_once)) @ X
-            states[k, :-1], done = X, target
+            while target - done > at_once:
+                earlier, X, done = X, np.zeros(len(X)), done + at_once
+                self._add_steps(at_once)(earlier, X)
+            self._add_steps(target - done)(X, later)
+            X, done = later, target
         states[:, -1] = np.maximum(times - boundaries * self.step, 0)
         states[:, self.x] = self._within_step(states[:, self.x], states[:, -1] - np.where(boundaries, 0, state[-1]))
         return states

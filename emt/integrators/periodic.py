@@ -147,8 +147,11 @@ class PeriodicExponential(RotorStepper):
         transition = identity = np.eye(len(self.A))
         for k in range(round(math.pi / change.h)):
             transition = transition + change.at(np.array([k * change.h]))[0] @ transition
-        u = oscillator(0.0)
-        return np.concatenate([np.linalg.solve((identity + transition)[:-2, :-2], -transition[:-2, -2:] @ u), u])
+        # At τ = 0 the entries r sin τ are zero, and the oscillator is known.
+        state, free = np.zeros(len(self.A)), np.r_[: self.r.stop // 2, self.r.stop : len(self.A) - 2]
+        state[-2:] = oscillator(0.0)
+        state[free] = np.linalg.solve((identity + transition)[np.ix_(free, free)], -transition[free] @ state)
+        return state
 
 
 def _more(count: int) -> int:

@@ -163,7 +163,10 @@ class StateSpace:
 
     def after_switching(self, tau: float, before: CircuitState) -> Array:
         """The state with the charge and the flux linkage of `before`."""
-        v_c = self._solve_capacitance(self._charge @ (before.v - self.topology.T_s @ oscillator(tau)))
+        v = before.v - self.topology.T_s @ oscillator(tau)
+        v_c = self._solve_capacitance(self._charge @ v)
+        # One step of refinement. A rounding error in the voltage across a tiny resistance would drive a large current.
+        v_c = v_c + self._solve_capacitance(self._charge @ (v - self.topology.T_c @ v_c))
         i_l = self._solve_inductance(self._loop_flux @ before.i)
         return self._state(np.concatenate([v_c, i_l]), tau)
 
