@@ -118,6 +118,7 @@ class Scale(NamedTuple):
     per_pu: float
     unit: str
     decimals: int
+    angle_decimals: int = 2
 
     @classmethod
     def of(cls, signal: Signal, largest: float, per_unit: bool = False) -> Scale:
@@ -135,7 +136,12 @@ class Scale(NamedTuple):
         return "0" if self._is_zero(pu) else f"{fixed(abs(pu) * self.per_pu, self.decimals)} {self.unit}"
 
     def angle(self, pu: complex) -> str:
-        return "" if self._is_zero(pu) else degrees(pu)
+        return "" if self._is_zero(pu) else degrees(pu, self.angle_decimals)
 
     def polar(self, pu: complex) -> str:
-        return polar(pu * self.per_pu, self.decimals, self.unit)
+        return polar(pu * self.per_pu, self.decimals, self.unit, self.angle_decimals)
+
+    def separating(self, one: complex, other: complex) -> Scale:
+        """This scale, with more decimals if it would print these two different values alike."""
+        scales = (self._replace(decimals=self.decimals + k, angle_decimals=self.angle_decimals + k) for k in range(14))
+        return next((scale for scale in scales if scale.polar(one) != scale.polar(other)), self)

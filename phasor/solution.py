@@ -83,10 +83,15 @@ class SolvedStage(Phasors):
                 f"The circuit does not determine {listing(self.undetermined)} (there is no path to earth, or a "
                 "conductor is de-energised). Of the possible voltages, those nearest to earth potential are given."
             )
-        if self.sharing:
+        if len(self.sharing) > 1:
             notes.append(
                 f"Bolted faults {listing(self.sharing)} are in parallel, so the current is assumed to divide equally "
                 "between them."
+            )
+        elif self.sharing:
+            notes.append(
+                f"A current can circulate through fault {self.sharing[0]} without meeting any impedance, so the "
+                "circuit does not determine the fault current. The smallest possible current is given."
             )
         return tuple(notes)
 

@@ -21,12 +21,23 @@ JUDGED = (*PHASES, *SEQUENCES)
 PASS, FAIL, INCONCLUSIVE = "pass", "fail", "inconclusive"
 FLOOR_FRACTION = 0.01  # of a signal's largest phase: the error of a smaller channel is relative to this
 LEAST_FLOOR = 1e-5  # per unit: keeps the rounding in a dead signal from counting as an error
+# Against the simulation, a current's floor is at least that of a three-phase load between these sizes, in VA. Within
+# them it is this fraction of the largest current in the case, so that a laboratory network is judged as finely.
+_SMALL_LOADS, _OF_LARGEST_CURRENT = (1.0, 1e3), 1e-3
 
 
-def error_floors(stages: Sequence[Phasors]) -> Array:
-    """The least magnitude that each signal's errors are divided by: 1 % of its largest phase in any stage, per unit."""
+def error_floors(stages: Sequence[Phasors], base_power: float | None = None) -> Array:
+    """The least magnitude that each signal's errors are divided by: 1 % of its largest phase in any stage, per unit.
+
+    Given the base power in VA, the floor of a nearly dead current is that of a small load, whatever that base is.
+    """
     largest = np.max([np.abs(stage.per_unit).max(axis=1) for stage in stages], axis=0)
-    return np.maximum(FLOOR_FRACTION * largest, LEAST_FLOOR)
+    least = np.full(len(largest), LEAST_FLOOR)
+    if base_power:
+        is_current = np.array([name.startswith("I") for name in stages[0].signals])
+        power = _OF_LARGEST_CURRENT * base_power * largest.max(where=is_current, initial=0)
+        least[is_current] = np.clip(power, *_SMALL_LOADS) / base_power
+    return np.maximum(FLOOR_FRACTION * largest, least)
 
 
 def channel_errors(values: Array, reference: Array, floors: Array) -> Array:

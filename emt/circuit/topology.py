@@ -194,6 +194,16 @@ class Topology:
             mode = solve_C(K @ (mode / (np.abs(mode).max() or 1)))
         return 1.05 * float(np.sqrt(abs(mode @ (K @ mode)) / (mode @ (C @ mode) or 1)))
 
+    def in_lossless_loop(self, branch: int) -> bool:
+        """Whether a direct current can circulate through this branch without meeting any resistance."""
+        circuit = self.circuit
+        lossless_waves = {end for wave in circuit.waves if not wave.mode.resistance for end in wave.branches}
+        present = [k for k in self.ideal + self.resistive + self.inductive if k not in lossless_waves]
+        currents = Elimination(len(present) + len(lossless_waves))
+        currents.impose_all(sparse_rows(circuit.R[present][:, present]))
+        currents.impose_all(sparse_rows(circuit.N[present + sorted(lossless_waves)].T))
+        return bool(currents.reduce({present.index(branch): 1.0}))
+
     def cutsets(self) -> list[SparseRow]:
         """Kirchhoff's law where only inductors meet, as constraints on the inductive branches' currents."""
         return sparse_rows((self.circuit.N[self.inductive] @ self.T_l).T)

@@ -25,8 +25,6 @@ class ExtendedStage:
         The number of nodes and branches, as a measure of the cost of a step.
     cycles : int
         The number of cycles simulated so far.
-    jumped : bool
-        Whether `jump_to_steady_state` has left out the rest of the transient.
     """
 
     def __init__(self, run: Run, setup: Setup, samples_per_cycle: int) -> None:
@@ -34,7 +32,8 @@ class ExtendedStage:
         self._h = 2 * math.pi / samples_per_cycle
         self.stage, self.method, self.samples_per_cycle = run.stages[run.stage_number], setup.method, samples_per_cycle
         self.unknowns = run.circuit.net.nodes + len(run.circuit.net.branches)
-        self.cycles, self.jumped = 0, False
+        self.cycles = 0
+        self._switchings_at_jump: int | None = None
 
     @property
     def skips_freely(self) -> bool:
@@ -45,6 +44,16 @@ class ExtendedStage:
     def waiting(self) -> str:
         """The poles that are still waiting for a current zero, in words. It is empty if there are none."""
         return self._run.waiting_in_words
+
+    @property
+    def waits_for_decay(self) -> bool:
+        """Whether a pole is waiting whose DC offset must decay in time, because it lies in no lossless loop."""
+        return not all(map(self._run.stepper.topology.in_lossless_loop, self._run.waiting))
+
+    @property
+    def jumped(self) -> bool:
+        """Whether `jump_to_steady_state` has left out the transient of the latest switching."""
+        return self._switchings_at_jump == len(self._run.switchings)
 
     @property
     def openings(self) -> tuple[Switching, ...]:
@@ -64,10 +73,10 @@ class ExtendedStage:
     def jump_to_steady_state(self) -> None:
         """Leave out the rest of the transient, and go on from the periodic solution of the circuit's equations.
 
-        The transients of a passive linear circuit cannot change where it settles. No pole may be waiting.
+        The transients of a passive linear circuit cannot change where it settles.
         """
         self._run.jump_to_steady_state(self.tau)
-        self.jumped = True
+        self._switchings_at_jump = len(self._run.switchings)
 
     def weighted_sum(self, weights: Array) -> Array:
         """Simulate one sample for each complex weight, and return Σ weight × sample for every channel, in per unit.

@@ -50,11 +50,11 @@ def shift_degrees(rotation: complex) -> str:
     return degrees(rotation).removesuffix("°").rstrip("0").rstrip(".") + "°"
 
 
-def polar(value: complex, decimals: int | None = None, unit: str = "") -> str:
+def polar(value: complex, decimals: int | None = None, unit: str = "", angle_decimals: int = 2) -> str:
     if decimals is None:
         decimals = max(4, decimals_for(abs(value), 3)) if abs(value) > NOISE else 4
     magnitude, suffix = fixed(abs(value), decimals), f" {unit}" if unit else ""
-    return f"{magnitude}{suffix} ∠ {degrees(value)}" if float(magnitude) else "0"
+    return f"{magnitude}{suffix} ∠ {degrees(value, angle_decimals)}" if float(magnitude) else "0"
 
 
 def rectangular(value: complex, digits: int = 4, scale: float = 0.0) -> str:

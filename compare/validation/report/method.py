@@ -53,9 +53,10 @@ def method_pages(findings: ValidationFindings) -> Iterator[Block]:
 
 
 def _error_definition(findings: ValidationFindings) -> Paragraph:
+    least = "0.00001 pu" if findings.record else "0.001 % of the nominal voltage, or the current of a load of 1 VA to 1 kVA"
     rule = findings.field_rule or (
         f"The vector error is |{findings.other} − phasor| / max(|phasor|, floor). The floor is 1 % of the signal's "
-        "largest phase in any stage, and at least 0.00001 pu. A stage passes if no phase or sequence has an error "
+        f"largest phase in any stage, and at least {least}. A stage passes if no phase or sequence has an error "
         f"above {limit(findings.tolerance)}."
     )
     return Paragraph(
@@ -100,8 +101,9 @@ def _reproduction_blocks(findings: ValidationFindings) -> Iterator[Block]:
 def _steady_state_check(findings: ValidationFindings) -> str:
     return (
         f'Steady-state check. The circuit of each stage is simulated by the method "{findings.method}" until '
-        "successive DFT windows agree. The fundamental is then compared with the phasor solution. This check does not "
-        "cover the transient, which can be wrong even when the steady state is right."
+        "successive DFT windows agree. If its transient would take long to simulate, the simulation goes on from the "
+        "periodic solution of its own equations. The fundamental is then compared with the phasor solution. This check "
+        "does not cover the transient, which can be wrong even when the steady state is right."
     )
 
 

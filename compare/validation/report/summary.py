@@ -65,7 +65,8 @@ def _failed_channels(findings: ValidationFindings, per_unit: bool) -> Iterator[l
     for error, stage, signal in sorted(failed, key=lambda failure: -failure[0]):
         row = list(stage.phasor.signals).index(signal)
         part, scale = int(np.nanargmax(stage.errors[row])), scale_of(stage.phasor, signal, per_unit)
-        solved, measured = (scale.polar(complex(side.parts[row, part])) for side in (stage.phasor, stage.emt))
+        pair = [complex(side.parts[row, part]) for side in (stage.phasor, stage.emt)]
+        solved, measured = map(scale.separating(*pair).polar, pair)
         channel, against = f"{signal}.{list(COMPONENTS)[part]}", f"{findings.other}, stage {stage.number}"
         yield [channel, solved, against, measured, VerdictCell(percent(error), FAIL)]
 

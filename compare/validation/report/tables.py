@@ -121,7 +121,8 @@ def _component_rows(
         if error <= tolerance and scale.magnitude(solved) == scale.magnitude(measured) == "0":
             zeros.append(f"{signal}.{component}")
         elif not math.isnan(error):
-            cells = [text for phasor in (solved, measured) for text in (scale.magnitude(phasor), scale.angle(phasor))]
+            shown = scale.separating(solved, measured) if error > tolerance else scale
+            cells = [text for phasor in (solved, measured) for text in (shown.magnitude(phasor), shown.angle(phasor))]
             rows.append([component, *cells, error_cell(error, tolerance)])
     return rows, zeros
 

@@ -34,6 +34,10 @@ _SETTLED_DRIFT = 0.1  # tolerances: with a larger drift between DFT windows, a s
 # An unsettled stage still fails if its drift is under the first value, and its error exceeds the tolerance by the
 # second value times that drift.
 _SMALL_DRIFT, _DRIFT_MARGIN = 0.01, 30
+_UNDETERMINED_CURRENTS = (
+    "The voltages agree, but the circuit does not determine the currents, because a loop through the fault has no "
+    "impedance. Enter the actual impedances of the sources, such as z2 and z0, or a fault impedance."
+)
 
 
 def _steps_for(tolerance: float) -> int:
@@ -79,7 +83,8 @@ def judge_against_simulation(
 def _judge_stages(
     simulation: SteadyStateSimulation, settings: Settings, solved: Sequence[SolvedStage]
 ) -> tuple[JudgedStage, ...]:
-    system, floors, stages = simulation.system, error_floors(solved), []
+    system, stages = simulation.system, []
+    floors = error_floors(solved, system.base_power)
     absent = ~present(system.signals.values(), JUDGED)
     runs = simulation.extended_stages()
     for number, stage in enumerate(solved):
@@ -91,12 +96,18 @@ def _judge_stages(
         errors = channel_errors(reading.phasors, stage.per_unit, floors)
         errors[absent] = 0
         verdict, reason = _verdict(run, reading, errors, list(system.signals), settings.tolerance)
-        if verdict == FAIL:
+        if verdict == FAIL and stage.sharing and _voltages_agree(system, errors, settings.tolerance):
+            verdict, reason = INCONCLUSIVE, _UNDETERMINED_CURRENTS
+        elif verdict == FAIL:
             reason += _step_advice(system, settings, run, float(errors.max()))
         errors[absent] = math.nan
         measured = Phasors(stage.signals, reading.phasors)
         stages.append(JudgedStage(number, stage, measured, errors, verdict, reason, reading.drift, reading.cycles))
     return tuple(stages)
+
+
+def _voltages_agree(system: System, errors: Array, tolerance: float) -> bool:
+    return bool(errors[[name.startswith("V") for name in system.signals]].max() <= tolerance)
 
 
 def _step_advice(system: System, settings: Settings, run: ExtendedStage, worst: float) -> str:
@@ -137,7 +148,11 @@ def _verdict(
         )
     if worst > tolerance:
         return FAIL, excess_sentence(errors, names, tolerance)
-    return PASS, f"Every signal agrees within {limit(tolerance)}."
+    delay = (
+        f" A slowly decaying DC offset keeps {reading.delayed} from opening for many cycles, and the steady state "
+        "after the opening is compared."
+    )
+    return PASS, f"Every signal agrees within {limit(tolerance)}." + (delay if reading.delayed else "")
 
 
 def _out_of_order(number: int, stage: SolvedStage) -> JudgedStage:

@@ -25,7 +25,7 @@ class SteadyStateReading(NamedTuple):
     phasors: Array  # a row of a, b, c for each signal, per unit
     drift: float  # the largest change between the last two windows, as a vector error
     cycles: int  # for how long the stage was simulated
-    jumped: bool  # whether the last cycles began from the periodic solution, without the rest of the transient
+    delayed: str  # in words, the poles that had a current zero only once the DC offset had decayed
 
 
 @lru_cache(maxsize=8)
@@ -48,14 +48,15 @@ def read_steady_state(run: ExtendedStage, floors: Array, tolerance: float) -> St
     `floors` are the signals' error floors. A method that can skip ahead is cheap, so it is run to a finer target.
     """
     target = min(1e-6, 1e-3 * tolerance) if run.method.skips_ahead else min(1e-5, 1e-2 * tolerance)
-    previous, drift = None, math.inf
+    previous, drift, delayed = None, math.inf, ""
     for number, cycles in enumerate(_WINDOWS):
         if number >= _SLOW_TO_SETTLE and run.skips_freely:
             run.skip(min(4 * run.cycles, _LONGEST_SKIP))
         is_due = number >= _WINDOWS_BEFORE_JUMP or run.unknowns > _LARGE_NETWORK
-        if is_due and not (run.method.skips_ahead or run.waiting or run.jumped):
+        is_delayed = number >= _WINDOWS_BEFORE_JUMP and run.waits_for_decay
+        if not run.jumped and (is_delayed or (is_due and not (run.method.skips_ahead or run.waiting))):
             run.jump_to_steady_state()
-            previous = None
+            previous, delayed = None, delayed or run.waiting
         switching = bool(run.waiting)
         weights = dft_window(cycles, run.samples_per_cycle) * np.exp(-1j * run.tau)
         phasors = run.weighted_sum(weights).reshape(-1, 3)
@@ -66,4 +67,4 @@ def read_steady_state(run: ExtendedStage, floors: Array, tolerance: float) -> St
             if drift <= target or stalled:
                 break
         previous = None if switching else phasors
-    return SteadyStateReading(phasors, drift, run.cycles, run.jumped)
+    return SteadyStateReading(phasors, drift, run.cycles, delayed)
