@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from meshes import phase_matrix
 
 from faultwave import Case
 from faultwave.case.case import system_of
@@ -39,9 +40,6 @@ def dpsim_model(case: Case, step: float, prefault: complex | None = None) -> tup
         components.append(component)
         return component
 
-    def matrix(positive: complex, zero: complex) -> Any:
-        return positive * np.eye(3) + (zero - positive) / 3
-
     def series(name: str, one: Any, other: Any, z: Any) -> None:
         add(parts.Resistor, f"{name}_r", [one, node(f"{name}_m")], z.real)
         add(parts.Inductor, f"{name}_l", [node(f"{name}_m"), other], z.imag / omega)
@@ -53,11 +51,13 @@ def dpsim_model(case: Case, step: float, prefault: complex | None = None) -> tup
 
     for source in system.sources:
         emf = behind(source.name, source.emf if prefault is None else 0)
-        series(source.name, emf, node(source.bus), matrix(source.z1, source.z0))
+        series(source.name, emf, node(source.bus), phase_matrix(source.z1, source.z0))
     for line in system.lines:
-        series(line.name, node(line.from_bus), node(line.to_bus), matrix(line.z1, line.z0))
+        z = phase_matrix(line.z1, line.z0) if line.z_abc is None else line.z_abc
+        c = phase_matrix(line.c1, line.c0) if line.c_abc is None else line.c_abc
+        series(line.name, node(line.from_bus), node(line.to_bus), z)
         for bus in (line.from_bus, line.to_bus) if line.c1 else ():
-            add(parts.Capacitor, f"{line.name}_{bus}", [node(bus), ground], matrix(line.c1, line.c0) / 2)
+            add(parts.Capacitor, f"{line.name}_{bus}", [node(bus), ground], c / 2)
     for load in system.loads:
         series(load.name, node(load.bus), ground, load.arms[0] * np.eye(3))
     (fault,) = system.faults

@@ -1,12 +1,12 @@
 """The matrix exponential as a Chebyshev series, for a large circuit whose matrix A is sparse (Tal-Ezer and Kosloff).
 
-The eigenvalues of an L-C network lie close to the imaginary axis, between −jρ and jρ. With B = 2 (A + c) / ρ,
+The eigenvalues of an L-C network lie close to the imaginary axis, between −jρ and jρ. With B = 2 A / ρ,
 
-    e^(A t) x = e^(−c t) [J₀(ρ t) T₀ + 2 Σ J_k(ρ t) T_k],        T₀ = x,  T₁ = B x / 2,  T_k+1 = B T_k + T_k−1,
+    e^(A t) x = J₀(ρ t) T₀ + 2 Σ J_k(ρ t) T_k,        T₀ = x,  T₁ = B x / 2,  T_k+1 = B T_k + T_k−1,
 
-where J_k is the Bessel function, and c is half the largest rate of decay. The series ends abruptly a little after
-k = ρ t. One set of terms serves every sample in a span, so the cost is about 1.4 sparse products for each radian of the
-fastest oscillation, and grows linearly with the size of the network.
+where J_k is the Bessel function. The series ends abruptly a little after k = ρ t. One set of terms serves every sample
+in a span, so the cost is about 1.3 sparse products for each radian of the fastest oscillation, and grows linearly with
+the size of the network.
 
 A fault resistance across a capacitance adds a mode that decays far faster than anything oscillates. A few such stiff
 modes are taken out of A, and are advanced by their own small exponential.
@@ -14,28 +14,27 @@ modes are taken out of A, and are advanced by their own small exponential.
 
 from __future__ import annotations
 
-import cmath
 import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import expm
+from scipy.linalg import expm, qr
 from scipy.special import jv
 
-from emt.algebra.matrices import Blocks, accumulating_product
+from emt.algebra.matrices import Blocks, accumulating_product, placed
 from emt.circuit.topology import Topology, oscillator
 from emt.integrators.base import CircuitState
 from emt.integrators.state_space import LinearStepper
 from faultwave.arrays import Array
 
 # The series ends when its terms are below this fraction of the state.
-_NEGLIGIBLE_TERM = 1e-11
+_NEGLIGIBLE_TERM = 1e-9
 # Radians of the fastest oscillation. A longer span needs fewer products for each sample, but a longer sum.
-_LONGEST_SPAN = 96
-# A span is so short that no term exceeds the result by more than e to this power, which limits the rounding error.
-_CANCELLATION = 11
+_LONGEST_SPAN = 102
+# A decaying mode makes the terms grow and cancel. To limit the rounding error, they may exceed the state by this much.
+_MAX_GROWTH, _SPARE_TERMS = 1e5, 32
 # A mode is stiff if it decays this many times faster than any slower mode decays or oscillates.
 _STIFF_GAP = 2.5
 # The method gives way to another beyond this many stiff modes, or beyond these rates of decay, in units of ρ.
@@ -54,17 +53,34 @@ class _StiffModes(NamedTuple):
     rates: Array
 
 
-def _stiff_modes(A: Any, count: int) -> _StiffModes:
-    """The `count` largest eigenvalues' subspace, by subspace iteration on A and on its transpose."""
+def _stiff_modes(A: Any, count: int, gap: float) -> _StiffModes:
+    """The subspace of the `count` eigenvalues that are `gap` times larger than the rest, by subspace iteration."""
     bases = []
     for matrix in (A, A.T.tocsr()):
         basis = np.cos(np.outer(np.arange(A.shape[0]) ** 2.0, np.arange(1, count + 1)))
-        for _ in range(math.ceil(45 / math.log(_STIFF_GAP)) if count else 0):
+        for _ in range(math.ceil(45 / math.log(gap)) + 2 if count else 0):
             basis = np.linalg.qr(matrix @ basis)[0]
         # A stiff mode is local. Without its negligible entries, A stays sparse when the mode is taken out.
         bases.append(np.where(np.abs(basis) > 1e-17, basis, 0.0))
     right, left = bases[0], np.linalg.solve(bases[1].T @ bases[0], bases[1].T)
     return _StiffModes(right, left, left @ (A @ right))
+
+
+def _deflated(A: Any, stiff: _StiffModes) -> Any:
+    """A matrix that acts like A on the other modes, with zero in place of each stiff eigenvalue (Wielandt).
+
+    Only one row changes for each mode, so the matrix stays sparse.
+    """
+    if not len(stiff.rates):
+        return A
+    pivots = qr(stiff.left, pivoting=True, mode="r")[1][: len(stiff.rates)]
+    rows = np.linalg.solve(stiff.left[:, pivots], stiff.rates @ stiff.left)
+    return A - placed(sparse.csr_array(rows), pivots, A.shape[0])
+
+
+def _terms_for(radians: float) -> int:
+    """The number of terms after which J_k(radians) is negligible."""
+    return math.ceil(radians + 6.2 * radians ** (1 / 3) + 5)
 
 
 def _decay_rates(A: Any, capacitors: int) -> Array:
@@ -84,53 +100,59 @@ class ChebyshevSeries(LinearStepper):
         count = int(np.flatnonzero(np.append(True, is_gap[:_MAX_STIFF_MODES]))[-1])
         if rates[0] > _MAX_STIFF_RATE * rho or rates[count] > _MAX_REMAINING_RATE * rho:
             raise TooStiffError
-        self._stiff, self._c = _stiff_modes(A, count), rates[count] / 2
-        right, left, stiff_rates = map(sparse.csr_array, self._stiff)
-        B = 2 / rho * (A - right @ stiff_rates @ left + self._c * sparse.eye_array(A.shape[0]))
-        self._add_product = accumulating_product(B)
-        # The terms grow fastest for an eigenvalue jρ, which the shift moves to this point.
-        corner = complex(1, self._c / rho)
-        radius = abs(corner + cmath.sqrt(corner**2 - 1))
-        growth = rho * (radius - 1 / radius) / 2 - self._c
-        self._span = min(_LONGEST_SPAN / rho, _CANCELLATION / max(growth, self._c / 4))
-        self._weights = lru_cache(8)(self._new_weights)
-        self.block = max(16, min(256, 2**18 // A.shape[0]))
+        self._stiff = _stiff_modes(A, count, rates[count - 1] / (1.1 * max(rates[count], rho)))
+        self._add_product = accumulating_product(2 / rho * _deflated(A, self._stiff))
+        self._span = min(_LONGEST_SPAN / rho, math.log(_MAX_GROWTH) / max(rates[count], 1e-9))
+        self._weights = lru_cache(16)(self._new_weights)
+        self._T = np.empty((_terms_for(_LONGEST_SPAN) + _SPARE_TERMS, A.shape[0]))  # work space
+        self._rows = list(self._T)
+        self.block = max(80, min(200, 2**18 // A.shape[0]))
 
     def _new_weights(self, h: float, count: int, terms: int) -> Array:
         """The weight of each term, with a column for each of the times h, 2h, …, count × h."""
-        times, orders = h * np.arange(1, count + 1), np.arange(terms)[:, None]
-        return jv(orders, self._rho * times) * np.exp(-self._c * times) * np.where(orders, 2, 1)
+        angles, length = self._rho * h * np.arange(1, count + 1), 2 ** (2 * terms).bit_length()
+        # J_k(x) is the k-th Fourier coefficient of e^(j x sin θ). That is faster than `jv`, and exact to 1e-16.
+        weights = np.fft.fft(np.exp(1j * np.outer(np.sin(2 * math.pi * np.arange(length) / length), angles)), axis=0)
+        return weights[:terms].real / length * np.where(np.arange(terms), 2, 1)[:, None]
 
-    def _within_span(self, state: Array, h: float, out: Array) -> None:
-        """Fill the columns of `out` with the states at h, 2h, and so on."""
-        radians, add_product = self._rho * h * out.shape[1], self._add_product
-        T = np.zeros((2, len(state)))
-        T[0] = state
-        add_product(state / 2, T[1])
-        terms, limit = 8 * math.ceil((radians + 6.5 * radians ** (1 / 3) + 4) / 8), np.abs(state).max()
-        while True:
-            done, T = len(T), np.concatenate([T, np.empty((terms - len(T), len(state)))])
-            rows = list(T[done - 2 :])
-            for earlier, latest, new in zip(rows, rows[1:], rows[2:], strict=False):
+    def _terms(self, state: Array, radians: float) -> Array | None:
+        """The vectors T_k as rows, or None if they grow too large for this span."""
+        rows, add_product, size = self._rows, self._add_product, np.abs(state).max()
+        rows[0][:], rows[1][:], done = state, 0, 2
+        add_product(state / 2, rows[1])
+        for count in range(_terms_for(radians), len(rows), 4):
+            for earlier, latest, new in zip(rows[done - 2 :], rows[done - 1 :], rows[done:count], strict=False):
                 new[:] = earlier
                 add_product(latest, new)
-            weights = self._weights(h, out.shape[1], terms)
-            if not np.abs(weights[-2:, -1:] * T[-2:]).max() > _NEGLIGIBLE_TERM * limit:
+            if np.abs(rows[int(radians)]).max() > 10 * _MAX_GROWTH * size:
                 break
-            terms += 8
-        np.matmul(T.T, weights, out=out)
+            if not jv(count - 1, radians) * np.abs(self._T[count - 2 : count]).max() > _NEGLIGIBLE_TERM * size:
+                return self._T[:count]
+            done = count
+        return None
+
+    def _fill(self, state: Array, h: float, out: Array) -> Array:
+        """Fill the columns of `out` with the states at h, 2h, and so on. Return the last."""
+        count = out.shape[1]
+        radians = self._rho * h * count
+        if h * count <= self._span and (T := self._terms(state, radians)) is not None:
+            np.matmul(T.T, self._weights(h, count, len(T)), out=out)
+            return out[:, -1].copy()
+        if count == 1:
+            parts = max(2, math.ceil(h / self._span))
+            for _ in range(parts):
+                state = self._fill(state, h / parts, out)
+        else:
+            length = min(math.ceil(count / 2), max(1, math.floor(self._span / h)))
+            for first in range(0, count, length):
+                state = self._fill(state, h, out[:, first : first + length])
+        return state
 
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
         (right, left, rates), states = self._stiff, np.empty((len(state), count))
         state = np.concatenate([state[:-2], oscillator(tau)])
-        stiff_part, substeps = left @ state, math.ceil(h / self._span)
-        state = state - right @ stiff_part
-        per_span = math.ceil(count / math.ceil(count / max(1, math.floor(self._span / h))))
-        for first in range(0, count, per_span):
-            columns = states[:, first : first + per_span]
-            for _ in range(substeps):
-                self._within_span(state, h / substeps, columns)
-                state = columns[:, -1].copy()
+        stiff_part = left @ state
+        self._fill(state - right @ stiff_part, h, states)
         if len(rates):
             decay, floor = expm(rates * h), 1e-16 * np.abs(state).max()
             for column in states.T:

@@ -28,7 +28,7 @@ from faultwave.arrays import Array
 from faultwave.errors import CaseError
 
 # Channels are formed for this many states at a time, so that the transposed arrays stay in the processor's cache.
-_STRIP = 32
+_STRIP = 40
 
 
 class LinearStepper(Stepper):
@@ -54,9 +54,11 @@ class LinearStepper(Stepper):
         if isinstance(C, np.ndarray):
             return np.matmul(states, C.T * scale, out=out)
         out = np.empty((len(states), C.shape[0])) if out is None else out
+        C = C.copy()
+        C.data *= np.repeat(scale, np.diff(C.indptr)) if np.ndim(scale) else scale
         for first in range(0, len(states), _STRIP):
             strip = slice(first, first + _STRIP)
-            np.multiply((C @ states[strip].T).T, scale, out=out[strip])
+            out[strip] = (C @ states[strip].T).T
         return out
 
     def branch_currents(self, states: Array, branches: list[int]) -> Array:
@@ -98,7 +100,10 @@ class StateSpace:
             raise _too_many_states(circuit, self.size)
         self._loop_flux, self._charge = B.T @ circuit.L, topology.T_c.T @ circuit.C
         self._solve_inductance = factor(self._loop_flux @ B)
-        self._solve_capacitance = factor(self._charge @ topology.T_c)
+        capacitance = self._charge @ topology.T_c
+        self._solve_capacitance = factor(capacitance)
+        # With the charges as states, a sparse A has a fifth fewer entries. They are scaled to the size of the voltages.
+        self._charge_scale = None if dense else sparse.diags_array(capacitance.diagonal())
         self.A, v, dv, i = (in_form(part, dense) for part in self._state_equations(B))
         self.outputs = CircuitState(v, dv, i)
 
@@ -108,14 +113,19 @@ class StateSpace:
         T_c, dense = topology.T_c, circuit.dense
         x = np.eye(self.size) if dense else sparse.eye_array(self.size, format="csr")
         v_c, i_l, u = x[: T_c.shape[1]], x[T_c.shape[1] : self.order], x[-2:]
+        if self._charge_scale is not None:
+            v_c = self._solve_capacitance(self._charge_scale @ v_c)
         T_s, du = in_form(topology.T_s, dense), in_form(OSCILLATOR_MATRIX, dense) @ u
         v, i, emfs = T_c @ v_c + T_s @ u, B @ i_l, in_form(self.E, dense) @ x[self.order :]
         if topology.resistive:
             v, i = self._with_resistors(v, i, emfs)
         across_inductors = circuit.N @ v + emfs - circuit.R @ i
         di_l = self._solve_inductance(B.T @ across_inductors)
-        dv_c = -self._solve_capacitance(T_c.T @ (circuit.N.T @ i) + self._charge @ (T_s @ du))
+        charging = -(T_c.T @ (circuit.N.T @ i) + self._charge @ (T_s @ du))
+        dv_c = self._solve_capacitance(charging)
         dv = T_c @ dv_c + T_s @ du
+        if self._charge_scale is not None:
+            dv_c = self._charge_scale.power(-1) @ charging
         if topology.T_l.shape[1]:
             v = v + self._cutset_voltages((self._loop_flux.T @ di_l - across_inductors)[topology.inductive])
         return stacked([dv_c, di_l, 0 * x[self.order : -2], du], dense), v, dv, topology.with_ideal_currents(dv, i)
@@ -167,6 +177,8 @@ class StateSpace:
         v_c = self._solve_capacitance(self._charge @ v)
         # One step of refinement. A rounding error in the voltage across a tiny resistance would drive a large current.
         v_c = v_c + self._solve_capacitance(self._charge @ (v - self.topology.T_c @ v_c))
+        if self._charge_scale is not None:
+            v_c = self._charge @ v / self._charge_scale.diagonal()
         i_l = self._solve_inductance(self._loop_flux @ before.i)
         return self._state(np.concatenate([v_c, i_l]), tau)
 
