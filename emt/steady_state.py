@@ -32,6 +32,6 @@ class SteadyStateSimulation:
         self.system, self.method = system, self._setup.method
         self.steps_per_cycle = round(2 * math.pi / self._setup.h)
 
-    def extended_stages(self) -> Iterator[ExtendedStage]:
-        """Each stage in order, sampled at every step."""
-        return extended_stages(self._setup, self.steps_per_cycle)
+    def extended_stages(self, separately: bool = False) -> Iterator[ExtendedStage]:
+        """Each stage in order, sampled at every step. With `separately`, each starts from the prefault state."""
+        return extended_stages(self._setup, self.steps_per_cycle, separately)

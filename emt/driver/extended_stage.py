@@ -100,10 +100,13 @@ class ExtendedStage:
         return values
 
 
-def extended_stages(setup: Setup, samples_per_cycle: int) -> Iterator[ExtendedStage]:
-    """Run the case, and fork the run at the start of each stage."""
+def extended_stages(setup: Setup, samples_per_cycle: int, separately: bool = False) -> Iterator[ExtendedStage]:
+    """Run the case, and fork the run at the start of each stage. With `separately`, each stage has a run of its own."""
     run = setup.run()
-    for number in range(len(run.stages)):
+    for number, stage in enumerate(run.stages):
+        if number and separately:
+            run = setup.run()
+            run.stages = run.stages[0], stage._replace(start=0.0)
         if number:
             run.begin_next_stage()
         yield ExtendedStage(run.fork(), setup, samples_per_cycle)

@@ -53,7 +53,9 @@ def method_pages(findings: ValidationFindings) -> Iterator[Block]:
 
 
 def _error_definition(findings: ValidationFindings) -> Paragraph:
-    least = "0.00001 pu" if findings.record else "0.001 % of the nominal voltage, or the current of a load of 1 VA to 1 kVA"
+    least = (
+        "0.00001 pu" if findings.record else "0.001 % of the nominal voltage, or the current of a load of 1 VA to 1 kVA"
+    )
     rule = findings.field_rule or (
         f"The vector error is |{findings.other} − phasor| / max(|phasor|, floor). The floor is 1 % of the signal's "
         f"largest phase in any stage, and at least {least}. A stage passes if no phase or sequence has an error "

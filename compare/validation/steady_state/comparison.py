@@ -65,33 +65,37 @@ def steps_per_cycle(system: System, settings: Settings) -> int | None:
 
 
 def judge_against_simulation(
-    system: System, settings: Settings, solved: Sequence[SolvedStage]
+    system: System, settings: Settings, solved: Sequence[SolvedStage], separately: bool = False
 ) -> tuple[tuple[JudgedStage, ...], str]:
-    """The judged stages, and the name of the method that was used."""
+    """The judged stages, and the name of the method that was used.
+
+    With `separately`, the stages are alternatives. Each is simulated and judged as if it alone followed the prefault.
+    """
     steps = steps_per_cycle(system, settings)
     with few_threads():
         simulation = SteadyStateSimulation(system, settings, steps)
-        stages = _judge_stages(simulation, settings, solved)
+        stages = _judge_stages(simulation, settings, solved, separately)
         worst = max(stage.worst_error for stage in stages)
         if steps and not settings.step and settings.tolerance < worst < _RESONANCE_GAIN * settings.tolerance:
             # The step was chosen automatically, and its error falls with the step squared.
             steps *= math.ceil(math.sqrt(2 * worst / settings.tolerance))
-            stages = _judge_stages(SteadyStateSimulation(system, settings, steps), settings, solved)
+            stages = _judge_stages(SteadyStateSimulation(system, settings, steps), settings, solved, separately)
     return stages, simulation.method.name
 
 
 def _judge_stages(
-    simulation: SteadyStateSimulation, settings: Settings, solved: Sequence[SolvedStage]
+    simulation: SteadyStateSimulation, settings: Settings, solved: Sequence[SolvedStage], separately: bool
 ) -> tuple[JudgedStage, ...]:
     system, stages = simulation.system, []
-    floors = error_floors(solved, system.base_power)
     absent = ~present(system.signals.values(), JUDGED)
-    runs = simulation.extended_stages()
+    runs = simulation.extended_stages(separately)
     for number, stage in enumerate(solved):
         run = next(runs, None)
         if run is None or run.stage.events != stage.stage.events:
             stages.append(_out_of_order(number, stage))
             continue
+        if separately or not number:
+            floors = error_floors([solved[0], solved[number or -1]] if separately else solved, system.base_power)
         reading = read_steady_state(run, floors, settings.tolerance)
         errors = channel_errors(reading.phasors, stage.per_unit, floors)
         errors[absent] = 0

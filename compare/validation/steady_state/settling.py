@@ -58,7 +58,10 @@ def read_steady_state(run: ExtendedStage, floors: Array, tolerance: float) -> St
             run.jump_to_steady_state()
             previous, delayed = None, delayed or run.waiting
         switching = bool(run.waiting)
-        weights = dft_window(cycles, run.samples_per_cycle) * np.exp(-1j * run.tau)
+        # After a jump there is no transient to reject, so one cycle is enough to show that the state is periodic.
+        weights = dft_window(1 if run.jumped and not switching else cycles, run.samples_per_cycle) * np.exp(
+            -1j * run.tau
+        )
         phasors = run.weighted_sum(weights).reshape(-1, 3)
         if previous is not None:
             previous_drift, drift = drift, float(channel_errors(previous, phasors, floors).max())

@@ -71,7 +71,7 @@ def _watched(executor: Any) -> Executor:
     return cast(Executor, executor)
 
 
-def _run_job(function: Callable[..., Any], *arguments: Any) -> Any:
+def run_job(function: Callable[..., Any], *arguments: Any) -> Any:
     """The job's result or its exception. Any exception that a future raises is therefore the executor's."""
     try:
         return function(*arguments)
@@ -94,7 +94,7 @@ def _executor_error(error: Exception, executor: Executor) -> RuntimeError:
 def _submit(executor: Executor, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Future[Any]:
     """The job's future. If the executor refuses the job, the future has that exception."""
     try:
-        return executor.submit(_run_job, function, *arguments)
+        return executor.submit(run_job, function, *arguments)
     except Exception as error:
         refused = Future[Any]()
         refused.set_exception(error)
@@ -109,7 +109,7 @@ def completed(
     Every job is accounted for, even if the executor is lost.
     """
     if executor is None:
-        yield from ((number, _run_job(function, *job)) for number, job in jobs.items())
+        yield from ((number, run_job(function, *job)) for number, job in jobs.items())
         return
     executor = _watched(executor)
     waiting, running = list(jobs)[::-1], dict[Future[Any], int]()

@@ -1,9 +1,10 @@
-"""A sweep's rows checked against the EMT simulation, each as a case with that one fault."""
+"""A sweep's rows checked against the EMT simulation."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from compare.validation.stage import FAIL, LEAST_FLOOR, PASS
+from compare.validation.stage import FAIL, LEAST_FLOOR, PASS, JudgedStage
 from compare.validation.steady_state.comparison import judge_against_simulation
-from compare.validation.sweep.executors import completed
+from compare.validation.sweep.executors import completed, run_job
 from compare.validation.sweep.progress_file import RowResult, open_progress, row_keys
 from emt.interface import settings_for
 from faultwave import FaultwaveError
@@ -21,6 +22,7 @@ from faultwave.arguments import as_path, checked, expect
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.case.resolve.events import placed_fault
+from faultwave.network.events import FaultData
 from faultwave.network.system import System
 from faultwave.text.display import percent
 from faultwave.text.files import PathLike
@@ -30,6 +32,9 @@ from phasor.interface import corrected_system, solve_stages
 if TYPE_CHECKING:
     import pandas as pd
 
+# Larger batches save work, and more of them keep every worker busy.
+_MOST_IN_BATCH, _FEWEST_BATCHES = 20, 24
+
 
 class RowVerdict(NamedTuple):
     verdict: str
@@ -37,16 +42,41 @@ class RowVerdict(NamedTuple):
     reason: str
 
 
-def check_row(system: System, keys: dict[str, Any], currents: Array, standard: str = "") -> RowVerdict:
-    """Validate one fault in full, and compare the sweep's own currents with the simulated ones as well."""
-    fault = placed_fault(system, keys | {"start": "1 cycle"})
-    system = replace(system, faults=(fault,))
+class SweepRow(NamedTuple):
+    fault: dict[str, Any]  # as case data
+    currents: Array  # the sweep's own, per unit
+
+
+def check_batch(system: System, rows: Sequence[SweepRow], standard: str = "") -> list[RowVerdict | Exception]:
+    """The verdict on each row, or its error. A row that does not pass with the others is checked again by itself."""
+    together = run_job(_check_in_one_circuit, system, rows, standard)
+    if len(rows) == 1:
+        return [together] if isinstance(together, Exception) else together
+    verdicts = [None] * len(rows) if isinstance(together, Exception) else together
+    return [
+        verdict if verdict and verdict.verdict == PASS else check_batch(system, [row], standard)[0]
+        for row, verdict in zip(rows, verdicts, strict=True)
+    ]
+
+
+def _check_in_one_circuit(system: System, rows: Sequence[SweepRow], standard: str) -> list[RowVerdict]:
+    """Validate each fault in full. They follow each other in one case, so that each solver builds its network once."""
+    faults: list[FaultData] = []
+    for k, row in enumerate(rows, 1):
+        timing = {"start": f"{k} cycles"} | ({"end": f"{k + 1} cycles"} if k < len(rows) else {})
+        faults.append(placed_fault(system, row.fault | timing, [fault.name for fault in faults]))
+    system = replace(system, faults=tuple(faults))
     system = corrected_system(system, standard) if standard else system
-    stages, _ = judge_against_simulation(system, system.settings, solve_stages(system))
-    simulated = stages[1].emt.filled(f"I({fault.name})")
+    (prefault, *stages), _ = judge_against_simulation(system, system.settings, solve_stages(system), separately=True)
+    return [_row_verdict(system, prefault, stage, row.currents) for row, stage in zip(rows, stages, strict=True)]
+
+
+def _row_verdict(system: System, prefault: JudgedStage, faulted: JudgedStage, currents: Array) -> RowVerdict:
+    """The verdict on both stages, with the sweep's own currents compared with the simulated ones as well."""
+    simulated = faulted.emt.filled(f"I({faulted.phasor.events[0]})")
     error = float(np.abs(simulated - currents).max() / max(np.abs(currents).max(), LEAST_FLOOR))
-    worst = max(error, *(stage.worst_error for stage in stages))
-    for stage in stages:
+    worst = max(error, prefault.worst_error, faulted.worst_error)
+    for stage in (prefault, faulted):
         if stage.verdict != PASS:
             return RowVerdict(stage.verdict, worst, stage.reason)
     if error > system.settings.tolerance:
@@ -54,6 +84,17 @@ def check_row(system: System, keys: dict[str, Any], currents: Array, standard: s
             FAIL, worst, f"The calculated fault current differs from the EMT simulation by {percent(error)}."
         )
     return RowVerdict(PASS, worst, "")
+
+
+def _batches(sweep: Sweep, rows: list[int]) -> list[list[int]]:
+    """The rows in groups that can share a circuit. A fault along a line changes the network, and so may a standard."""
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for row in rows:
+        fault = sweep.fault(row)
+        place = fault.get("bus"), fault.get("line"), fault.get("at")
+        groups[place if sweep.standard or "line" in fault else None].append(row)
+    size = min(math.ceil(len(rows) / _FEWEST_BATCHES), _MOST_IN_BATCH)
+    return [group[first : first + size] for group in groups.values() for first in range(0, len(group), size)]
 
 
 def chosen_rows(sweep: Sweep, rows: int | str) -> list[int]:
@@ -136,17 +177,21 @@ def _check_rows(
     keys = row_keys(sweep, system.settings, wanted)
     with open_progress(checkpoint) as (earlier, save):
         results = {row: earlier[key] for row, key in keys.items() if key in earlier}
+        batches = _batches(sweep, [row for row in wanted if row not in results])
         jobs = {
-            row: (system, sweep.fault(row), sweep.currents[row], sweep.standard) for row in wanted if row not in results
+            number: (system, [SweepRow(sweep.fault(row), sweep.currents[row]) for row in batch], sweep.standard)
+            for number, batch in enumerate(batches)
         }
         if progress:
             progress(len(results), len(wanted))
-        for row, result in completed(check_row, jobs, executor):
-            if isinstance(result, Exception):
-                results[row] = RowVerdict("error", math.nan, str(result) or type(result).__name__)
-            else:
-                results[row] = result
-                save(keys[row], result)
-            if progress:
-                progress(len(results), len(wanted))
+        for number, outcome in completed(check_batch, jobs, executor):
+            verdicts = [outcome] * len(batches[number]) if isinstance(outcome, Exception) else outcome
+            for row, result in zip(batches[number], verdicts, strict=True):
+                if isinstance(result, Exception):
+                    results[row] = RowVerdict("error", math.nan, str(result) or type(result).__name__)
+                else:
+                    results[row] = result
+                    save(keys[row], result)
+                if progress:
+                    progress(len(results), len(wanted))
     return results

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from faultwave import limits
@@ -38,11 +39,11 @@ def absent_phases(network: System, place: Place, phases: str) -> str:
     )
 
 
-def placed_fault(system: System, keys: dict[str, Any]) -> FaultData:
-    """A fault that is not the case's own, under a name that nothing else in it has."""
+def placed_fault(system: System, keys: dict[str, Any], avoided: Iterable[str] = ()) -> FaultData:
+    """A fault that is not the case's own, under a name that nothing else in it has and that is not `avoided`."""
     context = Context([], system.frequency, system.base_power, system.buses, per_unit=system.per_unit)
     context.frequency_assumed, context.referred_buses = system.frequency_assumed, system.referred_buses
-    taken = {*system.buses, *system.terminals, *(element.name for element in system.at_one_bus)}
+    taken = {*avoided, *system.buses, *system.terminals, *(element.name for element in system.at_one_bus)}
     name = unused_name("F", taken)
     lines = {keys["line"]: system.terminals[keys["line"]]} if "line" in keys else {}
     fault = read_fault(Entry(context, "", keys, name), system, lines)
