@@ -20,13 +20,14 @@ Settings
 settings_for            The case's settings, with the caller's overrides checked and applied.
 sample_count            The number of samples in a run. It raises an error if the run would be too large.
 SAMPLES_PER_CYCLE       The default sampling rate.
+LAW_TOLERANCE           The residual that is allowed in each law of an `Audit`.
 METHODS                 The integration methods by name. `compare` reads only `name`, `description`, `skips_ahead` and
                         `reactance_error`.
 
 Methods and machine models are named as in a case file: "auto", "radau", "park" and so on.
 """
 
-from emt.audit.result import Audit
+from emt.audit.result import LAW_TOLERANCE, Audit
 from emt.circuit.travelling import line_modes
 from emt.driver.extended_stage import ExtendedStage
 from emt.instruments.core import exciting_coefficient
@@ -40,6 +41,7 @@ from emt.spice import spice_netlist
 from emt.steady_state import SteadyStateSimulation
 
 __all__ = [
+    "LAW_TOLERANCE",
     "METHODS",
     "SAMPLES_PER_CYCLE",
     "Audit",

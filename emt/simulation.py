@@ -11,11 +11,13 @@ import numpy as np
 from emt.audit.halving import RepeatedSegment, error_at_half_wave_step, repeat_at_half_step
 from emt.audit.laws import check_laws
 from emt.audit.result import WAVEFORM_TOLERANCE, Audit, AuditResidual
-from emt.driver.extended_stage import ExtendedStage, extended_stages
+from emt.driver.extended_stage import ExtendedStage
 from emt.driver.run import Recording, Run
 from emt.driver.setup import Setup
 from emt.instruments.secondary import CtResponse, ct_response, with_secondaries
+from emt.integrators.registry import REDUCED
 from emt.settings import FINAL_CYCLES, SAMPLES_PER_CYCLE, sample_count, settings_for
+from emt.steady_state import SteadyStateSimulation
 from faultwave import Case, Waveforms
 from faultwave.arguments import checked, listed
 from faultwave.arrays import Array, building
@@ -93,7 +95,7 @@ def simulate(
 def simulate_system(system: System, settings: Settings, signals: Iterable[str] | None, title: str = "") -> Waveforms:
     """The waveforms of these signals, or of all signals if `signals` is None."""
     with building(), few_threads():
-        return TransientSimulation(system, settings).waveforms(signals, title)
+        return TransientSimulation(system, settings, few_signals=signals is not None).waveforms(signals, title)
 
 
 class TransientSimulation:
@@ -103,9 +105,20 @@ class TransientSimulation:
     ----------
     longest_step : float, optional
         The longest integration step, in radians. By default it is the interval between samples.
+    few_signals : bool, optional
+        Whether only selected signals will be recorded, so that a reduced model of a large network is worth trying.
+    earlier : SteadyStateSimulation, optional
+        A simulation of the same system, whose circuit may be reused.
     """
 
-    def __init__(self, system: System, settings: Settings, longest_step: float = math.inf) -> None:
+    def __init__(
+        self,
+        system: System,
+        settings: Settings,
+        longest_step: float = math.inf,
+        few_signals: bool = False,
+        earlier: SteadyStateSimulation | None = None,
+    ) -> None:
         self.system, self._settings = system, settings
         self._interval = settings.step or 1 / (SAMPLES_PER_CYCLE * system.frequency)
         self._h = self._interval * system.omega
@@ -113,7 +126,10 @@ class TransientSimulation:
         # An inception angle can delay an event by up to one cycle.
         duration = settings.duration or last_event + (FINAL_CYCLES + 1) / system.frequency
         self._new_setup = partial(Setup, system, settings, min(self._h, longest_step), duration)
-        self._setup = self._new_setup()
+        self._setup = self._new_setup(
+            may_reduce=few_signals and not system.secondaries, earlier=earlier.setup if earlier else None
+        )
+        self._run: Run | None = None  # the latest run that was recorded
 
     @property
     def has_rotors(self) -> bool:
@@ -142,8 +158,9 @@ class TransientSimulation:
         return waveforms, audit
 
     def extended_stages(self, samples_per_cycle: int) -> Iterator[ExtendedStage]:
-        """Each stage in order, ready to be continued past its end."""
-        return extended_stages(self._setup, samples_per_cycle)
+        """Each stage that the latest waveforms reached, in order, ready to be continued past its end."""
+        assert self._run
+        return (ExtendedStage(start.fork(), self._setup, samples_per_cycle) for start in self._run.stage_starts)
 
     def ct_response(self, ct: CurrentTransformerData, count: int) -> CtResponse:
         """A current transformer's currents and flux at the first `count` samples."""
@@ -162,6 +179,10 @@ class TransientSimulation:
         recording = Recording(self._h, rows, np.array([channel.base for channel in channels]), values)
         run.record(*recording)
         audit, accuracy_warnings = self._check_accuracy(run, recording, channels, commands)
+        if setup.method is REDUCED and audit and not audit.is_clean:
+            self._setup = self._new_setup(earlier=setup)
+            return self._simulate(signals, title, commands)
+        self._run = run
         warnings = *system.warnings, *setup.warnings, *_unfinished_warnings(run, duration), *accuracy_warnings
         waveforms = Waveforms(
             np.arange(len(values)) * self._interval,
@@ -187,8 +208,9 @@ class TransientSimulation:
     def _check_accuracy(
         self, run: Run, recording: Recording, channels: Sequence[Channel], commands: Sequence[Stage] | None
     ) -> tuple[Audit | None, list[str]]:
-        """The audit if there are `commands`, and a warning if omitted oscillations cause too large an error."""
-        omitted = self._setup.oscillations_omitted
+        """The audit if it is asked for or needed, and a warning if omitted oscillations cause too large an error."""
+        method, omitted = self._setup.method, self._setup.oscillations_omitted
+        commands = commands or (run.stages if method is REDUCED else None)
         if not channels or not (commands or omitted):
             return None, []
         repeated = repeat_at_half_step(run, recording, math.inf if commands else _ESTIMATED_CYCLES)
@@ -200,7 +222,7 @@ class TransientSimulation:
         if not commands:
             return None, warnings
         laws = check_laws(run, self._setup.rotors, repeated, commands, recording.h)
-        return Audit(*laws, error, slow_error, omitted), warnings
+        return Audit(*laws, error, slow_error, omitted, method.reference), warnings
 
     def _integration_errors(self, run: Run, recording: Recording, repeated: Sequence[RepeatedSegment]) -> Array:
         """The error and the slow error of each channel, with the shape (2, channels)."""

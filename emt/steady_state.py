@@ -28,10 +28,10 @@ class SteadyStateSimulation:
 
     def __init__(self, system: System, settings: Settings, steps_per_cycle: int | None = None) -> None:
         h = 2 * math.pi / steps_per_cycle if steps_per_cycle else None
-        self._setup = Setup(system, settings._replace(model=STATIC), h)
-        self.system, self.method = system, self._setup.method
-        self.steps_per_cycle = round(2 * math.pi / self._setup.h)
+        self.setup = Setup(system, settings._replace(model=STATIC), h)
+        self.system, self.method = system, self.setup.method
+        self.steps_per_cycle = round(2 * math.pi / self.setup.h)
 
     def extended_stages(self, separately: bool = False) -> Iterator[ExtendedStage]:
         """Each stage in order, sampled at every step. With `separately`, each starts from the prefault state."""
-        return extended_stages(self._setup, self.steps_per_cycle, separately)
+        return extended_stages(self.setup, self.steps_per_cycle, separately)

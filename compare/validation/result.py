@@ -246,9 +246,9 @@ def validate(
         walk=breakdown,
     )
     if record is None:
-        stages, method_used = judge_against_simulation(system, settings, solution.stages)
-        check, stages = check_transient(system, settings, stages, relay)
-        return make(stages, method=method_used, tolerance=settings.tolerance, transient=check)
+        stages, steady = judge_against_simulation(system, settings, solution.stages)
+        check, stages = check_transient(steady, settings, stages, relay)
+        return make(stages, method=steady.method.name, tolerance=settings.tolerance, transient=check)
     waveforms = record if isinstance(record, Waveforms) else read_record(record)
     mappings = map_channels(system, waveforms, [case.record.channels or {}, channels])
     rule = _record_rule(case, settings, field, tolerance_given=bool(tolerance))

@@ -20,6 +20,8 @@ from faultwave.signals import PHASES
 
 # These two limit the work between two samples: the steps just after a switching, and the samples of travelling waves.
 _MAX_SUBSTEPS, _MAX_WAVE_SAMPLES = 512, 16
+# In a large circuit, those steps times the entries of a state are limited too.
+_MIN_SUBSTEPS, _MAX_WORK = 48, 1_500_000
 # The number of states in each segment that are kept for the check of the circuit's equations.
 _CHECKPOINTS = 6
 # Per unit. A signal's peak counts as at least this, so that rounding error in a zero signal is not reported.
@@ -51,19 +53,30 @@ def smoothed(samples: Array, h: float) -> Array:
 def repeat_at_half_step(run: Run, recording: Recording, cycles: float = math.inf) -> list[RepeatedSegment]:
     """Repeat each segment of a recorded run from its own initial state, for at most `cycles` cycles."""
     crests = _signal_crests(run, recording)
-    return [
-        _repeat_segment(segment, following, recording, crests, cycles)
-        for segment, following in zip(run.segments, (*run.segments[1:], None), strict=True)
-    ]
+    repeated = []
+    for segment, following in zip(run.segments, (*run.segments[1:], None), strict=True):
+        parts = [
+            _repeat_segment(
+                segment._replace(stepper=stepper, state=state),
+                following,
+                recording,
+                crests,
+                min(span, 2 * math.pi * cycles),
+            )
+            for stepper, state, span in segment.stepper.repetitions(segment.state)
+        ]
+        error, slow_error = np.max([(part.error, part.slow_error) for part in parts], axis=0)
+        repeated.append(parts[0]._replace(error=error, slow_error=slow_error))
+    return repeated
 
 
 def _repeat_segment(
-    segment: Segment, following: Segment | None, recording: Recording, crests: Array, cycles: float
+    segment: Segment, following: Segment | None, recording: Recording, crests: Array, span: float
 ) -> RepeatedSegment:
     stepper, h, poles = segment.stepper, recording.h, list(segment.stepper.topology.circuit.poles)
     first = _first_sample(segment.tau, h)
     end = _first_sample(following.tau, h) if following else len(recording.values)
-    stop = int(min(end, first + cycles * 2 * math.pi / h))
+    stop = math.ceil(min(end, first + span / h - 1e-6))
     checked = sorted({(stop - 1) - (stop - 1 - first) * k // _CHECKPOINTS for k in range(_CHECKPOINTS)})
     original, repeated = [recording.values[first:stop]], [recording.values[:0]]
     pole_currents, checkpoints = [np.zeros((0, len(poles)))], []
@@ -76,9 +89,8 @@ def _repeat_segment(
     if following and following.before and stop == end:
         # The state that entered the next switching is compared as one more sample.
         state = _advance(stepper, tau, state, following.tau - tau, h / _half_steps_per_sample(stepper, h))
-        pair = stepper.channels(np.array([state, following.before[1]]), recording.rows, recording.scale)
-        repeated.append(pair[:1])
-        original.append(pair[1:])
+        repeated.append(stepper.channels(state[None], recording.rows, recording.scale))
+        original.append(following.before[0].channels(following.before[1][None], recording.rows, recording.scale))
     error, slow_error = _largest_errors(np.concatenate(original), np.concatenate(repeated), crests, h)
     taus = h * np.arange(first, stop)
     return RepeatedSegment(segment, error, slow_error, checkpoints, taus, np.concatenate(pole_currents))
@@ -119,7 +131,8 @@ def _advance(stepper: Stepper, tau: float, state: Array, span: float, step: floa
         return state
     if stepper.longest_step == math.inf:
         return stepper.advance(tau, state, span)
-    count = min(max(2, math.ceil(span / step)), max(_MAX_SUBSTEPS, 2 * math.ceil(span / stepper.longest_step)))
+    affordable = min(_MAX_SUBSTEPS, max(_MIN_SUBSTEPS, _MAX_WORK // len(state)))
+    count = min(max(2, math.ceil(span / step)), max(affordable, 2 * math.ceil(span / stepper.longest_step)))
     return stepper.steps(tau, state, span / count, count)[-1]
 
 

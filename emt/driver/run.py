@@ -60,6 +60,8 @@ class Run:
     stages : sequence of Stage
     stage_number, last_stage_number : int
         The stage in force, and the stage after which this run takes no further command.
+    stage_starts : tuple of Run
+        A fork of the run at the start of each stage so far.
     """
 
     def __init__(self, prepare: Callable[[frozenset[int]], Integrator], initial: Block) -> None:
@@ -72,6 +74,8 @@ class Run:
         self.stages = schedule(circuit.system, self._prefault_voltages)
         self.stage_number = 0
         self.last_stage_number = len(self.stages) - 1
+        self.stage_starts: tuple[Run, ...] = ()
+        self.stage_starts += (self.fork(),)
 
     def _prefault_voltages(self, event: Event) -> Sequence[complex]:
         """The voltage phasors at an event, from two samples a quarter of a cycle apart."""
@@ -128,6 +132,7 @@ class Run:
         self.commanded = self.circuit.closed_poles(stage.events)
         if not self.commanded <= self.closed:
             self._switch(self.closed | self.commanded)
+        self.stage_starts += (self.fork(),)
         return stage
 
     def _advance_to(self, tau: float) -> None:

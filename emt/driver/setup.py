@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from emt.integrators.chebyshev import TooStiffError
 from emt.integrators.choice import choose_methods
 from emt.integrators.exact import sinusoidal_steady_state
 from emt.integrators.nodal import Nodal
-from emt.integrators.registry import AUTO, EXACT, RADAU, IntegrationMethod
+from emt.integrators.registry import AUTO, EXACT, RADAU, REDUCED, IntegrationMethod
 from emt.machines.models import source_models
 from emt.machines.park import Rotors
 from emt.settings import SAMPLES_PER_CYCLE
@@ -46,6 +47,10 @@ class Setup:
         The step of any travelling waves is divided by this number.
     metered : bool, optional
         Whether to put an ideal branch at every terminal. See `Circuit`.
+    may_reduce : bool, optional
+        Whether a large network may be approximated by the method "krylov". The caller must then measure the error.
+    earlier : Setup, optional
+        Another setup, whose circuit and topologies are reused if they are the same.
 
     Attributes
     ----------
@@ -53,6 +58,9 @@ class Setup:
         The step that the fastest oscillation needs, if that step was too costly to take. Otherwise it is infinite.
         Topologies are prepared when a run reaches them, so this value is complete only after a run.
     """
+
+    circuit: Circuit
+    _topology: Callable[[frozenset[int]], Topology]
 
     def __init__(
         self,
@@ -62,13 +70,21 @@ class Setup:
         duration: float = 0.0,
         wave_step_divisor: int = 1,
         metered: bool = False,
+        may_reduce: bool = False,
+        earlier: Setup | None = None,
     ) -> None:
         wave_grid = WaveGrid(system, h or math.inf, wave_step_divisor, tuned=not duration)
         self.model = source_models(system, settings.model, has_waves=bool(wave_grid.modes))
-        self.circuit = Circuit(self.model.system, metered=metered, wave_grid=wave_grid)
-        self._healthy, self._duration = Topology(self.circuit, self.circuit.closed_poles(())), duration * system.omega
+        if earlier and earlier.model.system is self.model.system and not wave_grid.modes and not earlier.circuit.waves:
+            self.circuit, self._topology = earlier.circuit, earlier._topology
+        else:
+            self.circuit = Circuit(self.model.system, metered=metered, wave_grid=wave_grid)
+            self._topology = lru_cache(_CACHED_TOPOLOGIES)(partial(Topology, self.circuit))
+        self._healthy, self._duration = self._topology(self.circuit.closed_poles(())), duration * system.omega
         self.rotors = self._steady_rotors() if self.model.machines else None
         self._methods = choose_methods(self._healthy, settings.method, self._duration, h or math.inf, bool(self.rotors))
+        if may_reduce and settings.method == AUTO and self._methods == [RADAU] and not self.rotors:
+            self._methods = [REDUCED]
         self.h = h or 2 * math.pi / self.method.settling_steps
         self.warnings = (*self.model.warnings, *_lumped_piece_warnings(system, wave_grid))
         if settings.method not in (AUTO, self.method.name):
@@ -104,13 +120,13 @@ class Setup:
     def _initial_state(self) -> Block:
         """The healthy circuit's steady state. For a large circuit's waveforms, its closed form saves many steps."""
         is_large = self._duration and not self.circuit.dense
-        if is_large and not self.rotors and self.method.name in (EXACT.name, RADAU.name):
+        if is_large and not self.rotors and self.method.name in (EXACT.name, RADAU.name, REDUCED.name):
             return sinusoidal_steady_state(self._healthy)
         return self._integrator(self._healthy.closed).steady_state()
 
     def _new_integrator(self, closed: frozenset[int]) -> Integrator:
         """The method for the circuit with these poles closed, at a step that divides h."""
-        topology = self._healthy if closed == self._healthy.closed else Topology(self.circuit, closed)
+        topology = self._topology(closed)
         substeps = math.ceil(self.h / self._affordable_step(topology) * (1 - 1e-9))
         try:
             return self.method.prepare(topology, self.h / substeps, self.rotors)

@@ -35,6 +35,14 @@ class CircuitState(NamedTuple):
     waves: Array | None = None  # the method's whole history of the travelling waves
 
 
+class Repetition(NamedTuple):
+    """A way to repeat a segment at half the step, so that the audit can measure the integration error."""
+
+    stepper: Stepper
+    state: Array  # at the start of the segment
+    span: float  # radians
+
+
 class Stepper(ABC):
     """Advances a state while no pole switches."""
 
@@ -50,6 +58,10 @@ class Stepper(ABC):
     def direct_steps(self, tau: float, state: Array, h: float, count: int) -> Array:
         """As `steps`, but integrated from the given state with no short cut, so that the audit checks that state."""
         return self.steps(tau, state, h, count)
+
+    def repetitions(self, state: Array) -> tuple[Repetition, ...]:
+        """How to repeat a segment that begins with this state. The first is also used to check the circuit's laws."""
+        return (Repetition(self, state, math.inf),)
 
     def advance(self, tau: float, state: Array, span: float) -> Array:
         """The state at τ + span, for a span of any length."""

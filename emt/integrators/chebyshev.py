@@ -25,7 +25,7 @@ from scipy.special import jv
 
 from emt.algebra.matrices import Blocks, accumulating_product, placed
 from emt.circuit.topology import Topology, oscillator
-from emt.integrators.base import CircuitState
+from emt.integrators.base import CircuitState, Repetition
 from emt.integrators.state_space import LinearStepper
 from faultwave.arrays import Array
 
@@ -160,6 +160,10 @@ class ChebyshevSeries(LinearStepper):
                     break
                 column += right @ stiff_part
         return states.T
+
+    def repetitions(self, state: Array) -> tuple[Repetition, ...]:
+        """The error of the series is the same in every span, so two cycles show it."""
+        return (Repetition(self, state, 4 * math.pi),)
 
     def advance(self, tau: float, state: Array, span: float) -> Array:
         return self.steps(tau, state, span, 1)[0] if span > 0 else state

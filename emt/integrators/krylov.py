@@ -25,8 +25,6 @@ from emt.integrators.nodal import Companion, Nodal
 from emt.integrators.state_space import LinearIntegrator
 from faultwave.arrays import Array
 
-_SHIFT = 0.7  # s, near the rates at which offsets decay
-_OSCILLATOR_STEP = np.linalg.inv(np.eye(2) - OSCILLATOR_MATRIX / _SHIFT)
 # Beyond this many basis vectors, or nodes with capacitance, the full state equations are used.
 _MAX_DIMENSION, _MAX_CAPACITORS = 240, 12
 # The subspace may omit this fraction of the state at any of these times, which are in radians.
@@ -41,12 +39,15 @@ def suits_krylov(circuit: Circuit) -> bool:
 class Krylov(Integrator):
     """The method "exact" for a large circuit. Each initial state gets its own reduced equations."""
 
+    shift = 0.7  # s, near the rates at which offsets decay
+
     def __init__(self, topology: Topology) -> None:
         self.topology, self.nodal = topology, Nodal(topology)
+        self._oscillator_step = np.linalg.inv(np.eye(2) - OSCILLATOR_MATRIX / self.shift)
 
     @cached_property
     def _companion(self) -> Companion:
-        return Companion(self.nodal, _SHIFT)
+        return Companion(self.nodal, self.shift)
 
     @cached_property
     def _full(self) -> LinearIntegrator:
@@ -69,14 +70,14 @@ class Krylov(Integrator):
         V = np.hstack([self._orthonormal(V), sources])
         Vt_M, S_V = self._M(V).T, self._S(V)
         step_back = np.linalg.inv(Vt_M @ S_V)
-        A = _SHIFT * (np.eye(len(step_back)) - step_back)
+        A = self.shift * (np.eye(len(step_back)) - step_back)
         if np.linalg.eigvals(A).real.max() > 1e-9:
             return None  # Rounding has made A unstable, which can happen if impedances are many decades apart.
         # A step's result has voltages that fit its currents; stepping back within the subspace keeps that.
         return MatrixExponential(self.topology, A, nodal.circuit_state(S_V @ step_back)), Vt_M @ state
 
     def _S(self, states: Array) -> Array:
-        return self.nodal.backward_euler(self._companion, states, _OSCILLATOR_STEP @ states[self.nodal.u])
+        return self.nodal.backward_euler(self._companion, states, self._oscillator_step @ states[self.nodal.u])
 
     def _M(self, states: Array) -> Array:
         """The charge and flux of states. In this energy norm, a passive circuit stays stable on any subspace."""
@@ -94,7 +95,9 @@ class Krylov(Integrator):
         for m in range(1, max_dimension + 1):
             H[:m, m - 1], new, norm = self._gram_schmidt(self._S(Vt[m - 1]), Vt[:m])
             H[m, m - 1] = norm
-            if norm < _RESIDUAL or (m >= 24 and m % 6 == 0 and norm * _last_component(H[:m, :m]) < _RESIDUAL):
+            if norm < _RESIDUAL or (
+                m >= 24 and m % 6 == 0 and norm * _last_component(H[:m, :m], self.shift) < _RESIDUAL
+            ):
                 return Vt[:m].T
             Vt[m] = new / norm
         return None
@@ -130,9 +133,9 @@ class Krylov(Integrator):
         return kept.T
 
 
-def _last_component(H: Array) -> float:
+def _last_component(H: Array, shift: float) -> float:
     """The largest component of the response along the newest basis vector, at any of `_TIMES`."""
     steps, modes = np.linalg.eig(H)
-    rates = _SHIFT * (1 - 1 / steps)
+    rates = shift * (1 - 1 / steps)
     growth = np.exp(np.outer(_TIMES, np.minimum(rates.real, 0) + 1j * rates.imag))
     return float(np.abs(growth @ (modes[-1] * np.linalg.solve(modes, np.eye(len(H))[0]) / steps)).max())

@@ -15,6 +15,7 @@ from emt.integrators.krylov import Krylov, suits_krylov
 from emt.integrators.periodic import PeriodicExponential
 from emt.integrators.radau.integrator import Radau
 from emt.integrators.radau.tableau import resolving_step
+from emt.integrators.reduced import ReducedNetwork
 from emt.integrators.rotor_space import RotorStateSpace
 from emt.integrators.state_space import LinearIntegrator
 from emt.integrators.trapezoidal import Trapezoidal
@@ -39,6 +40,8 @@ class IntegrationMethod(NamedTuple):
         The steps in a cycle when only the steady state is needed.
     resolving_step : callable, optional
         For a method that chooses its own step: the longest step, from the highest frequency and the run's duration.
+    reference : str
+        What the run is compared with to find its integration error. It completes "compared with …" in a report.
     reactance_error : callable, optional
         For a method whose step shows in the phasors: the fraction by which a step makes every reactance too large.
     """
@@ -50,6 +53,7 @@ class IntegrationMethod(NamedTuple):
     skips_ahead: bool = False
     settling_steps: int = 400
     resolving_step: Callable[[float, float], float] | None = None
+    reference: str = "half the time step"
     reactance_error: Callable[[float], float] | None = None
 
 
@@ -72,7 +76,17 @@ EXACT = IntegrationMethod(
 )
 # These two are the same method to the user. They serve a circuit with rotors, and a large one with capacitance.
 PERIODIC = EXACT._replace(skips_ahead=False)
-SERIES = PERIODIC._replace(prepare=lambda topology, h, rotors: LinearIntegrator(topology, ChebyshevSeries, dense=False))
+SERIES = PERIODIC._replace(
+    prepare=lambda topology, h, rotors: LinearIntegrator(topology, ChebyshevSeries, dense=False),
+    reference="half the time step for two cycles after each switching",
+)
+REDUCED = IntegrationMethod(
+    "krylov",
+    "reduces the transient to a Krylov subspace, and advances that by the matrix exponential",
+    lambda topology, h, rotors: ReducedNetwork(topology, h),
+    skips_ahead=True,
+    reference="a smaller subspace, and with the Radau method just after each switching",
+)
 IVP = IntegrationMethod(
     "ivp",
     "integrates the state equations with scipy's solve_ivp",
@@ -98,4 +112,4 @@ BERGERON = IntegrationMethod(
     "models the distributed lines by travelling waves, and advances the rest of the circuit by the matrix exponential",
     lambda topology, h, rotors: Bergeron(topology),
 )
-METHODS = {method.name: method for method in (EXACT, IVP, RADAU, TRAPEZOIDAL, BERGERON)}
+METHODS = {method.name: method for method in (EXACT, IVP, RADAU, TRAPEZOIDAL, BERGERON, REDUCED)}

@@ -110,12 +110,11 @@ def _steady_state_check(findings: ValidationFindings) -> str:
 
 
 def _waveform_check(check: TransientCheck) -> str:
-    error = next(measure.error for measure in check.measures if measure.name == "integration")
+    integration = next(measure for measure in check.measures if measure.name == "integration")
     return (
         "Waveform check. In the plotted simulation, flux linkage and charge must be continuous at each switching, the "
         "poles must switch at the right instants, and the samples must satisfy the branch equations. "
-        f"{_simulation_sentences(check.waveforms)} The integration error, compared with a simulation at half the time "
-        f"step, is {percent(error)} of the peak."
+        f"{_simulation_sentences(check.waveforms)} {integration.title}: {percent(integration.error)} of the peak."
     )
 
 

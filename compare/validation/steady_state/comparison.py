@@ -66,8 +66,8 @@ def steps_per_cycle(system: System, settings: Settings) -> int | None:
 
 def judge_against_simulation(
     system: System, settings: Settings, solved: Sequence[SolvedStage], separately: bool = False
-) -> tuple[tuple[JudgedStage, ...], str]:
-    """The judged stages, and the name of the method that was used.
+) -> tuple[tuple[JudgedStage, ...], SteadyStateSimulation]:
+    """The judged stages, and the simulation.
 
     With `separately`, the stages are alternatives. Each is simulated and judged as if it alone followed the prefault.
     """
@@ -80,7 +80,7 @@ def judge_against_simulation(
             # The step was chosen automatically, and its error falls with the step squared.
             steps *= math.ceil(math.sqrt(2 * worst / settings.tolerance))
             stages = _judge_stages(SteadyStateSimulation(system, settings, steps), settings, solved, separately)
-    return stages, simulation.method.name
+    return stages, simulation
 
 
 def _judge_stages(

@@ -11,13 +11,20 @@ from compare.dsp.estimators import Estimator
 from compare.validation.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage
 from compare.validation.steady_state.comparison import MOST_STEPS, steps_per_cycle
 from compare.validation.transient.traces import watched_signals, with_transients
-from emt.interface import METHODS, SAMPLES_PER_CYCLE, Audit, TransientSimulation, sample_count
+from emt.interface import (
+    LAW_TOLERANCE,
+    METHODS,
+    SAMPLES_PER_CYCLE,
+    Audit,
+    SteadyStateSimulation,
+    TransientSimulation,
+    sample_count,
+)
 from faultwave import Waveforms
 from faultwave.network.system import Settings, System
 from faultwave.text.display import amount, limit, milliseconds, percent
 from faultwave.threads import few_threads
 
-LAW_TOLERANCE = 1e-3
 _MOST_SAMPLES = 4e5  # of each channel: a longer run is sampled less often
 _FEWEST_PER_CYCLE = 16  # samples
 _LAST_STAGE_CYCLES = 6  # for which the last stage is simulated, unless the case gives a duration
@@ -78,7 +85,7 @@ class PlottedSimulation(NamedTuple):
 
     def waveforms(self, system: System, signals: Iterable[str]) -> Waveforms:
         with few_threads():
-            return TransientSimulation(system, *self).waveforms(signals)
+            return TransientSimulation(system, *self, few_signals=True).waveforms(signals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +121,10 @@ class TransientCheck:
 
 
 def check_transient(
-    system: System, settings: Settings, stages: Sequence[JudgedStage], estimator: Estimator
+    steady: SteadyStateSimulation, settings: Settings, stages: Sequence[JudgedStage], estimator: Estimator
 ) -> tuple[TransientCheck, tuple[JudgedStage, ...]]:
-    """The check, and the stages with their transients added."""
+    """The check, and the stages with their transients added. `steady` is the simulation that judged them."""
+    system = steady.system
     watched, steps = watched_signals(system), steps_per_cycle(system, settings)
     commands = [stage.phasor.stage for stage in stages]
     end = settings.duration or stages[-1].start + _LAST_STAGE_CYCLES / system.frequency
@@ -125,7 +133,7 @@ def check_transient(
     with few_threads():
         while True:
             plotted = PlottedSimulation.of(system, settings, stages[-1].start, steps)
-            simulation = TransientSimulation(system, *plotted)
+            simulation = TransientSimulation(system, *plotted, few_signals=True, earlier=steady)
             waveforms, audit = simulation.audited_waveforms(watched, commands)
             # An automatic fixed step is shortened until it follows the transient oscillations too.
             accurate = audit.integration.magnitude <= audit.integration_limit
@@ -140,7 +148,7 @@ def check_transient(
 
 def _measures(audit: Audit) -> tuple[Measure, ...]:
     checks = [(name, title, LAW_TOLERANCE) for name, (title, _) in _LAWS.items()]
-    checks.append(("integration", "Integration error (compared with half the time step)", audit.integration_limit))
+    checks.append(("integration", f"Integration error (compared with {audit.reference})", audit.integration_limit))
     return tuple(
         Measure(name, title, getattr(audit, name).magnitude, allowed, getattr(audit, name).where)
         for name, title, allowed in checks
@@ -186,4 +194,4 @@ def _integration_verdict(audit: Audit, waveforms: Waveforms) -> tuple[str, str]:
             f"The time step of {amount(waveforms.step or 0, 's', 3)} {cause}: {deviation}, and the limit is "
             f'{limit(audit.integration_limit)}. Reduce simulation.step, or use the method "auto".'
         )
-    return FAIL, f"The simulated waveforms are not reliable: compared with half the time step, {deviation}."
+    return FAIL, f"The simulated waveforms are not reliable: compared with {audit.reference}, {deviation}."

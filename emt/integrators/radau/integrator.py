@@ -28,8 +28,10 @@ _MAX_SEARCH_STEP = 2 * math.pi / 128
 class Radau(Integrator, Stepper):
     """The method for one topology, with steps of at most `longest_step` radians."""
 
-    def __init__(self, topology: Topology, longest_step: float, rotors: Rotors | None = None) -> None:
-        self.topology, self.nodal, self.rotors = topology, Nodal(topology), rotors
+    def __init__(
+        self, topology: Topology, longest_step: float, rotors: Rotors | None = None, nodal: Nodal | None = None
+    ) -> None:
+        self.topology, self.nodal, self.rotors = topology, nodal or Nodal(topology), rotors
         self.layout = StateLayout.of(self.nodal, rotors)
         self.longest_step, self.search_step = longest_step, min(longest_step, _MAX_SEARCH_STEP)
         self.block = max(16, min(2**12, 2**19 // self.nodal.size))
