@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import shlex
 import sys
@@ -68,6 +69,7 @@ def _options(version: Annotated[bool, _VERSION] = False) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     prepare_streams()
+    gc.set_threshold(100_000)  # At Python's default, the cycle collector takes a tenth of a command's time.
     with ending_tidily() as signalled:
         try:
             status = _run(arguments)

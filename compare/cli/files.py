@@ -1,17 +1,21 @@
 """Opening the case that a command names, and keeping its output off its inputs."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from compare.cli.terminal import note, warn
 from faultwave import Case, FaultwaveError, load_case
 from faultwave.case.case import network_of, system_of
+from faultwave.case.loading import load_amended
 from faultwave.case.tables import TABLES
 from faultwave.errors import listing
 from faultwave.text.names import unused_name
 from faultwave.text.overwriting import check_outputs, note_inputs
+
+_LARGE_FILE = 100_000  # bytes
 
 
 def open_case(name: str, faults: list[str] | None = None, scenario: str | None = None, passive: bool = False) -> Case:
@@ -37,6 +41,8 @@ def open_network(name: str, passive: bool = False) -> Case:
 
 def load_with_options(name: str, faults: list[str] | None, scenario: str | None, passive: bool = False) -> Case:
     """The case after --scenario, --fault and --passive. With neither of the first, it keeps any scenarios."""
+    if faults and scenario is None and (case := _with_first_fault(name, faults)):
+        return _passive_if(passive, case)
     case = load_case(name)
     if scenario is not None:
         case = case.scenario(scenario)
@@ -48,26 +54,44 @@ def load_with_options(name: str, faults: list[str] | None, scenario: str | None,
         taken = {*system_of(case).buses, *(element for table in kept for element in getattr(case, table))}
         added: dict[str, Any] = {}
         for text in faults:
-            added[unused_name("F", {*taken, *added})] = _fault(case, text)
+            added[unused_name("F", {*taken, *added})] = _fault(system_of(case).buses, text)
         case = case.replace(faults=added, opens={}, claims={})
     return _passive_if(passive, case)
+
+
+def _with_first_fault(name: str, faults: list[str]) -> Case | None:
+    """A short cut that checks a large network only once: one fault is added to a file that has no events.
+
+    It gives None for any other file, and after any error, which the usual route then explains.
+    """
+
+    def amend(data: dict[str, Any]) -> dict[str, Any]:
+        has_events = not data.keys().isdisjoint(["faults", "opens", "claims", "scenarios", "one_at_a_time"])
+        if has_events or not isinstance(data.get("buses"), dict):
+            raise FaultwaveError
+        return data | {"faults": {"F": _fault(data["buses"], faults[0])}}
+
+    if len(faults) == 1 and os.path.isfile(name) and os.path.getsize(name) > _LARGE_FILE:
+        with suppress(FaultwaveError):
+            return load_amended(name, amend)
+    return None
 
 
 def _passive_if(wanted: bool, case: Case) -> Case:
     return case.edit(simulation={"passive": True}) if wanted else case
 
 
-def _fault(case: Case, text: str) -> dict[str, str]:
+def _fault(buses: Container[str], text: str) -> dict[str, str]:
     """BUS:PHASES[:ZF], or LINE@FRACTION in place of the bus. A name may hold colons of its own."""
     parts = text.split(":")
     if len(parts) < 2:
         raise FaultwaveError(
             f'--fault: "{text}" must have the form BUS:PHASES[:ZF], as in 3:ag, 3:bc:5ohm or L1@0.4:ag.'
         )
-    tail = 1 if len(parts) == 2 or ":".join(parts[:-1]) in system_of(case).buses else 2
+    tail = 1 if len(parts) == 2 or ":".join(parts[:-1]) in buses else 2
     place = ":".join(parts[:-tail])
     line, _, at = place.rpartition("@")
-    where = {"line": line, "at": at} if line and place not in system_of(case).buses else {"bus": place}
+    where = {"line": line, "at": at} if line and place not in buses else {"bus": place}
     return where | dict(zip(("phases", "zf"), parts[-tail:], strict=False))
 
 

@@ -21,7 +21,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm, qr
-from scipy.special import jv
 
 from emt.algebra.matrices import Blocks, accumulating_product, placed
 from emt.circuit.topology import Topology, oscillator
@@ -83,6 +82,12 @@ def _terms_for(radians: float) -> int:
     return math.ceil(radians + 6.2 * radians ** (1 / 3) + 5)
 
 
+def _bessel_tail(order: int, x: float) -> float:
+    """J_order(x) for an order above x, by Debye's approximation."""
+    alpha = math.acosh(order / x)
+    return math.exp(order * (math.tanh(alpha) - alpha)) / math.sqrt(2 * math.pi * order * math.tanh(alpha))
+
+
 def _decay_rates(A: Any, capacitors: int) -> Array:
     """The rates of the R-C and of the R-L parts alone, fastest first. They bound the rates of the whole circuit."""
     own = sparse.block_diag([A[:capacitors, :capacitors], A[capacitors:, capacitors:]], format="csr")
@@ -111,7 +116,7 @@ class ChebyshevSeries(LinearStepper):
     def _new_weights(self, h: float, count: int, terms: int) -> Array:
         """The weight of each term, with a column for each of the times h, 2h, …, count × h."""
         angles, length = self._rho * h * np.arange(1, count + 1), 2 ** (2 * terms).bit_length()
-        # J_k(x) is the k-th Fourier coefficient of e^(j x sin θ). That is faster than `jv`, and exact to 1e-16.
+        # J_k(x) is the k-th Fourier coefficient of e^(j x sin θ). That is far faster than `scipy.special.jv`.
         weights = np.fft.fft(np.exp(1j * np.outer(np.sin(2 * math.pi * np.arange(length) / length), angles)), axis=0)
         return weights[:terms].real / length * np.where(np.arange(terms), 2, 1)[:, None]
 
@@ -126,7 +131,7 @@ class ChebyshevSeries(LinearStepper):
                 add_product(latest, new)
             if np.abs(rows[int(radians)]).max() > 10 * _MAX_GROWTH * size:
                 break
-            if not jv(count - 1, radians) * np.abs(self._T[count - 2 : count]).max() > _NEGLIGIBLE_TERM * size:
+            if not _bessel_tail(count - 1, radians) * np.abs(self._T[count - 2 : count]).max() > _NEGLIGIBLE_TERM * size:
                 return self._T[:count]
             done = count
         return None

@@ -107,7 +107,7 @@ class MatrixExponential(LinearStepper):
         """
         if len(states) != self.block or len(out) <= _QR_COST * len(self.A):
             return None
-        if rows is None and not isinstance(self.C, np.ndarray):  # Sparse channels are already cheap.
+        if not isinstance(self.channel_matrix(rows), np.ndarray):  # Sparse channels are already cheap.
             return None
         block_transition = self._squares_of(h)[self.block.bit_length() - 1]
         Q, R, _ = qr(block_transition, pivoting=True, check_finite=False)

@@ -12,7 +12,6 @@ The resistors' currents, v_r and v_l are not states: they follow from x by algeb
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,11 +36,14 @@ class LinearStepper(Stepper):
     def __init__(self, topology: Topology, A: Any, outputs: CircuitState) -> None:
         """`outputs` has a column for each state: the voltages and currents that one unit of that state produces."""
         self.topology, self.A, self.outputs = topology, A, outputs
+        self._channel_matrices: dict[bytes | None, Any] = {}
 
-    @cached_property
-    def C(self) -> Any:
-        """It is sparse if that makes its product with many states faster."""
-        return sparse_if_faster(self.topology.channels(self.outputs.v, self.outputs.dv, self.outputs.i))
+    def channel_matrix(self, rows: Array | None) -> Any:
+        """These rows of C. The matrix is sparse if that makes its product with many states faster."""
+        key = None if rows is None else rows.tobytes()
+        if key not in self._channel_matrices:
+            self._channel_matrices[key] = sparse_if_faster(self.topology.channels(*self.outputs[:3], rows))
+        return self._channel_matrices[key]
 
     def direct_steps(self, tau: float, state: Array, h: float, count: int) -> Array:
         return np.array([state := self.advance(tau + k * h, state, h) for k in range(count)])
@@ -50,7 +52,7 @@ class LinearStepper(Stepper):
         return CircuitState(self.outputs.v @ states, self.outputs.dv @ states, self.outputs.i @ states)
 
     def channels(self, states: Array, rows: Array | None, scale: Array | float = 1, out: Array | None = None) -> Array:
-        C = self.C if rows is None else self.C[rows]
+        C = self.channel_matrix(rows)
         if isinstance(C, np.ndarray):
             return np.matmul(states, C.T * scale, out=out)
         out = np.empty((len(states), C.shape[0])) if out is None else out

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from faultwave import limits
 from faultwave.arguments import as_path, checked
 from faultwave.case.case import Case
+from faultwave.case.reading import parse_toml
 from faultwave.errors import CaseError, FaultwaveError, suggest
 from faultwave.text.files import PathLike, decode, read_bytes
 
@@ -64,22 +67,31 @@ def load_case(source: PathLike) -> Case:
     >>> case.faults["F"].phases
     'bc'
     """
+    return load_amended(source, lambda data: data)
+
+
+def load_amended(source: PathLike, amend: Callable[[dict[str, Any]], dict[str, Any]]) -> Case:
+    """As `load_case`, with the file's data changed before it is checked."""
     path, name = as_path("source", source), str(source)
+
+    def build(text: str) -> Case:
+        return Case.from_dict(amend(parse_toml(text, name)), name)
+
     try:
         exists, is_folder = path.exists(), path.is_dir()
     except OSError as error:
         raise FaultwaveError(f"{name[:200]}: the file cannot be read: {error.strerror}. Check the path.") from None
     if name in example_names() and (is_folder or not exists):
-        return Case.from_toml(example_text(name), name)
+        return build(example_text(name))
     if not exists:
         nearest = suggest(name, [*example_names(), *map(str, islice(path.parent.glob("*.toml"), 200))])
         advice = nearest if nearest.endswith("?") else "Check the path, or list the examples with `faultwave examples`."
         raise FaultwaveError(f"{name}: there is no such file or example. {advice}")
     text, warning_text = decode(read_bytes(path, limits.CASE_BYTES))
     if not warning_text:
-        return Case.from_toml(text, name)
+        return build(text)
     try:
-        return with_warning(Case.from_toml(text, name), f"the file {warning_text}")
+        return with_warning(build(text), f"the file {warning_text}")
     except CaseError as error:
         raise CaseError(name, [("", warning_text), *error.problems]) from None
 

@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations, permutations
 from typing import NamedTuple
 
@@ -119,7 +120,7 @@ class SinglePhaseData(Branch):
     z: tuple[complex, ...]
     core: complex = 0j  # the admittance across the second coil's terminals, referred to the first coil
 
-    @property
+    @cached_property
     def buses(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(bus for coil in self.coils for bus, _, _ in coil.ends))
 
