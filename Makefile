@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 SHOWN := line-to-line glover-9-8 one-phase-open generator-and-motor ct-saturation travelling-waves
 EXAMPLES := $(sort $(basename $(notdir $(wildcard faultwave/examples/*.toml))))
 
-.PHONY: demo test lint pytest campaign docs reports all-reports wheel
+.PHONY: demo test lint pytest verdicts campaign docs reports all-reports wheel
 
 demo: .venv/installed
 	$(BIN)/faultwave validate one-phase-open
@@ -25,6 +25,13 @@ lint:
 
 pytest:
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+# Generated ordinary cases, every one of which must pass. Under a forced method, none may fail.
+SEEDS ?= 4000-5999
+FORCED_SEEDS ?= 4950-5049
+verdicts: .venv/installed-test
+	$(BIN)/python benchmarks/verdicts.py $(SEEDS)
+	for method in exact radau trapezoidal; do $(BIN)/python benchmarks/verdicts.py --method $$method $(FORCED_SEEDS) || exit 1; done
 
 # The seeded random tests with many more cases, and the accuracy studies of `analyze` and `replay`.
 FAULTWAVE_EXAMPLES ?= 200

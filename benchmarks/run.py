@@ -1,7 +1,7 @@
 """Time faultwave beside its peers in one process, check that the answers agree, and print the ratios.
 
 pip install ".[benchmarks]"
-python benchmarks/run.py [dpsim released sweep standard validate feeder scaling start comtrade]
+python benchmarks/run.py [dpsim released sweep standard feeder scaling start comtrade]
     [--meshes DIR] [--feeder FILE]
 """
 
@@ -28,15 +28,14 @@ from typing import Any
 
 import numpy as np
 import peers
-from meshes import mesh
+from meshes import mesh, untransposed
 
 import emt
 import faultwave
 import phasor
 
 Meshes = Callable[..., faultwave.Case]
-ROOT, RELEASE = Path(__file__).resolve().parents[1], "d791481"
-VALIDATE = ("-m", "compare", "validate", "one-phase-open")
+ROOT, RELEASE = Path(__file__).resolve().parents[1], "942d653"
 COMMAND = shutil.which("faultwave", path=Path(sys.executable).parent) or "faultwave"
 
 
@@ -71,42 +70,44 @@ def _apart_through_the_transient(case: faultwave.Case, frame: Any, parts: int) -
 
 
 def dpsim(meshes: Meshes) -> None:
-    for size, charged in ((10, False), (30, False), (100, False), (10, True), (30, True), (60, True), (100, True)):
-        case = meshes(size, charged)
+    for size, charged in ((10, False), (30, False), (100, False), (10, True), (30, True), (100, True), (300, True)):
+        case = untransposed(meshes(size, charged))
         ours = theirs = np.inf
         # By turns, so that a busy spell of the machine slows both sides.
-        for _ in range(5 if size < 60 else 2):
+        for _ in range(5 if size < 100 else 3 if size < 300 else 1):
             theirs = min(theirs, timed(peers.dpsim_model(case, 50e-6)[0].run, 1)[0])
             seconds, frame = timed(lambda case=case: emt.simulate(case).to_frame(), 2)
             ours = min(ours, seconds)
         # DPsim is timed at 50 µs, but needs a far shorter step to follow the ringing.
-        apart = _apart_through_the_transient(case, frame, 64 if charged else 4)
+        apart = _apart_through_the_transient(case, frame, 48 if charged else 4)
         row(f"simulate, {size} buses{' with capacitance' if charged else ''}", ours, "DPsim", theirs, apart, 1e-2)
 
 
+def beside_release(*arguments: str) -> None:
+    """Time a command, and the same command of the latest release from this clone's history. Both must pass."""
+    if not Path("released").exists():
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall("released")
+        subprocess.check_call([sys.executable, "-m", "compileall", "-q", "released"])
+
+    def seconds(tree: Path) -> float:
+        command, environment = [sys.executable, "-m", "compare", *arguments], os.environ | {"PYTHONPATH": str(tree)}
+        return timed(lambda: subprocess.run(command, env=environment, check=True, capture_output=True), 1)[0]
+
+    ours, theirs = np.min([[seconds(tree) for tree in (ROOT, Path("released"))] for _ in range(2)], axis=0)
+    print(f"{' '.join(arguments):44} {ours:8.3f} s   {RELEASE:17} {theirs:8.3f} s   {theirs / ours:6.1f} x faster")
+
+
 def released(meshes: Meshes) -> None:
-    """Beside the first release, taken from this clone's history."""
     import pandapower.networks
 
     pandapower.to_json(pandapower.networks.case118(), "case118.json")
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall("released")
-    verify = (
-        "import compare, faultwave, phasor, time; sweep = phasor.sweep(faultwave.import_case('case118.json')[0]); "
-        "compare.verify(sweep, 1); start = time.perf_counter(); table = compare.verify(sweep, 8); "
-        "assert (table['verdict'] == 'pass').sum() == 8; print((time.perf_counter() - start) / 8)"
-    )
-
-    def python(tree: Path, *arguments: str) -> bytes:
-        return subprocess.check_output([sys.executable, *arguments], env=os.environ | {"PYTHONPATH": str(tree)})
-
-    for work, repeats, seconds in (
-        ("sweep --verify on case118, a row", 2, lambda tree: float(python(tree, "-c", verify))),
-        ("validate one-phase-open", 6, lambda tree: timed(lambda: python(tree, *VALIDATE), 1)[0]),
-    ):
-        ours, theirs = np.min([[seconds(tree) for tree in (ROOT, Path("released"))] for _ in range(repeats)], axis=0)
-        print(f"{work:44} {ours:8.3f} s   {RELEASE:17} {theirs:8.3f} s   {theirs / ours:6.1f} x faster")
+    faultwave.import_case("case118.json")[0].save("case118.toml")
+    meshes(300, True).save("mesh-300-c.toml")
+    beside_release("sweep", "case118.toml", "--verify", "all")
+    beside_release("validate", "mesh-300-c.toml")
+    beside_release("validate", "one-phase-open")
 
 
 def sweep(meshes: Meshes) -> None:
@@ -170,12 +171,6 @@ def cost_of(*arguments: str) -> str:
     return f"{seconds:.1f} s and {int(peak) / 2**10:.0f} MiB"
 
 
-def validate(meshes: Meshes) -> None:
-    meshes(300, True).save("mesh.toml")
-    cost, size = cost_of("validate", "mesh.toml"), Path("reports/mesh/report.html").stat().st_size
-    print(f"validate, 300 buses with capacitance: passes in {cost}; report {size / 1e6:.2f} MB")
-
-
 def feeder(script: Path | None) -> None:
     if script is None:
         print("feeder: skipped. Give --feeder the Master.dss of the IEEE 8500-node feeder.")
@@ -189,19 +184,20 @@ def feeder(script: Path | None) -> None:
     row(f"an earth fault at each of {len(case.buses):,} buses", ours, "OpenDSS", theirs, apart, 2e-4)
     case.save("feeder.toml")
     print("the same by the command:", cost_of("sweep", "feeder.toml", "--phases", "slg", "-o", "levels.csv"))
-    middle = table[table["kv"] > 1].sort_values("ig").iloc[len(table) // 4]
-    fault = f"{middle.bus}:{middle.phases}"
-    print(f"validate --fault {fault}: passes in", cost_of("validate", "feeder.toml", "--fault", fault))
+    # The time depends on the fault, because the reduced model is not accurate enough for every one.
+    primary = table[table["kv"] > 1].sort_values("ig")
+    for fault in primary.iloc[[len(table) // 4, *(len(primary) * k // 5 for k in (1, 2, 3, 4))]].itertuples():
+        beside_release("validate", "feeder.toml", "--fault", f"{fault.bus}:{fault.phases}")
 
 
 def scaling(meshes: Meshes) -> None:
     def cost(size: int, charged: bool, duration: float) -> Any:
-        case = meshes(size, charged)
+        case = untransposed(meshes(size, charged))
 
         def work() -> Any:
             return emt.simulate(case, duration=duration).to_frame()
 
-        seconds = timed(work, 3 if size < 300 else 1, time.process_time)[0]
+        seconds = timed(work, 3 if size < 3000 else 1, time.process_time)[0]
         tracemalloc.start()
         work()
         peak = tracemalloc.get_traced_memory()[1]
@@ -249,9 +245,7 @@ def comtrade(meshes: Meshes) -> None:
 
 
 def main() -> None:
-    benchmarks = {
-        work.__name__: work for work in (dpsim, released, sweep, standard, validate, feeder, scaling, start, comtrade)
-    }
+    benchmarks = {work.__name__: work for work in (dpsim, released, sweep, standard, feeder, scaling, start, comtrade)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; by default all")
     parser.add_argument("--meshes", type=Path, help="a folder of mesh-N.toml and mesh-N-c.toml, in place of our own")

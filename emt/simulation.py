@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from emt.audit.halving import RepeatedSegment, error_at_half_wave_step, repeat_at_half_step
-from emt.audit.laws import check_laws
+from emt.audit.halving import RESOLVED_SAMPLES, RepeatedSegment, error_at_half_wave_step, repeat_at_half_step
+from emt.audit.laws import LawResiduals, check_laws
 from emt.audit.result import WAVEFORM_TOLERANCE, Audit, AuditResidual
-from emt.driver.extended_stage import ExtendedStage
+from emt.driver.extended_stage import ExtendedStage, extended_stages
 from emt.driver.run import Recording, Run
 from emt.driver.setup import Setup
 from emt.instruments.secondary import CtResponse, ct_response, with_secondaries
-from emt.integrators.registry import REDUCED
+from emt.integrators.registry import RADAU, REDUCED, SERIES
 from emt.settings import FINAL_CYCLES, SAMPLES_PER_CYCLE, sample_count, settings_for
 from emt.steady_state import SteadyStateSimulation
 from faultwave import Case, Waveforms
@@ -30,8 +30,11 @@ from faultwave.signals import find_signal
 from faultwave.text.display import amount
 from faultwave.threads import few_threads
 
-# Transient oscillations are largest just after a switching, so a warning estimates its error over this many cycles.
-_ESTIMATED_CYCLES = 2
+# Transient oscillations are largest just after a switching. For a warning, and in a large network, the integration
+# error is therefore measured over this many cycles only.
+_ESTIMATED_CYCLES, _MANY_NODES = 2, 3000
+# Two estimates of an error are similar within this factor. That of a reduced model is the more pessimistic.
+_SIMILAR = 8
 # Fewer than 8 samples a cycle cannot show a waveform. The margin allows for a step that was rounded.
 _MIN_SAMPLES_PER_CYCLE = 7.99
 
@@ -158,8 +161,9 @@ class TransientSimulation:
         return waveforms, audit
 
     def extended_stages(self, samples_per_cycle: int) -> Iterator[ExtendedStage]:
-        """Each stage that the latest waveforms reached, in order, ready to be continued past its end."""
-        assert self._run
+        """Each stage in order, ready to be continued past its end. A run that was already recorded is not repeated."""
+        if not self._run or self._run.stage_number < self._run.last_stage_number:
+            return extended_stages(self._setup, samples_per_cycle)
         return (ExtendedStage(start.fork(), self._setup, samples_per_cycle) for start in self._run.stage_starts)
 
     def ct_response(self, ct: CurrentTransformerData, count: int) -> CtResponse:
@@ -178,12 +182,17 @@ class TransientSimulation:
         rows = None if signals is None and system.three_phase else run.circuit.present_rows(primaries)
         recording = Recording(self._h, rows, np.array([channel.base for channel in channels]), values)
         run.record(*recording)
-        audit, accuracy_warnings = self._check_accuracy(run, recording, channels, commands)
+        audit = self._audit(run, recording, channels, commands)
         if setup.method is REDUCED and audit and not audit.is_clean:
-            self._setup = self._new_setup(earlier=setup)
-            return self._simulate(signals, title, commands)
+            unreduced = self._new_setup(earlier=setup)
+            if not _is_no_better(unreduced, run, recording, audit):
+                self._setup = unreduced
+                return self._simulate(signals, title, commands)
+            setup.required_step, audit = unreduced.required_step, audit._replace(oscillations_omitted=True)
         self._run = run
-        warnings = *system.warnings, *setup.warnings, *_unfinished_warnings(run, duration), *accuracy_warnings
+        warnings = [*system.warnings, *setup.warnings, *_unfinished_warnings(run, duration)]
+        if audit and audit.oscillations_omitted and not audit.integration.magnitude <= WAVEFORM_TOLERANCE:
+            warnings.append(self._oscillation_warning(audit.integration))
         waveforms = Waveforms(
             np.arange(len(values)) * self._interval,
             values,
@@ -205,24 +214,23 @@ class TransientSimulation:
             return run.circuit.wave_grid.step
         return min(self._setup.h, *(segment.stepper.longest_step for segment in run.segments))
 
-    def _check_accuracy(
+    def _audit(
         self, run: Run, recording: Recording, channels: Sequence[Channel], commands: Sequence[Stage] | None
-    ) -> tuple[Audit | None, list[str]]:
-        """The audit if it is asked for or needed, and a warning if omitted oscillations cause too large an error."""
+    ) -> Audit | None:
+        """The audit if there are `commands`, or if the method may be inaccurate. Only the first needs the laws."""
         method, omitted = self._setup.method, self._setup.oscillations_omitted
         commands = commands or (run.stages if method is REDUCED else None)
         if not channels or not (commands or omitted):
-            return None, []
-        repeated = repeat_at_half_step(run, recording, math.inf if commands else _ESTIMATED_CYCLES)
+            return None
+        is_costly = method is SERIES or (method is RADAU and run.circuit.net.nodes > _MANY_NODES)
+        repeated = repeat_at_half_step(run, recording, _ESTIMATED_CYCLES if is_costly or not commands else math.inf)
+        reference = method.reference + (f" for {_ESTIMATED_CYCLES} cycles after each switching" if is_costly else "")
         error, slow_error = (
             AuditResidual(float(errors.max()), channels[int(errors.argmax())].name)
             for errors in self._integration_errors(run, recording, repeated)
         )
-        warnings = [self._oscillation_warning(error)] if omitted and not error.magnitude <= WAVEFORM_TOLERANCE else []
-        if not commands:
-            return None, warnings
-        laws = check_laws(run, self._setup.rotors, repeated, commands, recording.h)
-        return Audit(*laws, error, slow_error, omitted, method.reference), warnings
+        laws = check_laws(run, self._setup.rotors, repeated, commands, recording.h) if commands else LawResiduals()
+        return Audit(*laws, error, slow_error, omitted, reference)
 
     def _integration_errors(self, run: Run, recording: Recording, repeated: Sequence[RepeatedSegment]) -> Array:
         """The error and the slow error of each channel, with the shape (2, channels)."""
@@ -247,6 +255,18 @@ class TransientSimulation:
             f"simulation.step: {per_cycle:.2g} samples per cycle are too few to show the waveform. Use a shorter step."
         )
         return [warning] if per_cycle < _MIN_SAMPLES_PER_CYCLE else []
+
+
+def _is_no_better(unreduced: Setup, run: Run, recording: Recording, audit: Audit) -> bool:
+    """Whether a reduced model errs only in fast oscillations, which the unreduced method would have to omit too."""
+    if len(run.segments) < 2 or not audit._replace(integration=audit.slow_integration).is_clean:
+        return False
+    # The first samples after the first switching give a lower bound on that method's error.
+    trial, h, values = unreduced.run(), recording.h, recording.values.copy()
+    trial.record(h, recording.rows, recording.scale, values[: math.ceil(run.segments[1].tau / h) + RESOLVED_SAMPLES])
+    repeated = repeat_at_half_step(trial, recording._replace(values=values), RESOLVED_SAMPLES * h / (2 * math.pi))
+    error = max(float(segment.error.max()) for segment in repeated)
+    return unreduced.oscillations_omitted and error > max(WAVEFORM_TOLERANCE, audit.integration.magnitude / _SIMILAR)
 
 
 def _unfinished_warnings(run: Run, duration: float) -> list[str]:

@@ -22,6 +22,8 @@ from faultwave.signals import PHASES
 _MAX_SUBSTEPS, _MAX_WAVE_SAMPLES = 512, 16
 # In a large circuit, those steps times the entries of a state are limited too.
 _MIN_SUBSTEPS, _MAX_WORK = 48, 1_500_000
+# This many samples after a switching are reached in those short steps.
+RESOLVED_SAMPLES = 2
 # The number of states in each segment that are kept for the check of the circuit's equations.
 _CHECKPOINTS = 6
 # Per unit. A signal's peak counts as at least this, so that rounding error in a zero signal is not reported.
@@ -91,15 +93,17 @@ def _repeat_segment(
         state = _advance(stepper, tau, state, following.tau - tau, h / _half_steps_per_sample(stepper, h))
         repeated.append(stepper.channels(state[None], recording.rows, recording.scale))
         original.append(following.before[0].channels(following.before[1][None], recording.rows, recording.scale))
-    error, slow_error = _largest_errors(np.concatenate(original), np.concatenate(repeated), crests, h)
+    error, slow_error = _largest_errors(np.concatenate(original), np.concatenate(repeated), crests, h, segment)
     taus = h * np.arange(first, stop)
     return RepeatedSegment(segment, error, slow_error, checkpoints, taus, np.concatenate(pole_currents))
 
 
-def _largest_errors(original: Array, repeated: Array, crests: Array, h: float) -> tuple[Array, Array]:
+def _largest_errors(original: Array, repeated: Array, crests: Array, h: float, segment: Segment) -> tuple[Array, Array]:
     """Each channel's largest relative error, before and after smoothing."""
     errors = 2 * (original - repeated) / np.maximum(crests, np.abs(repeated))
-    return np.abs(errors).max(axis=0, initial=0), np.abs(smoothed(errors, h)).max(axis=0, initial=0)
+    # The first samples show the fastest oscillations for a moment only, and smoothing cannot remove such a spike.
+    first = RESOLVED_SAMPLES if segment.before and segment.stepper.longest_step < math.inf else 0
+    return np.abs(errors).max(axis=0, initial=0), np.abs(smoothed(errors[first:], h)).max(axis=0, initial=0)
 
 
 def _half_steps_per_sample(stepper: Stepper, h: float) -> int:
@@ -115,7 +119,7 @@ def _states_at_half_step(segment: Segment, h: float, first: int, stop: int) -> I
         initial_step = min(initial_step / 4, 1 / max(stepper.topology.max_frequency, 1))
     index = first
     while index < stop:
-        if index < first + 2:
+        if index < first + RESOLVED_SAMPLES:
             states = _advance(stepper, tau, state, index * h - tau, initial_step)[None]
         else:
             count = min(stop - index, max(1, stepper.block // substeps))

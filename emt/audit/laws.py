@@ -22,7 +22,7 @@ from scipy import sparse
 
 from emt.algebra.matrices import full
 from emt.audit.halving import RepeatedSegment, smoothed
-from emt.audit.result import AuditResidual
+from emt.audit.result import LAW_TOLERANCE, AuditResidual
 from emt.circuit.topology import oscillator
 from emt.driver.run import SAME_INSTANT, Run, Segment
 from emt.integrators.base import CircuitState
@@ -44,10 +44,10 @@ _SIMPSON_WEIGHTS = np.array([1, 4, 1]) / 6
 class LawResiduals(NamedTuple):
     """The largest residual of each law."""
 
-    flux: AuditResidual
-    charge: AuditResidual
-    instants: AuditResidual
-    equations: AuditResidual
+    flux: AuditResidual = AuditResidual()
+    charge: AuditResidual = AuditResidual()
+    instants: AuditResidual = AuditResidual()
+    equations: AuditResidual = AuditResidual()
 
 
 def check_laws(
@@ -135,7 +135,11 @@ class _LawChecker:
                 break
             if h < _SHORT_ENOUGH and h * segment.stepper.topology.max_frequency < _SMALL_ANGLE:
                 break
-        return _largest([self._worst_branch(branches, tau), self._worst_node(nodes, tau)])
+        residual = _largest([self._worst_branch(branches, tau), self._worst_node(nodes, tau)])
+        # The residual of a reduced model includes the oscillations that it omits. They count as integration error.
+        if residual.magnitude > LAW_TOLERANCE and (whole := segment.stepper.unreduced(state)):
+            return self.equations(segment._replace(stepper=whole[0]), tau, whole[1])
+        return residual
 
     def _equation_residuals(self, segment: Segment, tau: float, state: Array, h: float) -> tuple[Array, Array]:
         """The mean relative residual of each branch and each node, from τ + h to τ + 3h."""

@@ -63,6 +63,10 @@ class Stepper(ABC):
         """How to repeat a segment that begins with this state. The first is also used to check the circuit's laws."""
         return (Repetition(self, state, math.inf),)
 
+    def unreduced(self, state: Array) -> tuple[Stepper, Array] | None:
+        """If this stepper is a reduced model: the same state in the whole circuit, with a stepper for it."""
+        return None
+
     def advance(self, tau: float, state: Array, span: float) -> Array:
         """The state at τ + span, for a span of any length."""
         return self.steps(tau, state, span, 1)[0]

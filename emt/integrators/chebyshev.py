@@ -24,7 +24,7 @@ from scipy.linalg import expm, qr
 
 from emt.algebra.matrices import Blocks, accumulating_product, placed
 from emt.circuit.topology import Topology, oscillator
-from emt.integrators.base import CircuitState, Repetition
+from emt.integrators.base import CircuitState
 from emt.integrators.state_space import LinearStepper
 from faultwave.arrays import Array
 
@@ -131,7 +131,10 @@ class ChebyshevSeries(LinearStepper):
                 add_product(latest, new)
             if np.abs(rows[int(radians)]).max() > 10 * _MAX_GROWTH * size:
                 break
-            if not _bessel_tail(count - 1, radians) * np.abs(self._T[count - 2 : count]).max() > _NEGLIGIBLE_TERM * size:
+            if (
+                not _bessel_tail(count - 1, radians) * np.abs(self._T[count - 2 : count]).max()
+                > _NEGLIGIBLE_TERM * size
+            ):
                 return self._T[:count]
             done = count
         return None
@@ -165,10 +168,6 @@ class ChebyshevSeries(LinearStepper):
                     break
                 column += right @ stiff_part
         return states.T
-
-    def repetitions(self, state: Array) -> tuple[Repetition, ...]:
-        """The error of the series is the same in every span, so two cycles show it."""
-        return (Repetition(self, state, 4 * math.pi),)
 
     def advance(self, tau: float, state: Array, span: float) -> Array:
         return self.steps(tau, state, span, 1)[0] if span > 0 else state

@@ -5,7 +5,8 @@ subspace of `emt.integrators.krylov` finds those first, so it gives a good appro
 state is the sinusoidal steady state plus a transient, and only the transient is approximated.
 
 The error is not known in advance. It is measured after the run, against a smaller subspace and against the Radau method
-just after each switching. If it is too large, the run is repeated by the Radau method.
+just after each switching. If it is too large, the run is repeated by the Radau method, unless that
+method would have to omit the same fast oscillations.
 """
 
 from __future__ import annotations
@@ -30,10 +31,16 @@ _DIMENSION, _SMALLER_DIMENSION = 132, 88
 class _ReducedModel(MatrixExponential):
     """A stepper whose error is measured by other steppers."""
 
-    others: tuple[Repetition, ...] = ()
+    def __init__(self, A: Array, nodal_states: Array, radau: Radau) -> None:
+        super().__init__(radau.topology, A, radau.nodal.circuit_state(nodal_states))
+        self._nodal_states, self._radau = nodal_states, radau
+        self.others: tuple[Repetition, ...] = ()
 
     def repetitions(self, state: Array) -> tuple[Repetition, ...]:
         return self.others
+
+    def unreduced(self, state: Array) -> tuple[Stepper, Array]:
+        return self._radau, self._radau.layout.state(self._nodal_states @ state, r=0.0, elapsed=2 * math.pi)
 
 
 class ReducedNetwork(Krylov):
@@ -85,4 +92,4 @@ class ReducedNetwork(Krylov):
         outputs = np.hstack([Vt.T, steady])
         outputs[jumps, :-2] = outputs[jumps, :-2] @ step_back
         A = block_diag(self.shift * (np.eye(len(H)) - step_back), OSCILLATOR_MATRIX)
-        return _ReducedModel(self.topology, A, self.nodal.circuit_state(outputs))
+        return _ReducedModel(A, outputs, self._radau)

@@ -78,7 +78,6 @@ EXACT = IntegrationMethod(
 PERIODIC = EXACT._replace(skips_ahead=False)
 SERIES = PERIODIC._replace(
     prepare=lambda topology, h, rotors: LinearIntegrator(topology, ChebyshevSeries, dense=False),
-    reference="half the time step for two cycles after each switching",
 )
 REDUCED = IntegrationMethod(
     "krylov",

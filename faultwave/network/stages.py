@@ -9,7 +9,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from faultwave.errors import CaseError, listing
-from faultwave.network.events import Event
+from faultwave.graph import adjacency, distances
+from faultwave.network.events import Event, FaultData, Place
 from faultwave.network.system import System
 from faultwave.signals import ABC, PHASES
 
@@ -53,6 +54,11 @@ def _start(system: System, event: Event, prefault: Callable[[Event], Sequence[co
         return start
     key = f"{event.key}.inception_angle"
     wave = reference_wave(event, prefault(event), system.phases_at(event.place))
+    if abs(wave) < 1e-9 and isinstance(event, FaultData) and system.phases_at(event.place) != ABC:
+        # In an unearthed network, a lateral's own capacitance can hold its phase at earth potential.
+        near = distances([system.bus_near(event.place)], adjacency(line.buses for line in system.lines))
+        for bus in sorted((bus for bus in near if system.phases_of(bus) == ABC), key=near.__getitem__)[:1]:
+            wave = reference_wave(event, prefault(event._replace(place=Place(bus))))
     if abs(wave) < 1e-9:
         raise CaseError(
             system.origin,

@@ -26,8 +26,7 @@ import emt
 import faultwave
 import phasor
 from emt.circuit import assembly as circuit
-from emt.integrators import krylov
-from emt.integrators import registry as methods
+from emt.integrators import choice, krylov
 
 EARTH_FAULT = {"F": {"bus": "B", "phases": "ag"}}
 
@@ -216,7 +215,8 @@ def test_the_trapezoidal_rule_starts_flat_and_follows_the_exact_waveform():
 
 @pytest.mark.parametrize("seed", [0, 4])
 def test_auto_passes_where_it_must_step(seed, monkeypatch):
-    monkeypatch.setattr(methods, "dense_order", lambda circuit: 10**6)
+    monkeypatch.setattr(choice, "state_count", lambda circuit: 10**6)
+    monkeypatch.setattr(choice, "suits_krylov", lambda circuit: False)
     validation = compare.validate(random_case(seed))
     assert (validation.method, validation.worst_stage.worst_error < 1e-5) == ("radau", True)
 
@@ -230,7 +230,7 @@ def test_the_subspace_gives_the_waveforms_of_the_whole_ode(seed, monkeypatch):
     network = faultwave.Case.from_dict(data)
     whole = emt.simulate(network, model="static")
     monkeypatch.setattr(circuit, "_MAX_DENSE_UNKNOWNS", 0)
-    monkeypatch.setattr(krylov, "StateSpace", None)  # so that it cannot fall back
+    monkeypatch.setattr(krylov, "LinearIntegrator", None)  # so that it cannot fall back
     errors = (emt.simulate(network, model="static").values - whole.values) / [
         channel.base for channel in whole.channels
     ]

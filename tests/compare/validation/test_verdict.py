@@ -80,9 +80,9 @@ def test_a_signal_at_rest_is_measured_against_its_size_in_other_stages(planted):
     assert (stage.verdict, stage.worst_error) == ("pass", pytest.approx(7e-4, rel=1e-3))
 
 
-def test_a_signal_that_is_always_zero_is_measured_against_ten_millionths_of_the_base(planted):
+def test_a_signal_that_is_always_zero_is_measured_against_the_current_of_1_kva(planted):
     spur = {"buses": {"C": "69 kV"}, "lines": {"S": {"from": "A", "to": "C", "z1": "0.03+j0.19 pu"}}}
-    stage = planted(lambda phases: phases + 2.3e-8 * POSITIVE, "I(S@A)", tables=spur).stages[1]
+    stage = planted(lambda phases: phases + 2.3e-3 * 1e3 / 40e6 * POSITIVE, "I(S@A)", tables=spur).stages[1]
     assert (stage.verdict, stage.worst_error) == ("fail", pytest.approx(2.3e-3, rel=1e-2))
 
 

@@ -10,7 +10,7 @@ from helpers import EMF, case, pu
 import compare
 import emt
 from emt.driver import setup
-from emt.integrators import krylov, registry
+from emt.integrators import choice
 from emt.integrators.radau import integrator, network_step, tableau
 from emt.integrators.registry import AUTO, METHODS
 from faultwave import FaultwaveError
@@ -21,7 +21,7 @@ PLAIN = {"z2": None, "z0": None, "neutral": None}
 
 
 def test_a_case_file_accepts_the_names_in_the_registry():
-    assert set(settings.METHODS) == {AUTO, *METHODS} - {"bergeron"}  # a distributed line chooses that one
+    assert set(settings.METHODS) == {AUTO, *METHODS} - {"bergeron", "krylov"}  # only the network chooses those
 
 
 def test_the_trapezoidal_rule_does_not_chatter_after_a_current_is_cut():
@@ -109,7 +109,8 @@ def test_the_audit_integrates_a_prefault_state_that_came_from_the_closed_form(mo
 def test_auto_steps_a_large_network_and_warns_where_it_cannot_keep_to_1_percent(monkeypatch):
     network = ringing("3 nF").replace(faults={"F": {"bus": "B", "phases": "ag", "zf": "1 ohm", "start": "7.01 ms"}})
     true = emt.simulate(network, duration=0.02)
-    monkeypatch.setattr(registry, "dense_order", lambda circuit: 10**6)
+    monkeypatch.setattr(choice, "state_count", lambda circuit: 10**6)
+    monkeypatch.setattr(choice, "_MAX_SERIES_WORK", 0)
     monkeypatch.setattr(setup, "_MAX_WORK", 0)
     quick = emt.simulate(network, duration=0.02)
     (warning,) = quick.warnings
@@ -118,32 +119,3 @@ def test_auto_steps_a_large_network_and_warns_where_it_cannot_keep_to_1_percent(
     step = re.search(r"step to (.*?) or less", warning)[1]
     cured, true = (emt.simulate(network, step=step, duration=0.009, method=m) for m in ("auto", "exact"))
     assert (cured.warnings, apart(cured, true) < 0.01) == ((), True)
-
-
-@pytest.mark.parametrize(
-    ("phases", "neutral", "share"),
-    # A neutral's own current is a state that is no copy of another, so the check must turn that one down.
-    [("ag", "solid", 2 / 3), ("bc", "solid", 1 / 3), ("bcg", "solid", 1), ("ag", "0.02+j0.03 pu", 1)],
-)
-def test_states_that_move_together_are_lumped_and_give_the_same_waveforms(phases, neutral, share, monkeypatch):
-    fault = {"F": {"bus": "C", "phases": phases, "zf": "0.3 pu", "start": "7.01 ms"}}
-    network = case(
-        buses={"C": "13.8 kV"},
-        sources={"G": {"z2": None, "neutral": neutral}},
-        lines={"L": {"c1": "900 nF", "sections": 40}},
-        transformers={"T": {"hv": "B", "lv": "C", "group": "YNyn0", "z1": "0.004+j0.09 pu"}},
-        faults=fault,
-    )
-    sizes, lumped = [], krylov.lumped
-
-    def watched(whole, state):
-        found = lumped(whole, state)
-        sizes.append(len(found[1]) / len(state) if found else 1)
-        return found
-
-    monkeypatch.setattr(krylov, "lumped", watched)
-    fewer = emt.simulate(network, duration=0.03)
-    monkeypatch.setattr(krylov, "lumped", lambda *arguments: None)
-    whole = emt.simulate(network, duration=0.03)
-    assert sizes == pytest.approx([share], abs=0.02)
-    assert np.abs((fewer.values - whole.values) / [channel.base for channel in whole.channels]).max() < 1e-7

@@ -29,7 +29,7 @@ def test_a_lossless_short_circuit_follows_the_classical_formula(x2, xq):
     mean, half_gap = (1 / 0.17 + 1 / xq) / 2, (1 / 0.17 - 1 / xq) / 2
     wanted = math.sqrt(2) * abs(EMF) * (np.sin(now) / 0.17 - mean * np.sin(then) - half_gap * np.sin(2 * now - then))
     np.testing.assert_allclose(waves["I(F).a"][after] / AMPERES, wanted, atol=1e-6)
-    assert (waves.method, waves.model, waves.warnings) == ("radau", "constant-emf", ())
+    assert (waves.method, waves.model, waves.warnings) == ("exact", "constant-emf", ())
     assert f"X″q = {xq:.4f}"[:-1] in waves.notes[0]
 
 
@@ -72,7 +72,7 @@ def test_two_methods_turn_the_rotors_alike(model):
 
 def test_what_is_not_physical_or_not_used_is_named(monkeypatch):
     salient = source(0.17j, 0.21j, faults=SHORT)
-    assert '"exact" cannot simulate rotating machines' in emt.simulate(salient, method="exact").warnings[0]
+    assert '"trapezoidal" cannot simulate rotating' in emt.simulate(salient, method="trapezoidal").warnings[0]
     assert "not physical" in emt.simulate(salient, model="static").warnings[0]
     assert "X1 and X2 above 0" in emt.simulate(source(0.1 + 0j, 0.1 + 0.2j, faults=SHORT)).warnings[-1]
     assert "R1 instead of the lower R2" in emt.simulate(source(0.02 + 0.17j, 0.01 + 0.15j)).notes[0]

@@ -122,8 +122,8 @@ def test_the_method_describes_the_plotted_simulation(lossless):
     def words(validation):
         return " ".join(str(block) for block in method_pages(validation) if not isinstance(block, Heading))
 
-    salient = compare.validate(case(faults=FAULT))
-    assert (salient.method, salient.waveforms.method) == ("exact", "radau")
+    salient = compare.validate(case(faults=FAULT), method="trapezoidal")
+    assert (salient.method, salient.waveforms.method) == ("trapezoidal", "radau")
     assert "does not depend on the step" in words(lossless)
     assert "does not depend on the step" not in words(salient)
     assert f'"radau" with a time step of {salient.waveforms.step * 1e6:.1f} µs' in words(salient)

@@ -14,15 +14,15 @@ SCRIPT = """
 import os, pathlib, time
 from compare.cli import main
 
-def check_row(system, keys, *others):
-    if keys["phases"] == "bc":
+def check_batch(system, rows, *others):
+    if rows[0].fault["phases"] == "bc":
         pathlib.Path("busy").touch()
         time.sleep(60)
-    return "pass", 0.0, ""
+    return [("pass", 0.0, "")]
 
 if __name__ == "__main__":
     from compare.validation.sweep import rows
-    rows.check_row, os.sched_getaffinity = check_row, lambda process: {0}
+    rows.check_batch, os.sched_getaffinity = check_batch, lambda process: {0}
     main("sweep line-to-line --bus 3 --phases ag,bc --verify all --no-plot -o s.csv".split())
 """
 

@@ -29,7 +29,7 @@ RELEASED = """
 )
 def test_a_file_from_the_first_release_is_picked_up(where, method, errors, tmp_path, monkeypatch):
     simulated = []
-    monkeypatch.setattr(sweep_rows, "check_row", lambda *job: simulated.append(job))
+    monkeypatch.setattr(sweep_rows, "check_batch", lambda *job: simulated.append(job))
     (tmp_path / "progress").write_text(RELEASED)
     table = compare.verify(phasor.sweep(CASE, **where), method=method, checkpoint=tmp_path / "progress")
     assert (simulated, set(table["verdict"]), table["error"].tolist()) == ([], {"pass"}, errors)

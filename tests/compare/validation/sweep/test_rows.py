@@ -44,8 +44,8 @@ def test_a_wrong_row_fails_and_a_broken_one_loses_no_others():
 
 
 def test_an_interrupted_run_resumes_unless_the_case_has_changed(tmp_path, monkeypatch):
-    sweep, calls, check = phasor.sweep(case()), [], verification.check_row
-    monkeypatch.setattr(verification, "check_row", lambda *job: calls.append(job[1]) or check(*job))
+    sweep, calls, check = phasor.sweep(case()), [], verification.check_batch
+    monkeypatch.setattr(verification, "check_batch", lambda *job: calls.append(job[1]) or check(*job))
 
     def interrupt(done, total):
         if done == 5:
@@ -133,7 +133,7 @@ class NotInstalled:
 
 
 def test_a_cluster_without_faultwave_is_told_what_it_needs(cli, cluster, monkeypatch):
-    monkeypatch.setattr(verification, "check_row", NotInstalled())
+    monkeypatch.setattr(verification, "check_batch", NotInstalled())
     done, verdicts = sweep_on(cli, cluster)
     assert (done.status, verdicts) == (3, ["error"] * 4)
     assert "The scheduler and every worker need faultwave" in done.err
@@ -148,7 +148,21 @@ def test_a_dead_process_leaves_every_job_accounted_for():
 
 def test_a_bug_in_a_row_is_called_one(cli, monkeypatch):
     monkeypatch.setattr(executors, "all_cores", lambda scheduler: ThreadPoolExecutor(1))
-    monkeypatch.setattr(verification, "check_row", lambda *job: 1 / 0)
+    monkeypatch.setattr(verification, "_check_in_one_circuit", lambda *job: 1 / 0)
     done = cli("sweep", "line-to-line", "--verify", "2", "--json")
     assert (done.status, done.err.count("bug in faultwave")) == (4, 1)
     assert [row["verdict"] for row in json.loads(done.out)["rows"]].count("error") == 2
+
+
+def test_rows_that_share_a_circuit_are_judged_as_they_are_alone(monkeypatch):
+    sweep = phasor.sweep(case(loads={"P": {"bus": "B", "power": "21+j8 MVA"}}))
+    currents = sweep.currents.copy()
+    currents[5] *= 1.002
+    alone = compare.verify(replace(sweep, currents=currents))
+    sizes, check = [], verification._check_in_one_circuit
+    monkeypatch.setattr(verification, "_check_in_one_circuit", lambda *job: sizes.append(len(job[1])) or check(*job))
+    monkeypatch.setattr(verification, "_FEWEST_BATCHES", 1)
+    together = compare.verify(replace(sweep, currents=currents))
+    assert (sizes, together["verdict"].tolist()) == ([8, 1], ["pass"] * 5 + ["fail"] + ["pass"] * 2)
+    assert together["reason"].tolist() == alone["reason"].tolist()
+    assert together["error"].tolist() == pytest.approx(alone["error"].tolist(), abs=1e-8)

@@ -7,6 +7,7 @@ from helpers import case
 import compare
 import emt
 import faultwave
+from emt.circuit.topology import Topology
 from emt.driver import run, setup
 from emt.integrators import exact, nodal, state_space
 from emt.integrators.radau import integrator as radau
@@ -81,7 +82,7 @@ def sample_spoilt(monkeypatch):
 
 def ringing_damped(monkeypatch):
     """Steps far too long for the ringing, taken without a word."""
-    monkeypatch.setattr(setup, "max_natural_frequency", lambda topology: 0.0)
+    monkeypatch.setattr(Topology, "max_frequency", 0.0)
     monkeypatch.setattr(radau, "POINTS", 2)
 
 
