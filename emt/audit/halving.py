@@ -149,8 +149,12 @@ def error_at_half_wave_step(run: Run, recording: Recording, same: Run, finer: Ru
     oversampling = min(math.ceil(recording.h / run.circuit.wave_grid.step), _MAX_WAVE_SAMPLES)
     h, count = recording.h / oversampling, (len(recording.values) - 1) * oversampling + 1
     coarse, fine = (_sample_with_same_switchings(run, other, recording, h, count) for other in (same, finer))
-    errors = 2 * (recording.values - fine[::oversampling]), smoothed(2 * (coarse - fine), h)
-    return np.array([np.abs(error).max(axis=0) for error in errors]) / _signal_crests(run, recording)
+    sizes = np.maximum(_signal_crests(run, recording), np.abs(fine))  # A discharge can exceed the peak by far.
+    errors = (
+        2 * (recording.values - fine[::oversampling]) / sizes[::oversampling],
+        smoothed(2 * (coarse - fine) / sizes, h),
+    )
+    return np.array([np.abs(error).max(axis=0) for error in errors])
 
 
 def _sample_with_same_switchings(run: Run, other: Run, recording: Recording, h: float, count: int) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from faultwave.elements import SeriesBranch
 from faultwave.errors import CaseError, listing
 from faultwave.graph import adjacency, distances
 from faultwave.network.events import Event, FaultData, Place
@@ -56,7 +57,8 @@ def _start(system: System, event: Event, prefault: Callable[[Event], Sequence[co
     wave = reference_wave(event, prefault(event), system.phases_at(event.place))
     if abs(wave) < 1e-9 and isinstance(event, FaultData) and system.phases_at(event.place) != ABC:
         # In an unearthed network, a lateral's own capacitance can hold its phase at earth potential.
-        near = distances([system.bus_near(event.place)], adjacency(line.buses for line in system.lines))
+        links = adjacency(branch.buses for branch in system.elements if isinstance(branch, SeriesBranch))
+        near = distances([system.bus_near(event.place)], links)
         for bus in sorted((bus for bus in near if system.phases_of(bus) == ABC), key=near.__getitem__)[:1]:
             wave = reference_wave(event, prefault(event._replace(place=Place(bus))))
     if abs(wave) < 1e-9:

@@ -48,7 +48,8 @@ HARD_SEEDS = {
     1018: "rounding across a tiny resistance at a switching",
     1193: "a magnetising offset that delays a current zero for minutes",
     1200: "a rotor in an unbalanced prefault state",
-    2052: "an inception angle on a lateral at earth potential",
+    4843: "a capacitive discharge at the end of a distributed line",
+    5059: "an inception angle on a lateral at earth potential",
 }
 
 
