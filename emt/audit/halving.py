@@ -150,10 +150,10 @@ def error_at_half_wave_step(run: Run, recording: Recording, same: Run, finer: Ru
     h, count = recording.h / oversampling, (len(recording.values) - 1) * oversampling + 1
     coarse, fine = (_sample_with_same_switchings(run, other, recording, h, count) for other in (same, finer))
     sizes = np.maximum(_signal_crests(run, recording), np.abs(fine))  # A discharge can exceed the peak by far.
-    errors = (
-        2 * (recording.values - fine[::oversampling]) / sizes[::oversampling],
-        smoothed(2 * (coarse - fine) / sizes, h),
-    )
+    differences = 2 * (coarse - fine) / sizes
+    # Such a discharge is far shorter than a sample, so it has no slow part.
+    differences[[min(_first_sample(segment.tau, h), count - 1) for segment in run.segments]] = 0
+    errors = 2 * (recording.values - fine[::oversampling]) / sizes[::oversampling], smoothed(differences, h)
     return np.array([np.abs(error).max(axis=0) for error in errors])
 
 
