@@ -83,7 +83,7 @@ def dpsim(meshes: Meshes) -> None:
         row(f"simulate, {size} buses{' with capacitance' if charged else ''}", ours, "DPsim", theirs, apart, 1e-2)
 
 
-def beside_release(*arguments: str) -> None:
+def beside_release(*arguments: str, repeats: int = 2) -> None:
     """Time a command, and the same command of the latest release from this clone's history. Both must pass."""
     if not Path("released").exists():
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
@@ -95,7 +95,7 @@ def beside_release(*arguments: str) -> None:
         command, environment = [sys.executable, "-m", "compare", *arguments], os.environ | {"PYTHONPATH": str(tree)}
         return timed(lambda: subprocess.run(command, env=environment, check=True, capture_output=True), 1)[0]
 
-    ours, theirs = np.min([[seconds(tree) for tree in (ROOT, Path("released"))] for _ in range(2)], axis=0)
+    ours, theirs = np.min([[seconds(tree) for tree in (ROOT, Path("released"))] for _ in range(repeats)], axis=0)
     print(f"{' '.join(arguments):44} {ours:8.3f} s   {RELEASE:17} {theirs:8.3f} s   {theirs / ours:6.1f} x faster")
 
 
@@ -187,7 +187,7 @@ def feeder(script: Path | None) -> None:
     # The time depends on the fault, because the reduced model is not accurate enough for every one.
     primary = table[table["kv"] > 1].sort_values("ig")
     for fault in primary.iloc[[len(table) // 4, *(len(primary) * k // 5 for k in (1, 2, 3, 4))]].itertuples():
-        beside_release("validate", "feeder.toml", "--fault", f"{fault.bus}:{fault.phases}")
+        beside_release("validate", "feeder.toml", "--fault", f"{fault.bus}:{fault.phases}", repeats=1)
 
 
 def scaling(meshes: Meshes) -> None:
