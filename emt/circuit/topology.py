@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from emt.algebra.elimination import Elimination, SparseRow, sparse_rows
+from emt.algebra.elimination import Elimination, Snapshot, SparseRow, sparse_rows
 from emt.algebra.matrices import factor, from_entries, from_rows, full, in_form, placed, side_by_side
 from emt.circuit.assembly import Circuit
 from emt.circuit.netlist import IDEAL, INDUCTIVE, RESISTIVE
@@ -203,6 +203,18 @@ class Topology:
         currents.impose_all(sparse_rows(circuit.R[present][:, present]))
         currents.impose_all(sparse_rows(circuit.N[present + sorted(lossless_waves)].T))
         return bool(currents.reduce({present.index(branch): 1.0}))
+
+    def tiny_loops(self) -> Snapshot:
+        """The currents in the inductive branches that can circulate through tiny inductances alone."""
+        circuit = self.circuit
+        is_tiny = circuit.L.diagonal()[self.inductive] < _SMALL_IMPEDANCE[INDUCTIVE]
+        if np.count_nonzero(is_tiny) < 2:
+            return Snapshot([], [])
+        currents = Elimination(len(is_tiny))
+        currents.impose_all({k: 1.0} for k in np.flatnonzero(~is_tiny).tolist())
+        for T in (self.T_c, self.T_r, self.T_l):
+            currents.impose_all(sparse_rows((circuit.N[self.inductive] @ T).T))
+        return currents.snapshot()
 
     def cutsets(self) -> list[SparseRow]:
         """Kirchhoff's law where only inductors meet, as constraints on the inductive branches' currents."""

@@ -18,7 +18,17 @@ import numpy as np
 from scipy import sparse
 
 from emt.algebra.elimination import Elimination
-from emt.algebra.matrices import factor, from_entries, full, in_form, placed, saddle, sparse_if_faster, stacked
+from emt.algebra.matrices import (
+    factor,
+    from_entries,
+    full,
+    in_form,
+    placed,
+    saddle,
+    side_by_side,
+    sparse_if_faster,
+    stacked,
+)
 from emt.circuit.assembly import Circuit
 from emt.circuit.topology import OSCILLATOR_MATRIX, RESONANCE_LEVEL, Topology, no_steady_state, oscillator
 from emt.integrators.base import CircuitState, Integrator, Stepper
@@ -95,13 +105,17 @@ class StateSpace:
     def __init__(self, topology: Topology, inputs: Array | None = None, dense: bool = True) -> None:
         self.topology, circuit = topology, topology.circuit
         self.E = circuit.E if inputs is None else np.hstack([inputs, circuit.E])
-        B = placed(self._loops(), topology.inductive, len(circuit.net.branches))
+        B, self._tiny_loops = self._loops()
         self.order = topology.T_c.shape[1] + B.shape[1]
         self.size = self.order + self.E.shape[1]
         if dense and self.size > limits.DENSE_STATES:
             raise _too_many_states(circuit, self.size)
         self._loop_flux, self._charge = B.T @ circuit.L, topology.T_c.T @ circuit.C
-        self._solve_inductance = factor(self._loop_flux @ B)
+        inductance, is_tiny = self._loop_flux @ B, np.arange(B.shape[1]) >= B.shape[1] - self._tiny_loops
+        if self._tiny_loops:  # Their mutual inductance with the other loops is only rounding error.
+            parts = (sparse.diags_array(part.astype(float)) for part in (is_tiny, ~is_tiny))
+            inductance = sum(part @ inductance @ part for part in parts)
+        self._solve_inductance = factor(inductance)
         capacitance = self._charge @ topology.T_c
         self._solve_capacitance = factor(capacitance)
         # With the charges as states, a sparse A has a fifth fewer entries. They are scaled to the size of the voltages.
@@ -122,7 +136,13 @@ class StateSpace:
         if topology.resistive:
             v, i = self._with_resistors(v, i, emfs)
         across_inductors = circuit.N @ v + emfs - circuit.R @ i
-        di_l = self._solve_inductance(B.T @ across_inductors)
+        round_loops = B.T @ across_inductors
+        if (
+            count := self._tiny_loops
+        ):  # The node voltages cancel round these loops, but their rounding errors would not.
+            imposed = B[:, -count:].T @ (circuit.N @ (T_s @ u) + emfs - circuit.R @ i)
+            round_loops = stacked([round_loops[:-count], imposed], dense)
+        di_l = self._solve_inductance(round_loops)
         charging = -(T_c.T @ (circuit.N.T @ i) + self._charge @ (T_s @ du))
         dv_c = self._solve_capacitance(charging)
         dv = T_c @ dv_c + T_s @ du
@@ -132,14 +152,23 @@ class StateSpace:
             v = v + self._cutset_voltages((self._loop_flux.T @ di_l - across_inductors)[topology.inductive])
         return stacked([dv_c, di_l, 0 * x[self.order : -2], du], dense), v, dv, topology.with_ideal_currents(dv, i)
 
-    def _loops(self) -> Array:
-        """B: the inductors' currents that meet the current law at the nodes where only inductors meet."""
-        topology = self.topology
-        inductances = topology.circuit.L.diagonal()[topology.inductive]
+    def _loops(self) -> tuple[Any, int]:
+        """B, whose columns meet the current law where only inductors meet, and the number of its tiny loops.
+
+        A loop of tiny inductances alone, such as two switches in parallel, would magnify any rounding error. These
+        loops come last, and link no flux with the others.
+        """
+        topology, circuit = self.topology, self.topology.circuit
+        inductances, tiny = circuit.L.diagonal()[topology.inductive], topology.tiny_loops()
         # Small inductances go in the tree, so that rounding does not lose a small inductance beside a large one.
         current_law = Elimination(len(inductances), np.floor(np.log10(inductances) / 3).tolist())
-        current_law.impose_all(topology.cutsets())
-        return current_law.basis(topology.circuit.dense)
+        current_law.impose_all([*({k: 1.0} for k in tiny.free), *topology.cutsets()])
+        B = placed(current_law.basis(circuit.dense), topology.inductive, len(circuit.net.branches))
+        if not tiny.free:
+            return B, 0
+        Z = placed(tiny.columns(tiny.free, circuit.dense), topology.inductive, len(circuit.net.branches))
+        flux = Z.T @ circuit.L
+        return side_by_side([B - Z @ factor(flux @ Z)(flux @ B), Z], circuit.dense), len(tiny.free)
 
     def _with_resistors(self, v: Any, i: Any, emfs: Any) -> tuple[Any, Any]:
         """v and i, with v_r and the resistors' currents added from Ohm's law and the current law at their nodes."""

@@ -50,6 +50,7 @@ HARD_SEEDS = {
     1200: "a rotor in an unbalanced prefault state",
     4843: "a capacitive discharge at the end of a distributed line",
     5059: "an inception angle on a lateral at earth potential",
+    7738: "two tiny links in parallel",
 }
 
 
