@@ -7,8 +7,10 @@ Questions
 ---------
 simulate_system         What are the waveforms?
 TransientSimulation     Several questions about one model, method and step: the waveforms, their `Audit`, each stage
-                        as an `ExtendedStage`, and each current transformer's `CtResponse`.
+                        as an `ExtendedStage`, each current transformer's `CtResponse`, and each nonlinear
+                        element's `Trajectory`.
 SteadyStateSimulation   Where does each stage settle? It gives each stage as an `ExtendedStage`.
+NonlinearSteadyState    Where does such a stage settle if it has nonlinear elements, and what is its `Spectrum`?
 PeakFinder              What is a channel's `Peak` in a stage, between the samples too?
 line_profile            What is the voltage along a distributed line? The answer is a `LineProfile`.
 line_modes              What are the surge impedance and the travel time of each mode of a line?
@@ -30,10 +32,12 @@ Methods and machine models are named as in a case file: "auto", "radau", "park" 
 from emt.audit.result import LAW_TOLERANCE, Audit
 from emt.circuit.travelling import line_modes
 from emt.driver.extended_stage import ExtendedStage
+from emt.driver.spectrum import Spectrum
 from emt.instruments.core import exciting_coefficient
 from emt.instruments.secondary import CtResponse
 from emt.integrators.registry import METHODS
 from emt.line_profile import LineProfile, line_profile
+from emt.nonlinear import NonlinearSteadyState, Trajectory
 from emt.peaks import Peak, PeakFinder
 from emt.settings import SAMPLES_PER_CYCLE, sample_count, settings_for
 from emt.simulation import TransientSimulation, simulate_system
@@ -48,9 +52,12 @@ __all__ = [
     "CtResponse",
     "ExtendedStage",
     "LineProfile",
+    "NonlinearSteadyState",
     "Peak",
     "PeakFinder",
+    "Spectrum",
     "SteadyStateSimulation",
+    "Trajectory",
     "TransientSimulation",
     "exciting_coefficient",
     "line_modes",

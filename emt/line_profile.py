@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emt.circuit.travelling import Piece
-from emt.driver.run import Block
+from emt.driver.segments import Block
 from emt.driver.setup import Setup
 from emt.integrators.bergeron import Bergeron
 from faultwave.arrays import Array, building

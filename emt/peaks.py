@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emt.driver.run import SAME_INSTANT, Segment
+from emt.driver.segments import SAME_INSTANT, Segment
 from emt.driver.setup import Setup
 from emt.integrators.registry import AUTO
-from emt.settings import FINAL_CYCLES, SAMPLES_PER_CYCLE
+from emt.settings import SAMPLES_PER_CYCLE
 from faultwave.arrays import Array
+from faultwave.network.stages import FINAL_CYCLES
 from faultwave.network.system import System
 from faultwave.signals import COMPONENTS
 from faultwave.text.display import NOISE
@@ -136,11 +137,11 @@ class PeakFinder:
         run, omega = setup.run(), self._system.omega
         for _ in range(stage):
             run.begin_next_stage()
-        run, (start, end, _) = run.fork(), run.stages[stage]
+        run, (start, end, *_) = run.fork(), run.stages[stage]
         first, is_last_stage = start * omega, math.isinf(end)
         # The prefault stage may have no duration. It is periodic, so one cycle is searched.
         last = min((self._end if is_last_stage else end) * omega, first + cycles * _CYCLE) if stage else _CYCLE
-        if run.waiting:  # Each pole that opens begins a new segment.
+        if not run.is_unchanging:  # Each further switching begins a new segment.
             run.pass_to(last)
         return run.segments, first, last, is_last_stage
 

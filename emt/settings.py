@@ -13,8 +13,8 @@ from faultwave.elements.common.entry import Context, Entry
 from faultwave.network.system import Settings, System
 
 SAMPLES_PER_CYCLE = 400
-# By default, a run continues for this many cycles after the last event.
-FINAL_CYCLES = 6
+# The steps in a cycle while the steady state of a nonlinear circuit is found.
+NONLINEAR_STEPS = 512
 
 _UNITS_OF_PLAIN_NUMBERS = {"step": "s", "duration": "s", "tolerance": "pu"}
 

@@ -10,13 +10,15 @@ import numpy as np
 
 from emt.audit.halving import RESOLVED_SAMPLES, RepeatedSegment, error_at_half_wave_step, repeat_at_half_step
 from emt.audit.laws import LawResiduals, check_laws
+from emt.audit.nonlinear import energy_imbalance, off_curve
 from emt.audit.result import WAVEFORM_TOLERANCE, Audit, AuditResidual
 from emt.driver.extended_stage import ExtendedStage, extended_stages
 from emt.driver.run import Recording, Run
 from emt.driver.setup import Setup
 from emt.instruments.secondary import CtResponse, ct_response, with_secondaries
 from emt.integrators.registry import RADAU, REDUCED, SERIES
-from emt.settings import FINAL_CYCLES, SAMPLES_PER_CYCLE, sample_count, settings_for
+from emt.nonlinear import Trajectory, gap_firings, trajectories
+from emt.settings import SAMPLES_PER_CYCLE, sample_count, settings_for
 from emt.steady_state import SteadyStateSimulation
 from faultwave import Case, Waveforms
 from faultwave.arguments import checked, listed
@@ -24,10 +26,10 @@ from faultwave.arrays import Array, building
 from faultwave.case.case import system_of
 from faultwave.io.records.samples import Channel
 from faultwave.network.current_transformers import CurrentTransformerData
-from faultwave.network.stages import Stage
+from faultwave.network.stages import FINAL_CYCLES, Stage
 from faultwave.network.system import Settings, System
 from faultwave.signals import find_signal
-from faultwave.text.display import amount
+from faultwave.text.display import amount, milliseconds
 from faultwave.threads import few_threads
 
 # Transient oscillations are largest just after a switching. For a warning, and in a large network, the integration
@@ -166,6 +168,10 @@ class TransientSimulation:
             return extended_stages(self._setup, samples_per_cycle)
         return (ExtendedStage(start.fork(), self._setup, samples_per_cycle) for start in self._run.stage_starts)
 
+    def trajectories(self) -> list[Trajectory]:
+        """What each nonlinear element did during the latest waveforms."""
+        return trajectories(self._run, self._h) if self._run and self._run.circuit.elements else []
+
     def ct_response(self, ct: CurrentTransformerData, count: int) -> CtResponse:
         """A current transformer's currents and flux at the first `count` samples."""
         return ct_response(self._setup, ct, self._h, count)
@@ -204,7 +210,7 @@ class TransientSimulation:
             method=setup.method.name,
             step=self._integration_step(run) / system.omega,
             model=self._settings.model,
-            notes=setup.model.notes,
+            notes=(*setup.model.notes, *_gap_notes(run)),
         )
         return (waveforms if primaries == requested else with_secondaries(waveforms, setup, requested)), audit
 
@@ -230,7 +236,12 @@ class TransientSimulation:
             for errors in self._integration_errors(run, recording, repeated)
         )
         laws = check_laws(run, self._setup.rotors, repeated, commands, recording.h) if commands else LawResiduals()
-        return Audit(*laws, error, slow_error, omitted, reference)
+        audit = Audit(*laws, error, slow_error, omitted, reference)
+        if not (commands and run.circuit.elements):
+            return audit
+        return audit._replace(
+            curves=off_curve(run, repeated), energy=energy_imbalance(run, self._setup.rotors, repeated, recording.h)
+        )
 
     def _integration_errors(self, run: Run, recording: Recording, repeated: Sequence[RepeatedSegment]) -> Array:
         """The error and the slow error of each channel, with the shape (2, channels)."""
@@ -267,6 +278,12 @@ def _is_no_better(unreduced: Setup, run: Run, recording: Recording, audit: Audit
     repeated = repeat_at_half_step(trial, recording._replace(values=values), RESOLVED_SAMPLES * h / (2 * math.pi))
     error = max(float(segment.error.max()) for segment in repeated)
     return unreduced.oscillations_omitted and error > max(WAVEFORM_TOLERANCE, audit.integration.magnitude / _SIMILAR)
+
+
+def _gap_notes(run: Run) -> list[str]:
+    return [
+        f"The gap of {name} bypasses phase {phase} at {milliseconds(time)}." for name, phase, time in gap_firings(run)
+    ]
 
 
 def _unfinished_warnings(run: Run, duration: float) -> list[str]:

@@ -6,12 +6,14 @@ from faultwave.case.loading import example_names, load_case
 from faultwave.case.numbers import ohm, pu, quantity
 from faultwave.case.tables import (
     Claims,
+    Closing,
     Fault,
     Iec60909,
     Open,
     Record,
     Simulation,
 )
+from faultwave.elements.arrester import Arrester
 from faultwave.elements.coupling import Coupling
 from faultwave.elements.earthing_transformer import EarthingTransformer
 from faultwave.elements.line import Line
@@ -33,9 +35,11 @@ from faultwave.shadowing import warn_if_shadowed
 from faultwave.version import __version__
 
 __all__ = [
+    "Arrester",
     "Case",
     "CaseError",
     "Claims",
+    "Closing",
     "Coupling",
     "CurrentTransformer",
     "EarthingTransformer",

@@ -17,6 +17,7 @@ RECORD_BYTES = 2 * 2**30
 CHANNELS = 200_000
 # Of a record's values and times: beyond any real quantity, but small enough for products of them not to overflow.
 LARGEST_SAMPLE = 1e20
+CURVE_POINTS = 30  # of a magnetising curve or an arrester
 STEPS_PER_CYCLE = 50_000
 ZBUS_BUSES = 5_000
 MATRIX_BUSES = 200  # of a network that is given as its matrix

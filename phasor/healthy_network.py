@@ -10,9 +10,11 @@ import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.network.events import Event, FaultData, Place
+from faultwave.network.stages import Stage
 from faultwave.network.system import System
 from phasor.fault_ports import ports_of, rows_of, thevenin_equivalent
-from phasor.solution import Solution, SolvedStage, stages_of
+from phasor.nonlinear.ports import Equivalents
+from phasor.solution import Solution, SolvedStage, solved_stage, stages_of
 from phasor.superposition import Solver
 from phasor.thevenin import PortMatrix, Thevenin, is_coupled, port_matrix, thevenin
 
@@ -50,6 +52,10 @@ class HealthyNetwork:
     def solve_stages(self) -> tuple[SolvedStage, ...]:
         """Each stage of the system's events, in order of time."""
         return stages_of(self._solver)
+
+    def with_equivalents(self, stage: Stage, equivalents: Equivalents) -> SolvedStage:
+        """One stage, with these impedances in place of the arcs, the arresters and the saturation of the cores."""
+        return solved_stage(self._solver, stage, equivalents)
 
     def thevenin(self, event: Event) -> Thevenin:
         """The sequence impedances and prefault values at one event."""

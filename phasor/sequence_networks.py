@@ -19,6 +19,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -78,6 +79,13 @@ def star_legs(pairs: Sequence[complex]) -> list[complex]:
     return [pairs[0] / 2] * 2 if len(pairs) == 1 else [sum(pairs) / 2 - Z for Z in reversed(pairs)]
 
 
+class NonlinearSite(NamedTuple):
+    """The nodes at which an arrester or a core can draw a further current."""
+
+    nodes: Sequence[int]
+    to_conductors: Array  # gives the per-unit voltage of each phase or limb from those of the nodes
+
+
 class Network:
     """The three networks, with a point for each bus. The models in `elements` add the rest."""
 
@@ -94,6 +102,7 @@ class Network:
         self.sides: dict[Place, tuple[Point, Point]] = {}  # before and after a place; the same where nothing opens
         self.links: dict[Place, list[int]] = {}  # a link's branch in each sequence
         self.line_branches: dict[str, list[list[int]]] = defaultdict(list)  # of each line, section by section
+        self.sites: dict[str, NonlinearSite] = {}  # of each arrester, and of each transformer's core
         self.event_places = {event.place for event in system.events}
         self.open_places = {event.place for event in system.opens}
 

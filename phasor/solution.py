@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,16 +16,19 @@ import numpy as np
 
 from faultwave import Case, CaseError, FaultwaveError, Phasors
 from faultwave.arguments import checked
-from faultwave.arrays import FrozenDict
+from faultwave.arrays import Array, FrozenDict
 from faultwave.case.case import system_of
 from faultwave.errors import listing, suggest
-from faultwave.network.events import Event
+from faultwave.network.events import Event, FaultData
 from faultwave.network.nameplates import standard_named
 from faultwave.network.stages import Stage, schedule
 from faultwave.network.system import System
 from faultwave.results.phasors import pair, present
 from faultwave.signals import PHASES, PrimarySignals
+from faultwave.text.display import rectangular
 from phasor.fortescue import A
+from phasor.nonlinear.iteration import NonlinearElements
+from phasor.nonlinear.ports import Equivalents
 from phasor.periods import PERIODS, in_period
 from phasor.superposition import Solver
 from phasor.thevenin import PortMatrix, Thevenin, bus_impedances, is_coupled, port_matrix, thevenin, thevenin_in_phases
@@ -49,7 +52,7 @@ class SolvedStage(Phasors):
     undetermined : tuple of str
         The voltage signals that the circuit does not determine. Those nearest to earth potential are given.
     notes : tuple of str
-        Notes that say which solution was chosen, if the solution is not unique.
+        Notes that say which solution was chosen if it is not unique, and what represents each arc and arrester.
 
     Examples
     --------
@@ -63,6 +66,10 @@ class SolvedStage(Phasors):
     stage: Stage
     undetermined: tuple[str, ...]
     sharing: tuple[str, ...]
+    base_power: float = 0.0
+    equivalents: Equivalents = field(default_factory=FrozenDict)
+    # In per unit, of each arrester's phases and of each core's limbs.
+    site_voltages: Mapping[str, Array] = field(default_factory=FrozenDict)
 
     @property
     def start(self) -> float:
@@ -93,7 +100,25 @@ class SolvedStage(Phasors):
                 f"A current can circulate through fault {self.sharing[0]} without meeting any impedance, so the "
                 "circuit does not determine the fault current. The smallest possible current is given."
             )
-        return tuple(notes)
+        return (*notes, *(_equivalent_note(self, name) for name in self.equivalents))
+
+
+def _equivalent_note(stage: SolvedStage, name: str) -> str:
+    """What takes the place of an arc or an arrester in this stage."""
+    current, impedances = stage.signals[f"I({name})"], stage.equivalents[name]
+    fault = next((event for event in stage.stage.events if isinstance(event, FaultData) and event.name == name), None)
+    unit, base = "pu", 1.0
+    if current.unit != "pu":
+        unit, base = "Ω", stage.base_power / 3 / current.base**2
+    parts: dict[str, list[str]] = {}
+    for leg, Z in zip(fault.arcs if fault else PHASES, impedances, strict=True):
+        if cmath.isfinite(Z):
+            text = f"{rectangular(Z * base, 3)} {unit}" if Z else "a short circuit by its gap"
+            parts.setdefault(text, []).append("the path to earth" if leg == "g" else leg)
+    if not parts:
+        return f"The voltage at {name} is too low to maintain its arc."
+    values = listing(f"{text} in {listing(legs)}" for text, legs in parts.items())
+    return f"{'The arc of ' * bool(fault)}{name} is represented by {values}. This equivalent is approximate."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -323,17 +348,27 @@ def _stage_json(stage: SolvedStage) -> dict[str, Any]:
 def stages_of(solver: Solver) -> tuple[SolvedStage, ...]:
     """Solve each stage of the solver's system, in order of time."""
     system = solver.system
-    signals = PrimarySignals(system.signals, system.primaries)
-    there = present(signals.values(), PHASES)
+    network, nonlinear = solver.network, NonlinearElements(solver.tableau, solver.islands)
 
     def prefault_V_abc(event: Event) -> list[complex]:
-        return (A @ solver.tableau.prefault[list(solver.network.point_of(event))]).tolist()
+        if event not in system.closings:
+            return (A @ solver.tableau.prefault[list(network.point_of(event))]).tolist()
+        x = solver.solve_stage(system.closings, {}).x
+        return max((A @ x[list(point)] for point in network.sides[event.place]), key=np.linalg.norm).tolist()
 
-    stages = []
-    for stage in schedule(system, prefault_V_abc):
-        sequences, undetermined, sharing = solver.solve_stage(stage.events)
-        stages.append(SolvedStage(signals, np.where(there, sequences @ A.T, 0), stage, undetermined, sharing))
-    return tuple(stages)
+    return tuple(
+        solved_stage(solver, stage, nonlinear.equivalents(stage)) for stage in schedule(system, prefault_V_abc)
+    )
+
+
+def solved_stage(solver: Solver, stage: Stage, equivalents: Equivalents) -> SolvedStage:
+    """One stage, with these impedances in place of the nonlinear elements."""
+    system = solver.system
+    signals = PrimarySignals(system.signals, system.primaries)
+    sequences, undetermined, sharing, x = solver.solve_stage(stage.events, equivalents)
+    phases = np.where(present(signals.values(), PHASES), sequences @ A.T, 0)
+    sites = {name: site.to_conductors @ x[list(site.nodes)] for name, site in solver.network.sites.items()}
+    return SolvedStage(signals, phases, stage, undetermined, sharing, system.base_power, equivalents, sites)
 
 
 @checked

@@ -12,7 +12,7 @@ For one fault at bus k, the second line is the textbook's V_j = V_f − Z_jk I_f
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,17 @@ from phasor.degenerate.least_norm import choose_least
 from phasor.degenerate.no_solution import refuse_resonant_network, refuse_resonant_stage
 from phasor.degenerate.singular_ports import is_regular, solve_singular, unit_resistor_tableau
 from phasor.elements import build_network
-from phasor.fault_ports import Port, by_fault, conditions_of, port_equation, ports_of, thevenin_equivalent
+from phasor.fault_ports import Port, by_fault, conditions_of, port_equation, thevenin_equivalent
 from phasor.fortescue import keeping
+from phasor.nonlinear.ports import Equivalents, ports_with
 from phasor.tableau import Tableau, tableau_of
+
+
+class StageResult(NamedTuple):
+    sequences: Array  # (signals, 3): sequences 0, 1 and 2 of every signal
+    undetermined: tuple[str, ...]  # this and the next are what `choose_least` had to choose
+    sharing: tuple[str, ...]
+    x: Array  # the tableau's unknowns
 
 
 class Solver:
@@ -40,13 +48,13 @@ class Solver:
             self.tableau = tableau_of(self.network, self.islands.reference_nodes)
         refuse_resonant_network(self.tableau)
 
-    def solve_stage(self, events: Sequence[Event]) -> tuple[Array, tuple[str, ...], tuple[str, ...]]:
-        """Sequences 0, 1, 2 of every signal (signals, 3) under these events, and what `choose_least` had to choose."""
-        ports = ports_of(self.tableau, events)
+    def solve_stage(self, events: Sequence[Event], equivalents: Equivalents) -> StageResult:
+        """Every signal under these events, with these impedances in place of the nonlinear elements."""
+        ports = ports_with(self.tableau, events, equivalents)
         ports += self.islands.ports(self.tableau, ports)
         x, I_f = self.compensate(ports)
         floating = self.islands.set_offsets(x, ports)
-        return choose_least(self.system, self.read_signals(x, ports, I_f), floating)
+        return StageResult(*choose_least(self.system, self.read_signals(x, ports, I_f), floating), x[:, 0])
 
     def compensate(self, ports: Sequence[Port]) -> tuple[Array, Array]:
         """The state x (size, 1) and the injections I_f (n, 1), per unit.

@@ -10,6 +10,7 @@ from compare.cli.terminal import note, warn
 from faultwave import Case, FaultwaveError, load_case
 from faultwave.case.case import network_of, system_of
 from faultwave.case.loading import load_amended
+from faultwave.case.scenarios import OWN_TABLES
 from faultwave.case.tables import TABLES
 from faultwave.errors import listing
 from faultwave.text.names import unused_name
@@ -47,15 +48,15 @@ def load_with_options(name: str, faults: list[str] | None, scenario: str | None,
     if scenario is not None:
         case = case.scenario(scenario)
     if faults:
-        if case.faults or case.opens or case.claims or case.scenarios:
+        if case.faults or case.opens or case.closings or case.claims or case.scenarios:
             warn(["--fault replaces the events of the case, so its expected values are not checked."], name)
         case = network_of(case)
-        kept = [table for table in TABLES if table not in ("faults", "opens", "claims")]
+        kept = [table for table in TABLES if table not in OWN_TABLES]
         taken = {*system_of(case).buses, *(element for table in kept for element in getattr(case, table))}
         added: dict[str, Any] = {}
         for text in faults:
             added[unused_name("F", {*taken, *added})] = _fault(system_of(case).buses, text)
-        case = case.replace(faults=added, opens={}, claims={})
+        case = case.replace(faults=added, opens={}, closings={}, claims={})
     return _passive_if(passive, case)
 
 
@@ -66,7 +67,7 @@ def _with_first_fault(name: str, faults: list[str]) -> Case | None:
     """
 
     def amend(data: dict[str, Any]) -> dict[str, Any]:
-        has_events = not data.keys().isdisjoint(["faults", "opens", "claims", "scenarios", "one_at_a_time"])
+        has_events = not data.keys().isdisjoint([*OWN_TABLES, "scenarios", "one_at_a_time"])
         if has_events or not isinstance(data.get("buses"), dict):
             raise FaultwaveError
         return data | {"faults": {"F": _fault(data["buses"], faults[0])}}

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from phasor.interface import SolvedStage
 
 JUDGED = (*PHASES, *SEQUENCES)
 PASS, FAIL, INCONCLUSIVE = "pass", "fail", "inconclusive"
+LINEAR = "linear"
 FLOOR_FRACTION = 0.01  # of a signal's largest phase: the error of a smaller channel is relative to this
 LEAST_FLOOR = 1e-5  # per unit: keeps the rounding in a dead signal from counting as an error
 # Against the simulation, a current's floor is at least that of a three-phase load between these sizes, in VA. Within
@@ -51,6 +53,18 @@ def overall(verdicts: Sequence[str]) -> str:
     return FAIL if FAIL in verdicts else INCONCLUSIVE if INCONCLUSIVE in verdicts else PASS
 
 
+class Distortion(NamedTuple):
+    """The steady state of a stage in which a nonlinear element conducts. Values are in per unit."""
+
+    conducting: tuple[str, ...]
+    period: int  # cycles
+    residual: float  # the largest vector error with the measured impedances of those elements in the phasor solver
+    approximation_error: float  # of the phasor solution itself, as a fraction of each signal's largest phase
+    harmonics: Mapping[str, Array]  # for some signals: RMS phasors (orders, phases), from order 0
+    rms: Mapping[str, Array]
+    peaks: Mapping[str, Array]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class JudgedStage:
     """One stage's two sets of phasors, and the verdict on them.
@@ -73,6 +87,9 @@ class JudgedStage:
         The uncertainty of the measured phasors, as a fraction like the errors.
     transients : tuple of Transient
         The peaks, DC offsets and filter settling times of the simulated waveforms at the events.
+    regime : {"linear", "distorted", "subharmonic", "not periodic", "unsettled"}
+        The kind of steady state that the simulation reaches. Unless it is linear, each error is a fraction of its
+        signal's largest phase in any stage.
     start, signal_errors, worst_error, worst_channel
         See each of these properties.
     """
@@ -87,6 +104,8 @@ class JudgedStage:
     cycles: float  # for how long the stage was simulated, or measured in the record
     transients: tuple[Transient, ...] = ()
     trace: Waveforms | None = None  # the main signals, with the stage extended to steady state
+    regime: str = LINEAR
+    distortion: Distortion | None = None
 
     @property
     def covered(self) -> bool:

@@ -9,11 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from emt.driver.run import SAME_INSTANT, Recording, Run, Segment
+from emt.driver.run import Recording, Run
+from emt.driver.segments import SAME_INSTANT, Segment
 from emt.integrators.base import Stepper
 from faultwave.arrays import Array
 from faultwave.signals import PHASES
@@ -29,7 +31,7 @@ _CHECKPOINTS = 6
 # Per unit. A signal's peak counts as at least this, so that rounding error in a zero signal is not reported.
 _MIN_CREST = 1e-5
 # Radians. Capacitances discharge within this time after a switching, and their spikes do not count towards a peak.
-_DISCHARGE_TIME = math.pi / 10
+DISCHARGE_TIME = math.pi / 10
 
 
 class RepeatedSegment(NamedTuple):
@@ -41,6 +43,8 @@ class RepeatedSegment(NamedTuple):
     checkpoints: list[tuple[float, Array]]  # a few times τ, each with its state
     taus: Array  # the times of all the samples
     pole_currents: Array  # a row for each of `taus`, and a column for each of the circuit's poles
+    observed: Array  # likewise, with the quantities of the piecewise elements
+    energy: Array  # with such elements, three rows: the stored energy, the net power supplied, and the gross power
 
 
 def smoothed(samples: Array, h: float) -> Array:
@@ -82,10 +86,15 @@ def _repeat_segment(
     checked = sorted({(stop - 1) - (stop - 1 - first) * k // _CHECKPOINTS for k in range(_CHECKPOINTS)})
     original, repeated = [recording.values[first:stop]], [recording.values[:0]]
     pole_currents, checkpoints = [np.zeros((0, len(poles)))], []
+    circuit = stepper.topology.circuit
+    observed, energy = [np.zeros((0, 2 * len(circuit.elements)))], [np.zeros((3, 0))]
     tau, state = segment.tau, segment.state
     for start, states in _states_at_half_step(segment, h, first, stop):
         repeated.append(stepper.channels(states, recording.rows, recording.scale))
         pole_currents.append(stepper.branch_currents(states, poles))
+        if circuit.elements:
+            observed.append(stepper.observe(states))
+            energy.append(_energy(stepper, h * np.arange(start, start + len(states)), states))
         checkpoints += [(k * h, states[k - start].copy()) for k in checked if start <= k < start + len(states)]
         tau, state = (start + len(states) - 1) * h, states[-1]
     if following and following.before and stop == end:
@@ -95,7 +104,24 @@ def _repeat_segment(
         original.append(following.before[0].channels(following.before[1][None], recording.rows, recording.scale))
     error, slow_error = _largest_errors(np.concatenate(original), np.concatenate(repeated), crests, h, segment)
     taus = h * np.arange(first, stop)
-    return RepeatedSegment(segment, error, slow_error, checkpoints, taus, np.concatenate(pole_currents))
+    return RepeatedSegment(
+        segment,
+        error,
+        slow_error,
+        checkpoints,
+        taus,
+        np.concatenate(pole_currents),
+        np.vstack(observed),
+        np.hstack(energy),
+    )
+
+
+def _energy(stepper: Stepper, taus: Array, states: Array) -> Array:
+    circuit, state = stepper.topology.circuit, stepper.circuit_state(np.ascontiguousarray(states.T))
+    emfs = circuit.E @ np.vstack([np.ones_like(taus), np.cos(taus), np.sin(taus)])[-circuit.E.shape[1] :]
+    supplied, lost = state.i * (emfs if state.emfs is None else emfs + state.emfs), state.i * (circuit.R @ state.i)
+    stored = (state.i * (circuit.L @ state.i)).sum(axis=0) + (state.v * (circuit.C @ state.v)).sum(axis=0)
+    return np.array([stored / 2, (supplied - lost).sum(axis=0), np.abs(supplied).sum(axis=0)])
 
 
 def _largest_errors(original: Array, repeated: Array, crests: Array, h: float, segment: Segment) -> tuple[Array, Array]:
@@ -165,7 +191,7 @@ def _sample_with_same_switchings(run: Run, other: Run, recording: Recording, h: 
         for stepper, states in other.steps(done * h, h, end - done):
             blocks.append(stepper.channels(states, recording.rows, recording.scale))
         if following:
-            other.switch_at(following.tau, following.closed)
+            other.switch_like(following)
     return np.concatenate(blocks)
 
 
@@ -173,8 +199,8 @@ def _signal_crests(run: Run, recording: Recording) -> Array:
     """For each channel, the peak of its signal over all phases, without the discharge after each switching."""
     h, rows, scale, values = recording
     counted = np.ones((len(values), 1), bool)
-    for segment in run.segments[1:]:
-        counted[_first_sample(segment.tau, h) :][: round(_DISCHARGE_TIME / h)] = False
+    for segment in (later for earlier, later in pairwise(run.segments) if later.closed != earlier.closed):
+        counted[_first_sample(segment.tau, h) :][: round(DISCHARGE_TIME / h)] = False
     crests = np.maximum(values.max(axis=0, where=counted, initial=0), -values.min(axis=0, where=counted, initial=0))
     signal_of = (np.arange(len(crests)) if rows is None else rows) // len(PHASES)
     by_signal = np.zeros(signal_of.max() + 1)

@@ -23,8 +23,9 @@ from scipy import sparse
 from emt.algebra.matrices import full
 from emt.audit.halving import RepeatedSegment, smoothed
 from emt.audit.result import LAW_TOLERANCE, AuditResidual
-from emt.circuit.topology import oscillator
-from emt.driver.run import SAME_INSTANT, Run, Segment
+from emt.circuit.assembly import Circuit
+from emt.driver.run import Run
+from emt.driver.segments import SAME_INSTANT, Segment
 from emt.integrators.base import CircuitState
 from emt.machines.park import Rotors
 from faultwave.arrays import Array
@@ -38,6 +39,7 @@ _SHORT_ENOUGH, _SMALL_ANGLE = 1e-7, 0.01
 _NEGLIGIBLE_RESIDUAL = 1e-6
 # Per unit. A residual is never divided by a smaller current or voltage than these.
 _MIN_CURRENT, _MIN_VOLTAGE = 1e-5, 1e-3
+_MOST_POINTS = 60
 _SIMPSON_WEIGHTS = np.array([1, 4, 1]) / 6
 
 
@@ -55,17 +57,41 @@ def check_laws(
 ) -> LawResiduals:
     """`stages` are the commands, which should come from a source other than this run. `h` is the sample interval."""
     checker, switched = _LawChecker(run, rotors, repeated), run.segments[1:]
+    # Nonlinear elements make hundreds of segments, so the equations are checked at an even selection of points.
+    points = [(part.segment, *checkpoint) for part in repeated for checkpoint in part.checkpoints]
+    points = points[:: math.ceil(len(points) / _MOST_POINTS)] if run.circuit.elements and points else points
+    commands = _commands(run.circuit, stages)
     instants = [
-        *checker.mistimed_closings(run.segments, stages, run.tau),
+        *checker.mistimed_closings(run.segments, commands, run.tau),
         *checker.chopped_currents(run.segments),
-        *checker.missed_zeros(repeated, stages, h),
+        *checker.missed_zeros(repeated, commands, h),
     ]
     return LawResiduals(
         _largest(map(checker.flux_jump, switched)),
         _largest(map(checker.charge_jump, switched)),
         _largest(instants),
-        _largest(checker.equations(part.segment, *checkpoint) for part in repeated for checkpoint in part.checkpoints),
+        _largest(checker.equations(*point) for point in points),
     )
+
+
+class _Command(NamedTuple):
+    """The poles that should be closed between two instants, in radians."""
+
+    start: float
+    stop: float
+    closed: frozenset[int]
+
+
+def _commands(circuit: Circuit, stages: Sequence[Stage]) -> list[_Command]:
+    """The stages, divided wherever a pole of a closing breaker moves."""
+    omega, commands = circuit.system.omega, []
+    times = circuit.pole_times({event.name: stage.start * omega for stage in stages for event in stage.closings})
+    for stage in stages:
+        start, stop = stage.start * omega, stage.end * omega
+        inner = sorted({time for pair in times.values() for time in pair if start < time < stop})
+        for first, last in pairwise([start, *inner, stop]):
+            commands.append(_Command(first, last, circuit.commanded_poles(stage.events, times, first + SAME_INSTANT)))
+    return commands
 
 
 def _largest(residuals: Iterable[AuditResidual]) -> AuditResidual:
@@ -103,6 +129,7 @@ class _LawChecker:
         """No current is ever chopped, so every branch must keep its flux linkage through a switching."""
         tau, (before, after) = segment.tau, _across_switching(segment)
         jump = self._flux_linkage(tau, after) - self._flux_linkage(tau, before)
+        jump[list(self.circuit.switched - self.circuit.poles.keys())] = 0  # A limb's slopes hand their current on.
         in_branches = self._worst_branch(jump / np.where(self.flux_scale > 0, self.flux_scale, math.inf), tau)
         if before.waves is None or after.waves is None:
             return in_branches
@@ -147,24 +174,22 @@ class _LawChecker:
         first, middle, last = map(segment.stepper.circuit_state, segment.stepper.direct_steps(tau, state, h, 3))
         v = _SIMPSON_WEIGHTS @ np.array([first.v, middle.v, last.v])
         i = _SIMPSON_WEIGHTS @ np.array([first.i, middle.i, last.i])
-        u = _SIMPSON_WEIGHTS @ np.array(list(map(oscillator, taus)))
+        u = _SIMPSON_WEIGHTS @ np.array(list(map(circuit.sources, taus)))
         induced = (self._flux_linkage(taus[2], last) - self._flux_linkage(taus[0], first)) / (2 * h)
         branches = (induced + circuit.R @ i - circuit.N @ v - circuit.E @ u) / self.voltage_scale
         if middle.emfs is not None:
             branches -= middle.emfs / self.voltage_scale
         # The equation of an open pole is i = 0.
-        open_poles = [pole for pole in circuit.poles if pole not in segment.closed]
+        open_poles = list(circuit.switched - segment.stepper.topology.closed)
         branches[open_poles] = (i / self.current_scale)[open_poles]
         return branches, (circuit.C @ (last.v - first.v) / (2 * h) + circuit.N.T @ i) / self.node_current_scale
 
     def mistimed_closings(
-        self, segments: Sequence[Segment], stages: Sequence[Stage], end: float
+        self, segments: Sequence[Segment], commands: Sequence[_Command], end: float
     ) -> Iterator[AuditResidual]:
         """The radians for which a pole is open although it should be closed, or by which it closes early."""
         ends = [*(segment.tau for segment in segments[1:]), end]
-        for stage in stages:
-            commanded = self.circuit.closed_poles(stage.events)
-            start, stop = stage.start * self.omega, stage.end * self.omega
+        for start, stop, commanded in commands:
             for k, (segment, until) in enumerate(zip(segments, ends, strict=True)):
                 if (overlap := min(until, stop) - max(segment.tau, start)) > 0:
                     yield from (self._at_pole(overlap, pole, start) for pole in commanded - segment.closed)
@@ -174,20 +199,21 @@ class _LawChecker:
 
     def chopped_currents(self, segments: Sequence[Segment]) -> Iterator[AuditResidual]:
         """The current in each pole at the instant when it opens."""
-        for earlier, later in pairwise(segments):
+        for earlier, later in (pair for pair in pairwise(segments) if pair[0].closed - pair[1].closed):
             currents = _across_switching(later)[0].i / self.current_scale
-            yield from (self._at_pole(abs(currents[pole]), pole, later.tau) for pole in earlier.closed - later.closed)
+            mains = {self.circuit.poles[pole][:2] for pole in later.closed}  # which take over from their resistors
+            for pole in (pole for pole in earlier.closed - later.closed if self.circuit.poles[pole][:2] not in mains):
+                yield self._at_pole(abs(currents[pole]), pole, later.tau)
 
     def missed_zeros(
-        self, repeated: Sequence[RepeatedSegment], stages: Sequence[Stage], h: float
+        self, repeated: Sequence[RepeatedSegment], commands: Sequence[_Command], h: float
     ) -> Iterator[AuditResidual]:
         """How far the current passes through zero in a pole that is waiting to open."""
         poles = list(self.circuit.poles)
-        for stage in stages:
-            start, stop = stage.start * self.omega, stage.end * self.omega
+        for start, stop, commanded in commands:
             for part in repeated:
                 currents = part.pole_currents[(part.taus >= start) & (part.taus < stop)]
-                for pole in part.segment.closed - self.circuit.closed_poles(stage.events) if len(currents) else ():
+                for pole in part.segment.closed - commanded if len(currents) else ():
                     current = smoothed(currents[:, poles.index(pole)], h) / self.current_scale[pole]
                     yield self._at_pole(max(min(current.max(), -current.min()), 0), pole, start)
 

@@ -29,6 +29,8 @@ class Audit(NamedTuple):
     slow_integration: AuditResidual  # the integration error with transient oscillations filtered out
     oscillations_omitted: bool  # whether the step is knowingly too long for the fastest oscillation, to save time
     reference: str  # what the run was compared with to find the integration error, in words
+    curves: AuditResidual | None = None  # these two are for a circuit with nonlinear elements
+    energy: AuditResidual | None = None
     integration_limit: float = WAVEFORM_TOLERANCE
 
     @property

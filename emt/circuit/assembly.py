@@ -7,6 +7,7 @@ each conductor. A missing phase has no node, and its channel reads 0.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -15,11 +16,13 @@ from emt.algebra.elimination import SparseRow
 from emt.algebra.matrices import from_rows
 from emt.circuit import elements
 from emt.circuit.builder import CircuitBuilder, Pole, add_element
-from emt.circuit.netlist import Nodes, between
+from emt.circuit.netlist import OSCILLATOR_MATRIX, Nodes, between, oscillator
+from emt.circuit.piecewise import add_arc
 from emt.circuit.travelling import WaveGrid
 from faultwave.arrays import Array, building
+from faultwave.elements import AtOneBus
 from faultwave.errors import CaseError
-from faultwave.network.events import Event, FaultData
+from faultwave.network.events import Event, FaultData, Place
 from faultwave.network.system import System
 from faultwave.network.variants.passive import changed_elements, nearest_passive
 from faultwave.plugins import modules_in
@@ -73,13 +76,32 @@ class Circuit(CircuitBuilder):
         self.probe_voltage = from_rows([probe.voltage for probe in probes], net.nodes, self.dense)
         self.probe_slope = from_rows([probe.slope for probe in probes], net.nodes, self.dense)
         self.probe_current = from_rows([probe.current for probe in probes], len(net.branches), self.dense)
+        observed = [probe for element in self.elements for probe in element.probes]
+        self.observed_voltage = from_rows([probe.voltage for probe in observed], net.nodes, self.dense)
+        self.observed_current = from_rows([probe.current for probe in observed], len(net.branches), self.dense)
+        slopes = (position.branch for element in self.elements for position in element.positions.values())
+        self.switched = frozenset({*self.poles, *slopes} - {None})  # the branches that conduct only when closed
+        self.initial_poles = self.closed_poles(system.closings)
+        self.source_matrix = np.pad(OSCILLATOR_MATRIX, (self.E.shape[1] - 2, 0))  # du/dτ = source_matrix u
+
+    def sources(self, tau: float) -> Array:
+        """The state u of the sources."""
+        return oscillator(tau) if len(self.source_matrix) == 2 else np.array([1.0, math.cos(tau), math.sin(tau)])
 
     def _build(self) -> None:
         system = self.system
         for bus, nodes in self.buses.items():
             self.voltmeter(bus, nodes)
         for element in system.elements:
-            add_element(element, self)
+            if isinstance(element, AtOneBus) and self.events_on.get(element.name):
+                # Its model connects to the bus, so the nodes behind its breaker stand in for the bus meanwhile.
+                bus = self.buses[element.bus]
+                own = {phase: bus[phase] for phase in element.phases_at(element.bus)}
+                self.buses[element.bus] = self.switch(Place(element.bus, element.name), own)[0]
+                add_element(element, self)
+                self.buses[element.bus] = bus
+            else:
+                add_element(element, self)
         self.net.check_couplings()
         for fault in system.faults:
             self._add_fault(fault)
@@ -91,6 +113,27 @@ class Circuit(CircuitBuilder):
         """The poles that should be closed while these events are in force."""
         names = {event.name for event in events}
         return frozenset(k for k, pole in self.poles.items() if pole.closed_during(names))
+
+    def pole_times(self, closed_at: Mapping[str, float]) -> dict[int, tuple[float, float]]:
+        """For each pole of these closings, given the τ of each command: when it may close, and when it must open."""
+        times = {}
+        for event in (event for event in self.system.closings if event.name in closed_at):
+            assert event.closing
+            for k, pole in ((k, pole) for k, pole in self.poles.items() if event.name in pole.events):
+                touch = closed_at[event.name] + event.closing.delays[event.phases.index(pole.phase)] * self.system.omega
+                bypass = touch + event.closing.resistor_time * self.system.omega
+                times[k] = (touch, bypass) if pole.has_resistor else (bypass, math.inf)
+        return times
+
+    def commanded_poles(
+        self, events: Sequence[Event], times: Mapping[int, tuple[float, float]], tau: float
+    ) -> frozenset[int]:
+        """As `closed_poles`, at the instant τ, while breakers are still closing at their `pole_times`."""
+        names = {event.name for event in events}
+        timed = {
+            k for k, (start, end) in times.items() if start <= tau < end and names.isdisjoint(self.poles[k].events)
+        }
+        return self.closed_poles(events) - times.keys() | timed
 
     def nodes_at(self, event: Event) -> Nodes:
         """The nodes at an event. At a switch, these are the nodes on the event's side."""
@@ -112,12 +155,24 @@ class Circuit(CircuitBuilder):
     def _add_fault(self, fault: FaultData) -> None:
         """Add a switched leg from each faulted phase to a star point, and any impedance from there to earth."""
         nodes, Z_base = self.nodes_at(fault), self.ohms(self.system.bus_near(fault.place))
-        star = None if fault.ground == 0 else self.net.node()
+        arc_voltage = fault.arc_voltage * math.sqrt(3) / self.system.buses[self.system.bus_near(fault.place)]
+
+        def behind_arc(leg: str, end: int | None) -> int | None:
+            """The node at which the impedance of this leg ends: `end`, or a new node with an arc from it to `end`."""
+            if leg not in fault.arcs:
+                return end
+            node, label = self.net.node(), "path to earth" if leg == "g" else f"phase {leg}"
+            self.elements.append(
+                add_arc(self.net, fault.key, fault.arcs.index(leg), label, between(node, end), arc_voltage)
+            )
+            return node
+
+        star = None if fault.ground == 0 and "g" not in fault.arcs else self.net.node()
         if star is not None and fault.ground is not None:
-            self.net.single(fault.key, {star: 1.0}, fault.ground / Z_base)
+            self.net.single(fault.key, between(star, behind_arc("g", None)), fault.ground / Z_base)
         currents: list[SparseRow] = []
         for phase, z in zip(fault.phases, fault.legs, strict=True):
-            leg = self.net.single(fault.key, between(nodes[phase], star), z / Z_base)
+            leg = self.net.single(fault.key, between(nodes[phase], behind_arc(phase, star)), z / Z_base)
             self.poles[leg] = Pole(phase, (fault.name,), False)
             currents.append({leg: 1.0})
         self.voltmeter(fault.name, nodes)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from emt.algebra.elimination import SparseRow
 from emt.circuit.netlist import Netlist, Nodes, Probe, between
+from emt.circuit.piecewise import PiecewiseElement
 from emt.circuit.travelling import Piece, Wave, WaveGrid
 from faultwave.elements import Element
 from faultwave.network.events import Event, Place
@@ -24,12 +25,15 @@ class Pole(NamedTuple):
     phase: str
     events: tuple[str, ...]  # the events that operate the pole
     normally_closed: bool
+    has_resistor: bool = False  # whether it is the auxiliary contact of a pre-insertion resistor
 
     @property
     def name(self) -> str:
         return f"pole {self.phase} of {self.events[0]}"
 
     def closed_during(self, events: set[str]) -> bool:
+        if self.has_resistor:
+            return False
         return self.normally_closed if events.isdisjoint(self.events) else not self.normally_closed
 
 
@@ -43,6 +47,7 @@ class CircuitBuilder:
         self.pieces: dict[str, list[Piece]] = defaultdict(list)  # of each distributed line
         self.buses = {bus: self.net.nodes_for(system.phases_of(bus)) for bus in system.buses}
         self.poles: dict[int, Pole] = {}  # by branch
+        self.elements: list[PiecewiseElement] = []
         self.probes: dict[str, list[Probe]] = {}  # by signal, for phases a, b and c
         self.sides: dict[Place, tuple[Nodes, Nodes]] = {}  # the nodes before and after each place
         self.events_on: dict[str | None, list[Event]] = defaultdict(list)  # by branch
@@ -80,6 +85,12 @@ class CircuitBuilder:
             currents.append({branch: 1.0})
             if names := tuple(event.name for event in opens if phase in event.phases):
                 self.poles[branch] = Pole(phase, names, True)
+            for event in opens:
+                if event.closing and event.closing.resistor and phase in event.phases:
+                    ohms = event.closing.resistor / self.ohms(self.system.bus_near(place))
+                    resistor = self.net.single(event.key, between(near[phase], far[phase]), ohms)
+                    self.poles[resistor] = Pole(phase, names, False, has_resistor=True)
+                    currents[-1][resistor] = 1.0
         return far, currents
 
     def terminal(self, branch: str, bus: str) -> Nodes:

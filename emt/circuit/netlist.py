@@ -6,6 +6,7 @@ With branch currents i, node voltages v, and the sources' oscillator u = (cos τ
     C dv/dτ + Nᵀ i = 0               at each node (Kirchhoff's current law)
 
 N is the incidence matrix. A row has +1 and −1 at a branch's two ends, or the turns ratios of a transformer's coils.
+If any branch has a constant emf, u is (1, cos τ, sin τ).
 Instantaneous values are on the RMS bases, so a sine wave of 1 pu has a crest of √2.
 """
 
@@ -27,6 +28,13 @@ Nodes = dict[str, int]  # by phase, in the order a, b, c
 
 # Within one element, a value below this fraction of the largest is rounding.
 _NEGLIGIBLE = 1e-11
+# du/dτ = OSCILLATOR_MATRIX u for the sources' oscillator u = (cos τ, sin τ).
+OSCILLATOR_MATRIX = np.array([[0.0, -1.0], [1.0, 0.0]])
+
+
+def oscillator(tau: float | Array) -> Array:
+    """The state u = (cos τ, sin τ) from which every source's emf is formed."""
+    return np.array([np.cos(tau), np.sin(tau)])
 
 
 class CircuitBranch(NamedTuple):
@@ -34,6 +42,7 @@ class CircuitBranch(NamedTuple):
     incidence: SparseRow  # the branch's row of N
     kind: int  # IDEAL, RESISTIVE or INDUCTIVE
     emf: complex  # the emf is Re(√2 emf e^jτ)
+    dc: float = 0.0  # a constant emf
 
 
 class Probe(NamedTuple):
@@ -94,13 +103,15 @@ class Netlist:
             owner, f"the element has a negative {what}, but the EMT simulation needs passive elements. {advice}"
         )
 
-    def single(self, owner: str, incidence: SparseRow, z: complex) -> int:
+    def single(self, owner: str, incidence: SparseRow, z: complex, dc: float = 0.0) -> int:
         """Add a resistor and an inductor in series, or an ideal connection if z is 0. Return the branch's index."""
         if z.real < 0 or z.imag < 0:
             self.refuse(owner, "resistance" if z.real < 0 else "inductance")
         inductive = z.imag > _NEGLIGIBLE * abs(z)
         index = len(self.branches)
-        self.branches.append(CircuitBranch(owner, incidence, INDUCTIVE if inductive else RESISTIVE if z else IDEAL, 0j))
+        self.branches.append(
+            CircuitBranch(owner, incidence, INDUCTIVE if inductive else RESISTIVE if z else IDEAL, 0j, dc)
+        )
         for which, value in (("R", z.real), ("L", z.imag * inductive)):
             if value:
                 self._blocks[which].append(((index,), (index,), (value,)))
@@ -200,7 +211,8 @@ class Netlist:
     def emf_matrix(self) -> Array:
         """E, which gives the branch emfs from the oscillator u."""
         emfs = math.sqrt(2) * np.array([branch.emf for branch in self.branches], complex)
-        return np.column_stack([emfs.real, -emfs.imag])
+        constants = [branch.dc for branch in self.branches]
+        return np.column_stack([*[constants] * any(constants), emfs.real, -emfs.imag])
 
 
 def _basis_by_kind(r: Array, inductance: Array, margin: float) -> tuple[Array, list[int]]:

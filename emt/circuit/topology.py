@@ -24,17 +24,14 @@ from emt.circuit.netlist import IDEAL, INDUCTIVE, RESISTIVE
 from faultwave.arrays import Array
 from faultwave.errors import CaseError, listing
 
-# du/dτ = OSCILLATOR_MATRIX u for the sources' oscillator u = (cos τ, sin τ).
-OSCILLATOR_MATRIX = np.array([[0.0, -1.0], [1.0, 0.0]])
 # Per unit. The voltage across a smaller impedance, such as the 1e-7 Ω of a switch, becomes a variable of its own.
 _SMALL_IMPEDANCE = {RESISTIVE: 1e-2, INDUCTIVE: 1e-4}
 # A steady state above this many per unit means that the circuit resonates at the system frequency.
 RESONANCE_LEVEL = 1e13
 
 
-def oscillator(tau: float | Array) -> Array:
-    """The state u = (cos τ, sin τ) from which every source's emf is formed."""
-    return np.array([np.cos(tau), np.sin(tau)])
+class ParallelArcError(Exception):
+    """An arc lies in a loop with no impedance, and cannot keep its voltage. `args` are the branches of that loop."""
 
 
 class Topology:
@@ -43,7 +40,7 @@ class Topology:
     def __init__(self, circuit: Circuit, closed: frozenset[int]) -> None:
         self.circuit, self.closed = circuit, closed
         net = circuit.net
-        present = [k for k in range(len(net.branches)) if k in closed or k not in circuit.poles]
+        present = [k for k in range(len(net.branches)) if k in closed or k not in circuit.switched]
         self.ideal, self.resistive, self.inductive = (
             [k for k in present if net.branches[k].kind == kind] for kind in (IDEAL, RESISTIVE, INDUCTIVE)
         )
@@ -53,15 +50,14 @@ class Topology:
         # These ideal branches form a spanning tree. The other ideal branches close loops.
         self._tree: list[int] = []
         for k in self.ideal:
-            cosine, sine = circuit.E[k].tolist()
-            tie = net.branches[k].incidence | ({net.nodes: cosine, net.nodes + 1: sine} if cosine or sine else {})
+            tie = net.branches[k].incidence | {j: emf for j, emf in enumerate(circuit.E[k].tolist(), net.nodes) if emf}
             if voltages.impose(tie) is not None:
                 self._tree.append(k)
             elif any(abs(value) > 1e-9 for value in voltages.reduce(tie).values()):
                 raise self._shorted_source_error(k)
 
         tied = voltages.snapshot()
-        self.T_s: Array = tied.columns([net.nodes, net.nodes + 1], dense=True)
+        self.T_s: Array = tied.columns(range(net.nodes, net.nodes + circuit.E.shape[1]), dense=True)
         self.T_c = tied.columns(voltages.impose_all(net.charged), circuit.dense)
         self.T_r = self._directions_across(voltages, self.resistive)
         self.T_l = self._directions_across(voltages, self.inductive)
@@ -107,11 +103,16 @@ class Topology:
         currents.impose_all(sparse_rows(self.circuit.N[branches].T))
         return currents.basis()
 
-    def _shorted_source_error(self, last: int) -> CaseError:
+    def _shorted_source_error(self, last: int) -> Exception:
         """The error for an ideal branch that closes a loop around an ideal source."""
         branches = [*self._tree, last]
         loop = np.flatnonzero(np.abs(self._loops(branches)).max(axis=1) > 1e-9)
         owners = sorted({self.circuit.net.branches[branches[k]].owner for k in loop})
+        if (
+            any(self.circuit.net.branches[branches[k]].dc for k in loop)
+            and not self.circuit.E[branches][loop, 1:].any()
+        ):
+            return ParallelArcError(*(branches[k] for k in loop))
         sources = listing(owner for owner in owners if owner.startswith("sources."))
         advice = (
             f"the infinite bus of {sources} is short-circuited through zero impedance, so the current is infinite. "

@@ -119,6 +119,8 @@ class WaveGrid:
         self.step = (
             _least_dispersive_step(delays, self._longest_aerial_delay(), longest) if delays.size else longest
         ) / divisor
+        if tuned and system.nonlinear:  # A distorted steady state is found from states half a cycle apart.
+            self.step = math.pi / math.ceil(math.pi / self.step)
         if (cells := 2 * delays.sum() / self.step) > limits.WAVE_CELLS:
             advice = (
                 f"at this time step, the distributed lines need {cells:.3g} history values, but the limit is "

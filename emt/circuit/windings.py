@@ -10,7 +10,7 @@ behaviour come from the wiring alone.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -80,8 +80,8 @@ def add_core(
     windings: Sequence[Coils],
     terminals: Sequence[Sequence[int]],
     series_emfs: Mapping[int, complex],
-) -> list[list[SparseRow]]:
-    """Add windings on one core, and return the current into each node of `terminals`.
+) -> tuple[list[list[SparseRow]], Iterator[SparseRow]]:
+    """Add windings on one core. Return the current into each node of `terminals`, and the current in each coil.
 
     The ampere-turns on each limb sum to zero. Each independent pattern of coil currents that satisfies this condition
     becomes one branch. `series_emfs` are in series with some of the terminals, by node.
@@ -96,13 +96,14 @@ def add_core(
     leakage = np.sum([part @ coils.leakage @ part.T for part, coils in zip(parts, windings, strict=True)], axis=0)
     emfs = [sum((row.get(node, 0.0) * emf for node, emf in series_emfs.items()), 0j) for row in incidence]
     currents = net.coupled(owner, incidence, leakage, emfs)
-    return [
+    terminal_currents = [
         [
             combine((row.get(node, 0.0), current) for row, current in zip(incidence, currents, strict=True))
             for node in nodes
         ]
         for nodes in terminals
     ]
+    return terminal_currents, (combine(zip(shares, currents, strict=True)) for shares in patterns.T.tolist())
 
 
 def star_leakages(pairs: Sequence[complex]) -> list[complex]:

@@ -31,6 +31,8 @@ class ExtendedStage:
         self._run, self._earlier_switchings = run, len(run.switchings)
         self._h = 2 * math.pi / samples_per_cycle
         self.stage, self.method, self.samples_per_cycle = run.stages[run.stage_number], setup.method, samples_per_cycle
+        if run.circuit.elements:  # Every change of position must be found.
+            self.method = self.method._replace(skips_ahead=False)
         self.unknowns = run.circuit.net.nodes + len(run.circuit.net.branches)
         self.cycles = 0
         self._switchings_at_jump: int | None = None
@@ -38,7 +40,7 @@ class ExtendedStage:
     @property
     def skips_freely(self) -> bool:
         """Whether `skip` costs the same for any number of cycles."""
-        return self.method.skips_ahead and not self._run.waiting
+        return self.method.skips_ahead and self._run.is_unchanging
 
     @property
     def waiting(self) -> str:
@@ -47,8 +49,7 @@ class ExtendedStage:
 
     @property
     def waits_for_decay(self) -> bool:
-        """Whether a pole is waiting whose DC offset must decay in time, because it lies in no lossless loop."""
-        return not all(map(self._run.stepper.topology.in_lossless_loop, self._run.waiting))
+        return self._run.waits_for_decay
 
     @property
     def jumped(self) -> bool:
@@ -64,6 +65,15 @@ class ExtendedStage:
     def tau(self) -> float:
         """The time of the next sample, in radians of the system frequency."""
         return self.stage.start * self._run.circuit.system.omega + 2 * math.pi * self.cycles
+
+    def fork(self) -> Run:
+        """A copy of the run at the present instant, for the solver's own use."""
+        return self._run.fork()
+
+    def finish_closing(self) -> None:
+        """Simulate whole cycles without sampling them, until every pole of a closing breaker has closed."""
+        while self._run.next_pole_time < math.inf:
+            self.skip(max(1, math.ceil((self._run.next_pole_time - self.tau) / (2 * math.pi))))
 
     def skip(self, cycles: int) -> None:
         """Simulate these cycles without sampling them."""

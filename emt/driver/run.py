@@ -9,32 +9,37 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, Self
 
+import numpy as np
+
+from emt.circuit.netlist import Nodes
+from emt.circuit.topology import ParallelArcError
+from emt.driver.element_states import ElementStates
+from emt.driver.initial import trapped_voltages
+from emt.driver.segments import SAME_INSTANT, Block, Segment
 from emt.driver.zeros import next_zero
-from emt.integrators.base import Integrator, Stepper
+from emt.integrators.base import CircuitState, Integrator, Stepper
 from faultwave.arrays import Array
 from faultwave.errors import listing
 from faultwave.io.records.samples import Switching
-from faultwave.network.events import Event
+from faultwave.network.events import Event, OpenData, Place
 from faultwave.network.stages import Stage, schedule
 from faultwave.signals import PHASES
 
-# Radians. Two instants closer than this are treated as the same.
-SAME_INSTANT = 1e-9
+# Radians. A current zero this soon after a change of position comes first.
+_ARC_MARGIN = 1e-7
+# A trapped charge that changes by this fraction gets a warning.
+_NOTABLE_LEAKAGE = 0.02
 
-# A stepper, with one of its states or with several in rows.
-Block = tuple[Stepper, Array]
 
-
-class Segment(NamedTuple):
-    """The part of a run between two switchings, given by its initial time and state."""
+class _Change(NamedTuple):
+    """The next switching within a stage."""
 
     tau: float
-    closed: frozenset[int]  # the branches of the closed poles
-    stepper: Stepper
-    state: Array
-    before: Block | None = None  # the stepper and the state just before the switching
+    perform: Callable[[], None]
+    state: Array | None = None  # at that instant, if it is already known
 
 
 class Recording(NamedTuple):
@@ -64,26 +69,58 @@ class Run:
         A fork of the run at the start of each stage so far.
     """
 
-    def __init__(self, prepare: Callable[[frozenset[int]], Integrator], initial: Block) -> None:
-        """`prepare` gives the integrator for a set of closed poles, and `initial` is the steady state at time 0."""
+    def __init__(self, prepare: Callable[[frozenset[int]], Integrator], initial: Block, h: float) -> None:
+        """`prepare` gives the integrator for a set of closed branches, and `initial` is the steady state at time 0."""
         self._prepare, self.tau, (self.stepper, self.state) = prepare, 0.0, initial
         self.circuit = circuit = self.stepper.topology.circuit
-        self.closed = self.commanded = circuit.closed_poles(())
+        self.closed = self.commanded = circuit.initial_poles
+        self.elements = ElementStates(circuit, h)
         self.switchings: tuple[Switching, ...] = ()
-        self.segments: tuple[Segment, ...] = (Segment(0.0, self.closed, self.stepper, self.state),)
         self.stages = schedule(circuit.system, self._prefault_voltages)
-        self.stage_number = 0
-        self.last_stage_number = len(self.stages) - 1
+        self.stage_number, self.last_stage_number = 0, len(self.stages) - 1
+        self._pole_times: dict[int, tuple[float, float]] = {}
+        self.elements.refuse_if_conducting(self.stepper, self.state)
+        self.warnings = tuple(warning for closing in circuit.system.closings for warning in self._trap_charge(closing))
+        self.segments: tuple[Segment, ...] = (
+            Segment(0.0, self.closed, self.stepper, self.state, None, self.elements.positions),
+        )
         self.stage_starts: tuple[Run, ...] = ()
         self.stage_starts += (self.fork(),)
 
     def _prefault_voltages(self, event: Event) -> Sequence[complex]:
-        """The voltage phasors at an event, from two samples a quarter of a cycle apart."""
-        later = self.stepper.advance(0, self.state, math.pi / 2)
-        nodes = self.circuit.nodes_at(event)
-        v_now, v_later = (self.stepper.circuit_state(state).v for state in (self.state, later))
-        phasors = (v_now - 1j * v_later) / math.sqrt(2)
+        """The voltage phasors at an event with every breaker closed, or on the live side of a closing."""
+        circuit, block = self.circuit, (self.stepper, self.state)
+        if event in circuit.system.closings:
+            nodes = self._live_and_dead(event.place)[0]
+        else:
+            nodes = circuit.nodes_at(event)
+            block = self._prepare(circuit.closed_poles(())).steady_state() if circuit.system.closings else block
+        phasors = _node_phasors(*block)
         return [complex(phasors[nodes[phase]]) if phase in nodes else 0j for phase in PHASES]
+
+    def _live_and_dead(self, place: Place) -> list[Nodes]:
+        phasors = _node_phasors(self.stepper, self.state)
+        return sorted(self.circuit.sides[place], key=lambda nodes: -np.linalg.norm(phasors[list(nodes.values())]))
+
+    def _trap_charge(self, closing: OpenData) -> list[str]:
+        """Add the trapped charge to the state at time 0. Give a warning if it has leaked away by the closing."""
+        if not (closing.closing and any(closing.closing.trapped)):
+            return []
+        dead, steady = self._live_and_dead(closing.place)[1], (self.stepper, self.state)
+        v = trapped_voltages(self.circuit, closing, dead)
+        charged = self.stepper.with_direct_voltages(self.stepper.circuit_state(self.state), v)
+        self.stepper, self.state = self._prepare(self.closed).after_switching(0.0, charged)
+        span, nodes = max(closing.timing.start * self.circuit.system.omega, 1e-3), [dead[k] for k in closing.phases]
+        without, held = (
+            stepper.circuit_state(stepper.advance(0.0, state, span)).v
+            for stepper, state in (steady, (self.stepper, self.state))
+        )
+        if (loss := np.abs(held - without - v)[nodes].max() / np.abs(v).max()) < _NOTABLE_LEAKAGE:
+            return []
+        return [
+            f"{closing.key}.trapped: the dead side does not hold this voltage, which changes by {100 * loss:.0f} % "
+            "before the breaker closes. It needs capacitance, and no load, reactor or winding to earth."
+        ]
 
     @property
     def waiting(self) -> list[int]:
@@ -94,56 +131,142 @@ class Run:
     def waiting_in_words(self) -> str:
         return listing(self.circuit.poles[branch].name for branch in self.waiting)
 
+    @property
+    def waits_for_decay(self) -> bool:
+        """Whether a pole is waiting whose DC offset must decay in time, because it lies in no lossless loop."""
+        return not all(map(self.stepper.topology.in_lossless_loop, self.waiting))
+
+    def forget_history(self) -> None:
+        """Keep only a segment that begins now, so that a long run does not grow."""
+        self.elements = self.elements.with_energy_of(self.segments[-1], self.tau)
+        self.segments = (Segment(self.tau, self.closed, self.stepper, self.state, None, self.elements.positions),)
+
     def fork(self) -> Self:
         """A copy of the run that never leaves the present stage."""
         fork = copy.copy(self)
         fork.last_stage_number = self.stage_number
         return fork
 
+    @property
+    def is_unchanging(self) -> bool:
+        """Whether nothing can switch until the next stage."""
+        return not (self.waiting or self.circuit.elements or self.next_pole_time < math.inf)
+
+    @property
+    def next_pole_time(self) -> float:
+        """The next instant at which a pole of a closing breaker moves, or infinity."""
+        times = (time for pair in self._pole_times.values() for time in pair)
+        return min((time for time in times if time > self.tau + SAME_INSTANT), default=math.inf)
+
     def _switch(self, closed: frozenset[int]) -> None:
         """Set the poles at the present instant, record each switching, and begin a new segment."""
         stage, previous = self.stages[self.stage_number], self.stages[max(self.stage_number - 1, 0)]
-        for index in sorted(closed ^ self.closed):
-            pole = self.circuit.poles[index]
+        poles, time = self.circuit.poles, self.tau / self.circuit.system.omega
+        # A pole and its pre-insertion resistor count as one.
+        before, after = ({poles[k][:2]: poles[k] for k in sorted(part)} for part in (self.closed, closed))
+        changed = [
+            poles[k] for k in sorted(closed ^ self.closed) if (poles[k][:2] in before) != (poles[k][:2] in after)
+        ]
+        for pole in changed:
             recent = [event.name for event in (*stage.events, *previous.events) if event.name in pole.events]
-            time = self.tau / self.circuit.system.omega
-            self.switchings += (Switching(time, (recent or pole.events)[0], pole.phase, index in closed),)
-        before, circuit_state = (self.stepper, self.state), self.stepper.circuit_state(self.state)
+            self.switchings += (Switching(time, (recent or pole.events)[0], pole.phase, pole[:2] in after),)
         self.closed = closed
-        self.stepper, self.state = self._prepare(closed).after_switching(self.tau, circuit_state)
-        self.segments += (Segment(self.tau, closed, self.stepper, self.state, before),)
+        self._begin_segment(self.stepper.circuit_state(self.state), imposed=False)
 
-    def switch_at(self, tau: float, closed: frozenset[int]) -> None:
-        """Advance to τ and force these poles to be the closed ones, regardless of commands and currents."""
-        self._advance_to(tau)
-        self._switch(closed)
+    def _move(self, element: int, direction: int) -> None:
+        self.elements = self.elements.moved(element, direction, self.tau)
+        self._begin_segment(self.stepper.circuit_state(self.state), imposed=False, keeping=element)
+
+    def restart(self, state: CircuitState) -> None:
+        """Go on from another state at the present instant."""
+        self._begin_segment(state, imposed=True)
+
+    def _begin_segment(self, state: CircuitState, imposed: bool, keeping: int | None = None) -> None:
+        before = self.stepper, self.state
+        self.elements = self.elements.with_energy_of(self.segments[-1], self.tau)
+        while True:
+            try:
+                integrator = self._prepare(self.closed | self.elements.table.branches)
+                break
+            except ParallelArcError as error:
+                self.elements = self.elements.without_arcs(error.args, keeping)
+        self.stepper, self.state = integrator.after_switching(self.tau, self.elements.on_their_curves(state))
+        self.segments += (
+            Segment(self.tau, self.closed, self.stepper, self.state, before, self.elements.positions, imposed),
+        )
+
+    def switch_like(self, segment: Segment) -> None:
+        """Advance to the start of another run's segment and switch as it did, regardless of commands and currents."""
+        self._advance_to(segment.tau)
+        self.elements = self.elements.at(segment.positions)
+        if segment.closed != self.closed:
+            self._switch(segment.closed)
+        else:
+            self._begin_segment(self.stepper.circuit_state(self.state), imposed=False)
 
     def jump_to_steady_state(self, tau: float) -> None:
         """Go on from the state that the present circuit has at τ once every transient has decayed."""
-        self.stepper, self.state = self._prepare(self.closed).steady_state()
+        self.elements = self.elements.at_rest()
+        self.stepper, self.state = self._prepare(self.closed | self.elements.table.branches).steady_state()
         self.tau = 2 * math.pi * math.floor(tau / (2 * math.pi) + SAME_INSTANT)
         self._advance_to(tau)
+        self.segments += (
+            Segment(self.tau, self.closed, self.stepper, self.state, None, self.elements.positions, True),
+        )
 
     def begin_next_stage(self) -> Stage:
         """Advance to the start of the next stage, and apply its commands."""
         stage = self.stages[self.stage_number + 1]
         self.pass_to(stage.start * self.circuit.system.omega)
         self.stage_number += 1
-        self.commanded = self.circuit.closed_poles(stage.events)
-        if not self.commanded <= self.closed:
-            self._switch(self.closed | self.commanded)
+        self._pole_times = self._pole_times | self.circuit.pole_times(
+            {event.name: self.tau for event in stage.closings}
+        )
+        self._apply_commands()
         self.stage_starts += (self.fork(),)
         return stage
+
+    def _apply_commands(self) -> None:
+        events, poles = self.stages[self.stage_number].events, self.circuit.poles
+        self.commanded = self.circuit.commanded_poles(events, self._pole_times, self.tau + SAME_INSTANT)
+        # A resistor that is short-circuited has no current, so it opens at once.
+        mains = {poles[k][:2] for k in self.commanded if not poles[k].has_resistor}
+        closed = frozenset(
+            k for k in self.closed | self.commanded if not (poles[k].has_resistor and poles[k][:2] in mains)
+        )
+        if closed != self.closed:
+            self._switch(closed)
 
     def _advance_to(self, tau: float) -> None:
         if tau > self.tau + SAME_INSTANT:
             self.state, self.tau = self.stepper.advance(self.tau, self.state, tau - self.tau), tau
 
+    def _next_change(self, until: float) -> _Change | None:
+        """The first switching up to τ = `until`: of a closing pole, of a nonlinear element, or at a current zero."""
+        change = _Change(time, self._apply_commands) if (time := self.next_pole_time) <= until + SAME_INSTANT else None
+        until = change.tau if change else until
+        if self.circuit.elements and (
+            crossing := self.elements.next_crossing(self.segments[-1], self.tau, self.state, until - self.tau)
+        ):
+            until = self.tau + crossing.delay
+            change = _Change(until, partial(self._move, crossing.element, crossing.direction), crossing.state)
+        # A pole in series with an arc reaches its zero at the same instant as the arc, and must open first.
+        horizon = until - self.tau + _ARC_MARGIN * bool(change and change.state is not None)
+        if self.waiting and (zero := next_zero(self.stepper, self.tau, self.state, self.waiting, horizon)):
+            change = _Change(self.tau + zero.delay, partial(self._switch, self.closed - {zero.pole}))
+        return change
+
+    def _perform(self, change: _Change) -> None:
+        if change.state is None:
+            self._advance_to(change.tau)
+        else:
+            self.tau, self.state = change.tau, change.state
+        change.perform()
+
     def pass_to(self, tau: float) -> None:
-        """Advance to τ within the stage without sampling, and open any waiting poles on the way."""
-        while self.waiting and (zero := next_zero(self.stepper, self.tau, self.state, self.waiting, tau - self.tau)):
-            self._advance_to(self.tau + zero.delay)
-            self._switch(self.closed - {zero.pole})
+        """Advance to τ within the stage without sampling, with every switching on the way."""
+        while change := self._next_change(tau):
+            self._perform(change)
         self._advance_to(tau)
 
     def sample(self, first: float, step: float, count: int) -> Iterator[Block]:
@@ -175,9 +298,8 @@ class Run:
                 if self.stage_number < self.last_stage_number
                 else math.inf
             )
-            horizon = min(command, final + SAME_INSTANT) - self.tau
-            zero = next_zero(self.stepper, self.tau, self.state, self.waiting, horizon) if self.waiting else None
-            next_switching = self.tau + zero.delay if zero else command
+            change = self._next_change(min(command, final + SAME_INSTANT))
+            next_switching = change.tau if change else command
             until = (
                 count
                 if next_switching > final + SAME_INSTANT
@@ -185,12 +307,11 @@ class Run:
             )
             yield first + done * step, max(until - done, 0)
             done = max(done, until)
-            if done < count:
-                self._advance_to(next_switching)
-                if zero:
-                    self._switch(self.closed - {zero.pole})
-                else:
-                    self.begin_next_stage()
+            if done < count and change:
+                self._perform(change)
+            elif done < count:
+                self._advance_to(command)
+                self.begin_next_stage()
 
     def steps(self, first: float, step: float, count: int) -> Iterator[Block]:
         """As `sample`, but without any switching."""
@@ -204,3 +325,9 @@ class Run:
             done += len(states)
             self.tau, self.state = first + (done - 1) * step, states[-1].copy()
             yield self.stepper, states
+
+
+def _node_phasors(stepper: Stepper, state: Array) -> Array:
+    """The voltage phasors of a steady state at time 0, from two samples a quarter of a cycle apart."""
+    now, later = (stepper.circuit_state(one).v for one in (state, stepper.advance(0, state, math.pi / 2)))
+    return (now - 1j * later) / math.sqrt(2)

@@ -12,21 +12,22 @@ import numpy as np
 from emt.circuit.assembly import Circuit
 from emt.circuit.topology import Topology
 from emt.circuit.travelling import WaveGrid
-from emt.driver.run import Block, Run
+from emt.driver.run import Run
+from emt.driver.segments import Block
 from emt.integrators.base import Integrator
 from emt.integrators.chebyshev import TooStiffError
-from emt.integrators.choice import choose_methods
+from emt.integrators.choice import choose_methods, state_count
 from emt.integrators.exact import sinusoidal_steady_state
 from emt.integrators.nodal import Nodal
 from emt.integrators.registry import AUTO, EXACT, RADAU, REDUCED, IntegrationMethod
 from emt.machines.models import source_models
 from emt.machines.park import Rotors
-from emt.settings import SAMPLES_PER_CYCLE
+from emt.settings import NONLINEAR_STEPS, SAMPLES_PER_CYCLE
 from faultwave.network.system import Settings, System
 from faultwave.text.display import amount
 
 # The number of topologies whose prepared method is kept for reuse.
-_CACHED_TOPOLOGIES = 6
+_CACHED_TOPOLOGIES, _CACHE_BYTES = 6, 2e9
 # The limit on steps × unknowns, which is a few seconds of work. The overhead of a step counts as 100 unknowns.
 _MAX_WORK, _STEP_OVERHEAD = 2e7, 100
 # At most this many lumped pieces of line get a warning of their own.
@@ -74,28 +75,42 @@ class Setup:
         earlier: Setup | None = None,
     ) -> None:
         wave_grid = WaveGrid(system, h or math.inf, wave_step_divisor, tuned=not duration)
+        if system.nonlinear and not duration:  # Even the steady state needs the whole waveform.
+            h, duration = 2 * math.pi / NONLINEAR_STEPS, 1 / system.frequency
         self.model = source_models(system, settings.model, has_waves=bool(wave_grid.modes))
         if earlier and earlier.model.system is self.model.system and not wave_grid.modes and not earlier.circuit.waves:
             self.circuit, self._topology = earlier.circuit, earlier._topology
         else:
             self.circuit = Circuit(self.model.system, metered=metered, wave_grid=wave_grid)
-            self._topology = lru_cache(_CACHED_TOPOLOGIES)(partial(Topology, self.circuit))
-        self._healthy, self._duration = self._topology(self.circuit.closed_poles(())), duration * system.omega
+            self._topology = lru_cache(_cache_size(self.circuit))(partial(Topology, self.circuit))
+        self._healthy, self._duration = self._topology(self.circuit.initial_poles), duration * system.omega
         self.rotors = self._steady_rotors() if self.model.machines else None
         self._methods = choose_methods(self._healthy, settings.method, self._duration, h or math.inf, bool(self.rotors))
-        if may_reduce and settings.method == AUTO and self._methods == [RADAU] and not self.rotors:
+        if (
+            may_reduce
+            and settings.method == AUTO
+            and self._methods == [RADAU]
+            and not (self.rotors or self.circuit.elements or system.closings)
+        ):
             self._methods = [REDUCED]
         self.h = h or 2 * math.pi / self.method.settling_steps
         self.warnings = (*self.model.warnings, *_lumped_piece_warnings(system, wave_grid))
         if settings.method not in (AUTO, self.method.name):
-            task = "rotating machines" if self.rotors else "travelling waves"
+            task = (
+                "travelling waves"
+                if self.circuit.waves
+                else "rotating machines"
+                if self.rotors
+                else "nonlinear elements"
+            )
             advice = (
                 f'the method "{settings.method}" cannot simulate {task}, so the method "{self.method.name}" is used.'
             )
             self.warnings += (f"simulation.method: {advice}",)
         self.required_step = math.inf
-        self._integrator = lru_cache(_CACHED_TOPOLOGIES)(self._new_integrator)
-        self._initial_run = Run(self._integrator, self._initial_state())
+        self._integrator = lru_cache(_cache_size(self.circuit))(self._new_integrator)
+        self._initial_run = Run(self._integrator, self._initial_state(), self.h)
+        self.warnings += self._initial_run.warnings
 
     @property
     def method(self) -> IntegrationMethod:
@@ -145,6 +160,14 @@ class Setup:
             self.required_step = min(self.required_step, step)
             return default
         return step
+
+
+def _cache_size(circuit: Circuit) -> int:
+    """Nonlinear elements return to the same positions in every cycle, so as many topologies are kept as will fit."""
+    if not circuit.elements:
+        return _CACHED_TOPOLOGIES
+    states = state_count(circuit)
+    return max(_CACHED_TOPOLOGIES, int(_CACHE_BYTES / (8 * (1e4 + states * min(30 * states, 15_000)))))
 
 
 def _lumped_piece_warnings(system: System, wave_grid: WaveGrid) -> list[str]:

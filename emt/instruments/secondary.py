@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emt.driver.run import SAME_INSTANT
+from emt.driver.segments import SAME_INSTANT
 from emt.driver.setup import Setup
 from emt.instruments.core import Core
 from faultwave import CaseError, Waveforms, limits

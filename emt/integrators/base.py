@@ -33,6 +33,7 @@ class CircuitState(NamedTuple):
     rotors: Array | None = None  # the fluxes of the machines' rotor circuits, where those are modelled
     emfs: Array | None = None  # the emfs that travelling waves induce in the branches
     waves: Array | None = None  # the method's whole history of the travelling waves
+    since: Array | float = 0.0  # radians since those waves last moved
 
 
 class Repetition(NamedTuple):
@@ -83,6 +84,15 @@ class Stepper(ABC):
     def branch_currents(self, states: Array, branches: list[int]) -> Array:
         """For states in rows, the currents in these branches."""
         return self.circuit_state(np.ascontiguousarray(states.T)).i[branches].T
+
+    def observe(self, states: Array) -> Array:
+        """For states in rows, the variable and the current of each of the circuit's piecewise elements."""
+        circuit, (v, _, i, *_) = self.topology.circuit, self.circuit_state(np.ascontiguousarray(states.T))
+        return (circuit.observed_voltage @ v + circuit.observed_current @ i).T
+
+    def with_direct_voltages(self, state: CircuitState, v: Array) -> CircuitState:
+        """The state with these DC voltages added at the nodes."""
+        return state._replace(v=state.v + v)
 
     def fill_remaining(self, states: Array, h: float, rows: Array | None, scale: Array, out: Array) -> Array | None:
         """An optional short cut: fill `out` with the channels that follow a block of states, and return the last state.

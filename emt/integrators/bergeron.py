@@ -23,7 +23,8 @@ import numpy as np
 from scipy import sparse
 
 from emt.algebra.matrices import accumulating_product, factor
-from emt.circuit.topology import RESONANCE_LEVEL, Topology, no_steady_state, oscillator
+from emt.circuit.netlist import oscillator
+from emt.circuit.topology import RESONANCE_LEVEL, Topology, no_steady_state
 from emt.circuit.travelling import Mode, whole_steps
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from emt.integrators.exact import MatrixExponential
@@ -52,6 +53,7 @@ class Bergeron(Integrator, Stepper):
         self.x = slice(0, self.network.size)
         self.e = np.arange(len(self.ends)) + self.network.order
         self.slope = self.e + len(self.ends)
+        self._sources = slice(self.slope[-1] + 1, self.x.stop)
         self.lumped = self._lumped_stepper()
         lengths = [whole_steps(wave.mode.delay, self.step) + 1 for wave in circuit.waves for _ in wave.branches]
         self._buffer_starts = list(accumulate(lengths, initial=self.network.size))
@@ -97,7 +99,7 @@ class Bergeron(Integrator, Stepper):
             moved = self._moved(mode, leaving[0], forward, backward), self._moved(mode, leaving[1], backward, forward)
             cells += moved
             slopes += [self._emf_slope(mode, emfs[0], moved[1]), self._emf_slope(mode, emfs[1], moved[0])]
-        return sparse.vstack([x[: self.slope[0]], *slopes, x[-2:], *cells], format="csr")
+        return sparse.vstack([x[: self.slope[0]], *slopes, x[self._sources], *cells], format="csr")
 
     def _buffers(self, k: int) -> tuple[slice, slice]:
         """The history buffers of mode k in a state. Cell j contains the wave that left the buffer's end j steps ago."""
@@ -170,7 +172,17 @@ class Bergeron(Integrator, Stepper):
     def circuit_state(self, states: Array) -> CircuitState:
         emfs = np.zeros((len(self.topology.circuit.net.branches), *states.shape[1:]))
         emfs[self.ends] = -states[self.e]
-        return self.lumped.circuit_state(states[self.x])._replace(emfs=emfs, waves=states[self.network.order :])
+        waves = np.concatenate([states[self.network.order : self._sources.start], states[self.x.stop : -1]])
+        return self.lumped.circuit_state(states[self.x])._replace(emfs=emfs, waves=waves, since=states[-1])
+
+    def observe(self, states: Array) -> Array:
+        return self.lumped.observe(states[:, self.x])
+
+    def with_direct_voltages(self, state: CircuitState, v: Array) -> CircuitState:
+        """A direct voltage is two equal waves, each of half that voltage, in each mode."""
+        ends = self.topology.circuit.N[self.ends] @ v
+        cells = np.repeat(ends, np.diff(self._buffer_starts))
+        return state._replace(v=state.v + v, waves=state.waves + np.concatenate([ends, 0 * ends, cells]))
 
     def mode_voltage(self, states: Array, k: int, fractions: Array) -> Array:
         """The voltage of mode k at these fractions of its piece, for states in rows that lie on step boundaries."""
@@ -200,9 +212,12 @@ class Bergeron(Integrator, Stepper):
             raise no_steady_state(self.topology) from None
         if not np.abs(U).max() < RESONANCE_LEVEL:
             raise no_steady_state(self.topology)
+        U[self._sources] = self.topology.circuit.sources(0.0)
         return self, U.real
 
     def after_switching(self, tau: float, before: CircuitState) -> tuple[Stepper, Array]:
         """A switching does not change the waves that are already travelling."""
         assert before.waves is not None
-        return self, np.concatenate([self.network.after_switching(tau, before)[: self.network.order], before.waves])
+        x, inputs = self.network.after_switching(tau, before), 2 * len(self.ends)
+        x[self.network.order : self._sources.start] = before.waves[:inputs]
+        return self, np.concatenate([x, before.waves[inputs:], np.atleast_1d(before.since)])

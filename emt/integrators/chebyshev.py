@@ -23,7 +23,8 @@ from scipy import sparse
 from scipy.linalg import expm, qr
 
 from emt.algebra.matrices import Blocks, accumulating_product, placed
-from emt.circuit.topology import Topology, oscillator
+from emt.circuit.netlist import oscillator
+from emt.circuit.topology import Topology
 from emt.integrators.base import CircuitState
 from emt.integrators.state_space import LinearStepper
 from faultwave.arrays import Array

@@ -15,6 +15,8 @@ from faultwave import limits
 
 # The most states for which "auto" uses dense matrices: for waveforms, for a steady state, and with rotors.
 _MAX_DENSE_STATES, _MAX_SETTLING_STATES, _MAX_ROTOR_STATES = 1300, 200, 200
+# The same with nonlinear elements, each combination of whose positions needs its own matrices.
+_MAX_SWITCHED_STATES = 450
 # With more states than this, rotors go to the Radau method if its default step resolves every oscillation.
 _FEW_ROTOR_STATES = 80
 # Work is counted in the operations of a dense product. An entry of a sparse product counts this many times.
@@ -40,16 +42,18 @@ def choose_methods(healthy: Topology, name: str, duration: float, h: float, roto
     if circuit.waves:
         return [BERGERON]
     if name not in (AUTO, EXACT.name):
-        return [METHODS[name] if METHODS[name].supports_rotors or not rotors else RADAU]
+        return [METHODS[name] if METHODS[name].supports_rotors or not (rotors or circuit.elements) else RADAU]
     order = state_count(circuit)
     if rotors:
         is_fast = order <= _FEW_ROTOR_STATES or name != AUTO or healthy.max_frequency > _RADAU_FREQUENCY
         return [PERIODIC if is_fast and order <= _MAX_ROTOR_STATES else RADAU]
     if suits_krylov(circuit):
         return [EXACT]
-    is_small = order <= (_MAX_DENSE_STATES if duration else _MAX_SETTLING_STATES)
+    is_small = order <= (
+        _MAX_SWITCHED_STATES if circuit.elements else _MAX_DENSE_STATES if duration else _MAX_SETTLING_STATES
+    )
     method = EXACT if is_small or name != AUTO else RADAU
-    if not duration or circuit.dense:
+    if not duration or circuit.dense or (circuit.elements and (is_small or not circuit.net.charged)):
         return [method]
     frequency, entries = healthy.max_frequency, _sparse_entries(circuit)
     work = _SPARSE_ENTRY * _PRODUCTS_PER_RADIAN * frequency * duration * (entries + _CALL_OVERHEAD)

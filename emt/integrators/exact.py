@@ -12,7 +12,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from emt.algebra.matrices import sparse_if_faster
-from emt.circuit.topology import OSCILLATOR_MATRIX, Topology, oscillator
+from emt.circuit.netlist import OSCILLATOR_MATRIX, oscillator
+from emt.circuit.topology import Topology
 from emt.integrators.base import CircuitState, Stepper
 from emt.integrators.nodal import Nodal
 from emt.integrators.state_space import LinearStepper
@@ -75,10 +76,13 @@ class MatrixExponential(LinearStepper):
         self._norm = float(np.abs(A).sum(axis=0).max())
         self._squares: dict[float, _TransitionPowers] = {}  # by the step
 
-    def _squares_of(self, h: float) -> _TransitionPowers:
-        if h not in self._squares:
-            self._squares[h] = _TransitionPowers(self.A, h)
-        return self._squares[h]
+    def _squares_of(self, h: float) -> tuple[_TransitionPowers, int]:
+        """The matrices for the step h, and the k at which they have it."""
+        for squares in self._squares.values():
+            if (k := round(math.log2(h / squares.h))) >= squares.lowest and abs(h / squares.h / 2.0**k - 1) < 1e-14:
+                return squares, k
+        self._squares[h] = _TransitionPowers(self.A, h)
+        return self._squares[h], 0
 
     def transition(self, h: float) -> Array:
         """Φᵀ over this span."""
@@ -87,7 +91,7 @@ class MatrixExponential(LinearStepper):
     def steps(self, tau: float, state: Array, h: float, count: int) -> Array:
         """Once m states are known, one product with Φ^m gives the next m."""
         states = np.empty((count, len(state)))
-        squares, level = self._squares_of(h), 0
+        squares, level = self._squares_of(h)
         states[0] = np.concatenate([state[:-2], oscillator(tau)]) @ squares[level]
         done, m = 1, 1
         while done < count:
@@ -109,7 +113,8 @@ class MatrixExponential(LinearStepper):
             return None
         if not isinstance(self.channel_matrix(rows), np.ndarray):  # Sparse channels are already cheap.
             return None
-        block_transition = self._squares_of(h)[self.block.bit_length() - 1]
+        squares, level = self._squares_of(h)
+        block_transition = squares[level + self.block.bit_length() - 1]
         Q, R, _ = qr(block_transition, pivoting=True, check_finite=False)
         magnitudes = np.abs(R.diagonal())
         slow = Q[:, : np.count_nonzero(magnitudes > _ROUNDING * magnitudes[0])].T
@@ -124,7 +129,7 @@ class MatrixExponential(LinearStepper):
     def advance(self, tau: float, state: Array, span: float) -> Array:
         state, remainder = np.concatenate([state[:-2], oscillator(tau)]), span
         if self._norm * span > 1 and (self._squares or self._norm * span > len(state) / 8):
-            squares = next(iter(self._squares.values()), None) or self._squares_of(self.search_step)
+            squares = next(iter(self._squares.values()), None) or self._squares_of(self.search_step)[0]
             state, remainder = squares.advance(state, span)
         # Over a short span, the series on the one vector is far cheaper than any matrix.
         pieces = math.ceil(self._norm * remainder)

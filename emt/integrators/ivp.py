@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emt.circuit.topology import oscillator
+from emt.circuit.netlist import oscillator
 from emt.integrators.periodic import PeriodicExponential
 from emt.integrators.state_space import LinearStepper
 from faultwave.arrays import Array

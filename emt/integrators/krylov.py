@@ -18,7 +18,8 @@ import numpy as np
 
 from emt.algebra.matrices import Solve, factor
 from emt.circuit.assembly import Circuit
-from emt.circuit.topology import OSCILLATOR_MATRIX, Topology
+from emt.circuit.netlist import OSCILLATOR_MATRIX
+from emt.circuit.topology import Topology
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from emt.integrators.exact import MatrixExponential
 from emt.integrators.nodal import Companion, Nodal
@@ -33,7 +34,7 @@ _TIMES = np.concatenate([[0], np.geomspace(1e-4, 1e3, 22)])
 
 
 def suits_krylov(circuit: Circuit) -> bool:
-    return int(np.count_nonzero(circuit.C.diagonal())) <= _MAX_CAPACITORS
+    return not circuit.elements and int(np.count_nonzero(circuit.C.diagonal())) <= _MAX_CAPACITORS
 
 
 class Krylov(Integrator):

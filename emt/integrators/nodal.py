@@ -21,7 +21,7 @@ import numpy as np
 from scipy import sparse
 
 from emt.algebra.matrices import Blocks, factor, full, side_by_side
-from emt.circuit.topology import OSCILLATOR_MATRIX, RESONANCE_LEVEL, Topology, no_steady_state, oscillator
+from emt.circuit.topology import RESONANCE_LEVEL, Topology, no_steady_state
 from emt.integrators.base import CircuitState
 from faultwave.arrays import Array
 
@@ -58,12 +58,12 @@ class Nodal:
         self.N, self.E = incidence @ self.T, circuit.E[branches] + incidence @ topology.T_s
         self.R, self.L = (csr(part)[branches][:, branches] for part in (circuit.R, circuit.L))
         self._charge = (self.T.T @ csr(circuit.C)).tocsr()
-        self.C, self.Q = self._charge @ self.T, self._charge @ topology.T_s @ OSCILLATOR_MATRIX
+        self.C, self.Q = self._charge @ self.T, self._charge @ topology.T_s @ circuit.source_matrix
         # These slices locate each part of a nodal state.
-        nodes = self.T.shape[1]
-        self.size = 2 * nodes + len(branches) + 2
+        nodes, sources = self.T.shape[1], len(circuit.source_matrix)
+        self.size = 2 * nodes + len(branches) + sources
         self.w, self.dw = slice(0, nodes), slice(nodes, 2 * nodes)
-        self.i, self.u = slice(2 * nodes, self.size - 2), slice(self.size - 2, self.size)
+        self.i, self.u = slice(2 * nodes, self.size - sources), slice(self.size - sources, self.size)
         # Capacitor voltages, inductor currents and the oscillator cannot jump.
         self.continuous = np.zeros(self.size, bool)
         self.continuous[: topology.T_c.shape[1]] = True
@@ -93,7 +93,7 @@ class Nodal:
 
     def steady_state(self, s: complex) -> Array:
         """The phasor X of the steady state Re(X e^jτ), for a method that differentiates e^jτ as s e^jτ."""
-        u = np.array([1, -1j])
+        u = np.array([1, 1, -1j])[-self.E.shape[1] :]  # No branch with a constant emf conducts in a steady state.
         try:
             w, i = Companion(self, s).solve(self.E @ u, -(self.Q @ u))
         except (RuntimeError, np.linalg.LinAlgError):
@@ -105,7 +105,7 @@ class Nodal:
 
     def after_switching(self, tau: float, before: CircuitState) -> Array:
         """A state with the charge and the currents of `before`. The first implicit step redistributes them."""
-        u = oscillator(tau)
+        u = self.topology.circuit.sources(tau)
         v = before.v - self.topology.T_s @ u
         w = factor(self.T.T @ self.T, nodal=True)(self.T.T @ v)
         if charged := self.topology.T_c.shape[1]:
@@ -129,5 +129,5 @@ class Nodal:
         i[self.branches] = states[self.i]
         v, dv = self.T @ states[self.w], self.T @ states[self.dw]
         if topology.T_s.any():
-            v, dv = v + topology.T_s @ u, dv + topology.T_s @ (OSCILLATOR_MATRIX @ u)
+            v, dv = v + topology.T_s @ u, dv + topology.T_s @ (topology.circuit.source_matrix @ u)
         return CircuitState(v, dv, topology.with_ideal_currents(dv, i))

@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from emt.circuit.topology import oscillator
+from emt.circuit.netlist import oscillator
 from emt.integrators.rotor_space import RotorStepper
 from faultwave.arrays import Array
 
@@ -148,8 +148,8 @@ class PeriodicExponential(RotorStepper):
         for k in range(round(math.pi / change.h)):
             transition = transition + change.at(np.array([k * change.h]))[0] @ transition
         # At τ = 0 the entries r sin τ are zero, and the oscillator is known.
-        state, free = np.zeros(len(self.A)), np.r_[: self.r.stop // 2, self.r.stop : len(self.A) - 2]
-        state[-2:] = oscillator(0.0)
+        state, free = np.zeros(len(self.A)), np.r_[: self.r.stop // 2, self.r.stop : self.e.stop]
+        state[self.e.stop :] = self.topology.circuit.sources(0.0)
         state[free] = np.linalg.solve((identity + transition)[np.ix_(free, free)], -transition[free] @ state)
         return state
 

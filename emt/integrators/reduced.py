@@ -16,7 +16,8 @@ import math
 import numpy as np
 from scipy.linalg import block_diag
 
-from emt.circuit.topology import OSCILLATOR_MATRIX, Topology, oscillator
+from emt.circuit.netlist import OSCILLATOR_MATRIX, oscillator
+from emt.circuit.topology import Topology
 from emt.integrators.base import CircuitState, Repetition, Stepper
 from emt.integrators.exact import MatrixExponential
 from emt.integrators.krylov import Krylov

@@ -13,7 +13,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from emt.circuit.topology import OSCILLATOR_MATRIX, Topology, oscillator
+from emt.circuit.netlist import OSCILLATOR_MATRIX, oscillator
+from emt.circuit.topology import Topology
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from emt.integrators.state_space import LinearStepper, StateSpace
 from emt.machines.park import Rotors
@@ -27,7 +28,8 @@ class RotorStepper(LinearStepper):
         self.rotors, self.r = rotors, slice(0, 2 * len(rotors.F))
         v, dv, i = (np.pad(part, ((0, 0), (self.r.stop, 0))) for part in outputs[:3])
         super().__init__(topology, np.pad(A, (self.r.stop, 0)), CircuitState(v, dv, i))
-        self.e = slice(len(self.A) - 2 - len(rotors.S), len(self.A) - 2)
+        first_source = len(self.A) - len(topology.circuit.source_matrix)
+        self.e = slice(first_source - len(rotors.S), first_source)
         self.A[self.r, self.r] = np.kron(OSCILLATOR_MATRIX, np.eye(len(rotors.F)))
         self._slope_from_e = self.A[:, self.e].copy()
         self.A[:, self.e] = 0

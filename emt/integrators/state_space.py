@@ -12,6 +12,7 @@ The resistors' currents, v_r and v_l are not states: they follow from x by algeb
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ from emt.algebra.matrices import (
     stacked,
 )
 from emt.circuit.assembly import Circuit
-from emt.circuit.topology import OSCILLATOR_MATRIX, RESONANCE_LEVEL, Topology, no_steady_state, oscillator
+from emt.circuit.topology import RESONANCE_LEVEL, Topology, no_steady_state
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from faultwave import limits
 from faultwave.arrays import Array
@@ -75,6 +76,14 @@ class LinearStepper(Stepper):
 
     def branch_currents(self, states: Array, branches: list[int]) -> Array:
         return states @ full(self.outputs.i[branches]).T
+
+    @cached_property
+    def _observer(self) -> Array:
+        circuit = self.topology.circuit
+        return full(circuit.observed_voltage @ self.outputs.v + circuit.observed_current @ self.outputs.i).T
+
+    def observe(self, states: Array) -> Array:
+        return states @ self._observer
 
 
 class LinearIntegrator(Integrator):
@@ -128,10 +137,10 @@ class StateSpace:
         topology, circuit = self.topology, self.topology.circuit
         T_c, dense = topology.T_c, circuit.dense
         x = np.eye(self.size) if dense else sparse.eye_array(self.size, format="csr")
-        v_c, i_l, u = x[: T_c.shape[1]], x[T_c.shape[1] : self.order], x[-2:]
+        v_c, i_l, u = x[: T_c.shape[1]], x[T_c.shape[1] : self.order], x[-len(circuit.source_matrix) :]
         if self._charge_scale is not None:
             v_c = self._solve_capacitance(self._charge_scale @ v_c)
-        T_s, du = in_form(topology.T_s, dense), in_form(OSCILLATOR_MATRIX, dense) @ u
+        T_s, du = in_form(topology.T_s, dense), in_form(circuit.source_matrix, dense) @ u
         v, i, emfs = T_c @ v_c + T_s @ u, B @ i_l, in_form(self.E, dense) @ x[self.order :]
         if topology.resistive:
             v, i = self._with_resistors(v, i, emfs)
@@ -150,7 +159,12 @@ class StateSpace:
             dv_c = self._charge_scale.power(-1) @ charging
         if topology.T_l.shape[1]:
             v = v + self._cutset_voltages((self._loop_flux.T @ di_l - across_inductors)[topology.inductive])
-        return stacked([dv_c, di_l, 0 * x[self.order : -2], du], dense), v, dv, topology.with_ideal_currents(dv, i)
+        return (
+            stacked([dv_c, di_l, 0 * x[self.order : -u.shape[0]], du], dense),
+            v,
+            dv,
+            topology.with_ideal_currents(dv, i),
+        )
 
     def _loops(self) -> tuple[Any, int]:
         """B, whose columns meet the current law where only inductors meet, and the number of its tiny loops.
@@ -188,7 +202,8 @@ class StateSpace:
 
     def _state(self, stored: Array, tau: float) -> Array:
         """A whole state from the capacitors' voltages and the loop currents, with any inputs at zero."""
-        return np.concatenate([stored, np.zeros(self.size - self.order - 2), oscillator(tau)])
+        u = self.topology.circuit.sources(tau)
+        return np.concatenate([stored, np.zeros(self.size - self.order - len(u)), u])
 
     def steady_state(self) -> Array:
         """x = Re(X e^jτ), where (j − A) X is what u = Re((1, −j) e^jτ) drives."""
@@ -204,7 +219,7 @@ class StateSpace:
 
     def after_switching(self, tau: float, before: CircuitState) -> Array:
         """The state with the charge and the flux linkage of `before`."""
-        v = before.v - self.topology.T_s @ oscillator(tau)
+        v = before.v - self.topology.T_s @ self.topology.circuit.sources(tau)
         v_c = self._solve_capacitance(self._charge @ v)
         # One step of refinement. A rounding error in the voltage across a tiny resistance would drive a large current.
         v_c = v_c + self._solve_capacitance(self._charge @ (v - self.topology.T_c @ v_c))

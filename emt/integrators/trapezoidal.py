@@ -21,7 +21,8 @@ from itertools import count, islice
 
 import numpy as np
 
-from emt.circuit.topology import Topology, oscillator
+from emt.circuit.netlist import oscillator
+from emt.circuit.topology import Topology
 from emt.integrators.base import CircuitState, Integrator, Stepper
 from emt.integrators.nodal import INSTANT, Companion, Nodal
 from faultwave.arrays import Array

@@ -18,7 +18,7 @@ from faultwave.elements.common.entry import Problems
 from faultwave.errors import CaseError, suggest
 from faultwave.text.names import clean_name
 
-OWN_TABLES = ("faults", "opens", "claims")
+OWN_TABLES = ("faults", "opens", "closings", "claims")
 
 
 def as_scenarios(case: Contents, problems: Problems) -> Mapping[str, Mapping[str, Any]]:
@@ -55,8 +55,8 @@ def separate_faults(case: Contents, problems: Problems) -> tuple[tuple[str, ...]
         advice = "this table cannot be given beside scenarios, which have their own. Put its entries under scenarios"
         problems += [(key, f"{advice}.NAME.{key}.") for key in OWN_TABLES if case.scenarios and getattr(case, key)]
         return (), []
-    if case.opens:
-        problems.append(("one_at_a_time", "this key is for faults only. With open conductors, use scenarios."))
+    if case.opens or case.closings:
+        problems.append(("one_at_a_time", "this key is for faults only. With opens or closings, use scenarios."))
     if problems:
         raise CaseError(case.origin, problems)
     moved = (*(f"faults.{name}." for name in case.faults), *(f"claims.{name}." for name in case.claims))

@@ -24,7 +24,7 @@ from faultwave.text.names import clean_name
 def are_untimed(case: Contents) -> bool:
     """Whether a case has several faults, and nothing that orders them in time."""
     times = {time for fault in case.faults.values() for time in (fault.start, fault.end, fault.inception_angle)}
-    return len(case.faults) > 1 and times == {None} and not case.opens
+    return len(case.faults) > 1 and times == {None} and not (case.opens or case.closings)
 
 
 def why_not_simultaneous(system: System) -> str:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from faultwave.arrays import FrozenDict
 from faultwave.case.current_transformer_table import CurrentTransformer
+from faultwave.elements.arrester import Arrester
 from faultwave.elements.common.keys import declare, table
 from faultwave.elements.coupling import Coupling
 from faultwave.elements.earthing_transformer import EarthingTransformer
@@ -52,6 +53,11 @@ class Fault:
         "Time at which clearing starts; each pole opens at its next current zero", "never", unit="s, cycles"
     )
     inception_angle: float | str | None = declare(_ANGLE, "no delay", unit="degrees")
+    arc_voltage: str | None = declare(
+        "Constant voltage of an arc, which opposes the current, in series with each zf", "0", unit="V, pu"
+    )
+    arc_length: str | None = declare("Length of the arc, instead of arc_voltage", "none", unit="m")
+    arc_gradient: str | None = declare("Voltage of the arc per unit length", "1400 V/m", unit="V/m")
 
 
 @table
@@ -69,6 +75,29 @@ class Open:
 
 
 @table
+class Closing:
+    """A breaker that is open from before time 0, and then closes."""
+
+    branch: str = declare("Name of a line, transformer, series element, shunt, load or motor")
+    at: float | str | None = declare(
+        "Name of one of its terminal buses, or a fraction of a line", "required for a branch", unit="name or number"
+    )
+    phases: str | None = declare("The poles that start open", "all")
+    start: str | None = declare("Time of the command to close, 0 or later", "50 ms", unit="s, cycles")
+    inception_angle: float | str | None = declare(
+        "Point on the live side's voltage wave to which the command is delayed", "no delay", unit="degrees"
+    )
+    delays: Sequence[str] | None = declare("Time from the command until each pole closes", "0", unit="s, cycles")
+    resistor: str | None = declare("Pre-insertion resistor in each pole", "none", unit="Ω, pu")
+    resistor_time: str | None = declare(
+        "Time for which the resistor is in circuit", "required with resistor", unit="s, cycles"
+    )
+    trapped: Sequence[str] | None = declare(
+        "DC voltage on each phase of the dead side at time 0; 1 pu is the nominal peak", "0", unit="V, pu"
+    )
+
+
+@table
 class Simulation:
     """Settings of the EMT simulation and of its comparison with the phasor solution."""
 
@@ -77,6 +106,9 @@ class Simulation:
     method: str | None = declare('"auto", "exact", "ivp", "radau" or "trapezoidal"', '"auto"')
     tolerance: str | None = declare("Largest error that passes, above 0 and below 100 %", "0.1 %", unit="%, pu")
     passive: bool | None = declare("Whether to replace non-passive elements by the nearest passive ones", "false")
+    approximation_tolerance: str | None = declare(
+        "Largest error of the phasor solution that passes in a stage with distorted waveforms", "5 %", unit="%, pu"
+    )
 
 
 @table
@@ -137,6 +169,7 @@ TABLES: dict[str, type] = {
     "current_transformers": CurrentTransformer,
     "faults": Fault,
     "opens": Open,
+    "closings": Closing,
     "claims": Claims,
 }
 BUS_TABLES = ("buses", "start_voltages")  # a voltage for each name
@@ -192,9 +225,11 @@ class Contents:
     earthing_transformers: Mapping[str, EarthingTransformer] = field(default_factory=FrozenDict)
     loads: Mapping[str, Load] = field(default_factory=FrozenDict)
     shunts: Mapping[str, Shunt] = field(default_factory=FrozenDict)
+    arresters: Mapping[str, Arrester] = field(default_factory=FrozenDict)
     current_transformers: Mapping[str, CurrentTransformer] = field(default_factory=FrozenDict)
     faults: Mapping[str, Fault] = field(default_factory=FrozenDict)
     opens: Mapping[str, Open] = field(default_factory=FrozenDict)
+    closings: Mapping[str, Closing] = field(default_factory=FrozenDict)
     start_voltages: Mapping[str, str] = field(default_factory=FrozenDict)
     simulation: Simulation = field(default_factory=Simulation)
     claims: Mapping[str, Claims] = field(default_factory=FrozenDict)

@@ -4,6 +4,7 @@
 imported only for convenience, so a new kind need not be added to them.
 """
 
+from faultwave.elements.arrester import ArresterData
 from faultwave.elements.common.element import (
     AtOneBus,
     Branch,
@@ -17,6 +18,7 @@ from faultwave.elements.common.element import (
 from faultwave.elements.common.machine import Axis, Machine
 from faultwave.elements.common.matrix import MatrixData
 from faultwave.elements.common.nominal import arm_names
+from faultwave.elements.common.saturation import Saturation
 from faultwave.elements.common.series import SeriesData
 from faultwave.elements.coupling import CouplingData
 from faultwave.elements.earthing_transformer import EarthingData
@@ -30,6 +32,7 @@ from faultwave.elements.source import MotorData, SourceData
 from faultwave.elements.transformer import TransformerData, Winding
 
 __all__ = [
+    "ArresterData",
     "AtOneBus",
     "Axis",
     "Branch",
@@ -45,6 +48,7 @@ __all__ = [
     "MatrixData",
     "MotorData",
     "Neutral",
+    "Saturation",
     "SeriesBranch",
     "SeriesCapacitorData",
     "SeriesData",

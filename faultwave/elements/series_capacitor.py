@@ -17,7 +17,7 @@ from faultwave.signals import in_order
 
 @table
 class SeriesCapacitor:
-    """A capacitor in each phase between two buses. It has no bypass or varistor."""
+    """A capacitor in each phase between two buses. An arrester `across` it gives it a varistor and a bypass gap."""
 
     from_bus: str = declare("Name of the bus on one side", name="from")
     to_bus: str = declare("Name of the bus on the other side, of the same voltage", name="to")

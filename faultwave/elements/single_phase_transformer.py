@@ -29,6 +29,15 @@ from faultwave.elements.common.kind import ElementKind
 from faultwave.elements.common.nominal import OffStar
 from faultwave.elements.common.ratings import impedance_factor
 from faultwave.elements.common.reading import no_load_admittance
+from faultwave.elements.common.saturation import (
+    AIR_CORE,
+    CURVE,
+    KNEE,
+    SATURATION_TABLE,
+    CoreRating,
+    Saturation,
+    read_saturation,
+)
 from faultwave.graph import adjacency, spread
 from faultwave.signals import ABC, PHASES, in_order
 from faultwave.text import quantities as q
@@ -96,6 +105,10 @@ class SinglePhaseTransformer:
     checked: bool | None = declare(
         "Whether to suppress the warning about a coil voltage that is far from the bus voltage", "false"
     )
+    knee: float | str | None = declare(KNEE, "no saturation", unit="pu, %")
+    air_core_reactance: str | None = declare(AIR_CORE, "twice the short-circuit reactance", unit="Ω, pu")
+    saturation: Sequence[Sequence[str]] | None = declare(CURVE, "none", unit="A, Wb")
+    remanence: float | str | None = declare("Flux in the core when the first pole closes", "0", unit="pu, %")
 
 
 class Coil(NamedTuple):
@@ -114,11 +127,13 @@ class SinglePhaseData(Branch):
     """Two or three coils on one core. A centre-tapped winding is two of them."""
 
     table, noun = "single_phase_transformers", "single-phase transformer"
-    order, symbol, listings = 50, "single-phase transformer", (_DATA_TABLE,)
+    order, symbol, listings = 50, "single-phase transformer", (_DATA_TABLE, SATURATION_TABLE)
     coils: tuple[Coil, ...]
     # Short-circuit impedances, referred to the first coil: of coils 1-2 and, with a third, 1-3 and 2-3.
     z: tuple[complex, ...]
     core: complex = 0j  # the admittance across the second coil's terminals, referred to the first coil
+    saturation: Saturation | None = None
+    core_at_star: bool = False  # whether the core is between the leakages instead, as that of a saturable unit is
 
     @cached_property
     def buses(self) -> tuple[str, ...]:
@@ -144,6 +159,10 @@ class SinglePhaseData(Branch):
     def series_impedance(self) -> complex:
         return self.z[0]
 
+    def core_base(self, system: SystemBases) -> float:
+        """The ohms of 1 pu at its core."""
+        return 3 * self.coils[0].voltage ** 2 / system.base_power
+
     def winding_paths(self) -> list[tuple[str, str, float]]:
         """Each winding's bus, its path as in "a-g-b", and its voltage. Two halves are one; n is a return bus."""
         found: list[tuple[str, str, float]] = []
@@ -165,6 +184,8 @@ class SinglePhaseData(Branch):
         returns = ", ".join(bus for bus in self.buses if all(bus != own for own, _, _ in windings))
         core = in_per_unit(system, 1 / self.core, first) if self.core else ""
         yield _DATA_TABLE, [places, returns, rated, " / ".join(in_per_unit(system, z, first) for z in self.z), core]
+        if self.saturation:
+            yield SATURATION_TABLE, self.saturation.cells(system.base_impedance(first))
 
 
 def read_single_phase(entry: Entry) -> SinglePhaseData:
@@ -200,9 +221,9 @@ def read_single_phase(entry: Entry) -> SinglePhaseData:
     impedances.warn_of_no_j("z")
     impedances.finish()
     factor = impedance_factor(entry)
-    return SinglePhaseData(
-        entry.name, coils, tuple(one * factor for one in z), no_load_admittance(entry, rating) / base
-    )
+    rated = CoreRating(["the core"], coils[0].voltage, rating / coils[0].voltage, base, z)
+    saturation, core = read_saturation(entry, rated, no_load_admittance(entry, rating) / base)
+    return SinglePhaseData(entry.name, coils, tuple(one * factor for one in z), core, saturation, bool(saturation))
 
 
 def _of_halves(entry: Entry, impedances: Impedances, whole: complex) -> list[complex]:

@@ -31,6 +31,15 @@ from faultwave.elements.common.keys import (
 from faultwave.elements.common.kind import ElementKind
 from faultwave.elements.common.leakages import TO_THIRD, read_leakages, read_magnetising, warn_of_wrong_base
 from faultwave.elements.common.ratings import impedance_factor, read_count, read_rating
+from faultwave.elements.common.saturation import (
+    AIR_CORE,
+    CURVE,
+    KNEE,
+    SATURATION_TABLE,
+    CoreRating,
+    Saturation,
+    read_saturation,
+)
 from faultwave.elements.common.vector_group import read_vector_group
 from faultwave.errors import CaseError
 from faultwave.text import quantities as q
@@ -137,6 +146,14 @@ class Transformer:
     unit_tap: float | str | None = declare(
         "IEC 60909: the fraction pT in the factor KSO, for a unit transformer with off-load taps", "0", unit="number, %"
     )
+    knee: float | str | None = declare(KNEE, "no saturation", unit="pu, %")
+    air_core_reactance: str | None = declare(AIR_CORE, "twice the short-circuit reactance", unit="Ω, pu")
+    saturation: Sequence[Sequence[str]] | None = declare(CURVE, "none", unit="A, Wb")
+    remanence: Sequence[float | str] | None = declare(
+        "Flux in each limb when the first pole closes, in the order of the HV windings: a, b, c, or ab, bc, ca",
+        "0",
+        unit="pu, %",
+    )
 
 
 class Winding(NamedTuple):
@@ -157,7 +174,7 @@ class Winding(NamedTuple):
 @dataclass(frozen=True)
 class TransformerData(Branch):
     table, noun = "transformers", "transformer"
-    order, symbol, listings = 40, "transformer", (_DATA_TABLE,)
+    order, symbol, listings = 40, "transformer", (_DATA_TABLE, SATURATION_TABLE)
     windings: tuple[Winding, ...]
     # Short-circuit impedances, referred to the first winding: of windings 1-2 and, with a third, 1-3 and 2-3.
     z1: tuple[complex, ...]
@@ -166,6 +183,7 @@ class TransformerData(Branch):
     # An autotransformer's first two windings are one tapped star. Both store its one neutral, which is the first's.
     auto: bool = False
     group_given: bool = True  # if not, the connections are placeholders that no result depends on
+    saturation: Saturation | None = None
 
     @property
     def buses(self) -> tuple[str, ...]:
@@ -211,6 +229,10 @@ class TransformerData(Branch):
         star = np.linalg.pinv(matrix, rcond=1e-15)[:count, :count] if all(pairs) else np.diag([-matrix[2, 2], 0])
         return star * np.outer(ratios.conj(), ratios)
 
+    def core_base(self, system: SystemBases) -> float:
+        """The ohms of 1 pu at its core."""
+        return self.windings[0].voltage ** 2 / system.base_power
+
     def group_name(self) -> str:
         """Its vector group, with any further phase shift."""
         if not self.group_given:
@@ -238,6 +260,8 @@ class TransformerData(Branch):
             _DATA_TABLE,
             [" / ".join(self.buses), self.group_name(), rated, at_hv(self.z1), z0, neutrals, magnetising],
         )
+        if self.saturation:
+            yield SATURATION_TABLE, self.saturation.cells(system.base_impedance(self.buses[0]))
 
 
 def read_transformer(entry: Entry) -> TransformerData:
@@ -286,7 +310,7 @@ def read_transformer(entry: Entry) -> TransformerData:
     z1, z0 = read_leakages(entry, pairs, base, rating)
     if entry.sound:
         warn_of_wrong_base(entry, z1[0] / base, min(winding.voltage for winding in windings))
-    magnetising = read_magnetising(entry, base, rating)
+    saturation, magnetising = _core(entry, windings[0], rating, z1)
     auto = group[1][0] == "A"
     if auto and windings[1].shift:
         entry.refuse("shift", 'an autotransformer has no phase shift. For a phase shifter, write group = "YNyn0".')
@@ -296,7 +320,31 @@ def read_transformer(entry: Entry) -> TransformerData:
     factor = impedance_factor(entry)
     z1, z0 = (tuple(z * factor / count for z in pairs) for pairs in (z1, z0))
     magnetising = magnetising and (magnetising[0] / count, magnetising[1] / count)
-    return TransformerData(entry.name, tuple(windings), z1, z0, magnetising, auto, "group" in entry)
+    saturation = saturation and saturation._replace(reactances=tuple(x / count for x in saturation.reactances))
+    return TransformerData(entry.name, tuple(windings), z1, z0, magnetising, auto, "group" in entry, saturation)
+
+
+def _core(
+    entry: Entry, hv: Winding, rating: float, leakages: Sequence[complex]
+) -> tuple[Saturation | None, tuple[complex, complex] | None]:
+    """The saturation of one unit, and its magnetising impedances in positive and zero sequence."""
+    base, is_delta = hv.voltage**2 / rating, hv.connection == "D"
+    entry.exclusive("saturation", ("zm1",))
+    volts, limbs = (hv.voltage, ["ab", "bc", "ca"]) if is_delta else (hv.voltage / math.sqrt(3), ["a", "b", "c"])
+    zm1 = read_magnetising(entry, base, rating)
+    core = CoreRating(limbs, volts, rating / 3 / volts, base, leakages)
+    saturation, admittance = read_saturation(entry, core, 1 / zm1 if zm1 else 0j)
+    zm1 = 1 / admittance if saturation else zm1
+    zm0 = entry.impedance("zm0", base, zm1)
+    for key, z in (("zm1", zm1), ("zm0", zm1 and zm0)):
+        if key in entry and not z and entry.sound:
+            advice = "a magnetising branch needs zm1 or no_load_current, and its impedances cannot be 0."
+            entry.refuse(key, f"{advice} Check these values.")
+    if saturation and "group" not in entry:
+        entry.refuse("group", "the key is missing. Saturation depends on the connections, so give the vector group.")
+    elif saturation and zm0.imag <= 0:
+        entry.refuse("zm0", 'saturation needs a zero-sequence reactance. Write the j, as in "j1 pu".')
+    return saturation, (zm1, zm0) if zm1 else None
 
 
 def _lv_voltage(entry: Entry) -> float:

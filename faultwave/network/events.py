@@ -34,6 +34,7 @@ class FaultData(NamedTuple):
     ground: Neutral
     timing: Timing
     beyond_gap: bool = False
+    arc_voltage: float = 0.0  # of each arc
 
     @property
     def key(self) -> str:
@@ -59,24 +60,43 @@ class FaultData(NamedTuple):
             return self._replace(legs=(0j, 0j), ground=zf) if earthed else self._replace(legs=(zf / 2, zf / 2))
         return self._replace(legs=(zf,) * count, ground=0j if earthed else None)
 
+    @property
+    def arcs(self) -> str:
+        """The legs that contain an arc, with g for the path to earth. An arc is in series with each Zf."""
+        if not self.arc_voltage:
+            return ""
+        return self.phases if len(self.phases) != 2 else self.phases[0] if self.ground is None else "g"
+
     def __str__(self) -> str:
-        return f"fault {self.name} ({'-'.join(self.kind)}, {self.place})"
+        return f"{'arcing ' * bool(self.arc_voltage)}fault {self.name} ({'-'.join(self.kind)}, {self.place})"
+
+
+class ClosingData(NamedTuple):
+    """How a breaker that starts open is closed. Each tuple has a value for each of its phases."""
+
+    delays: tuple[float, ...]
+    resistor: float  # 0 if there is none
+    resistor_time: float
+    trapped: tuple[float, ...]  # volts on the dead side
 
 
 class OpenData(NamedTuple):
+    """A gap in some conductors. That of a `closing` is open from before time 0 until `timing.start`."""
+
     name: str
     place: Place
     phases: str
     timing: Timing
     # An open at fraction 1 lies at a terminal, but its voltage is counted from the line to the bus.
     reverse: bool = False
+    closing: ClosingData | None = None
 
     @property
     def key(self) -> str:
-        return f"opens.{self.name}"
+        return f"{'closings' if self.closing else 'opens'}.{self.name}"
 
     def __str__(self) -> str:
-        return f"open {self.name} ({'-'.join(self.phases)}, {self.place})"
+        return f"open {'breaker ' * bool(self.closing)}{self.name} ({'-'.join(self.phases)}, {self.place})"
 
 
 Event: TypeAlias = FaultData | OpenData

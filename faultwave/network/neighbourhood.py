@@ -16,7 +16,7 @@ def buses_by_distance(system: System) -> dict[str, int]:
     """Every bus with its count of branches from the nearest event, nearest first."""
     starts: list[str] = []
     for event in system.events:
-        starts += system.terminals[event.place.branch] if event.place.branch else [str(event.place.bus)]
+        starts += system.terminals.get(event.place.branch or "") or [str(event.place.bus)]
     reached = distances(starts or [system.sources[0].bus], adjacency(system.terminals.values()))
     return reached | {bus: len(system.buses) for bus in system.buses if bus not in reached}
 

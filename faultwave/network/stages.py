@@ -11,42 +11,59 @@ from typing import NamedTuple
 from faultwave.elements import SeriesBranch
 from faultwave.errors import CaseError, listing
 from faultwave.graph import adjacency, distances
-from faultwave.network.events import Event, FaultData, Place
+from faultwave.network.events import Event, FaultData, OpenData, Place
 from faultwave.network.system import System
 from faultwave.signals import ABC, PHASES
 
 # Instants closer than this many cycles are simultaneous: "3 cycles" and "50 ms" at 60 Hz differ in the last bit.
 SIMULTANEOUS = 1e-7
+# By default, a simulation ends this many cycles after the last event.
+FINAL_CYCLES = 6
 
 
 class Stage(NamedTuple):
     start: float
     end: float  # infinite for the last
     events: tuple[Event, ...]
+    closings: tuple[OpenData, ...] = ()  # the breakers that are commanded to close at its start
 
     @property
     def description(self) -> str:
-        if not self.events:
+        closed = [f"breaker {event.name} closed" for event in self.closings]
+        if not (self.events or closed):
             return "prefault" if self.start == 0 else "all events over"
-        return listing(map(str, self.events), most=4)
+        return listing([*closed, *map(str, self.events)], most=4)
 
 
 def schedule(system: System, prefault: Callable[[Event], Sequence[complex]]) -> tuple[Stage, ...]:
-    """The stages. `prefault` gives a solver's own per-unit phase voltages at an event, for its inception angle."""
-    spans = [
-        (event, _start(system, event, prefault), math.inf if event.timing.end is None else event.timing.end)
-        for event in system.events
-    ]
+    """The stages. `prefault` gives a solver's own per-unit phase voltages at an event, for its inception angle.
+
+    Those are the voltages with every breaker closed. For a closing, they are the voltages on its live side at time 0.
+    """
+    spans = []
+    for event in system.events:
+        start, end = _start(system, event, prefault), math.inf if event.timing.end is None else event.timing.end
+        spans.append((event, -math.inf, start) if event in system.closings else (event, start, end))
     margin = SIMULTANEOUS / system.frequency
     instants: list[float] = []
-    for instant in sorted(time for _, *span in spans for time in span if time < math.inf):
+    for instant in sorted(time for _, *span in spans for time in span if math.isfinite(time)):
         if not instants or instant > instants[-1] + margin:
             instants.append(instant)
-    ends = [*instants, math.inf]
-    stages = [Stage(0.0, ends[0], ())]
+    ends, closing_times = [*instants, math.inf], {event.name: end for event, _, end in spans}
+    stages = [Stage(0.0, ends[0], system.closings)]
     for time, until in pairwise(ends):
-        stages.append(Stage(time, until, tuple(event for event, start, end in spans if start <= time + margin < end)))
+        events = tuple(event for event, start, end in spans if start <= time + margin < end)
+        closed = tuple(event for event in system.closings if time <= closing_times[event.name] <= time + margin)
+        stages.append(Stage(time, until, events, closed))
     return tuple(stages)
+
+
+def simulated_end(system: System, stage: Stage) -> float:
+    """The time at which a stage ends. For the last stage it is the end of the simulated waveforms."""
+    if stage.end < math.inf:
+        return stage.end
+    duration = system.settings.duration or 0
+    return duration if duration > stage.start else stage.start + FINAL_CYCLES / system.frequency
 
 
 def _start(system: System, event: Event, prefault: Callable[[Event], Sequence[complex]]) -> float:

@@ -50,6 +50,7 @@ class Settings(NamedTuple):
     tolerance: float = 1e-3
     record_tolerance: float = 0.01
     model: str = "constant-emf"
+    approximation_tolerance: float = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,7 @@ class System:
     base_power_assumed: bool = False
     point_to_point: PointToPoint | None = None
     ratings: Mapping[str, float] = field(default_factory=dict)  # VA of one unit, for each element that gives a rating
+    motors: frozenset[str] = frozenset()  # the names of the sources that are motors
     missing: MissingData = MissingData()  # noqa: RUF009 (a named tuple is immutable)
 
     @property
@@ -107,6 +109,10 @@ class System:
     @property
     def events(self) -> tuple[Event, ...]:
         return (*self.faults, *self.opens)
+
+    @property
+    def closings(self) -> tuple[OpenData, ...]:
+        return tuple(event for event in self.opens if event.closing)
 
     def of(self, kind: type[E]) -> tuple[E, ...]:
         """The elements of one data class, or of its subclasses."""
@@ -149,6 +155,29 @@ class System:
     @cached_property
     def couplings(self) -> tuple[kinds.CouplingData, ...]:
         return self.of(kinds.CouplingData)
+
+    @cached_property
+    def arresters(self) -> tuple[kinds.ArresterData, ...]:
+        return self.of(kinds.ArresterData)
+
+    @cached_property
+    def saturable(self) -> tuple[kinds.TransformerData | kinds.SinglePhaseData, ...]:
+        """The transformers whose saturation is given."""
+        units = (one for one in self.elements if isinstance(one, kinds.TransformerData | kinds.SinglePhaseData))
+        return tuple(unit for unit in units if unit.saturation)
+
+    @property
+    def nonlinear(self) -> tuple[str, ...]:
+        """The names of the saturable transformers, the arresters and the arcing faults."""
+        arcing = (fault.name for fault in self.faults if fault.arc_voltage)
+        return (*(element.name for element in (*self.saturable, *self.arresters)), *arcing)
+
+    def linearised(self) -> System:
+        """The network with unsaturated cores, and without its arresters and arcs."""
+        if not self.nonlinear:
+            return self
+        system = self.with_elements(replace(unit, saturation=None) for unit in self.saturable).without(self.arresters)
+        return replace(system, faults=tuple(fault._replace(arc_voltage=0.0) for fault in self.faults))
 
     @cached_property
     def at_one_bus(self) -> tuple[kinds.AtOneBus, ...]:
@@ -208,7 +237,8 @@ class System:
         """The conductors at a place. Inside a line they are named as at its from end."""
         if place.branch is None:
             return self.phases_of(str(place.bus))
-        return self.branches[place.branch].phases_at(self.bus_near(place))
+        element = self.branches.get(place.branch) or next(one for one in self.at_one_bus if one.name == place.branch)
+        return element.phases_at(self.bus_near(place))
 
     @cached_property
     def _fractions(self) -> dict[str | None, set[float]]:
@@ -300,4 +330,5 @@ class System:
         """The current and the voltage of most interest at an event."""
         if isinstance(event, FaultData):
             return f"I({event.name})", f"V({event.name})"
-        return f"I({event.place.branch}@{self.bus_near(event.place)})", f"V({event.name})"
+        at = f"@{self.bus_near(event.place)}" if event.place.branch in self.branches else ""
+        return f"I({event.place.branch}{at})", f"V({event.name})"

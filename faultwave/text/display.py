@@ -26,7 +26,7 @@ def significant(value: float, digits: int = 4) -> str:
 
 def prefixed(magnitude: float, unit: str) -> tuple[float, str]:
     """The divisor and the unit in which a value of this magnitude reads well."""
-    highest = 2 if unit in ("VA", "W") else 1
+    highest = 2 if unit in ("VA", "W", "J") else 1
     power = min(max(math.floor(math.log10(magnitude * (1 + 1e-9)) / 3), -1), highest) if magnitude else 0
     return (1000.0**power, _PREFIXES[power] + unit) if unit not in ("", "pu") else (1.0, unit)
 

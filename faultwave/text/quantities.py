@@ -42,6 +42,9 @@ TIME = Dimension("a time", ("s", "cycle"), ("ms", "cycles"))
 FREQUENCY = Dimension("a frequency", ("Hz",), ("Hz",))
 LENGTH = Dimension("a length", ("m",), ("km", "mile"))
 ANGLE = Dimension("an angle", ("deg",), ("deg",))
+FLUX = Dimension("a flux linkage", ("Wb", "pu"), ("Wb", "pu"))
+ENERGY = Dimension("an energy", ("J",), ("kJ", "MJ"))
+GRADIENT = Dimension("a voltage gradient", ("V",), ("V/m", "kV/m"))
 FRACTION = Dimension("a percentage", ("pu",), ("%",))
 INFINITE = ("infinite", "infinity", "inf", "∞")
 
@@ -69,16 +72,28 @@ _SPELLINGS = {
     "F": {"f": 1.0},
     "S": {"s": 1.0, "mho": 1.0},
     "Hz": {"hz": 1.0},
+    "Wb": {"wb": 1.0, "vs": 1.0, "v.s": 1.0, "v-s": 1.0, "wb-t": 1.0, "wb-turn": 1.0, "wb-turns": 1.0},
+    "J": {"j": 1.0, "joule": 1.0, "joules": 1.0, "ws": 1.0},
     "s": {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0},
     "cycle": {"cycle": 1.0, "cycles": 1.0, "cyc": 1.0},
-    "m": {"m": 1.0, "mi": 1609.344, "mile": 1609.344, "miles": 1609.344, "ft": 0.3048, "feet": 0.3048},
+    "m": {
+        "m": 1.0,
+        "cm": 0.01,
+        "in": 0.0254,
+        "inch": 0.0254,
+        "mi": 1609.344,
+        "mile": 1609.344,
+        "miles": 1609.344,
+        "ft": 0.3048,
+        "feet": 0.3048,
+    },
     "pu": {"pu": 1.0, "p.u.": 1.0, "p.u": 1.0, "perunit": 1.0, "per-unit": 1.0, "%": 0.01, "percent": 0.01},
     "deg": {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "rad": 180 / math.pi},
 }
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
 _PREFIXES_OF = {
     "ohm": "uμmkM", "V": "mk", "A": "mk", "VA": "kMG", "W": "kMG", "var": "kMG",
-    "H": "nuμm", "F": "pnuμm", "S": "nuμm", "Hz": "k", "s": "nuμm", "m": "k",
+    "H": "nuμm", "F": "pnuμm", "S": "nuμm", "Hz": "k", "s": "nuμm", "m": "mk", "Wb": "mk", "J": "kMG",
 }  # fmt: skip
 _LOW_VOLTAGES = (120, 208, 240, 415, 433, 440, 460, 480, 600, 690)
 _SMALLEST, _LARGEST = 1e-30, 1e15
@@ -210,7 +225,7 @@ def _parse(text: str, kind: Dimension) -> Quantity:
     top, _, bottom = spelling.partition("/")
     unit, scale = _unit(text, top, kind)
     if bottom:
-        if kind not in (IMPEDANCE, INDUCTANCE, CAPACITANCE):
+        if kind not in (IMPEDANCE, INDUCTANCE, CAPACITANCE, GRADIENT):
             raise QuantityError(f'"{text}" is not {kind.noun}. Use {listing(kind.examples, joint="or")}.')
         scale /= _unit(text, bottom, LENGTH)[1] * (int(many[1].replace(",", "")) if many else 1)
     if value and not _SMALLEST <= abs(value) * scale <= _LARGEST:
@@ -271,7 +286,7 @@ def _unit(text: str, spelling: str, kind: Dimension) -> tuple[str, float]:
         if prefix not in "mM" or unit == "s":
             prefix = "G" if prefix in "gG" else prefix.lower()
         elif prefix not in allowed or spelling in ("MOHM", "MOHMS"):
-            meant = {"VA": "MVA", "W": "MW", "var": "Mvar", "ohm": "mohm or Mohm"}.get(unit, f"m{unit}")
+            meant = {"VA": "MVA", "W": "MW", "var": "Mvar", "ohm": "mohm or Mohm", "J": "MJ"}.get(unit, f"m{unit}")
             raise QuantityError(f'"{text}" has an unlikely prefix: m is milli and M is mega. Did you mean {meant}?')
         if prefix in allowed:
             return unit, _SPELLINGS[unit][rest.lower()] * _PREFIXES[prefix]

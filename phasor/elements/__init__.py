@@ -18,6 +18,8 @@ Each module here is imported without being listed, and decorates one function wi
 3. add the current that it draws to its meter.
 """
 
+from faultwave.elements import AtOneBus
+from faultwave.network.events import Place
 from faultwave.network.system import System
 from faultwave.plugins import modules_in
 from phasor.elements.common import add_element
@@ -30,7 +32,14 @@ def build_network(system: System) -> Network:
     """The sequence networks of all the system's elements, with a meter for each signal but the faults' currents."""
     network = Network(system)
     for element in system.elements:
-        add_element(element, network)
+        if isinstance(element, AtOneBus) and (place := Place(element.bus, element.name)) in network.open_places:
+            # Its model connects to the bus, so the point behind its breaker stands in for the bus meanwhile.
+            bus = network.buses[element.bus]
+            network.buses[element.bus] = network.add_link(element.key, place, bus)
+            add_element(element, network)
+            network.buses[element.bus] = bus
+        else:
+            add_element(element, network)
     _add_voltmeters(network)
     return network
 

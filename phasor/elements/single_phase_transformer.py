@@ -2,9 +2,13 @@
 
 import math
 
+import numpy as np
+
 from faultwave.elements import Coil, SinglePhaseData
 from phasor.elements.common import add_element, summed
-from phasor.sequence_networks import Network, Weights, on_conductor, star_legs
+from phasor.sequence_networks import Network, NonlinearSite, Weights, on_conductor, star_legs
+
+_TO_LIMB = np.array([[math.sqrt(3)]])  # `on_conductor` divides a conductor's voltage by √3
 
 
 @add_element.register
@@ -29,5 +33,8 @@ def add_single_phase_transformer(unit: SinglePhaseData, network: Network) -> Non
 
     for coil, leg in zip(unit.coils, star_legs(unit.z), strict=True):
         add_across(coil, leg, [(star, -1)])
-    if unit.core:
+    network.sites[unit.name] = NonlinearSite([star], _TO_LIMB)
+    if unit.core and unit.core_at_star:
+        network.add_branch(owner, [(star, 1)], 1 / unit.core / Z_base)
+    elif unit.core:
         add_across(unit.coils[1], 1 / unit.core, [])

@@ -9,7 +9,8 @@ from faultwave.elements import (
     Winding,
 )
 from phasor.elements.common import add_element, earthing
-from phasor.sequence_networks import Measurement, Network, Point, Weights, star_legs
+from phasor.fortescue import A
+from phasor.sequence_networks import Measurement, Network, NonlinearSite, Point, Weights, star_legs
 
 
 def shift(clock: int, sequence: int, degrees: float = 0.0) -> complex:
@@ -41,6 +42,9 @@ def add_transformer(unit: TransformerData, network: Network) -> None:
     owner, star, S_base = unit.key, network.add_point(), network.system.base_power
     Z_base = unit.windings[0].voltage ** 2 / S_base
     terminals = [network.add_terminal(owner, unit.name, winding.bus) for winding in unit.windings]
+    # The limbs have the voltages of a star winding's phases, or of a delta's ab, bc and ca.
+    to_limbs = [1, 1, 1] if unit.windings[0].connection == "Y" else [-1, shift(-1, 1), shift(-1, 2)]
+    network.sites[unit.name] = NonlinearSite(star, A * to_limbs)
     for s in range(3):
         pairs = [Z / Z_base for Z in (unit.z0 if s == 0 else unit.z1)]
         legs = star_legs(pairs)

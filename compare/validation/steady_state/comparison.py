@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,21 +12,29 @@ from compare.validation.stage import (
     FAIL,
     INCONCLUSIVE,
     JUDGED,
+    LINEAR,
     PASS,
     JudgedStage,
     channel_errors,
     error_floors,
     excess_sentence,
 )
+from compare.validation.steady_state.nonlinear import (
+    approximation_errors,
+    distortion_of,
+    gap_sentence,
+    judge_distortion,
+    read_nonlinear,
+)
 from compare.validation.steady_state.settling import SteadyStateReading, read_steady_state
-from emt.interface import METHODS, SAMPLES_PER_CYCLE, ExtendedStage, SteadyStateSimulation
+from emt.interface import METHODS, SAMPLES_PER_CYCLE, ExtendedStage, NonlinearSteadyState, SteadyStateSimulation
 from faultwave import CaseError, Phasors, limits
 from faultwave.arrays import Array
 from faultwave.network.system import Settings, System
 from faultwave.results.phasors import present
 from faultwave.text.display import amount, capital, limit, percent
 from faultwave.threads import few_threads
-from phasor.interface import SolvedStage
+from phasor.interface import HealthyNetwork, SolvedStage
 
 MOST_STEPS = 20_000  # a cycle, where the case does not give the step
 _RESONANCE_GAIN = 30  # tolerances: a smaller error may be the step's, magnified near a resonance
@@ -51,7 +60,12 @@ def _steps_for(tolerance: float) -> int:
 
 def steps_per_cycle(system: System, settings: Settings) -> int | None:
     """The case's own steps a cycle, or enough for the tolerance. None if the step does not affect the phasors."""
-    if settings.method == "auto" or system.distributed or not METHODS[settings.method].reactance_error:
+    if (
+        settings.method == "auto"
+        or system.distributed
+        or system.nonlinear
+        or not METHODS[settings.method].reactance_error
+    ):
         return None
     if not settings.step:
         return _steps_for(settings.tolerance)
@@ -86,7 +100,7 @@ def judge_against_simulation(
 def _judge_stages(
     simulation: SteadyStateSimulation, settings: Settings, solved: Sequence[SolvedStage], separately: bool
 ) -> tuple[JudgedStage, ...]:
-    system, stages = simulation.system, []
+    system, network, stages = simulation.system, HealthyNetwork(simulation.system), []
     absent = ~present(system.signals.values(), JUDGED)
     runs = simulation.extended_stages(separately)
     for number, stage in enumerate(solved):
@@ -96,10 +110,13 @@ def _judge_stages(
             continue
         if separately or not number:
             floors = error_floors([solved[0], solved[number or -1]] if separately else solved, system.base_power)
+        if system.nonlinear:
+            stages.append(_judge_nonlinear(network, settings, number, stage, NonlinearSteadyState(run), floors))
+            continue
         reading = read_steady_state(run, floors, settings.tolerance)
         errors = channel_errors(reading.phasors, stage.per_unit, floors)
         errors[absent] = 0
-        verdict, reason = _verdict(run, reading, errors, list(system.signals), settings.tolerance)
+        verdict, reason = _verdict(run.waiting, reading, errors, list(system.signals), settings.tolerance)
         if verdict == FAIL and stage.sharing and _voltages_agree(system, errors, settings.tolerance):
             verdict, reason = INCONCLUSIVE, _UNDETERMINED_CURRENTS
         elif verdict == FAIL:
@@ -108,6 +125,36 @@ def _judge_stages(
         measured = Phasors(stage.signals, reading.phasors)
         stages.append(JudgedStage(number, stage, measured, errors, verdict, reason, reading.drift, reading.cycles))
     return tuple(stages)
+
+
+def _judge_nonlinear(
+    network: HealthyNetwork,
+    settings: Settings,
+    number: int,
+    stage: SolvedStage,
+    state: NonlinearSteadyState,
+    floors: Array,
+) -> JudgedStage:
+    system, tolerance = network.system, settings.tolerance
+    reading, spectrum = read_nonlinear(state, system, floors, tolerance)
+    present_parts, names = present(system.signals.values(), JUDGED), list(system.signals)
+    is_approximated = any(0 < abs(Z) < math.inf for impedances in stage.equivalents.values() for Z in impedances)
+    gaps = gap_sentence(state, stage, [one.name for one in system.arresters if one.has_gap])
+    if state.waiting or (state.regime == LINEAR and not (is_approximated or gaps)):
+        errors, distortion = channel_errors(reading.phasors, stage.per_unit, floors) * present_parts, None
+        verdict, reason = _verdict(state.waiting, reading, errors, names, tolerance)
+    else:
+        substituted = network.with_equivalents(stage.stage, state.equivalents(spectrum))
+        own_floors = np.maximum(floors, error_floors([substituted], system.base_power))
+        residuals = channel_errors(reading.phasors, substituted.per_unit, own_floors) * present_parts
+        errors = approximation_errors(reading.phasors, stage.per_unit, floors) * present_parts
+        explained = _verdict("", reading, residuals, names, tolerance)
+        verdict, reason = judge_distortion(system, state, errors, explained, settings.approximation_tolerance)
+        distortion = distortion_of(system, state, spectrum, float(residuals.max()), float(errors.max()))
+    errors[~present_parts] = math.nan
+    measured = Phasors(stage.signals, reading.phasors)
+    judged = JudgedStage(number, stage, measured, errors, verdict, reason + gaps, reading.drift, reading.cycles)
+    return replace(judged, regime=state.regime, distortion=distortion)
 
 
 def _voltages_agree(system: System, errors: Array, tolerance: float) -> bool:
@@ -131,11 +178,11 @@ def _step_advice(system: System, settings: Settings, run: ExtendedStage, worst: 
 
 
 def _verdict(
-    run: ExtendedStage, reading: SteadyStateReading, errors: Array, names: list[str], tolerance: float
+    waiting: str, reading: SteadyStateReading, errors: Array, names: list[str], tolerance: float
 ) -> tuple[str, str]:
-    if run.waiting:
+    if waiting:
         return INCONCLUSIVE, (
-            f"{capital(run.waiting)} had no current zero in {reading.cycles} cycles, so it could not open. The "
+            f"{capital(waiting)} had no current zero in {reading.cycles} cycles, so it could not open. The "
             "usual cause is a DC offset that does not decay, in a loop with no resistance. Choose another "
             "inception_angle, or enter the resistances if you know them."
         )

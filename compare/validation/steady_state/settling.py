@@ -49,6 +49,7 @@ def read_steady_state(run: ExtendedStage, floors: Array, tolerance: float) -> St
     """
     target = min(1e-6, 1e-3 * tolerance) if run.method.skips_ahead else min(1e-5, 1e-2 * tolerance)
     previous, drift, delayed = None, math.inf, ""
+    run.finish_closing()
     for number, cycles in enumerate(_WINDOWS):
         if number >= _SLOW_TO_SETTLE and run.skips_freely:
             run.skip(min(4 * run.cycles, _LONGEST_SKIP))

@@ -6,6 +6,7 @@ the fault. Existing files rely on the form of both the keys and the lines.
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,7 +20,9 @@ RowResult = tuple[str, float, str]  # verdict, worst error, reason
 
 def row_keys(sweep: Sweep, settings: Settings, rows: list[int]) -> dict[int, str]:
     """A hash of all that each row's result depends on."""
-    seed = hashlib.sha256(f"{__version__} {settings} {sweep.case.to_toml()}{sweep.standard}".encode()).hexdigest()
+    # A row is linear, and the keys of a released progress file must stay the same.
+    released = re.sub(r", approximation_tolerance=[^)]*", "", str(settings))
+    seed = hashlib.sha256(f"{__version__} {released} {sweep.case.to_toml()}{sweep.standard}".encode()).hexdigest()
     return {row: hashlib.sha256(f"{seed} {sweep.fault(row)}".encode()).hexdigest()[:24] for row in rows}
 
 

@@ -17,17 +17,18 @@ from emt.interface import (
     SAMPLES_PER_CYCLE,
     Audit,
     SteadyStateSimulation,
+    Trajectory,
     TransientSimulation,
     sample_count,
 )
 from faultwave import Waveforms
+from faultwave.network.stages import FINAL_CYCLES
 from faultwave.network.system import Settings, System
 from faultwave.text.display import amount, limit, milliseconds, percent
 from faultwave.threads import few_threads
 
 _MOST_SAMPLES = 4e5  # of each channel: a longer run is sampled less often
 _FEWEST_PER_CYCLE = 16  # samples
-_LAST_STAGE_CYCLES = 6  # for which the last stage is simulated, unless the case gives a duration
 _REFINEMENT = 3  # by which an automatic step is divided while the integration error is too large
 # The title of each check, and the words for a violation.
 _LAWS = {
@@ -35,7 +36,10 @@ _LAWS = {
     "charge": ("Continuity of charge at switching", "the charge at {where} jumps by {residual}"),
     "instants": ("Pole closing and opening instants", "the switching instant of {where} has an error of {residual}"),
     "equations": ("Branch equations and Kirchhoff's laws", "the equations of {where} have a residual of {residual}"),
+    "curves": ("Distance from the nonlinear characteristics", "{where} is {residual} away from its characteristic"),
+    "energy": ("Energy balance", "the energy balance of {where} has an error of {residual}"),
 }
+_ENERGY_TOLERANCE = 0.01  # the energy is integrated from the samples
 
 
 class Measure(NamedTuple):
@@ -43,7 +47,7 @@ class Measure(NamedTuple):
 
     Attributes
     ----------
-    name : {"flux", "charge", "instants", "equations", "integration"}
+    name : {"flux", "charge", "instants", "equations", "curves", "energy", "integration"}
     title : str
         What is checked, in words.
     error, limit : float
@@ -72,7 +76,7 @@ class PlottedSimulation(NamedTuple):
         `steps` is the number of integration steps a cycle, for a method with a fixed step.
         """
         duration = settings.duration if (settings.duration or 0) > last_start else None
-        duration = duration or last_start + _LAST_STAGE_CYCLES / system.frequency
+        duration = duration or last_start + FINAL_CYCLES / system.frequency
         affordable = math.floor(_MOST_SAMPLES / (duration * system.frequency))
         per_cycle = min(SAMPLES_PER_CYCLE, max(_FEWEST_PER_CYCLE, affordable))
         if steps:
@@ -111,6 +115,7 @@ class TransientCheck:
     waveforms: Waveforms
     notes: tuple[str, ...]
     drawing: PlottedSimulation
+    trajectories: tuple[Trajectory, ...] = ()
 
     @property
     def worst(self) -> Measure:
@@ -127,7 +132,7 @@ def check_transient(
     system = steady.system
     watched, steps = watched_signals(system), steps_per_cycle(system, settings)
     commands = [stage.phasor.stage for stage in stages]
-    end = settings.duration or stages[-1].start + _LAST_STAGE_CYCLES / system.frequency
+    end = settings.duration or stages[-1].start + FINAL_CYCLES / system.frequency
     # This refuses a run that would be too large.
     sample_count(system, end, settings.step or 1 / (_FEWEST_PER_CYCLE * system.frequency), 3 * len(watched))
     with few_threads():
@@ -142,12 +147,19 @@ def check_transient(
             steps *= _REFINEMENT
         per_cycle = min(steps, SAMPLES_PER_CYCLE) if steps else SAMPLES_PER_CYCLE
         traced, notes = with_transients(simulation, stages, end, estimator, per_cycle)
+        paths = tuple(simulation.trajectories())
     verdict, reason = _verdict(audit, waveforms)
-    return TransientCheck(verdict, reason, _measures(audit), waveforms, (*waveforms.notes, *notes), plotted), traced
+    return TransientCheck(
+        verdict, reason, _measures(audit), waveforms, (*waveforms.notes, *notes), plotted, paths
+    ), traced
+
+
+def _limit(law: str) -> float:
+    return _ENERGY_TOLERANCE if law == "energy" else LAW_TOLERANCE
 
 
 def _measures(audit: Audit) -> tuple[Measure, ...]:
-    checks = [(name, title, LAW_TOLERANCE) for name, (title, _) in _LAWS.items()]
+    checks = [(name, title, _limit(name)) for name, (title, _) in _LAWS.items() if getattr(audit, name)]
     checks.append(("integration", f"Integration error (compared with {audit.reference})", audit.integration_limit))
     return tuple(
         Measure(name, title, getattr(audit, name).magnitude, allowed, getattr(audit, name).where)
@@ -157,8 +169,8 @@ def _measures(audit: Audit) -> tuple[Measure, ...]:
 
 def _verdict(audit: Audit, waveforms: Waveforms) -> tuple[str, str]:
     for name, (_, violation) in _LAWS.items():
-        residual, where, time = getattr(audit, name)
-        if not residual <= LAW_TOLERANCE:
+        residual, where, time = getattr(audit, name) or (0.0, "", 0.0)
+        if not residual <= _limit(name):
             detail = violation.format(where=where, residual=percent(residual))
             return FAIL, f"The simulated waveforms are not reliable: at {milliseconds(time)}, {detail}."
     return _integration_verdict(audit, waveforms)

@@ -125,7 +125,7 @@ class _StageTracer:
 
     def transients(self, number: int, run: ExtendedStage, samples: Array, final: Array) -> tuple[Transient, ...]:
         """The transients at the first source, and at the events that are in force or have just ended."""
-        system, (start, stop, events) = self.system, run.stage
+        system, (start, stop, events, _) = self.system, run.stage
         events = (*events, *self.stages[number - 1].phasor.stage.events)
         wanted = {_source_current(system), *(name for event in events for name in system.signals_at(event))}
         last_switching = max((opening.time for opening in run.openings), default=start)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from emt.circuit.builder import CircuitBuilder, add_element
+from emt.circuit.cores import MagnetisingBranch
 from emt.circuit.windings import Coils, add_core, star_leakages
 from faultwave.elements import SinglePhaseData
 
@@ -23,9 +24,17 @@ def add_single_phase_transformer(unit: SinglePhaseData, circuit: CircuitBuilder)
         }
         for coil in unit.coils
     ]
-    coils = Coils(coil_voltages, np.ones((len(coil_voltages), 1)), np.diag(star_leakages(unit.z)) / Z_base)
-    terminal_currents = add_core(net, unit.key, [coils], [list(nodes.values()) for nodes in terminals.values()], {})
-    for y in filter(None, (unit.core.real, 1j * unit.core.imag)):
+    legs, at_star = np.array(star_leakages(unit.z)) / Z_base, unit.core if unit.core_at_star else 0j
+    windings = [Coils(coil_voltages, np.ones((len(coil_voltages), 1)), np.diag(legs))]
+    if at_star:
+        branch = MagnetisingBranch([(np.ones(1), 1 / (at_star * Z_base), legs.tolist())], unit.saturation, Z_base)
+        windings.append(branch.coils)
+    terminal_currents, coil_currents = add_core(
+        net, unit.key, windings, [list(nodes.values()) for nodes in terminals.values()], {}
+    )
+    if unit.saturation:
+        branch.add_limbs(circuit, unit.key, ["core"], list(coil_currents))
+    for y in filter(None, () if at_star else (unit.core.real, 1j * unit.core.imag)):
         core = net.single(unit.key, coil_voltages[1], 1 / (y * Z_base))
         for nodes, currents in zip(terminals.values(), terminal_currents, strict=True):
             for node, current in zip(nodes.values(), currents, strict=True):

@@ -11,12 +11,13 @@ from scipy.linalg import block_diag
 
 from emt.circuit.builder import CircuitBuilder, add_element
 from emt.circuit.clarke import AXES
+from emt.circuit.cores import MagnetisingBranch
 from emt.circuit.netlist import Netlist, balanced
 from emt.circuit.windings import Coils, add_core, star_leakages, star_point, winding_coils
 from faultwave.arrays import Array
 from faultwave.elements import TransformerData
 from faultwave.network.system import System
-from faultwave.signals import ABC
+from faultwave.signals import ABC, PHASES
 
 
 @add_element.register
@@ -29,7 +30,13 @@ def add_transformer(unit: TransformerData, circuit: CircuitBuilder) -> None:
         for winding, nodes in zip(unit.windings, terminals, strict=True)
         for k, node in enumerate(nodes if winding.emf else ())
     }
-    terminal_currents = add_core(net, owner, windings, terminals, series_emfs)
+    core = _magnetising_branch(system, unit)
+    terminal_currents, coil_currents = add_core(
+        net, owner, [*windings, core.coils] if core else windings, terminals, series_emfs
+    )
+    if core and unit.saturation:
+        limbs = ("ab", "bc", "ca") if unit.windings[0].connection == "D" else PHASES
+        core.add_limbs(circuit, owner, [f"limb {limb}" for limb in limbs], list(coil_currents))
     tests_are_passive = min(min(z.real, z.imag) for z in (*unit.z1, *unit.z0)) >= 0
     if owner in net.problems and len(unit.windings) == 3 and tests_are_passive:
         net.problems[owner] = (
@@ -41,7 +48,7 @@ def add_transformer(unit: TransformerData, circuit: CircuitBuilder) -> None:
 
 
 def _all_coils(net: Netlist, system: System, unit: TransformerData, terminals: Sequence[Sequence[int]]) -> list[Coils]:
-    """The coils of each winding, and then those of any magnetising branch."""
+    """The coils of each winding."""
     owner, Z_base = unit.key, unit.windings[0].voltage ** 2 / system.base_power
     first_hour = int(unit.windings[0].connection != "Y")
     # A zigzag's zero-sequence test involves its own two halves and no other winding.
@@ -54,10 +61,19 @@ def _all_coils(net: Netlist, system: System, unit: TransformerData, terminals: S
         windings, separate = [_autotransformer_coils(net, system, unit, terminals, leakages)], separate[2:]
     for winding, nodes, leakage in separate:
         windings.append(winding_coils(net, system, owner, winding, first_hour + winding.clock, nodes, leakage))
-    if unit.magnetising:
-        legs = [[z / Z_base for z in star_leakages(pairs)] for pairs in (unit.z1, unit.z0)]
-        windings.append(_magnetising_coils([z / Z_base for z in unit.magnetising], legs))
     return windings
+
+
+def _magnetising_branch(system: System, unit: TransformerData) -> MagnetisingBranch | None:
+    if not unit.magnetising:
+        return None
+    Z_base = unit.windings[0].voltage ** 2 / system.base_power
+    positive, zero = (
+        (zm / Z_base, [z / Z_base for z in star_leakages(pairs)])
+        for zm, pairs in zip(unit.magnetising, (unit.z1, unit.z0), strict=True)
+    )
+    patterns = [(AXES[:, 0], *positive), (AXES[:, 1], *positive), (np.full(3, 1 / math.sqrt(3)), *zero)]
+    return MagnetisingBranch(patterns, unit.saturation, Z_base)
 
 
 def _autotransformer_coils(
@@ -76,26 +92,3 @@ def _autotransformer_coils(
     to_terminals = np.kron([[1, 0], [-tap, tap]], np.eye(3))
     leakage = to_terminals.T @ block_diag(*leakages[:2]) @ to_terminals
     return Coils(series + common, np.kron([[1 - tap], [tap]], np.eye(3)), leakage)
-
-
-def _magnetising_coils(zm: Sequence[complex], leakages: Sequence[Sequence[complex]]) -> Coils:
-    """The magnetising branch. Iron loss depends on the voltage, so its resistor is in parallel with the inductance.
-
-    Each is a short-circuited coil, for the α and β fluxes, which stay in the limbs, and for the zero-sequence flux.
-    `zm` and the windings' `leakages` are in positive and in zero sequence.
-    """
-    turns, blocks = [], []
-    for pattern, sequence in ((AXES[:, 0], 0), (AXES[:, 1], 0), (np.full(3, 1 / math.sqrt(3)), 1)):
-        z, legs = zm[sequence], np.array(leakages[sequence])
-        series = complex(min(z.real, _series_part(legs.real)), min(z.imag, _series_part(legs.imag)))
-        y = 1 / (z - series) if z != series else 0j
-        parallel = [1 / part for part in (y.real, 1j * y.imag) if abs(part) > 1e-9 * abs(y)] or [0j]
-        turns += [pattern] * len(parallel)
-        blocks.append(np.diag(parallel) + series)
-    return Coils([{} for _ in turns], np.array(turns), block_diag(*blocks))
-
-
-def _series_part(legs: Array) -> float:
-    """The part of the core's R or X that must be in series, to stay passive when the star has a negative leg."""
-    pairs = float(legs @ np.roll(legs, 1))
-    return -2 * float(legs.prod()) / pairs if legs.min() < 0 < pairs and len(legs) == 3 else 0.0

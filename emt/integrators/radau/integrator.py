@@ -40,7 +40,9 @@ class Radau(Integrator, Stepper):
     def steady_state(self) -> tuple[Stepper, Array]:
         state = self.layout.state(self.nodal.steady_state(1j).real, r=0.0, elapsed=2 * math.pi)
         if self.rotors and self.rotors.unbalanced:
-            state = periodic_state(self._step_of_length, self.layout, state)
+            state = periodic_state(
+                self._step_of_length, self.layout, state, slice(self.nodal.u.start, self.nodal.size - 2)
+            )
         prefault = copy.copy(self)
         prefault.longest_step = max(self.longest_step, _PREFAULT_STEP)
         return prefault, state

@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from emt.circuit.topology import OSCILLATOR_MATRIX
 from emt.integrators.nodal import Companion, Nodal
 from emt.integrators.radau.tableau import RadauTableau
 from emt.machines.park import Rotors
@@ -37,7 +36,8 @@ class NetworkStep:
         self.nodal_part, self.stator_part = slice(0, nodal.size), slice(nodal.size, None)  # of the input and the output
         self._companions = [Companion(nodal, eigenvalue / h) for eigenvalue in tableau.eigenvalues]
         # The sources' oscillator takes the same backward-Euler steps as the circuit.
-        self._oscillator_steps = [np.linalg.inv(np.eye(2) - OSCILLATOR_MATRIX / each.s) for each in self._companions]
+        sources = nodal.topology.circuit.source_matrix
+        self._oscillator_steps = [np.linalg.inv(np.eye(len(sources)) - sources / each.s) for each in self._companions]
 
     def solve(self, inputs: Array) -> Array:
         """The output if the rotors' flux is zero at every collocation point. Several inputs are columns."""
@@ -91,7 +91,7 @@ class NetworkStep:
         series = csr(nodal.E) @ u + s * flux_linkage
         J = s * (nodal.C @ w_before) - csr(nodal.Q) @ u - csr(companion.Nt_G) @ series
         # Z = (w, dw/dτ, i, u) is the sum of a part from the solved node voltages and a part from the input.
-        Z_from_nodes = sparse.vstack([nodes, s * nodes, G @ nodal.N, csr((2, nodal.w.stop))], format="csr")
+        Z_from_nodes = sparse.vstack([nodes, s * nodes, G @ nodal.N, csr((u.shape[0], nodal.w.stop))], format="csr")
         Z_from_input = sparse.vstack([0 * w_before, -s * w_before, G @ series, u], format="csr")
         return J, self._sparse_output(k, Z_from_nodes), self._sparse_output(k, Z_from_input)
 

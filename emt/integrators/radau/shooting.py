@@ -18,13 +18,15 @@ from faultwave.arrays import Array
 _STEPS_PER_HALF_CYCLE = 32
 
 
-def periodic_state(step_of_length: Callable[[float], RadauStep], layout: StateLayout, guess: Array) -> Array:
+def periodic_state(
+    step_of_length: Callable[[float], RadauStep], layout: StateLayout, guess: Array, constants: slice
+) -> Array:
     """The state at τ = 0 that repeats every cycle, found as a correction to `guess`."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
     step, later = step_of_length(math.pi / _STEPS_PER_HALF_CYCLE), np.empty((1, len(guess)))
     symmetry = np.ones_like(guess[layout.physical])
-    symmetry[layout.nodal] = -1
+    symmetry[layout.nodal], symmetry[constants] = -1, 1
 
     def corrected(correction: Array) -> Array:
         state = guess.copy()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emt.circuit.topology import oscillator
+from emt.circuit.netlist import oscillator
 from emt.integrators.nodal import Nodal
 from emt.integrators.radau.compensation import RotorCompensation
 from emt.integrators.radau.network_step import NetworkStep
@@ -54,7 +54,7 @@ class RadauStep:
         """
         network_step = self._network.solve if direct else self._cheapest_form(len(out) * steps_per_row)
         x = state[self._layout.nodal].copy()
-        x[self._nodal.u] = oscillator(tau)  # This keeps rounding from accumulating in the sources' phase.
+        x[-2:] = oscillator(tau)  # This keeps rounding from accumulating in the sources' phase.
         if self._rotors:
             self._repeat_with_rotors(network_step, tau, x, state[self._layout.rotors], out, steps_per_row)
             return

@@ -28,7 +28,7 @@ def read_current_transformers(
     entries: Sequence[Entry], case: Contents, system: System | None
 ) -> tuple[CurrentTransformerData, ...]:
     """With no `system`, since that has problems of its own, the signals go unchecked."""
-    later = set() if case.faults or case.opens else scenario_currents(case)
+    later = set() if case.faults or case.opens or case.closings else scenario_currents(case)
     return tuple(_read(entry, None if clean_name(entry.values["signal"]) in later else system) for entry in entries)
 
 

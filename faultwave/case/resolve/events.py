@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -18,6 +19,7 @@ from faultwave.signals import PHASES, in_order, phases_in_words
 from faultwave.text import quantities as q
 from faultwave.text.names import clean_name, unused_name
 
+_ARC_GRADIENT = 1400.0  # volts per metre, typical of an arc of some kiloamperes in air
 _NEXT_PHASE = str.maketrans("abc", "bca")
 
 
@@ -93,12 +95,41 @@ def read_fault(entry: Entry, network: System, lines: dict[str, tuple[str, ...]])
         entry.assume("zf", "zf is assumed to be in each faulted phase, and zg between their common point and earth.")
     ground = entry.impedance("zg", base) if earthed else None
     beyond = entry.choice("side", ("from", "to"), "from") == "to"
-    fault = FaultData(entry.name, place, phases, legs, ground, _timing(entry), beyond)
+    fault = FaultData(entry.name, place, phases, legs, ground, read_timing(entry), beyond, _arc_voltage(entry, network))
     return fault.with_zf(zf) if zf else fault
+
+
+def _arc_voltage(entry: Entry, network: System) -> float:
+    entry.exclusive("arc_voltage", ("arc_length",))
+    entry.needs("arc_gradient", "arc_length")
+    if "arc_length" not in entry:
+        peak = network.buses.get(entry.at_buses[0], 1e4) * math.sqrt(2 / 3)
+        return entry.real("arc_voltage", q.VOLTAGE, 0.0, zero=True, base=peak)
+    if "arc_gradient" not in entry:
+        entry.assume("arc_gradient", f"the arc is assumed to have a voltage of {_ARC_GRADIENT:,.0f} V/m.")
+    if network.per_unit:
+        entry.refuse("arc_length", "a length needs the voltages of the buses. Give arc_voltage in pu instead.")
+    gradient = entry.quantity("arc_gradient", q.GRADIENT)
+    if gradient and (gradient.value.imag or gradient.value.real <= 0 or not gradient.per_metre):
+        entry.refuse("arc_gradient", 'give a voltage per unit length above 0, such as "1.4 kV/m".')
+    return entry.real("arc_length", q.LENGTH, 0.0) * (gradient.value.real if gradient else _ARC_GRADIENT)
 
 
 def read_open(entry: Entry, network: System, lines: dict[str, tuple[str, ...]]) -> OpenData:
     branch = entry.reference("branch", "line or transformer", network.terminals)
+    place, reverse = read_gap_place(entry, branch, network, lines)
+    parsed = parse_phases(entry.values["phases"])
+    if (parsed is None or parsed[1]) and "phases" in entry:
+        entry.refuse(
+            "phases",
+            f'"{entry.values["phases"]}" does not name conductors that can open. Write phases such as "a", "bc" or '
+            '"abc".',
+        )
+    return OpenData(entry.name, place, parsed[0] if parsed else "a", read_timing(entry), reverse)
+
+
+def read_gap_place(entry: Entry, branch: str, network: System, lines: dict[str, tuple[str, ...]]) -> tuple[Place, bool]:
+    """The place that the key `at` gives on a branch, and whether its voltage is counted from the line to the bus."""
     terminals = network.terminals.get(branch, ())
     written = entry.values["at"]
     name = clean_name(written)
@@ -121,14 +152,7 @@ def read_open(entry: Entry, network: System, lines: dict[str, tuple[str, ...]]) 
         ends = listing((f'"{bus}"' for bus in terminals), joint="or")
         ends += ", or a fraction" if branch in lines else ""
         entry.refuse("at", f'"{name}" is not an end of {branch}. Write {ends}.')
-    parsed = parse_phases(entry.values["phases"])
-    if (parsed is None or parsed[1]) and "phases" in entry:
-        entry.refuse(
-            "phases",
-            f'"{entry.values["phases"]}" does not name conductors that can open. Write phases such as "a", "bc" or '
-            '"abc".',
-        )
-    return OpenData(entry.name, place, parsed[0] if parsed else "a", _timing(entry), reverse)
+    return place, reverse
 
 
 def _along(line: str, ends: tuple[str, ...], fraction: float) -> Place:
@@ -137,7 +161,7 @@ def _along(line: str, ends: tuple[str, ...], fraction: float) -> Place:
     return Place(ends[int(fraction)], line) if fraction in (0, 1) else Place(None, line, fraction)
 
 
-def _timing(entry: Entry) -> Timing:
+def read_timing(entry: Entry) -> Timing:
     frequency = entry.context.frequency
     start = entry.real("start", q.TIME, 0.05, zero=True)
     end = entry.real("end", q.TIME, start + 1, zero=True) if "end" in entry else None

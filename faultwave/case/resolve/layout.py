@@ -23,7 +23,7 @@ def check_names(context: Context, tables: dict[str, list[str]]) -> None:
                 context.problems.append(
                     (f"{table}.{name}", f"the name is already used by {seen[name]}.{name}. Rename one of the two.")
                 )
-            elif table in ("faults", "opens") and name in context.buses:
+            elif table in ("faults", "opens", "closings") and name in context.buses:
                 context.problems.append(
                     (f"{table}.{name}", "an event cannot have the name of a bus. Rename one of the two.")
                 )

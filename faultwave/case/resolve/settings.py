@@ -15,7 +15,8 @@ def read_settings(entry: Entry) -> Settings:
     step, duration = (entry.real(key, q.TIME, 0.0) or None for key in ("step", "duration"))
     method, tolerance = entry.choice("method", METHODS, "auto"), read_tolerance(entry, 1e-3)
     model = entry.choice("model", ("constant-emf", "park", "static"), "constant-emf")
-    return Settings(step, duration, method, tolerance, model=model)
+    approximation = read_tolerance(entry, 0.05, key="approximation_tolerance")
+    return Settings(step, duration, method, tolerance, model=model, approximation_tolerance=approximation)
 
 
 def wants_passive(entry: Entry) -> bool:
@@ -33,8 +34,8 @@ def read_record_table(entry: Entry) -> float:
     return read_tolerance(entry, 0.01)
 
 
-def read_tolerance(entry: Entry, default: float, zero: bool = False) -> float:
-    tolerance = entry.real("tolerance", q.FRACTION, default, zero=zero)
+def read_tolerance(entry: Entry, default: float, zero: bool = False, key: str = "tolerance") -> float:
+    tolerance = entry.real(key, q.FRACTION, default, zero=zero)
     if tolerance >= 1:
-        entry.refuse("tolerance", 'this tolerance would let any result pass. Give less than 100 %, such as "0.5 %".')
+        entry.refuse(key, 'this tolerance would let any result pass. Give less than 100 %, such as "0.5 %".')
     return tolerance

@@ -9,6 +9,7 @@ from faultwave.arrays import building
 from faultwave.case.resolve import conductors, layout
 from faultwave.case.resolve.buses import check_needed_voltages, read_buses, read_prefault_voltage, read_start_voltages
 from faultwave.case.resolve.claims import read_claims
+from faultwave.case.resolve.closings import check_switching, read_closing, with_initial_states
 from faultwave.case.resolve.current_transformers import read_current_transformers
 from faultwave.case.resolve.defaults import with_missing_data
 from faultwave.case.resolve.events import absent_phases, read_fault, read_open
@@ -44,6 +45,7 @@ def resolve(case: Contents, problems: Problems) -> System:
         plates = read_nameplates(Entry(context, "iec60909", values_of(case.iec60909)), context.entries, system)
         system = replace(system, nameplates=plates)
         layout.check_signals(context, system)
+        check_switching(context, system)
         layout.check_ideal_loops(context, system)
         conductors.check_three_phase_needs(context, system, context.setpoints)
     instruments = read_current_transformers(context.entries["current_transformers"], case, system if valid else None)
@@ -56,7 +58,7 @@ def resolve(case: Contents, problems: Problems) -> System:
         raise CaseError(case.origin, problems)
     system = with_currents_when_open(context, system)
     system = with_common_angle(context, system, start) if context.point_to_point else system
-    system = with_prefault_state(context, system, start)
+    system = with_initial_states(with_prefault_state(context, system, start))
     return _made_passive(context, system) if context.passive else system
 
 
@@ -86,6 +88,7 @@ def _network(case: Contents, context: Context) -> System:
         off_star=context.off_star,
         base_power_assumed=isinstance(case.base_power, UnstatedText),
         ratings=context.ratings,
+        motors=frozenset(case.motors),
     )
 
 
@@ -94,10 +97,13 @@ def _with_events(context: Context, system: System) -> System:
     system = replace(
         system,
         faults=tuple(read_fault(entry, system, lines) for entry in entries["faults"]),
-        opens=tuple(read_open(entry, system, lines) for entry in entries["opens"]),
+        opens=(
+            *(read_open(entry, system, lines) for entry in entries["opens"]),
+            *(read_closing(entry, system, lines) for entry in entries["closings"]),
+        ),
     )
     check_phase_names([*entries["faults"], *entries["opens"]])
-    for entry, event in zip((*entries["faults"], *entries["opens"]), system.events, strict=True):
+    for entry, event in zip((*entries["faults"], *entries["opens"], *entries["closings"]), system.events, strict=True):
         if entry.sound and (advice := absent_phases(system, event.place, event.phases)):
             entry.refuse("phases", advice)
     return system
@@ -122,7 +128,7 @@ def _check_count(case: Contents, key: str, count: int, limit: int) -> None:
 
 
 def _context(case: Contents, problems: Problems) -> Context:
-    _check_count(case, "faults", len(case.faults) + len(case.opens), limits.EVENTS)
+    _check_count(case, "faults", len(case.faults) + len(case.opens) + len(case.closings), limits.EVENTS)
     context = Context(problems)
     top = Entry(context, "", {"frequency": case.frequency, "base_power": case.base_power})
     if "frequency" not in top:

@@ -61,19 +61,11 @@ def _with_loss(entry: Entry, z1: complex, base: float, rating: float) -> complex
     return complex(r, z1.imag or math.sqrt(max(z1.real**2 - r**2, 0)))
 
 
-def read_magnetising(entry: Entry, base: float, rating: float) -> tuple[complex, complex] | None:
+def read_magnetising(entry: Entry, base: float, rating: float) -> complex:
+    """The positive-sequence magnetising impedance in ohms, or 0 if there is none."""
     entry.exclusive("zm1", ("no_load_current", "no_load_loss"))
     admittance = no_load_admittance(entry, rating)
-    zm1 = entry.impedance("zm1", base, base / admittance if admittance else 0j)
-    zm0 = entry.impedance("zm0", base, zm1)
-    for key, z in (("zm1", zm1), ("zm0", zm1 and zm0)):
-        if key in entry and not z and entry.sound:
-            entry.refuse(
-                key,
-                "a magnetising branch needs zm1 or no_load_current, and its impedances cannot be 0. Check these "
-                "values.",
-            )
-    return (zm1, zm0) if zm1 else None
+    return entry.impedance("zm1", base, base / admittance if admittance else 0j)
 
 
 def warn_of_wrong_base(entry: Entry, z1: complex, lowest_voltage: float) -> None:

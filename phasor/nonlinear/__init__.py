@@ -1,0 +1,1 @@
+"""Arcs, arresters and varistors as equivalent impedances that depend on their current."""

@@ -1,0 +1,170 @@
+"""The equivalent impedances that agree with the currents which the network drives through them.
+
+The network is reduced to its ports once. Each conducting arc or phase then has one unknown, its place x on its law.
+These are adjusted in turn by Brent's method (nonlinear Gauss-Seidel), which always has a bracket, until none moves.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from faultwave.arrays import Array
+from faultwave.elements import ArresterData, SeriesData
+from faultwave.errors import CaseError, listing
+from faultwave.network.events import Event, FaultData
+from faultwave.network.stages import Stage, simulated_end
+from faultwave.network.system import System
+from faultwave.signals import PHASES
+from phasor.degenerate.islands import Islands
+from phasor.fault_ports import conditions_of, port_equation, thevenin_equivalent
+from phasor.fortescue import A
+from phasor.nonlinear.laws import ArcLaw, ArresterLaw, Law, VaristorLaw
+from phasor.nonlinear.ports import Equivalents, ports_with
+from phasor.tableau import Tableau
+
+_MOST_SWEEPS, _CONVERGED = 300, 1e-9
+
+
+class _Path(NamedTuple):
+    """One arc, or one phase of an arrester."""
+
+    name: str
+    index: int  # in the element's equivalents
+    conductor: Array  # gives its voltage or current from those of its port
+
+
+class NonlinearElements:
+    """The arcs and arresters of a system, solved stage by stage. A gap that has fired stays closed."""
+
+    def __init__(self, tableau: Tableau, islands: Islands) -> None:
+        self._tableau, self._islands, self._system = tableau, islands, tableau.network.system
+        self._laws: dict[str, Law] = {one.name: _law_of(self._system, one) for one in self._system.arresters}
+        for fault in self._system.faults:
+            if fault.arc_voltage:
+                volts = self._system.buses[self._system.bus_near(fault.place)] / math.sqrt(3)
+                self._laws[fault.name] = ArcLaw(fault.arc_voltage / volts)
+        self._bypassed: set[tuple[str, int]] = set()
+        self._joules: dict[tuple[str, int], float] = defaultdict(float)
+
+    def equivalents(self, stage: Stage) -> dict[str, list[complex]]:
+        """The impedances of the stage's arcs, and of each arrester that conducts. Give the stages in order."""
+        if not self._laws:
+            return {}
+        while True:
+            problem = _Problem(self._tableau, self._islands, stage.events, self._laws, self._bypassed)
+            problem.solve()
+            joules = self._absorbed(problem, simulated_end(self._system, stage) - stage.start)
+            fired = {key for key, energy in joules.items() if self._fires(problem, key, self._joules[key] + energy)}
+            if not fired:
+                break
+            self._bypassed |= fired
+        for key, energy in joules.items():
+            self._joules[key] += energy
+        arcing = {event.name for event in stage.events}
+        found = problem.impedances(math.inf)
+        return {name: Zs for name, Zs in found.items() if name in arcing or np.isfinite(Zs).any()}
+
+    def _absorbed(self, problem: _Problem, seconds: float) -> dict[tuple[str, int], float]:
+        """The joules that each conducting phase of a varistor takes in this time."""
+        return {
+            path[:2]: (V * I_f.conjugate()).real * self._system.base_power / 3 * seconds
+            for path, x, (V, I_f) in zip(problem.paths, problem.x, problem.responses(), strict=True)
+            if x and isinstance(self._laws[path.name], VaristorLaw)
+        }
+
+    def _fires(self, problem: _Problem, key: tuple[str, int], joules: float) -> bool:
+        arrester, law = next(one for one in self._system.arresters if one.name == key[0]), self._laws[key[0]]
+        assert isinstance(law, VaristorLaw)
+        peak = law.peak_current(problem.x[[path[:2] for path in problem.paths].index(key)])
+        amperes = peak * self._system.base_power / math.sqrt(3) / self._system.buses[arrester.bus]
+        return amperes > arrester.bypass_current or joules > arrester.bypass_energy
+
+
+def _law_of(system: System, arrester: ArresterData) -> Law:
+    volts = system.buses[arrester.bus] / math.sqrt(3)
+    currents, voltages = (np.array(arrester.curve) / [system.base_power / 3 / volts, volts]).T
+    if not arrester.across:
+        return ArresterLaw(currents, voltages)
+    capacitor = system.branches[arrester.across]
+    assert isinstance(capacitor, SeriesData)
+    return VaristorLaw(currents, voltages, capacitor.z / system.base_impedance(arrester.bus))
+
+
+class _Problem:
+    """One stage, reduced to its ports. `x` has the place of each of the `paths` on its law."""
+
+    def __init__(
+        self,
+        tableau: Tableau,
+        islands: Islands,
+        events: Sequence[Event],
+        laws: dict[str, Law],
+        bypassed: set[tuple[str, int]],
+    ) -> None:
+        system = tableau.network.system
+        self._tableau, self._events, self._laws, self._bypassed = tableau, events, laws, bypassed
+        arcing = [event for event in events if isinstance(event, FaultData) and event.arc_voltage]
+        self._sizes = {fault.name: len(fault.arcs) for fault in arcing} | {one.name: 3 for one in system.arresters}
+        conductors = dict(zip("abcg", [*A, A.sum(axis=0)], strict=True))
+        self.paths = [_Path(fault.name, k, conductors[leg]) for fault in arcing for k, leg in enumerate(fault.arcs)]
+        for arrester in system.arresters:
+            phases = [k for k in map(PHASES.index, arrester.phases) if (arrester.name, k) not in bypassed]
+            self.paths += [_Path(arrester.name, k, A[k]) for k in phases]
+        # An arc starts from a bolted fault, and an arrester from an open circuit.
+        self.x = [float(isinstance(laws[path.name], ArcLaw)) for path in self.paths]
+        ports = ports_with(tableau, events, self.impedances())
+        self._ties = islands.ports(tableau, ports)
+        self._first_rows = dict(zip((port.name for port in ports), range(0, 3 * len(ports), 3), strict=True))
+        self._Z_th, self._V_f, _ = thevenin_equivalent(tableau, ports + self._ties) if ports else (np.eye(0),) * 3
+
+    def impedances(self, off: complex | None = None) -> dict[str, list[complex]]:
+        """The present equivalents, with `off` for any that is at the open end of its law."""
+        found = {
+            name: [0j if (name, k) in self._bypassed else complex(math.inf) for k in range(size)]
+            for name, size in self._sizes.items()
+        }
+        for path, x in zip(self.paths, self.x, strict=True):
+            found[path.name][path.index] = self._laws[path.name].impedance(x) if x or off is None else off
+        return found
+
+    def responses(self) -> list[tuple[complex, complex]]:
+        """The voltage at each path's port, and its current."""
+        if not self.paths:
+            return []
+        equivalents: Equivalents = self.impedances()
+        P, Q = conditions_of(ports_with(self._tableau, self._events, equivalents) + self._ties)
+        matrix, right = port_equation(P, Q, self._Z_th, self._V_f)
+        scale = np.maximum(np.abs(matrix).max(axis=1), 1e-300)
+        I_f = np.linalg.lstsq(matrix / scale[:, None], right / scale, rcond=1e-14)[0]
+        V = self._V_f - self._Z_th @ I_f
+        rows = [slice(self._first_rows[path.name], self._first_rows[path.name] + 3) for path in self.paths]
+        return [
+            (path.conductor @ V[own], path.conductor @ I_f[own]) for path, own in zip(self.paths, rows, strict=True)
+        ]
+
+    def _excess(self, x: float, k: int) -> float:
+        self.x[k] = x
+        return self._laws[self.paths[k].name].excess(x, *self.responses()[k])
+
+    def solve(self) -> None:
+        from scipy.optimize import brentq  # It is slow to import, and most cases are linear.
+
+        for _ in range(_MOST_SWEEPS):
+            before = list(self.x)
+            for k in range(len(self.paths)):
+                if self._excess(0.0, k) <= 0 or self._excess(1.0, k) >= 0:
+                    continue
+                self.x[k] = brentq(self._excess, 0.0, 1.0, (k,), xtol=_CONVERGED / 10)
+            if np.abs(np.subtract(self.x, before)).max(initial=0) < _CONVERGED:
+                return
+        names = listing(dict.fromkeys(path.name for path, x in zip(self.paths, self.x, strict=True) if x))
+        advice = (
+            f"the equivalent impedances of {names} do not converge, so there is no phasor solution. The circuit may "
+            "have no steady state. `faultwave simulate` gives its waveforms."
+        )
+        raise CaseError(self._tableau.network.system.origin, [("", advice)])
