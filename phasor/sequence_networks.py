@@ -19,9 +19,11 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from faultwave.arrays import Array
 from faultwave.network.events import Event, FaultData, Place
@@ -64,6 +66,16 @@ class Measurement:
         self.currents += [(s, branch, w * weight) for s, w in enumerate(_CONDUCTORS[phase])]
 
 
+class _Ignored(Measurement):
+    """One stand-in for every signal of a network that is not metered."""
+
+    def itself(self) -> Measurement:
+        return self
+
+    def add_currents(self, branches: Sequence[int], weight: complex = 1) -> None:
+        pass
+
+
 def on_conductor(point: Point, phase: str, weight: complex = 1) -> Weights:
     """The weights of a branch that draws its current from one phase of a point."""
     return [(node, w * weight) for node, w in zip(point, _CONDUCTORS[phase], strict=True)]
@@ -89,8 +101,9 @@ class NonlinearSite(NamedTuple):
 class Network:
     """The three networks, with a point for each bus. The models in `elements` add the rest."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
+    def __init__(self, system: System, metered: bool = True) -> None:
+        """A network that is not `metered` gives no signals, and is quicker to build."""
+        self.system, self.metered = system, metered
         self.sequence_of: list[int] = []  # each node's
         self.branches: list[SequenceBranch] = []
         self.conductors_at: dict[int, int] = {}  # of each point that lacks a phase, by its first node
@@ -98,7 +111,7 @@ class Network:
         self.bus_nodes = np.array(list(self.buses.values()))  # (buses, 3)
         self.mutuals: list[tuple[int, int, complex]] = []  # (branch, branch, Z)
         self.charging: list[tuple[Point, Array]] = []  # Y_012 (3, 3) from a point to the reference
-        self.meters: dict[str, Measurement] = defaultdict(Measurement)  # by signal
+        self.meters: dict[str, Measurement] = defaultdict(Measurement if metered else _Ignored().itself)  # by signal
         self.sides: dict[Place, tuple[Point, Point]] = {}  # before and after a place; the same where nothing opens
         self.links: dict[Place, list[int]] = {}  # a link's branch in each sequence
         self.line_branches: dict[str, list[list[int]]] = defaultdict(list)  # of each line, section by section
@@ -136,12 +149,30 @@ class Network:
         self.branches.append(SequenceBranch(owner, weights, Z, E))
         return len(self.branches) - 1
 
+    def add_balanced(self, owner: str, near: Point, far: Point, Z0: complex, Z1: complex) -> list[int]:
+        """Add a series branch to each sequence network, with Z2 = Z1, and return their numbers."""
+        first = len(self.branches)
+        self.branches += (
+            SequenceBranch(owner, [(near[0], 1), (far[0], -1)], Z0, 0),
+            SequenceBranch(owner, [(near[1], 1), (far[1], -1)], Z1, 0),
+            SequenceBranch(owner, [(near[2], 1), (far[2], -1)], Z1, 0),
+        )
+        return [first, first + 1, first + 2]
+
     def add_coupled(self, owner: str, weights: Sequence[Weights], Z: Array) -> list[int]:
         """Add n branches with a full impedance matrix Z (n, n), and return their numbers."""
         rows = Z.tolist()
         branches = [self.add_branch(owner, own, rows[k][k]) for k, own in enumerate(weights)]
         self.mutuals += [(i, j, rows[m][n]) for m, i in enumerate(branches) for n, j in enumerate(branches) if i != j]
         return branches
+
+    @cached_property
+    def incidence(self) -> Any:
+        """The sparse matrix K (nodes, branches) of the branches' weights, once the network is complete."""
+        counts = [len(branch.weights) for branch in self.branches]
+        nodes = np.array([node for branch in self.branches for node, _ in branch.weights], np.int32)
+        weights = np.array([weight for branch in self.branches for _, weight in branch.weights], complex)
+        return sparse.csc_array((weights, nodes, np.cumsum([0, *counts])), (len(self.sequence_of), len(counts)))
 
     def add_link(self, owner: str, place: Place, near: Point) -> Point:
         """Add a closed link, and return the new point beyond it."""

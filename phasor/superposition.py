@@ -40,10 +40,10 @@ class StageResult(NamedTuple):
 class Solver:
     """A system's healthy network, built and factored once for all its stages."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, metered: bool = True) -> None:
         self.system = system
         with building():
-            self.network = build_network(system)
+            self.network = build_network(system, metered)
             self.islands = Islands(self.network)
             self.tableau = tableau_of(self.network, self.islands.reference_nodes)
         refuse_resonant_network(self.tableau)

@@ -81,12 +81,13 @@ class Tableau:
 def tableau_of(network: Network, reference_nodes: Sequence[int]) -> Tableau:
     """Assemble the matrices. Each of the `reference_nodes` is tied to the reference by a branch of no impedance."""
     branches, nodes, count = network.branches, len(network.sequence_of), len(network.branches) + len(reference_nodes)
-    weights = [(node, k, w) for k, branch in enumerate(branches) for node, w in branch.weights]
-    weights += [(node, k, 1) for k, node in enumerate(reference_nodes, len(branches))]
+    ties = _sparse(((node, k, 1) for k, node in enumerate(reference_nodes)), (nodes, len(reference_nodes)))
+    K = sparse.hstack([network.incidence, ties], format="csc")
+    K.sum_duplicates()
     own = np.array([branch.Z for branch in branches] + [0] * len(reference_nodes), complex)
     Z = _sparse(network.mutuals, (count, count)) + sparse.dia_array((own, 0), (count, count))
     E = np.array([branch.E for branch in branches] + [0] * len(reference_nodes), complex)
-    return Tableau(network, shunt_matrix(network.charging, nodes), _sparse(weights, (nodes, count)), Z, E)
+    return Tableau(network, shunt_matrix(network.charging, nodes), K, Z, E)
 
 
 def shunt_matrix(blocks: Iterable[tuple[Point, Array]], nodes: int) -> Any:

@@ -21,6 +21,8 @@ _SHAPES: dict[str, dict[str, Any]] = {
     "bool": {"type": "boolean"},
     "int": {"type": "integer"},
     "Sequence[str]": _LIST,
+    "Sequence[float | str]": {"type": "array", "items": {"type": ["number", "string"]}},
+    "Points": {"type": "array", "items": _LIST | {"minItems": 2, "maxItems": 2}},
     "str | Sequence[str]": {"anyOf": [_TEXT, _LIST | _EACH_PHASE]},
     "float | str | Sequence[float | str]": {"anyOf": [_TEXT, _LIST | _EACH_PHASE]},
     "Sequence[Sequence[str]]": {"type": "array", **_EACH_PHASE, "items": _LIST | {"maxItems": len(PHASES)}},

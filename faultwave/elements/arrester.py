@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from faultwave.arrays import Array
-from faultwave.elements.common.curves import instantaneous, read_curve
-from faultwave.elements.common.element import AtOneBus, DataTable, Row, SystemBases
+from faultwave.arrays import Array, FrozenDict
+from faultwave.elements.common.curves import Points, instantaneous, read_curve
+from faultwave.elements.common.element import AtOneBus, DataTable, Neutral, Row, SystemBases
 from faultwave.elements.common.entry import Entry
 from faultwave.elements.common.keys import declare, table
 from faultwave.elements.common.kind import ElementKind
@@ -33,7 +33,7 @@ class Arrester:
 
     bus: str | None = declare("Name of its bus", "required without across")
     across: str | None = declare("Name of the series capacitor that it protects", "none")
-    curve: Sequence[Sequence[str]] | None = declare(
+    curve: Points | None = declare(
         'Points of instantaneous current and voltage, such as [["1 mA", "430 kV"], …], joined by straight lines from '
         "the origin. The last slope continues",
         "required without protective_level",
@@ -56,6 +56,7 @@ class ArresterData(AtOneBus):
 
     table, noun = "arresters", "arrester"
     order, symbol, listings = 75, "arrester", (_DATA_TABLE,)
+    passive_rules = FrozenDict()
     phases: str
     curve: tuple[tuple[float, float], ...]  # amperes and volts
     across: str = ""
@@ -74,6 +75,9 @@ class ArresterData(AtOneBus):
 
     def phases_at(self, bus: str) -> str:
         return self.phases
+
+    def earthing(self) -> Neutral:
+        return 0j
 
     def admittance(self, system: SystemBases) -> Array:
         return np.array([[0j if self.across else self.leakage * system.base_impedance(self.bus)]])

@@ -13,6 +13,7 @@ from itertools import combinations, permutations
 from typing import NamedTuple
 
 from faultwave.elements.common.cells import in_per_unit
+from faultwave.elements.common.curves import Points
 from faultwave.elements.common.element import Branch, Conductor, DataTable, Row, SeriesBranch, SystemBases
 from faultwave.elements.common.entry import Context, Entry
 from faultwave.elements.common.impedances import Impedances, given_as
@@ -107,7 +108,7 @@ class SinglePhaseTransformer:
     )
     knee: float | str | None = declare(KNEE, "no saturation", unit="pu, %")
     air_core_reactance: str | None = declare(AIR_CORE, "twice the short-circuit reactance", unit="Ω, pu")
-    saturation: Sequence[Sequence[str]] | None = declare(CURVE, "none", unit="A, Wb")
+    saturation: Points | None = declare(CURVE, "none", unit="A, Wb")
     remanence: float | str | None = declare("Flux in the core when the first pole closes", "0", unit="pu, %")
 
 

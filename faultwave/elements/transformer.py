@@ -12,6 +12,7 @@ import numpy as np
 
 from faultwave.arrays import Array
 from faultwave.elements.common.cells import in_per_unit, neutral_cell
+from faultwave.elements.common.curves import Points
 from faultwave.elements.common.element import Branch, DataTable, Neutral, Row, SystemBases, Tie
 from faultwave.elements.common.entry import Context, Entry
 from faultwave.elements.common.impedances import forms, given_as
@@ -148,7 +149,7 @@ class Transformer:
     )
     knee: float | str | None = declare(KNEE, "no saturation", unit="pu, %")
     air_core_reactance: str | None = declare(AIR_CORE, "twice the short-circuit reactance", unit="Ω, pu")
-    saturation: Sequence[Sequence[str]] | None = declare(CURVE, "none", unit="A, Wb")
+    saturation: Points | None = declare(CURVE, "none", unit="A, Wb")
     remanence: Sequence[float | str] | None = declare(
         "Flux in each limb when the first pole closes, in the order of the HV windings: a, b, c, or ab, bc, ca",
         "0",

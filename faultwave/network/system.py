@@ -188,6 +188,11 @@ class System:
         return {element.name: element for element in self.elements if isinstance(element, kinds.Branch)}
 
     @cached_property
+    def names(self) -> frozenset[str]:
+        """Of the buses and the elements."""
+        return frozenset({*self.buses, *self.branches, *(element.name for element in self.at_one_bus)})
+
+    @cached_property
     def terminals(self) -> dict[str, tuple[str, ...]]:
         """The buses of each branch."""
         return {name: branch.buses for name, branch in self.branches.items()}

@@ -96,12 +96,13 @@ def _null_vectors(network: Network) -> dict[int, NullVector]:
     a loop drive a current, and so anchor their group as a branch to the reference would. Every other branch, and every
     capacitance, is then a constraint on the groups' offsets.
     """
-    pairs = [branch.weights for branch in network.branches if len(branch.weights) == 2]
-    anchored = {branch.weights[0][0] for branch in network.branches if len(branch.weights) == 1}
-    anchored |= _charged_nodes(network)
-    loose = _not_joined_to(anchored, pairs, len(network.sequence_of))
-    pairs = [weights for weights in pairs if weights[0][0] in loose]
-    groups = [V for V, consistent in no_load_voltages(pairs, sorted(loose)) if consistent]
+    K, counts = network.incidence, np.diff(network.incidence.indptr)
+    anchored = {*K.indices[K.indptr[:-1][counts == 1]].tolist(), *_charged_nodes(network)}
+    starts = K.indptr[:-1][counts == 2]
+    ends = K.indices[starts], K.indices[starts + 1]
+    is_loose = _not_joined_to(anchored, ends, len(network.sequence_of))
+    pairs = [network.branches[k].weights for k in np.flatnonzero(counts == 2)[is_loose[ends[0]]].tolist()]
+    groups = [V for V, consistent in no_load_voltages(pairs, np.flatnonzero(is_loose).tolist()) if consistent]
     if not groups:
         return {}
     place = {node: (k, ratio) for k, V in enumerate(groups) for node, ratio in V.items()}
@@ -126,11 +127,10 @@ def _null_vectors(network: Network) -> dict[int, NullVector]:
     }
 
 
-def _not_joined_to(anchored: set[int], pairs: Sequence[Weights], nodes: int) -> set[int]:
-    """The nodes from which these branches lead to no anchored node. Most networks have few, or none."""
-    ends = tuple(np.array([weights[side][0] for weights in pairs], np.int32) for side in (0, 1))
-    group = connected_components(sparse.csr_array((np.ones(len(pairs)), ends), (nodes, nodes)), directed=False)[1]
-    return set(np.flatnonzero(~np.isin(group, group[list(anchored)])).tolist())
+def _not_joined_to(anchored: set[int], ends: tuple[Array, Array], nodes: int) -> Array:
+    """Whether the branches with these ends lead from each node to no anchored node. Few nodes are loose, or none."""
+    group = connected_components(sparse.csr_array((np.ones(len(ends[0])), ends), (nodes, nodes)), directed=False)[1]
+    return ~np.isin(group, group[list(anchored)])
 
 
 def _charged_nodes(network: Network) -> set[int]:

@@ -28,11 +28,15 @@ from phasor.sequence_networks import Network
 modules_in(__name__)
 
 
-def build_network(system: System) -> Network:
+def build_network(system: System, metered: bool = True) -> Network:
     """The sequence networks of all the system's elements, with a meter for each signal but the faults' currents."""
-    network = Network(system)
+    network = Network(system, metered)
     for element in system.elements:
-        if isinstance(element, AtOneBus) and (place := Place(element.bus, element.name)) in network.open_places:
+        if (
+            network.open_places
+            and isinstance(element, AtOneBus)
+            and (place := Place(element.bus, element.name)) in network.open_places
+        ):
             # Its model connects to the bus, so the point behind its breaker stands in for the bus meanwhile.
             bus = network.buses[element.bus]
             network.buses[element.bus] = network.add_link(element.key, place, bus)
@@ -40,7 +44,8 @@ def build_network(system: System) -> Network:
             network.buses[element.bus] = bus
         else:
             add_element(element, network)
-    _add_voltmeters(network)
+    if metered:
+        _add_voltmeters(network)
     return network
 
 

@@ -25,13 +25,12 @@ def add_line(line: LineData, network: Network) -> None:
         far, fraction = last if end == 1 else network.add_point(line.phases), end - start
         far_phases = line.to_phases if end == 1 else line.phases
         line = equivalent_pi(given, fraction, network.system.omega) if given.distributed else given
-        if not line.three_phase:
+        if not (three_phase := line.three_phase):
             assert line.z_abc is not None
             conductors = wires(near, line.phases, far, far_phases)
             branches = network.add_coupled(owner, conductors, line.z_abc * (fraction / Z_base))
         elif line.z_abc is None:
-            series = zip(between(near, far), (line.z0, line.z1, line.z1), strict=True)
-            branches = [network.add_branch(owner, weights, Z * fraction / Z_base) for weights, Z in series]
+            branches = network.add_balanced(owner, near, far, line.z0 * fraction / Z_base, line.z1 * fraction / Z_base)
         else:
             branches = network.add_coupled(owner, between(near, far), in_sequences(line.z_abc) * fraction / Z_base)
         network.line_branches[line.name].append(branches)
@@ -40,7 +39,7 @@ def add_line(line: LineData, network: Network) -> None:
             (far, far_phases, -1, received if end == 1 else Measurement()),
         )
         for point, phases, sign, meter in sides:
-            if line.three_phase:
+            if three_phase:
                 meter.add_currents(branches, sign)
             else:
                 for phase, branch in zip(phases, branches, strict=True):

@@ -15,7 +15,8 @@ def add_load(load: LoadData, network: Network) -> None:
     zero-sequence current, and a node for V0 less the star point's voltage takes the place of the bus's.
     """
     owner, point = load.key, network.buses[load.bus]
-    arms = [Z / network.Z_base(load.bus) for Z in load.arms]
+    Z_base = network.Z_base(load.bus)
+    arms = [Z / Z_base for Z in load.arms]
     if not arms:
         return
     if not load.three_phase:
@@ -31,7 +32,8 @@ def add_load(load: LoadData, network: Network) -> None:
         arms = [arms[k] * arms[k - 1] / sum(arms) for k in range(3)]
     sequences, meter = [0, 1, 2] if load.connection == "YN" else [1, 2], network.meters[f"I({load.name})"]
     if arms[0] == arms[1] == arms[2]:
-        meter.currents += [(s, network.add_branch(owner, [(point[s], 1)], arms[0]), 1) for s in sequences]
+        for s in sequences:
+            meter.currents.append((s, network.add_branch(owner, [(point[s], 1)], arms[0]), 1))
         return
     nodes = point if load.connection == "YN" else (network.add_node(0), point[1], point[2])
     for Z, phase in zip(arms, "abc", strict=True):

@@ -56,7 +56,7 @@ class NonlinearElements:
         if not self._laws:
             return {}
         while True:
-            problem = _Problem(self._tableau, self._islands, stage.events, self._laws, self._bypassed)
+            problem = _ReducedStage(self._tableau, self._islands, stage.events, self._laws, self._bypassed)
             problem.solve()
             joules = self._absorbed(problem, simulated_end(self._system, stage) - stage.start)
             fired = {key for key, energy in joules.items() if self._fires(problem, key, self._joules[key] + energy)}
@@ -69,7 +69,7 @@ class NonlinearElements:
         found = problem.impedances(math.inf)
         return {name: Zs for name, Zs in found.items() if name in arcing or np.isfinite(Zs).any()}
 
-    def _absorbed(self, problem: _Problem, seconds: float) -> dict[tuple[str, int], float]:
+    def _absorbed(self, problem: _ReducedStage, seconds: float) -> dict[tuple[str, int], float]:
         """The joules that each conducting phase of a varistor takes in this time."""
         return {
             path[:2]: (V * I_f.conjugate()).real * self._system.base_power / 3 * seconds
@@ -77,7 +77,7 @@ class NonlinearElements:
             if x and isinstance(self._laws[path.name], VaristorLaw)
         }
 
-    def _fires(self, problem: _Problem, key: tuple[str, int], joules: float) -> bool:
+    def _fires(self, problem: _ReducedStage, key: tuple[str, int], joules: float) -> bool:
         arrester, law = next(one for one in self._system.arresters if one.name == key[0]), self._laws[key[0]]
         assert isinstance(law, VaristorLaw)
         peak = law.peak_current(problem.x[[path[:2] for path in problem.paths].index(key)])
@@ -95,7 +95,7 @@ def _law_of(system: System, arrester: ArresterData) -> Law:
     return VaristorLaw(currents, voltages, capacitor.z / system.base_impedance(arrester.bus))
 
 
-class _Problem:
+class _ReducedStage:
     """One stage, reduced to its ports. `x` has the place of each of the `paths` on its law."""
 
     def __init__(

@@ -44,7 +44,7 @@ def places_of(system: System, buses: Iterable[str] | None, line: str | None, at:
 
 def kinds_at(system: System, places: Sequence[Place], asked: Sequence[str], movable: bool) -> tuple[list[str], Array]:
     """The kinds of fault, with their substitutes where a phase is missing, and where each applies, (places, kinds)."""
-    there = np.array([system.phases_at(place) for place in places])
+    there = np.array([] if system.three_phase else [system.phases_at(place) for place in places])
     kinds, columns = [], []
     for written in asked:
         parsed = parse_phases(written)
@@ -68,7 +68,7 @@ def kinds_at(system: System, places: Sequence[Place], asked: Sequence[str], mova
 @building()
 def at_buses(system: System, buses: Sequence[str]) -> tuple[Array, Array, Array]:
     """Z_th (places, 3, 3) and V_f (places, 3) in per unit, and `Islands.floating`, from one network."""
-    solver = Solver(system)
+    solver = Solver(system, metered=False)
     number = {bus: k for k, bus in enumerate(system.buses)}
     chosen = [number[bus] for bus in buses]
     nodes = solver.network.bus_nodes[chosen]

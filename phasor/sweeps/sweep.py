@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -295,7 +296,8 @@ def _fault_grid(
         for kind in kinds
         for Zf in impedances
     ]
-    has_phase = np.array([[phase in phases for phase in PHASES] for phases in map(system.phases_at, places)])
+    mask = cache(lambda phases: [phase in phases for phase in PHASES])
+    has_phase = np.array([mask(system.phases_at(place)) for place in places])
     return _FaultGrid(places, volts, has_phase, np.repeat(applies, len(impedances), axis=1), faults)
 
 

@@ -136,6 +136,8 @@ def test_junk_in_each_key_of_a_table(table):
         },
         "faults": {"bus": "B", "phases": "ag"},
         "opens": {"branch": "L1", "at": "A", "phases": "a"},
+        "closings": {"branch": "L1", "at": "A"},
+        "arresters": {"bus": "B", "protective_level": "60 kV"},
         "claims": {"values": {"V(A).a": "1 pu"}},
     }.get(table, {})
     kind, ends = (TABLES | SINGLE_TABLES)[table], {"A": "20 kV", "B": "20 kV"}

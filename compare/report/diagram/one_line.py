@@ -105,8 +105,10 @@ def _draw_attachment(sheet: Canvas, x: float, y: float, row: BusAttachment) -> N
         sheet.circle(x + 0.19, y, 0.1)
         draw_connection(sheet, x + 0.19, y, "Z")
         draw_earthing(sheet, neutral, (x + 0.19, y), (x + 0.26, y - 0.1))
-    elif row.kind == "impedance":
+    elif row.kind in ("impedance", "arrester"):
         sheet.box(x + 0.17, y, 0.16, 0.075)
+        if row.kind == "arrester":  # the stroke of a voltage-dependent resistor
+            sheet.wire((x + 0.07, y - 0.07), (x + 0.12, y - 0.07), (x + 0.23, y + 0.07), width=0.8)
         draw_earthing(sheet, neutral, (x + 0.25, y), (x + 0.29, y), (x + 0.29, y - 0.07))
     elif row.element:
         raise NotImplementedError(f'{row.element.key}: the diagram has no symbol "{row.kind}" at a bus.')

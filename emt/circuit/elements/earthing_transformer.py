@@ -18,4 +18,4 @@ def add_earthing_transformer(unit: EarthingData, circuit: CircuitBuilder) -> Non
     coils = winding_coils(
         net, system, unit.key, winding, 1, nodes, np.eye(3) * (unit.z0 * system.base_power / voltage**2)
     )
-    circuit.ammeter(unit.name, ABC, add_core(net, unit.key, [coils], [nodes], {})[0])
+    circuit.ammeter(unit.name, ABC, add_core(net, unit.key, [coils], [nodes], {})[0][0])

@@ -45,8 +45,7 @@ def placed_fault(system: System, keys: dict[str, Any], avoided: Iterable[str] = 
     """A fault that is not the case's own, under a name that nothing else in it has and that is not `avoided`."""
     context = Context([], system.frequency, system.base_power, system.buses, per_unit=system.per_unit)
     context.frequency_assumed, context.referred_buses = system.frequency_assumed, system.referred_buses
-    taken = {*avoided, *system.buses, *system.terminals, *(element.name for element in system.at_one_bus)}
-    name = unused_name("F", taken)
+    name = unused_name("F", system.names.union(avoided) if avoided else system.names)
     lines = {keys["line"]: system.terminals[keys["line"]]} if "line" in keys else {}
     fault = read_fault(Entry(context, "", keys, name), system, lines)
     if context.problems:

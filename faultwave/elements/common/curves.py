@@ -5,10 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import TypeAlias
 
 from faultwave import limits
 from faultwave.elements.common.entry import Entry
 from faultwave.text import quantities as q
+
+Points: TypeAlias = Sequence[Sequence[str]]
 
 _PEAK = re.compile(r"[\s,_]*\(?(peak|crest|pk)\)?\s*$", re.IGNORECASE)
 
