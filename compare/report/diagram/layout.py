@@ -13,7 +13,8 @@ from typing import NamedTuple
 from compare.report.diagram import branches
 from compare.report.diagram.earthing import earthing_depth, impedance_text
 from compare.report.diagram.symbols import Point
-from faultwave.elements import ArresterData, (
+from faultwave.elements import (
+    ArresterData,
     AtOneBus,
     LineData,
     Neutral,
@@ -146,7 +147,9 @@ def _column_pitch(system: System, buses: list[str], spans: list[BranchTrack]) ->
     """The distance between two buses. A few buses with long names are spread out over the page."""
     names = [*buses, *(span.name for span in spans), *(event.name for event in system.events)]
     pitch = max(1.0, min(6.0 / (len(buses) + 0.7), (max(map(len, names)) + 8) / _LETTERS_PER_UNIT))
-    with_events = [system.branches[name] for event in system.events if (name := event.place.branch or "") in system.branches]
+    with_events = [
+        system.branches[name] for event in system.events if (name := event.place.branch or "") in system.branches
+    ]
     if not all(isinstance(branch, LineData) for branch in with_events):
         pitch = max(pitch, 1.45)  # room for an event between the bus and the branch's symbol
     if not system.three_phase:
@@ -170,7 +173,9 @@ def _attachments(
     for element in system.at_one_bus:
         phases = "" if element.three_phase else f" ({element.phases_at(element.bus)})"
         label = branches.short_name(element.name, max(letters - 6 - len(phases), 6)) + phases
-        label += "".join(f", {shortened(gap.name, 6)} open" for gap in system.closings if gap.place.branch == element.name)
+        label += "".join(
+            f", {shortened(gap.name, 6)} open" for gap in system.closings if gap.place.branch == element.name
+        )
         if not (isinstance(element, ArresterData) and element.across):  # A varistor is named beside its capacitor.
             rows[element.bus].append(BusAttachment(element.symbol, label, element))
     shown = {span.name for span in spans}
@@ -253,6 +258,7 @@ def branch_notes(system: System, span: BranchTrack, letters: int) -> list[tuple[
     """The lines of text below a branch, with their colours."""
     branch, events = system.branches[span.name], [event for event in system.events if event.place.branch == span.name]
     notes = [(branch.group_name(), GREY)] if isinstance(branch, TransformerData) else []
+    notes += [(f"with {shortened(one.name, letters)}", GREY) for one in system.arresters if one.across == span.name]
     if phases := branches.phase_note(branch, backwards=span.columns[0] > span.columns[-1]):
         notes.append((phases, GREY))
     tags = ", ".join(
