@@ -48,7 +48,7 @@ class NonlinearSteadyState:
         self.waiting, self.bypassed = self._run.waiting_in_words, dict[str, str]()
         for element, position in zip(self._elements, self._run.elements.positions, strict=True):
             if element.kind == GAP and position:
-                self.bypassed[element.name] = self.bypassed.get(element.name, "") + PHASES[element.index]
+                self.bypassed[element.name] = self.bypassed.get(element.name, "") + PHASES[element.number]
 
     def next_spectrum(self, samples_per_cycle: int, signals: Sequence[str]) -> Spectrum:
         """Simulate and analyse one more period. The harmonics have three columns for each of these signals."""
@@ -61,13 +61,13 @@ class NonlinearSteadyState:
             impedances = found.setdefault(element.name, [complex(math.inf)] * 3 * element.key.startswith("arresters"))
             voltage = 1j * variable if element.kind == CORE else 0j if element.kind == GAP else variable
             is_on = abs(current) > _NEGLIGIBLE_CURRENT or (
-                element.kind == GAP and PHASES[element.index] in self.bypassed.get(element.name, "")
+                element.kind == GAP and PHASES[element.number] in self.bypassed.get(element.name, "")
             )
             Z = complex(math.inf) if not is_on else voltage / current if voltage else 0j
             if element.kind in (CORE, ARC):
                 impedances.append(Z)
             elif is_on:
-                impedances[element.index] = Z
+                impedances[element.number] = Z
         return found
 
 
@@ -80,8 +80,15 @@ class Trajectory(NamedTuple):
     time: Array  # seconds
     variable: Array  # a limb's flux, or the voltage
     current: Array
-    conducts: bool
+    first_conduction: float | None  # seconds
+    corner: float  # the value of the variable at which it starts to conduct
+    volts: float  # of 1 pu
+    amperes: float
     joules: float  # absorbed by an arrester or an arc
+
+    @property
+    def conducts(self) -> bool:
+        return self.first_conduction is not None
 
 
 def trajectories(run: Run, h: float) -> list[Trajectory]:
@@ -110,17 +117,19 @@ def trajectories(run: Run, h: float) -> list[Trajectory]:
 
 def _trajectory(circuit: Circuit, element: PiecewiseElement, time: Array, observed: Array, energy: float) -> Trajectory:
     variable, added = observed[:, VARIABLE], observed[:, CURRENT]
-    joules = energy * circuit.system.base_power / 3 / circuit.system.omega
-    current, conducts = added + element.linear_slope * variable, bool(np.abs(added).max() > 1e-7)
+    system, conducting = circuit.system, time[np.abs(added) > 1e-7]
+    volts, amperes = (1.0, 1.0) if system.per_unit else (element.volts, system.base_power / 3 / element.volts)
+    waveforms = time, variable + element.remanence, added + element.linear_slope * variable
+    first, joules = float(conducting[0]) if conducting.size else None, energy * system.base_power / 3 / system.omega
     return Trajectory(
-        element.name, element.kind, element.label, time, variable + element.remanence, current, conducts, joules
+        element.name, element.kind, element.label, *waveforms, first, element.corner, volts, amperes, joules
     )
 
 
 def gap_firings(run: Run) -> list[tuple[str, str, float]]:
     """The varistor, the phase and the time in seconds of each gap that has fired."""
     return [
-        (element.name, PHASES[element.index], fired.tau / run.circuit.system.omega)
+        (element.name, PHASES[element.number], fired.tau / run.circuit.system.omega)
         for k, element in enumerate(run.circuit.elements)
         if element.kind == GAP and (fired := next((one for one in run.segments if one.positions[k]), None))
     ]

@@ -6,12 +6,14 @@ import cmath
 import math
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from scipy import sparse
 
 from emt.algebra.elimination import SparseRow
 from emt.circuit.assembly import Circuit
+from emt.circuit.piecewise import ARC, CORE, GAP, PiecewiseElement
 from emt.driver.run import Run
 from emt.driver.setup import Setup
 from emt.integrators.registry import AUTO
@@ -34,6 +36,11 @@ _LIMITATIONS = (
 _NO_CURRENT_TRANSFORMERS = (
     "Current transformers are not exported, because the netlist contains only the primary network."
 )
+_NONLINEAR = (
+    "Saturation, arresters and arcs are current sources that follow their curves. An arc has 1e-5 pu resistance, and a "
+    "gap closes at the instant that faultwave calculated."
+)
+_ARC_CONDUCTANCE = 1e5  # per unit
 _STEPS_PER_CYCLE = 1000
 # By default, the analysis continues for this many cycles after the last event.
 _FINAL_CYCLES = 12
@@ -47,7 +54,8 @@ class SpiceNetlist(NamedTuple):
 
 
 def _limitations(case: Case) -> tuple[str, ...]:
-    return (*_LIMITATIONS, _NO_CURRENT_TRANSFORMERS) if case.current_transformers else _LIMITATIONS
+    optional = (_NO_CURRENT_TRANSFORMERS, case.current_transformers), (_NONLINEAR, system_of(case).nonlinear)
+    return (*_LIMITATIONS, *(text for text, applies in optional if applies))
 
 
 def spice_netlist(case: Case, raw_name: str) -> SpiceNetlist:
@@ -65,7 +73,7 @@ def spice_netlist(case: Case, raw_name: str) -> SpiceNetlist:
         circuit, initial, initially_closed = run.circuit, run.stepper.circuit_state(run.state), run.closed
         duration = system.settings.duration or run.stages[-1].start + _FINAL_CYCLES / system.frequency
         switching_times = _switching_times(run, duration)
-    controls = {k: _pole_control(k, k in initially_closed, switching_times.get(k, []), step) for k in circuit.poles}
+    controls = {k: _pole_control(k, k in initially_closed, times, step) for k, times in switching_times.items()}
     raw_file = re.sub(r"[^a-z0-9_-]", "_", raw_name.lower()) + ".raw"
     lines = [
         *_header(case, raw_file),
@@ -82,15 +90,16 @@ def spice_netlist(case: Case, raw_name: str) -> SpiceNetlist:
 
 
 def _switching_times(run: Run, duration: float) -> dict[int, list[float]]:
-    """Simulate to the end, and return the times in seconds at which each pole switches."""
+    """Simulate to the end, and return the times in seconds at which each pole and gap switches."""
     omega, stages = run.circuit.system.omega, run.stages
     while run.stage_number < run.last_stage_number and stages[run.stage_number + 1].start < duration:
         run.begin_next_stage()
     run.pass_to(duration * omega)
-    times: dict[int, list[float]] = {}
-    for time, event, phase, _ in run.switchings:
-        branch = next(k for k, pole in run.circuit.poles.items() if pole.phase == phase and event in pole.events)
-        times.setdefault(branch, []).append(time)
+    gaps = [element.positions[1].branch for element in run.circuit.elements if element.kind == GAP]
+    times: dict[int, list[float]] = {k: [] for k in (*run.circuit.poles, *gaps) if k is not None}
+    for earlier, later in pairwise(run.segments):
+        for k in (earlier.stepper.topology.closed ^ later.stepper.topology.closed) & times.keys():
+            times[k].append(later.tau / omega)
     return times
 
 
@@ -130,17 +139,32 @@ def _pole_control(k: int, closed: bool, times: list[float], step: float) -> str:
 
 def _branches(circuit: Circuit, currents: Array, controls: dict[int, str]) -> Iterator[str]:
     """Every branch with its initial current and any switch control, under the name of its element."""
-    owner = ""
+    owner, sources = "", {k: text for element in circuit.elements for k, text in _curve_sources(element).items()}
     for k, branch in enumerate(circuit.net.branches):
         if owner != branch.owner:
             owner = branch.owner
             yield from ("", _comment(owner))
-        yield from _branch(circuit, k, float(currents[k]))
+        yield from _branch(circuit, k, float(currents[k]), k in controls, sources.get(k))
         if k in controls:
             yield controls[k]
 
 
-def _branch(circuit: Circuit, k: int, current: float) -> Iterator[str]:
+def _curve_sources(element: PiecewiseElement) -> dict[int, str]:
+    """For each of an element's switched branches, the current of a source in series with it. The first carries all."""
+    if element.kind == GAP:
+        return {}
+    probe, count = element.probes[0], max(element.positions)
+    terms = _expression(probe.current, "i(V{})") if element.kind == CORE else _expression(probe.voltage, "v(n{})")
+    variable, ramps = f"({terms}{element.remanence:+.15g})", []
+    for k in range(1, count + 1):
+        slope = _ARC_CONDUCTANCE if element.kind == ARC else element.positions[k].slope - element.positions[k - 1].slope
+        corner, slope = element.positions[k - 1].high, -slope if element.kind == CORE else slope
+        ramps.append(f"{slope:+.15g}*(uramp({variable}-{corner:.15g})-uramp(-{variable}-{corner:.15g}))")
+    first, *others = element.probes[1].current
+    return {first: "".join(ramps), **dict.fromkeys(others, "0")}
+
+
+def _branch(circuit: Circuit, k: int, current: float, is_switched: bool, source: str | None) -> Iterator[str]:
     """Components in series between two nodes. A branch with turns ratios is joined by controlled sources instead."""
     incidence = circuit.net.branches[k].incidence
     ends = {value: f"n{node}" for node, value in incidence.items()}
@@ -149,19 +173,22 @@ def _branch(circuit: Circuit, k: int, current: float) -> Iterator[str]:
         first, last = f"w{k}", "0"
         yield f"Bw{k} w{k} 0 V={_expression(incidence, 'v(n{})')}"
         yield from (f"F{k}_{node} n{node} 0 V{k} {value:.15g}" for node, value in incidence.items())
-    components = list(_series_components(circuit, k, current))
+    components = [
+        *_series_components(circuit, k, current, is_switched),
+        *[("Bs", f"I={source}")] * (source is not None),
+    ]
     nodes = [first, *(f"m{k}_{place}" for place in range(1, len(components))), last]
     for place, (prefix, value) in enumerate(components):
         yield f"{prefix}{k} {nodes[place]} {nodes[place + 1]} {value}"
 
 
-def _series_components(circuit: Circuit, k: int, current: float) -> Iterator[tuple[str, str]]:
+def _series_components(circuit: Circuit, k: int, current: float, is_switched: bool) -> Iterator[tuple[str, str]]:
     """The SPICE prefix and value of each component in branch k."""
     # One voltage source is both the ammeter and the emf. SPICE counts it against the current, and as a sine.
     emf = circuit.net.branches[k].emf
     crest, angle = math.sqrt(2) * abs(emf), math.degrees(cmath.phase(emf)) - 90
     yield "V", f"SIN(0 {crest:.15g} {circuit.system.frequency:.15g} 0 0 {angle:.15g})" if emf else "0"
-    if k in circuit.poles:
+    if is_switched:
         yield "S", f"c{k} 0 pole"
     row = sparse.csr_array(circuit.R[[k]])
     resistances = dict(zip(row.indices.tolist(), row.data.tolist(), strict=True))

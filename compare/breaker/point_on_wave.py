@@ -109,8 +109,12 @@ def simulate_sweeps(
 ) -> SimulatedSweeps:
     """Simulate `cycles` of the fault at as few inception angles as will give every other angle."""
     system, runs = study.system, _InceptionRuns(study, signals, model, per_cycle, cycles)
-    # An opening pole waits for its current's zero, which is not linear in the emfs either.
-    is_linear = not system.opens and model != "park" and all(source.z1 == source.z2 for source in system.sources)
+    # An opening pole waits for its current's zero, which is not linear in the emfs, and nor is saturation.
+    is_linear = (
+        not (system.opens or system.nonlinear)
+        and model != "park"
+        and all(source.z1 == source.z2 for source in system.sources)
+    )
     count = 2
     while True:
         sweeps = {signal: runs.sweep(signal, count) for signal in signals}

@@ -47,7 +47,11 @@ def _event_times(system: System, fault: FaultData) -> EventTimes:
     """New times for the events that are studied: the faults that begin with `fault`, and the opens then in force."""
     inception, margin = fault.timing.start, SIMULTANEOUS / system.frequency
     faults = [other.name for other in system.faults if abs(other.timing.start - inception) <= margin]
-    opens = [gap.name for gap in system.opens if gap.timing.start <= inception + margin < (gap.timing.end or math.inf)]
+    opens = [
+        gap.name
+        for gap in system.opens
+        if not gap.closing and gap.timing.start <= inception + margin < (gap.timing.end or math.inf)
+    ]
     start = OPENS_AHEAD / system.frequency if opens else 0.0
     return {**dict.fromkeys(faults, (start, None)), **dict.fromkeys(opens, (0.0, None))}
 
@@ -80,7 +84,9 @@ def _notes_on_events(system: System, fault: FaultData, times: EventTimes) -> Ite
 
 
 def _warnings_on_events(system: System, fault: FaultData, omitted: tuple[str, ...]) -> Iterator[str]:
-    if omitted:
+    if closings := [gap.name for gap in system.closings]:
+        yield f"These breakers are assumed to have closed long before the fault: {listing(closings)}."
+    if omitted := tuple(name for name in omitted if name not in closings):
         advice = " Use --event to study another fault." if any(one.name in omitted for one in system.faults) else ""
         names = listing(omitted)
         yield f"These events are not used, because they do not start with fault {fault.name}: {names}.{advice}"

@@ -9,9 +9,12 @@ from compare.lesson import sections, sliders
 from compare.lesson.lattice import lattice
 from compare.lesson.saturation import saturation
 from compare.lesson.study_case import LessonCase
+from compare.lesson.switching import SwitchingLesson, needs_switching_lesson
 from compare.report.writers.html import templates
-from faultwave import Case, FaultwaveError
+from compare.validation.result import validate
+from faultwave import Case, CaseError, FaultwaveError
 from faultwave.arguments import as_path, checked
+from faultwave.case.case import system_of
 from faultwave.text.files import PathLike, write_files
 
 
@@ -30,7 +33,7 @@ def write_lesson(case: Case, path: PathLike) -> Path:
     Parameters
     ----------
     case : faultwave.Case
-        A case with at least one fault or open conductor.
+        A case with at least one fault, open conductor or closing.
     path : str or path
         The .html file to write.
 
@@ -50,8 +53,21 @@ def write_lesson(case: Case, path: PathLike) -> Path:
     path = as_path("path", path)
     if path.suffix.lower() not in (".html", ".htm"):
         raise FaultwaveError(f"{path}: the lesson is an HTML page, so the file name must end in .html.")
-    lesson = LessonCase(case)
-    data = {
+    if not system_of(case).events:
+        advice = "a lesson needs an event. Add a fault or an open conductor to the case, or give --fault BUS:ag."
+        raise CaseError(case.origin, [("faults", advice)])
+    validation = validate(case.replace(claims={}))
+    if needs_switching_lesson(validation):
+        template, data, order = "lesson-switching.html", SwitchingLesson(validation).data(), []
+    else:
+        template, data = "lesson.html", _sections(LessonCase(validation))
+        order = _order(data)
+    write_files({path: templates().get_template(template).render(data=data, order=order, plotly=get_plotlyjs())})
+    return path
+
+
+def _sections(lesson: LessonCase) -> dict[str, Any]:
+    return {
         "case": sections.facts(lesson),
         "split": sections.natural_response(lesson),
         "wave": sliders.inception(lesson),
@@ -62,6 +78,3 @@ def write_lesson(case: Case, path: PathLike) -> Path:
         "lattice": lattice(lesson),
         "saturation": saturation(lesson),
     }
-    page = templates().get_template("lesson.html").render(data=data, order=_order(data), plotly=get_plotlyjs())
-    write_files({path: page})
-    return path

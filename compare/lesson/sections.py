@@ -25,7 +25,7 @@ _OSCILLATING_PEAK = 1.1  # a peak this far above the crest plus the DC offset mu
 _COMMAND_POSITIONS = 12  # in one cycle, for the command to open
 
 
-def _rounded(values: Array) -> list[float]:
+def rounded(values: Array) -> list[float]:
     """The values rounded to four significant digits of the largest, which keeps the page small."""
     largest = float(np.abs(values).max(initial=0))
     return (np.round(values, 3 - math.floor(math.log10(largest)) if largest > 1e-9 else 0) + 0.0).tolist()
@@ -90,12 +90,12 @@ def natural_response(lesson: LessonCase) -> Data:
     peak = PER_CYCLE + int(np.argmax(after >= after.max() * (1 - 1e-4)))
     first = math.ceil(trial.last_switching / PLOT_STRIDE)
     return {
-        "wave": _rounded(wave),
-        "steady": _rounded(steady),
-        "natural": _rounded(wave - steady),
+        "wave": rounded(wave),
+        "steady": rounded(steady),
+        "natural": rounded(wave - steady),
         "envelope": {
             "first": first,
-            "offset": _rounded(decaying[::PLOT_STRIDE][first:]),
+            "offset": rounded(decaying[::PLOT_STRIDE][first:]),
             "crest": float(np.abs(trial.steady[PER_CYCLE:]).max()),
         },
         "peak": [1e3 * lesson.period * (peak / PER_CYCLE - 1), float(trial.wave[peak])],
@@ -152,7 +152,7 @@ def clearing(lesson: LessonCase) -> Data:
         opened = {pole.phase: pole.time for pole in switchings if not pole.closed}
         poles = [_pole_opening(phase, opened.get(phase), command, lesson.period) for phase in lesson.event.phases]
         currents = np.zeros_like(waves.values[shown]) if idle else waves.values[shown] / divisor
-        plotted = [_rounded(column) for column in currents.T]
+        plotted = [rounded(column) for column in currents.T]
         trials.append({"command": 1e3 * (command - lesson.period), "waves": plotted, "poles": poles})
     time = 1e3 * (runs[0].time[shown] - lesson.period)
     return {
@@ -176,9 +176,9 @@ def machine(lesson: LessonCase) -> Data | None:
         "channel": found.channel,
         "unit": unit,
         "time": np.round(found.time[::every], 4).tolist(),
-        "fundamental": _rounded(found.fundamental[::every] / divisor),
-        "offset": _rounded(np.abs(found.offset[::every]) / divisor),
-        "second_harmonic": _rounded(found.second_harmonic[::every] / divisor),
+        "fundamental": rounded(found.fundamental[::every] / divisor),
+        "offset": rounded(np.abs(found.offset[::every]) / divisor),
+        "second_harmonic": rounded(found.second_harmonic[::every] / divisor),
         "levels": [
             {"period": period, "value": level / divisor, "text": significant(level / divisor)}
             for period, level in found.levels.items()
@@ -186,6 +186,6 @@ def machine(lesson: LessonCase) -> Data | None:
         "generators": bool(rotors),
         "salient": any(rotor.d.reactances[2] != rotor.q.reactances[2] for rotor in rotors),
         "second": fixed(100 * found.second_harmonic[0] / max(found.fundamental[0], 1e-12), 1),
-        "wave": _rounded(early / divisor),
+        "wave": rounded(early / divisor),
         "step": 1e3 * lesson.period / DECREMENT_PER_CYCLE,
     }

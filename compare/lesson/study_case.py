@@ -12,13 +12,14 @@ import numpy as np
 
 from compare.dsp.estimators import moving_mean
 from compare.dsp.transient import DISCHARGE, DcOffset, decaying_offset, without_discharge
-from compare.validation.result import validate
+from compare.validation.result import Validation
 from compare.validation.studies.filters import keeps_flux
 from emt.interface import simulate_system
-from faultwave import Case, CaseError, Waveforms
+from faultwave import CaseError, Waveforms
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
 from faultwave.elements import SinglePhaseData
+from faultwave.errors import listing
 from faultwave.network.stages import reference_wave
 from faultwave.network.system import Settings, System
 from faultwave.signals import PHASES
@@ -73,12 +74,9 @@ class LessonCase:
         The rotation of the emfs, the point on the wave in degrees, and the trial, for the case's own event time.
     """
 
-    def __init__(self, case: Case) -> None:
-        self.case, self.system = case, system_of(case)
-        if not self.system.events:
-            advice = "a lesson needs an event. Add a fault or an open conductor to the case, or give --fault BUS:ag."
-            raise CaseError(case.origin, [("faults", advice)])
-        self.validation = validate(case.replace(claims={}))
+    def __init__(self, validation: Validation) -> None:
+        self.validation, self.case = validation, validation.case
+        self.system = system_of(self.case).linearised()
         self.before, self.stage = self.validation.solution.stages[:2]
         self.events = self.stage.stage.events
         self.period = 1 / self.system.frequency
@@ -94,6 +92,10 @@ class LessonCase:
         self.case_angle = (math.degrees(cmath.phase(self._reference * self.case_rotation)) + 90) % 360
         waves = self.simulate(self.system, self.case_rotation, [self.signal])
         self.notes, self.warnings, self.method = waves.notes, waves.warnings, waves.method
+        if idle := system_of(self.case).nonlinear:
+            self.notes += (
+                f"This lesson uses the linear network, without the nonlinear behaviour of {listing(idle, 5)}.",
+            )
         self.switchings, self.salient = waves.switchings, keeps_flux(waves)
 
         self.channel, peak = self._choose_channel(waves)

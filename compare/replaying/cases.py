@@ -32,13 +32,17 @@ class FaultedCase(NamedTuple):
 def without_events(case: Case) -> tuple[Case, dict[str, str], list[str]]:
     """The network alone, the entries of its channel map that need none of its events, and notes on what is left out."""
     channels = case.record.channels or {}
-    event_signals = {f"{letter}({name})" for letter in "VI" for name in (*case.faults, *case.opens)}
+    event_signals = {f"{letter}({name})" for letter in "VI" for name in (*case.faults, *case.opens, *case.closings)}
     table = {name: source for name, source in channels.items() if signal_of(name) not in event_signals}
     notes = []
     if case.opens:
         notes.append(
             "The open conductors and breakers under [opens] are not used, because replay takes all events from the "
             "record. If a line was out of service, remove it from the case."
+        )
+    if case.closings:
+        notes.append(
+            "The breakers under [closings] are assumed to be closed, because replay takes all events from the record."
         )
     if lost := [name for name in channels if name not in table]:
         notes.append(
@@ -47,8 +51,10 @@ def without_events(case: Case) -> tuple[Case, dict[str, str], list[str]]:
         )
     network, fault_currents = network_of(case), {f"I({name})" for name in case.faults}
     cts = {name: ct for name, ct in network.current_transformers.items() if clean_name(ct.signal) not in fault_currents}
-    network = network.replace(faults={}, opens={}, claims={}, current_transformers=cts, record=_record_table(case, {}))
-    return network, table, notes
+    network = network.replace(
+        faults={}, opens={}, closings={}, claims={}, current_transformers=cts, record=_record_table(case, {})
+    )
+    return network, table, [*notes, *system_of(network).linearity_note("The fit to the record")]
 
 
 def _record_table(case: Case, channels: Mapping[str, str]) -> dict[str, Any]:

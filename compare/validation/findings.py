@@ -17,6 +17,8 @@ from compare.validation.record.field_tolerance import rule_text
 from compare.validation.stage import FAIL, INCONCLUSIVE, PASS, JudgedStage, overall
 from compare.validation.steady_state.comparison import steps_per_cycle
 from compare.validation.studies.current_transformers import CtFinding, ct_summary, study_current_transformers
+from compare.validation.studies.inrush import Inrush, nonlinear_sentences, study_inrush
+from compare.validation.studies.linearity import linearity_warnings
 from compare.validation.transient.check import PlottedSimulation, TransientCheck
 from compare.variants.iec60909 import CorrectionBreakdown
 from compare.variants.passive import PassiveEffect
@@ -27,6 +29,7 @@ from faultwave.case.case import system_of
 from faultwave.errors import listing
 from faultwave.network.nameplates import in_words
 from faultwave.text.display import NOISE, capital, count, limit, percent
+from phasor.interface import HealthyNetwork
 
 SCOPE = "The input data and equipment ratings are not checked."
 _MOST_SIGNALS = 12  # of a record's signals, that are simulated for the plots
@@ -106,7 +109,10 @@ class ValidationFindings:
         """One sentence that says what was checked, and with what result."""
         source = "the record" if self.record else "the EMT simulation"
         wrong = sum(claim.verdict == "differs" for claim in self.claims)
-        if self.worst_stage.verdict == FAIL:
+        distortion = self.worst_stage.distortion
+        if self.worst_stage.verdict == FAIL and distortion and (distortion.is_explained or distortion.period > 1):
+            result = "the phasor solution does not hold, because the network is not linear"
+        elif self.worst_stage.verdict == FAIL:
             result = f"{source} does not agree with the phasor solution"
         elif self.has_mark_sheet and self.simulation_passes and not any(claim.fails for claim in self.own_claims):
             return f"Calculation check: {class_summary(self.claims)}"
@@ -126,6 +132,8 @@ class ValidationFindings:
                 result += f" ({count(errata, 'other value is a known misprint', 'others are known misprints')})"
         else:
             result = f"{source} agrees with the phasor solution"
+        if distortion and self.verdict == PASS:
+            result += ", which is approximate for these distorted waveforms"
         return f"{capital(result)}." if self.record else f"Calculation check: {result}."
 
     @property
@@ -142,6 +150,7 @@ class ValidationFindings:
             parts.append((self.transient.verdict, self.transient.reason))
         parts.append((FAIL if any(claim.fails for claim in self.claims) else PASS, " ".join(self._claim_sentences())))
         results = [text for _, text in sorted(parts, key=lambda part: part[0] != self.verdict) if text]
+        results += self.nonlinear_results
         if self.current_transformers:
             results.append(ct_summary(self.current_transformers, self.estimator))
         scope = [] if self.record else [SCOPE]
@@ -159,7 +168,26 @@ class ValidationFindings:
         if others := {claim.claim.convention.standard for claim in self.claims} - {"", own}:
             names = listing(sorted(others), joint="or")
             notices.append(f"Expected values that name {names} are checked on the network of that standard.")
+        if beyond := [name for names in self._linearity_warnings.values() for name in names]:
+            names = listing(dict.fromkeys(beyond), 3)
+            notices.append(f"The real waveforms will differ, because the model of {names} is linear. See the warnings.")
         return [*notices, *filter(None, [point_to_point_sentence(system_of(self.case))])]
+
+    @cached_property
+    def _linearity_warnings(self) -> dict[str, list[str]]:
+        return linearity_warnings(HealthyNetwork.of(self.solution).system, self.solution.stages)
+
+    @cached_property
+    def inrush(self) -> tuple[Inrush, ...]:
+        """The peak, the decay and the second harmonic for each transformer that saturates in the plotted simulation."""
+        return study_inrush(system_of(self.case), self.stages, self.transient.trajectories if self.transient else ())
+
+    @property
+    def nonlinear_results(self) -> list[str]:
+        """Sentences on the inrush and on the energy that the arresters absorb."""
+        return nonlinear_sentences(
+            system_of(self.case), self.inrush, self.transient.trajectories if self.transient else ()
+        )
 
     @cached_property
     def current_transformers(self) -> tuple[CtFinding, ...]:
@@ -184,6 +212,8 @@ class ValidationFindings:
             return f"Stage {stage.number} fails. {stage.reason}"
         if stage.verdict == INCONCLUSIVE:
             return f"Stage {stage.number} cannot be judged. {stage.reason}"
+        if stage.distortion:
+            return f"Stage {stage.number} is distorted. {stage.reason}"
         extent = count(len(stage.signal_errors), "signal")
         if self.record:
             extent = count(len(self.record.mappings), "channel")
@@ -229,7 +259,12 @@ class ValidationFindings:
             ct_warnings.append(
                 "current_transformers: this table is not used, because a record is compared with primary values."
             )
-        return tuple(dict.fromkeys((*self.case.warnings, *run_warnings, *ct_warnings)))
+        if self.record and (names := system_of(self.case).nonlinear):
+            ct_warnings.append(
+                f"record: it is compared with the phasor solution, in which {listing(names, 3)} is linear or "
+                "approximate. A distorted record may therefore fail."
+            )
+        return tuple(dict.fromkeys((*self._linearity_warnings, *self.case.warnings, *run_warnings, *ct_warnings)))
 
     @checked
     def simulate(self, signals: Iterable[str]) -> Waveforms:

@@ -60,6 +60,8 @@ class Distortion(NamedTuple):
     period: int  # cycles
     residual: float  # the largest vector error with the measured impedances of those elements in the phasor solver
     approximation_error: float  # of the phasor solution itself, as a fraction of each signal's largest phase
+    tolerance: float  # for that error
+    is_explained: bool  # whether the residual is within its own tolerance
     harmonics: Mapping[str, Array]  # for some signals: RMS phasors (orders, phases), from order 0
     rms: Mapping[str, Array]
     peaks: Mapping[str, Array]
@@ -106,6 +108,10 @@ class JudgedStage:
     trace: Waveforms | None = None  # the main signals, with the stage extended to steady state
     regime: str = LINEAR
     distortion: Distortion | None = None
+
+    def allowed_error(self, tolerance: float) -> float:
+        """The largest error that passes in this stage, given the tolerance of a linear one."""
+        return self.distortion.tolerance if self.distortion else tolerance
 
     @property
     def covered(self) -> bool:

@@ -80,7 +80,7 @@ class Circuit(CircuitBuilder):
         self.observed_voltage = from_rows([probe.voltage for probe in observed], net.nodes, self.dense)
         self.observed_current = from_rows([probe.current for probe in observed], len(net.branches), self.dense)
         slopes = (position.branch for element in self.elements for position in element.positions.values())
-        self.switched = frozenset({*self.poles, *slopes} - {None})  # the branches that conduct only when closed
+        self.switched = frozenset(k for k in (*self.poles, *slopes) if k is not None)  # these conduct only when closed
         self.initial_poles = self.closed_poles(system.closings)
         self.source_matrix = np.pad(OSCILLATOR_MATRIX, (self.E.shape[1] - 2, 0))  # du/dτ = source_matrix u
 
@@ -95,11 +95,11 @@ class Circuit(CircuitBuilder):
         for element in system.elements:
             if isinstance(element, AtOneBus) and self.events_on.get(element.name):
                 # Its model connects to the bus, so the nodes behind its breaker stand in for the bus meanwhile.
-                bus = self.buses[element.bus]
-                own = {phase: bus[phase] for phase in element.phases_at(element.bus)}
+                nodes = self.buses[element.bus]
+                own = {phase: nodes[phase] for phase in element.phases_at(element.bus)}
                 self.buses[element.bus] = self.switch(Place(element.bus, element.name), own)[0]
                 add_element(element, self)
-                self.buses[element.bus] = bus
+                self.buses[element.bus] = nodes
             else:
                 add_element(element, self)
         self.net.check_couplings()
@@ -155,7 +155,7 @@ class Circuit(CircuitBuilder):
     def _add_fault(self, fault: FaultData) -> None:
         """Add a switched leg from each faulted phase to a star point, and any impedance from there to earth."""
         nodes, Z_base = self.nodes_at(fault), self.ohms(self.system.bus_near(fault.place))
-        arc_voltage = fault.arc_voltage * math.sqrt(3) / self.system.buses[self.system.bus_near(fault.place)]
+        volts = self.system.buses[self.system.bus_near(fault.place)] / math.sqrt(3)
 
         def behind_arc(leg: str, end: int | None) -> int | None:
             """The node at which the impedance of this leg ends: `end`, or a new node with an arc from it to `end`."""
@@ -163,7 +163,7 @@ class Circuit(CircuitBuilder):
                 return end
             node, label = self.net.node(), "path to earth" if leg == "g" else f"phase {leg}"
             self.elements.append(
-                add_arc(self.net, fault.key, fault.arcs.index(leg), label, between(node, end), arc_voltage)
+                add_arc(self.net, fault.key, fault.arcs.index(leg), label, between(node, end), fault.arc_voltage, volts)
             )
             return node
 

@@ -54,7 +54,9 @@ class MagnetisingBranch:
                 blocks.append(np.array([[1j / slope]]))
         self.coils = Coils([{} for _ in turns], np.array(turns), block_diag(*blocks))
 
-    def add_limbs(self, circuit: CircuitBuilder, key: str, names: Sequence[str], currents: Sequence[SparseRow]) -> None:
+    def add_limbs(
+        self, circuit: CircuitBuilder, key: str, names: Sequence[str], volts: float, currents: Sequence[SparseRow]
+    ) -> None:
         """Make each limb a piecewise element. `currents` are those of all the coils on the core, with these last."""
         own, count = currents[-len(self.coils.turns) :], len(self._corners)
         linear, switched = own[: self._flux.shape[1]], own[self._flux.shape[1] :]
@@ -76,6 +78,7 @@ class MagnetisingBranch:
                     name,
                     limb_probes(flux, coils),
                     positions,
+                    volts,
                     self._slopes[0],
                     remanence=math.sqrt(2) * self._remanence[k],
                 )

@@ -42,10 +42,11 @@ class Position(NamedTuple):
 class PiecewiseElement(NamedTuple):
     kind: str
     key: str  # in the case, such as "transformers.T"
-    index: int  # of the limb, the phase or the arc
+    number: int  # of the limb, the phase or the arc
     label: str  # such as "limb ab"
     probes: tuple[Probe, Probe]  # of the variable and the current
     positions: dict[int, Position]
+    volts: float  # RMS, of 1 pu across it or across the HV winding of a limb
     linear_slope: float = 0.0  # the current of its linear part, for one unit of the variable
     energy_limit: float = math.inf  # of a gap: the energy in its varistor at which it fires
     remanence: float = 0.0  # of a limb: the flux that it has with no current, beyond what its probe observes
@@ -83,15 +84,18 @@ def voltage_and_current(across: SparseRow, branches: Sequence[int]) -> tuple[Pro
     return Probe(across, {}, {}), Probe({}, {}, dict.fromkeys(branches, 1.0))
 
 
-def add_arc(net: Netlist, key: str, index: int, label: str, across: SparseRow, voltage: float) -> PiecewiseElement:
-    """Add an arc, whose voltage opposes its current."""
+def add_arc(
+    net: Netlist, key: str, index: int, label: str, across: SparseRow, arc_volts: float, volts: float
+) -> PiecewiseElement:
+    """Add an arc, whose voltage opposes its current. `volts` are those of 1 pu."""
+    voltage = arc_volts / volts
     forward, backward = (net.single(key, across, 0j, dc=sign * voltage) for sign in (-1, 1))
     positions = {
         -1: Position(backward, CURRENT, -math.inf, 0.0),
         0: Position(None, VARIABLE, -voltage, voltage),
         1: Position(forward, CURRENT, 0.0, math.inf),
     }
-    return PiecewiseElement(ARC, key, index, label, voltage_and_current(across, [forward, backward]), positions)
+    return PiecewiseElement(ARC, key, index, label, voltage_and_current(across, [forward, backward]), positions, volts)
 
 
 def limb_probes(flux: SparseRow, coils: Sequence[SparseRow]) -> tuple[Probe, Probe]:

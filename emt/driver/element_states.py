@@ -12,7 +12,7 @@ import numpy as np
 
 from emt.algebra.matrices import full
 from emt.circuit.assembly import Circuit
-from emt.circuit.piecewise import ARC, CORE, GAP, VARIABLE, PiecewiseTable
+from emt.circuit.piecewise import ARC, ARRESTER, CORE, GAP, VARIABLE, PiecewiseTable
 from emt.driver.energy import absorbed
 from emt.driver.guards import Crossing, next_crossing, scan_step
 from emt.driver.segments import Segment
@@ -157,8 +157,8 @@ class ElementStates:
                     f"{peak / math.sqrt(2):.3g} pu. Check the knee and the rated voltages. To study overexcitation, "
                     "start below the knee and cause it by an event, such as [closings.NAME]."
                 )
-            elif element.key.startswith("arresters") and element.kind != GAP and peak > element.corner:
-                volts = system.signals[f"V({next(one.bus for one in system.arresters if one.key == element.key)})"].base
+            elif element.kind == ARRESTER and peak > element.corner:
+                volts = element.volts
                 problems[element.key] = (
                     f"it conducts from {amount(element.corner * volts, 'V', 3)}, but its prefault voltage has a peak of "
                     f"{amount(peak * volts, 'V', 3)}. Check that its voltages are peak values for one phase."

@@ -12,6 +12,19 @@ def main_signals(system: System) -> list[str]:
     return list(dict.fromkeys(names)) or [f"I({system.sources[0].name})", f"V({system.sources[0].bus})"]
 
 
+def nonlinear_signals(system: System) -> dict[str, tuple[str, str]]:
+    """The current and the bus voltage of each saturable transformer and arrester, by its name."""
+    return {
+        one.name: (one.currents()[one.buses[0]], f"V({one.buses[0]})") for one in (*system.saturable, *system.arresters)
+    }
+
+
+def distorted_signals(system: System) -> list[str]:
+    """The signals at the first events and at the nonlinear elements, and then those at any other events."""
+    at_events, own = main_signals(system), [name for pair in nonlinear_signals(system).values() for name in pair]
+    return list(dict.fromkeys([*at_events[:8], *own, *at_events]))
+
+
 def buses_by_distance(system: System) -> dict[str, int]:
     """Every bus with its count of branches from the nearest event, nearest first."""
     starts: list[str] = []

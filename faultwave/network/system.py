@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeVar
 
 from faultwave import elements as kinds
 from faultwave.elements.common.nominal import Nominal, OffStar
+from faultwave.errors import listing
 from faultwave.graph import adjacency, distances
 from faultwave.network.claims import Claim
 from faultwave.network.current_transformers import CurrentTransformerData
@@ -172,6 +173,13 @@ class System:
         arcing = (fault.name for fault in self.faults if fault.arc_voltage)
         return (*(element.name for element in (*self.saturable, *self.arresters)), *arcing)
 
+    def linearity_note(self, subject: str) -> tuple[str, ...]:
+        """A note, if one is needed, that this calculation uses the `linearised` network."""
+        groups = (self.saturable, "the saturation of"), (self.arresters, "the conduction of")
+        parts = [f"{what} {listing((one.name for one in elements), 3)}" for elements, what in groups if elements]
+        parts += [f"the arc of {fault.name}" for fault in self.faults if fault.arc_voltage]
+        return (f"{subject} uses the linear network, and neglects {listing(parts)}.",) if parts else ()
+
     def linearised(self) -> System:
         """The network with unsaturated cores, and without its arresters and arcs."""
         if not self.nonlinear:
@@ -273,7 +281,15 @@ class System:
         timings = {name: Timing(start, end, None) for name, (start, end) in times.items()}
         faults = tuple(one._replace(timing=timings[one.name]) for one in self.faults if one.name in times)
         opens = tuple(one._replace(timing=timings[one.name]) for one in self.opens if one.name in times)
-        return replace(self.rotated(lambda _: rotation), faults=faults, opens=opens)
+        system = replace(self.rotated(lambda _: rotation), faults=faults, opens=opens)
+        if len(system.closings) == len(self.closings):
+            return system
+        # A closing that is left out has already closed, so no core starts with remanence.
+        return system.with_elements(
+            replace(unit, saturation=unit.saturation._replace(remanence=(0.0,) * len(unit.saturation.remanence)))
+            for unit in system.saturable
+            if unit.saturation
+        )
 
     def rotated(self, factor: Callable[[str], complex]) -> System:
         """With every emf multiplied by the factor for its bus."""

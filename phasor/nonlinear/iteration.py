@@ -34,7 +34,7 @@ class _Path(NamedTuple):
     """One arc, or one phase of an arrester."""
 
     name: str
-    index: int  # in the element's equivalents
+    number: int  # in the element's equivalents
     conductor: Array  # gives its voltage or current from those of its port
 
 
@@ -120,7 +120,8 @@ class _ReducedStage:
         ports = ports_with(tableau, events, self.impedances())
         self._ties = islands.ports(tableau, ports)
         self._first_rows = dict(zip((port.name for port in ports), range(0, 3 * len(ports), 3), strict=True))
-        self._Z_th, self._V_f, _ = thevenin_equivalent(tableau, ports + self._ties) if ports else (np.eye(0),) * 3
+        if self.paths:
+            self._Z_th, self._V_f, _ = thevenin_equivalent(tableau, ports + self._ties)
 
     def impedances(self, off: complex | None = None) -> dict[str, list[complex]]:
         """The present equivalents, with `off` for any that is at the open end of its law."""
@@ -129,7 +130,7 @@ class _ReducedStage:
             for name, size in self._sizes.items()
         }
         for path, x in zip(self.paths, self.x, strict=True):
-            found[path.name][path.index] = self._laws[path.name].impedance(x) if x or off is None else off
+            found[path.name][path.number] = self._laws[path.name].impedance(x) if x or off is None else off
         return found
 
     def responses(self) -> list[tuple[complex, complex]]:

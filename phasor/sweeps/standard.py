@@ -180,7 +180,7 @@ def corrected_system(system: System, standard: str) -> System:
     """
     cure = "Without the standard, the case is solved as given, but the results are not IEC 60909 currents."
     if system.opens:
-        advice = f"the IEC 60909 method does not cover open conductors. {cure}"
+        advice = f"the IEC 60909 method does not cover open conductors or closings. {cure}"
         raise CaseError(system.origin, [(system.opens[0].key, advice)])
     if len({fault.place for fault in system.faults}) > 1:
         advice = (
@@ -188,10 +188,11 @@ def corrected_system(system: System, standard: str) -> System:
             f"in its own scenario. {cure}"
         )
         raise CaseError(system.origin, [("faults", advice)])
+    neglected, system = system.linearity_note("standard: IEC 60909"), system.linearised()
     method = Iec60909Method(system, standard)
     place = system.faults[0].place if system.faults else Place()
     network = method.network(method.inside.get(place.bus or "", ""))
-    warnings, scale = [], complex(method.c(network.sources[0].bus))
+    warnings, scale = [*neglected], complex(method.c(network.sources[0].bus))
     for fault in system.faults[:1]:
         solver, level = Solver(network), level_at(method, fault, peak=False) if method.converters else None
         V = solver.tableau.prefault[solver.network.point_of(fault)[1]]

@@ -231,7 +231,8 @@ def sweep(
     case = network_of(case)
     standard = standard_named(standard)
     case = uncorrected(case) if standard else case
-    system = replace(system_of(case), faults=(), opens=())
+    whole = replace(system_of(case), faults=(), opens=())
+    system = whole.linearised()
     method = Iec60909Method(system, standard) if standard else None
     phases = phases.split(",") if isinstance(phases, str) else phases
     kinds = [kind for kind in listed("phases", phases, str, 'fault types, such as "ag,bc"') if kind.strip()]
@@ -251,7 +252,7 @@ def sweep(
 
     names = [place.bus for place in places] if line is None else [f"{line}@{at:g}" for at in _fractions(system, places)]
     table = _table(system, grid, results, names, line)
-    warnings: tuple[str, ...] = ()
+    warnings = whole.linearity_note("sweep: a sweep")
     if default_kinds:
         warnings += _unbalance_warning(names, phase_spread(results.Z_th, results.V_f, results.floating, grid.has_phase))
     if method:

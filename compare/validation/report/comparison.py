@@ -49,7 +49,7 @@ def stage_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
         signals = leading_signals(findings, stage, 4 if stage.phasor.events else 2)
         if not signals:
             continue
-        yield side_by_side(stage, signals, findings.tolerance, look.per_unit, findings.other)
+        yield side_by_side(stage, signals, stage.allowed_error(findings.tolerance), look.per_unit, findings.other)
         yield _phasor_diagram(findings, stage, signals, look)
     if len(shown) < len(findings.stages):
         yield Paragraph("The summary includes the later stages. Their values are in the CSV and JSON reports.")

@@ -11,8 +11,10 @@ import numpy as np
 from compare.claims.checking import CheckedClaim
 from compare.dsp.transient import Transient
 from compare.validation.findings import ValidationFindings
+from compare.validation.report.nonlinear import harmonics_of
 from compare.validation.stage import JudgedStage
 from compare.validation.studies.current_transformers import CoreFinding, CtFinding
+from compare.validation.studies.inrush import absorbed_energies
 from compare.validation.transient.check import TransientCheck
 from faultwave.case.case import system_of
 from faultwave.results.phasors import finite, pair
@@ -34,7 +36,8 @@ def as_json(findings: ValidationFindings) -> dict[str, Any]:
         "estimator": findings.estimator.name,
         "tolerance": findings.tolerance,
         **({"field": True, "rule": findings.field_rule} if findings.field_rule else {}),
-        "stages": [_stage_data(stage) for stage in findings.stages],
+        "stages": [_stage_data(stage) | ({} if findings.record else _regime_data(stage)) for stage in findings.stages],
+        **_nonlinear_data(findings),
         "claims": [_claim_data(claim) for claim in findings.claims],
         **({"transient": _transient_check_data(findings.transient)} if findings.transient else {}),
         **({"passive": findings.passive.to_dict()} if findings.passive else {}),
@@ -44,6 +47,37 @@ def as_json(findings: ValidationFindings) -> dict[str, Any]:
         "warnings": list(findings.warnings),
         "assumptions": list(findings.case.assumptions),
         **({"record": findings.record.to_dict()} if findings.record else {}),
+    }
+
+
+def _regime_data(stage: JudgedStage) -> dict[str, Any]:
+    if not (distortion := stage.distortion):
+        return {"regime": stage.regime}
+    harmonics: dict[str, dict[str, Any]] = {}
+    for name, phase, found in harmonics_of(stage):
+        harmonics.setdefault(name, {})[phase] = found
+    return {
+        "regime": stage.regime,
+        "conducting": list(distortion.conducting),
+        "period": distortion.period if stage.regime in ("distorted", "subharmonic") else None,
+        "residual": finite(distortion.residual),
+        "approximation_error": finite(distortion.approximation_error),
+        "harmonics": harmonics,
+    }
+
+
+def _nonlinear_data(findings: ValidationFindings) -> dict[str, Any]:
+    system = system_of(findings.case)
+    if not (system.nonlinear and findings.transient):
+        return {}
+    arresters, arcs = (absorbed_energies(findings.transient.trajectories, kind) for kind in ("arrester", "arc"))
+    return {
+        "approximation_tolerance": system.settings.approximation_tolerance,
+        "energy": {name: [joules.get(f"phase {phase}", 0.0) for phase in PHASES] for name, joules in arresters.items()},
+        "arc_energy": {} if system.per_unit else {name: sum(joules.values()) for name, joules in arcs.items()},
+        "inrush": {
+            one.name: {key: value for key, value in one._asdict().items() if key != "name"} for one in findings.inrush
+        },
     }
 
 

@@ -15,6 +15,7 @@ from compare.validation.transient.check import TransientCheck
 from emt.interface import METHODS
 from faultwave import Waveforms, __version__
 from faultwave.case.case import system_of
+from faultwave.errors import listing
 from faultwave.text.display import limit, percent, significant
 
 _AGAINST_SIMULATION = (
@@ -69,12 +70,18 @@ def _error_definition(findings: ValidationFindings) -> Paragraph:
 
 def _assumptions(findings: ValidationFindings) -> list[str]:
     unless = " unless distributed (with constant R, L and C)" if system_of(findings.case).distributed else ""
+    linear = "The network is linear, without saturation or arcs."
+    if names := system_of(findings.case).nonlinear:
+        linear = (
+            f"The network is linear except for {listing(names, 8)}. Their characteristics are piecewise linear, "
+            "without hysteresis or time constants."
+        )
     assumptions = [
         "Phasors are RMS values with a cosine reference at time 0. Voltages are to earth, and sequence values refer to "
         "phase a.",
         "In the phasor solution, sources are constant emfs behind constant impedances. Loads are constant impedances "
         "(R in series with L or C).",
-        f"The network is linear, without saturation or arcs. Lines are π sections{unless}, and switches are ideal.",
+        f"{linear} Lines are π sections{unless}, and switches are ideal.",
     ]
     if not findings.record:
         assumptions.insert(

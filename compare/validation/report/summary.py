@@ -12,7 +12,7 @@ from compare.report.content import Block, Bullets, Cell, Table, VerdictCell
 from compare.report.phasor_tables import scale_of, value_tables, without_empty_columns
 from compare.validation.findings import ValidationFindings
 from compare.validation.report.tables import diagnoses
-from compare.validation.stage import FAIL, PASS, JudgedStage
+from compare.validation.stage import FAIL, LINEAR, PASS, JudgedStage
 from compare.validation.transient.check import TransientCheck
 from faultwave.case.case import system_of
 from faultwave.network.events import Event
@@ -26,10 +26,10 @@ _MOST_FAILURES = 4
 def events_shown(findings: ValidationFindings) -> list[tuple[JudgedStage, Event]]:
     """Each event with the stage in which it begins. The events of the worst stage come first if it does not pass."""
     stages = [stage for stage in [findings.worst_stage] if stage.covered and stage.verdict != PASS]
-    shown = [(stage, event) for stage in stages for event in stage.phasor.stage.events]
+    shown = [(stage, event) for stage in stages for event in (*stage.phasor.stage.closings, *stage.phasor.stage.events)]
     for before, stage in pairwise(findings.stages):
         begun = [event for event in stage.phasor.stage.events if event not in before.phasor.stage.events]
-        shown += [(stage, event) for event in begun if stage not in stages]
+        shown += [(stage, event) for event in (*stage.phasor.stage.closings, *begun) if stage not in stages]
     return shown
 
 
@@ -43,7 +43,11 @@ def event_tables(findings: ValidationFindings, per_unit: bool, most: int) -> lis
     for stage, group in groupby(shown[:most], lambda pair: pair[0]):
         events = tuple(event for _, event in group)
         names = list(dict.fromkeys(name for event in events for name in system.signals_at(event)))
-        caption = f"RMS phasors at {stage.phasor.stage._replace(events=events).description}"
+        closed = tuple(event for event in stage.phasor.stage.closings if event in events)
+        own = stage.phasor.stage._replace(
+            events=tuple(event for event in events if event not in closed), closings=closed
+        )
+        caption = f"RMS phasors {'with' if closed else 'at'} {own.description}"
         if len(findings.stages) > 2:
             caption += f", in stage {stage.number} from {milliseconds(stage.start)}"
         tables += value_tables(stage.phasor, names, per_unit, caption, line_to_line=False)
@@ -60,7 +64,7 @@ def _failed_channels(findings: ValidationFindings, per_unit: bool) -> Iterator[l
         for stage in findings.stages
         if stage.verdict == FAIL
         for signal, error in stage.signal_errors.items()
-        if error > findings.tolerance
+        if error > stage.allowed_error(findings.tolerance)
     ]
     for error, stage, signal in sorted(failed, key=lambda failure: -failure[0]):
         row = list(stage.phasor.signals).index(signal)
@@ -130,7 +134,7 @@ def verdict_table(findings: ValidationFindings) -> Table:
 
 
 def _stage_row(stage: JudgedStage, with_uncertainty: bool) -> list[Cell]:
-    description = capital(stage.phasor.stage.description)
+    description = capital(stage.phasor.stage.description) + f" ({stage.regime})" * (stage.regime != LINEAR)
     return [
         f"Stage\u00a0{stage.number}",
         f"{description}, from {milliseconds(stage.start)}" if stage.number else description,

@@ -42,8 +42,15 @@ def leading_signals(findings: ValidationFindings, stage: JudgedStage, most: int)
     The first two groups are listed even if they exceed `most`.
     """
     system, errors = system_of(findings.case), stage.signal_errors
-    at_own_events = [name for event in stage.phasor.stage.events for name in system.signals_at(event)][:6]
-    failing = sorted((name for name in errors if errors[name] > findings.tolerance), key=lambda name: -errors[name])
+    at_own_events = [
+        name
+        for event in (*stage.phasor.stage.closings, *stage.phasor.stage.events)
+        for name in system.signals_at(event)
+    ][:6]
+    failing = sorted(
+        (name for name in errors if errors[name] > stage.allowed_error(findings.tolerance)),
+        key=lambda name: -errors[name],
+    )
     repeated = {f"{letter}({event.name})" for event in system.events for letter in "VI"}
     # A bus with a fault on it would only repeat the fault's voltage.
     repeated |= {f"V({event.place.bus})" for event in stage.phasor.stage.events if event.place.branch is None}

@@ -49,7 +49,8 @@ def _emt_check(findings: ValidationFindings, check: TransientCheck) -> str:
     parts = [findings.emt_check]
     if check.verdict != PASS or check.worst.error > check.worst.limit:
         parts.append(check.reason)
-    if check.notes:
+    parts += [*findings.nonlinear_results, *(note for note in check.notes if note.startswith("The gap"))]
+    if any(not note.startswith("The gap") for note in check.notes):
         parts.append("The waveforms of a machine can differ from its phasors; --verbose gives the details.")
     return " ".join(parts)
 
@@ -72,6 +73,6 @@ def full_result(findings: ValidationFindings, per_unit: bool) -> Iterator[Block]
             yield Heading(stage_title(stage.number, stage.phasor))
         yield from map(Paragraph, ([stage.reason] if stage.verdict != PASS else []) + list(notes))
         if differs and (signals := leading_signals(findings, stage, 4 if findings.record else 2)):
-            yield side_by_side(stage, signals, findings.tolerance, per_unit, findings.other)
+            yield side_by_side(stage, signals, stage.allowed_error(findings.tolerance), per_unit, findings.other)
     if any(stage.transients for stage in stages):
         yield transient_table(stages, per_unit, f"Transient results (filter: {findings.estimator.title})", most=4)

@@ -36,7 +36,7 @@ from faultwave.case.case import system_of
 from faultwave.elements import SeriesCapacitorData
 from faultwave.io.records.samples import Switching
 from faultwave.network.events import FaultData
-from faultwave.network.neighbourhood import main_signals
+from faultwave.network.neighbourhood import main_signals, nonlinear_signals
 from faultwave.results.plotting.traces import Curve, draw_curves
 from faultwave.signals import ABC
 from faultwave.text.display import NOISE, amount, fixed, milliseconds, percent, significant
@@ -57,6 +57,17 @@ def _plotted_signals(findings: ValidationFindings) -> list[tuple[JudgedStage, tu
     for stage, event in events_shown(findings):
         stages.setdefault(system.signals_at(event), stage)
     at_events = [(stage, signals) for signals, stage in stages.items()]
+    conducting = {
+        path.name for path in (findings.transient.trajectories if findings.transient else ()) if path.conducts
+    }
+    recorded = {channel.name.rpartition(".")[0] for channel in findings.waveforms.channels}
+    own = [
+        (worst, pair)
+        for name, pair in nonlinear_signals(system).items()
+        if name in conducting and recorded >= set(pair)
+    ]
+    # The voltage across a closing breaker says less than the element that it energises.
+    at_events = [*own, *at_events] if system.closings else [*at_events, *own]
     return at_events[:_MOST_PLOTS] or [(worst, tuple(main_signals(system)))]
 
 

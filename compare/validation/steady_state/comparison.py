@@ -150,7 +150,8 @@ def _judge_nonlinear(
         errors = approximation_errors(reading.phasors, stage.per_unit, floors) * present_parts
         explained = _verdict("", reading, residuals, names, tolerance)
         verdict, reason = judge_distortion(system, state, errors, explained, settings.approximation_tolerance)
-        distortion = distortion_of(system, state, spectrum, float(residuals.max()), float(errors.max()))
+        sizes = float(residuals.max()), float(errors.max()), settings.approximation_tolerance, explained[0] == PASS
+        distortion = distortion_of(system, state, spectrum, sizes)
     errors[~present_parts] = math.nan
     measured = Phasors(stage.signals, reading.phasors)
     judged = JudgedStage(number, stage, measured, errors, verdict, reason + gaps, reading.drift, reading.cycles)

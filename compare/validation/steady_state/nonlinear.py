@@ -17,7 +17,7 @@ from compare.validation.steady_state.settling import SteadyStateReading
 from emt.interface import NonlinearSteadyState, Spectrum
 from faultwave.arrays import Array
 from faultwave.errors import listing
-from faultwave.network.neighbourhood import main_signals
+from faultwave.network.neighbourhood import distorted_signals
 from faultwave.network.system import System
 from faultwave.results.phasors import components
 from faultwave.signals import PHASES
@@ -29,25 +29,16 @@ _RATES = (1024, 2048, 8192, 8192, 32768, 32768, 131072)
 _MOST_SIGNALS = 12  # whose harmonics are measured
 
 
-def distorted_signals(system: System) -> list[str]:
-    """The signals at the nonlinear elements and at the events."""
-    own = []
-    for element in (*system.saturable, *system.arresters):
-        bus, current = next(iter(element.currents().items()))
-        own += [current, f"V({bus})"]
-    at_events = main_signals(system)
-    return list(dict.fromkeys([*at_events[:4], *own, *at_events]))[:_MOST_SIGNALS]
-
-
 def read_nonlinear(
     state: NonlinearSteadyState, system: System, floors: Array, tolerance: float
 ) -> tuple[SteadyStateReading, Spectrum]:
     """The fundamentals, from successive periods at rising sampling rates until two agree."""
-    signals, drift = distorted_signals(system), math.inf
+    signals, drift = distorted_signals(system)[:_MOST_SIGNALS], math.inf
     spectrum, cycles = state.next_spectrum(_RATES[0], signals), state.cycles + state.period
     for rate in _RATES[1:]:
         previous, spectrum, cycles = spectrum, state.next_spectrum(rate, signals), cycles + state.period
-        drift = float(channel_errors(*(one.fundamentals.reshape(-1, 3) for one in (previous, spectrum)), floors).max())
+        earlier, later = (one.fundamentals.reshape(-1, 3) for one in (previous, spectrum))
+        drift = float(channel_errors(earlier, later, floors).max())
         if drift < tolerance / 50 or state.period > 1:
             break
     return SteadyStateReading(spectrum.fundamentals.reshape(-1, 3), drift, cycles, ""), spectrum
@@ -60,12 +51,13 @@ def approximation_errors(measured: Array, solved: Array, floors: Array) -> Array
 
 
 def distortion_of(
-    system: System, state: NonlinearSteadyState, spectrum: Spectrum, residual: float, error: float
+    system: System, state: NonlinearSteadyState, spectrum: Spectrum, errors: tuple[float, float, float, bool]
 ) -> Distortion:
-    signals = distorted_signals(system)
+    """`errors` are the residual, the approximation error, its tolerance, and whether the residual passes."""
+    signals = distorted_signals(system)[:_MOST_SIGNALS]
     harmonics = dict(zip(signals, np.hsplit(spectrum.harmonics, len(signals)), strict=True))
     rms, peaks = (dict(zip(signals, part.reshape(-1, 3), strict=True)) for part in (spectrum.rms, spectrum.peaks))
-    return Distortion(state.conducting, state.period, residual, error, harmonics, rms, peaks)
+    return Distortion(state.conducting, state.period, *errors, harmonics, rms, peaks)
 
 
 def judge_distortion(

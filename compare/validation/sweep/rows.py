@@ -156,7 +156,7 @@ def verify(
         expect("executor", executor, Executor | None, "an Executor, such as concurrent.futures.ThreadPoolExecutor()")
     if not callable(progress) and progress is not False:
         expect("progress", progress, type(None), "a function of the numbers of finished rows and of all rows")
-    system = replace(system_of(sweep.case), faults=(), opens=(), claims=())
+    system = replace(system_of(sweep.case), faults=(), opens=(), claims=()).linearised()
     system = replace(system, settings=settings_for(sweep.case, method=method)._replace(duration=None))
     results = _check_rows(sweep, system, chosen_rows(sweep, rows), executor, checkpoint, progress)
     table, unchecked = sweep.to_frame(), RowVerdict("", math.nan, "")

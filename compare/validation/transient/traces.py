@@ -16,7 +16,7 @@ from compare.validation.steady_state.settling import dft_window
 from emt.interface import ExtendedStage, TransientSimulation
 from faultwave import Waveforms
 from faultwave.arrays import Array
-from faultwave.network.neighbourhood import main_signals
+from faultwave.network.neighbourhood import distorted_signals, main_signals
 from faultwave.network.system import System
 from faultwave.results.phasors import present
 from faultwave.signals import PHASES
@@ -45,8 +45,16 @@ class _RotorDeviation(NamedTuple):
 
 
 def watched_signals(system: System) -> list[str]:
-    """The signals whose waveforms are kept: those at the first events, and the first source's current."""
-    return list(dict.fromkeys([*main_signals(system)[:_MOST_SIGNALS], _source_current(system)]))
+    """The signals whose waveforms are kept: those at the first events and nonlinear elements, and the first source's current."""
+    return list(
+        dict.fromkeys(
+            [
+                *main_signals(system)[:_MOST_SIGNALS],
+                *distorted_signals(system)[: 2 * _MOST_SIGNALS * bool(system.nonlinear)],
+                _source_current(system),
+            ]
+        )
+    )
 
 
 def _source_current(system: System) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from compare.claims.checking import CheckedClaim
 from compare.report.content import Block, Heading, Look, Paragraph
-from compare.report.phasor_tables import value_tables
+from compare.report.phasor_tables import stage_notes, stage_title, value_tables
 from compare.worked.networks import not_covered
 from compare.worked.problem import ALL_SEQUENCES, WorkedProblem
 from compare.worked.report.bases import base_pages, machine_table
@@ -19,6 +19,7 @@ from compare.worked.report.reduction import reduction_pages
 from compare.worked.report.requested import place_of, requested_pages
 from compare.worked.report.thevenin_tables import thevenin_table
 from faultwave.network.events import Event
+from faultwave.network.neighbourhood import main_signals
 from faultwave.text.display import capital
 from phasor import Solution
 from phasor.interface import PERIODS, HealthyNetwork, SolvedStage
@@ -33,13 +34,18 @@ def worked_solution_pages(
 ) -> Iterator[Block]:
     """The whole worked solution. If `with_diagrams` is False, as in a terminal, tables replace the diagrams."""
     claims = [checked for checked in claims if checked.claim.answered]
-    if not_covered(HealthyNetwork.of(solution).system):
+    system = HealthyNetwork.of(solution).system
+    if system.closings or any(stage.equivalents for stage in solution.stages):
+        yield from _results_only(solution, look)
+        return
+    if not_covered(system):
         yield from _pages_in_phases(solution, look, claims)
         return
     # A report in per unit has one base throughout.
     problem = WorkedProblem.of(solution, own_base=look.per_unit)
     sequences = _sequences(problem, claims)
     yield Heading(_TITLE, gist="the calculation step by step, with formulas and numbers", folded=True)
+    yield from map(Paragraph, system.linearity_note("The phasor solution"))
     yield from base_pages(problem, sequences)
     if problem.system.events and not (problem.is_one_source or problem.matrix):
         yield from network_pages(problem, sequences, with_diagrams)
@@ -97,6 +103,26 @@ def _places(problem: WorkedProblem, claims: Sequence[CheckedClaim]) -> list[Even
         if key not in places or (event in problem.system.events and places[key] not in problem.system.events):
             places[key] = event
     return list(places.values())
+
+
+def _results_only(solution: Solution, look: Look) -> Iterator[Block]:
+    """For a case whose stages do not follow from one prefault state by one step of superposition."""
+    system = HealthyNetwork.of(solution).system
+    yield Heading(_TITLE, gist="the phasors of each stage", folded=True)
+    if system.closings:
+        yield Paragraph("A breaker that starts open is solved as a set of open conductors, so no formulas are shown.")
+    if any(stage.equivalents for stage in solution.stages):
+        yield Paragraph(
+            "Each arc and conducting arrester is replaced by an impedance that depends on its current. The network is "
+            "solved repeatedly until these impedances agree with their currents, so no formulas are shown."
+        )
+    if system.saturable:
+        yield Paragraph("The phasor solution neglects saturation.")
+    for number, stage in enumerate(solution.stages[: MOST_STAGES + 1]):
+        yield Heading(stage_title(number, stage), 3)
+        yield from map(Paragraph, stage_notes(stage))
+        signals = [*main_signals(system)[:6], *(f"I({name})" for name in stage.equivalents)]
+        yield from value_tables(stage, list(dict.fromkeys(signals)), look.per_unit, "Phasor solution", zeros=False)
 
 
 def _pages_in_phases(solution: Solution, look: Look, claims: Sequence[CheckedClaim]) -> Iterator[Block]:

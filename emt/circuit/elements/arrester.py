@@ -50,7 +50,9 @@ def add_arrester(arrester: ArresterData, circuit: CircuitBuilder) -> None:
         added = [branch for pair in pairs for branch in pair]
         positions = along_curve(corners, slopes, pairs)
         circuit.elements.append(
-            PiecewiseElement(ARRESTER, key, index, label, voltage_and_current(across, added), positions, slopes[0])
+            PiecewiseElement(
+                ARRESTER, key, index, label, voltage_and_current(across, added), positions, volts, slopes[0]
+            )
         )
         varistor = dict.fromkeys([*added, *([net.single(key, across, 1 / slopes[0])] if slopes[0] else [])], 1.0)
         if not arrester.has_gap:
@@ -61,6 +63,6 @@ def add_arrester(arrester: ArresterData, circuit: CircuitBuilder) -> None:
         positions = {-1: fired, 0: Position(None, VARIABLE, -limit, limit), 1: fired}
         probes = Probe({}, {}, varistor), Probe({}, {}, {gap: 1.0})
         energy = arrester.bypass_energy * system.omega / (system.base_power / 3)
-        circuit.elements.append(PiecewiseElement(GAP, key, index, label, probes, positions, energy_limit=energy))
+        circuit.elements.append(PiecewiseElement(GAP, key, index, label, probes, positions, volts, energy_limit=energy))
         meters.append(varistor | {gap: 1.0})
     circuit.ammeter(arrester.name, arrester.phases, meters)

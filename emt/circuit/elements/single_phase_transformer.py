@@ -33,7 +33,7 @@ def add_single_phase_transformer(unit: SinglePhaseData, circuit: CircuitBuilder)
         net, unit.key, windings, [list(nodes.values()) for nodes in terminals.values()], {}
     )
     if unit.saturation:
-        branch.add_limbs(circuit, unit.key, ["core"], list(coil_currents))
+        branch.add_limbs(circuit, unit.key, ["core"], unit.coils[0].voltage, list(coil_currents))
     for y in filter(None, () if at_star else (unit.core.real, 1j * unit.core.imag)):
         core = net.single(unit.key, coil_voltages[1], 1 / (y * Z_base))
         for nodes, currents in zip(terminals.values(), terminal_currents, strict=True):

@@ -35,8 +35,9 @@ def add_transformer(unit: TransformerData, circuit: CircuitBuilder) -> None:
         net, owner, [*windings, core.coils] if core else windings, terminals, series_emfs
     )
     if core and unit.saturation:
-        limbs = ("ab", "bc", "ca") if unit.windings[0].connection == "D" else PHASES
-        core.add_limbs(circuit, owner, [f"limb {limb}" for limb in limbs], list(coil_currents))
+        hv = unit.windings[0]
+        limbs, volts = (("ab", "bc", "ca"), hv.voltage) if hv.connection == "D" else (PHASES, hv.voltage / math.sqrt(3))
+        core.add_limbs(circuit, owner, [f"limb {limb}" for limb in limbs], volts, list(coil_currents))
     tests_are_passive = min(min(z.real, z.imag) for z in (*unit.z1, *unit.z0)) >= 0
     if owner in net.problems and len(unit.windings) == 3 and tests_are_passive:
         net.problems[owner] = (
