@@ -10,11 +10,11 @@ import numpy as np
 
 from emt.circuit.assembly import Circuit
 from emt.circuit.piecewise import ARC, CORE, CURRENT, GAP, VARIABLE, PiecewiseElement
-from emt.driver.energy import absorbed
 from emt.driver.extended_stage import ExtendedStage
+from emt.driver.quadrature import absorbed, quadrature, with_ends
 from emt.driver.regime import settle
 from emt.driver.run import Run
-from emt.driver.spectrum import Spectrum, midpoints, next_spectrum
+from emt.driver.spectrum import Spectrum, next_spectrum
 from faultwave.arrays import Array
 from faultwave.network.stages import simulated_end
 from faultwave.signals import PHASES
@@ -35,6 +35,8 @@ class NonlinearSteadyState:
         The names of the transformers that saturate, and of the arresters and arcs that conduct.
     bypassed : dict
         The phases in which each varistor's gap has fired.
+    irregular_cycles : int
+        For how long a core saturated with large changes from cycle to cycle, before this state was reached.
     waiting : str
         In words, any poles that never had a current zero.
     """
@@ -43,7 +45,7 @@ class NonlinearSteadyState:
         run = stage.fork()
         system, self._elements = run.circuit.system, run.circuit.elements
         real_end = simulated_end(system, run.stages[run.stage_number]) * system.omega
-        self._run, self.regime, self.period, self.cycles, conducting = settle(run, real_end)
+        self._run, self.regime, self.period, self.cycles, conducting, self.irregular_cycles = settle(run, real_end)
         self.conducting = tuple(dict.fromkeys(self._elements[k].name for k in conducting))
         self.waiting, self.bypassed = self._run.waiting_in_words, dict[str, str]()
         for element, position in zip(self._elements, self._run.elements.positions, strict=True):
@@ -92,21 +94,15 @@ class Trajectory(NamedTuple):
 
 
 def trajectories(run: Run, h: float) -> list[Trajectory]:
-    """The trajectory of each element along a recorded run, sampled about h radians apart and at each switching."""
+    """The trajectory of each element along a recorded run, sampled at most h radians apart."""
     circuit, times, samples = run.circuit, list[Array](), list[Array]()
     energies = np.zeros(len(circuit.elements))
-    absorbs = any(element.kind != CORE for element in circuit.elements)
-    for segment, end in zip(run.segments, (*(later.tau for later in run.segments[1:]), run.tau), strict=True):
-        if end > segment.tau:
-            for taus, _, states in [
-                (np.array([segment.tau]), None, segment.state[None]),
-                *midpoints(segment, segment.tau, end, h),
-            ]:
-                times.append(taus)
-                samples.append(segment.stepper.observe(states))
-            if absorbs:
-                step = run.elements.scan_step(segment.stepper) if any(segment.positions) else 4 * h
-                energies += absorbed(segment.stepper, segment.tau, segment.state, end - segment.tau, step)
+    for segment, end in with_ends(run.segments, run.tau):
+        step = min(h, run.elements.scan_step(segment.stepper) / 2) if any(segment.positions) else h
+        for taus, weights, states in quadrature(segment, end, step):
+            times.append(taus)
+            samples.append(segment.stepper.observe(states))
+            energies += absorbed(segment.stepper, weights, samples[-1])
     time, observed = np.concatenate(times) / circuit.system.omega, np.vstack(samples)
     return [
         _trajectory(circuit, element, time, observed[:, 2 * k : 2 * k + 2], float(energies[k]))

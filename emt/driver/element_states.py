@@ -13,8 +13,8 @@ import numpy as np
 from emt.algebra.matrices import full
 from emt.circuit.assembly import Circuit
 from emt.circuit.piecewise import ARC, ARRESTER, CORE, GAP, VARIABLE, PiecewiseTable
-from emt.driver.energy import absorbed
 from emt.driver.guards import Crossing, next_crossing, scan_step
+from emt.driver.quadrature import absorbed, quadrature
 from emt.driver.segments import Segment
 from emt.integrators.base import CircuitState, Stepper
 from faultwave.arrays import Array
@@ -127,7 +127,9 @@ class ElementStates:
         return other
 
     def _absorbed(self, segment: Segment, end: float) -> Array:
-        return absorbed(segment.stepper, segment.tau, segment.state, end - segment.tau, self.scan_step(segment.stepper))
+        stepper, blocks = segment.stepper, quadrature(segment, end, self.scan_step(segment.stepper) / 2)
+        parts = (absorbed(stepper, weights, stepper.observe(states)) for _, weights, states in blocks)
+        return sum(parts, np.zeros(len(self._elements)))
 
     def next_crossing(self, segment: Segment, tau: float, state: Array, horizon: float) -> Crossing | None:
         """The first change of position within `horizon` radians of this state, which lies in this segment."""

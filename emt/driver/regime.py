@@ -49,11 +49,13 @@ class Settled(NamedTuple):
     period: int  # cycles; if there is none, a span over which to take averages
     cycles: int  # that were simulated
     conducting: tuple[int, ...]  # the elements that conduct in the last period
+    irregular_cycles: int  # in which a core saturated, and the waveforms were far from periodic
 
 
 def settle(run: Run, real_end: float) -> Settled:
     """Continue a fork of a run. Its gaps may fire only until τ = `real_end`."""
-    start, history, next_short_cut = run.tau, list[Array](), 4
+    start, history, next_short_cut, irregular = run.tau, list[Array](), 4, 0
+    limbs = {k for k, element in enumerate(run.circuit.elements) if element.kind == CORE}
     if any(element.kind == GAP for element in run.circuit.elements):
         run.pass_to(real_end)
     while run.next_pole_time < math.inf:
@@ -64,7 +66,7 @@ def settle(run: Run, real_end: float) -> Settled:
     def result(final: Run, regime: str, period: int) -> Settled:
         conducting = _conducting(trial := final.fork(), _next_cycles(trial, period))
         regime = DISTORTED if regime == LINEAR and conducting else regime
-        return Settled(final, regime, period, round((run.tau - start) / CYCLE), conducting)
+        return Settled(final, regime, period, round((run.tau - start) / CYCLE), conducting, irregular)
 
     for number in count(1):
         history.append(_next_cycles(run, 1))
@@ -79,6 +81,9 @@ def settle(run: Run, real_end: float) -> Settled:
         if (is_quiet or not run.stage_number) and (linear := _linear_steady_state(run)):
             return result(linear, LINEAR, 1)
         changes = [_change(run, history[k - 1], history[k]) for k in range(max(1, len(history) - 3), len(history))]
+        irregular += bool(
+            changes and changes[-1] > _NEARLY_PERIODIC and limbs.intersection(_conducting(run, history[-1]))
+        )
         if len(history) >= next_short_cut and max(changes) < _NEARLY_PERIODIC and _may_be_mirrored(run, history[-1]):
             if symmetrical := _symmetrical_steady_state(run):
                 return result(symmetrical, LINEAR, 1)
@@ -126,13 +131,14 @@ def _change(run: Run, one: Array, other: Array) -> float:
 
 def _period(run: Run, history: list[Array]) -> int:
     """The number of cycles after which the waveforms repeat, or 0."""
-    for period in range(1, min(_LONGEST_PERIOD, (len(history) - 1) // 2) + 1):
-        if max(_change(run, history[-k - period], history[-k]) for k in (1, 2)) < _PERIODIC * (
-            1 if period == 1 else 30
-        ):
-            if period == 1 or _change(run, history[-2], history[-1]) > _DISTINCT:
-                return period
-            break
+    if len(history) < 3:
+        return 0
+    change = max(_change(run, history[-k - 1], history[-k]) for k in (1, 2))
+    if change < _DISTINCT:
+        return int(change < _PERIODIC)
+    for period in range(2, min(_LONGEST_PERIOD, (len(history) - 1) // 3) + 1):
+        if all(_change(run, history[-k - period], history[-k]) < _DISTINCT * change for k in range(1, 2 * period + 1)):
+            return period
     return 0
 
 

@@ -58,7 +58,13 @@ def _regime_table(stages: Sequence[JudgedStage]) -> Table:
     for stage in stages:
         one = stage.distortion
         cells = (
-            [listing(one.conducting, 3), percent(one.approximation_error), percent(one.residual)] if one else [""] * 3
+            [
+                listing(one.conducting, 3),
+                percent(one.approximation_error),
+                percent(one.residual) * (stage.regime == "distorted"),
+            ]
+            if one
+            else [""] * 3
         )
         rows.append([str(stage.number), stage.regime, *cells])
     header = ["Stage", "Regime", "Conducting", "Approximation error", "Residual"]

@@ -22,6 +22,7 @@ from compare.validation.stage import (
 from compare.validation.steady_state.nonlinear import (
     approximation_errors,
     distortion_of,
+    doubt_on_outcome,
     gap_sentence,
     judge_distortion,
     read_nonlinear,
@@ -152,6 +153,8 @@ def _judge_nonlinear(
         verdict, reason = judge_distortion(system, state, errors, explained, settings.approximation_tolerance)
         sizes = float(residuals.max()), float(errors.max()), settings.approximation_tolerance, explained[0] == PASS
         distortion = distortion_of(system, state, spectrum, sizes)
+    if verdict == PASS and (doubt := doubt_on_outcome(system, state)):
+        verdict, reason = INCONCLUSIVE, doubt
     errors[~present_parts] = math.nan
     measured = Phasors(stage.signals, reading.phasors)
     judged = JudgedStage(number, stage, measured, errors, verdict, reason + gaps, reading.drift, reading.cycles)

@@ -26,6 +26,7 @@ from phasor.interface import SolvedStage
 
 # Samples in a cycle, for each period in turn until two agree.
 _RATES = (1024, 2048, 8192, 8192, 32768, 32768, 131072)
+_IRREGULAR_CYCLES = 20  # after which the outcome depends on the smallest details of the start
 _MOST_SIGNALS = 12  # whose harmonics are measured
 
 
@@ -96,6 +97,16 @@ def judge_distortion(
     return (
         FAIL,
         f"The phasor solution does not hold: {what}, which explains a difference of {size}. This exceeds {allowed}.{cause}",
+    )
+
+
+def doubt_on_outcome(system: System, state: NonlinearSteadyState) -> str:
+    """Why a steady state that passes may not be the only one, or nothing."""
+    if state.irregular_cycles < _IRREGULAR_CYCLES or not _may_resonate(system, system.nonlinear):
+        return ""
+    return (
+        f"The simulation settles, but only after {state.irregular_cycles} cycles of irregular saturation. This is "
+        "ferroresonance, and it may persist if the switching instant or the losses are slightly different."
     )
 
 
