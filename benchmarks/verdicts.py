@@ -1,7 +1,8 @@
 """False verdicts on generated ordinary cases: `python benchmarks/verdicts.py [--method NAME] SEEDS...`.
 
 Seeds are numbers or ranges, such as 4000-5999. Under "auto" every case must pass within 10 s. Under another method a
-case may be inconclusive, but must not fail. `--show SEED` prints a case file.
+case may be inconclusive, but must not fail. With `--nonlinear`, a case may also fail with a physical cause, and has
+no time limit. `--show SEED` prints a case file.
 """
 
 import argparse
@@ -16,17 +17,18 @@ import compare
 import faultwave
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from ordinary_cases import ordinary_case
+from ordinary_cases import has_physical_cause, ordinary_case
 
 LONGEST_SECONDS = 10
+EXPLAINED = "with a physical cause"
 
 
-def judge(method, seed):
+def judge(method, is_nonlinear, seed):
     """The verdict, its reason and the processor's time in seconds."""
     began = time.process_time()
     try:
-        result = compare.validate(ordinary_case(seed, method=method))
-        verdict, reason = result.verdict, result.summary
+        result = compare.validate(ordinary_case(seed, is_nonlinear, method=method))
+        verdict, reason = EXPLAINED if has_physical_cause(result) else result.verdict, result.summary
     except faultwave.FaultwaveError as error:
         verdict, reason = "refused", str(error)
     except Exception as error:
@@ -43,23 +45,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="+", type=seeds_in)
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--nonlinear", action="store_true")
     parser.add_argument("--show", action="store_true")
     arguments = parser.parse_args()
     seeds, is_auto = [seed for part in arguments.seeds for seed in part], arguments.method == "auto"
     if arguments.show:
-        print(ordinary_case(seeds[0]).to_toml())
+        print(ordinary_case(seeds[0], arguments.nonlinear).to_toml())
         return 0
     counts, times, wrong = Counter(), [], 0
     with ProcessPoolExecutor() as pool:
-        for seed, (verdict, reason, seconds) in zip(
-            seeds, pool.map(partial(judge, arguments.method), seeds), strict=True
-        ):
+        results = pool.map(partial(judge, arguments.method, arguments.nonlinear), seeds)
+        for seed, (verdict, reason, seconds) in zip(seeds, results, strict=True):
             counts[verdict] += 1
             times.append((seconds, seed))
-            is_slow = is_auto and seconds > LONGEST_SECONDS
-            if is_slow or verdict != "pass":
+            is_slow = is_auto and not arguments.nonlinear and seconds > LONGEST_SECONDS
+            if is_slow or verdict not in ("pass", EXPLAINED):
                 print(f"Seed {seed}, {seconds:.1f} s: {reason}", flush=True)
-            wrong += is_slow or verdict not in (["pass"] if is_auto else ["pass", "inconclusive"])
+            wrong += is_slow or verdict not in ("pass", EXPLAINED, *["inconclusive"] * (not is_auto))
     times.sort()
     slowest = ", ".join(f"{seconds:.1f} s (seed {seed})" for seconds, seed in times[:-6:-1])
     print(", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()) + ".")

@@ -19,15 +19,15 @@ from faultwave.arguments import checked
 from faultwave.arrays import Array, FrozenDict
 from faultwave.case.case import system_of
 from faultwave.errors import listing, suggest
-from faultwave.network.events import Event, FaultData
+from faultwave.network.events import Event
 from faultwave.network.nameplates import standard_named
 from faultwave.network.stages import Stage, schedule
 from faultwave.network.system import System
 from faultwave.results.phasors import pair, present
 from faultwave.signals import PHASES, PrimarySignals
-from faultwave.text.display import rectangular
 from phasor.fortescue import A
 from phasor.nonlinear.iteration import NonlinearElements
+from phasor.nonlinear.notes import equivalent_note
 from phasor.nonlinear.ports import Equivalents
 from phasor.periods import PERIODS, in_period
 from phasor.superposition import Solver
@@ -100,25 +100,7 @@ class SolvedStage(Phasors):
                 f"A current can circulate through fault {self.sharing[0]} without meeting any impedance, so the "
                 "circuit does not determine the fault current. The smallest possible current is given."
             )
-        return (*notes, *(_equivalent_note(self, name) for name in self.equivalents))
-
-
-def _equivalent_note(stage: SolvedStage, name: str) -> str:
-    """What takes the place of an arc or an arrester in this stage."""
-    current, impedances = stage.signals[f"I({name})"], stage.equivalents[name]
-    fault = next((event for event in stage.stage.events if isinstance(event, FaultData) and event.name == name), None)
-    unit, base = "pu", 1.0
-    if current.unit != "pu":
-        unit, base = "Ω", stage.base_power / 3 / current.base**2
-    parts: dict[str, list[str]] = {}
-    for leg, Z in zip(fault.arcs if fault else PHASES, impedances, strict=True):
-        if cmath.isfinite(Z):
-            text = f"{rectangular(Z * base, 3)} {unit}" if Z else "a short circuit by its gap"
-            parts.setdefault(text, []).append("the path to earth" if leg == "g" else leg)
-    if not parts:
-        return f"The voltage at {name} is too low to maintain its arc."
-    values = listing(f"{text} in {listing(legs)}" for text, legs in parts.items())
-    return f"{'The arc of ' * bool(fault)}{name} is represented by {values}. This equivalent is approximate."
+        return (*notes, *(equivalent_note(self, name) for name in self.equivalents))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,6 +3,9 @@
 Each is a grid supply, a substation and a medium-voltage feeder, with some events. Seeds alternate between two families,
 a thousand at a time. The first has distributed lines and current transformers. The second has rings, fused spurs,
 regulators and an incomer that opens. `benchmarks/verdicts.py` runs them by the thousand.
+
+A *nonlinear* case adds saturation, arresters, arcs or a closing to the same network. Its phasor solution may be wrong,
+so it may fail, but only with a physical cause.
 """
 
 import math
@@ -256,8 +259,39 @@ class Builder(random.Random):
             self.add("single_phase_transformers", "Reg" + phases, hv=bus, lv="R", rating="2 MVA", **keys)
         self.add("loads", "PR", bus="R", power="300 kW", power_factor=0.9, connection="YN" if self.is_solid else "D")
 
+    def nonlinear_elements(self):
+        additions = [self.saturation, self.arresters, self.arcs, self.closing]
+        for add in self.sample(additions, self.choice([1, 1, 2, 3])):
+            add()
 
-def ordinary_data(seed):
+    def saturation(self):
+        units = [*self.data["transformers"].values(), self.data.get("single_phase_transformers", {}).get("TS")]
+        for unit in (unit for unit in units if unit and (unit is self.transformer or self.chance(0.5))):
+            unit.update(knee=f"{self.uniform(1.2, 1.35):.3g} pu", air_core_reactance=self.choice(["0.3 pu", "0.5 pu"]))
+            unit.setdefault("no_load_current", "0.5 %")
+            unit.setdefault("no_load_loss", "0.15 %")
+
+    def arresters(self):
+        peak = math.sqrt(2 / 3) * self.mv * (self.uniform(1.9, 2.4) if self.is_solid else self.uniform(2.6, 3.2))
+        self.add("arresters", "SA", bus=self.choice(self.feeder_buses), protective_level=f"{peak:.4g} kV")
+        if "series_capacitors" in self.data:
+            gap = self.choice([{}, {"bypass_current": "3 kA"}, {"bypass_energy": "1 MJ"}])
+            self.add("arresters", "MOV", across="SC", protective_level=f"{0.2 * self.hv:.4g} kV", **gap)
+
+    def arcs(self):
+        for fault in self.data.get("faults", {}).values():
+            fault["arc_voltage"] = f"{self.between(0.005, 0.3):.3g} pu"
+
+    def closing(self):
+        names = [name for name in ("TD", "Bank", "Mot") if any(name in table for table in self.data.values())]
+        name = self.choice(names or ["T"])
+        keys = {"at": self.data["transformers"][name]["hv"]} if name[0] == "T" else {}
+        keys |= {"delays": ["0 ms", "2 ms", "5 ms"]} if self.chance(0.4) else {}
+        keys |= {"resistor": "20 ohm", "resistor_time": "8 ms"} if self.chance(0.3) else {}
+        self.add("closings", "CB", branch=name, start="10 ms", **keys)
+
+
+def ordinary_data(seed, is_nonlinear=False):
     """The tables of the case with this seed."""
     builder = Builder(seed)
     builder.substation(builder.supply())
@@ -272,8 +306,18 @@ def ordinary_data(seed):
         builder.add("current_transformers", "CT", signal="I(T@M0)", **keys)
     if seed // 1000 % 2:
         builder.second_family()
+    if is_nonlinear:
+        builder.nonlinear_elements()
     return builder.data
 
 
-def ordinary_case(seed, **simulation):
-    return Case.from_dict(ordinary_data(seed) | ({"simulation": simulation} if simulation else {}))
+def ordinary_case(seed, is_nonlinear=False, **simulation):
+    return Case.from_dict(ordinary_data(seed, is_nonlinear) | ({"simulation": simulation} if simulation else {}))
+
+
+def has_physical_cause(validation):
+    """Whether every stage that does not pass is put down to its nonlinear elements, and the transient passes."""
+    causes = ("The phasor solution does not hold", "No phasor describes", "This is ferroresonance")
+    stages = [stage for stage in validation.stages if stage.verdict != "pass"]
+    is_explained = all(any(cause in stage.reason for cause in causes) for stage in stages)
+    return bool(stages) and is_explained and validation.transient.verdict == "pass"

@@ -141,7 +141,8 @@ class SwitchingLesson:
     def _voltage(self) -> str:
         """The voltage at the far end of the switched branch, or else at the event's bus."""
         near = self.system.bus_near(self.event.place)
-        return f"V({next((bus for bus in self.system.terminals.get(self.event.place.branch or '', ()) if bus != near), near)})"
+        terminals = self.system.terminals.get(self.event.place.branch or "", ())
+        return f"V({next((bus for bus in terminals if bus != near), near)})"
 
 
 def _pattern(unit: TransformerData | SinglePhaseData) -> list[float]:

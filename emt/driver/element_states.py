@@ -162,8 +162,8 @@ class ElementStates:
             elif element.kind == ARRESTER and peak > element.corner:
                 volts = element.volts
                 problems[element.key] = (
-                    f"it conducts from {amount(element.corner * volts, 'V', 3)}, but its prefault voltage has a peak of "
-                    f"{amount(peak * volts, 'V', 3)}. Check that its voltages are peak values for one phase."
+                    f"it conducts from {amount(element.corner * volts, 'V', 3)}, but its prefault voltage has a peak "
+                    f"of {amount(peak * volts, 'V', 3)}. Check that its voltages are peak values for one phase."
                 )
         if problems:
             raise CaseError(system.origin, list(problems.items()))

@@ -19,7 +19,7 @@ from faultwave.arrays import Array
 
 # The range of an arc's resistance, and the smallest conductance of an arrester that counts.
 _HIGHEST, _LOWEST = 1e7, 1e-9
-# A varistor's law is tabulated for this many currents, up to this multiple of the current at which it starts to conduct.
+# A varistor's law is tabulated for this many currents, up to this multiple of the current at which it first conducts.
 _CURRENTS, _LARGEST_MULTIPLE = 240, 1e3
 _STEPS_PER_HALF_CYCLE, _HALF_CYCLES = 360, 4
 
@@ -31,7 +31,7 @@ class Law(Protocol):
 
 
 class ArcLaw:
-    """A square wave of voltage in phase with the current. Its fundamental is 4/π of its height, so R = 0.9 V_arc / I."""
+    """A square wave in phase with the current. Its fundamental is 4/π times as high, so R = 0.9 V_arc / I."""
 
     def __init__(self, arc_voltage: float) -> None:
         self.V = 4 / math.pi * arc_voltage / math.sqrt(2)
@@ -56,7 +56,7 @@ class _Curve:
 
 
 class ArresterLaw(_Curve):
-    """A conductance, for a sinusoidal voltage. A ramp that starts at sin θ of the peak adds slope × (π − 2θ − sin 2θ)/π."""
+    """A conductance, for a sine wave. A ramp from sin θ of the peak voltage adds slope × (π − 2θ − sin 2θ)/π."""
 
     def impedance(self, x: float) -> complex:
         return 1 / (_LOWEST * (self.most / _LOWEST) ** x)

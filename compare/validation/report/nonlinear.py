@@ -140,9 +140,7 @@ def nonlinear_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]
     active = list(dict.fromkeys(path.name for path in paths if path.conducts))
     yield Heading("Nonlinear elements", gist="regime, harmonics, inrush and energy", folded=not active)
     if idle := [name for name in system.nonlinear if name not in active]:
-        yield Paragraph(
-            f"These elements stay on the first part of their characteristics in the plotted simulation: {listing(idle, 8)}."
-        )
+        yield Paragraph(f"These elements stay below their knees in the plotted simulation: {listing(idle, 8)}.")
     yield from nonlinear_tables(findings)
     for number, name in enumerate(active[:_MOST_PLOTS], 1):
         own = [path for path in paths if path.name == name]

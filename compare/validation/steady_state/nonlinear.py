@@ -85,18 +85,17 @@ def judge_distortion(
         cause = " This is ferroresonance." if is_ferroresonance else ""
         return FAIL, f"No phasor describes this stage: {what}, and the waveforms {how}.{cause}"
     if substituted[0] != PASS:
-        return substituted[
-            0
-        ], f"The nonlinear elements do not explain the difference between the solvers. {substituted[1]}"
+        verdict, reason = substituted
+        return verdict, f"The nonlinear elements do not explain the difference between the solvers. {reason}"
     worst = float(np.nanmax(errors))
     size = f"{percent(worst)} in {worst_channel(errors, list(system.signals))}"
     allowed = f"the approximation tolerance of {limit(approximation_tolerance)}"
     if worst <= approximation_tolerance:
         return PASS, f"{capital(what)}, which explains the whole difference of {size}. This is within {allowed}."
     cause = " With the capacitance beside the core, this may be ferroresonance." if is_ferroresonance else ""
-    return (
-        FAIL,
-        f"The phasor solution does not hold: {what}, which explains a difference of {size}. This exceeds {allowed}.{cause}",
+    return FAIL, (
+        f"The phasor solution does not hold: {what}, which explains a difference of {size}. "
+        f"This exceeds {allowed}.{cause}"
     )
 
 
@@ -117,7 +116,8 @@ def gap_sentence(state: NonlinearSteadyState, solved: SolvedStage, varistors: Se
         calculated = "".join(phase for phase, Z in zip(PHASES, solved.equivalents.get(name, ()), strict=False) if not Z)
         if calculated != (simulated := state.bypassed.get(name, "")):
             one, other = (listing(phases) or "no phase" for phases in (simulated, calculated))
-            text += f" The gap of {name} fires in {one} in the simulation, but in {other} in the phasor solution, which has no DC offset."
+            text += f" The gap of {name} fires in {one} in the simulation, but in {other} in the phasor solution, "
+            text += "which has no DC offset."
     return text
 
 

@@ -33,26 +33,22 @@ def _cores(system: System, stages: Sequence[SolvedStage]) -> Iterator[tuple[str,
     keys = "To simulate saturation, add knee and air_core_reactance"
     if (is_high := fluxes.max(axis=0) > _USUAL_KNEE).any():
         stage, high = int(fluxes.max(axis=1).argmax()), names[is_high].tolist()
-        yield (
-            (
-                f"transformers: the flux in {listing(high, 3)} reaches {significant(fluxes.max(), 3)} pu in stage {stage}. A "
-                f"real core saturates at about {_USUAL_KNEE:g} pu, so the real waveforms will differ. {keys}."
-            ),
-            high,
+        warning = (
+            f"transformers: the flux in {listing(high, 3)} reaches {significant(fluxes.max(), 3)} pu in stage {stage}. "
+            f"A real core saturates at about {_USUAL_KNEE:g} pu, so the real waveforms will differ. {keys}."
         )
+        yield warning, high
     is_energised = np.zeros(len(units), bool)
     for (earlier, before), (later, after) in pairwise(zip(stages, fluxes, strict=True)):
         if any(event in system.opens and event not in later.stage.events for event in earlier.stage.events):
             is_energised |= (before < _DEAD) & (after > _LIVE)
     if energised := names[is_energised].tolist():
         closing = "" if system.closings else ", and use [closings.NAME] for a breaker that starts open"
-        yield (
-            (
-                f"transformers: the case energises {listing(energised, 3)}. A real core draws an inrush of several times its "
-                f"rated current, so the real waveforms will differ. {keys}{closing}."
-            ),
-            energised,
+        warning = (
+            f"transformers: the case energises {listing(energised, 3)}. A real core draws an inrush of several times "
+            f"its rated current, so the real waveforms will differ. {keys}{closing}."
         )
+        yield warning, energised
 
 
 def _series_capacitors(system: System, stages: Sequence[SolvedStage]) -> Iterator[tuple[str, list[str]]]:
@@ -63,11 +59,9 @@ def _series_capacitors(system: System, stages: Sequence[SolvedStage]) -> Iterato
         if max(voltages) > max(_PROTECTED_VOLTAGE, _PROTECTED_MULTIPLE * voltages[0]):
             highest[one.name] = max(voltages)
     if highest:
-        yield (
-            (
-                f"series_capacitors: the voltage across {listing(highest, 3)} reaches {significant(max(highest.values()), 3)} "
-                "pu. A real bank is protected by a varistor or a gap, so the real currents will differ. To simulate that, "
-                "add [arresters.NAME] with across and protective_level."
-            ),
-            list(highest),
+        warning = (
+            f"series_capacitors: the voltage across {listing(highest, 3)} reaches "
+            f"{significant(max(highest.values()), 3)} pu. A real bank is protected by a varistor or a gap, so the real "
+            "currents will differ. To simulate that, add [arresters.NAME] with across and protective_level."
         )
+        yield warning, list(highest)

@@ -45,7 +45,7 @@ class _RotorDeviation(NamedTuple):
 
 
 def watched_signals(system: System) -> list[str]:
-    """The signals whose waveforms are kept: those at the first events and nonlinear elements, and the first source's current."""
+    """The signals whose waveforms are kept: those at the first events, nonlinear elements and source."""
     return list(
         dict.fromkeys(
             [

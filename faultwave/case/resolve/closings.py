@@ -71,7 +71,7 @@ def check_switching(context: Context, system: System) -> None:
 
 
 def with_initial_states(system: System) -> System:
-    """A motor that a breaker energises starts with no emf. Only a transformer that one energises keeps its remanence."""
+    """A motor that a breaker energises starts with no emf. Only an energised transformer keeps its remanence."""
     energised, notes, changed = energising_closings(system) if system.closings else {}, [], list[Element]()
     for motor in (one for one in system.sources if one.name in energised):
         changed.append(replace(motor, emf=0j, machine=None))
