@@ -100,7 +100,11 @@ class SolvedStage(Phasors):
                 f"A current can circulate through fault {self.sharing[0]} without meeting any impedance, so the "
                 "circuit does not determine the fault current. The smallest possible current is given."
             )
-        return (*notes, *(equivalent_note(self, name) for name in self.equivalents))
+        for name, impedances in self.equivalents.items():
+            notes.append(
+                equivalent_note(name, impedances, self.signals[f"I({name})"], self.stage.events, self.base_power)
+            )
+        return tuple(notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

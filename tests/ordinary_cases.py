@@ -269,7 +269,7 @@ class Builder(random.Random):
         for unit in (unit for unit in units if unit and (unit is self.transformer or self.chance(0.5))):
             unit.update(knee=f"{self.uniform(1.2, 1.35):.3g} pu", air_core_reactance=self.choice(["0.3 pu", "0.5 pu"]))
             unit.setdefault("no_load_current", "0.5 %")
-            unit.setdefault("no_load_loss", "0.15 %")
+            unit.setdefault("no_load_loss", f"{float(unit['rating'][:-4]) * 1e-3:.3g} {unit['rating'][-3]}W")
 
     def arresters(self):
         peak = math.sqrt(2 / 3) * self.mv * (self.uniform(1.9, 2.4) if self.is_solid else self.uniform(2.6, 3.2))

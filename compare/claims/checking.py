@@ -147,7 +147,8 @@ def agrees(claim: Claim, per_pu: float, solved: complex) -> bool:
     if cmath.isinf(solved) or cmath.isinf(claim.quantity.value):
         return cmath.isinf(solved) and cmath.isinf(claim.quantity.value)
     solved *= per_pu
-    return _distance(claim, solved) <= claim.tolerance * abs(solved) + 1e-10 * per_pu
+    rounding_error = 0.0 if claim.quantity.value else 1e-10 * per_pu
+    return _distance(claim, solved) <= claim.tolerance * abs(solved) + rounding_error
 
 
 def _rounding(claim: Claim, floor: float) -> tuple[float, float]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from emt.algebra.matrices import full
 from emt.circuit.assembly import Circuit
-from emt.circuit.piecewise import ARC, ARRESTER, CORE, GAP, VARIABLE, PiecewiseTable
+from emt.circuit.piecewise import ARC, ARRESTER, CORE, CURRENT, GAP, VARIABLE, PiecewiseTable
 from emt.driver.guards import Crossing, next_crossing, scan_step
 from emt.driver.quadrature import absorbed, quadrature
 from emt.driver.segments import Segment
@@ -23,6 +23,7 @@ from faultwave.text.display import amount, milliseconds
 
 # An element that changes its position this many times within a hundredth of a cycle is chattering.
 _MOST_CHANGES, _CHATTER_SPAN = 400, 2 * math.pi / 100
+_LEAST_ARC_CURRENT = 1e-7  # per unit
 
 
 class ElementStates:
@@ -96,6 +97,16 @@ class ElementStates:
             )
         )
 
+    def with_arcs_carrying(self, state: CircuitState) -> Self:
+        """With each arc in the direction of its current in this state, so that the current is not chopped."""
+        currents = (self._circuit.observed_current @ state.i)[CURRENT::2] if self._elements else ()
+        return self.at(
+            tuple(
+                int(np.sign(current)) if element.kind == ARC and abs(current) > _LEAST_ARC_CURRENT else k
+                for element, k, current in zip(self._elements, self.positions, currents, strict=True)
+            )
+        )
+
     def on_their_curves(self, state: CircuitState) -> CircuitState:
         """The state with each saturated limb's current in the branch of its position, and exactly on that slope."""
         if not self._elements:
@@ -111,7 +122,8 @@ class ElementStates:
         return state._replace(i=i)
 
     def scan_step(self, stepper: Stepper) -> float:
-        return scan_step(stepper, self._h)
+        """A step that resolves the oscillations which an element may follow."""
+        return scan_step(stepper, self._h, resolving=True)
 
     def _watched_gaps(self) -> list[int]:
         """The gaps that their varistor's energy may yet fire. Each follows its varistor in the circuit's elements."""
@@ -134,7 +146,7 @@ class ElementStates:
     def next_crossing(self, segment: Segment, tau: float, state: Array, horizon: float) -> Crossing | None:
         """The first change of position within `horizon` radians of this state, which lies in this segment."""
         stepper = segment.stepper
-        crossing = next_crossing(stepper, self.table, tau, state, self.scan_step(stepper), horizon)
+        crossing = next_crossing(stepper, self.table, tau, state, scan_step(stepper, self._h, False), horizon)
         for j in (j for j in self._watched_gaps() if self.positions[j - 1]):
             from scipy.optimize import brentq
 

@@ -2,6 +2,8 @@
 
 A scan finds the first sample at which a guard is passed, or a crest that passes one between two samples. The instant is
 then found by interpolation, with the exact state at each trial. Margins are multiples of each guard's narrow band.
+
+Where an oscillation that is too fast for the scan could reach a guard, the scan is repeated at a shorter step.
 """
 
 from __future__ import annotations
@@ -13,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emt.circuit.piecewise import CORE, PiecewiseTable
+from emt.driver.zeros import ripple_in
 from emt.integrators.base import Stepper
 from faultwave.arrays import Array
 
@@ -21,6 +24,8 @@ _PASSED, _LOCATED = 2.0, 0.5
 # Radians. The scan resolves the circuit's oscillations within these limits, and turns them by at most the third value.
 _LONGEST_STEP, _SHORTEST_STEP, _TURN = 2 * math.pi / 250, 2 * math.pi / 20_000, 0.8
 _FIRST_BLOCK, _MOST_TRIALS = 64, 80
+# A finer scan divides the step by the first number, and is not made from a step below the second.
+_REFINEMENT, _LAST_REFINED_STEP = 16, 2 * math.pi / 50_000
 
 
 class Crossing(NamedTuple):
@@ -36,13 +41,20 @@ class _Point(NamedTuple):
     margins: Array
 
 
-def scan_step(stepper: Stepper, h: float) -> float:
-    """The interval of the scan. It is h times a power of 2, so that a method can reuse its matrices for h."""
-    circuit, step = stepper.topology.circuit, min(_LONGEST_STEP, stepper.longest_step * 1.001)
+def _resolving_step(stepper: Stepper) -> float:
+    circuit = stepper.topology.circuit
     # A flux is the integral of a voltage, so fast oscillations hardly move it.
-    if any(element.kind != CORE for element in circuit.elements):
-        fastest = max(stepper.topology.max_frequency, _TURN / circuit.wave_grid.step if circuit.waves else 1.0)
-        step = min(step, max(_TURN / fastest, _SHORTEST_STEP))
+    if all(element.kind == CORE for element in circuit.elements):
+        return math.inf
+    return _TURN / max(stepper.topology.max_frequency, _TURN / circuit.wave_grid.step if circuit.waves else 1.0)
+
+
+def scan_step(stepper: Stepper, h: float, resolving: bool) -> float:
+    """The interval of a scan. It is h times a power of 2, so that a method can reuse its matrices for h."""
+    step = min(_LONGEST_STEP, stepper.longest_step * 1.001)
+    # A method with a step of its own would damp a fast oscillation, so a first scan would not show it.
+    if resolving or stepper.longest_step < math.inf:
+        step = min(step, max(_resolving_step(stepper), _SHORTEST_STEP))
     if stepper.longest_step < math.inf:
         return stepper.longest_step / math.ceil(stepper.longest_step / step)
     return h * 2.0 ** math.floor(math.log2(step / h))
@@ -67,14 +79,20 @@ def next_crossing(
     if margins.max() > _PASSED:
         return crossing(_Point(0.0, state, margins[0]), int(margins.argmax()))
     count = _FIRST_BLOCK
+    is_coarse = stepper.longest_step == math.inf and step > max(_resolving_step(stepper), _LAST_REFINED_STEP)
     while (reached := start + (len(states) - 1) * step) < horizon:
-        count = min(count, math.ceil((horizon - reached) / step) + 1)
+        count = min(count, math.ceil((horizon - reached) / step) + 1 + 3 * is_coarse)
         later = stepper.steps(tau + reached, states[-1], step, count)
         # Two samples are kept from the last block, so that a crest at its end has a neighbour on each side.
         start, states = reached - (len(states[-2:]) - 1) * step, np.vstack([states[-2:], later])
         margins = np.vstack([margins[-2:], table.margins(stepper.observe(later))])
-        for k, delay in _suspects(margins):
+        for k, delay in sorted([*_suspects(margins), *(_rippling(margins, not start) if is_coarse else ())]):
             left = _Point(start + k * step, states[k], margins[k])
+            if delay < 0:
+                span = min(-delay * step, horizon - left.delay)
+                if finer := next_crossing(stepper, table, tau + left.delay, left.state, step / _REFINEMENT, span):
+                    return finer._replace(delay=left.delay + finer.delay)
+                continue
             right = (
                 point_after(left, left.delay + delay * step)
                 if delay < 1
@@ -85,6 +103,16 @@ def next_crossing(
                 return crossing(*_locate(left, right, [(start + j * step, margins[j]) for j in near], point_after))
         count = min(2 * count, stepper.block)
     return None
+
+
+def _rippling(margins: Array, is_first: bool) -> list[tuple[int, float]]:
+    """Each run of steps that needs a finer scan: its first sample, and minus its length. A first step always does."""
+    ripple = ripple_in(margins)
+    is_near = ((margins + ripple > _PASSED) & (ripple > 0.01 * np.abs(margins)) & (ripple > 100)).any(axis=1)
+    is_near = is_near[:-1] | is_near[1:]
+    is_near[0] |= is_first
+    firsts, stops = np.flatnonzero(np.diff(is_near, prepend=False, append=False)).reshape(-1, 2).T
+    return list(zip(firsts.tolist(), (firsts - stops).tolist(), strict=True))
 
 
 def _suspects(margins: Array) -> list[tuple[int, float]]:

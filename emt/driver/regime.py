@@ -65,7 +65,10 @@ def settle(run: Run, real_end: float) -> Settled:
 
     def result(final: Run, regime: str, period: int) -> Settled:
         conducting = _conducting(trial := final.fork(), _next_cycles(trial, period))
-        regime = DISTORTED if regime == LINEAR and conducting else regime
+        if regime == LINEAR and conducting:
+            regime = DISTORTED
+        elif regime == LINEAR:  # The elements are at rest, but the network may still be ringing.
+            final = _linear_steady_state(final) or final
         return Settled(final, regime, period, round((run.tau - start) / CYCLE), conducting, irregular)
 
     for number in count(1):

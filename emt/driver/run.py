@@ -179,6 +179,7 @@ class Run:
 
     def restart(self, state: CircuitState) -> None:
         """Go on from another state at the present instant."""
+        self.elements = self.elements.with_arcs_carrying(state)
         self._begin_segment(state, imposed=True)
 
     def _begin_segment(self, state: CircuitState, imposed: bool, keeping: int | None = None) -> None:

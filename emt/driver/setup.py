@@ -32,6 +32,7 @@ _CACHED_TOPOLOGIES, _CACHE_BYTES = 6, 2e9
 _MAX_WORK, _STEP_OVERHEAD = 2e7, 100
 # At most this many lumped pieces of line get a warning of their own.
 _MAX_LISTED = 5
+_TRACED_CYCLES = 12
 
 
 class Setup:
@@ -85,7 +86,9 @@ class Setup:
             self._topology = lru_cache(_cache_size(self.circuit))(partial(Topology, self.circuit))
         self._healthy, self._duration = self._topology(self.circuit.initial_poles), duration * system.omega
         self.rotors = self._steady_rotors() if self.model.machines else None
-        self._methods = choose_methods(self._healthy, settings.method, self._duration, h or math.inf, bool(self.rotors))
+        # A validation also follows each stage until it settles, however short the plotted waveforms are.
+        work = max(self._duration, 2 * math.pi * _TRACED_CYCLES * len(system.events) * bool(earlier and duration))
+        self._methods = choose_methods(self._healthy, settings.method, work, h or math.inf, bool(self.rotors))
         if (
             may_reduce
             and settings.method == AUTO

@@ -17,8 +17,9 @@ import numpy as np
 from emt.integrators.base import Stepper
 from faultwave.arrays import Array
 
-# A current of at most this is zero, both in per unit and as a fraction of its peak.
-_NEGLIGIBLE = 1e-10
+# A current of at most this fraction of its peak is zero. A pole has no current if its peak is below this in per unit,
+# and also below the second value in amperes.
+_NEGLIGIBLE, _NEGLIGIBLE_AMPERES = 1e-10, 2e-7
 # A minimum of |i| within this fraction of the peak counts as a zero.
 _TOUCH_TOLERANCE = 1e-7
 # The amplitude of a fast oscillation is estimated from blocks of this many samples.
@@ -71,7 +72,7 @@ def next_zero(stepper: Stepper, tau: float, state: Array, poles: list[int], hori
 
 def _zero_in(scan: _Scan, crests: Array) -> CurrentZero | None:
     """The first zero in a scan. `crests` are the poles' peak currents."""
-    at_rest = (crests <= _NEGLIGIBLE) | (np.abs(scan.currents[0]) <= _NEGLIGIBLE * crests)
+    at_rest = (crests <= _least_currents(scan)) | (np.abs(scan.currents[0]) <= _NEGLIGIBLE * crests)
     if at_rest.any():
         return CurrentZero(0.0, scan.poles[int(at_rest.argmax())])
     crossings = [_first_crossing(samples) for samples in scan.currents.T]
@@ -92,13 +93,30 @@ def _zero_in(scan: _Scan, crests: Array) -> CurrentZero | None:
     return min(found, default=None)
 
 
+def _least_currents(scan: _Scan) -> list[float]:
+    system, poles = scan.stepper.topology.circuit.system, scan.stepper.topology.circuit.poles
+    if system.per_unit:
+        return [_NEGLIGIBLE] * len(scan.poles)
+    volts = {event.name: system.buses[system.bus_near(event.place)] for event in system.events}
+    amperes = (system.base_power / math.sqrt(3) / volts[poles[k].events[0]] for k in scan.poles)
+    return [min(_NEGLIGIBLE, _NEGLIGIBLE_AMPERES / base) for base in amperes]
+
+
+def ripple_in(samples: Array) -> Array:
+    """For each sample, a bound on any oscillation that is too fast for them. There must be at least five rows."""
+    # The fourth difference removes the slow part, and multiplies an aliased oscillation by up to 16.
+    ripple = np.abs(np.diff(samples, 4, axis=0))
+    ripple = ripple[np.clip(np.arange(-_BLOCK // 2 - 2, len(samples) + _BLOCK // 2 - 3), 0, len(ripple) - 1)]
+    for width in (1, 2, 4):  # the largest in each block
+        ripple = np.maximum(ripple[width:], ripple[:-width])
+    return ripple
+
+
 def _near_zero(currents: Array, crossing: int, crests: Array) -> range:
     """The steps before the first change of sign in which an oscillation between the samples could reach zero."""
     if len(currents) < _BLOCK + 4:
         return range(0)
-    # The fourth difference removes the slow part, and multiplies an aliased oscillation by up to 16.
-    ripple = np.lib.stride_tricks.sliding_window_view(np.abs(np.diff(currents, 4, axis=0)), _BLOCK, axis=0).max(axis=2)
-    ripple = np.pad(ripple, ((_BLOCK // 2 + 2, _BLOCK // 2 + 1), (0, 0)), "edge")
+    ripple = ripple_in(currents)
     is_near = ((np.abs(currents) <= ripple) & (ripple > _TOUCH_TOLERANCE * crests))[: crossing + 1].any(axis=1)
     if not is_near.any():
         return range(0)

@@ -115,10 +115,13 @@ class MatrixExponential(LinearStepper):
             return None
         squares, level = self._squares_of(h)
         block_transition = squares[level + self.block.bit_length() - 1]
-        Q, R, _ = qr(block_transition, pivoting=True, check_finite=False)
+        # Each state is measured by its own size. In per unit, a current may be 10^7 times smaller than its voltage.
+        sizes = np.abs(states).max(axis=0) + 1e-100
+        scaled = sizes[:, None] * block_transition
+        Q, R, _ = qr(scaled / np.maximum(np.abs(scaled).max(axis=0), sizes), pivoting=True, check_finite=False)
         magnitudes = np.abs(R.diagonal())
-        slow = Q[:, : np.count_nonzero(magnitudes > _ROUNDING * magnitudes[0])].T
-        coordinates = states @ slow.T
+        basis = Q[:, : np.count_nonzero(magnitudes > _ROUNDING * magnitudes[0])]
+        coordinates, slow = states @ (basis / sizes[:, None]), basis.T * sizes
         for first in range(0, len(out), self.block):
             slow = slow @ block_transition
             np.matmul(

@@ -27,7 +27,8 @@ from phasor.nonlinear.laws import ArcLaw, ArresterLaw, Law, VaristorLaw
 from phasor.nonlinear.ports import Equivalents, ports_with
 from phasor.tableau import Tableau
 
-_MOST_SWEEPS, _CONVERGED = 300, 1e-9
+_MOST_SWEEPS, _CONVERGED, _LONGEST_JUMP = 300, 1e-9, 0.1
+_UNCHANGED = 1e-6  # of the largest voltage and current
 
 
 class _Path(NamedTuple):
@@ -152,17 +153,33 @@ class _ReducedStage:
         self.x[k] = x
         return self._laws[self.paths[k].name].excess(x, *self.responses()[k])
 
+    def _extrapolate(self, earlier: Array, change: Array) -> Array:
+        """If two sweeps moved the same way, go on that way (Aitken's method). Return the change to remember.
+
+        Arcs in parallel need this, because the current passes only slowly to the one with the lower voltage.
+        """
+        size, last_size = float(np.linalg.norm(change)), float(np.linalg.norm(earlier))
+        if change @ earlier <= 0.995 * size * last_size:
+            return change
+        multiple = size / max(last_size - size, size * size / _LONGEST_JUMP)
+        self.x = np.clip(self.x + multiple * change, 0, 1).tolist()
+        return 0 * change
+
     def solve(self) -> None:
         from scipy.optimize import brentq  # It is slow to import, and most cases are linear.
 
+        earlier, responses = np.zeros(len(self.paths)), np.zeros((len(self.paths), 2))
         for _ in range(_MOST_SWEEPS):
             before = list(self.x)
             for k in range(len(self.paths)):
-                if self._excess(0.0, k) <= 0 or self._excess(1.0, k) >= 0:
-                    continue
-                self.x[k] = brentq(self._excess, 0.0, 1.0, (k,), xtol=_CONVERGED / 10)
-            if np.abs(np.subtract(self.x, before)).max(initial=0) < _CONVERGED:
+                if self._excess(0.0, k) > 0 and self._excess(1.0, k) < 0:
+                    self.x[k] = brentq(self._excess, 0.0, 1.0, (k,), xtol=_CONVERGED / 10)
+            change, previous, responses = np.subtract(self.x, before), responses, np.reshape(self.responses(), (-1, 2))
+            # An arc that carries almost nothing may never find its place on its law, and does not need to.
+            moves, sizes = (np.abs(part).max(axis=0, initial=0) for part in (responses - previous, responses))
+            if np.abs(change).max(initial=0) < _CONVERGED or (moves <= _UNCHANGED * sizes + 1e-12).all():
                 return
+            earlier = self._extrapolate(earlier, change)
         names = listing(dict.fromkeys(path.name for path, x in zip(self.paths, self.x, strict=True) if x))
         advice = (
             f"the equivalent impedances of {names} do not converge, so there is no phasor solution. The circuit may "

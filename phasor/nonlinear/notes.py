@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import cmath
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from faultwave.errors import listing
-from faultwave.network.events import FaultData
-from faultwave.signals import PHASES
+from faultwave.network.events import Event, FaultData
+from faultwave.signals import PHASES, Signal
 from faultwave.text.display import rectangular
 
-if TYPE_CHECKING:
-    from phasor.solution import SolvedStage
 
-
-def equivalent_note(stage: SolvedStage, name: str) -> str:
-    """What takes the place of an arc or an arrester in this stage."""
-    current, impedances = stage.signals[f"I({name})"], stage.equivalents[name]
-    fault = next((event for event in stage.stage.events if isinstance(event, FaultData) and event.name == name), None)
+def equivalent_note(
+    name: str, impedances: Sequence[complex], current: Signal, events: Sequence[Event], base_power: float
+) -> str:
+    """What takes the place of an arc or an arrester during these events. `current` is its own signal."""
+    fault = next((event for event in events if isinstance(event, FaultData) and event.name == name), None)
     unit, base = "pu", 1.0
     if current.unit != "pu":
-        unit, base = "Ω", stage.base_power / 3 / current.base**2
+        unit, base = "Ω", base_power / 3 / current.base**2
     parts: dict[str, list[str]] = {}
     for leg, Z in zip(fault.arcs if fault else PHASES, impedances, strict=True):
         if cmath.isfinite(Z):

@@ -44,6 +44,10 @@ _SETTLED_DRIFT = 0.1  # tolerances: with a larger drift between DFT windows, a s
 # An unsettled stage still fails if its drift is under the first value, and its error exceeds the tolerance by the
 # second value times that drift.
 _SMALL_DRIFT, _DRIFT_MARGIN = 0.01, 30
+_SECOND_OPINION = (
+    ' This steady state is from the method "radau". The default method lost accuracy, which happens when impedances '
+    'differ by about 15 orders of magnitude. Use "radau" for the waveforms too.'
+)
 _UNDETERMINED_CURRENTS = (
     "The voltages agree, but the circuit does not determine the currents, because a loop through the fault has no "
     "impedance. Enter the actual impedances of the sources, such as z2 and z0, or a fault impedance."
@@ -95,7 +99,25 @@ def judge_against_simulation(
             # The step was chosen automatically, and its error falls with the step squared.
             steps *= math.ceil(math.sqrt(2 * worst / settings.tolerance))
             stages = _judge_stages(SteadyStateSimulation(system, settings, steps), settings, solved, separately)
+        elif settings.method == "auto" and not (system.distributed or system.nonlinear):
+            stages = _with_second_opinion(stages, system, settings, separately)
     return stages, simulation
+
+
+def _with_second_opinion(
+    stages: tuple[JudgedStage, ...], system: System, settings: Settings, separately: bool
+) -> tuple[JudgedStage, ...]:
+    """A stage fails only if the Radau method also disagrees, because rounding affects that method differently."""
+    if all(stage.verdict != FAIL for stage in stages):
+        return stages
+    simulation = SteadyStateSimulation(system, settings._replace(method="radau"), None)
+    repeated = _judge_stages(simulation, settings, [stage.phasor for stage in stages], separately)
+    return tuple(
+        replace(second, reason=second.reason + _SECOND_OPINION)
+        if (first.verdict, second.verdict) == (FAIL, PASS)
+        else first
+        for first, second in zip(stages, repeated, strict=True)
+    )
 
 
 def _judge_stages(

@@ -117,7 +117,7 @@ def _zero_sequence_needs(system: System) -> Iterator[tuple[str, Iterable[str]]]:
     """Each cause of zero-sequence current or voltage, with the buses at which it acts."""
     unbalanced = [event for event in system.events if _is_unbalanced(event)]
     for event in system.events:
-        place = system.terminals[event.place.branch] if event.place.branch else [str(event.place.bus)]
+        place = system.terminals.get(event.place.branch or "", (str(event.place.bus),))
         if not isinstance(event, FaultData):
             if event in unbalanced:
                 yield f"the open conductor {event.name}", place
