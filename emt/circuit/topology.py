@@ -31,7 +31,7 @@ RESONANCE_LEVEL = 1e13
 
 
 class ParallelArcError(Exception):
-    """An arc lies in a loop with no impedance, and cannot keep its voltage. `args` are the branches of that loop."""
+    """Arcs lie in a loop with no impedance. `args[0]` has each branch's share of the current that they drive round it."""
 
 
 class Topology:
@@ -106,13 +106,11 @@ class Topology:
     def _shorted_source_error(self, last: int) -> Exception:
         """The error for an ideal branch that closes a loop around an ideal source."""
         branches = [*self._tree, last]
-        loop = np.flatnonzero(np.abs(self._loops(branches)).max(axis=1) > 1e-9)
+        shares = self._loops(branches)[:, 0]
+        loop, emfs = np.flatnonzero(np.abs(shares) > 1e-9), shares @ self.circuit.E[branches]
         owners = sorted({self.circuit.net.branches[branches[k]].owner for k in loop})
-        if (
-            any(self.circuit.net.branches[branches[k]].dc for k in loop)
-            and not self.circuit.E[branches][loop, 1:].any()
-        ):
-            return ParallelArcError(*(branches[k] for k in loop))
+        if self.circuit.elements and np.abs(emfs[-2:]).max() < 1e-9:
+            return ParallelArcError({branches[k]: float(shares[k] * np.sign(emfs[0])) for k in loop})
         sources = listing(owner for owner in owners if owner.startswith("sources."))
         advice = (
             f"the infinite bus of {sources} is short-circuited through zero impedance, so the current is infinite. "

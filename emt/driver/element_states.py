@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Collection
 from functools import cache, partial
 from typing import Self
 
@@ -88,14 +87,16 @@ class ElementStates:
         other._changes = (*self._changes[:index], (since, count + 1), *self._changes[index + 1 :])
         return other
 
-    def without_arcs(self, loop: Collection[int], keeping: int | None) -> Self:
-        """With the arcs in these branches put out, except that which has just started."""
-        return self.at(
-            tuple(
-                0 if element.kind == ARC and j != keeping and element.positions[k].branch in loop else k
-                for j, (element, k) in enumerate(zip(self._elements, self.positions, strict=True))
-            )
-        )
+    def commutated(self, loop: dict[int, float], currents: Array) -> tuple[Self, Array]:
+        """Current passes round a loop of arcs at once, until one goes out. Also return the new branch currents."""
+        falling = [
+            (abs(currents[branch] / loop[branch]), j)
+            for j, (element, k) in enumerate(zip(self._elements, self.positions, strict=True))
+            if element.kind == ARC and (branch := element.positions[k].branch) in loop and k * loop[branch] < 0
+        ]
+        (circulating, out), currents = min(falling), currents.copy()
+        currents[list(loop)] += circulating * np.array(list(loop.values()))
+        return self.at(tuple(k * (j != out) for j, k in enumerate(self.positions))), currents
 
     def with_arcs_carrying(self, state: CircuitState) -> Self:
         """With each arc in the direction of its current in this state, so that the current is not chopped."""

@@ -188,8 +188,10 @@ def _mirror(run: Run) -> float:
     run.restart(_blend(after, 0.5, before, -0.5))
     # A current may be the small difference of large ones. The flux of a limb needs its own measure.
     flux, charged = run.circuit.observed_current[VARIABLE::2], run.circuit.C.diagonal() != 0
+    # The two directions of an arc or an arrester have branches of their own, so only inductors can be compared.
+    inductive = run.circuit.L.diagonal() != 0
     parts = (
-        (after.i + before.i) / max(np.abs(after.i).max(), 1e-3),
+        (after.i + before.i)[inductive] / max(np.abs(after.i).max(), 1e-3),
         flux @ (after.i + before.i),
         (after.v + before.v)[charged],
     )

@@ -175,22 +175,22 @@ class Run:
 
     def _move(self, element: int, direction: int) -> None:
         self.elements = self.elements.moved(element, direction, self.tau)
-        self._begin_segment(self.stepper.circuit_state(self.state), imposed=False, keeping=element)
+        self._begin_segment(self.stepper.circuit_state(self.state), imposed=False)
 
     def restart(self, state: CircuitState) -> None:
         """Go on from another state at the present instant."""
         self.elements = self.elements.with_arcs_carrying(state)
         self._begin_segment(state, imposed=True)
 
-    def _begin_segment(self, state: CircuitState, imposed: bool, keeping: int | None = None) -> None:
-        before = self.stepper, self.state
+    def _begin_segment(self, state: CircuitState, imposed: bool) -> None:
+        before, currents = (self.stepper, self.state), state.i
         self.elements = self.elements.with_energy_of(self.segments[-1], self.tau)
         while True:
             try:
                 integrator = self._prepare(self.closed | self.elements.table.branches)
                 break
             except ParallelArcError as error:
-                self.elements = self.elements.without_arcs(error.args, keeping)
+                self.elements, currents = self.elements.commutated(error.args[0], currents)
         self.stepper, self.state = integrator.after_switching(self.tau, self.elements.on_their_curves(state))
         self.segments += (
             Segment(self.tau, self.closed, self.stepper, self.state, before, self.elements.positions, imposed),
