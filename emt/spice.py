@@ -18,6 +18,7 @@ from emt.driver.run import Run
 from emt.driver.setup import Setup
 from emt.integrators.registry import AUTO
 from emt.machines.models import STATIC
+from emt.nonlinear import trajectories
 from faultwave import Case, CaseError, __version__
 from faultwave.arrays import Array
 from faultwave.case.case import system_of
@@ -37,10 +38,10 @@ _NO_CURRENT_TRANSFORMERS = (
     "Current transformers are not exported, because the netlist contains only the primary network."
 )
 _NONLINEAR = (
-    "Saturation, arresters and arcs are current sources that follow their curves. An arc has 1e-5 pu resistance, and a "
-    "gap closes at the instant that faultwave calculated."
+    "Saturation, arresters and arcs are current sources that follow their curves. Each has 1e6 pu in parallel. An arc has "
+    "a resistance that drops at most 0.001 pu, and a gap closes at the instant that faultwave calculated."
 )
-_ARC_CONDUCTANCE = 1e5  # per unit
+_ARC_DROP = 1e-3  # per unit, across the resistance of an arc at its peak current, or at 1 pu if that is more
 _STEPS_PER_CYCLE = 1000
 # By default, the analysis continues for this many cycles after the last event.
 _FINAL_CYCLES = 12
@@ -73,18 +74,21 @@ def spice_netlist(case: Case, raw_name: str) -> SpiceNetlist:
         circuit, initial, initially_closed = run.circuit, run.stepper.circuit_state(run.state), run.closed
         duration = system.settings.duration or run.stages[-1].start + _FINAL_CYCLES / system.frequency
         switching_times = _switching_times(run, duration)
+        paths = trajectories(run, step * system.omega) if circuit.elements else []
+    arc_conductance = max([1.0, *(abs(path.current).max() for path in paths if path.kind == ARC)]) / _ARC_DROP
+    sources = {k: text for one in circuit.elements for k, text in _curve_sources(one, arc_conductance).items()}
     controls = {k: _pole_control(k, k in initially_closed, times, step) for k, times in switching_times.items()}
     raw_file = re.sub(r"[^a-z0-9_-]", "_", raw_name.lower()) + ".raw"
     lines = [
         *_header(case, raw_file),
-        *_branches(circuit, initial.i, controls),
+        *_branches(circuit, initial.i, controls, sources),
         "",
         _comment("Mutual inductances, capacitances and leakage resistances"),
         *_mutual_inductances(circuit),
         *_capacitances(circuit, initial.v),
         *_leakage_resistors(circuit),
         *_meters(circuit),
-        *_analysis(step, duration, raw_file),
+        *_analysis(step, duration, raw_file, bool(sources)),
     ]
     return SpiceNetlist("\n".join(lines) + "\n", _limitations(case))
 
@@ -137,9 +141,9 @@ def _pole_control(k: int, closed: bool, times: list[float], step: float) -> str:
     return f"Vc{k} c{k} 0 PWL({' '.join(points)})"
 
 
-def _branches(circuit: Circuit, currents: Array, controls: dict[int, str]) -> Iterator[str]:
+def _branches(circuit: Circuit, currents: Array, controls: dict[int, str], sources: dict[int, str]) -> Iterator[str]:
     """Every branch with its initial current and any switch control, under the name of its element."""
-    owner, sources = "", {k: text for element in circuit.elements for k, text in _curve_sources(element).items()}
+    owner = ""
     for k, branch in enumerate(circuit.net.branches):
         if owner != branch.owner:
             owner = branch.owner
@@ -149,7 +153,7 @@ def _branches(circuit: Circuit, currents: Array, controls: dict[int, str]) -> It
             yield controls[k]
 
 
-def _curve_sources(element: PiecewiseElement) -> dict[int, str]:
+def _curve_sources(element: PiecewiseElement, arc_conductance: float) -> dict[int, str]:
     """For each of an element's switched branches, the current of a source in series with it. The first carries all."""
     if element.kind == GAP:
         return {}
@@ -157,7 +161,7 @@ def _curve_sources(element: PiecewiseElement) -> dict[int, str]:
     terms = _expression(probe.current, "i(V{})") if element.kind == CORE else _expression(probe.voltage, "v(n{})")
     variable, ramps = f"({terms}{element.remanence:+.15g})", []
     for k in range(1, count + 1):
-        slope = _ARC_CONDUCTANCE if element.kind == ARC else element.positions[k].slope - element.positions[k - 1].slope
+        slope = arc_conductance if element.kind == ARC else element.positions[k].slope - element.positions[k - 1].slope
         corner, slope = element.positions[k - 1].high, -slope if element.kind == CORE else slope
         ramps.append(f"{slope:+.15g}*(uramp({variable}-{corner:.15g})-uramp(-{variable}-{corner:.15g}))")
     first, *others = element.probes[1].current
@@ -180,6 +184,8 @@ def _branch(circuit: Circuit, k: int, current: float, is_switched: bool, source:
     nodes = [first, *(f"m{k}_{place}" for place in range(1, len(components))), last]
     for place, (prefix, value) in enumerate(components):
         yield f"{prefix}{k} {nodes[place]} {nodes[place + 1]} {value}"
+    if source is not None:  # SPICE fails on a current source in series with an inductor or with an open switch.
+        yield f"Rs{k} {nodes[-2]} {nodes[-1]} 1e6"
 
 
 def _series_components(circuit: Circuit, k: int, current: float, is_switched: bool) -> Iterator[tuple[str, str]]:
@@ -236,10 +242,11 @@ def _meters(circuit: Circuit) -> list[str]:
     return [*lines, "", *saves]
 
 
-def _analysis(step: float, duration: float, raw_file: str) -> list[str]:
+def _analysis(step: float, duration: float, raw_file: str, is_nonlinear: bool) -> list[str]:
     """A transient analysis by Gear's method, because the trapezoidal rule chatters after a current is interrupted."""
     return [
-        ".options method=gear maxord=2 reltol=1e-4 vntol=1e-3 abstol=1e-7 trtol=50 pivrel=0.1",
+        ".options method=gear maxord=2 reltol=1e-4 vntol=1e-3 abstol=1e-7 trtol=50 "
+        + ("itl4=100" if is_nonlinear else "pivrel=0.1"),
         f".tran {step:.9g} {duration:.9g} 0 {step:.9g} uic",
         *(".control", "if $?rawfile eq 0", "run", f"write {raw_file}", "quit", "end", ".endc", ".end"),
     ]

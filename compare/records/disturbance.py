@@ -96,16 +96,27 @@ class Disturbance:
         """Whether the current is one-sided and has a second harmonic in every cycle, under a nearly normal voltage."""
         if self.current is None or self.reference.current is None:
             return False
-        if self.voltage and self.voltage.dips.max() > th.INRUSH_MAX_DIP:
+        if self.voltage and self.voltage.dips.max() > th.INRUSH_MAX_DIP and not self._energises_a_bus():
             return False
         duration = min(self.end(), self._time[-1] + self.period) - self.start
         cycles = int(min(duration / self.period, th.INRUSH_CYCLES))
         if cycles < th.INRUSH_MIN_CYCLES:
             return False
-        wave = self._resampled_cycles(3 * self.reference.current + int(self._excess.argmax()), cycles)[1:]
-        harmonics = np.abs(np.fft.rfft(wave))
-        one_sided = np.minimum(wave.max(axis=1), -wave.min(axis=1)) < th.INRUSH_ASYMMETRY * np.abs(wave).max(axis=1)
-        return bool((one_sided & (harmonics[:, 2] > th.INRUSH_SECOND_HARMONIC * harmonics[:, 1])).all())
+        # A deeply saturated phase has little second harmonic, so any phase may show it, as in cross-blocking.
+        is_distorted = is_one_sided = np.zeros(cycles - 1, bool)
+        for phase in np.flatnonzero(self._excess >= th.INRUSH_OF_LARGEST * self._excess.max()).tolist():
+            wave = self._resampled_cycles(3 * self.reference.current + phase, cycles)[1:]
+            harmonics, crests = np.abs(np.fft.rfft(wave)), np.sort([wave.max(axis=1), -wave.min(axis=1)], axis=0)
+            is_one_sided = is_one_sided | (crests[0] < th.INRUSH_ASYMMETRY * crests[1])
+            is_distorted = is_distorted | (harmonics[:, 2] > th.INRUSH_SECOND_HARMONIC * harmonics[:, 1])
+        return bool((is_one_sided & is_distorted).all())
+
+    def _energises_a_bus(self) -> bool:
+        """Whether a dead voltage comes alive. Another that vanishes then is the voltage across the breaker."""
+        sets = [k for k, found in enumerate(self.dft.meter.sets) if found.unit == "V"]
+        windows = [self.dft.index(self.start + cycles * self.period) for cycles in (-1.5, 1)]
+        before, after = self.dft.magnitudes.take(windows, axis=0, mode="clip")[:, sets]
+        return bool((before.max(axis=1) < th.INRUSH_DEAD_VOLTAGE * after.min(axis=1)).any())
 
     def _resampled_cycles(self, column: int, cycles: int) -> Array:
         """The first cycles of one channel, with a row for each cycle."""

@@ -107,6 +107,8 @@ INRUSH_MAX_DIP = 0.2  # pu: inrush does not pull the voltage down farther
 INRUSH_MIN_CYCLES = 2  # cycles: the first is left out, because a fault's offset distorts it too
 INRUSH_CYCLES = 5  # cycles: examined for inrush, and then skipped by the search
 INRUSH_SECOND_HARMONIC = 0.15  # × fundamental: a usual setting of second-harmonic restraint
+INRUSH_OF_LARGEST = 0.25  # × largest change of current: a phase with less is not examined
+INRUSH_DEAD_VOLTAGE = 0.05  # × later voltage: the bus was dead before
 INRUSH_ASYMMETRY = 0.5  # × larger crest: the opposite crest is smaller, as the core saturates one way
 
 # ---- CONFIRMING: the fault's phasors (fault_phasors, baseline, measurement) ----

@@ -97,7 +97,7 @@ def _repeat_segment(
             energy.append(_energy(stepper, h * np.arange(start, start + len(states)), states))
         checkpoints += [(k * h, states[k - start].copy()) for k in checked if start <= k < start + len(states)]
         tau, state = (start + len(states) - 1) * h, states[-1]
-    if following and following.before and stop == end:
+    if following and following.before and stop == end and following.tau - tau > SAME_INSTANT:
         # The state that entered the next switching is compared as one more sample.
         state = _advance(stepper, tau, state, following.tau - tau, h / _half_steps_per_sample(stepper, h))
         repeated.append(stepper.channels(state[None], recording.rows, recording.scale))

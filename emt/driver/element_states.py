@@ -80,7 +80,8 @@ class ElementStates:
             advice = (
                 f"the {element.label} switches between the parts of its characteristic {count} times within a "
                 f"hundredth of a cycle, at {milliseconds(tau / self._circuit.system.omega)}. The likely cause is an "
-                "undamped oscillation. Enter the actual resistances near it, or leave out very small capacitances."
+                "undamped oscillation. Enter the actual resistances near it, and leave out very small capacitances "
+                "and impedances."
             )
             raise CaseError(self._circuit.system.origin, [(element.key, advice)])
         other = self.at(tuple(k + direction * (j == index) for j, k in enumerate(self.positions)))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emt.circuit.piecewise import CORE, PiecewiseTable
-from emt.driver.zeros import ripple_in
+from emt.driver.zeros import largest_nearby, ripple_in
 from emt.integrators.base import Stepper
 from faultwave.arrays import Array
 
@@ -26,6 +26,7 @@ _LONGEST_STEP, _SHORTEST_STEP, _TURN = 2 * math.pi / 250, 2 * math.pi / 20_000, 
 _FIRST_BLOCK, _MOST_TRIALS = 64, 80
 # A finer scan divides the step by the first number, and is not made from a step below the second.
 _REFINEMENT, _LAST_REFINED_STEP = 16, 2 * math.pi / 50_000
+_OFFSET = 0.382  # of a step, from each sample to another that shows such an oscillation
 
 
 class Crossing(NamedTuple):
@@ -86,7 +87,12 @@ def next_crossing(
         # Two samples are kept from the last block, so that a crest at its end has a neighbour on each side.
         start, states = reached - (len(states[-2:]) - 1) * step, np.vstack([states[-2:], later])
         margins = np.vstack([margins[-2:], table.margins(stepper.observe(later))])
-        for k, delay in sorted([*_suspects(margins), *(_rippling(margins, not start) if is_coarse else ())]):
+        suspects = _suspects(margins)
+        if is_coarse:
+            first = stepper.advance(tau + start, states[0], _OFFSET * step)
+            between = np.vstack([first, stepper.steps(tau + start + _OFFSET * step, first, step, len(states) - 1)])
+            suspects += _rippling(margins, table.margins(stepper.observe(between)), not start)
+        for k, delay in sorted(suspects):
             left = _Point(start + k * step, states[k], margins[k])
             if delay < 0:
                 span = min(-delay * step, horizon - left.delay)
@@ -105,9 +111,11 @@ def next_crossing(
     return None
 
 
-def _rippling(margins: Array, is_first: bool) -> list[tuple[int, float]]:
+def _rippling(margins: Array, between: Array, is_first: bool) -> list[tuple[int, float]]:
     """Each run of steps that needs a finer scan: its first sample, and minus its length. A first step always does."""
-    ripple = ripple_in(margins)
+    # An oscillation near a multiple of the sampling rate looks slow, but it differs between the two sets of samples.
+    unexplained = np.abs(between - margins - _OFFSET * np.gradient(margins, axis=0))
+    ripple = np.maximum(ripple_in(margins), 3 * largest_nearby(unexplained))
     is_near = ((margins + ripple > _PASSED) & (ripple > 0.01 * np.abs(margins)) & (ripple > 100)).any(axis=1)
     is_near = is_near[:-1] | is_near[1:]
     is_near[0] |= is_first

@@ -29,6 +29,10 @@ def trapped_voltages(circuit: Circuit, closing: OpenData, dead_nodes: dict[str, 
         voltages.impose_all({near: 1.0, far: -1.0} for near, far in zip(*piece.nodes, strict=True))
     for phase, value in zip(closing.phases, closing.closing.trapped, strict=True):
         voltages.impose({dead_nodes[phase]: 1.0, net.nodes: -value / volts})
+    # A capacitor bank holds the voltage on inner nodes of its own.
+    banks, charged = {one.key for one in (*system.shunts, *system.loads)}, {k for row in net.charged for k in row}
+    plates = charged - {node for nodes in circuit.buses.values() for node in nodes.values()}
+    voltages.impose_all(one.incidence for one in net.branches if one.owner in banks and plates & one.incidence.keys())
     v = voltages.snapshot().columns([net.nodes], dense=True)[:, 0]
     if any(v[node] for source in system.sources if source.emf for node in circuit.buses[source.bus].values()):
         advice = "both sides of the breaker are connected to a source, so neither can hold a charge. Remove this key."

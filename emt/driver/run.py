@@ -15,12 +15,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from emt.circuit.netlist import Nodes
-from emt.circuit.topology import ParallelArcError
+from emt.circuit.topology import ParallelArcError, Topology
 from emt.driver.element_states import ElementStates
 from emt.driver.initial import trapped_voltages
 from emt.driver.segments import SAME_INSTANT, Block, Segment
 from emt.driver.zeros import next_zero
 from emt.integrators.base import CircuitState, Integrator, Stepper
+from emt.integrators.exact import sinusoidal_steady_state
 from faultwave.arrays import Array
 from faultwave.errors import listing
 from faultwave.io.records.samples import Switching
@@ -94,7 +95,10 @@ class Run:
             nodes = self._live_and_dead(event.place)[0]
         else:
             nodes = circuit.nodes_at(event)
-            block = self._prepare(circuit.closed_poles(())).steady_state() if circuit.system.closings else block
+            if circuit.system.closings and circuit.waves:
+                block = self._prepare(circuit.closed_poles(())).steady_state()
+            elif circuit.system.closings:  # Rotors are left out, because they were initialised for another state.
+                block = sinusoidal_steady_state(Topology(circuit, circuit.closed_poles(())))
         phasors = _node_phasors(*block)
         return [complex(phasors[nodes[phase]]) if phase in nodes else 0j for phase in PHASES]
 
@@ -110,12 +114,14 @@ class Run:
         v = trapped_voltages(self.circuit, closing, dead)
         charged = self.stepper.with_direct_voltages(self.stepper.circuit_state(self.state), v)
         self.stepper, self.state = self._prepare(self.closed).after_switching(0.0, charged)
-        span, nodes = max(closing.timing.start * self.circuit.system.omega, 1e-3), [dead[k] for k in closing.phases]
+        span = max(closing.timing.start * self.circuit.system.omega, 1e-3)
+        nodes = np.flatnonzero(self.circuit.C.diagonal() * v)
         without, held = (
             stepper.circuit_state(stepper.advance(0.0, state, span)).v
             for stepper, state in (steady, (self.stepper, self.state))
         )
-        if (loss := np.abs(held - without - v)[nodes].max() / np.abs(v).max()) < _NOTABLE_LEAKAGE:
+        loss = np.abs(held - without - v)[nodes].max() / np.abs(v[nodes]).max() if nodes.size else 1.0
+        if loss < _NOTABLE_LEAKAGE:
             return []
         return [
             f"{closing.key}.trapped: the dead side does not hold this voltage, which changes by {100 * loss:.0f} % "

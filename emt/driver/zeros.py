@@ -105,11 +105,16 @@ def _least_currents(scan: _Scan) -> list[float]:
 def ripple_in(samples: Array) -> Array:
     """For each sample, a bound on any oscillation that is too fast for them. There must be at least five rows."""
     # The fourth difference removes the slow part, and multiplies an aliased oscillation by up to 16.
-    ripple = np.abs(np.diff(samples, 4, axis=0))
-    ripple = ripple[np.clip(np.arange(-_BLOCK // 2 - 2, len(samples) + _BLOCK // 2 - 3), 0, len(ripple) - 1)]
-    for width in (1, 2, 4):  # the largest in each block
-        ripple = np.maximum(ripple[width:], ripple[:-width])
-    return ripple
+    return largest_nearby(np.abs(np.diff(samples, 4, axis=0)), margin=2)
+
+
+def largest_nearby(values: Array, margin: int = 0) -> Array:
+    """The largest value in the block around each row, with `margin` more rows at each end."""
+    rows = np.arange(-_BLOCK // 2 - margin, len(values) + _BLOCK // 2 + margin - 1)
+    values = values[np.clip(rows, 0, len(values) - 1)]
+    for width in (1, 2, 4):
+        values = np.maximum(values[width:], values[:-width])
+    return values
 
 
 def _near_zero(currents: Array, crossing: int, crests: Array) -> range:

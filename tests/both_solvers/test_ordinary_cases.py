@@ -134,3 +134,47 @@ def test_a_failure_never_prints_two_equal_values(cli):
     pairs = [re.findall(r"[\d.]+ \w+ ∠ \S+°|\b0 ", line) for line in done.out.splitlines() if "EMT, stage" in line]
     assert pairs
     assert [pair for pair in pairs if pair[0] == pair[-1]] == []
+
+
+LABORATORY = """
+frequency = "50 Hz"
+buses = {A = "48 V", B = "48 V"}
+sources.G = {bus = "A", z1 = "0.05+j0.8 ohm", neutral = "isolated"}
+lines.L = {from = "A", to = "B", z1 = "0.12+j0.35 ohm/km", z0 = "0.4+j1.2 ohm/km", c1 = "250 nF/km", length = "20 m"}
+"""
+
+
+@pytest.mark.parametrize(
+    "event", ['faults.F = {bus = "A", phases = "bcg"}', 'opens.O = {branch = "L", at = "A", phases = "abc"}']
+)
+def test_waveforms_at_low_voltage_do_not_depend_on_the_base_power(event):
+    case = Case.from_toml(LABORATORY + event)
+    usual, small = (emt.simulate(case.edit(base_power=base), signals=["V(B)"]) for base in ("100 MVA", "1 kVA"))
+    assert np.abs(usual.values - small.values).max() < 1e-4 * np.abs(small.values).max()
+    assert compare.validate(case).verdict == "pass"
+
+
+@pytest.mark.parametrize(("claimed", "verdict"), [("43.5 µA", "pass"), ("60 uA", "fail")])
+def test_a_claim_of_microamperes_is_judged(claimed, verdict):
+    case = Case.from_toml(LABORATORY + f'[claims.Mine]\nstage = 0\nvalues = {{"I(G).a" = "{claimed}"}}')
+    assert compare.validate(case).verdict == verdict
+
+
+def test_rounding_error_in_one_method_is_no_failure():
+    case = Case.from_toml("""
+        frequency = "50 Hz"
+        buses = {A = "400 V", B = "400 V"}
+        sources.G = {bus = "A", z1 = "0.27+j1.35 ohm", neutral = "isolated"}
+        sources.H = {bus = "B", z1 = "0.017+j1 ohm"}
+        lines.L = {from = "A", to = "B", z1 = "1e-6+j3e-6 ohm"}
+        lines.M = {from = "B", to = "A", z1 = "j1e-7 ohm"}
+        loads.P = {bus = "B", connection = "D", power = "0.001 W"}
+        faults.F = {bus = "A", phases = "bcg", zf = "5 ohm"}
+    """)
+    assert compare.validate(case).verdict == "pass"
+
+
+@pytest.mark.parametrize("seed", [2, 6, 8, 16, 26, 58, 1030, 1055, 1066])
+def test_a_generated_case_with_nonlinear_elements_passes(seed):
+    result = compare.validate(ordinary_case(seed, is_nonlinear=True))
+    assert result.verdict == "pass", result.summary

@@ -84,9 +84,10 @@ def judge_distortion(
         )
         cause = " This is ferroresonance." if is_ferroresonance else ""
         return FAIL, f"No phasor describes this stage: {what}, and the waveforms {how}.{cause}"
-    if substituted[0] != PASS:
-        verdict, reason = substituted
-        return verdict, f"The nonlinear elements do not explain the difference between the solvers. {reason}"
+    if substituted[0] == INCONCLUSIVE:
+        return substituted
+    if substituted[0] == FAIL:
+        return FAIL, f"The nonlinear elements do not explain the difference between the solvers. {substituted[1]}"
     worst = float(np.nanmax(errors))
     size = f"{percent(worst)} in {worst_channel(errors, list(system.signals))}"
     allowed = f"the approximation tolerance of {limit(approximation_tolerance)}"
