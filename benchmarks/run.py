@@ -1,8 +1,8 @@
 """Time faultwave beside its peers in one process, check that the answers agree, and print the ratios.
 
 pip install ".[benchmarks]"
-python benchmarks/run.py [dpsim released sweep standard feeder scaling start comtrade]
-    [--meshes DIR] [--feeder FILE]
+python benchmarks/run.py [dpsim released sweep standard feeder scaling start comtrade ngspice saturation]
+    [--meshes DIR] [--feeder FILE] [--nonlinear DIR]
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import contextlib
 import io
 import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -33,6 +34,7 @@ from meshes import mesh, untransposed
 import emt
 import faultwave
 import phasor
+from emt.spice import spice_netlist
 
 Meshes = Callable[..., faultwave.Case]
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "942d653"
@@ -244,14 +246,57 @@ def comtrade(meshes: Meshes) -> None:
     row(f"read {len(record.time):,} rows of binary COMTRADE", ours, "comtrade", theirs, apart, 1e-6)
 
 
+def ngspice(folder: Path | None) -> None:
+    """ngspice gets the longest step at which one signal is within 0.5 % of its peak."""
+    for name in sorted(folder.glob("*.toml")) if folder else ("arcing-fault", "inrush", "series-compensated-line"):
+        case = faultwave.load_case(name).edit(simulation={"duration": "150 ms"})
+        case = case.edit(lines={key: {"model": None, "sections": 20} for key, one in case.lines.items() if one.model})
+        has_capacitance = any(line.c1 for line in case.lines.values())
+        signal = f"V({list(case.buses)[1]})" if has_capacitance else f"I({next(iter(case.sources))})"
+        ours, waves = timed(lambda case=case, signal=signal: emt.simulate(case, signals=[signal]), 5)
+        nodes = [f"{signal[0]}_{signal[2:-1]}_{phase}".lower() for phase in "abc"]
+        # The other meters would slow ngspice down.
+        text = re.sub(rf"(?m)^(B|\.save v\()(?!{nodes[0][:-1]})[vi]_.*\n", "", spice_netlist(case, "x").text)
+        for step in (100, 50, 20, 10, 5, 2):
+            Path("x.cir").write_text(re.sub(r"(?m)^\.tran .*", f".tran {step}u 0.15 0 {step}u uic", text))
+            run = partial(subprocess.run, ["ngspice", "-b", "x.cir"], check=True, capture_output=True, timeout=60)
+            theirs, record = timed(run, 2)[0], faultwave.read_record("x.raw")
+            samples = np.transpose([np.interp(waves.time, record.time, record[node]) for node in nodes])
+            # A sample that falls on a jump may be taken on either side of it.
+            apart = np.percentile(np.abs(samples - waves.values), 99.5) / np.abs(waves.values).max()
+            if apart < 0.005:
+                break
+        row(f"simulate {Path(name).stem}", ours, f"ngspice, {step} µs", theirs, apart, 0.02)
+
+
+def saturation(meshes: Meshes) -> None:
+    """Three transformers are energised on 30 buses, with and without saturation."""
+    for charged in (False, True):
+        unit = {"group": "YNd1", "rating": "40 MVA", "z1": "0.4+j11 %", "no_load_current": "0.4 %"}
+        linear = meshes(30, charged).edit(
+            buses={f"S{k}": "13.8 kV" for k in (3, 14, 25)},
+            transformers={
+                f"T{k}": {"hv": f"B{k}", "lv": f"S{k}", "no_load_loss": "30 kW", **unit} for k in (3, 14, 25)
+            },
+            closings={f"C{k}": {"branch": f"T{k}", "at": f"B{k}", "start": f"{k} ms"} for k in (3, 14, 25)},
+        )
+        core = {"knee": "1.2 pu", "air_core_reactance": "0.25 pu"}
+        case = linear.edit(transformers=dict.fromkeys(linear.transformers, core))
+        ours, least = (timed(partial(emt.simulate, one))[0] for one in (case, linear))
+        print(f"saturation, 30 buses{' with capacitance' * charged}: {ours:.2f} s, {ours / least:.1f} x the linear run")
+
+
 def main() -> None:
-    benchmarks = {work.__name__: work for work in (dpsim, released, sweep, standard, feeder, scaling, start, comtrade)}
+    works = dpsim, released, sweep, standard, feeder, scaling, start, comtrade, ngspice, saturation
+    benchmarks = {work.__name__: work for work in works}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; by default all")
     parser.add_argument("--meshes", type=Path, help="a folder of mesh-N.toml and mesh-N-c.toml, in place of our own")
     parser.add_argument("--feeder", type=Path, help="an OpenDSS script, for the benchmark of that name")
+    parser.add_argument("--nonlinear", type=Path, help="a folder of cases for ngspice, in place of the examples")
     options = parser.parse_args()
-    script = options.feeder and options.feeder.resolve()
+    inputs = {"feeder": options.feeder, "ngspice": options.nonlinear}
+    inputs = {name: path and path.resolve() for name, path in inputs.items()}
     folder = options.meshes and options.meshes.resolve()
 
     def meshes(size: int, charged: bool = False) -> faultwave.Case:
@@ -263,7 +308,7 @@ def main() -> None:
     # DPsim makes a folder for its logs wherever it runs.
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         for name in options.names or benchmarks:
-            benchmarks[name](script if name == "feeder" else meshes)
+            benchmarks[name](inputs.get(name, meshes))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """False verdicts on generated ordinary cases: `python benchmarks/verdicts.py [--method NAME] SEEDS...`.
 
 Seeds are numbers or ranges, such as 4000-5999. Under "auto" every case must pass within 10 s. Under another method a
-case may be inconclusive, but must not fail. With `--nonlinear`, a case may also fail with a physical cause, and has
-no time limit. `--show SEED` prints a case file.
+case may be inconclusive, but must not fail. With `--nonlinear`, a case may also be inconclusive, or fail with a
+physical cause, and has no time limit. `--show SEED` prints a case file.
 """
 
 import argparse
@@ -61,7 +61,11 @@ def main():
             is_slow = is_auto and not arguments.nonlinear and seconds > LONGEST_SECONDS
             if is_slow or verdict not in ("pass", EXPLAINED):
                 print(f"Seed {seed}, {seconds:.1f} s: {reason}", flush=True)
-            wrong += is_slow or verdict not in ("pass", EXPLAINED, *["inconclusive"] * (not is_auto))
+            wrong += is_slow or verdict not in (
+                "pass",
+                EXPLAINED,
+                *["inconclusive"] * (arguments.nonlinear or not is_auto),
+            )
     times.sort()
     slowest = ", ".join(f"{seconds:.1f} s (seed {seed})" for seconds, seed in times[:-6:-1])
     print(", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()) + ".")

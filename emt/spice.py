@@ -38,8 +38,9 @@ _NO_CURRENT_TRANSFORMERS = (
     "Current transformers are not exported, because the netlist contains only the primary network."
 )
 _NONLINEAR = (
-    "Saturation, arresters and arcs are current sources that follow their curves. Each has 1e6 pu in parallel. An arc has "
-    "a resistance that drops at most 0.001 pu, and a gap closes at the instant that faultwave calculated."
+    "Saturation, arresters and arcs are current sources that follow their curves. Each has 1e6 pu or more in "
+    "parallel. An arc has a resistance that drops at most 0.001 pu, and a gap closes at the instant that faultwave "
+    "calculated."
 )
 _ARC_DROP = 1e-3  # per unit, across the resistance of an arc at its peak current, or at 1 pu if that is more
 _STEPS_PER_CYCLE = 1000
@@ -52,6 +53,11 @@ class SpiceNetlist(NamedTuple):
 
     text: str
     limitations: tuple[str, ...]  # what the netlist cannot express, in sentences
+
+
+class _CurveSource(NamedTuple):
+    current: str  # a SPICE expression
+    resistance: float  # in parallel, because SPICE fails on a current source in series with an inductor or a switch
 
 
 def _limitations(case: Case) -> tuple[str, ...]:
@@ -141,7 +147,9 @@ def _pole_control(k: int, closed: bool, times: list[float], step: float) -> str:
     return f"Vc{k} c{k} 0 PWL({' '.join(points)})"
 
 
-def _branches(circuit: Circuit, currents: Array, controls: dict[int, str], sources: dict[int, str]) -> Iterator[str]:
+def _branches(
+    circuit: Circuit, currents: Array, controls: dict[int, str], sources: dict[int, _CurveSource]
+) -> Iterator[str]:
     """Every branch with its initial current and any switch control, under the name of its element."""
     owner = ""
     for k, branch in enumerate(circuit.net.branches):
@@ -153,7 +161,7 @@ def _branches(circuit: Circuit, currents: Array, controls: dict[int, str], sourc
             yield controls[k]
 
 
-def _curve_sources(element: PiecewiseElement, arc_conductance: float) -> dict[int, str]:
+def _curve_sources(element: PiecewiseElement, arc_conductance: float) -> dict[int, _CurveSource]:
     """For each of an element's switched branches, the current of a source in series with it. The first carries all."""
     if element.kind == GAP:
         return {}
@@ -165,10 +173,11 @@ def _curve_sources(element: PiecewiseElement, arc_conductance: float) -> dict[in
         corner, slope = element.positions[k - 1].high, -slope if element.kind == CORE else slope
         ramps.append(f"{slope:+.15g}*(uramp({variable}-{corner:.15g})-uramp(-{variable}-{corner:.15g}))")
     first, *others = element.probes[1].current
-    return {first: "".join(ramps), **dict.fromkeys(others, "0")}
+    resistance = max(1e6, 1e5 / element.linear_slope) if element.kind == CORE else 1e6
+    return {k: _CurveSource("".join(ramps) if k == first else "0", resistance) for k in (first, *others)}
 
 
-def _branch(circuit: Circuit, k: int, current: float, is_switched: bool, source: str | None) -> Iterator[str]:
+def _branch(circuit: Circuit, k: int, current: float, is_switched: bool, source: _CurveSource | None) -> Iterator[str]:
     """Components in series between two nodes. A branch with turns ratios is joined by controlled sources instead."""
     incidence = circuit.net.branches[k].incidence
     ends = {value: f"n{node}" for node, value in incidence.items()}
@@ -179,13 +188,13 @@ def _branch(circuit: Circuit, k: int, current: float, is_switched: bool, source:
         yield from (f"F{k}_{node} n{node} 0 V{k} {value:.15g}" for node, value in incidence.items())
     components = [
         *_series_components(circuit, k, current, is_switched),
-        *[("Bs", f"I={source}")] * (source is not None),
+        *([("Bs", f"I={source.current}")] if source else []),
     ]
     nodes = [first, *(f"m{k}_{place}" for place in range(1, len(components))), last]
     for place, (prefix, value) in enumerate(components):
         yield f"{prefix}{k} {nodes[place]} {nodes[place + 1]} {value}"
-    if source is not None:  # SPICE fails on a current source in series with an inductor or with an open switch.
-        yield f"Rs{k} {nodes[-2]} {nodes[-1]} 1e6"
+    if source:
+        yield f"Rs{k} {nodes[-2]} {nodes[-1]} {source.resistance:.3g}"
 
 
 def _series_components(circuit: Circuit, k: int, current: float, is_switched: bool) -> Iterator[tuple[str, str]]:

@@ -31,7 +31,7 @@ RESONANCE_LEVEL = 1e13
 
 
 class ParallelArcError(Exception):
-    """Arcs lie in a loop with no impedance. `args[0]` has each branch's share of the current that they drive round it."""
+    """Arcs lie in a loop with no impedance. `args[0]` has each branch's share of the current they drive round it."""
 
 
 class Topology:

@@ -35,7 +35,7 @@ _ARC_MARGIN = 1e-7
 _NOTABLE_LEAKAGE = 0.02
 
 
-class _Change(NamedTuple):
+class _NextSwitching(NamedTuple):
     """The next switching within a stage."""
 
     tau: float
@@ -248,22 +248,26 @@ class Run:
         if tau > self.tau + SAME_INSTANT:
             self.state, self.tau = self.stepper.advance(self.tau, self.state, tau - self.tau), tau
 
-    def _next_change(self, until: float) -> _Change | None:
+    def _next_change(self, until: float) -> _NextSwitching | None:
         """The first switching up to τ = `until`: of a closing pole, of a nonlinear element, or at a current zero."""
-        change = _Change(time, self._apply_commands) if (time := self.next_pole_time) <= until + SAME_INSTANT else None
+        change = (
+            _NextSwitching(time, self._apply_commands)
+            if (time := self.next_pole_time) <= until + SAME_INSTANT
+            else None
+        )
         until = change.tau if change else until
         if self.circuit.elements and (
             crossing := self.elements.next_crossing(self.segments[-1], self.tau, self.state, until - self.tau)
         ):
             until = self.tau + crossing.delay
-            change = _Change(until, partial(self._move, crossing.element, crossing.direction), crossing.state)
+            change = _NextSwitching(until, partial(self._move, crossing.element, crossing.direction), crossing.state)
         # A pole in series with an arc reaches its zero at the same instant as the arc, and must open first.
         horizon = until - self.tau + _ARC_MARGIN * bool(change and change.state is not None)
         if self.waiting and (zero := next_zero(self.stepper, self.tau, self.state, self.waiting, horizon)):
-            change = _Change(self.tau + zero.delay, partial(self._switch, self.closed - {zero.pole}))
+            change = _NextSwitching(self.tau + zero.delay, partial(self._switch, self.closed - {zero.pole}))
         return change
 
-    def _perform(self, change: _Change) -> None:
+    def _perform(self, change: _NextSwitching) -> None:
         if change.state is None:
             self._advance_to(change.tau)
         else:

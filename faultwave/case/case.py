@@ -54,10 +54,10 @@ class Case(Contents):
     motors, lines, couplings, transformers, earthing_transformers, loads, shunts : mapping, optional
         The rest of the network: each `Motor`, `Line`, `Coupling`, `Transformer`, `EarthingTransformer`, `Load`
         and `Shunt`.
-    series_capacitors, series_reactors, single_phase_transformers, current_transformers : mapping, optional
-        Each `SeriesCapacitor`, `SeriesReactor`, `SinglePhaseTransformer` and `CurrentTransformer`.
-    faults, opens : mapping, optional
-        The events: each `Fault` and `Open`.
+    series_capacitors, series_reactors, single_phase_transformers, current_transformers, arresters : mapping, optional
+        Each `SeriesCapacitor`, `SeriesReactor`, `SinglePhaseTransformer`, `CurrentTransformer` and `Arrester`.
+    faults, opens, closings : mapping, optional
+        The events: each `Fault`, `Open` and `Closing`.
     simulation : Simulation, optional
         Settings of the EMT simulation and of the comparison.
     claims : mapping of str to Claims, optional

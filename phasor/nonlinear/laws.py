@@ -43,7 +43,7 @@ class ArcLaw:
         return abs(self.impedance(x) * I_f) - self.V
 
 
-class _Curve:
+class _VaristorCurve:
     """A varistor's current beyond its leakage, as a sum of ramps: i = Σ slope_k × max(|v| − v_k, 0)."""
 
     def __init__(self, currents: Array, voltages: Array) -> None:
@@ -55,7 +55,7 @@ class _Curve:
         return np.sign(v) * (np.maximum(np.abs(v)[..., None] - self.corners, 0) @ self.slopes)
 
 
-class ArresterLaw(_Curve):
+class ArresterLaw(_VaristorCurve):
     """A conductance, for a sine wave. A ramp from sin θ of the peak voltage adds slope × (π − 2θ − sin 2θ)/π."""
 
     def impedance(self, x: float) -> complex:
@@ -66,7 +66,7 @@ class ArresterLaw(_Curve):
         return float(self.slopes @ (math.pi - 2 * theta - np.sin(2 * theta))) / math.pi - 1 / abs(self.impedance(x))
 
 
-class VaristorLaw(_Curve):
+class VaristorLaw(_VaristorCurve):
     """For a sinusoidal current in the capacitor and its varistor together, as in Goldsworthy's model.
 
     That model is a fit for one shape of curve. Here the equation C dv/dτ + i(v) = √2 I sin τ is integrated instead.

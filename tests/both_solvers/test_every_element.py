@@ -47,7 +47,7 @@ def test_the_solvers_agree_and_the_report_shows_it(kind):
     validation = compare.validate(case)
     assert validation.verdict == "pass"
     assert validation.worst_stage.worst_error < 1e-6
-    least = 1e-8 if kind.name == "arresters" else 1e-4  # it has only its leakage
+    least = 1e-8 if kind == "arresters" else 1e-4  # it has only its leakage
     assert abs(fault_current(case) / fault_current(NETWORK) - 1) > least, "both solvers left the element out"
     blocks = validation._report(Look()).blocks
     listed = [row[0] for block in in_order(blocks) for row in getattr(block, "rows", ())]

@@ -18,7 +18,8 @@ from faultwave.case.loading import example_text
 def test_validate_prints_the_verdict_first_and_writes_the_report(cli):
     done = cli("validate", "one-phase-open")
     assert (done.status, done.out[:4]) == (0, "PASS")
-    assert done.err.splitlines() == [
+    assert "the flux in T1 reaches 1.22 pu" in done.err.splitlines()[2]
+    assert done.err.splitlines()[:2] == [
         "note: one-phase-open: z2: Z2 is assumed to equal Z1 for M1 and M2.",
         "note: one-phase-open: z0: Z0 is assumed to equal Z1 for T1 and T2.",
     ]

@@ -39,7 +39,7 @@ def test_ngspice_runs_the_netlist_and_agrees(cli, name):
     ("name", "channel", "node"),
     [
         ("arcing-fault", "I(F).a", "i_f_a"),
-        ("inrush", "I(CB).a", "i_cb_a"),
+        ("inrush", "I(Grid).a", "i_grid_a"),
         ("series-compensated-line", "I(F).a", "i_f_a"),
     ],
 )

@@ -264,14 +264,15 @@ def test_a_lesson_follows_what_changes_and_claims_no_offset_where_there_is_none(
         lines={"L": {"z0": None}},
         loads={"P": {"bus": "B", "z": "2 pu"}},
     )
-    assert LessonCase(radial.replace(opens={"O": {"branch": "L", "at": "A", "phases": "a"}})).channel == "V(O).a"
+    opened = radial.replace(opens={"O": {"branch": "L", "at": "A", "phases": "a"}})
+    assert LessonCase(compare.validate(opened)).channel == "V(O).a"
     resistive = FEEDER.replace(faults={"F": {"bus": "B", "phases": "ag", "zf": "9 kohm"}})
-    assert not sliders.inception(LessonCase(resistive))["any_offset"]
+    assert not sliders.inception(LessonCase(compare.validate(resistive)))["any_offset"]
 
 
 def test_a_salient_rotor_is_named_and_each_angle_is_its_own_run(monkeypatch):
     monkeypatch.setattr(sliders, "_X_OVER_R_VALUES", ())
-    lesson = LessonCase(faultwave.load_case("generator-and-motor"))
+    lesson = LessonCase(compare.validate(faultwave.load_case("generator-and-motor")))
     assert "salient rotor" in sections.facts(lesson)["notes"][0]
     (row,) = sliders.inception(lesson)["rows"]
     alone = lesson.trial(lesson.system, lesson.rotation_for(row["angles"][1]))

@@ -3,6 +3,7 @@
 import cmath
 import math
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -41,7 +42,7 @@ def drifting(monkeypatch):
     """Makes the DFT of each stage seem to move by so much from one window to the next."""
 
     def set_drifts(*drifts):
-        read, left = against_simulation.read_steady_state, iter(drifts)
+        read, left = against_simulation.read_steady_state, cycle(drifts)
         monkeypatch.setattr(
             against_simulation, "read_steady_state", lambda *given: read(*given)._replace(drift=next(left))
         )

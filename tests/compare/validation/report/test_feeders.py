@@ -173,7 +173,7 @@ def test_a_sweep_whose_kinds_differ_by_bus_is_drawn_and_verified():
 
 
 def test_the_lesson_follows_the_lateral_and_takes_its_sequences_from_the_source():
-    subject = LessonCase(FEEDER)
+    subject = LessonCase(compare.validate(FEEDER))
     assert subject.channel == "I(F).c"
     assert sections.facts(subject)["x_over_r"] == f"{LOOP.imag / LOOP.real:.2f}"
     source = sections.sequences(subject)[0]
