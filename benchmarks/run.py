@@ -257,16 +257,24 @@ def ngspice(folder: Path | None) -> None:
         nodes = [f"{signal[0]}_{signal[2:-1]}_{phase}".lower() for phase in "abc"]
         # The other meters would slow ngspice down.
         text = re.sub(rf"(?m)^(B|\.save v\()(?!{nodes[0][:-1]})[vi]_.*\n", "", spice_netlist(case, "x").text)
-        for step in (100, 50, 20, 10, 5, 2):
+        trials = []
+        for step in (100, 50, 20, 10, 5):
             Path("x.cir").write_text(re.sub(r"(?m)^\.tran .*", f".tran {step}u 0.15 0 {step}u uic", text))
             run = partial(subprocess.run, ["ngspice", "-b", "x.cir"], check=True, capture_output=True, timeout=60)
             theirs, record = timed(run, 2)[0], faultwave.read_record("x.raw")
             samples = np.transpose([np.interp(waves.time, record.time, record[node]) for node in nodes])
             # A sample that falls on a jump may be taken on either side of it.
             apart = np.percentile(np.abs(samples - waves.values), 99.5) / np.abs(waves.values).max()
+            trials.append((apart, theirs, step))
             if apart < 0.005:
                 break
-        row(f"simulate {Path(name).stem}", ours, f"ngspice, {step} µs", theirs, apart, 0.02)
+        apart, theirs, step = min(trials)
+        if apart < 0.005:
+            row(f"simulate {Path(name).stem}", ours, f"ngspice, {step} µs", theirs, apart, 0.005)
+        else:
+            print(
+                f"simulate {Path(name).stem}: ngspice differs by {apart:.1%} or more at every step, so there is no ratio"
+            )
 
 
 def saturation(meshes: Meshes) -> None:

@@ -45,7 +45,9 @@ def system_pages(system: System, assumptions: Sequence[str]) -> Iterator[Block]:
         yield Picture("one-line", _diagram_caption(system), lambda: one_line_diagram(system))
     if system.events:
         header = ["Event", "Type", "Location", f"Impedance ({system.impedance_unit})", "Start", "Point on wave", "End"]
-        yield without_empty_columns(Table(header, "llllrrr", list(map(_event_row, system.events)), "Events"))
+        yield without_empty_columns(
+            Table(header, "llllrrr", [_event_row(system, event) for event in system.events], "Events")
+        )
     if not system.three_phase:
         yield _bus_table(system)
     yield from _data_tables(system)
@@ -81,13 +83,20 @@ def _bus_table(system: System) -> Table:
     return without_empty_columns(Table(["Bus", "Phases", "Nominal", "To neutral"], "llrr", rows, caption))
 
 
-def _event_row(event: Event) -> list[Cell]:
+def _event_row(system: System, event: Event) -> list[Cell]:
     start, end, angle = event.timing
     kind, impedance = f"{'-'.join(event.phases)} open", ""
+    if not isinstance(event, FaultData) and event.closing:
+        kind = f"{'-'.join(event.phases)} closing"
     if isinstance(event, FaultData):
         named = [*zip(event.phases, event.legs, strict=True), ("g", event.ground)]
         kind = f"{'-'.join(event.kind)} fault"
-        impedance = ", ".join(f"Z{leg} = {rectangular(z)}" for leg, z in named if z) or "bolted"
+        impedance = ", ".join(f"Z{leg} = {rectangular(z)}" for leg, z in named if z)
+        if event.arc_voltage:
+            base = system.buses[system.bus_near(event.place)] / 3**0.5
+            arc = amount(event.arc_voltage / base, "pu", 3) if system.per_unit else amount(event.arc_voltage, "V", 3)
+            impedance += f"{', ' * bool(impedance)}arc of {arc}"
+        impedance = impedance or "bolted"
     return [
         event.name,
         kind,

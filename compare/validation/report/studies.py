@@ -45,7 +45,9 @@ def case_responses(findings: ValidationFindings) -> list[FilterResponse]:
 
 
 def filter_pages(findings: ValidationFindings, look: Look) -> Iterator[Block]:
-    if not (responses := case_responses(findings)):
+    responses = case_responses(findings)
+    # Inrush is hundreds of times its phasor, so no filter would appear on the scale of this figure.
+    if not responses or (findings.inrush and min(response.overshoot for response in responses) > 2):
         return
     target = "the simulated steady state" if keeps_flux(findings.waveforms) else "the phasor solution"
     channel = responses[0].channel
