@@ -272,9 +272,7 @@ def ngspice(folder: Path | None) -> None:
         if apart < 0.005:
             row(f"simulate {Path(name).stem}", ours, f"ngspice, {step} µs", theirs, apart, 0.005)
         else:
-            print(
-                f"simulate {Path(name).stem}: ngspice differs by {apart:.1%} or more at every step, so there is no ratio"
-            )
+            print(f"simulate {Path(name).stem}: ngspice differs by {apart:.1%} or more at every step")
 
 
 def saturation(meshes: Meshes) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +27,7 @@ from faultwave.results.phasors import pair, present
 from faultwave.signals import PHASES, PrimarySignals
 from phasor.fortescue import A
 from phasor.nonlinear.iteration import NonlinearElements
-from phasor.nonlinear.notes import equivalent_note
+from phasor.nonlinear.notes import equivalent_note, initial_current_notes
 from phasor.nonlinear.ports import Equivalents
 from phasor.periods import PERIODS, in_period
 from phasor.superposition import Solver
@@ -70,6 +70,8 @@ class SolvedStage(Phasors):
     equivalents: Equivalents = field(default_factory=FrozenDict)
     # In per unit, of each arrester's phases and of each core's limbs.
     site_voltages: Mapping[str, Array] = field(default_factory=FrozenDict)
+    before_bypass: SolvedStage | None = None  # the start of the stage, if a varistor's gap fires during it
+    gap_notes: tuple[str, ...] = ()
 
     @property
     def start(self) -> float:
@@ -104,7 +106,7 @@ class SolvedStage(Phasors):
             notes.append(
                 equivalent_note(name, impedances, self.signals[f"I({name})"], self.stage.events, self.base_power)
             )
-        return tuple(notes)
+        return (*notes, *self.gap_notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -342,9 +344,13 @@ def stages_of(solver: Solver) -> tuple[SolvedStage, ...]:
         x = solver.solve_stage(system.closings, {}).x
         return max((A @ x[list(point)] for point in network.sides[event.place]), key=np.linalg.norm).tolist()
 
-    return tuple(
-        solved_stage(solver, stage, nonlinear.equivalents(stage)) for stage in schedule(system, prefault_V_abc)
-    )
+    stages = []
+    for stage in schedule(system, prefault_V_abc):
+        solved = solved_stage(solver, stage, nonlinear.equivalents(stage))
+        earlier = solved_stage(solver, stage, nonlinear.before_bypass) if nonlinear.before_bypass else None
+        notes = (*nonlinear.gap_notes, *(initial_current_notes(earlier, stage.events) if earlier else ()))
+        stages.append(replace(solved, before_bypass=earlier, gap_notes=notes) if notes else solved)
+    return tuple(stages)
 
 
 def solved_stage(solver: Solver, stage: Stage, equivalents: Equivalents) -> SolvedStage:

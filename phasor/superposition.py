@@ -68,9 +68,10 @@ class Solver:
         matrix, right = port_equation(P, Q, Z_th, V_f)
         if is_regular(matrix):
             I_f = np.linalg.solve(matrix, right[:, None])
+            x = responses @ I_f
         else:
-            I_f = solve_singular(self.tableau, self.unit_resistors, ports, matrix, right)
-        x = responses @ I_f
+            I_f, free = solve_singular(self.tableau, self.unit_resistors, ports, matrix, right)
+            x = np.column_stack([responses @ I_f[:, 0], free])
         x[:, 0] += self.tableau.prefault
         refuse_resonant_stage(self.tableau, x[:, 0], ports, I_f[:, 0])
         return x, I_f

@@ -73,7 +73,8 @@ def duty_case(system: System, name: str | None, standard: str) -> DutyCase:
     rotated = studied.retimed(times, cmath.rect(1, -math.pi / 2 - cmath.phase(reference)))
     omitted = tuple(event.name for event in system.events if event.name not in times)
     start, warnings = times[fault.name][0], tuple(_warnings_on_events(system, fault, omitted))
-    return DutyCase(rotated, fault, start, uncorrected, stages[-2], stages[-1], tuple(notes), warnings, omitted)
+    initial = stages[-1].before_bypass or stages[-1]
+    return DutyCase(rotated, fault, start, uncorrected, stages[-2], initial, tuple(notes), warnings, omitted)
 
 
 def _notes_on_events(system: System, fault: FaultData, times: EventTimes) -> Iterator[str]:

@@ -91,7 +91,7 @@ class JudgedStage:
         The peaks, DC offsets and filter settling times of the simulated waveforms at the events.
     regime : {"linear", "distorted", "subharmonic", "not periodic", "unsettled"}
         The kind of steady state that the simulation reaches. Unless it is linear, each error is a fraction of its
-        signal's largest phase in any stage.
+        signal's largest phase in this stage, and at least of ten times the floor.
     start, signal_errors, worst_error, worst_channel
         See each of these properties.
     """

@@ -115,7 +115,7 @@ class Run:
         charged = self.stepper.with_direct_voltages(self.stepper.circuit_state(self.state), v)
         self.stepper, self.state = self._prepare(self.closed).after_switching(0.0, charged)
         span = max(closing.timing.start * self.circuit.system.omega, 1e-3)
-        nodes = np.flatnonzero(self.circuit.C.diagonal() * v)
+        nodes = np.flatnonzero((self.circuit.C.diagonal() + bool(self.circuit.waves)) * v)
         without, held = (
             stepper.circuit_state(stepper.advance(0.0, state, span)).v
             for stepper, state in (steady, (self.stepper, self.state))

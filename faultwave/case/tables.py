@@ -54,7 +54,9 @@ class Fault:
     )
     inception_angle: float | str | None = declare(_ANGLE, "no delay", unit="degrees")
     arc_voltage: str | None = declare(
-        "Constant voltage of an arc, which opposes the current, in series with each zf", "0", unit="V, pu"
+        "Constant voltage of an arc, which opposes the current, in series with each zf; 1 pu is the nominal peak",
+        "0",
+        unit="V, pu",
     )
     arc_length: str | None = declare("Length of the arc, instead of arc_voltage", "none", unit="m")
     arc_gradient: str | None = declare("Voltage of the arc per unit length", "1400 V/m", unit="V/m")

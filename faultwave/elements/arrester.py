@@ -40,7 +40,9 @@ class Arrester:
         unit="A, V",
     )
     protective_level: str | None = declare(
-        "Instead of curve: the peak voltage at 10 kA, for a typical curve", "none", unit="V, pu"
+        "Instead of curve: the peak voltage at 10 kA, for a typical curve; 1 pu is the nominal peak",
+        "none",
+        unit="V, pu",
     )
     bypass_current: str | None = declare(
         "With across: the varistor's instantaneous current at which a gap bypasses that phase", "none", unit="A"
@@ -111,7 +113,13 @@ def read_arrester(entry: Entry) -> ArresterData:
     curve = curve or ((1e-3, 10 * voltage), (1.0, 20 * voltage))  # a stand-in, after a refusal
     if capacitor:
         return ArresterData(entry.name, bus, capacitor.phases, curve, capacitor.name, capacitor.to_bus, *gap)
-    if (leakage := peak_volts * curve[0][0] / curve[0][1]) > _LARGE_LEAKAGE:
+    if curve[0][1] < peak_volts:
+        entry.warn(
+            "curve" if "curve" in entry else "protective_level",
+            f"the arrester conducts from {amount(curve[0][1], 'V', 3)}, which is below the nominal peak of "
+            f"{amount(peak_volts, 'V', 3)}. Enter peak voltages during a discharge, and not the rated voltage.",
+        )
+    elif (leakage := peak_volts * curve[0][0] / curve[0][1]) > _LARGE_LEAKAGE:
         entry.warn(
             "curve",
             f"the straight line from the origin carries {amount(leakage, 'A', 2)} at the nominal voltage. Add a first "

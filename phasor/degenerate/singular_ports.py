@@ -36,14 +36,19 @@ def unit_resistor_tableau(tableau: Tableau) -> Tableau:
     return replace(tableau, Y=G, Z=sparse.diags_array(np.where(abs(tableau.Z).sum(axis=1) > 0, 1 + 0j, 0)))
 
 
-def solve_singular(tableau: Tableau, unit_resistors: Tableau, ports: Sequence[Port], M: Array, b: Array) -> Array:
-    """One solution I_f, followed by the columns of F, (n, 1 + free)."""
+def solve_singular(
+    tableau: Tableau, unit_resistors: Tableau, ports: Sequence[Port], M: Array, b: Array
+) -> tuple[Array, Array]:
+    """One solution I_f followed by the columns of F, (n, 1 + free), and the change of the state along each column.
+
+    That change is the same in both networks. In the real one, a tiny capacitance would magnify the rounding in F.
+    """
     Z_th, V_f, responses = thevenin_equivalent(unit_resistors, ports)
     M_unit, _ = port_equation(*conditions_of([_unit_resistor_port(port) for port in ports]), Z_th, V_f)
     U, singular_values, Vh = np.linalg.svd(M_unit)
     F, R = Vh[singular_values < ZERO].conj().T, U[:, singular_values < ZERO]
     refuse_infinite_current(tableau, ports, R @ (R.conj().T @ b), responses @ F)
-    return np.column_stack([_solve_bordered(M, b, F, R), F])
+    return np.column_stack([_solve_bordered(M, b, F, R), F]), responses @ F
 
 
 def _unit_resistor_port(port: Port) -> Port:

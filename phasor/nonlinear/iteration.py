@@ -20,6 +20,7 @@ from faultwave.network.events import Event, FaultData
 from faultwave.network.stages import Stage, simulated_end
 from faultwave.network.system import System
 from faultwave.signals import PHASES
+from faultwave.text.display import amount
 from phasor.degenerate.islands import Islands
 from phasor.fault_ports import conditions_of, port_equation, thevenin_equivalent
 from phasor.fortescue import A
@@ -40,7 +41,15 @@ class _Path(NamedTuple):
 
 
 class NonlinearElements:
-    """The arcs and arresters of a system, solved stage by stage. A gap that has fired stays closed."""
+    """The arcs and arresters of a system, solved stage by stage. A gap that has fired stays closed.
+
+    Attributes
+    ----------
+    before_bypass : dict or None
+        The equivalents at the start of the latest stage, if a gap fired by its energy during that stage.
+    gap_notes : list of str
+        When each gap reaches its energy, if that is during the latest stage or after the end of the simulation.
+    """
 
     def __init__(self, tableau: Tableau, islands: Islands) -> None:
         self._tableau, self._islands, self._system = tableau, islands, tableau.network.system
@@ -51,21 +60,46 @@ class NonlinearElements:
                 self._laws[fault.name] = ArcLaw(fault.arc_voltage / volts)
         self._bypassed: set[tuple[str, int]] = set()
         self._joules: dict[tuple[str, int], float] = defaultdict(float)
+        self.before_bypass: dict[str, list[complex]] | None = None
+        self.gap_notes: list[str] = []
 
     def equivalents(self, stage: Stage) -> dict[str, list[complex]]:
         """The impedances of the stage's arcs, and of each arrester that conducts. Give the stages in order."""
         if not self._laws:
             return {}
+        self.before_bypass, self.gap_notes = None, []
+        seconds = simulated_end(self._system, stage) - stage.start
         while True:
             problem = _ReducedStage(self._tableau, self._islands, stage.events, self._laws, self._bypassed)
             problem.solve()
-            joules = self._absorbed(problem, simulated_end(self._system, stage) - stage.start)
+            joules = self._absorbed(problem, seconds)
             fired = {key for key, energy in joules.items() if self._fires(problem, key, self._joules[key] + energy)}
+            at_once = {key for key in fired if self._fires(problem, key, self._joules[key])}
+            if not at_once:
+                delayed = sorted(fired or (joules if stage.end == math.inf else ()))
+                self.gap_notes += filter(
+                    None, (self._gap_note(key, joules[key] / seconds, bool(fired)) for key in delayed)
+                )
+                if fired and not self.before_bypass:
+                    self.before_bypass = self._in_use(problem, stage)
             if not fired:
                 break
-            self._bypassed |= fired
+            self._bypassed |= at_once or fired
         for key, energy in joules.items():
             self._joules[key] += energy
+        return self._in_use(problem, stage)
+
+    def _gap_note(self, key: tuple[str, int], watts: float, fires: bool) -> str:
+        limit = next(one.bypass_energy for one in self._system.arresters if one.name == key[0])
+        if limit == math.inf or watts <= 0:
+            return ""
+        delay = amount((limit - self._joules[key]) / watts, "s", 2)
+        when = f"The gap of {key[0]} reaches its energy in phase {PHASES[key[1]]} after about {delay}"
+        if fires:
+            return f"{when}. The phasors are those after that bypass."
+        return f"{when}, which is after the end of the simulation. The phasors are those before that bypass."
+
+    def _in_use(self, problem: _ReducedStage, stage: Stage) -> dict[str, list[complex]]:
         arcing = {event.name for event in stage.events}
         found = problem.impedances(math.inf)
         return {name: Zs for name, Zs in found.items() if name in arcing or np.isfinite(Zs).any()}

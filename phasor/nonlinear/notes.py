@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from faultwave.errors import listing
 from faultwave.network.events import Event, FaultData
+from faultwave.results.phasors import Phasors
 from faultwave.signals import PHASES, Signal
-from faultwave.text.display import rectangular
+from faultwave.text.display import amount, rectangular
 
 
 def equivalent_note(
@@ -25,6 +26,18 @@ def equivalent_note(
             text = f"{rectangular(Z * base, 3)} {unit}" if Z else "a short circuit by its gap"
             parts.setdefault(text, []).append("the path to earth" if leg == "g" else leg)
     if not parts:
-        return f"The voltage at {name} is too low to maintain its arc."
+        return (
+            f"The voltage at {name} is too low for a continuous arc, so the phasor solution has no current in it. If "
+            "the peak voltage exceeds the arc voltage, the real arc burns in pulses, and only a simulation gives them."
+        )
     values = listing(f"{text} in {listing(legs)}" for text, legs in parts.items())
     return f"{'The arc of ' * bool(fault)}{name} is represented by {values}. This equivalent is approximate."
+
+
+def initial_current_notes(earlier: Phasors, events: Sequence[Event]) -> list[str]:
+    """The largest phase current of each fault before a gap fires."""
+    names = (f"I({event.name})" for event in events if isinstance(event, FaultData))
+    return [
+        f"Before the bypass, {name} is {amount(abs(earlier.filled(name)).max() * earlier.signals[name].base, 'A')}."
+        for name in names
+    ]

@@ -249,3 +249,42 @@ def test_chattering_ends_with_the_name_of_the_element(monkeypatch):
     monkeypatch.setattr(element_states, "_MOST_CHANGES", 1)
     with pytest.raises(CaseError, match=r"faults\.F.*switches between"):
         emt.simulate(supplied(faults={"F": arc()}))
+
+
+def test_a_trip_cannot_come_before_the_closing_of_the_same_poles():
+    with pytest.raises(CaseError, match="trip and a reclosure"):
+        load_case("inrush").edit(opens={"O": {"branch": "T", "at": "HV", "phases": "abc", "start": "5 ms"}})
+
+
+def test_an_arrester_that_conducts_at_the_nominal_voltage_gets_a_warning():
+    case = supplied(arresters={"SA": {"bus": "A", "protective_level": "10 kV"}})
+    assert "not the rated voltage" in case.warnings[0]
+
+
+def test_a_late_bypass_keeps_the_initial_current():
+    case = load_case("series-compensated-line")
+    unprotected = abs(phasor.solve(case).stages[1]["I(F).a"])
+    stage = phasor.solve(case.edit(arresters={"MOV": {"bypass_energy": "20 MJ"}})).stages[1]
+    assert abs(stage["I(F).a"]) < 0.9 * unprotected
+    assert f"Before the bypass, I(F) is {unprotected / 1e3:.3f}"[:-1] in stage.notes[-1]
+    lasting = case.edit(arresters={"MOV": {"bypass_energy": "200 MJ"}}, faults={"F": {"end": None}})
+    assert "after the end of the simulation" in phasor.solve(lasting).stages[1].notes[-1]
+
+
+def test_overexcitation_is_not_measured_against_the_rejected_load():
+    unit = {"hv": "A", "lv": "B", "group": "YNyn0", "rating": "10 MVA", "z1": "0.5+j8 %", "knee": "1.2 pu"}
+    case = supplied(
+        buses={"B": "3.3 kV"},
+        sources={"G": {"emf": "1.3 pu"}},
+        transformers={"T": unit | {"no_load_current": "0.4 %", "no_load_loss": "9 kW"}},
+        loads={"P": {"bus": "B", "power": "7+j8 MVA"}},
+        opens={"O": {"branch": "T", "at": "B", "phases": "abc"}},
+    )
+    result = compare.validate(case)
+    inrush, waves = result.to_dict()["inrush"]["T"], emt.simulate(case)
+    assert (result.verdict, inrush["is_magnetising"]) == ("fail", True)
+    assert inrush["peak"] == pytest.approx(max(peak_after(waves)), rel=0.1)
+
+
+def peak_after(waves):
+    return [np.abs(waves[f"I(T@A).{phase}"][waves.time > 0.062]).max() for phase in "abc"]

@@ -22,8 +22,8 @@ _MOST_PLOTS = 4
 _REGIMES = (
     "The regime is that of the steady state, with the stage continued for as long as needed. The approximation error "
     "is the difference between the phasor solution and the simulated fundamental, relative to the signal's largest "
-    "phase in any stage. The residual is the vector error that remains when the phasor solver is given the impedance "
-    "that each nonlinear element shows in the simulation."
+    "phase in that stage, or to 10 % of that in any stage if this is more. The residual is the vector error that "
+    "remains when the phasor solver is given the impedance that each nonlinear element shows in the simulation."
 )
 
 
@@ -100,9 +100,12 @@ def _inrush_table(found: Sequence[Inrush], findings: ValidationFindings) -> Tabl
         decay = decay if one.half_time is None else f"half after {amount(one.half_time, 's', 2)}"
         ratios = ", ".join(f"{phase}: {100 * ratio:.0f} %" for phase, ratio in one.second_harmonic.items())
         peak = amount(one.peak, unit), milliseconds(one.peak_time)
-        rows.append([f"{one.signal}.{one.peak_phase}", *peak, f"{significant(one.flux, 3)} pu", decay, ratios])
+        name = f"{one.name}, limb {one.peak_phase}" if one.is_magnetising else f"{one.signal}.{one.peak_phase}"
+        rows.append([name, *peak, f"{significant(one.flux, 3)} pu", decay, ratios])
     note = (
-        "The second harmonic is that of the differential current without its zero sequence, relative to the "
+        "Where the terminals also carry a load or a fault, the magnetising current of a limb is given. "
+        * any(one.is_magnetising for one in found)
+        + "The second harmonic is that of the differential current without its zero sequence, relative to the "
         "fundamental, in the first cycle after the core saturates. Relays usually restrain above 15 % to 20 %."
     )
     header = ["Current", "Peak", "Time", "Peak flux", "Decay", "Second harmonic"]

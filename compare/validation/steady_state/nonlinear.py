@@ -46,8 +46,8 @@ def read_nonlinear(
 
 
 def approximation_errors(measured: Array, solved: Array, floors: Array) -> Array:
-    """Vector errors as fractions of each signal's largest phase in any stage, by either solver."""
-    sizes = np.maximum(100 * floors, np.abs(measured).max(axis=1))  # An error floor is 1 % of that phase.
+    """Vector errors as fractions of each signal's largest phase by either solver, or of ten times its error floor."""
+    sizes = np.maximum(10 * floors, np.abs([measured, solved]).max(axis=(0, 2)))
     return np.abs(components(measured - solved, (*PHASES, "0", "1", "2"))) / sizes[:, None]
 
 

@@ -18,6 +18,8 @@ from faultwave.text.display import amount, milliseconds
 
 # A relay's phase is considered if its fundamental is above this fraction of the largest.
 _SIGNIFICANT = 0.1
+# The terminal current counts as inrush if the load or fault current in it is below this fraction of its peak.
+_LARGEST_THROUGH_CURRENT = 0.05
 
 
 class Inrush(NamedTuple):
@@ -34,6 +36,7 @@ class Inrush(NamedTuple):
     followed_for: float
     remaining: float  # the last cycle's peak, as a fraction of `peak`
     second_harmonic: dict[str, float]  # of the differential current in each phase, as a fraction of its fundamental
+    is_magnetising: bool  # whether the currents are those of the limbs, because `signal` also carries a load or a fault
 
 
 def study_inrush(system: System, stages: Sequence[JudgedStage], paths: Sequence[Trajectory]) -> tuple[Inrush, ...]:
@@ -46,6 +49,13 @@ def study_inrush(system: System, stages: Sequence[JudgedStage], paths: Sequence[
         if not stage.trace or not (channels := [c for c in stage.trace.channels if c.name.startswith(f"{signal}.")]):
             continue
         time, currents = stage.trace.time, np.abs([stage.trace[channel.name] for channel in channels])
+        phases, nearby = [channel.name[-1] for channel in channels], stages[max(stage.number - 1, 0) : stage.number + 1]
+        through = math.sqrt(2) * max(np.abs(one.phasor.filled(signal)).max() for one in nearby) * channels[0].base
+        if is_magnetising := bool(through > _LARGEST_THROUGH_CURRENT * currents.max()):
+            time, phases = time[time <= limbs[0].time[-1]], [limb.label.removeprefix("limb ") for limb in limbs]
+            currents = np.abs([np.interp(time, limb.time, limb.current) * limb.amperes for limb in limbs])
+            if len(time) < 2 or time[-1] - time[0] < 1 / system.frequency:
+                continue
         per_cycle = round(1 / (system.frequency * (time[1] - time[0])))
         # Only the stage's real duration counts, but the last stage goes on.
         cycles = max(
@@ -56,10 +66,10 @@ def study_inrush(system: System, stages: Sequence[JudgedStage], paths: Sequence[
         later = currents.max(axis=0).reshape(cycles, per_cycle).max(axis=1)[sample // per_cycle :] / currents.max()
         half_time = int((later <= 0.5).argmax()) / system.frequency if later.min() <= 0.5 else None
         flux = max(float(np.abs(path.variable).max()) for path in limbs) / math.sqrt(2)
-        peak = float(currents.max()), channels[phase].name[-1], float(time[sample])
+        peak = float(currents.max()), phases[phase], float(time[sample])
         decay = half_time, (len(later) - 1) / system.frequency, float(later[-1])
         ratios = _second_harmonic(system, unit, limbs, min(starts))
-        found.append(Inrush(unit.name, signal, stage.number, flux, *peak, *decay, ratios))
+        found.append(Inrush(unit.name, signal, stage.number, flux, *peak, *decay, ratios, is_magnetising))
     return tuple(found)
 
 
@@ -94,8 +104,8 @@ def absorbed_energies(paths: Sequence[Trajectory], kind: str) -> dict[str, dict[
 def nonlinear_sentences(system: System, inrush: Sequence[Inrush], paths: Sequence[Trajectory]) -> list[str]:
     """The inrush and the absorbed energy, which no phasor shows."""
     sentences = [
-        f"{one.name} saturates, and its current has a peak of {amount(one.peak, system.current_unit, 3)} at "
-        f"{milliseconds(one.peak_time)}."
+        f"{one.name} saturates, and its {'magnetising ' * one.is_magnetising}current has a peak of "
+        f"{amount(one.peak, system.current_unit, 3)} at {milliseconds(one.peak_time)}."
         for one in inrush[:3]
     ]
     absorbed = [

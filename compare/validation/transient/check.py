@@ -145,6 +145,11 @@ def check_transient(
             if not steps or settings.step or accurate or _REFINEMENT * steps > MOST_STEPS:
                 break
             steps *= _REFINEMENT
+        # So is the step of travelling waves, but only once, because the work grows with its square.
+        if system.distributed and not settings.step and audit.slow_integration.magnitude > audit.integration_limit:
+            plotted = plotted._replace(longest_step=(waveforms.step or 0) * system.omega / _REFINEMENT)
+            simulation = TransientSimulation(system, *plotted, few_signals=True)
+            waveforms, audit = simulation.audited_waveforms(watched, commands)
         per_cycle = min(steps, SAMPLES_PER_CYCLE) if steps else SAMPLES_PER_CYCLE
         traced, notes = with_transients(simulation, stages, end, estimator, per_cycle)
         paths = tuple(simulation.trajectories())

@@ -19,6 +19,7 @@ from faultwave.text import quantities as q
 from faultwave.text.names import clean_name
 
 _LONGEST_DELAY = 10.0  # seconds
+_HIGHEST_TRAPPED = 3.0  # per unit
 
 
 def read_closing(entry: Entry, network: System, lines: dict[str, tuple[str, ...]]) -> OpenData:
@@ -48,6 +49,8 @@ def read_closing(entry: Entry, network: System, lines: dict[str, tuple[str, ...]
     elif "resistor" in entry and "resistor_time" not in entry:
         entry.refuse("resistor_time", 'the key is missing. Give the time for which the resistor is in, such as "8 ms".')
     trapped = for_each(entry, "trapped", phases, q.VOLTAGE, voltage * math.sqrt(2 / 3))
+    if max(map(abs, trapped), default=0) > _HIGHEST_TRAPPED * voltage * math.sqrt(2 / 3):
+        entry.warn("trapped", f"this is over {_HIGHEST_TRAPPED:g} times the nominal peak voltage. Check its unit.")
     closing = ClosingData(delays, resistor.real, entry.real("resistor_time", q.TIME, 0.0), trapped)
     return OpenData(entry.name, place, phases, read_timing(entry), reverse, closing)
 
@@ -58,6 +61,13 @@ def check_switching(context: Context, system: System) -> None:
     for gap in system.closings:
         for other in {poles.setdefault((gap.place, phase), gap.name) for phase in gap.phases} - {gap.name}:
             context.problems.append((gap.key, f"closings.{other} closes the same poles. Keep one of the two."))
+        for trip in (one for one in system.opens if one.place == gap.place and not one.closing):
+            if set(trip.phases) & set(gap.phases) and trip.timing.start < gap.timing.start:
+                advice = (
+                    f"these poles are open from time 0, so {trip.key} cannot open them first. For a trip and a "
+                    f"reclosure, remove this table and give {trip.key} an end."
+                )
+                context.problems.append((gap.key, advice))
     protected = {one.across: one.name for one in system.of(ArresterData)}
     for event in system.events:
         if event.place.branch is not None and event.place.branch in protected:

@@ -15,7 +15,10 @@ from faultwave.text.display import significant
 
 KNEE = "Flux at which the core saturates, as a fraction of the peak flux at rated voltage"
 AIR_CORE = "Reactance at the HV terminals above the knee, including the HV leakage"
-CURVE = 'Instead of knee: points of peak current and flux linkage in one HV winding, such as [["13 A", "822 Wb"], …]'
+CURVE = (
+    "Instead of knee: points of peak current and flux linkage in one HV winding, without its leakage, "
+    'such as [["13 A", "822 Wb"], …]'
+)
 SATURATION_TABLE = DataTable("Saturation", ("Knee flux (pu)", "X above the knee", "Remanence (pu)"), "rrr")
 _EXAMPLE = '[["13 A", "822 Wb"], ["53 A", "826 Wb"]]'
 _ASSUMED_CURRENT = 0.001  # of the rated current, if the case gives no magnetising inductance
