@@ -178,7 +178,7 @@ def test_parallel_faults_on_an_unearthed_feeder_share_a_finite_current():
     assert compare.validate(ordinary_case(8290)).verdict == "pass"
 
 
-@pytest.mark.parametrize("seed", [2, 6, 8, 16, 26, 58, 1030, 1055, 1066])
+@pytest.mark.parametrize("seed", [2, 6, 8, 16, 26, 58, 1030, 1055, 1066, 2512])
 def test_a_generated_case_with_nonlinear_elements_passes(seed):
     result = compare.validate(ordinary_case(seed, is_nonlinear=True))
     assert result.verdict == "pass", result.summary

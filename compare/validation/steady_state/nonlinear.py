@@ -24,8 +24,8 @@ from faultwave.signals import PHASES
 from faultwave.text.display import capital, limit, percent
 from phasor.interface import SolvedStage
 
-# Samples in a cycle, for each period in turn until two agree.
-_RATES = (1024, 2048, 8192, 8192, 32768, 32768, 131072)
+# Samples in a cycle, for each period in turn until two agree. No rate repeats, or both would alias alike.
+_RATES = (1024, 2048, 8192, 32768, 65536, 131072)
 _IRREGULAR_CYCLES = 20  # after which the outcome depends on the smallest details of the start
 _MOST_SIGNALS = 12  # whose harmonics are measured
 
