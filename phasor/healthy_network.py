@@ -14,7 +14,8 @@ from faultwave.network.stages import Stage
 from faultwave.network.system import System
 from phasor.fault_ports import ports_of, rows_of, thevenin_equivalent
 from phasor.nonlinear.ports import Equivalents
-from phasor.solution import Solution, SolvedStage, solved_stage, stages_of
+from phasor.solution import Solution
+from phasor.stages import SolvedStage, solved_stage, stages_of
 from phasor.superposition import Solver
 from phasor.thevenin import PortMatrix, Thevenin, is_coupled, port_matrix, thevenin
 

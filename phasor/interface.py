@@ -24,7 +24,7 @@ Transfers           What some channels would read of a fault anywhere. Each `Lin
 from phasor.fault_ports import fault_conditions
 from phasor.healthy_network import HealthyNetwork, UnitResponses, solve_stages
 from phasor.periods import PERIODS, in_period
-from phasor.solution import SolvedStage
+from phasor.stages import SolvedStage
 from phasor.sweeps.correction_effects import correction_effects
 from phasor.sweeps.standard import Level, corrected_case, corrected_system, level_at
 from phasor.thevenin import Thevenin

@@ -250,12 +250,9 @@ class Run:
 
     def _next_change(self, until: float) -> _NextSwitching | None:
         """The first switching up to τ = `until`: of a closing pole, of a nonlinear element, or at a current zero."""
-        change = (
-            _NextSwitching(time, self._apply_commands)
-            if (time := self.next_pole_time) <= until + SAME_INSTANT
-            else None
-        )
-        until = change.tau if change else until
+        change: _NextSwitching | None = None
+        if (time := self.next_pole_time) <= until + SAME_INSTANT:
+            change, until = _NextSwitching(time, self._apply_commands), time
         if self.circuit.elements and (
             crossing := self.elements.next_crossing(self.segments[-1], self.tau, self.state, until - self.tau)
         ):

@@ -121,7 +121,7 @@ class StateSpace:
             raise _too_many_states(circuit, self.size)
         self._loop_flux, self._charge = B.T @ circuit.L, topology.T_c.T @ circuit.C
         inductance, is_tiny = self._loop_flux @ B, np.arange(B.shape[1]) >= B.shape[1] - self._tiny_loops
-        if self._tiny_loops:  # Their mutual inductance with the other loops is only rounding error.
+        if self._tiny_loops:  # Their mutual inductance with the other loops is zero, so it is set to exactly zero.
             parts = (sparse.diags_array(part.astype(float)) for part in (is_tiny, ~is_tiny))
             inductance = sum(part @ inductance @ part for part in parts)
         self._solve_inductance = factor(inductance)
@@ -146,9 +146,8 @@ class StateSpace:
             v, i = self._with_resistors(v, i, emfs)
         across_inductors = circuit.N @ v + emfs - circuit.R @ i
         round_loops = B.T @ across_inductors
-        if (
-            count := self._tiny_loops
-        ):  # The node voltages cancel round these loops, but their rounding errors would not.
+        # The node voltages cancel round the tiny loops, but their rounding errors would not.
+        if count := self._tiny_loops:
             imposed = B[:, -count:].T @ (circuit.N @ (T_s @ u) + emfs - circuit.R @ i)
             round_loops = stacked([round_loops[:-count], imposed], dense)
         di_l = self._solve_inductance(round_loops)
