@@ -93,8 +93,8 @@ def _event_row(system: System, event: Event) -> list[Cell]:
         kind = f"{'-'.join(event.kind)} fault"
         impedance = ", ".join(f"Z{leg} = {rectangular(z)}" for leg, z in named if z)
         if event.arc_voltage:
-            base = system.buses[system.bus_near(event.place)] / 3**0.5
-            arc = amount(event.arc_voltage / base, "pu", 3) if system.per_unit else amount(event.arc_voltage, "V", 3)
+            peak = system.buses[system.bus_near(event.place)] * (2 / 3) ** 0.5
+            arc = amount(event.arc_voltage / peak, "pu", 3) if system.per_unit else amount(event.arc_voltage, "V", 3)
             impedance += f"{', ' * bool(impedance)}arc of {arc}"
         impedance = impedance or "bolted"
     return [

@@ -10,6 +10,7 @@ from helpers import merged
 import compare
 import emt
 import phasor
+from compare.report.content import Look, in_order
 from emt.circuit import cores
 from emt.driver import element_states
 from emt.integrators.state_space import StateSpace
@@ -288,3 +289,10 @@ def test_overexcitation_is_not_measured_against_the_rejected_load():
 
 def peak_after(waves):
     return [np.abs(waves[f"I(T@A).{phase}"][waves.time > 0.062]).max() for phase in "abc"]
+
+
+def test_the_report_gives_a_per_unit_arc_voltage_as_it_was_entered():
+    fault = {"bus": "A", "phases": "ag", "arc_voltage": "0.1 pu"}
+    case = Case.from_dict({"sources": {"G": {"bus": "A", "z1": "0.02+j0.2 pu"}}, "faults": {"F": fault}})
+    blocks = in_order(compare.validate(case)._report(Look()).blocks)
+    assert any("arc of 0.100 pu" in row for block in blocks for row in getattr(block, "rows", ()))

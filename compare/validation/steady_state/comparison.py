@@ -45,8 +45,8 @@ _SETTLED_DRIFT = 0.1  # tolerances: with a larger drift between DFT windows, a s
 # second value times that drift.
 _SMALL_DRIFT, _DRIFT_MARGIN = 0.01, 30
 _SECOND_OPINION = (
-    ' This steady state is from the method "radau". The default method lost accuracy, which happens when impedances '
-    'differ by about 15 orders of magnitude. Use "radau" for the waveforms too.'
+    ' This steady state is from the method "radau". The default method lost accuracy, which can happen when '
+    'impedances differ by many orders of magnitude. Use "radau" for the waveforms too.'
 )
 _UNDETERMINED_CURRENTS = (
     "The voltages agree, but the circuit does not determine the currents, because a loop through the fault has no "
